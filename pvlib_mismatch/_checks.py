@@ -1,0 +1,67 @@
+"""Argument checks whose errors name the argument."""
+
+import math
+from collections.abc import Collection
+from numbers import Real
+from typing import Any
+
+
+def number(
+    name: str,
+    value: Any,
+    *,
+    above: float | None = None,
+    at_least: float | None = None,
+    below: float | None = None,
+    at_most: float | None = None,
+) -> float:
+    """Return `value` as a finite float within the given bounds."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    found = float(value)
+    if not math.isfinite(found):
+        raise ValueError(f"{name} must be finite, not {found}")
+    for words, bound, broken in (
+        ("above", above, above is not None and found <= above),
+        ("at least", at_least, at_least is not None and found < at_least),
+        ("below", below, below is not None and found >= below),
+        ("at most", at_most, at_most is not None and found > at_most),
+    ):
+        if broken:
+            raise ValueError(f"{name} must be {words} {bound:g}, not {found:g}")
+    return found
+
+
+def fraction(name: str, value: Any) -> float:
+    """Return `value` as a float from 0 to 1."""
+    found = number(name, value, at_least=0)
+    if found > 1:
+        raise ValueError(f"{name} is a fraction from 0 to 1, not a percentage: got {found:g}")
+    return found
+
+
+def count(name: str, value: Any, *, at_least: int = 1, at_most: int | None = None) -> int:
+    """Return `value` as a whole number within the given bounds."""
+    found = number(name, value, at_least=at_least, at_most=at_most)
+    if not found.is_integer():
+        raise ValueError(f"{name} must be a whole number, not {found:g}")
+    return int(found)
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    """Return `value` in lower case, if it is one of `options`."""
+    if not isinstance(value, str) or value.lower() not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
+    return value.lower()
+
+
+def instance(name: str, value: Any, kind: type) -> None:
+    """Refuse a `value` that is not a `kind`."""
+    if not isinstance(value, kind):
+        raise TypeError(f"{name} must be a {kind.__name__}, not {type(value).__name__}")
+
+
+def settle(frozen: object, **fields: Any) -> None:
+    """Store checked values on a frozen dataclass, from its ``__post_init__``."""
+    for name, value in fields.items():
+        object.__setattr__(frozen, name, value)

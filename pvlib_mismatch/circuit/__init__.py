@@ -1,0 +1,1 @@
+"""The cell-level circuit: cells, bypass diodes, strings and parallel strings."""

@@ -1,0 +1,114 @@
+"""A module's cell grid, bypass diodes and size."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import _checks
+
+
+@dataclass(frozen=True)
+class Module:
+    """The layout of a PV module. Its electrical parameters stay in pvlib's own form.
+
+    Parameters
+    ----------
+    cells_in_series : int
+        Cells in series from terminal to terminal: 72 for a module of 144 half-cells.
+    columns : int, default 6
+        Columns of cells across the width. Thin-film stripes along the length have
+        ``columns=cells_in_series``; stripes across it have ``columns=1``.
+    bypass_diodes : int or sequence of int, default 3
+        Number of diodes, which share the columns equally, or the columns behind each,
+        as ``(2, 4, 2)``. 0 means none.
+    half_cut : bool, default False
+        Whether each diode guards two half-length strings in parallel.
+    length, width : float, optional
+        Size along and across the columns [m]. Only geometry needs it.
+    bifaciality : float, default 0
+        Rear over front response [fraction].
+    bypass_voltage : float, default 0.5
+        Forward voltage at which a bypass diode clamps [V].
+    breakdown_factor, breakdown_voltage, breakdown_exp : float
+        Reverse breakdown of one cell, as in :func:`pvlib.singlediode.bishop88`.
+        Off while the factor is 0, the default.
+    """
+
+    cells_in_series: int
+    columns: int = 6
+    bypass_diodes: int | Sequence[int] = 3
+    half_cut: bool = False
+    length: float | None = None
+    width: float | None = None
+    bifaciality: float = 0.0
+    bypass_voltage: float = 0.5
+    breakdown_factor: float = 0.0
+    breakdown_voltage: float = -5.5
+    breakdown_exp: float = 3.28
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.half_cut, bool | np.bool_):
+            raise TypeError(f"half_cut must be True or False, not {self.half_cut!r}")
+        _checks.settle(
+            self,
+            cells_in_series=_checks.count("cells_in_series", self.cells_in_series, at_most=2000),
+            columns=_checks.count("columns", self.columns),
+            half_cut=bool(self.half_cut),
+            bifaciality=_checks.fraction("bifaciality", self.bifaciality),
+            bypass_voltage=_checks.number("bypass_voltage", self.bypass_voltage, at_least=0),
+            breakdown_factor=_checks.number("breakdown_factor", self.breakdown_factor, at_least=0),
+            breakdown_voltage=_checks.number("breakdown_voltage", self.breakdown_voltage, below=0),
+            breakdown_exp=_checks.number("breakdown_exp", self.breakdown_exp, above=0),
+        )
+        for name in ("length", "width"):
+            if (size := getattr(self, name)) is not None:
+                metres = _checks.number(f"{name} (in metres)", size, above=0, at_most=20)
+                _checks.settle(self, **{name: metres})
+        if self.cells_in_series % self.columns:
+            raise ValueError(
+                f"cells_in_series={self.cells_in_series} does not fill columns={self.columns} "
+                "evenly: give the number of cell columns across the module's width"
+            )
+        _checks.settle(self, bypass_diodes=self._checked_diodes())
+
+    def _checked_diodes(self) -> int | tuple[int, ...]:
+        if isinstance(self.bypass_diodes, list | tuple | np.ndarray):
+            groups = tuple(_checks.count("each of bypass_diodes", n) for n in self.bypass_diodes)
+            if sum(groups) != self.columns:
+                raise ValueError(
+                    f"bypass_diodes={groups} guards {sum(groups)} columns, "
+                    f"but columns={self.columns}"
+                )
+            return groups
+        diodes = _checks.count("bypass_diodes", self.bypass_diodes, at_least=0)
+        if diodes and self.columns % diodes:
+            raise ValueError(
+                f"bypass_diodes={diodes} cannot share columns={self.columns} equally: "
+                "list the columns behind each diode, as (2, 4, 2)"
+            )
+        return diodes
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Rows of cells along the length, and columns."""
+        return self.cells_in_series // self.columns * self._halves, self.columns
+
+    @property
+    def _halves(self) -> int:
+        """Strings of cells in parallel behind each diode."""
+        return 2 if self.half_cut else 1
+
+    @property
+    def _groups(self) -> tuple[int, ...]:
+        """Columns behind each diode; a module without diodes is one group."""
+        if not isinstance(self.bypass_diodes, int):
+            return tuple(self.bypass_diodes)
+        groups = max(self.bypass_diodes, 1)
+        return (self.columns // groups,) * groups
+
+    def _size(self) -> tuple[float, float]:
+        """Length and width, for the callers that cannot do without them."""
+        if self.length is None or self.width is None:
+            raise ValueError("module has no size: give Module a length and a width, in metres")
+        return self.length, self.width
