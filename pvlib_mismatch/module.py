@@ -1,11 +1,12 @@
 """A module's cell grid, bypass diodes and size."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
-from . import _checks
+from . import _checks, _layouts
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,30 @@ class Module:
                 "evenly: give the number of cell columns across the module's width"
             )
         _checks.settle(self, bypass_diodes=self._checked_diodes())
+
+    @classmethod
+    def from_cec(cls, entry: str | Mapping[str, Any], **overrides: Any) -> Self:
+        """Infer a module's layout from its entry in the CEC database.
+
+        The database lists no layout, and its ``N_s`` counts half-cells in some entries
+        only. Cells in series come from the voltage, columns from the size, and half-cut
+        cells from the count, the current or the product line. Check the result against
+        the datasheet.
+
+        Parameters
+        ----------
+        entry : pandas.Series, dict or str
+            A column of ``pvlib.pvsystem.retrieve_sam("CECMod")``, or its name.
+        **overrides
+            Any argument of :class:`Module`, such as ``half_cut=True``.
+
+        Returns
+        -------
+        Module
+            Thin films are stripes. A missing size is estimated from the area. An entry
+            flagged bifacial gets an assumed bifaciality of 0.7.
+        """
+        return cls(**_layouts.from_cec(entry, overrides))
 
     def _checked_diodes(self) -> int | tuple[int, ...]:
         if isinstance(self.bypass_diodes, list | tuple | np.ndarray):
