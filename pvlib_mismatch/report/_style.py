@@ -1,0 +1,42 @@
+"""The look that all plots share, whatever the user's own matplotlib settings are."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import matplotlib.style
+from matplotlib.figure import Figure
+
+NAVY, ORANGE, TEAL, GREY, INK = "#1f3f66", "#c8551b", "#2a8577", "#8792a0", "#1c2530"
+WIDTH = 8.0  # inches: at the page's width, plot labels come out the size of its small print
+
+_SETTINGS = {
+    "font.size": 9,
+    "text.color": INK,
+    "text.parse_math": False,  # "$" is a currency
+    "axes.edgecolor": GREY,
+    "axes.labelcolor": INK,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "xtick.color": GREY,
+    "ytick.color": GREY,
+    "xtick.labelcolor": INK,
+    "ytick.labelcolor": INK,
+    "grid.color": "#e3e7ec",
+    "legend.frameon": False,
+    "svg.fonttype": "none",  # the browser sets the text, in any script
+    "svg.hashsalt": "pvlib-mismatch",  # ids are random without it
+}
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Apply the shared settings within a block or a decorated function, then restore."""
+    with matplotlib.style.context(["default", _SETTINGS]):
+        yield
+
+
+def new_figure(height: float) -> Figure:
+    """A page-wide figure, `height` inches high, that pyplot does not know of."""
+    return Figure(figsize=(WIDTH, height), layout="constrained")
