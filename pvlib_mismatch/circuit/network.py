@@ -1,0 +1,90 @@
+"""The working memory in which the kernels hold one time step's circuit.
+
+Equal parts are stored once, with a count. A *cell* stands for all equal cells of a *branch*,
+which is cells in series. A *submodule* is one branch, or two in parallel, behind a bypass diode.
+A *string* is submodules in series, and the strings are in parallel.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..module import Module
+
+# No string reaches this reverse voltage, so a module without diodes needs no code of its own.
+_NO_DIODE = 1e6
+
+
+def _record(floats: str, integers: str = "", keys: str = "") -> np.dtype:
+    kinds = ((floats, "f8"), (integers, "i8"), (keys, "u8"))
+    return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
+
+
+# With u = diode voltage / thermal voltage, a cell carries source - exp(u + offset) / gain - u / gain.
+CELL = _record("irradiance count source gain offset thermal")
+# `first:stop` are a part's children, and `start:end` the vertices of its outline.
+BRANCH = _record("resistance knee", "first stop start end")
+SUBMODULE = _record(
+    "count knee last_current last_split last_rate", "weak strong start end", keys="key"
+)
+STRING = _record(
+    "count knee last_voltage last_current last_slope", "first stop start end", keys="key"
+)
+STATE = _record(
+    "clamp breakdown_factor breakdown_voltage breakdown_exp coarseness tolerance "
+    "top_current top_voltage",
+    "cells_in_series halves cells branches submodules strings vertices start end",
+)
+
+
+class Network(NamedTuple):
+    """Arrays that a kernel fills and reuses from step to step."""
+
+    state: np.ndarray
+    cells: np.ndarray
+    branches: np.ndarray
+    submodules: np.ndarray
+    strings: np.ndarray
+    current: np.ndarray  # of every outline's vertices, rising along an outline
+    voltage: np.ndarray  # falling along an outline
+    spans: np.ndarray  # outlines waiting to be added together
+    stack: np.ndarray  # points of a branch waiting to be joined
+
+
+def allocate(
+    module: Module,
+    strings: int,
+    modules: int,
+    coarseness: float = 1e-3,
+    tolerance: float = 1e-11,
+) -> Network:
+    """Room for `strings` distinct strings of `modules` modules.
+
+    `coarseness` is the relative error allowed in the outlines that locate the peaks, and
+    `tolerance` the relative power at which the climb to a peak stops.
+    """
+    state = np.zeros(1, STATE)
+    state["clamp"] = module.bypass_voltage if module.bypass_diodes else _NO_DIODE
+    for name in ("breakdown_factor", "breakdown_voltage", "breakdown_exp", "cells_in_series"):
+        state[name] = getattr(module, name)
+    state["halves"] = module._halves
+    state["coarseness"], state["tolerance"] = coarseness, tolerance
+    submodules = strings * modules * len(module._groups)
+    vertices = 4096 + 32 * submodules
+    return Network(
+        state,
+        np.empty(strings * modules * module.cells_in_series * module._halves, CELL),
+        np.empty(2 * submodules, BRANCH),
+        np.empty(submodules, SUBMODULE),
+        np.empty(strings, STRING),
+        np.empty(vertices),
+        np.empty(vertices),
+        np.empty((submodules + 2, 2), np.int64),
+        np.empty((64, 3)),
+    )
+
+
+def enlarged(net: Network) -> Network:
+    """`net` with more room for vertices, for when a kernel reports that it ran out."""
+    size = 4 * len(net.current)
+    return net._replace(current=np.empty(size), voltage=np.empty(size))

@@ -1,0 +1,132 @@
+"""Exact operating points of submodules, strings and parallel strings, once they are outlined."""
+
+import math
+from typing import Any
+
+from .._jit import inner
+from .cells import Point, branch_voltage, guarded
+from .network import Network
+from .outline import current_on, voltage_on
+
+# Within this share of the last solution, its tangent is a better start than the outline.
+_NEAR = 0.01
+
+
+@inner
+def _residual(state: Any) -> float:
+    """Relative voltage error at which to stop; a last tangent step then squares it."""
+    return 0.1 * math.sqrt(state.tolerance)
+
+
+@inner
+def submodule_voltage(net: Network, submodule: Any, current: float) -> Point:
+    """Voltage across a bypass diode, with its derivatives by current."""
+    state = net.state[0]
+    if current >= submodule.knee:
+        return -state.clamp, 0.0, 0.0
+    weak, strong = net.branches[submodule.weak], net.branches[submodule.strong]
+    if submodule.weak == submodule.strong:
+        return branch_voltage(net, weak, current)
+
+    # Two halves share the current so that their voltages agree.
+    moved = current - submodule.last_current
+    if abs(moved) < _NEAR * abs(current):
+        split = submodule.last_split + submodule.last_rate * moved
+    else:
+        split = current_on(net, weak, voltage_on(net, submodule, current))
+    low, high = current - strong.knee, weak.knee
+    split = min(max(split, low), high)
+    allowed = _residual(state) * net.voltage[strong.start]
+    for iteration in range(200):
+        v1, slope1, bend1 = branch_voltage(net, weak, split)
+        v2, slope2, bend2 = branch_voltage(net, strong, current - split)
+        rate = slope2 / (slope1 + slope2)
+        newton = split - (v1 - v2) / (slope1 + slope2)
+        if abs(v1 - v2) <= allowed or newton == split:
+            break
+        if v1 > v2:
+            low = split
+        else:
+            high = split
+        split = guarded(newton, low, high, iteration)
+    submodule.last_current, submodule.last_split, submodule.last_rate = current, newton, rate
+    return v2 + rate * (v1 - v2), slope1 * rate, bend1 * rate**3 + bend2 * (1 - rate) ** 3
+
+
+@inner
+def string_voltage(net: Network, string: Any, current: float) -> Point:
+    """Voltage of a string, with its derivatives by current."""
+    voltage = slope = bend = 0.0
+    for k in range(string.first, string.stop):
+        submodule = net.submodules[k]
+        v, dv, ddv = submodule_voltage(net, submodule, current)
+        voltage += submodule.count * v
+        slope += submodule.count * dv
+        bend += submodule.count * ddv
+    return voltage, slope, bend
+
+
+@inner
+def string_current(net: Network, string: Any, voltage: float) -> Point:
+    """Current of a string, with its derivatives by voltage."""
+    state = net.state[0]
+    moved = voltage - string.last_voltage
+    if abs(moved) < _NEAR * voltage:
+        current = string.last_current + string.last_slope * moved
+    else:
+        current = current_on(net, string, voltage)
+    low, high = -math.inf, string.knee * (1 - 1e-14)
+    current = min(current, high)
+    allowed = _residual(state) * state.top_voltage
+    for iteration in range(200):
+        found, slope, bend = string_voltage(net, string, current)
+        newton = current - (found - voltage) / slope
+        if abs(found - voltage) <= allowed or newton == current:
+            break
+        if found > voltage:
+            low = current
+        else:
+            high = current
+        if high - low <= 1e-14 * abs(current):
+            newton = current
+            break
+        current = guarded(newton, low, high, iteration)
+    string.last_voltage, string.last_current, string.last_slope = voltage, newton, 1 / slope
+    curvature = -bend / slope**3
+    return newton, 1 / slope + curvature * (voltage - found), curvature
+
+
+@inner
+def parallel_current(net: Network, first: int, stop: int, voltage: float) -> Point:
+    """Current of strings ``first:stop`` in parallel, with its derivatives by voltage."""
+    current = slope = bend = 0.0
+    for s in range(first, stop):
+        string = net.strings[s]
+        i, di, ddi = string_current(net, string, voltage)
+        current += string.count * i
+        slope += string.count * di
+        bend += string.count * ddi
+    return current, slope, bend
+
+
+@inner
+def open_circuit_voltage(net: Network) -> float:
+    """The voltage at which the strings' currents add up to nothing."""
+    state = net.state[0]
+    low, high = math.inf, 0.0
+    for s in range(state.strings):
+        alone = string_voltage(net, net.strings[s], 0.0)[0]
+        low, high = min(low, alone), max(high, alone)
+    voltage = min(max(voltage_on(net, state, 0.0), low), high)
+    for iteration in range(200):
+        if high - low <= 1e-9 * high:
+            break
+        current, slope, _ = parallel_current(net, 0, state.strings, voltage)
+        if current > 0:
+            low = voltage
+        else:
+            high = voltage
+        last, voltage = voltage, guarded(voltage - current / slope, low, high, iteration)
+        if abs(voltage - last) < 1e-8 * high:
+            break
+    return voltage
