@@ -19,6 +19,7 @@ _HALF_CUT_NAMES = re.compile(
     r"|JAP\d\dS(03|10)|JKMS?\d{3}[A-Z]+_\d\dH|TSM_\d{3}[A-Z]{2,3}\d\dH|HALF_?(CUT|CELL)",
     re.IGNORECASE,
 )
+_SHINGLED_NAMES = re.compile(r"CS1[A-Z]_|SPR_P\d|PowerXT", re.IGNORECASE)
 
 
 def diode_groups(columns: int, diodes: int) -> int | tuple[int, ...]:
@@ -60,6 +61,9 @@ def series_count(listed: int, v_oc: float) -> tuple[int, int]:
     for parallel in range(1, 13):
         if listed % parallel == 0 and low <= v_oc * parallel / listed <= high:
             return listed // parallel, parallel
+    for commonest in (60, 72):
+        if 0.6 <= v_oc / commonest <= 0.69:
+            return commonest, 1
     cells = max(round(v_oc / 0.64), 1)
     usual = min(_USUAL_SERIES, key=lambda n: abs(n - cells))
     return (usual if low <= v_oc / usual <= high else cells), 1
@@ -68,8 +72,10 @@ def series_count(listed: int, v_oc: float) -> tuple[int, int]:
 def from_cec(entry: Any, overrides: Mapping[str, Any]) -> dict[str, Any]:
     """Module arguments for a CEC database entry; guesses adapt to the `overrides`."""
     entry, name = _cec_entry(entry)
-    listed = _checks.count("entry['N_s']", _positive(entry, "N_s"))
-    v_oc = _checks.number("entry['V_oc_ref']", _positive(entry, "V_oc_ref"))
+    n_s, v_oc = _positive(entry, "N_s"), _positive(entry, "V_oc_ref")
+    if n_s is None or v_oc is None:
+        raise ValueError("entry needs a positive N_s and V_oc_ref, as in retrieve_sam('CECMod')")
+    listed = _checks.count("entry['N_s']", n_s)
     sides = [_positive(entry, key) for key in ("Length", "Width")]
     known = sorted((side for side in sides if side), reverse=True)
     area = known[0] * known[1] if len(known) == 2 else _positive(entry, "A_c")
@@ -87,8 +93,8 @@ def from_cec(entry: Any, overrides: Mapping[str, Any]) -> dict[str, Any]:
 
     if film:
         columns, half_cut = stripe_columns(cells, name, area), False
-    elif parallel > 3:
-        columns, half_cut = 1, False  # shingled
+    elif parallel > 3 or _SHINGLED_NAMES.search(_plain(name)):
+        columns, half_cut = 1, False
     else:
         columns = wafer_columns(cells, length, width)
         # Wafers of 166 mm and more, which give over 11 A, are as good as always cut.

@@ -1,0 +1,70 @@
+"""The one place where a user's text file is decoded."""
+
+import codecs
+import os
+import re
+from pathlib import Path
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
+
+
+class BinaryFileError(ValueError):
+    """The file is not text. Readers catch this to say which export they need."""
+
+
+def read_text(path: str | os.PathLike[str], *, max_bytes: int, encoding: str | None = None) -> str:
+    """Return a file's text without byte-order mark, every line ending in a line feed.
+
+    UTF-8, UTF-16 and UTF-32 are recognised. Anything else is read as Windows-1252 unless
+    `encoding` names it: digits and ASCII keys are right in every Windows code page, but
+    other letters may not be. A file that is empty, binary or longer than `max_bytes`
+    raises a ValueError that names it.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be a file name, not {type(path).__name__}")
+    with Path(path).expanduser().open("rb") as file:
+        data = file.read(max_bytes + 1)
+    if len(data) > max_bytes:
+        raise ValueError(f"{path}: larger than the limit of {max_bytes / 1e6:g} MB")
+    encoding = encoding or _wide_encoding(data)
+    try:
+        text = data.decode(encoding) if encoding else _decode_narrow(data)
+    except UnicodeDecodeError as error:
+        raise ValueError(
+            f"{path}: byte {error.start} is not valid {encoding}: "
+            "the file is damaged or in another encoding"
+        ) from None
+    # Old editors and transfers pad the end with Ctrl-Z or zeros.
+    text = text.lstrip("\ufeff").rstrip("\x00\x1a")
+    if _CONTROL.search(text):
+        raise BinaryFileError(f"{path}: not a text file")
+    if not text.strip():
+        raise ValueError(f"{path}: the file is empty")
+    return re.sub("\r{1,2}\n|\r", "\n", text)
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Unmarked UTF-16 of mostly Latin text has a zero in every other byte.
+    head = data[:400]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > 0.35 * len(head) and min(even, odd) < 0.05 * len(head):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _decode_narrow(data: bytes) -> str:
+    data = data.removeprefix(codecs.BOM_UTF8)
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
