@@ -20,7 +20,7 @@ def _record(floats: str, integers: str = "", keys: str = "") -> np.dtype:
     return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
 
 
-# With u = diode voltage / thermal voltage, a cell carries source - exp(u + offset) / gain - u / gain.
+# A cell carries source - (exp(u + offset) + u) / gain, where u is diode over thermal voltage.
 CELL = _record("irradiance count source gain offset thermal")
 # `first:stop` are a part's children, and `start:end` the vertices of its outline.
 BRANCH = _record("resistance knee", "first stop start end")
