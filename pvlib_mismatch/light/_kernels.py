@@ -1,0 +1,436 @@
+"""Compiled visibility in the rows' cross-section. `section` describes the frames.
+
+From a point, a direction is the sine s of its angle from the normal, because a span of s has
+the view factor Δs/2. Obstacles cut s into pieces of constant transmission, so a point's views
+are exact. Shadows are cut into pieces in the same way, along the table or the ground.
+"""
+
+import math
+
+import numpy as np
+from numpy import ndarray as Array
+
+from .._jit import inner, kernel
+from .section import IS_MODULE, RADIUS, TRANSMISSION, U0, U1, V0, V1
+from .views import GROUND, HORIZON, MODULES, SKY, SKYLIT_GROUND, STRIPS, STRUCTURE
+
+_IN_PLANE = 1e-9  # [m] nothing this close to a face's plane hides anything from it
+_HORIZON_BAND = math.radians(6.5)
+
+
+@inner
+def _place(
+    obstacles: Array, axis_x: Array, axis_z: float, sin: float, cos: float, placed: Array
+) -> None:
+    """Every row's obstacles, in the ground's frame."""
+    for k in range(len(obstacles)):
+        for row in range(len(axis_x)):
+            i = row * len(obstacles) + k
+            for u in (U0, U1):
+                placed[i, u] = axis_x[row] - obstacles[k, u] * cos + obstacles[k, u + 1] * sin
+                placed[i, u + 1] = axis_z + obstacles[k, u] * sin + obstacles[k, u + 1] * cos
+            for column in (RADIUS, TRANSMISSION, IS_MODULE):
+                placed[i, column] = obstacles[k, column]
+
+
+@inner
+def _in_front(a0: float, d0: float, a1: float, d1: float) -> tuple[float, float, float, float]:
+    """The part at positive depth d of a segment that has some."""
+    if d0 < 0:
+        return a0 + (a1 - a0) * d0 / (d0 - d1), 0.0, a1, d1
+    if d1 < 0:
+        return a0, d0, a1 + (a0 - a1) * d1 / (d1 - d0), 0.0
+    return a0, d0, a1, d1
+
+
+@inner
+def _insert(cuts: Array, count: int, start: float, end: float, transmission: float) -> int:
+    """Add a span's ends to the sorted `cuts`: (place, +1 or -1, transmission)."""
+    if start == end:
+        return count
+    for place, step in ((min(start, end), 1.0), (max(start, end), -1.0)):
+        k = count
+        while k > 0 and cuts[k - 1, 0] > place:
+            for column in range(3):
+                cuts[k, column] = cuts[k - 1, column]
+            k -= 1
+        cuts[k, 0], cuts[k, 1], cuts[k, 2] = place, step, transmission
+        count += 1
+    return count
+
+
+@inner
+def _overlay(cuts: Array, count: int) -> None:
+    """Turn `cuts` into (place, obstacles in the way after it, transmission after it)."""
+    layers, opaque, passed = 0.0, 0.0, 1.0
+    for k in range(count):
+        step, transmission = cuts[k, 1], cuts[k, 2]
+        layers += step
+        if transmission == 0:
+            opaque += step
+        else:
+            passed = passed * transmission if step > 0 else passed / transmission
+        if layers == 0:
+            passed = 1.0
+        cuts[k, 1], cuts[k, 2] = layers, 0.0 if opaque > 0 else passed
+
+
+@inner
+def _look(
+    placed: Array, x: float, z: float, nx: float, nz: float, seen: Array, cuts: Array
+) -> tuple[int, int]:
+    """Cut the view from a point; s grows toward the ground. Counts `seen` and `cuts`.
+
+    A row of `seen` is an obstacle: its span of s, its ends as (along, depth), and its index.
+    """
+    tx, tz = (nz, -nx) if nx >= 0 else (-nz, nx)
+    found = 0
+    count = _insert(cuts, 0, -1.0, 1.0, 1.0)
+    for i in range(len(placed)):
+        x0, z0, x1, z1 = placed[i, U0] - x, placed[i, V0] - z, placed[i, U1] - x, placed[i, V1] - z
+        if placed[i, RADIUS] > 0:  # a circle hides what the chord between its tangents hides
+            ratio = min(placed[i, RADIUS] ** 2 / (x0 * x0 + z0 * z0), 1 - 1e-6)
+            near, wide = 1 - ratio, math.sqrt(ratio * (1 - ratio))
+            x1, z1 = near * x0 + wide * z0, near * z0 - wide * x0
+            x0, z0 = near * x0 - wide * z0, near * z0 + wide * x0
+        d0, d1 = x0 * nx + z0 * nz, x1 * nx + z1 * nz
+        if max(d0, d1) <= _IN_PLANE:
+            continue
+        a0, d0, a1, d1 = _in_front(x0 * tx + z0 * tz, d0, x1 * tx + z1 * tz, d1)
+        s0, s1 = _sine(a0, d0), _sine(a1, d1)
+        for column, value in enumerate((min(s0, s1), max(s0, s1), a0, d0, a1, d1, float(i))):
+            seen[found, column] = value
+        found += 1
+        count = _insert(cuts, count, s0, s1, placed[i, TRANSMISSION])
+    _overlay(cuts, count)
+    return found, count
+
+
+@inner
+def _sine(along: float, depth: float) -> float:
+    return along / math.sqrt(along * along + depth * depth + 1e-300)
+
+
+@inner
+def _weight(response: Array, s: float) -> float:
+    """The view from -1 to `s`, from its table in equal steps."""
+    place = (s + 1) * 0.5 * (len(response) - 1)
+    k = min(int(place), len(response) - 2)
+    return response[k] + (place - k) * (response[k + 1] - response[k])
+
+
+@inner
+def _open_view(cuts: Array, count: int, response: Array, low: float, high: float) -> float:
+    """The view that passes all obstacles between two directions."""
+    view = 0.0
+    for k in range(count - 1):
+        start, end = max(cuts[k, 0], low), min(cuts[k + 1, 0], high)
+        if end > start:
+            view += cuts[k, 2] * (_weight(response, end) - _weight(response, start))
+    return view
+
+
+@inner
+def _horizon_view(cuts: Array, count: int, response: Array, nz: float) -> float:
+    """The share of the horizon band before a face that obstacles and `response` leave."""
+    tilt, right = math.acos(nz), math.pi / 2
+    visible, whole = 0.0, 0.0
+    for start in (right - _HORIZON_BAND - tilt, -right - tilt):
+        if start + _HORIZON_BAND > -right:
+            low = math.sin(max(start, -right))
+            high = math.sin(start + _HORIZON_BAND)
+            visible += _open_view(cuts, count, response, low, high)
+            whole += (high - low) / 2
+    return visible / whole if whole > 1e-12 else 0.0
+
+
+@inner
+def _ground_view(
+    cuts: Array,
+    count: int,
+    response: Array,
+    point: tuple[float, float, float, float],
+    ground_x: Array,
+    share: float,
+    below: Array,
+) -> None:
+    """Add to `below` the point's view of all ground at lower x than each of `ground_x`."""
+    x, z, nx, nz = point
+    tx, tz = (nz, -nx) if nx >= 0 else (-nz, nx)
+    total = _open_view(cuts, count, response, nz, 1.0)
+    k, passed, last = 0, 0.0, _weight(response, nz)
+    for step in range(len(ground_x)):  # from the horizon inward, so that s only grows
+        node = len(ground_x) - 1 - step if nx >= 0 else step
+        dx = ground_x[node] - x
+        depth = dx * nx - z * nz
+        s = max(_sine(dx * tx - z * tz, depth), nz) if depth > 0 else 1.0
+        while k < count - 2 and cuts[k + 1, 0] < s:
+            k += 1
+            if cuts[k, 0] > nz:
+                weight = _weight(response, cuts[k, 0])
+                passed += cuts[k - 1, 2] * (weight - last)
+                last = weight
+        beyond = passed + cuts[k, 2] * (_weight(response, s) - last)
+        below[node] += share * (total - beyond if nx >= 0 else beyond)
+
+
+@inner
+def _add_strips(
+    seen: Array,
+    low: float,
+    high: float,
+    response: Array,
+    place: tuple[float, float],
+    share: float,
+    strips: Array,
+) -> None:
+    """Share the view of a module between s = `low` and `high` among its table's strips.
+
+    `place` is where its ends lie across the table, in strips.
+    """
+    first, last = place
+    for strip in range(max(int(first), 0), min(int(last) + 1, STRIPS)):
+        t0 = (max(strip, first) - first) / (last - first)
+        t1 = (min(strip + 1, last) - first) / (last - first)
+        s0 = _sine(seen[2] + t0 * (seen[4] - seen[2]), seen[3])  # modules are parallel
+        s1 = _sine(seen[2] + t1 * (seen[4] - seen[2]), seen[3])
+        start, end = max(min(s0, s1), low), min(max(s0, s1), high)
+        if end > start:
+            strips[strip] += share * (_weight(response, end) - _weight(response, start))
+
+
+@inner
+def _obstacle_views(
+    seen: Array,
+    cuts: Array,
+    obstacles: Array,
+    half_width: float,
+    response: Array,
+    share: float,
+    views: Array,
+) -> None:
+    """Add to `views` what each obstacle stops of a point's view, nearest first."""
+    for k in range(len(cuts) - 1):
+        low, high = cuts[k, 0], cuts[k + 1, 0]
+        if cuts[k, 1] < 2 or high <= low:
+            continue
+        s = (low + high) / 2
+        c = math.sqrt(1 - s * s)
+        left, reached = share, 0.0
+        while left > 0:
+            hit, nearest = -1, math.inf
+            for i in range(len(seen)):
+                if seen[i, 0] < s < seen[i, 1]:
+                    da, dd = seen[i, 4] - seen[i, 2], seen[i, 5] - seen[i, 3]
+                    distance = (seen[i, 2] * dd - seen[i, 3] * da) / (s * dd - c * da)
+                    if reached < distance < nearest:
+                        hit, nearest = i, distance
+            if hit < 0:
+                break
+            obstacle = obstacles[int(seen[hit, 6]) % len(obstacles)]
+            stopped = left * (1 - obstacle[TRANSMISSION])
+            if obstacle[IS_MODULE]:
+                scale = STRIPS / (2 * half_width)
+                place = (obstacle[U0] + half_width) * scale, (obstacle[U1] + half_width) * scale
+                _add_strips(seen[hit], low, high, response, place, stopped, views[MODULES:])
+            else:
+                views[STRUCTURE] += stopped * (_weight(response, high) - _weight(response, low))
+            left, reached = left - stopped, nearest
+
+
+@kernel
+def ground_sky_view(
+    obstacles: Array, axis_x: Array, axis_z: float, angles: Array, ground_x: Array, sky: Array
+) -> None:
+    """Fill `sky` (angles, points) with the view of the sky from points on the ground."""
+    size = len(obstacles) * len(axis_x)
+    placed, seen, cuts = np.empty((size, 7)), np.empty((size, 7)), np.empty((2 * size + 2, 3))
+    for a in range(len(angles)):
+        _place(obstacles, axis_x, axis_z, math.sin(angles[a]), math.cos(angles[a]), placed)
+        for node in range(len(ground_x)):
+            count = _look(placed, ground_x[node], 0.0, 0.0, 1.0, seen, cuts)[1]
+            sky[a, node] = 0.0
+            for k in range(count - 1):
+                sky[a, node] += cuts[k, 2] * (cuts[k + 1, 0] - cuts[k, 0]) / 2
+
+
+@kernel
+def face_views(
+    obstacles: Array,
+    axis_x: Array,
+    axis_z: float,
+    angles: Array,
+    face: tuple[float, float, float],
+    points: Array,
+    response: Array,
+    ground_x: Array,
+    ground_sky: Array,
+    views: Array,
+    below: Array,
+) -> None:
+    """Add up `views` (angles, spans, kinds) and `below` (angles, spans, ground nodes).
+
+    `face` is (+1 front or -1 back, its v, half its width); `points` (spans, points) holds u.
+    """
+    side, offset, half_width = face
+    size, share = len(obstacles) * len(axis_x), 1 / points.shape[1]
+    placed, seen, cuts = np.empty((size, 7)), np.empty((size, 7)), np.empty((2 * size + 2, 3))
+    for a in range(len(angles)):
+        sin, cos = math.sin(angles[a]), math.cos(angles[a])
+        nx, nz = side * sin, side * cos
+        _place(obstacles, axis_x, axis_z, sin, cos, placed)
+        for span in range(len(points)):
+            view, ground = views[a, span], below[a, span]
+            for u in points[span]:
+                x, z = offset * sin - u * cos, axis_z + offset * cos + u * sin
+                found, count = _look(placed, x, z, nx, nz, seen, cuts)
+                view[SKY] += share * _open_view(cuts, count, response, -1.0, nz)
+                view[GROUND] += share * _open_view(cuts, count, response, nz, 1.0)
+                view[HORIZON] += share * _horizon_view(cuts, count, response, nz)
+                _ground_view(cuts, count, response, (x, z, nx, nz), ground_x, share, ground)
+                _obstacle_views(
+                    seen[:found], cuts[:count], obstacles, half_width, response, share, view
+                )
+            for k in range(len(ground_x) - 1):
+                view[SKYLIT_GROUND] += (ground[k + 1] - ground[k]) * ground_sky[a, k]
+
+
+@inner
+def _cast(
+    obstacles: Array,
+    axis_x: Array,
+    turn: tuple[float, float, float, float],
+    shift: tuple[float, float, float, float],
+    lean: float,
+    reach: float,
+    cuts: Array,
+) -> int:
+    """Cut a line by the shadows that fall within `reach` of its origin; counts the cuts.
+
+    `turn` takes (u, v) to (along, depth), `shift` is the axis at x = 0 and its change per
+    metre of x, and a shadow moves by `lean` along the line per metre of depth.
+    """
+    count, stretch = 0, math.sqrt(1 + lean * lean)
+    for x in axis_x:
+        along, depth = shift[0] + x * shift[2], shift[1] + x * shift[3]
+        for k in range(len(obstacles)):
+            u0, v0, u1, v1 = obstacles[k, U0], obstacles[k, V0], obstacles[k, U1], obstacles[k, V1]
+            d0, d1 = depth + turn[2] * u0 + turn[3] * v0, depth + turn[2] * u1 + turn[3] * v1
+            if max(d0, d1) <= _IN_PLANE:
+                continue
+            a0, a1 = along + turn[0] * u0 + turn[1] * v0, along + turn[0] * u1 + turn[1] * v1
+            a0, d0, a1, d1 = _in_front(a0, d0, a1, d1)
+            spread = obstacles[k, RADIUS] * stretch
+            start, end = a0 + lean * d0 - spread, a1 + lean * d1 + spread
+            if min(start, end) < reach and max(start, end) > -reach:
+                count = _insert(cuts, count, start, end, obstacles[k, TRANSMISSION])
+    _overlay(cuts, count)
+    return count
+
+
+@kernel
+def beam_shade(
+    obstacles: Array,
+    axis_x: Array,
+    pose: Array,
+    face: tuple[float, float, float],
+    spans: Array,
+    shaded: Array,
+    blocked: Array,
+) -> None:
+    """Add up, as (time, spans), the share in shadow and the share of the beam that is stopped.
+
+    `pose` is (time, 4): the rotation's sine and cosine, and the sun's x and z.
+    """
+    side, offset, half_width = face
+    cuts = np.empty((2 * len(obstacles) * len(axis_x), 3))
+    for t in range(len(pose)):
+        sin, cos, sun_x, sun_z = pose[t, 0], pose[t, 1], pose[t, 2], pose[t, 3]
+        facing = side * (sun_x * sin + sun_z * cos)
+        if not facing > 0:
+            continue
+        if sun_z <= 0 and len(axis_x) > 1:
+            shaded[t], blocked[t] = 1.0, 1.0
+            continue
+        lean = (sun_x * cos - sun_z * sin) / facing
+        shift = 0.0, -side * offset, -cos, side * sin
+        count = _cast(obstacles, axis_x, (1.0, 0.0, 0.0, side), shift, lean, half_width, cuts)
+        for k in range(count - 1):
+            if cuts[k, 1] > 0:
+                for span in range(len(spans)):
+                    low, high = spans[span, 0], spans[span, 1]
+                    share = (min(cuts[k + 1, 0], high) - max(cuts[k, 0], low)) / (high - low)
+                    if share > 1e-9:  # rounding leaves a sliver when a tracker backtracks
+                        shaded[t, span] = min(shaded[t, span] + share, 1.0)
+                        blocked[t, span] = min(blocked[t, span] + share * (1 - cuts[k, 2]), 1.0)
+
+
+@kernel
+def ground_shadows(
+    obstacles: Array,
+    axis_x: Array,
+    axis_z: float,
+    pose: Array,
+    scale: float,
+    bins: int,
+    edges: Array,
+    counts: Array,
+) -> None:
+    """Fill `edges` (time, edges, 2): each one's place on the ground's grid, and the fall in
+    the sunlit share across it.
+    """
+    cuts = np.empty((edges.shape[1], 3))
+    for t in range(len(pose)):
+        sin, cos, sun_x, sun_z = pose[t, 0], pose[t, 1], pose[t, 2], pose[t, 3]
+        if not sun_z > 0:
+            continue
+        turn, shift = (-cos, sin, sin, cos), (0.0, axis_z, 1.0, 0.0)
+        before = 1.0
+        for k in range(_cast(obstacles, axis_x, turn, shift, -sun_x / sun_z, math.inf, cuts)):
+            if cuts[k, 2] != before:
+                x = cuts[k, 0]
+                edges[t, counts[t], 0] = (1 + x / (abs(x) + scale)) * bins / 2
+                edges[t, counts[t], 1] = before - cuts[k, 2]
+                before = cuts[k, 2]
+                counts[t] += 1
+
+
+@kernel
+def diffuse_light(
+    views: Array,
+    below: Array,
+    node: Array,
+    blend: Array,
+    sources: Array,
+    edges: Array,
+    counts: Array,
+    glow: Array,
+    light: Array,
+) -> None:
+    """Add up `light` (time, spans) from the tables at the two angles around each rotation.
+
+    `sources` is (time, 4): isotropic sky, horizon on the open face, and what open ground
+    reflects of the sky and of the sun. `glow` (time, strips or 0) leaves the facing modules.
+    """
+    spans, bins = light.shape[1], below.shape[1] - 1
+    for t in range(len(light)):
+        sky, horizon, skylit, sunlit = sources[t, 0], sources[t, 1], sources[t, 2], sources[t, 3]
+        for a, share in ((node[t], 1 - blend[t]), (node[t] + 1, blend[t])):
+            if share == 0 or a < 0:
+                continue
+            for i in range(spans):
+                # Perez's horizon can be negative, but no sky is darker than black.
+                dome = max(sky * views[a, SKY, i] + horizon * views[a, HORIZON, i], 0.0)
+                ground = skylit * views[a, SKYLIT_GROUND, i] + sunlit * views[a, GROUND, i]
+                light[t, i] += share * (dome + ground)
+            for strip in range(glow.shape[1]):
+                for i in range(spans):
+                    light[t, i] += share * glow[t, strip] * views[a, MODULES + strip, i]
+            for k in range(counts[t] if sunlit > 0 else 0):
+                g = min(int(edges[t, k, 0]), bins - 1)
+                fall = share * sunlit * edges[t, k, 1]
+                upper = fall * (edges[t, k, 0] - g)
+                for i in range(spans):
+                    light[t, i] += (fall - upper) * below[a, g, i] + upper * below[a, g + 1, i]
+        for i in range(spans):
+            light[t, i] = max(light[t, i], 0.0)

@@ -1,0 +1,227 @@
+"""Light on the middle row, as plain arrays of (time, cell rows), each computed when first read."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+from pvlib.tools import cosd
+
+from .section import Layout
+from .sky import Sky
+from .views import PLAIN, STRIPS, Iam, Survey, Views, modifier, response
+
+DIFFUSE = ("isotropic", "horizon", "ground", "reflected")
+
+
+class Side(ABC):
+    """The light on one face [W/m²]. Engines give its parts; the states follow from them."""
+
+    field: "Field"
+    side: int  # +1 front, -1 back
+
+    @property
+    @abstractmethod
+    def shade(self) -> tuple[np.ndarray, np.ndarray]:
+        """The share of each cell row in shadow, and the share of its beam that is stopped."""
+
+    @abstractmethod
+    def beam_parts(self) -> tuple[np.ndarray, np.ndarray]:
+        """Direct and circumsolar light in the lit state, by time step."""
+
+    @abstractmethod
+    def diffuse_part(self, name: str, effective: bool = False) -> np.ndarray:
+        """One of `DIFFUSE`, before or after the IAM."""
+
+    def diffuse_sum(self, effective: bool) -> np.ndarray:
+        """All of `DIFFUSE`."""
+        return np.sum([self.diffuse_part(name, effective) for name in DIFFUSE], axis=0)
+
+    @cached_property
+    def cos_aoi(self) -> np.ndarray:
+        """Projection of the beam on the face; 0 with the sun behind it."""
+        sin, cos, sun_x, sun_z = self.field.pose.T
+        return np.maximum(self.side * (sun_x * sin + sun_z * cos), 0)
+
+    @cached_property
+    def _incident(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.add(*self.beam_parts())[:, None], self.diffuse_sum(False)
+
+    @cached_property
+    def _effective(self) -> tuple[np.ndarray, np.ndarray]:
+        if self.field.iam is None:
+            return self._incident
+        beam = np.add(*self.beam_parts())
+        if (sunny := beam > 0).any():
+            beam[sunny] *= modifier(self.field.iam, self.cos_aoi[sunny])
+        return beam[:, None], self.diffuse_sum(True)
+
+    def beam_and_diffuse(self, effective: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """Light that a shadow takes, as (time, 1), and light that it leaves."""
+        return self._effective if effective else self._incident
+
+    def lit(self, effective: bool = False) -> np.ndarray:
+        """Light on the part of each cell row that is in the sun."""
+        beam, diffuse = self.beam_and_diffuse(effective)
+        return beam + diffuse
+
+    def shaded(self, effective: bool = False) -> np.ndarray:
+        """Light on the part in shadow, with the beam that passes through the rows before it."""
+        beam, diffuse = self.beam_and_diffuse(effective)
+        if not self.field.transmission:
+            return diffuse.copy()
+        shaded, blocked = self.shade
+        stopped = np.full(shaded.shape, 1 - self.field.transmission)
+        np.divide(blocked, shaded, out=stopped, where=shaded > 0)
+        return diffuse + beam * (1 - stopped)
+
+    def mean(self, effective: bool = False) -> np.ndarray:
+        """Light on the whole of each cell row."""
+        beam, diffuse = self.beam_and_diffuse(effective)
+        light = 1 - self.shade[1]
+        light *= beam
+        light += diffuse
+        return light
+
+
+class Field:
+    """A layout under a series of suns and skies. A side that is never read costs nothing.
+
+    Parameters
+    ----------
+    layout : Layout
+    rotation : ndarray
+        From the horizontal, within the layout's limits [degrees].
+    sun : ndarray
+        From `sky.direction`. Like `sky`, it serves any number of layouts.
+    sky : Sky
+    albedo : ndarray or float
+    iam : callable, optional
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        rotation: np.ndarray,
+        sun: np.ndarray,
+        sky: Sky,
+        albedo: np.ndarray | float,
+        iam: Iam | None = None,
+    ) -> None:
+        self.layout, self.rotation, self.sky, self.albedo = layout, rotation, sky, albedo
+        self.iam = iam
+        self.transmission = layout.section.transmission
+        sun_x, sun_z = layout.project(sun)
+        self.missing = np.isnan(rotation + sun_x + sky.dni + albedo)
+        self.active = ~self.missing & (sky.dni + sky.circumsolar + sky.isotropic > 0)
+        angle = np.where(self.missing, layout.limits[0], rotation) - layout.slope
+        # A sun that has set and gives no beam casts no shadow.
+        casts = (sun[2] > 0) | (sky.dni > 0)
+        turn = np.radians(angle)
+        self.pose = np.column_stack([np.sin(turn), np.cos(turn), sun_x * casts, sun_z * casts])
+
+        angles = layout.angles()
+        place = np.interp(angle[self.active], angles, np.arange(len(angles)))
+        lower = place.astype(np.intp)
+        needed = np.zeros(len(angles), bool)
+        needed[lower] = needed[lower + (place > lower)] = True
+        self.survey = Survey(layout, angles[needed])
+        self.node, self.blend = np.full(len(angle), -1), np.zeros(len(angle))
+        self.node[self.active], self.blend[self.active] = needed.cumsum()[lower] - 1, place - lower
+        self._glow: dict[int, np.ndarray] = {}
+
+    def face(self, side: int) -> "NativeSide":
+        """The front (+1) or the back (-1)."""
+        return NativeSide(self, side, self.layout.section.cells)
+
+    def blank(self, columns: int) -> np.ndarray:
+        """Zeros as (time, columns), with NaN at the missing steps."""
+        values = np.zeros((len(self.missing), columns))
+        values[self.missing] = np.nan
+        return values
+
+    @cached_property
+    def response(self) -> np.ndarray:
+        """Cumulative weight of the directions before a face, after the IAM."""
+        return PLAIN if self.iam is None else response(self.iam)
+
+    @cached_property
+    def sources(self) -> np.ndarray:
+        """Isotropic sky, horizon on an open face, and open ground's return of sky and sun."""
+        sky, layout = self.sky, self.layout
+        horizon = sky.horizon
+        if horizon.any():
+            horizon = horizon * np.sqrt(1 - (cosd(self.rotation) * cosd(layout.axis_tilt)) ** 2)
+        sunlit = (sky.dni + sky.circumsolar) * np.maximum(self.pose[:, 3], 0)
+        return np.column_stack(
+            [sky.isotropic, horizon, self.albedo * sky.isotropic, self.albedo * sunlit]
+        )
+
+    @cached_property
+    def shadows(self) -> tuple[np.ndarray, np.ndarray]:
+        """The edges of the shadows on the ground, and their number at each step."""
+        from . import _kernels
+
+        layout, survey, steps = self.layout, self.survey, len(self.pose)
+        obstacles = layout.section.obstacles
+        edges = np.empty((steps, 2 * len(obstacles) * layout.n_rows, 2))
+        counts = np.zeros(steps, np.intp)
+        scene = obstacles, layout.axis_x, layout.axis_z
+        _kernels.ground_shadows(*scene, self.pose, survey.scale, survey.bins, edges, counts)
+        return edges, counts
+
+    def glow(self, side: int) -> np.ndarray:
+        """Light that strips of the other rows' `side` reflect; they are lit as this row is."""
+        section = self.layout.section
+        if not section.reflectance or self.layout.n_rows == 1:
+            return self.blank(0)
+        if side not in self._glow:
+            strips = NativeSide(self, side, section.strips(STRIPS), is_source=True)
+            self._glow[side] = section.reflectance * strips.mean()
+        return self._glow[side]
+
+
+class NativeSide(Side):
+    """Spans of one face, lit by the view-factor tables. A source of reflections gets none."""
+
+    def __init__(self, field: Field, side: int, spans: np.ndarray, is_source: bool = False) -> None:
+        self.field, self.side, self.spans, self.is_source = field, side, spans, is_source
+        self._views: dict[bool, Views] = {}
+
+    @cached_property
+    def shade(self) -> tuple[np.ndarray, np.ndarray]:
+        from . import _kernels
+
+        field, layout = self.field, self.field.layout
+        shaded, blocked = np.zeros((2, len(field.pose), len(self.spans)))
+        scene = layout.section.obstacles, layout.axis_x, field.pose
+        _kernels.beam_shade(*scene, field.survey.face(self.side), self.spans, shaded, blocked)
+        shaded[field.missing] = blocked[field.missing] = np.nan
+        return shaded, blocked
+
+    def beam_parts(self) -> tuple[np.ndarray, np.ndarray]:
+        projection = np.where(self.field.missing, np.nan, self.cos_aoi)
+        return self.field.sky.dni * projection, self.field.sky.circumsolar * projection
+
+    def _gather(self, sources: np.ndarray, reflected: bool, effective: bool) -> np.ndarray:
+        from . import _kernels
+
+        field = self.field
+        if effective not in self._views:
+            weights = field.response if effective else PLAIN
+            views = field.survey.views(self.side, self.spans, weights, coarse=self.is_source)
+            self._views[effective] = views
+        glow = field.glow(-self.side) if reflected else field.blank(0)
+        light = np.zeros((len(sources), len(self.spans)))
+        tables = *self._views[effective], field.node, field.blend
+        _kernels.diffuse_light(*tables, sources, *field.shadows, glow, light)
+        light[field.missing] = np.nan
+        return light
+
+    def diffuse_sum(self, effective: bool) -> np.ndarray:
+        return self._gather(self.field.sources, not self.is_source, effective)
+
+    def diffuse_part(self, name: str, effective: bool = False) -> np.ndarray:
+        on = [name in ("isotropic", "horizon"), name == "horizon", *[name == "ground"] * 2]
+        light = self._gather(self.field.sources * on, name == "reflected", effective)
+        # The horizon is a correction to the dome, limited by it where it is negative.
+        return light - self.diffuse_part("isotropic", effective) if name == "horizon" else light

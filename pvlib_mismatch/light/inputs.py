@@ -1,0 +1,133 @@
+"""From pvlib's mounts and tables to the engine's arrays."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from pvlib import irradiance, pvsystem, shading
+
+from .. import _checks
+
+_SENSOR_OFFSET = -100.0  # [W/m²] anything lower is a code for a missing value
+
+
+class Conditions(NamedTuple):
+    """Checked copies of the inputs, by time step."""
+
+    times: pd.Index
+    zenith: np.ndarray
+    azimuth: np.ndarray
+    dni: np.ndarray
+    dhi: np.ndarray
+    dni_extra: np.ndarray
+    albedo: np.ndarray
+
+
+class Axis(NamedTuple):
+    """A mount as a rotation about an axis [degrees]."""
+
+    limits: tuple[float, float]
+    azimuth: float
+    tilt: float = 0.0
+
+
+def _same_times(one: pd.Index, other: pd.Index) -> bool:
+    if getattr(one, "tz", None) and getattr(other, "tz", None):
+        other = other.tz_convert(one.tz)
+    return bool(one.equals(other) or (len(one) == len(other) and (one == other).all()))
+
+
+def _values(name: str, given: Any, times: pd.Index, low: float, high: float) -> np.ndarray:
+    if isinstance(given, pd.Series) and not _same_times(times, given.index):
+        raise ValueError(f"{name} must have the same index as the weather")
+    try:
+        if isinstance(given, pd.Series):
+            given = given.to_numpy(float, na_value=np.nan)
+        values = np.array(np.broadcast_to(np.asarray(given, float), len(times)))
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"{name} must be a number, or one for each of the {len(times)} time steps"
+        ) from None
+    if (wrong := (values < low) | (values > high)).any():
+        step = wrong.argmax()
+        raise ValueError(
+            f"{name} must be from {low:g} to {high:g}, or NaN where it is missing, "
+            f"but is {values[step]:g} at {times[step]}"
+        )
+    return values
+
+
+def conditions(solar_position: Any, weather: Any, albedo: Any, model: str) -> Conditions:
+    """Check and align the sun, the weather and the albedo."""
+    tables = {"weather": weather, "solar_position": solar_position}
+    for name, table in tables.items():
+        if not isinstance(table, pd.DataFrame | Mapping):
+            raise TypeError(f"{name} must be a DataFrame, not {type(table).__name__}")
+    zenith = "apparent_zenith" if "apparent_zenith" in solar_position else "zenith"
+    columns = [
+        ("solar_position", zenith, 0, 180),
+        ("solar_position", "azimuth", -360, 720),
+        ("weather", "dni", _SENSOR_OFFSET, 3000),
+        ("weather", "dhi", _SENSOR_OFFSET, 3000),
+    ]
+    for name, column, _, _ in columns:
+        if column not in tables[name]:
+            raise ValueError(f"{name} has no {column!r} column")
+    given = [tables[name][column] for name, column, _, _ in columns]
+    indexes = [values.index for values in given if isinstance(values, pd.Series)]
+    times = indexes[-1] if indexes else pd.RangeIndex(max(map(np.size, given)))
+    zeniths, azimuths, dni, dhi = (
+        _values(f"{name}[{column!r}]", values, times, low, high)
+        for (name, column, low, high), values in zip(columns, given, strict=True)
+    )
+    if model == "isotropic":
+        dni_extra = np.zeros(len(times))
+    elif "dni_extra" in weather:
+        dni_extra = _values("weather['dni_extra']", weather["dni_extra"], times, 1000, 2000)
+    elif isinstance(times, pd.DatetimeIndex):
+        dni_extra = np.asarray(irradiance.get_extra_radiation(times), float)
+    else:
+        raise ValueError(f"model={model!r} needs weather with times as its index, or 'dni_extra'")
+    if albedo is None:
+        raise TypeError("albedo must be a number or a series, not None")
+    albedos = _values("albedo", albedo, times, 0, 1)
+    return Conditions(times, zeniths, azimuths, dni, dhi, dni_extra, albedos)
+
+
+def axis(mount: Any) -> Axis:
+    """The axis of `mount`. A fixed table has turned by its tilt about a level one."""
+    if isinstance(mount, pvsystem.FixedMount):
+        tilt = _checks.number("surface_tilt", mount.surface_tilt, at_least=0, at_most=180)
+        return Axis((tilt, tilt), _checks.number("surface_azimuth", mount.surface_azimuth) - 90)
+    if not isinstance(mount, pvsystem.SingleAxisTrackerMount):
+        raise TypeError(
+            f"mount must be a FixedMount or a SingleAxisTrackerMount, not {type(mount).__name__}"
+        )
+    limit: Any = mount.max_angle
+    low, high = (-limit, limit) if np.ndim(limit) == 0 else limit
+    high = _checks.number("max_angle", high, at_least=-180, at_most=180)
+    return Axis(
+        (_checks.number("max_angle's lower limit", low, at_least=-180, at_most=high), high),
+        _checks.number("axis_azimuth", mount.axis_azimuth),
+        _checks.number("axis_tilt", mount.axis_tilt, above=-90, below=90),
+    )
+
+
+def rotation(mount: Any, about: Axis, given: Conditions) -> np.ndarray:
+    """The rotation at each step [degrees]. A tracker that has no angle, at night, lies flat."""
+    low, high = about.limits
+    angle = np.zeros(len(given.times))
+    if low == high:
+        return angle + low
+    if type(mount) is pvsystem.SingleAxisTrackerMount:
+        day = given.zenith <= 90
+        angle[day] = mount.get_orientation(given.zenith[day], given.azimuth[day])["tracker_theta"]
+    else:  # a subclass may stow by the clock, and need only give the surface's orientation
+        sun = pd.Series(given.zenith, given.times), pd.Series(given.azimuth, given.times)
+        surface = mount.get_orientation(*sun)
+        normal = (np.asarray(surface[key], float) for key in ("surface_tilt", "surface_azimuth"))
+        angle += shading.projected_solar_zenith_angle(*normal, about.tilt, about.azimuth)
+        if ((angle < low - 1e-6) | (angle > high + 1e-6)).any():
+            raise ValueError(f"mount turns beyond its max_angle of {low:g}° to {high:g}°")
+    return np.clip(np.where(np.isnan(angle) & (given.zenith > 90), 0, angle), low, high)

@@ -1,0 +1,121 @@
+"""What `Rows.irradiance` returns."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from .engine import Side
+
+
+@dataclass(frozen=True, eq=False)
+class Face:
+    """Light on one face of a row. `Rows.irradiance` makes it.
+
+    Every attribute is a DataFrame of (time, cell rows across the table), in W/m² except
+    `shaded_fraction`, and is computed when first read. They are related by::
+
+        lit = direct + circumsolar + isotropic + horizon + ground + reflected
+        incident = lit * (1 - shaded_fraction) + shaded * shaded_fraction
+    """
+
+    _side: Side = field(repr=False)
+    _index: pd.Index = field(repr=False)
+
+    def _frame(self, values: np.ndarray) -> pd.DataFrame:
+        columns = pd.RangeIndex(values.shape[1], name="cell_row")
+        return pd.DataFrame(values, index=self._index, columns=columns, copy=False)
+
+    def _on_every_row(self, values: np.ndarray) -> pd.DataFrame:
+        cell_rows = len(self._side.field.layout.section.cells)
+        return self._frame(np.repeat(values[:, None], cell_rows, axis=1))
+
+    @cached_property
+    def incident(self) -> pd.DataFrame:
+        """Mean irradiance on each cell row."""
+        return self._frame(self._side.mean())
+
+    @cached_property
+    def lit(self) -> pd.DataFrame:
+        """Irradiance where the sun reaches."""
+        return self._frame(self._side.lit())
+
+    @cached_property
+    def shaded(self) -> pd.DataFrame:
+        """Irradiance in shadow: diffuse light, and any beam that passes through other rows."""
+        return self._frame(self._side.shaded())
+
+    @cached_property
+    def shaded_fraction(self) -> pd.DataFrame:
+        """Share of each cell row in shadow; 0 at night and with the sun behind the face."""
+        return self._frame(self._side.shade[0].copy())
+
+    @cached_property
+    def direct(self) -> pd.DataFrame:
+        """Beam, in the lit state."""
+        return self._on_every_row(self._side.beam_parts()[0])
+
+    @cached_property
+    def circumsolar(self) -> pd.DataFrame:
+        """Diffuse light from around the sun, in the lit state. It is shaded like beam."""
+        return self._on_every_row(self._side.beam_parts()[1])
+
+    @cached_property
+    def isotropic(self) -> pd.DataFrame:
+        """Light from the visible part of the sky dome."""
+        return self._frame(self._side.diffuse_part("isotropic"))
+
+    @cached_property
+    def horizon(self) -> pd.DataFrame:
+        """Perez's horizon brightening, negative under some overcast skies."""
+        return self._frame(self._side.diffuse_part("horizon"))
+
+    @cached_property
+    def ground(self) -> pd.DataFrame:
+        """Light reflected by the ground."""
+        return self._frame(self._side.diffuse_part("ground"))
+
+    @cached_property
+    def reflected(self) -> pd.DataFrame:
+        """Light reflected by the other rows."""
+        return self._frame(self._side.diffuse_part("reflected"))
+
+    @cached_property
+    def effective(self) -> pd.DataFrame:
+        """`incident` after the IAM. Bifaciality is not applied."""
+        return self._frame(self._side.mean(effective=True))
+
+    @cached_property
+    def effective_lit(self) -> pd.DataFrame:
+        """`lit` after the IAM."""
+        return self._frame(self._side.lit(effective=True))
+
+    @cached_property
+    def effective_shaded(self) -> pd.DataFrame:
+        """`shaded` after the IAM."""
+        return self._frame(self._side.shaded(effective=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Light:
+    """Light on both faces of the middle row. A face that is never read costs nothing.
+
+    Attributes
+    ----------
+    front_face, back_face : Face
+        Lit and shaded states, components, and effective irradiance.
+    """
+
+    front_face: Face
+    back_face: Face
+
+    @property
+    def front(self) -> pd.DataFrame:
+        """Incident irradiance on the front [W/m²], as (time, cell rows across the table)."""
+        return self.front_face.incident
+
+    @property
+    def back(self) -> pd.DataFrame:
+        """Incident irradiance on the back [W/m²], with the same columns as `front`."""
+        return self.back_face.incident

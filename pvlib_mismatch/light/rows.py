@@ -1,0 +1,219 @@
+"""A field of long, parallel, equal rows."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import _checks
+from ..module import Module
+from . import inputs, sky
+from .engine import Field, Side
+from .result import Face, Light
+from .section import Layout, Section, circle, segment
+from .views import Iam
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Endless parallel rows on a plane, read at the middle one.
+
+    Parameters
+    ----------
+    module : Module
+        It needs its length and width.
+    pitch : float
+        Horizontal distance from one row's axis to the next [m].
+    height : float
+        Of the rotation axis, or a fixed table's centre, vertically above the ground [m].
+    modules_high : int, default 1
+        Tiers of modules across the table.
+    orientation : {"portrait", "landscape"}, default "portrait"
+        In portrait the module's length runs across the table.
+    n_rows : int, default 5
+        1 is a lone row. An even number has its extra row on the side that a fixed table, or a
+        tracker at positive rotation, faces.
+    torque_tube : float, default 0
+        Diameter of a black tube around the axis [m].
+    axis_offset : float, default 0
+        How far the modules lie in front of the axis [m].
+    reflectance : float, default 0.02
+        Share of light that either face of a module reflects, diffusely.
+    slope : float, default 0
+        Of the ground across the rows [degrees]. Positive where it falls in the direction that
+        a fixed table faces. For a tracker it has the sign of pvlib's ``cross_axis_tilt``:
+        positive where it falls to the west under an axis that points south.
+    module_gap : float, default 0
+        Between the tiers across the table [m].
+    side_gap : float, default 0
+        Between modules along the row [m]. In a cross-section it acts as transparency.
+    transparency : float, default 0
+        Share of light that passes through a module.
+    angle_step : float, default 2
+        Between the rotations at which a tracker's views are tabulated [degrees]. Shadows, and
+        a fixed mount's views, are always computed at the true angle.
+
+    References
+    ----------
+    López Dalmau et al., "Predicting shading losses in photovoltaic plants: a novel approach".
+    """
+
+    module: Module
+    pitch: float
+    height: float
+    modules_high: int = 1
+    orientation: str = "portrait"
+    n_rows: int = 5
+    torque_tube: float = 0.0
+    axis_offset: float = 0.0
+    reflectance: float = 0.02
+    slope: float = 0.0
+    module_gap: float = 0.0
+    _: KW_ONLY
+    side_gap: float = 0.0
+    transparency: float = 0.0
+    angle_step: float = 2.0
+
+    def __post_init__(self) -> None:
+        _checks.instance("module", self.module, Module)
+        _checks.settle(
+            self,
+            pitch=_checks.number("pitch", self.pitch, above=0),
+            height=_checks.number("height", self.height, above=0),
+            modules_high=_checks.count("modules_high", self.modules_high, at_most=20),
+            orientation=_checks.choice("orientation", self.orientation, ("portrait", "landscape")),
+            n_rows=_checks.count("n_rows", self.n_rows, at_most=101),
+            reflectance=_checks.fraction("reflectance", self.reflectance),
+            slope=_checks.number("slope", self.slope, above=-90, below=90),
+            transparency=_checks.fraction("transparency", self.transparency),
+            angle_step=_checks.number("angle_step", self.angle_step, at_least=0.05, at_most=10),
+        )
+        for name in ("torque_tube", "axis_offset", "module_gap", "side_gap"):
+            size = _checks.number(f"{name} (in metres)", getattr(self, name), at_least=0, at_most=5)
+            _checks.settle(self, **{name: size})
+        if self.reflectance + self.transparency > 1:
+            raise ValueError(
+                f"reflectance={self.reflectance:g} and transparency={self.transparency:g} "
+                "must not sum to more than 1"
+            )
+        self._check_fit()
+
+    def _check_fit(self) -> None:
+        width = self._width
+        if self.n_rows > 1 and self.pitch / math.cos(math.radians(self.slope)) < width - 1e-9:
+            hint = f"; for a GCR of {self.pitch:g}, give {width / self.pitch:.3g}"
+            raise ValueError(
+                f"pitch={self.pitch:g} m makes rows overlap: the table is {width:g} m wide. Pitch "
+                f"is the distance from one row's axis to the next{hint if self.pitch < 1 else ''}"
+            )
+        beside = 0.0 if self.modules_high % 2 else self.module_gap / 2
+        if self.torque_tube / 2 > math.hypot(self.axis_offset, beside) + 1e-9:
+            raise ValueError(
+                f"torque_tube={self.torque_tube:g} m cuts through the modules: give an "
+                f"axis_offset of at least its radius, not {self.axis_offset:g}"
+            )
+
+    @property
+    def gcr(self) -> float:
+        """Ground coverage ratio: the table's width, gaps included, over the pitch."""
+        return self._width / self.pitch
+
+    @property
+    def _module_size(self) -> tuple[float, float]:
+        """A module's size across the table and along the row."""
+        length, width = self.module._size()
+        return (length, width) if self.orientation == "portrait" else (width, length)
+
+    @property
+    def _width(self) -> float:
+        return self.modules_high * (self._module_size[0] + self.module_gap) - self.module_gap
+
+    def _cell_grid(self, values: Any) -> np.ndarray:
+        """From (time, cell rows) to (time, tiers, module rows or 1, module columns or 1)."""
+        rows, columns = self.module.shape
+        grid = (rows, 1) if self.orientation == "portrait" else (1, columns)
+        return np.asarray(values).reshape(len(values), self.modules_high, *grid)
+
+    def _section(self) -> Section:
+        across, along = self._module_size
+        half, v = self._width / 2, self.axis_offset
+        starts = np.arange(self.modules_high) * (across + self.module_gap) - half
+        per_module = self.module.shape[0 if self.orientation == "portrait" else 1]
+        edges = starts[:, None] + np.linspace(0, across, per_module + 1)
+        open_share = self.side_gap / (along + self.side_gap)
+        passes = open_share + (1 - open_share) * self.transparency
+        tiers = edges[:, [0, -1]] if self.module_gap else [(-half, half)]
+        obstacles = [segment((start, v), (end, v), passes, is_module=True) for start, end in tiers]
+        if self.torque_tube:
+            obstacles.append(circle((0, 0), self.torque_tube / 2))
+        cells = np.column_stack([edges[:, :-1].ravel(), edges[:, 1:].ravel()])
+        # The views count only the light that a module stops.
+        reflectance = self.reflectance and self.reflectance / (1 - self.transparency)
+        return Section(np.array(obstacles, float), cells, v, reflectance)
+
+    def _layout(self, axis: inputs.Axis) -> Layout:
+        """The rows about `axis`; refuses a table that would reach underground."""
+        place = self.pitch, self.height, self.n_rows
+        return Layout(self._section(), *place, *axis, self.slope, self.angle_step)
+
+    def irradiance(
+        self,
+        mount: Any,
+        solar_position: pd.DataFrame,
+        weather: pd.DataFrame,
+        albedo: Any = 0.25,
+        model: str = "haydavies",
+        *,
+        iam: Iam | None = None,
+        engine: str = "native",
+    ) -> Light:
+        """Light on every cell row of the middle row, front and back.
+
+        Parameters
+        ----------
+        mount : pvlib.pvsystem.FixedMount or pvlib.pvsystem.SingleAxisTrackerMount
+            A tracker lies flat at night. The ground follows a tilted axis.
+        solar_position : DataFrame
+            ``azimuth``, and ``apparent_zenith`` or else ``zenith`` [degrees], on the weather's
+            index.
+        weather : DataFrame
+            ``dni`` and ``dhi`` [W/m²], and optionally ``dni_extra``; ``ghi`` is not used.
+            Small negative values count as 0. NaN makes its own step NaN.
+        albedo : float or Series, default 0.25
+        model : {"haydavies", "isotropic", "perez", "perez-driesse"}
+        iam : callable, optional
+            Takes an array of angles of incidence [degrees], as :func:`pvlib.iam.physical` does.
+            It acts on both faces: on beam and circumsolar light at the sun's angle, and on
+            diffuse light over the directions that each cell row sees.
+        engine : {"native", "pvfactors"}
+            pvfactors takes level ground and plain tables only, and not "perez-driesse".
+
+        Returns
+        -------
+        Light
+            Column 0 is a fixed table's lower edge. On a tracker it is the edge that is lower at
+            positive rotation, all day: the west edge, for an axis that points south.
+        """
+        model = _checks.choice("model", model, sky.MODELS)
+        engine = _checks.choice("engine", engine, ("native", "pvfactors"))
+        if iam is not None and not callable(iam):
+            raise TypeError(f"iam must be a function such as pvlib.iam.physical, not {iam!r}")
+        axis = inputs.axis(mount)
+        layout = self._layout(axis)
+        given = inputs.conditions(solar_position, weather, albedo, model)
+        field = Field(
+            layout,
+            inputs.rotation(mount, axis, given),
+            sky.direction(given.zenith, given.azimuth),
+            sky.split_sky(model, given.zenith, given.dni, given.dhi, given.dni_extra),
+            given.albedo,
+            iam,
+        )
+        sides: tuple[Side, Side] = field.face(1), field.face(-1)
+        if engine == "pvfactors":
+            from . import _pvfactors
+
+            sides = _pvfactors.sides(field, given, model, self.reflectance)
+        return Light(Face(sides[0], given.times), Face(sides[1], given.times))
