@@ -138,6 +138,7 @@ def test_thin_film_follows_bishop88_with_recombination():
     assert (module.shape, module.bypass_diodes) == ((1, 260), 0)
 
 
+@pytest.mark.filterwarnings("ignore:DatetimeIndex.dayofyear")  # inside pvlib
 def test_a_model_chain_infers_its_models():
     array = pvlib.pvsystem.Array(
         pvlib.pvsystem.FixedMount(30),
@@ -251,6 +252,7 @@ def test_legacy_text_is_decoded(save):
 
 REFUSED = {
     "export it again": b"\x0e\x00pvModule;\x01\x86\x00\x00\x9a\x0c;" * 9,
+    "0x00 on line 2": TEXT.replace("7.4", "7\x004"),
     "an inverter": "PVObject_=pvGInverter\n  Version=7\nEnd of PVObject pvGInverter",
     "not a module": "time,ghi\n1,2\n",
     "empty": "",

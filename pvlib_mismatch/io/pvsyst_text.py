@@ -107,9 +107,9 @@ def read_object(path: str | os.PathLike[str], kind: str) -> Entry:
     wanted = _KINDS[kind.lower()]
     try:
         text = read_text(path, max_bytes=MAX_BYTES)
-    except BinaryFileError:
+    except BinaryFileError as error:
         raise ValueError(
-            f"{path}: a binary file, where {wanted} in text form is needed. Old PVsyst versions "
+            f"{error}, where {wanted} in text form is needed. Old PVsyst versions "
             "saved binary files: open it in a current PVsyst and export it again"
         ) from None
     roots = [each for each in _nest(str(path), text) if each.key.lower() == "pvobject_"]

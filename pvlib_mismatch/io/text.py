@@ -43,8 +43,11 @@ def read_text(path: str | os.PathLike[str], *, max_bytes: int, encoding: str | N
         ) from None
     # Old editors and transfers pad the end with Ctrl-Z or zeros.
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
-    if _CONTROL.search(text):
-        raise BinaryFileError(f"{path}: not a text file")
+    if control := _CONTROL.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise BinaryFileError(
+            f"{path}: a binary or damaged file (character {ord(control[0]):#04x} on line {line})"
+        )
     if not text.strip():
         raise ValueError(f"{path}: the file is empty")
     return re.sub("\r{1,2}\n|\r", "\n", text)
