@@ -1,0 +1,8 @@
+"""Hooks for pvlib's ModelChain, and a ModelChain for bifacial rows."""
+
+from .ledger import loss_table
+from .losses import Losses
+from .mismatch_chain import MismatchChain
+from .row_shading import RowShading
+
+__all__ = ["Losses", "MismatchChain", "RowShading", "loss_table"]

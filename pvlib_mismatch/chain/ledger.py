@@ -1,0 +1,143 @@
+"""The power after each named loss of one run, kept with the chain's results."""
+
+from collections.abc import Collection, Sequence
+from numbers import Integral
+
+import numpy as np
+import pandas as pd
+from pvlib.modelchain import ModelChain
+
+from .. import _checks
+from ..loss_table import LossTable
+from .array_run import array_runs
+
+_RUN_MARKS = ("weather", "effective_irradiance", "cell_temperature")
+
+
+class Ledger:
+    """Stage powers of one run. It lives on the results, so that hooks hold no state.
+
+    `counted` holds, for each array, the names of the losses taken from it so far.
+    """
+
+    def __init__(self, chain: ModelChain, reference: Sequence[np.ndarray] | None = None) -> None:
+        runs = array_runs(chain)
+        self._marks = [getattr(chain.results, name) for name in _RUN_MARKS]
+        self._dc = chain.results.dc
+        self._times = chain.results.times
+        masks = np.array([run.dark_and_missing() for run in runs])
+        self.dark, self._missing = masks[:, 0], masks[:, 1]
+        self._stages = {"reference": _powers(chain) if reference is None else np.array(reference)}
+        self.counted: list[set[str]] = [set() for _ in runs]
+        self.held = False  # while set, no hook takes a new results.dc for a new run
+        chain.results._mismatch_ledger = self
+
+    @staticmethod
+    def find(chain: ModelChain) -> "Ledger | None":
+        """The ledger of the chain's latest run, if it has one."""
+        ledger = getattr(chain.results, "_mismatch_ledger", None)
+        if ledger is None or ledger.held:
+            return ledger
+        # Every run makes these objects anew, even from the same weather.
+        marks = zip(_RUN_MARKS, ledger._marks, strict=True)
+        return ledger if all(getattr(chain.results, n) is mark for n, mark in marks) else None
+
+    @staticmethod
+    def open(chain: ModelChain) -> "Ledger":
+        """The ledger to write the next loss in, brought up to date."""
+        if not isinstance(chain, ModelChain) or chain.results.dc is None:
+            raise TypeError(
+                "a losses model is called by a running ModelChain: "
+                "pass it as ModelChain(system, location, losses_model=...)"
+            )
+        ledger = Ledger.find(chain)
+        if ledger is None or ledger._dc_model_ran_again(chain):
+            return Ledger(chain)
+        ledger.record_change(chain, "other")
+        return ledger
+
+    def _dc_model_ran_again(self, chain: ModelChain) -> bool:
+        replaced = not self.held and chain.results.dc is not self._dc
+        return replaced and self._same(_powers(chain), self._stages["reference"])
+
+    def _same(self, first: np.ndarray, second: np.ndarray) -> bool:
+        return np.array_equal(self._masked(first), self._masked(second), equal_nan=True)
+
+    def _masked(self, power: np.ndarray) -> np.ndarray:
+        return np.where(self.dark, 0.0, np.where(self._missing, np.nan, power))
+
+    @property
+    def latest(self) -> np.ndarray:
+        """Power after the last stage, (arrays, time) [W]."""
+        return next(reversed(self._stages.values()))
+
+    def record(
+        self, name: str, power: np.ndarray | Sequence[np.ndarray], arrays: Collection[int]
+    ) -> None:
+        """Add a stage: every array's power after a loss that `arrays` took."""
+        for k in arrays:
+            self.counted[k].add(name)
+        label, repeat = name, 1
+        while label in self._stages:
+            repeat += 1
+            label = f"{name}_{repeat}"
+        self._stages[label] = np.array(power)
+
+    def record_dc(self, chain: ModelChain, name: str) -> None:
+        """Add a stage for whatever has been done to ``results.dc`` since the last one."""
+        self.record(name, _powers(chain), ())
+
+    def record_change(self, chain: ModelChain, name: str) -> None:
+        """The same, but only if something has been done."""
+        power = self._masked(_powers(chain))
+        if not np.allclose(power, self._masked(self.latest), rtol=1e-12, atol=0, equal_nan=True):
+            self.record_dc(chain, name)
+
+    def publish(self, chain: ModelChain) -> None:
+        """Set ``results.losses`` to the share of the whole system's power that is left."""
+        self._dc = chain.results.dc
+        chain.results.losses = (1 - self.table(None).total_per_step).rename(None)
+
+    def table(self, array: int | None) -> LossTable:
+        power = self._masked(np.array(list(self._stages.values())))
+        power = power.sum(axis=1) if array is None else power[:, array]
+        return LossTable(pd.DataFrame(power.T, self._times, list(self._stages)))
+
+
+def _powers(chain: ModelChain) -> np.ndarray:
+    return np.array([run.power() for run in array_runs(chain)])
+
+
+def loss_table(chain: ModelChain, array: int | str | None = None) -> LossTable:
+    """The named DC losses of a chain's latest run.
+
+    Parameters
+    ----------
+    chain : ModelChain
+        A `MismatchChain`, or a chain with one of this package's losses models, after a run.
+    array : int or str, optional
+        An array's position, from 0, or its name. The default is the whole system.
+
+    Returns
+    -------
+    LossTable
+        From ``reference``, the DC power without these losses, down to ``results.dc``.
+    """
+    _checks.instance("chain", chain, ModelChain)
+    ledger = Ledger.find(chain)
+    if ledger is None:
+        raise ValueError(
+            "chain has no loss table: run it first, as a MismatchChain or with a losses_model "
+            "such as RowShading or Losses"
+        )
+    ledger.record_change(chain, "other")
+    if array is None:
+        return ledger.table(None)
+    names = [each.name for each in chain.system.arrays]
+    if isinstance(array, str) and names.count(array) == 1:
+        return ledger.table(names.index(array))
+    if isinstance(array, Integral) and not isinstance(array, bool) and 0 <= array < len(names):
+        return ledger.table(int(array))
+    raise ValueError(
+        f"array must be a position from 0 to {len(names) - 1} or one array's name, not {array!r}"
+    )

@@ -1,0 +1,81 @@
+"""Several losses models in ModelChain's one slot."""
+
+import re
+from collections.abc import Callable, Set
+from dataclasses import dataclass
+
+from pvlib.modelchain import ModelChain
+
+from .. import _checks
+from .array_run import ArrayRun
+from .hook import Effect, Hook
+from .ledger import Ledger
+
+Model = Callable[[ModelChain], object]
+
+
+@dataclass(frozen=True)
+class _PVWatts(Hook):
+    def _effect(self, run: ArrayRun, counted: Set[str]) -> Effect:
+        return Effect({"pvwatts": 1 - run.chain.system.pvwatts_losses() / 100})
+
+
+@dataclass(frozen=True, init=False)
+class Losses:
+    """A ``losses_model`` that applies several in turn, each under its name in the loss table.
+
+    Parameters
+    ----------
+    *models : hook, str or callable
+        This package's hooks, such as `RowShading`; ``"pvwatts"``; ``"no_loss"``; or a function
+        that takes the chain and changes ``chain.results.dc``, listed under the function's name.
+
+    Notes
+    -----
+    ``"pvwatts"`` takes the system's ``losses_parameters`` off power and current. Unlike
+    pvlib's own model it leaves the voltage, which the inverter reads. Its defaults include
+    3 % for shading and 2 % for mismatch, which overlap with the losses computed here: set
+    ``losses_parameters={"shading": 0, "mismatch": 0}``, or to what the hooks leave out.
+    """
+
+    models: tuple[Model, ...]
+
+    def __init__(self, *models: Model | str) -> None:
+        found: list[Model] = []
+        for model in models:
+            if isinstance(model, Losses):
+                found += model.models
+            elif isinstance(model, str):
+                if (
+                    _checks.choice("a named losses model", model, ("pvwatts", "no_loss"))
+                    != "no_loss"
+                ):
+                    found.append(_PVWatts())
+            elif callable(model) and not isinstance(model, type):
+                found.append(model)
+            else:
+                raise TypeError(
+                    "each of models must be a hook such as RowShading(rows), 'pvwatts' or a "
+                    f"function of the chain, not {model!r}"
+                )
+        _checks.settle(self, models=tuple(found))
+
+    def __call__(self, chain: ModelChain) -> ModelChain:
+        ledger = Ledger.open(chain)
+        was_held, ledger.held = ledger.held, True
+        try:
+            for model in self.models:
+                model(chain)
+                if not isinstance(model, Hook):
+                    ledger.record_dc(chain, _name(model))
+        finally:
+            ledger.held = was_held
+        ledger.publish(chain)
+        return chain
+
+
+def _name(model: Model) -> str:
+    """A user's model's name in the loss table."""
+    model = getattr(model, "func", model)  # see through functools.partial
+    name = getattr(model, "__name__", type(model).__name__)
+    return "other" if name == "<lambda>" else re.sub("(?<=[a-z])(?=[A-Z])", "_", name).lower()

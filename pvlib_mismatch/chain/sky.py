@@ -1,0 +1,79 @@
+"""The sky a chain ran under, in the form that `Rows` takes."""
+
+import numpy as np
+import pandas as pd
+from pvlib import irradiance
+
+from .array_run import ArrayRun
+
+# The nearest sky that Rows has. It only divides the chain's own sky light into its parts.
+_STAND_INS = {
+    "klucher": "haydavies",
+    "reindl": "haydavies",
+    "king": "isotropic",
+    "perez-driesse": "perez",
+}
+_GRAZING = 0.02  # cosine of the angle of incidence below which poa_direct says nothing of dni
+_ITERATIONS = 6
+_COMPONENTS = ["ghi", "dni", "dhi"]
+
+
+def sky_model(run: ArrayRun) -> str:
+    model = run.chain.transposition_model.lower()
+    return _STAND_INS.get(model, model)
+
+
+def albedo(run: ArrayRun) -> float | pd.Series:
+    """The albedo of this run; from POA data, ``results.albedo`` would be an earlier run's."""
+    if not run.from_poa:
+        return run.result("albedo")
+    return run.result("weather").get("albedo", run.array.albedo)
+
+
+def beam_unknown(run: ArrayRun) -> np.ndarray:
+    """The steps whose POA data cannot show the sun, because it is behind the plane."""
+    if not run.from_poa or set(_COMPONENTS) <= set(run.result("weather")):
+        return np.zeros(len(run.chain.results.times), dtype=bool)
+    up = run.chain.results.solar_position["apparent_zenith"].to_numpy() < 90
+    return up & (np.cos(np.radians(run.values("aoi"))) < _GRAZING)
+
+
+def horizontal(run: ArrayRun, steps: np.ndarray) -> tuple[pd.DataFrame, np.ndarray]:
+    """ghi, dni and dhi at `steps`, and the ground's part of ``poa_diffuse`` [W/m²]."""
+    weather, poa = run.result("weather").iloc[steps], run.result("total_irrad").iloc[steps]
+    if not run.from_poa:
+        return weather[_COMPONENTS].clip(lower=0), poa["poa_ground_diffuse"].to_numpy()
+
+    sun = run.chain.results.solar_position.iloc[steps]
+    plane = run.array.mount.get_orientation(sun["apparent_zenith"], sun["azimuth"])
+    tilt, azimuth = (np.asarray(plane[f"surface_{key}"]) for key in ("tilt", "azimuth"))
+    reflectance = np.broadcast_to(albedo(run), len(run.chain.results.times))[steps]
+    ground_per_ghi = irradiance.get_ground_diffuse(tilt, 1.0, reflectance)
+    diffuse = np.maximum(poa["poa_diffuse"].to_numpy(dtype=float), 0)
+    cos_aoi = np.cos(np.radians(run.values("aoi")[steps]))
+    dni_extra = irradiance.get_extra_radiation(sun.index).to_numpy()
+    direct = np.maximum(poa["poa_direct"].to_numpy(dtype=float), 0)
+    dni = np.where(cos_aoi > _GRAZING, direct / np.maximum(cos_aoi, _GRAZING), 0)
+    dni = np.minimum(dni, dni_extra)
+    zenith = sun["apparent_zenith"].to_numpy()
+    beam = dni * np.maximum(np.cos(np.radians(zenith)), 0)
+
+    # Transposition is linear in dhi, or nearly so (Perez), so rescaling converges at once.
+    wanted = np.maximum(diffuse - ground_per_ghi * beam, 1e-9)
+    dhi = wanted
+    for _ in range(_ITERATIONS):
+        sky = irradiance.get_sky_diffuse(
+            tilt, azimuth, zenith, sun["azimuth"].to_numpy(), dni, beam + dhi, dhi,
+            dni_extra=dni_extra, model=sky_model(run),
+        )  # fmt: skip
+        found = sky + ground_per_ghi * dhi
+        dhi = dhi * np.divide(wanted, found, out=np.ones(len(dhi)), where=sky > 0)
+        dhi = np.minimum(dhi, dni_extra)
+
+    light = np.column_stack([beam + dhi, dni, dhi])
+    if set(_COMPONENTS) <= set(weather):
+        given = weather[_COMPONENTS].to_numpy(dtype=float)
+        usable = (given[:, 2:] > 0) & ~np.isnan(given).any(axis=1, keepdims=True)
+        light = np.where(usable, np.maximum(given, 0), light)
+    ground = np.minimum(ground_per_ghi * light[:, 0], diffuse)
+    return pd.DataFrame(light, sun.index, _COMPONENTS), ground
