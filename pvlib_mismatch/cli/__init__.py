@@ -1,0 +1,16 @@
+"""The ``pvlib-mismatch`` command: a file per subcommand, each importing its work when run."""
+
+import click
+
+from .._version import __version__
+from ._console import PlainGroup
+from .demo import demo
+
+
+@click.group(cls=PlainGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="pvlib-mismatch", message="%(prog)s %(version)s")
+def main() -> None:
+    """Shading, bifacial and module mismatch losses for pvlib."""
+
+
+main.add_command(demo)

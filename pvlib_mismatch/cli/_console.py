@@ -1,0 +1,72 @@
+"""What every command shares: plain errors, safe printing and an early check of outputs."""
+
+import errno
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
+
+import click
+
+_ASCII = {"²": "2", "°": " deg", "×": "x", "−": "-", "–": "-", "±": "+/-", "·": "-"}
+
+
+class PlainGroup(click.Group):
+    """Reports a user's error in one line. PVLIB_MISMATCH_DEBUG=1 keeps the traceback."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        # With no arguments, click shows the whole help by way of a usage error.
+        with _plain_errors(ctx) if args else nullcontext():
+            return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with _plain_errors(ctx):
+            return super().invoke(ctx)
+
+
+@contextmanager
+def _plain_errors(ctx: click.Context) -> Iterator[None]:
+    try:
+        yield
+    except click.UsageError as error:
+        hint = f"See '{(error.ctx or ctx).command_path} --help'."
+        raise click.UsageError(_one_line(f"{error.format_message()} {hint}")) from error
+    except (OSError, ValueError) as error:
+        # click itself ends quietly when the reader of a pipe has gone.
+        if isinstance(error, BrokenPipeError) or os.environ.get("PVLIB_MISMATCH_DEBUG") == "1":
+            raise
+        message = str(error)
+        if isinstance(error, OSError) and error.filename:
+            message = f"{error.filename2 or error.filename}: {error.strerror}"
+        raise click.ClickException(_one_line(message)) from error
+
+
+def _one_line(message: str) -> str:
+    return " ".join(line.strip() for line in message.splitlines())
+
+
+def say(text: str = "") -> None:
+    """Print `text`, respelling the characters that the console's encoding lacks."""
+    encoding = getattr(sys.stdout, "encoding", None) or "ascii"
+    spelling = {
+        ord(character): _ASCII.get(character, ascii(character)[1:-1])
+        for character in set(text)
+        if not character.encode(encoding, "ignore")
+    }
+    click.echo(text.translate(spelling))
+
+
+def check_writable(path: Path) -> None:
+    """Create the folder of `path` and prove that a file can go there, before any long work."""
+    try:
+        if path.is_dir():
+            raise IsADirectoryError(errno.EISDIR, "a folder has that name")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=path.parent).close()
+    except OSError as error:
+        in_the_way = isinstance(error, FileExistsError | NotADirectoryError)
+        cause = "a file stands where a folder is needed" if in_the_way else error.strerror
+        raise click.ClickException(f"cannot write {path}: {cause}") from error
