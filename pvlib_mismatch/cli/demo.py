@@ -24,7 +24,7 @@ def demo(out: Path) -> None:
     """
     target = out.expanduser() / "report.html"
     check_writable(target)
-    click.echo("Solving a year of row shading (a first run also compiles the solver)...", err=True)
+    click.echo("Solving a year of row shading...", err=True)
 
     from ..report import demo_page, demo_year
 
