@@ -341,8 +341,9 @@ def test_rear_light_adds_current_and_heat(weather, kind):
         chain.results.cell_temperature,
         pvlib.temperature.pvsyst_cell(poa["poa_global"] + poa["poa_back"], weather["temp_air"]),
     )
-    gain = 0.7 * poa["poa_back"].sum() / poa["poa_global"].sum()
-    assert -table.energy_weighted["rear_gain"] == pytest.approx(gain, rel=0.15)
+    rear = 0.7 * poa["poa_back"].sum()
+    gain = rear / (chain.results.effective_irradiance.sum() - rear)
+    assert -table.energy_weighted["rear_gain"] == pytest.approx(gain, rel=0.1)
     assert 0 < table.energy_weighted["rear_heating"] < 0.01
     assert (table.per_step[["shading_mismatch", "rear_mismatch"]] >= 0).all(axis=None)
 
@@ -363,6 +364,15 @@ def test_vertical_east_and_west_faces_are_alike(weather):
         east.run_model_from_poa(data)
     east.run_model_from_poa(data.join(weather[["ghi", "dni", "dhi"]]))
     assert power(east).sum() == pytest.approx(power(west).sum(), rel=0.01)
+
+
+def test_the_back_works_with_a_dark_front_but_not_after_sunset():
+    index = pd.DatetimeIndex(["1990-06-21 15:00", "1990-06-21 20:00"], tz=SITE.tz)
+    beam = pd.DataFrame({"ghi": 0.0, "dni": 800.0, "dhi": 0.0, "albedo": 0.0}, index)
+    rows = Rows(replace(HALF, bifaciality=1), pitch=8, height=1.6, reflectance=0)
+    back = bifacial(rows, system(mounts=[FixedMount(90, 90)])).run_model(beam)
+    front = stock(plant=system(mounts=[FixedMount(90, 270)])).run_model(beam)
+    np.testing.assert_allclose(power(back), [power(front).iloc[0], 0], rtol=1e-5, atol=1e-20)
 
 
 def test_the_pvfactors_engine_finds_a_like_loss(weather):

@@ -11,6 +11,10 @@ from . import sky
 from .array_run import ArrayRun
 from .hook import ratio
 
+# [W/m²] Weather files hold this much beam in twilight hours that have no other light. Counting
+# it would make an endless rear gain out of a rounding.
+_STRAY_DNI = 20.0
+
 
 @dataclass(frozen=True)
 class CellLight:
@@ -36,9 +40,11 @@ def cell_light(run: ArrayRun, rows: Rows, engine: str, with_rear: bool = False) 
     """
     effective = run.values("effective_irradiance")
     usable = effective > 0
+    sun_up = run.chain.results.solar_position["apparent_zenith"].to_numpy() < 90
     if with_rear and not run.from_poa:
         # The back can be lit while the front is dark.
-        usable |= (effective == 0) & (run.result("weather")["dni"].to_numpy(dtype=float) > 0)
+        dni = run.result("weather")["dni"].to_numpy(dtype=float)
+        usable |= (effective == 0) & sun_up & (dni > _STRAY_DNI)
     steps = np.flatnonzero(usable & ~np.isnan(run.values("aoi")))
     if not len(steps):
         return None
@@ -78,9 +84,13 @@ def cell_light(run: ArrayRun, rows: Rows, engine: str, with_rear: bool = False) 
     if not with_rear:
         return front
     behind = light.back_face._side
-    back, back_direct = behind.mean(), behind.beam_parts()[0][:, None] * (1 - behind.shade[1])
+    # Averaged data can hold beam after sunset; it must not reach the back from below the ground.
+    reached = (1 - behind.shade[1]) * sun_up[steps, None]
+    back_direct, back_circumsolar = (part[:, None] * reached for part in behind.beam_parts())
+    back_diffuse = behind.diffuse_sum(False) + back_circumsolar
     rear = back_direct * (spectral * _rear_iam(run)[steps])[:, None]
-    rear += np.maximum(back - back_direct, 0) * per_diffuse[:, None]
+    rear += np.maximum(back_diffuse, 0) * per_diffuse[:, None]
+    back = back_direct + back_diffuse
     return replace(front, rear=rows.module.bifaciality * rear, poa_back=back.mean(axis=1))
 
 
