@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from pvlib.tools import cosd
 
 from ..light import Rows
 from ..light.engine import Side
@@ -11,9 +12,9 @@ from . import sky
 from .array_run import ArrayRun
 from .hook import ratio
 
-# [W/m²] Weather files hold this much beam in twilight hours that have no other light. Counting
-# it would make an endless rear gain out of a rounding.
-_STRAY_DNI = 20.0
+# [W/m²] Weather files round away this much beam on the horizontal. Where that leaves the front
+# dark, counting it on the back would make an endless gain out of the rounding.
+_STRAY_BEAM = 1.0
 
 
 @dataclass(frozen=True)
@@ -40,11 +41,11 @@ def cell_light(run: ArrayRun, rows: Rows, engine: str, with_rear: bool = False) 
     """
     effective = run.values("effective_irradiance")
     usable = effective > 0
-    sun_up = run.chain.results.solar_position["apparent_zenith"].to_numpy() < 90
+    zenith = run.chain.results.solar_position["apparent_zenith"].to_numpy()
     if with_rear and not run.from_poa:
         # The back can be lit while the front is dark.
         dni = run.result("weather")["dni"].to_numpy(dtype=float)
-        usable |= (effective == 0) & sun_up & (dni > _STRAY_DNI)
+        usable |= (effective == 0) & (np.maximum(dni, 0) * cosd(zenith) > _STRAY_BEAM)
     steps = np.flatnonzero(usable & ~np.isnan(run.values("aoi")))
     if not len(steps):
         return None
@@ -85,7 +86,7 @@ def cell_light(run: ArrayRun, rows: Rows, engine: str, with_rear: bool = False) 
         return front
     behind = light.back_face._side
     # Averaged data can hold beam after sunset; it must not reach the back from below the ground.
-    reached = (1 - behind.shade[1]) * sun_up[steps, None]
+    reached = (1 - behind.shade[1]) * (zenith[steps, None] < 90)
     back_direct, back_circumsolar = (part[:, None] * reached for part in behind.beam_parts())
     back_diffuse = behind.diffuse_sum(False) + back_circumsolar
     rear = back_direct * (spectral * _rear_iam(run)[steps])[:, None]
