@@ -4,6 +4,7 @@ from collections import defaultdict
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .engine import DIFFUSE, Field, Side
 from .inputs import Conditions
@@ -19,8 +20,9 @@ class PvfactorsSide(Side):
         self.field, self.side = field, side
         self._native = field.face(side)
         cell_rows = len(field.layout.section.cells)
-        names = *DIFFUSE, "direct", "circumsolar", "shaded"
+        names = *DIFFUSE, "direct", "circumsolar"
         self.parts = {name: field.blank(cell_rows) for name in names}
+        self.parts["shaded"] = self._native.shade[0].copy()  # stays where there is no light to run
 
     @property
     def shade(self) -> tuple[np.ndarray, np.ndarray]:
@@ -51,7 +53,7 @@ def _check(field: Field, given: Conditions, model: str) -> None:
     ):
         if used:
             raise ValueError(f"engine='pvfactors' has no {lacking}: use engine='native'")
-    if model == "perez" and not hasattr(given.times, "dayofyear"):
+    if model == "perez" and not isinstance(given.times, pd.DatetimeIndex):
         raise ValueError("engine='pvfactors' needs weather with times as its index for Perez")
 
 

@@ -159,14 +159,14 @@ class Field:
     @cached_property
     def shadows(self) -> tuple[np.ndarray, np.ndarray]:
         """The edges of the shadows on the ground, and their number at each step."""
-        from . import _kernels
+        from . import _steps
 
         layout, survey, steps = self.layout, self.survey, len(self.pose)
         obstacles = layout.section.obstacles
         edges = np.empty((steps, 2 * len(obstacles) * layout.n_rows, 2))
         counts = np.zeros(steps, np.intp)
         scene = obstacles, layout.axis_x, layout.axis_z
-        _kernels.ground_shadows(*scene, self.pose, survey.scale, survey.bins, edges, counts)
+        _steps.ground_shadows(*scene, self.pose, survey.scale, survey.bins, edges, counts)
         return edges, counts
 
     def glow(self, side: int) -> np.ndarray:
@@ -189,12 +189,12 @@ class NativeSide(Side):
 
     @cached_property
     def shade(self) -> tuple[np.ndarray, np.ndarray]:
-        from . import _kernels
+        from . import _steps
 
         field, layout = self.field, self.field.layout
         shaded, blocked = np.zeros((2, len(field.pose), len(self.spans)))
         scene = layout.section.obstacles, layout.axis_x, field.pose
-        _kernels.beam_shade(*scene, field.survey.face(self.side), self.spans, shaded, blocked)
+        _steps.beam_shade(*scene, field.survey.face(self.side), self.spans, shaded, blocked)
         shaded[field.missing] = blocked[field.missing] = np.nan
         return shaded, blocked
 
@@ -203,7 +203,7 @@ class NativeSide(Side):
         return self.field.sky.dni * projection, self.field.sky.circumsolar * projection
 
     def _gather(self, sources: np.ndarray, reflected: bool, effective: bool) -> np.ndarray:
-        from . import _kernels
+        from . import _steps
 
         field = self.field
         if effective not in self._views:
@@ -213,7 +213,7 @@ class NativeSide(Side):
         glow = field.glow(-self.side) if reflected else field.blank(0)
         light = np.zeros((len(sources), len(self.spans)))
         tables = *self._views[effective], field.node, field.blend
-        _kernels.diffuse_light(*tables, sources, *field.shadows, glow, light)
+        _steps.diffuse_light(*tables, sources, *field.shadows, glow, light)
         light[field.missing] = np.nan
         return light
 

@@ -86,7 +86,9 @@ def conditions(solar_position: Any, weather: Any, albedo: Any, model: str) -> Co
     elif "dni_extra" in weather:
         dni_extra = _values("weather['dni_extra']", weather["dni_extra"], times, 1000, 2000)
     elif isinstance(times, pd.DatetimeIndex):
-        dni_extra = np.asarray(irradiance.get_extra_radiation(times), float)
+        # Given times, pvlib takes the same UTC day by a name that pandas has deprecated.
+        days = (times.tz_convert("UTC") if times.tz else times).day_of_year
+        dni_extra = irradiance.get_extra_radiation(np.asarray(days, float))
     else:
         raise ValueError(f"model={model!r} needs weather with times as its index, or 'dni_extra'")
     if albedo is None:

@@ -40,7 +40,7 @@ class Rows:
     axis_offset : float, default 0
         How far the modules lie in front of the axis [m].
     reflectance : float, default 0.02
-        Share of light that either face of a module reflects, diffusely.
+        Share of the light stopped by a module that either face reflects, diffusely.
     slope : float, default 0
         Of the ground across the rows [degrees]. Positive where it falls in the direction that
         a fixed table faces. For a tracker it has the sign of pvlib's ``cross_axis_tilt``:
@@ -93,11 +93,6 @@ class Rows:
         for name in ("torque_tube", "axis_offset", "module_gap", "side_gap"):
             size = _checks.number(f"{name} (in metres)", getattr(self, name), at_least=0, at_most=5)
             _checks.settle(self, **{name: size})
-        if self.reflectance + self.transparency > 1:
-            raise ValueError(
-                f"reflectance={self.reflectance:g} and transparency={self.transparency:g} "
-                "must not sum to more than 1"
-            )
         self._check_fit()
 
     def _check_fit(self) -> None:
@@ -144,14 +139,14 @@ class Rows:
         edges = starts[:, None] + np.linspace(0, across, per_module + 1)
         open_share = self.side_gap / (along + self.side_gap)
         passes = open_share + (1 - open_share) * self.transparency
+        if passes < 1e-4:  # its power over many rows would underflow
+            passes = 0.0
         tiers = edges[:, [0, -1]] if self.module_gap else [(-half, half)]
         obstacles = [segment((start, v), (end, v), passes, is_module=True) for start, end in tiers]
         if self.torque_tube:
             obstacles.append(circle((0, 0), self.torque_tube / 2))
         cells = np.column_stack([edges[:, :-1].ravel(), edges[:, 1:].ravel()])
-        # The views count only the light that a module stops.
-        reflectance = self.reflectance and self.reflectance / (1 - self.transparency)
-        return Section(np.array(obstacles, float), cells, v, reflectance)
+        return Section(np.array(obstacles, float), cells, v, self.reflectance)
 
     def _layout(self, axis: inputs.Axis) -> Layout:
         """The rows about `axis`; refuses a table that would reach underground."""

@@ -31,9 +31,9 @@ def split_sky(
     missing = np.isnan(zenith + dni + dhi + dni_extra)
     dni, dhi = np.where(missing, np.nan, np.maximum(dni, 0)), np.maximum(dhi, 0)
     sky = Sky(dni, np.zeros(len(dni)), dhi, np.zeros(len(dni)))
-    if model == "isotropic":
-        return sky
     steps = ~missing & (dhi > 0) & (zenith < (120 if model == "haydavies" else 90))
+    if model == "isotropic" or not steps.any():
+        return sky
     # pvlib gives the parts on a plane. One tilted 45° toward the sun receives all three.
     zenith = zenith[steps]
     arguments = 45.0, 0.0, dhi[steps], dni[steps], dni_extra[steps], zenith, 0.0

@@ -80,10 +80,10 @@ class Survey:
     @cached_property
     def ground_sky(self) -> np.ndarray:
         """View of the sky from each piece of ground, as (angles, bins)."""
-        from . import _kernels
+        from . import _visibility
 
         sky = np.empty((len(self.angles), self.bins))
-        _kernels.ground_sky_view(*self._scene(), self._ground_x(np.arange(self.bins) + 0.5), sky)
+        _visibility.ground_sky_view(*self._scene(), self._ground_x(np.arange(self.bins) + 0.5), sky)
         return sky
 
     def face(self, side: int) -> tuple[float, float, float]:
@@ -104,11 +104,11 @@ class Survey:
         self, side: int, spans: np.ndarray, response: np.ndarray = PLAIN, coarse: bool = False
     ) -> Views:
         """The views from `spans` of u on the front (+1) or back (-1)."""
-        from . import _kernels
+        from . import _visibility
 
         shape = len(self.angles), len(spans)
         kinds, below = np.zeros((*shape, MODULES + STRIPS)), np.zeros((*shape, self.bins + 1))
-        _kernels.face_views(
+        _visibility.face_views(
             *self._scene(),
             self.face(side),
             self._points(side, spans, coarse),

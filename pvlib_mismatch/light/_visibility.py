@@ -2,7 +2,7 @@
 
 From a point, a direction is the sine s of its angle from the normal, because a span of s has
 the view factor Δs/2. Obstacles cut s into pieces of constant transmission, so a point's views
-are exact. Shadows are cut into pieces in the same way, along the table or the ground.
+are exact.
 """
 
 import math
@@ -11,11 +11,13 @@ import numpy as np
 from numpy import ndarray as Array
 
 from .._jit import inner, kernel
+from ._cuts import IN_PLANE, in_front, insert, overlay
 from .section import IS_MODULE, RADIUS, TRANSMISSION, U0, U1, V0, V1
 from .views import GROUND, HORIZON, MODULES, SKY, SKYLIT_GROUND, STRIPS, STRUCTURE
 
-_IN_PLANE = 1e-9  # [m] nothing this close to a face's plane hides anything from it
-_HORIZON_BAND = math.radians(6.5)
+# Perez's term F2·sin(tilt) is that of a line on the horizon. A little height lets rows that
+# move apart tend to a lone row.
+_HORIZON_BAND = math.radians(1.0)
 
 
 @inner
@@ -34,48 +36,6 @@ def _place(
 
 
 @inner
-def _in_front(a0: float, d0: float, a1: float, d1: float) -> tuple[float, float, float, float]:
-    """The part at positive depth d of a segment that has some."""
-    if d0 < 0:
-        return a0 + (a1 - a0) * d0 / (d0 - d1), 0.0, a1, d1
-    if d1 < 0:
-        return a0, d0, a1 + (a0 - a1) * d1 / (d1 - d0), 0.0
-    return a0, d0, a1, d1
-
-
-@inner
-def _insert(cuts: Array, count: int, start: float, end: float, transmission: float) -> int:
-    """Add a span's ends to the sorted `cuts`: (place, +1 or -1, transmission)."""
-    if start == end:
-        return count
-    for place, step in ((min(start, end), 1.0), (max(start, end), -1.0)):
-        k = count
-        while k > 0 and cuts[k - 1, 0] > place:
-            for column in range(3):
-                cuts[k, column] = cuts[k - 1, column]
-            k -= 1
-        cuts[k, 0], cuts[k, 1], cuts[k, 2] = place, step, transmission
-        count += 1
-    return count
-
-
-@inner
-def _overlay(cuts: Array, count: int) -> None:
-    """Turn `cuts` into (place, obstacles in the way after it, transmission after it)."""
-    layers, opaque, passed = 0.0, 0.0, 1.0
-    for k in range(count):
-        step, transmission = cuts[k, 1], cuts[k, 2]
-        layers += step
-        if transmission == 0:
-            opaque += step
-        else:
-            passed = passed * transmission if step > 0 else passed / transmission
-        if layers == 0:
-            passed = 1.0
-        cuts[k, 1], cuts[k, 2] = layers, 0.0 if opaque > 0 else passed
-
-
-@inner
 def _look(
     placed: Array, x: float, z: float, nx: float, nz: float, seen: Array, cuts: Array
 ) -> tuple[int, int]:
@@ -85,7 +45,7 @@ def _look(
     """
     tx, tz = (nz, -nx) if nx >= 0 else (-nz, nx)
     found = 0
-    count = _insert(cuts, 0, -1.0, 1.0, 1.0)
+    count = insert(cuts, 0, -1.0, 1.0, 1.0)
     for i in range(len(placed)):
         x0, z0, x1, z1 = placed[i, U0] - x, placed[i, V0] - z, placed[i, U1] - x, placed[i, V1] - z
         if placed[i, RADIUS] > 0:  # a circle hides what the chord between its tangents hides
@@ -94,15 +54,15 @@ def _look(
             x1, z1 = near * x0 + wide * z0, near * z0 - wide * x0
             x0, z0 = near * x0 - wide * z0, near * z0 + wide * x0
         d0, d1 = x0 * nx + z0 * nz, x1 * nx + z1 * nz
-        if max(d0, d1) <= _IN_PLANE:
+        if max(d0, d1) <= IN_PLANE:
             continue
-        a0, d0, a1, d1 = _in_front(x0 * tx + z0 * tz, d0, x1 * tx + z1 * tz, d1)
+        a0, d0, a1, d1 = in_front(x0 * tx + z0 * tz, d0, x1 * tx + z1 * tz, d1)
         s0, s1 = _sine(a0, d0), _sine(a1, d1)
         for column, value in enumerate((min(s0, s1), max(s0, s1), a0, d0, a1, d1, float(i))):
             seen[found, column] = value
         found += 1
-        count = _insert(cuts, count, s0, s1, placed[i, TRANSMISSION])
-    _overlay(cuts, count)
+        count = insert(cuts, count, s0, s1, placed[i, TRANSMISSION])
+    overlay(cuts, count)
     return found, count
 
 
@@ -293,144 +253,3 @@ def face_views(
                 )
             for k in range(len(ground_x) - 1):
                 view[SKYLIT_GROUND] += (ground[k + 1] - ground[k]) * ground_sky[a, k]
-
-
-@inner
-def _cast(
-    obstacles: Array,
-    axis_x: Array,
-    turn: tuple[float, float, float, float],
-    shift: tuple[float, float, float, float],
-    lean: float,
-    reach: float,
-    cuts: Array,
-) -> int:
-    """Cut a line by the shadows that fall within `reach` of its origin; counts the cuts.
-
-    `turn` takes (u, v) to (along, depth), `shift` is the axis at x = 0 and its change per
-    metre of x, and a shadow moves by `lean` along the line per metre of depth.
-    """
-    count, stretch = 0, math.sqrt(1 + lean * lean)
-    for x in axis_x:
-        along, depth = shift[0] + x * shift[2], shift[1] + x * shift[3]
-        for k in range(len(obstacles)):
-            u0, v0, u1, v1 = obstacles[k, U0], obstacles[k, V0], obstacles[k, U1], obstacles[k, V1]
-            d0, d1 = depth + turn[2] * u0 + turn[3] * v0, depth + turn[2] * u1 + turn[3] * v1
-            if max(d0, d1) <= _IN_PLANE:
-                continue
-            a0, a1 = along + turn[0] * u0 + turn[1] * v0, along + turn[0] * u1 + turn[1] * v1
-            a0, d0, a1, d1 = _in_front(a0, d0, a1, d1)
-            spread = obstacles[k, RADIUS] * stretch
-            start, end = a0 + lean * d0 - spread, a1 + lean * d1 + spread
-            if min(start, end) < reach and max(start, end) > -reach:
-                count = _insert(cuts, count, start, end, obstacles[k, TRANSMISSION])
-    _overlay(cuts, count)
-    return count
-
-
-@kernel
-def beam_shade(
-    obstacles: Array,
-    axis_x: Array,
-    pose: Array,
-    face: tuple[float, float, float],
-    spans: Array,
-    shaded: Array,
-    blocked: Array,
-) -> None:
-    """Add up, as (time, spans), the share in shadow and the share of the beam that is stopped.
-
-    `pose` is (time, 4): the rotation's sine and cosine, and the sun's x and z.
-    """
-    side, offset, half_width = face
-    cuts = np.empty((2 * len(obstacles) * len(axis_x), 3))
-    for t in range(len(pose)):
-        sin, cos, sun_x, sun_z = pose[t, 0], pose[t, 1], pose[t, 2], pose[t, 3]
-        facing = side * (sun_x * sin + sun_z * cos)
-        if not facing > 0:
-            continue
-        if sun_z <= 0 and len(axis_x) > 1:
-            shaded[t], blocked[t] = 1.0, 1.0
-            continue
-        lean = (sun_x * cos - sun_z * sin) / facing
-        shift = 0.0, -side * offset, -cos, side * sin
-        count = _cast(obstacles, axis_x, (1.0, 0.0, 0.0, side), shift, lean, half_width, cuts)
-        for k in range(count - 1):
-            if cuts[k, 1] > 0:
-                for span in range(len(spans)):
-                    low, high = spans[span, 0], spans[span, 1]
-                    share = (min(cuts[k + 1, 0], high) - max(cuts[k, 0], low)) / (high - low)
-                    if share > 1e-9:  # rounding leaves a sliver when a tracker backtracks
-                        shaded[t, span] = min(shaded[t, span] + share, 1.0)
-                        blocked[t, span] = min(blocked[t, span] + share * (1 - cuts[k, 2]), 1.0)
-
-
-@kernel
-def ground_shadows(
-    obstacles: Array,
-    axis_x: Array,
-    axis_z: float,
-    pose: Array,
-    scale: float,
-    bins: int,
-    edges: Array,
-    counts: Array,
-) -> None:
-    """Fill `edges` (time, edges, 2): each one's place on the ground's grid, and the fall in
-    the sunlit share across it.
-    """
-    cuts = np.empty((edges.shape[1], 3))
-    for t in range(len(pose)):
-        sin, cos, sun_x, sun_z = pose[t, 0], pose[t, 1], pose[t, 2], pose[t, 3]
-        if not sun_z > 0:
-            continue
-        turn, shift = (-cos, sin, sin, cos), (0.0, axis_z, 1.0, 0.0)
-        before = 1.0
-        for k in range(_cast(obstacles, axis_x, turn, shift, -sun_x / sun_z, math.inf, cuts)):
-            if cuts[k, 2] != before:
-                x = cuts[k, 0]
-                edges[t, counts[t], 0] = (1 + x / (abs(x) + scale)) * bins / 2
-                edges[t, counts[t], 1] = before - cuts[k, 2]
-                before = cuts[k, 2]
-                counts[t] += 1
-
-
-@kernel
-def diffuse_light(
-    views: Array,
-    below: Array,
-    node: Array,
-    blend: Array,
-    sources: Array,
-    edges: Array,
-    counts: Array,
-    glow: Array,
-    light: Array,
-) -> None:
-    """Add up `light` (time, spans) from the tables at the two angles around each rotation.
-
-    `sources` is (time, 4): isotropic sky, horizon on the open face, and what open ground
-    reflects of the sky and of the sun. `glow` (time, strips or 0) leaves the facing modules.
-    """
-    spans, bins = light.shape[1], below.shape[1] - 1
-    for t in range(len(light)):
-        sky, horizon, skylit, sunlit = sources[t, 0], sources[t, 1], sources[t, 2], sources[t, 3]
-        for a, share in ((node[t], 1 - blend[t]), (node[t] + 1, blend[t])):
-            if share == 0 or a < 0:
-                continue
-            for i in range(spans):
-                # Perez's horizon can be negative, but no sky is darker than black.
-                dome = max(sky * views[a, SKY, i] + horizon * views[a, HORIZON, i], 0.0)
-                ground = skylit * views[a, SKYLIT_GROUND, i] + sunlit * views[a, GROUND, i]
-                light[t, i] += share * (dome + ground)
-            for strip in range(glow.shape[1]):
-                for i in range(spans):
-                    light[t, i] += share * glow[t, strip] * views[a, MODULES + strip, i]
-            for k in range(counts[t] if sunlit > 0 else 0):
-                g = min(int(edges[t, k, 0]), bins - 1)
-                fall = share * sunlit * edges[t, k, 1]
-                upper = fall * (edges[t, k, 0] - g)
-                for i in range(spans):
-                    light[t, i] += (fall - upper) * below[a, g, i] + upper * below[a, g + 1, i]
-        for i in range(spans):
-            light[t, i] = max(light[t, i], 0.0)
