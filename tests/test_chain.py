@@ -17,12 +17,6 @@ from pvlib_mismatch.chain import Losses, MismatchChain, RowShading, loss_table
 from pvlib_mismatch.circuit.datasheet import datasheet_parameters
 from pvlib_mismatch.light import Rows
 
-# Stock pvlib raises these: at night in a single-diode chain, and under pandas 3.1.
-pytestmark = pytest.mark.filterwarnings(
-    "ignore:invalid value:RuntimeWarning:scipy.optimize",
-    "ignore:DatetimeIndex.dayofyear is deprecated",
-)
-
 FULL = Module(72, length=2.0, width=1.0)
 HALF = replace(FULL, half_cut=True)
 ROWS = Rows(HALF, pitch=6.0, height=1.6, modules_high=2)

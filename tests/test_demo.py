@@ -15,8 +15,6 @@ from pvlib_mismatch.cli import main
 from pvlib_mismatch.cli._console import PlainGroup, say
 from pvlib_mismatch.report import demo_page, demo_year
 
-pytestmark = pytest.mark.filterwarnings("ignore:DatetimeIndex.dayofyear")  # inside pvlib
-
 
 @pytest.fixture(scope="module")
 def year():

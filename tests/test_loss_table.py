@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from pvlib_mismatch.loss_table import LossTable
+from pvlib_mismatch._loss_table import LossTable
 
 
 def table(rows, index=None):

@@ -138,7 +138,6 @@ def test_thin_film_follows_bishop88_with_recombination():
     assert (module.shape, module.bypass_diodes) == ((1, 260), 0)
 
 
-@pytest.mark.filterwarnings("ignore:DatetimeIndex.dayofyear")  # inside pvlib
 def test_a_model_chain_infers_its_models():
     array = pvlib.pvsystem.Array(
         pvlib.pvsystem.FixedMount(30),
