@@ -1,0 +1,99 @@
+"""Checks that tables can stand and turn where they are."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .table import Frames, pose
+
+_TOUCH = 0.005  # [m] leaves room for coordinates rounded to millimetres
+_POSES = 13
+_PAIRS = 512  # tested at once
+
+
+def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.asarray(np.einsum("...k,...k", a, b))
+
+
+def footprints(frames: Frames, limits: np.ndarray) -> np.ndarray:
+    """Plan corners (tables, 4, 2) of rectangles that hold each table at every rotation."""
+    radius = np.hypot(frames.size[:, 1] / 2, frames.offset)
+    fixed = limits[:, 0] == limits[:, 1]
+    level = np.abs(np.cos(np.radians(limits[:, 0]))) * frames.size[:, 1] / 2 + frames.offset
+    across = frames.across[:, :2] * np.where(fixed, np.minimum(level, radius), radius)[:, None]
+    reach = frames.size[:, 0] / 2 + radius * np.abs(frames.axis[:, 2]) / frames.up[:, 2]
+    along = frames.axis[:, :2] * reach[:, None]
+    corners = [along + across, along - across, -along - across, across - along]
+    return np.asarray(frames.center[:, None, :2] + np.stack(corners, 1))
+
+
+def _crossing(frames: Frames, a: Any, b: Any, turn_a: Any, turn_b: Any) -> np.ndarray:
+    """Whether no axis separates the rectangles of tables `a` and `b`, pair by pair."""
+    (middle_a, v_a, normal_a), (middle_b, v_b, normal_b) = (
+        pose(frames, a, turn_a),
+        pose(frames, b, turn_b),
+    )
+    sides = [frames.axis[a], v_a, frames.axis[b], v_b]
+    halves = [*frames.size[a].T / 2, *frames.size[b].T / 2]
+    crosses = [np.cross(one, other) for one in sides[:2] for other in sides[2:]]
+    crossing = np.ones(len(a), bool)
+    for direction in (*sides, normal_a, normal_b, *crosses):
+        unit = direction / np.maximum(np.linalg.norm(direction, axis=1, keepdims=True), 1e-9)
+        reach = sum(np.abs(_dot(s, unit)) * h for s, h in zip(sides, halves, strict=True))
+        apart = np.abs(_dot(middle_a - middle_b, unit))
+        # Tables in one plane have no depth to overlap in: the other axes decide.
+        crossing &= (reach - apart > _TOUCH) | (reach + apart <= 2 * _TOUCH)
+    return crossing
+
+
+def check_apart(frames: Frames, limits: np.ndarray, label: Callable[[int], str]) -> None:
+    """Refuse tables that intersect. Tables on one mount turn together, others independently."""
+    import shapely
+
+    plans = shapely.polygons(footprints(frames, limits))
+    pairs = shapely.STRtree(plans).query(plans, predicate="intersects")
+    pairs = pairs[:, pairs[0] < pairs[1]]
+    for start in range(0, pairs.shape[1], _PAIRS):
+        a, b = pairs[:, start : start + _PAIRS]
+        between = frames.center[b] - frames.center[a]
+        turns = []
+        for k in (a, b):
+            # Parallel tables meet at one rotation only: where they lie in the same plane.
+            flush = np.degrees(
+                np.arctan2(_dot(between, frames.up[k]), -_dot(between, frames.across[k]))
+            )
+            flush = np.clip((flush + 90) % 180 - 90, *limits[k].T)
+            turns.append(
+                np.column_stack([flush, np.linspace(limits[k, 0], limits[k, 1], _POSES).T])
+            )
+        same = (frames.mount[a] == frames.mount[b])[:, None, None]
+        tried = ~same | np.eye(_POSES + 1, dtype=bool)
+        tried[limits[a, 0] == limits[a, 1], 1:] = False
+        tried[limits[b, 0] == limits[b, 1], :, 1:] = False
+        pair, i, j = np.nonzero(tried)
+        a, b, turn_a, turn_b = a[pair], b[pair], turns[0][pair, i], turns[1][pair, j]
+        if (crossing := _crossing(frames, a, b, turn_a, turn_b)).any():
+            n = crossing.argmax()
+            raise ValueError(
+                f"{label(a[n])} and {label(b[n])} intersect, at tilts of {turn_a[n] + 0.0:.3g}° "
+                f"and {turn_b[n] + 0.0:.3g}°: move them apart"
+            )
+
+
+def check_above(
+    frames: Frames, limits: np.ndarray, ground: Callable[..., Any], label: Callable[[int], str]
+) -> None:
+    """Refuse a table whose long edges dip under ``ground(x, y)``, at nine places along each."""
+    turns = np.linspace(limits[:, 0], limits[:, 1], 5)
+    middle, v, _ = pose(frames, slice(None), turns)
+    along = np.linspace(-0.5, 0.5, 9)[:, None, None, None] * frames.axis * frames.size[:, :1]
+    points = np.stack([middle + along + side * v * frames.size[:, 1:] for side in (-0.5, 0.5)])
+    depth = np.nan_to_num(ground(points[..., 0], points[..., 1]) - points[..., 2]).max((0, 1))
+    if (buried := (depth > _TOUCH).any(0)).any():
+        k = int(buried.argmax())
+        raise ValueError(
+            f"{label(k)} is {depth[:, k].max():.3g} m underground at a tilt of "
+            f"{turns[depth[:, k].argmax(), k]:.3g}° ({buried.sum()} of {len(buried)} tables are): "
+            "the z of center is an elevation, so add the terrain's to the table's height"
+        )

@@ -1,0 +1,239 @@
+"""Shade tabulated over the sun's position."""
+
+import hashlib
+import io
+import os
+import zipfile
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from .. import _checks, _files
+from . import sun, wiring
+from .horizon import Horizon
+from .scene import EDGE, Scene
+from .table import Shadows, is_stock
+
+_FORMAT, _VERSION = "pvlib-mismatch shading table", 1
+_MOST_BYTES = 2**31 + 2**24
+_LOWEST = 89.9  # [degrees] the zenith that stands for sunset
+
+
+def _wiring_digest(places: np.ndarray, string_starts: np.ndarray) -> str:
+    return hashlib.sha256(np.r_[string_starts, places.ravel()].astype("<i8").tobytes()).hexdigest()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ShadingTable:
+    """A scene's shade on a grid of sun positions, interpolated bilinearly.
+
+    Make one with :meth:`build` or :meth:`load`. The far horizon, night and missing values are
+    not interpolated, and read as in :class:`Scene`.
+
+    Attributes
+    ----------
+    zenith, azimuth : numpy.ndarray
+        The grid [degrees].
+    edge : float
+        The edge threshold that it was built with [m].
+    """
+
+    zenith: np.ndarray
+    azimuth: np.ndarray
+    edge: float
+    _values: np.ndarray  # (zenith, azimuth, tables + strings' area + strings' submodules)
+    _names: list[Any]
+    _horizon: Horizon | None
+    _scene: str
+    _wiring: str
+
+    def __repr__(self) -> str:
+        grid = f"{len(self.zenith)} × {len(self.azimuth)}"
+        return f"<ShadingTable of {len(self._names)} tables at {grid} sun positions>"
+
+    @classmethod
+    def build(
+        cls,
+        scene: Scene,
+        strings: Any = None,
+        edge: float = EDGE,
+        *,
+        zeniths: int = 40,
+        azimuths: int = 90,
+    ) -> Self:
+        """Tabulate `scene`.
+
+        Parameters
+        ----------
+        scene : Scene
+            Its mounts must be pvlib's own, whose rotation follows from the sun alone.
+        strings, edge
+            As in :meth:`Scene.shaded_submodules`.
+        zeniths : int, default 40
+            Number of zenith angles. They crowd toward the horizon, where shade changes fastest.
+        azimuths : int, default 90
+            Number of azimuths, evenly round the circle.
+        """
+        _checks.instance("scene", scene, Scene)
+        wired = wiring.checked(scene._frames, strings)
+        return cls._build(scene, *wired, edge, zeniths=zeniths, azimuths=azimuths)
+
+    @classmethod
+    def _build(
+        cls,
+        scene: Scene,
+        places: np.ndarray,
+        string_starts: np.ndarray,
+        edge: float = EDGE,
+        *,
+        zeniths: int = 40,
+        azimuths: int = 90,
+    ) -> Self:
+        _check_mounts(scene)
+        edge = scene._checked_edge(edge)
+        zeniths = _checks.count("zeniths", zeniths, at_least=2, at_most=1000)
+        azimuths = _checks.count("azimuths", azimuths, at_least=4, at_most=3600)
+        zenith = _LOWEST * (1 - np.linspace(1, 0, zeniths) ** 2)
+        azimuth = np.arange(azimuths) * 360 / azimuths
+
+        def measure(shadows: Shadows) -> np.ndarray:
+            strings = scene._string_shade(shadows, places, string_starts, edge)
+            return np.hstack([scene._table_shade(shadows), *strings])
+
+        given = sun.positions(np.repeat(zenith, azimuths), np.tile(azimuth, zeniths))
+        width = len(scene.tables) + 2 * (len(string_starts) - 1)
+        values = scene._measure(given, (width,), measure, np.float32).reshape(zeniths, azimuths, -1)
+        digests = scene._fingerprint, _wiring_digest(places, string_starts)
+        return cls(zenith, azimuth, edge, values, scene._names, scene.horizon, *digests)
+
+    def shaded_fraction(self, solar_zenith: Any, solar_azimuth: Any) -> Any:
+        """Shaded share of each table, as from :meth:`Scene.shaded_fraction`."""
+        return self._read(solar_zenith, solar_azimuth, self._parts[0], self._names)
+
+    def shaded_submodules(self, solar_zenith: Any, solar_azimuth: Any) -> Any:
+        """Share of shaded submodules per string, as from :meth:`Scene.shaded_submodules`."""
+        return self._read(solar_zenith, solar_azimuth, self._parts[2], None)
+
+    def _read(self, zenith: Any, azimuth: Any, values: np.ndarray, columns: Any) -> Any:
+        given = sun.positions(zenith, azimuth)
+        shares = self._interpolate(values, given.zenith, given.azimuth)
+        return sun.labelled(sun.finish(shares, given, self._horizon), zenith, azimuth, columns)
+
+    @property
+    def _parts(self) -> list[np.ndarray]:
+        tables = len(self._names)
+        return np.split(self._values, [tables, (self._values.shape[2] + tables) // 2], axis=2)
+
+    def _string_shade(self, zenith: Any, azimuth: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Near shade as shares of area and of submodules, (steps, strings); 0 without a sun."""
+        zenith, azimuth = np.asarray(zenith, float), np.asarray(azimuth, float)
+        area, count = (self._interpolate(part, zenith, azimuth) for part in self._parts[1:])
+        return area, count
+
+    def _interpolate(self, values: np.ndarray, zenith: np.ndarray, azimuth: np.ndarray) -> Any:
+        out = np.zeros((len(zenith), values.shape[2]))
+        day = np.flatnonzero((zenith < 90) & ~np.isnan(azimuth))
+        rows, columns = values.shape[:2]
+        for steps in np.array_split(day, len(day) * values.shape[2] // 100_000 + 1):
+            row = np.interp(zenith[steps], self.zenith, np.arange(rows))
+            column = azimuth[steps] % 360 * columns / 360
+            i, j = np.minimum(row.astype(int), rows - 2), column.astype(int)
+            f, g = ((part[:, None]).astype(np.float32) for part in (row - i, column - j))
+            sides = [(values[k, j % columns], values[k, (j + 1) % columns]) for k in (i, i + 1)]
+            high, low = (left + (right - left) * g for left, right in sides)
+            out[steps] = (high + (low - high) * f).clip(0, 1)
+        return out
+
+    def _check(self, scene: Scene, places: np.ndarray, string_starts: np.ndarray) -> None:
+        """Refuse a scene or wiring other than this table's own."""
+        self._check_scene(scene, "the shading table")
+        if _wiring_digest(places, string_starts) != self._wiring:
+            raise ValueError("the shading table was built for another wiring: build it again")
+
+    def _check_scene(self, scene: Scene, subject: str) -> None:
+        _checks.instance("scene", scene, Scene)
+        _check_mounts(scene)
+        if scene._fingerprint != self._scene:
+            raise ValueError(
+                f"{subject} was built for another scene: its tables, mounts, obstacles, terrain "
+                "or horizon differ. Build it again"
+            )
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write the table as a compressed NumPy archive, whole or not at all; return its path."""
+        content = io.BytesIO()
+        np.savez_compressed(
+            content,
+            format=_FORMAT,
+            version=_VERSION,
+            zenith=self.zenith,
+            edge=self.edge,
+            values=self._values,
+            tables=len(self._names),
+            scene=self._scene,
+            wiring=self._wiring,
+        )
+        return _files.write_whole(path, content.getvalue())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], scene: Scene, strings: Any = None) -> Self:
+        """Read a saved table of up to 2 GiB, and refuse it unless it was built for `scene`.
+
+        If `strings` are given, they must be the ones it was built with. A plant checks its own.
+        """
+        _checks.instance("scene", scene, Scene)
+        content = _read_archive(Path(path))
+        try:
+            zenith, values, tables = content["zenith"], content["values"], int(content["tables"])
+            rows, columns, width = values.shape
+            sound = zenith.shape == (rows,) and rows > 1 and (np.diff(zenith) > 0).all()
+            if not (sound and 0 < tables < width and (width - tables) % 2 == 0):
+                raise ValueError("its arrays do not fit together")
+            if not 0 <= values.min() <= values.max() <= 1:
+                raise ValueError("its shares are not all from 0 to 1")
+            grid = zenith, np.arange(columns) * 360 / columns
+            digests = str(content["scene"]), str(content["wiring"])
+            table = cls(
+                *grid, float(content["edge"]), values, scene._names, scene.horizon, *digests
+            )
+        except (KeyError, TypeError, ValueError) as error:
+            cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+            raise ValueError(f"{path} is a damaged shading table: {cause}") from None
+        table._check_scene(scene, str(path))
+        if strings is not None:
+            table._check(scene, *wiring.checked(scene._frames, strings))
+        return table
+
+
+def _check_mounts(scene: Scene) -> None:
+    for mount in scene._mounts:
+        if not is_stock(mount):
+            raise ValueError(
+                f"a shading table needs pvlib's own mounts, but a {type(mount).__name__} may turn "
+                "by more than the sun's position: compute the scene's shade directly"
+            )
+
+
+def _read_archive(path: Path) -> dict[str, np.ndarray]:
+    with path.open("rb") as file:
+        try:
+            with zipfile.ZipFile(file) as archive:
+                if sum(entry.file_size for entry in archive.infolist()) > _MOST_BYTES:
+                    raise ValueError("it unpacks to more than 2 GiB")
+                content = {
+                    name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)))
+                    for name in archive.namelist()
+                }
+        except (zipfile.BadZipFile, zlib.error, ValueError, EOFError, OSError, RuntimeError) as e:
+            raise ValueError(f"{path} is damaged, or is not a shading table: {e}") from None
+    if str(content.get("format")) != _FORMAT:
+        raise ValueError(f"{path} is not a shading table")
+    if (version := str(content.get("version"))) != str(_VERSION):
+        raise ValueError(
+            f"{path} is a shading table of version {version}, and this release reads version "
+            f"{_VERSION}: build it again, or upgrade pvlib-mismatch"
+        )
+    return content

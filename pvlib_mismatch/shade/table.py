@@ -1,0 +1,170 @@
+"""A table of modules, and many tables as arrays."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from pvlib.tools import cosd, sind
+
+from .. import _checks
+from ..light import inputs
+from ..module import Module
+
+
+@dataclass(frozen=True)
+class Table:
+    """A flat grid of modules on a fixed or tracking mount.
+
+    Column 0 is at the end that the axis azimuth points away from. Tier 0 is at the edge that is
+    lower at positive rotation. A fixed table's axis azimuth is ``surface_azimuth - 90``: facing
+    south, it counts from its lower west corner.
+
+    Parameters
+    ----------
+    module : Module
+        It needs its length and width.
+    center : (x, y, z)
+        Middle of the rotation axis, or a fixed table's centre: east, north and up [m].
+    mount : pvlib.pvsystem.FixedMount or pvlib.pvsystem.SingleAxisTrackerMount
+    modules_wide : int
+        Columns of modules along the axis.
+    modules_high : int, default 1
+        Tiers of modules across it.
+    orientation : {"portrait", "landscape"}, default "portrait"
+        In portrait the module's length runs across the table.
+    slope : float, default 0
+        Tips the axis to follow the ground [degrees], positive where it falls toward the axis
+        azimuth. It adds to the mount's ``axis_tilt``; the rotation stays the mount's own.
+    axis_offset : float, default 0
+        How far the modules lie in front of the axis [m].
+    module_gap : float, default 0
+        Between tiers [m]. Sunlight passes through it.
+    side_gap : float, default 0
+        Between columns [m]. It spaces the modules, and counts as closed in their shadow.
+    name : str, optional
+        For results and errors.
+    """
+
+    module: Module
+    center: tuple[float, float, float]
+    mount: Any
+    modules_wide: int
+    modules_high: int = 1
+    orientation: str = "portrait"
+    _: KW_ONLY
+    slope: float = 0.0
+    axis_offset: float = 0.0
+    module_gap: float = 0.0
+    side_gap: float = 0.0
+    name: str | None = None
+
+    def __post_init__(self) -> None:
+        _checks.instance("module", self.module, Module)
+        self.module._size()
+        if not hasattr(self.center, "__len__") or len(self.center) != 3:
+            raise ValueError(f"center must be (x, y, z) in metres, not {self.center!r}")
+        if self.name is not None:
+            _checks.instance("name", self.name, str)
+        tilt = inputs.axis(self.mount).tilt
+        _checks.settle(
+            self,
+            center=tuple(_checks.number("each of center", value) for value in self.center),
+            modules_wide=_checks.count("modules_wide", self.modules_wide, at_most=1000),
+            modules_high=_checks.count("modules_high", self.modules_high, at_most=100),
+            orientation=_checks.choice("orientation", self.orientation, ("portrait", "landscape")),
+            slope=_checks.number("slope", self.slope, above=-90 - tilt, below=90 - tilt),
+        )
+        for name in ("axis_offset", "module_gap", "side_gap"):
+            size = _checks.number(f"{name} (in metres)", getattr(self, name), at_least=0, at_most=5)
+            _checks.settle(self, **{name: size})
+
+    @property
+    def _module_size(self) -> tuple[float, float]:
+        """A module's size along the table (u) and across it (v)."""
+        length, width = self.module._size()
+        return (width, length) if self.orientation == "portrait" else (length, width)
+
+    def _edges(self, per: str) -> tuple[np.ndarray, np.ndarray]:
+        """Where a module's parts begin and end, along u and along v [m]."""
+        module = self.module
+        rows, columns = {
+            "module": ((1,), (1,)),
+            "submodule": ((1,) * module._halves, module._groups),
+            "cell": ((1,) * module.shape[0], (1,) * module.columns),
+        }[per]
+        length, width = (
+            np.cumsum([0, *parts]) / sum(parts) * size
+            for parts, size in zip((rows, columns), module._size(), strict=True)
+        )
+        return (width, length) if self.orientation == "portrait" else (length, width)
+
+
+class Frames(NamedTuple):
+    """Tables as arrays, one row each. Pairs are (along u, along v), in metres."""
+
+    center: np.ndarray  # from the scene's origin
+    axis: np.ndarray  # the direction of u
+    up: np.ndarray  # the normal at rotation 0
+    across: np.ndarray  # the normal at rotation 90°
+    mount: np.ndarray
+    offset: np.ndarray
+    size: np.ndarray  # of the table
+    module_size: np.ndarray
+    module_pitch: np.ndarray  # size plus gap
+    modules: np.ndarray  # columns, tiers
+
+
+class Shadows(NamedTuple):
+    """Disjoint trapezoids; table k of N has ``starts[t*N + k]:starts[t*N + k + 1]`` at step t."""
+
+    starts: np.ndarray
+    pieces: np.ndarray  # (pieces, 6): u0, u1, low0, low1, high0, high1
+
+
+def frames_of(tables: Sequence[Table], origin: np.ndarray) -> tuple[Frames, tuple[Any, ...]]:
+    """The tables' frames, and their distinct mounts."""
+    mounts: list[Any] = []
+    known: dict[Any, int] = {}
+    index = []
+    for table in tables:
+        mount = table.mount
+        # A subclass may hold state that its repr leaves out.
+        key = repr(mount) if is_stock(mount) else id(mount)
+        if key not in known:
+            known[key] = len(mounts)
+            mounts.append(mount)
+        index.append(known[key])
+    azimuth, tilt = np.array([inputs.axis(mount)[1:] for mount in mounts])[index].T
+    tilt = tilt + [table.slope for table in tables]
+    east, north = sind(azimuth), cosd(azimuth)
+    module_size = np.array([table._module_size for table in tables])
+    gaps = np.array([(table.side_gap, table.module_gap) for table in tables])
+    modules = np.array([(table.modules_wide, table.modules_high) for table in tables], np.int64)
+    frames = Frames(
+        center=np.array([table.center for table in tables]) - origin,
+        axis=np.column_stack([east * cosd(tilt), north * cosd(tilt), -sind(tilt)]),
+        up=np.column_stack([east * sind(tilt), north * sind(tilt), cosd(tilt)]),
+        across=np.column_stack([north, -east, np.zeros(len(tables))]),
+        mount=np.array(index, np.int64),
+        offset=np.array([table.axis_offset for table in tables]),
+        size=modules * (module_size + gaps) - gaps,
+        module_size=module_size,
+        module_pitch=module_size + gaps,
+        modules=modules,
+    )
+    return frames, tuple(mounts)
+
+
+def is_stock(mount: Any) -> bool:
+    """Whether `mount` is pvlib's own, so that its fields and the sun decide its rotation."""
+    return type(mount).__module__ == "pvlib.pvsystem"
+
+
+def pose(frames: Frames, which: Any, rotation: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Middle, direction of v and normal of the tables `which`, at `rotation` [degrees]."""
+    cos, sin = cosd(rotation)[..., None], sind(rotation)[..., None]
+    up, across = frames.up[which], frames.across[which]
+    normal = up * cos + across * sin
+    middle = frames.center[which] + frames.offset[which][..., None] * normal
+    return middle, up * sin - across * cos, normal

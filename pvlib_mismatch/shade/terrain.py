@@ -1,0 +1,154 @@
+"""The ground, as triangles."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+from .. import _checks
+
+_MOST_POINTS = 2_000_000
+_MARGIN = 200.0  # [m] how far around the tables a function is sampled
+_SAG = 0.05  # [m] how far the triangles may miss a function
+_MOST_SAMPLES = 250_000
+
+
+def _array(name: str, given: Any) -> np.ndarray:
+    try:
+        values: Any = np.ma.filled(np.ma.array(given, float, copy=True), np.nan)
+    except (TypeError, ValueError):
+        raise ValueError(f"terrain {name} must be an array of numbers") from None
+    if np.isinf(values).any():
+        raise ValueError(f"terrain {name} must not be infinite")
+    return np.asarray(values)
+
+
+@dataclass(frozen=True, eq=False)
+class Terrain:
+    """A ground surface that casts shade. See also :meth:`from_grid` and :meth:`from_points`.
+
+    Parameters
+    ----------
+    triangles : array-like of shape (triangles, 3, 3)
+        Three corners (x, y, z) each [m], in either winding.
+    """
+
+    triangles: Any
+    _grid: Any = field(default=None, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        corners = _array("triangles", self.triangles)
+        if corners.shape[1:] != (3, 3) or not len(corners):
+            raise ValueError(f"terrain triangles must have shape (n, 3, 3), not {corners.shape}")
+        if (missing := np.isnan(corners).any((1, 2))).any():
+            raise ValueError(f"terrain triangle {missing.argmax()} has a missing coordinate")
+        corners.flags.writeable = False
+        _checks.settle(self, triangles=corners)
+
+    @classmethod
+    def from_grid(cls, x: Any, y: Any, z: Any) -> Self:
+        """From elevations `z` of shape ``(len(y), len(x))`` [m], up to 2 million. NaN is a hole.
+
+        `x` and `y` each rise or fall throughout, in steps of any size.
+        """
+        x, y, z = _array("x", x), _array("y", y), _array("z", z)
+        for name, line in (("x", x), ("y", y)):
+            if line.ndim != 1 or len(line) < 2 or not abs(np.sign(np.diff(line)).mean()) == 1:
+                raise ValueError(f"terrain {name} must be two or more values that rise or fall")
+        if z.shape != (len(y), len(x)):
+            raise ValueError(
+                f"terrain z must have shape (len(y), len(x)) = {len(y), len(x)}, not {z.shape}"
+            )
+        if z.size > _MOST_POINTS:
+            raise ValueError(f"terrain has {z.size:,} points; the limit is {_MOST_POINTS:,}")
+        x, y, z = np.sort(x), np.sort(y), z[np.argsort(y)][:, np.argsort(x)]
+        nodes = np.stack([*np.meshgrid(x, y), z], -1)
+        a, b, c, d = nodes[:-1, :-1], nodes[:-1, 1:], nodes[1:, 1:], nodes[1:, :-1]
+        corners = np.stack([a, b, c, a, c, d], 2).reshape(-1, 3, 3)
+        known = ~np.isnan(corners).any((1, 2))
+        if not known.any():
+            raise ValueError("terrain z has no three neighbouring elevations that are not NaN")
+        terrain = cls(corners[known])
+        _checks.settle(terrain, _grid=(x, y, z))
+        return terrain
+
+    @classmethod
+    def from_points(cls, points: Any) -> Self:
+        """From up to 2 million surveyed (x, y, z) [m], joined by Delaunay triangles."""
+        from scipy.spatial import Delaunay, QhullError
+
+        points = _array("points", points)
+        if points.shape[1:] != (3,) or not 3 <= len(points) <= _MOST_POINTS:
+            raise ValueError(
+                f"terrain points must be 3 to {_MOST_POINTS:,} rows of (x, y, z), not of shape "
+                f"{points.shape}"
+            )
+        if (missing := np.isnan(points).any(1)).any():
+            raise ValueError(f"terrain point {missing.argmax()} has a missing coordinate")
+        try:
+            return cls(points[Delaunay(points[:, :2] - points[:, :2].mean(0)).simplices])
+        except QhullError:
+            raise ValueError("terrain points lie on one line, and span no surface") from None
+
+    @classmethod
+    def _sampled(cls, function: Callable[..., Any], low: np.ndarray, high: np.ndarray) -> Self:
+        """`function` around the box from `low` to `high`, on a grid that is fine enough."""
+        try:
+            return cls._refined(function, low - _MARGIN, high + _MARGIN)
+        except ValueError:  # an interpolator may refuse to go beyond its survey
+            return cls._refined(function, low, high)
+
+    @classmethod
+    def _refined(cls, function: Callable[..., Any], low: np.ndarray, high: np.ndarray) -> Self:
+        spacing = max(16.0, float(np.sqrt(np.prod(high - low) / _MOST_SAMPLES)))
+        while True:
+            counts = np.ceil((high - low) / spacing).astype(int) + 1
+            x, y = (np.linspace(low[k], high[k], max(counts[k], 2)) for k in range(2))
+            z = evaluate(function, *np.meshgrid(x, y))
+            middles = evaluate(
+                function, *np.meshgrid(x[:-1] + np.diff(x) / 2, y[:-1] + np.diff(y) / 2)
+            )
+            missed = np.abs(middles - (z[:-1, :-1] + z[1:, 1:]) / 2) > _SAG
+            if not missed.any() or 2 * z.size > _MOST_SAMPLES:
+                return cls.from_grid(x, y, z)
+            spacing /= np.sqrt(2)
+
+    def elevation(self, x: Any, y: Any) -> Any:
+        """Height of the surface at `x`, `y` [m]; NaN beyond it."""
+        x, y = np.broadcast_arrays(_array("x", x), _array("y", y))
+        find = self._on_triangles if self._grid is None else self._on_grid
+        return find(x.ravel(), y.ravel()).reshape(x.shape)[()]
+
+    def _on_grid(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        xs, ys, z = self._grid
+        i = np.clip(np.searchsorted(xs, x) - 1, 0, len(xs) - 2)
+        j = np.clip(np.searchsorted(ys, y) - 1, 0, len(ys) - 2)
+        a, b = (x - xs[i]) / np.diff(xs)[i], (y - ys[j]) / np.diff(ys)[j]
+        most, least = np.maximum(a, b), np.minimum(a, b)
+        third = np.where(a >= b, z[j, i + 1], z[j + 1, i])
+        found = z[j, i] * (1 - most) + third * (most - least) + z[j + 1, i + 1] * least
+        return np.where((least >= 0) & (most <= 1), found, np.nan)
+
+    def _on_triangles(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        import shapely
+
+        index = shapely.STRtree(shapely.polygons(self.triangles[..., :2]))
+        found = np.full(len(x), np.nan)
+        known = np.flatnonzero(~np.isnan(x + y))
+        point, face = index.query(shapely.points(x[known], y[known]), predicate="intersects")
+        point, (a, b, c) = known[point], self.triangles[face].transpose(1, 0, 2)
+        normal = np.cross(b - a, c - a)
+        rise = normal[:, 0] * (x[point] - a[:, 0]) + normal[:, 1] * (y[point] - a[:, 1])
+        np.fmax.at(found, point, a[:, 2] - rise / np.where(normal[:, 2], normal[:, 2], np.nan))
+        return found
+
+
+def evaluate(function: Callable[..., Any], x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """A user's terrain function at arrays of any shape."""
+    z = _array("elevations", function(x.ravel(), y.ravel()))
+    if z.shape not in ((), (x.size,)):
+        raise ValueError(
+            f"terrain must return one elevation for each (x, y): got shape {z.shape} for {x.size}"
+        )
+    return np.broadcast_to(z, x.size).reshape(x.shape)
