@@ -93,6 +93,22 @@ def _sunward(face: np.ndarray, corners: int, ring: np.ndarray) -> int:
 
 
 @_jit.inner
+def _slab(ring: np.ndarray, count: int, a: float, b: float) -> tuple:
+    """The trapezoid of a convex `ring` from u = `a` to `b`, between which it has no corner."""
+    low0, low1, high0, high1 = np.inf, np.inf, -np.inf, -np.inf
+    for j in range(count):
+        i = j - 1 if j else count - 1
+        if (ring[i, 0] <= a) != (ring[j, 0] <= a):
+            rate = (ring[j, 1] - ring[i, 1]) / (ring[j, 0] - ring[i, 0])
+            v0, v1 = ring[i, 1] + rate * (a - ring[i, 0]), ring[i, 1] + rate * (b - ring[i, 0])
+            if v0 + v1 < low0 + low1:
+                low0, low1 = v0, v1
+            if v0 + v1 > high0 + high1:
+                high0, high1 = v0, v1
+    return a, b, low0, low1, high0, high1
+
+
+@_jit.inner
 def darken(
     face: np.ndarray,
     corners: int,
@@ -111,16 +127,8 @@ def darken(
         for j in range(count):
             if a < ring[j, 0] < b:
                 b = ring[j, 0]
-        low0, low1, high0, high1 = np.inf, np.inf, -np.inf, -np.inf
-        i = count - 1
-        for j in range(count if b - a > THIN else 0):
-            if (ring[i, 0] <= a) != (ring[j, 0] <= a):
-                rate = (ring[j, 1] - ring[i, 1]) / (ring[j, 0] - ring[i, 0])
-                v0, v1 = ring[i, 1] + rate * (a - ring[i, 0]), ring[i, 1] + rate * (b - ring[i, 0])
-                low0, low1 = min(low0, v0), min(low1, v1)
-                high0, high1 = max(high0, v0), max(high1, v1)
-            i = j
-        if max(high0 - low0, high1 - low1) > THIN:
-            n_lit, n = _subtract((a, b, low0, low1, high0, high1), lit, n_lit, pieces, n)
+        slab = _slab(ring, count, a, b)
+        if b - a > THIN and max(slab[4] - slab[2], slab[5] - slab[3]) > THIN:
+            n_lit, n = _subtract(slab, lit, n_lit, pieces, n)
         a = b
     return n_lit, n

@@ -16,8 +16,8 @@ def positions(zenith: Any, azimuth: Any) -> inputs.Conditions:
     times = indexes[0] if indexes else pd.RangeIndex(max(sizes) if min(sizes) else 0)
     if len(indexes) == 2 and not inputs._same_times(*indexes):
         raise ValueError("solar_azimuth must have the same index as solar_zenith")
-    zeniths = inputs._values("solar_zenith", zenith, times, 0, 180)
-    azimuths = inputs._values("solar_azimuth", azimuth, times, -360, 720)
+    zeniths = inputs.by_step("solar_zenith", zenith, times, 0, 180)
+    azimuths = inputs.by_step("solar_azimuth", azimuth, times, -360, 720)
     zero = np.zeros(len(times))
     return inputs.Conditions(times, zeniths, azimuths, zero, zero, zero, zero)
 
