@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from . import _checks, _layouts
+from . import _checks, _layouts, _plausible
 
 
 @dataclass(frozen=True)
@@ -72,6 +72,7 @@ class Module:
                 "evenly: give the number of cell columns across the module's width"
             )
         _checks.settle(self, bypass_diodes=self._checked_diodes())
+        _plausible.warn_if_sides_swapped(self, stacklevel=3)
 
     @classmethod
     def from_cec(cls, entry: str | Mapping[str, Any], **overrides: Any) -> Self:

@@ -411,3 +411,58 @@ def test_datasheet_fits_return_the_datasheet():
     assert stc(datasheet_parameters(FULL, {"pdc0": 400}))["p_mp"] == pytest.approx(400, rel=0.01)
     with pytest.raises(ValueError, match="describe no I-V curve"):
         datasheet_parameters(FULL, {})
+
+
+def test_a_zero_albedo_column_warns(weather):
+    chain = bifacial(plant=system("pvwatts"))
+    for albedo in (0.0, np.where(weather.index.month == 6, 0, 0.2)):
+        with pytest.warns(UserWarning, match="albedo column is 0"):
+            chain.run_model(weather.assign(albedo=albedo))
+    with pytest.warns(UserWarning, match="albedo column is 0"):
+        chain.run_model_from_poa(poa_data(weather, chain.system).assign(albedo=0.0))
+    chain.run_model(weather.assign(albedo=np.where(weather["ghi"] > 0, 0.2, 0)))
+    bifacial(ROWS, system("pvwatts")).run_model(weather.assign(albedo=0.0))
+
+
+def test_a_module_that_contradicts_the_parameters_warns(weather):
+    film = system()
+    film.arrays[0].module_parameters = database("CECMod")["First_Solar__Inc__FS_6435A"]
+    doubled = replace(ROWS, module=replace(HALF, cells_in_series=144))
+    for rows, plant in ((ROWS, film), (doubled, system()), (doubled, system("sapm"))):
+        for chain in (stock(RowShading(rows), plant), bifacial(rows, plant)):
+            with pytest.warns(UserWarning, match="V per cell"):
+                chain.run_model(weather[34:38])
+
+
+def test_backtracking_for_wider_rows_warns(weather):
+    default = system("pvwatts", [SingleAxisTrackerMount(max_angle=45)])
+    for chain in (stock(RowShading(ROWS), default), bifacial(plant=default)):
+        with pytest.warns(UserWarning, match="gcr=rows.gcr"):
+            chain.run_model(weather)
+    stock(RowShading(replace(ROWS, n_rows=1)), default).run_model(weather)
+    matched = system("pvwatts", [SingleAxisTrackerMount(max_angle=45, gcr=ROWS.gcr)])
+    stock(RowShading(ROWS), matched).run_model(weather)
+
+
+@pytest.mark.parametrize("kind", ["pvwatts", "sapm"])
+def test_pvlibs_named_configurations(weather, kind):
+    plant = system(kind)
+    plant.arrays[0].temperature_model_parameters = {"a": -3.56, "b": -0.075, "deltaT": 3}
+    plain = getattr(ModelChain, f"with_{kind}")(plant, SITE).run_model(weather)
+    lone = replace(ROWS, n_rows=1)
+    chain = getattr(MismatchChain, f"with_{kind}")(plant, SITE, rows=lone, wiring="across")
+    assert isinstance(chain, MismatchChain)
+    assert chain.wiring == "across"
+    np.testing.assert_allclose(power(chain.run_model(weather)), power(plain).fillna(0))
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning:scipy.optimize")
+@pytest.mark.parametrize("kind", KINDS)
+def test_both_tables_agree_where_shade_takes_all_the_light(kind):
+    index = pd.date_range("1990-11-04 06:20", periods=12, freq="5min", tz=SITE.tz)
+    beam = pd.DataFrame({"ghi": 0.0, "dni": 90.0, "dhi": 0.0}, index)
+    hook = loss_table(stock(RowShading(ROWS), system(kind)).run_model(beam))
+    table = loss_table(bifacial(ROWS, system(kind)).run_model(beam))
+    assert (hook.total_per_step == 1).any()
+    pd.testing.assert_frame_equal(table.power, hook.power, rtol=1e-6, atol=1e-6)
+    np.testing.assert_allclose(table.total_per_step, hook.total_per_step, atol=1e-6)

@@ -1,8 +1,11 @@
+import warnings
+
 import numpy as np
 import pvlib
 import pytest
 
 from pvlib_mismatch import Module
+from pvlib_mismatch._plausible import warn_if_voltage_implausible
 
 
 @pytest.fixture(scope="module")
@@ -91,3 +94,39 @@ def test_bad_entries(cec):
         Module.from_cec(cec)
     with pytest.raises(ValueError, match="N_s"):
         Module.from_cec({"V_oc_ref": 40})
+
+
+@pytest.mark.parametrize(
+    ("cells", "columns", "half_cut", "length", "width"),
+    [(72, 6, False, 1.954, 0.986), (54, 6, True, 1.722, 1.134), (72, 12, False, 1.0, 2.0)],
+)
+def test_swapped_sides_warn(cells, columns, half_cut, length, width):
+    Module(cells, columns, half_cut=half_cut, length=length, width=width)
+    with pytest.warns(UserWarning, match="look swapped") as caught:
+        Module(cells, columns, half_cut=half_cut, length=width, width=length)
+    assert caught[0].filename == __file__
+
+
+def test_no_cec_entry_looks_implausible(cec):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for name, entry in cec.to_dict().items():
+            warn_if_voltage_implausible(Module.from_cec({**entry, "Name": name}), entry)
+    assert not caught
+
+
+@pytest.mark.parametrize(
+    "parameters",
+    [
+        {"V_oc_ref": 46, "N_s": 144},
+        {"Voco": 46},
+        {"v_oc": 46},
+        {"I_L_ref": 9, "I_o_ref": 1e-10, "a_ref": 1.85},
+        {"I_L_ref": 9, "I_o_ref": 1e-10, "gamma_ref": 1, "cells_in_series": 72},
+    ],
+)
+def test_volts_per_cell_in_every_spelling(parameters):
+    warn_if_voltage_implausible(Module(72), parameters)
+    for cells in (36, 144):
+        with pytest.warns(UserWarning, match="V per cell"):
+            warn_if_voltage_implausible(Module(cells), parameters)

@@ -28,6 +28,8 @@ class Ledger:
         masks = np.array([run.dark_and_missing() for run in runs])
         self.dark, self._missing = masks[:, 0], masks[:, 1]
         self._stages = {"reference": _powers(chain) if reference is None else np.array(reference)}
+        # Rows can take all of a step's light: it is dark in the results, yet had power to lose.
+        self._night = self.dark if reference is None else self.dark & ~(self.latest > 0)
         self.counted: list[set[str]] = [set() for _ in runs]
         self.held = False  # while set, no hook takes a new results.dc for a new run
         chain.results._mismatch_ledger = self
@@ -64,7 +66,8 @@ class Ledger:
         return np.array_equal(self._masked(first), self._masked(second), equal_nan=True)
 
     def _masked(self, power: np.ndarray) -> np.ndarray:
-        return np.where(self.dark, 0.0, np.where(self._missing, np.nan, power))
+        power = np.where(self.dark, np.nan_to_num(power), power)
+        return np.where(self._night, 0.0, np.where(self._missing, np.nan, power))
 
     @property
     def latest(self) -> np.ndarray:

@@ -2,17 +2,18 @@
 
 import warnings
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from pvlib.location import Location
-from pvlib.modelchain import ModelChain
+from pvlib.modelchain import PVWATTS_CONFIG, SAPM_CONFIG, ModelChain
 from pvlib.pvsystem import PVSystem
 
 from .. import _checks
 from . import sky
 from .array_run import ArrayRun, array_runs, require_sun
+from .cautions import warn_if_ground_black, warn_if_inconsistent
 from .cell_light import CellLight, cell_light
 from .electrical import WIRINGS, Response
 from .hook import Effect, apply, ratio
@@ -30,6 +31,7 @@ from .row_shading import (
 )
 
 _ALL_LOSSES = (*FRONT_LOSSES[:2], "rear_gain", "rear_heating", FRONT_LOSSES[2], "rear_mismatch")
+_FAINT_SHARE = 1e-3  # of the unshaded power; less is too little to scale back up from
 _BLIND_SHARE = 0.02  # of the front's light; a tilted plane facing the equator stays below it
 
 
@@ -73,6 +75,23 @@ class MismatchChain(ModelChain):
         super().__init__(system, location, **kwargs)
         rows_of(self.rows, ArrayRun(self, 0))
 
+    @classmethod
+    def with_pvwatts(
+        cls, system: PVSystem, location: Location, rows: RowsPerArray, **kwargs: Any
+    ) -> Self:
+        """A chain with the models of ``ModelChain.with_pvwatts``; keywords override them.
+
+        The PVWatts losses include shading and mismatch by default: see `Losses`.
+        """
+        return cls(system, location, rows, **{**PVWATTS_CONFIG, **kwargs})
+
+    @classmethod
+    def with_sapm(
+        cls, system: PVSystem, location: Location, rows: RowsPerArray, **kwargs: Any
+    ) -> Self:
+        """A chain with the models of ``ModelChain.with_sapm``; keywords override them."""
+        return cls(system, location, rows, **{**SAPM_CONFIG, **kwargs})
+
     @property
     def losses_model(self) -> Any:
         return self._losses_model
@@ -96,9 +115,11 @@ class MismatchChain(ModelChain):
             if run.from_poa and "albedo" in given:
                 run.result("weather")["albedo"] = given["albedo"]
             if (rows := rows_of(self.rows, run)) is not None:
+                warn_if_inconsistent(run, rows)
                 bifacial = rows.module.bifaciality > 0
                 if bifacial:
                     _warn_if_blind(run)
+                    warn_if_ground_black(run)
                 light = cell_light(run, rows, self.engine, with_rear=bifacial)
                 fields[run.position] = Response(run, rows, self.wiring), light
         front_only_temperature = [run.values("cell_temperature") for run in runs]
@@ -112,9 +133,9 @@ class MismatchChain(ModelChain):
         effects = {}
         for k, (response, light) in fields.items():
             if light is not None:
-                shares, effects[k] = _solve(response, light, front_only_temperature[k])
+                watts, effects[k] = _solve(response, light, front_only_temperature[k])
                 for name, stage in stages.items():
-                    stage[k, light.steps] *= shares[name]
+                    stage[k, light.steps] = watts[name]
         ledger = Ledger(self, list(stages.pop("reference")))
         for name, stage in stages.items():
             ledger.record(name, stage, fields.keys())
@@ -160,7 +181,7 @@ def _both_faces(light: CellLight) -> np.ndarray:
 def _solve(
     response: Response, light: CellLight, front_only_temperature: np.ndarray
 ) -> tuple[dict[str, np.ndarray], Effect]:
-    """Each stage's power over that in the mean light, and the step from there to the last."""
+    """Each stage's power [W], and the step from the power in the mean light to the last."""
     cool = front_only_temperature[light.steps]
     warm = response.run.values("cell_temperature")[light.steps]
     power, _, even = front_stages(response, light, cool)
@@ -188,7 +209,25 @@ def _solve(
         shares["rear_mismatch"],
         *(mismatch[k] for k in ("v_mp", "v_oc", "i_sc")),
     )
-    return shares, Effect({"mismatch": ratios[0]}, *ratios[1:])
+    return _in_watts(response.run, light, power, shares), Effect(
+        {"mismatch": ratios[0]}, *ratios[1:]
+    )
+
+
+def _in_watts(
+    run: ArrayRun, light: CellLight, module: dict[str, np.ndarray], shares: dict[str, np.ndarray]
+) -> dict[str, np.ndarray]:
+    """The array's stages, as `shares` of its DC power in the mean light.
+
+    Where shade leaves next to none of that, they are built up from one `module`'s instead.
+    """
+    dc, left = run.power()[light.steps], module["rear_heating"]
+    faint = left < _FAINT_SHARE * module["reference"]
+    count = run.array.modules_per_string * run.array.strings
+    return {
+        name: np.where(faint & (module[name] > left), count * module[name], dc * share)
+        for name, share in shares.items()
+    }
 
 
 def _warn_if_blind(run: ArrayRun) -> None:

@@ -10,6 +10,7 @@ from pvlib.shading import direct_martinez
 from .. import _checks
 from ..light import Rows
 from .array_run import ArrayRun, require_sun
+from .cautions import warn_if_inconsistent
 from .cell_light import CellLight, cell_light
 from .electrical import WIRINGS, Point, Response, point_ratio
 from .hook import Effect, Hook, ratio
@@ -70,6 +71,7 @@ class RowShading(Hook):
         if rows is None:
             return None
         require_sun(run, "RowShading")
+        warn_if_inconsistent(run, rows)
         light = cell_light(run, rows, self.engine)
         if light is None:
             return Effect(dict.fromkeys(FRONT_LOSSES, 1.0))

@@ -1,0 +1,46 @@
+"""Warnings for a system, field and weather that run together but probably disagree."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from .._plausible import warn_if_voltage_implausible
+from ..light import Rows
+from . import sky
+from .array_run import ArrayRun
+
+_GCR_MARGIN = 0.95  # leaves room for a rounded ratio, or one without the gaps between modules
+_BLACK_SHARE = 0.05  # of the light
+
+
+def warn_if_inconsistent(run: ArrayRun, rows: Rows) -> None:
+    """Compare an array's module and mount with the field it stands in."""
+    warn_if_voltage_implausible(rows.module, run.array.module_parameters)
+    mount = run.array.mount
+    gcr = getattr(mount, "gcr", None)
+    backtracks = getattr(mount, "backtrack", False) and gcr is not None and rows.n_rows > 1
+    if backtracks and np.all(np.asarray(gcr) < _GCR_MARGIN * rows.gcr):
+        warnings.warn(
+            f"the mount backtracks for gcr={np.max(np.asarray(gcr)):.3f}, but the rows have "
+            f"gcr={rows.gcr:.3f}, so they still shade each other: give the mount gcr=rows.gcr "
+            "(pvlib's default is 2/7)",
+            stacklevel=2,
+        )
+
+
+def warn_if_ground_black(run: ArrayRun) -> None:
+    """Weather files write 0 for an unknown albedo. An array's own 0 is taken as meant."""
+    albedo = sky.albedo(run)
+    if not isinstance(albedo, pd.Series):
+        return
+    given = run.result("total_irrad")["poa_global"] if run.from_poa else run.result("weather").ghi
+    light = np.fmax(given.to_numpy(dtype=float), 0)
+    black = light[albedo.to_numpy(dtype=float) == 0].sum()
+    if black > _BLACK_SHARE * light.sum():
+        warnings.warn(
+            f"the weather's albedo column is 0 for {black / light.sum():.0%} of the light, so the "
+            "ground reflects nothing to the back then. TMY3 files write 0 for unknown: fill the "
+            "column, or drop it to use the array's albedo",
+            stacklevel=5,
+        )
