@@ -232,7 +232,8 @@ def _cast(
         for i in range(count):
             seen[i] = -1
         for k in range(tables):
-            if found := _neighbours(k, boxes, n_p, bins, entries, seen, near):
+            found = _neighbours(k, boxes, n_p, bins, entries, seen, near)
+            if found:
                 n = _shade_table(
                     k, sun, frames, casters, ids, near, found, face, ring, lit, pieces, n
                 )
