@@ -120,7 +120,8 @@ def _touched(
     for p in range(first, stop):
         f0, f1 = _reach(pieces[p, 4] - band[0], pieces[p, 5] - band[0])
         g0, g1 = _reach(band[1] - pieces[p, 2], band[1] - pieces[p, 3])
-        if (f0 := max(f0, g0)) >= (f1 := min(f1, g1)):
+        f0, f1 = max(f0, g0), min(f1, g1)
+        if f0 >= f1:
             continue
         a = pieces[p, 0] + (pieces[p, 1] - pieces[p, 0]) * f0
         b = pieces[p, 0] + (pieces[p, 1] - pieces[p, 0]) * f1
