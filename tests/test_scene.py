@@ -100,8 +100,7 @@ def test_compiled_path_matches_shapely(seed):
 @pytest.mark.parametrize("edge", [0.001, 0.06])
 def test_submodules_and_cells_match_shapely(edge):
     scene, position = jumble(4), suns(4, 5)
-    frames, triangles = scene._frames, scene._faces.reshape(-1, 3, 3).copy()
-    triangles[:, 1:] += triangles[:, :1]
+    frames, triangles = scene._frames, np.concatenate([scene._solids, scene._ground])
     steps = zip(direction(*position).T, scene._rotations(sun.positions(*position)), strict=True)
     shades = np.array([reference.shadows(frames, triangles, *step) for step in steps])
 
@@ -200,6 +199,18 @@ def test_a_ridge_casts_the_same_shade_in_every_form():
         assert Scene([FLAT], (), terrain).shaded_fraction(zenith, 90) == pytest.approx(0.25)
     found = Scene([FLAT], (), ridge).shaded_fraction([70, 80, 80], [90, 90, 270])
     assert found[:, 0].tolist() == [0, 1, 0]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rough_ground_matches_shapely(seed):
+    rng = np.random.default_rng(seed)
+    terrain = Terrain.from_points(rng.uniform((-30, -30, -3), (30, 30, 0.9), (150, 3)))
+    hill = terrain.triangles.copy()
+    hill[..., 2] += 4 * (np.hypot(hill[..., 0], hill[..., 1]) // 14 == 1)
+    scene, position = Scene([FLAT], (), Terrain(hill)), (rng.uniform(76, 86, 30), suns(seed, 30)[1])
+    expected = scene.shaded_fraction(*position, engine="shapely")
+    assert ((expected > 0.01) & (expected < 0.99)).sum() > 3
+    np.testing.assert_allclose(scene.shaded_fraction(*position), expected, atol=1e-6)
 
 
 def test_horizon_night_and_missing_values():

@@ -1,6 +1,6 @@
 """Kernels that find what stands between each table and the sun.
 
-A caster is a corner and two edges: a table's parallelogram or, after the tables, a triangle.
+A caster is a corner and two edges: the tables come first, then the faces of `faces.of`.
 At each step the casters are binned by where the sun sees them, and a table meets only those in
 its own bins.
 """
@@ -26,9 +26,9 @@ def _along(casters: np.ndarray, k: int, d: tuple) -> tuple[float, float, float]:
 
 
 @_jit.inner
-def _span(caster: tuple, is_table: bool) -> tuple[float, float]:
+def _span(caster: tuple, is_parallelogram: bool) -> tuple[float, float]:
     corner, a, b = caster
-    far = a + b if is_table else 0.0
+    far = a + b if is_parallelogram else 0.0
     return corner + min(min(a, b), min(far, 0.0)), corner + max(max(a, b), max(far, 0.0))
 
 
@@ -72,12 +72,14 @@ def _view(
     for k in range(tables + len(slopes)):
         j = k - tables
         if j >= 0:
-            if slopes[j, 3] < sun[2]:  # sorted: the sun is above all the remaining ground
+            if slopes[j, 6] < sun[2]:  # sorted: the sun is above all the remaining ground
                 break
-            if slopes[j, 0] * sun[0] + slopes[j, 1] * sun[1] + slopes[j, 2] * sun[2] > 0:
+            one = slopes[j, 0] * sun[0] + slopes[j, 1] * sun[1] + slopes[j, 2] * sun[2]
+            other = slopes[j, 3] * sun[0] + slopes[j, 4] * sun[1] + slopes[j, 5] * sun[2]
+            if (one <= 0) == (other < 0):
                 continue
-        p0, p1 = _span(_along(casters, k, p), j < 0)
-        q0, q1 = _span(_along(casters, k, q), j < 0)
+        p0, p1 = _span(_along(casters, k, p), casters[k, 9] > 0)
+        q0, q1 = _span(_along(casters, k, q), casters[k, 9] > 0)
         if j < 0:
             p_min, p_max, p_sum = min(p_min, p0), max(p_max, p1), p_sum + p1 - p0
             q_min, q_max, q_sum = min(q_min, q0), max(q_max, q1), q_sum + q1 - q0
@@ -173,13 +175,19 @@ def _shade_table(
     to_w = normal[0] * side, normal[1] * side, normal[2] * side
     own = _along(casters, k, to_u)[0], _along(casters, k, to_v)[0], _along(casters, k, to_w)[0]
     n, n_lit = first, put(lit, 0, 0.0, length, 0.0, 0.0, width, width)
+    # Ground and obstacles go first: they often darken the table and end the search.
+    ahead = 0
+    for i in range(count):
+        if near[i] >= len(frames.mount):
+            near[i], near[ahead] = near[ahead], near[i]
+            ahead += 1
     for i in range(count):
         j = ids[near[i]]
-        is_table = j < len(frames.mount)
+        is_table, four = j < len(frames.mount), casters[j, 9] > 0
         cu, cv, cw = _along(casters, j, to_u), _along(casters, j, to_v), _along(casters, j, to_w)
-        u0, u1 = _span((cu[0] - own[0], cu[1], cu[2]), is_table)
-        v0, v1 = _span((cv[0] - own[1], cv[1], cv[2]), is_table)
-        above = _span((cw[0] - own[2], cw[1], cw[2]), is_table)[1] - FLUSH
+        u0, u1 = _span((cu[0] - own[0], cu[1], cu[2]), four)
+        v0, v1 = _span((cv[0] - own[1], cv[1], cv[2]), four)
+        above = _span((cw[0] - own[2], cw[1], cw[2]), four)[1] - FLUSH
         if min(min(min(u1, length - u0), min(v1, width - v0)), above) <= THIN:
             continue
         tiers, step, share = 1, 0.0, 1.0
@@ -192,7 +200,7 @@ def _shade_table(
                 corner += tier * step * b - own[c]
                 face[0, c], face[1, c] = corner + a, corner
                 face[2, c], face[3, c] = corner + share * b, corner + share * b + a
-            n_lit, n = darken(face, 3 + is_table, ring, length, lit, n_lit, pieces, n)
+            n_lit, n = darken(face, 3 + four, ring, length, lit, n_lit, pieces, n)
             if n_lit == FULL:
                 return FULL
             if n_lit == 0:
@@ -252,7 +260,7 @@ def shadows(
     sun = np.ascontiguousarray(np.where(np.isnan(angles).any(1)[:, None], 0.0, sun))
     doubled = np.sum((frames.across[:, 0] + 1j * frames.across[:, 1]) ** 2)
     heading = -np.sin(np.angle(doubled) / 2), np.cos(np.angle(doubled) / 2), 0.0
-    casters = np.concatenate([np.empty((tables, 9)), faces])
+    casters = np.vstack([np.ones((tables, 10)), np.hstack([faces, slopes[:, 7:]])])
     ids, seen, near = np.empty((3, len(casters) + 1), np.uint32)
     bins = np.empty(4 * tables + 1, np.uint32)
     scratch = np.empty((len(casters), 4)), ids, bins, seen, near, np.empty((4, 3)), np.empty((8, 2))

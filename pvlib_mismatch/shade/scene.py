@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import _checks
 from ..light import inputs, sky
-from . import clearance, obstacles, sun, wiring
+from . import clearance, faces, obstacles, sun, wiring
 from .horizon import Horizon, sun_visible
 from .table import Frames, Shadows, Table, frames_of
 from .terrain import Terrain, evaluate
@@ -56,8 +56,9 @@ class Scene:
     _origin: np.ndarray = field(init=False)  # taken off all coordinates, to keep UTM's precision
     _frames: Frames = field(init=False)
     _mounts: tuple[Any, ...] = field(init=False)
-    _faces: np.ndarray = field(init=False)  # triangles as a corner and two edges
-    _slopes: np.ndarray = field(init=False)  # each one's normal and sine of tilt, steepest first
+    _solids: np.ndarray = field(init=False)  # the obstacles' triangles
+    _faces: np.ndarray = field(init=False)
+    _slopes: np.ndarray = field(init=False)
 
     def __post_init__(self) -> None:
         tables = (self.tables,) if isinstance(self.tables, Table) else tuple(self.tables)
@@ -106,23 +107,17 @@ class Scene:
     def _settle_faces(self) -> None:
         named = list(obstacles.polygons(() if self.obstacles is None else self.obstacles))
         parts = [obstacles.triangles(*each, self._origin) for each in named]
-        solid = sum(map(len, parts))
-        if self.terrain is not None:
-            parts.append(self.terrain.triangles - self._origin)
-        a, b, c = np.concatenate([np.empty((0, 3, 3)), *parts]).transpose(1, 0, 2)
-        normal = np.cross(b - a, c - a)
-        normal /= np.maximum(np.linalg.norm(normal, axis=1), 1e-300)[:, None]
-        normal *= np.sign(normal[:, 2:])
-        # A ray enters the ground through a triangle that faces away from the sun, so only those
-        # are cast. Obstacles and sheer cliffs have no such side: a zero normal keeps them in.
-        normal[:solid] = 0
-        slopes = np.column_stack([normal, np.sqrt(np.maximum(1 - normal[:, 2] ** 2, 0))])
-        order = np.argsort(-slopes[:, 3].round(12), kind="stable")
-        _checks.settle(
-            self,
-            obstacles=tuple(polygon for _, polygon in named),
-            _faces=np.hstack([a, b - a, c - a])[order],
-            _slopes=slopes[order],
+        solids = np.concatenate([np.empty((0, 3, 3)), *parts])
+        frames = self._frames
+        floor = (frames.center[:, 2] - frames.size.sum(1) / 2 - frames.offset).min()
+        cast, slopes = faces.of(solids, self._ground, floor)
+        kept = tuple(polygon for _, polygon in named)
+        _checks.settle(self, obstacles=kept, _solids=solids, _faces=cast, _slopes=slopes)
+
+    @property
+    def _ground(self) -> np.ndarray:
+        return (
+            np.empty((0, 3, 3)) if self.terrain is None else self.terrain.triangles - self._origin
         )
 
     def shaded_fraction(
@@ -256,7 +251,14 @@ class Scene:
                 ).tobytes()
             )
         skyline = () if self.horizon is None else (self.horizon.azimuth, self.horizon.elevation)
-        for values in (self._origin, *self._frames, self._faces, *self._submodules, *skyline):
+        for values in (
+            self._origin,
+            *self._frames,
+            self._solids,
+            self._ground,
+            *self._submodules,
+            *skyline,
+        ):
             rounded = np.rint(np.nan_to_num(values) * 1e4 + 0.123).astype("<i8")
             digest.update(repr(rounded.shape).encode() + rounded.tobytes())
         return digest.hexdigest()
@@ -343,8 +345,7 @@ class Scene:
     def _by_shapely(self, given: inputs.Conditions) -> np.ndarray:
         from . import reference
 
-        triangles = self._faces.reshape(-1, 3, 3).copy()
-        triangles[:, 1:] += triangles[:, :1]
+        triangles = np.concatenate([self._solids, self._ground])
         suns, rotations = sky.direction(given.zenith, given.azimuth).T, self._rotations(given)
         out = np.full((len(suns), len(self.tables)), np.nan)
         for t in np.flatnonzero((given.zenith < 90) & ~np.isnan(rotations.sum(1) + given.azimuth)):
