@@ -1,5 +1,6 @@
 """``pvlib-mismatch demo``."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import click
@@ -16,22 +17,35 @@ from ._console import check_writable, say
     metavar="DIR",
     help="Folder for report.html, created if missing.",
 )
-def demo(out: Path) -> None:
+@click.option(
+    "--plant", is_flag=True, help="Run a tracker plant on rolling ground beside a building."
+)
+def demo(out: Path, plant: bool) -> None:
     """Run a year of row shading and write its report.
 
     Fixed rows at Greensboro, North Carolina, from the weather year, module and inverter
     that come with pvlib. Prints yield and losses, full-cell beside half-cut.
+
+    With --plant, a small plant in 3D under the same weather, with maps of its shade and energy.
     """
     target = out.expanduser() / "report.html"
     check_writable(target)
-    click.echo("Solving a year of row shading...", err=True)
+    click.echo(f"Solving a year of {'a plant in 3D' if plant else 'row shading'}...", err=True)
 
-    from ..report import demo_page, demo_year
+    from ..report import demo_page, demo_plant, demo_year
+    from ..report.page import Table
 
-    year = demo_year.run()
-    page = demo_page.page(year)
+    tables: Sequence[Table]
+    if plant:
+        results = demo_plant.run()
+        page, tables = demo_plant.page(results), demo_plant.summary_tables(results)
+    else:
+        year = demo_year.run()
+        page, tables = demo_page.page(year), demo_page.summary_tables(year)
     page.write(target)
     say(page.subtitle)
-    for table in demo_page.summary_tables(year):
+    for table in tables:
         say(f"\n{table.to_text()}")
+    if not plant:
+        say("\nFor a plant on rolling ground, with maps: pvlib-mismatch demo --plant")
     say(f"\nReport: {target}")

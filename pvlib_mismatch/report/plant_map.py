@@ -1,0 +1,201 @@
+"""A plant's results in plan view. matplotlib is imported with the first map."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _checks
+from ..light import inputs
+from ..plant import PlantResult
+from ..plant.wiring import Groups
+from ..shade import Scene
+from ..shade.table import pose
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_VECTORS = 300  # beyond this many shapes a bitmap is the smaller file
+_MOST_LABELS = 40
+_GROUND, _OBSTACLE, _UNWIRED = "#b39f80", "#59626d", "#d5d9de"
+
+
+def plot_plant(result: PlantResult, what: str = "energy") -> "Figure":
+    """Map a plant's results from above, with its obstacles and the contours of its terrain.
+
+    Each string's modules are drawn where they lie, to scale, with trackers level. Modules in no
+    string are light grey.
+
+    Parameters
+    ----------
+    result : PlantResult
+    what : {"energy", "shade", "inverter"}, default "energy"
+        Each string's DC energy [kWh/kWp]; the share of its beam light that shade takes; or its
+        inverter's AC energy [kWh/kWp], which is DC if the plant has no inverter model. Up to
+        40 inverters are numbered.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Not known to pyplot: show it in a notebook, or use its ``savefig``.
+    """
+    _checks.instance("result", result, PlantResult)
+    what = _checks.choice("what", what, ("energy", "shade", "inverter"))
+
+    from matplotlib.collections import PolyCollection
+    from matplotlib.colors import PowerNorm
+    from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
+
+    from ._style import INK, WIDTH, house_style, new_figure
+
+    scene, (values, label) = result.plant.scene, _values(result, what)
+    shapes, string = outlines(scene, result.plant._strings)
+    tables = outlines(scene, Groups(*scene._whole_tables))[0]
+    low, high = _view(scene, tables)
+    width, height = high - low
+    many = len(shapes) > _MOST_VECTORS
+    with house_style():
+        figure = new_figure(float(np.clip((WIDTH - 1.9) * height / width + 0.7, 2.6, 8.0)))
+        figure.set_layout_engine("compressed")
+        axes = figure.subplots()
+        _ground(axes, scene, low, high)
+        if result.plant.wiring["modules"].sum() < scene._whole_tables[1][-1]:
+            axes.add_collection(PolyCollection(list(tables), fc=_UNWIRED, rasterized=many))
+        modules = PolyCollection(
+            list(shapes),
+            array=values[string],
+            cmap="YlOrRd" if what == "shade" else "viridis",
+            edgecolors=INK,
+            linewidths=0 if many else 0.3,
+            rasterized=many,
+            zorder=2,
+            gid="strings",
+        )
+        # On a root scale, a few strings beside a wall do not wash out the rest.
+        modules.set_norm(PowerNorm(0.5 if what == "shade" else 1, *_limits(values, what)))
+        axes.add_collection(modules)
+        _obstacles(axes, scene)
+        if what == "inverter":
+            _number(axes, shapes.mean(axis=1), result.plant.wiring["inverter"].to_numpy()[string])
+        axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
+        axes.set(xlabel="East (m)", ylabel="North (m)")
+        for axis, share in ((axes.xaxis, width / height), (axes.yaxis, height / width)):
+            axis.set_major_locator(MaxNLocator(int(np.clip(6 * share, 1, 6)), steps=[1, 2, 5, 10]))
+            axis.set_major_formatter(StrMethodFormatter("{x:z,.10g}"))
+        arrow = {"arrowstyle": "-|>", "color": INK}
+        north: Any = {"xycoords": "axes fraction", "textcoords": "offset points", "ha": "center"}
+        axes.annotate("N", (0.975, 0.995), (0, -30), weight="bold", arrowprops=arrow, **north)
+        ticks = PercentFormatter(1) if what == "shade" else StrMethodFormatter("{x:,.6g}")
+        scale = figure.colorbar(modules, ax=axes, label=label, format=ticks, pad=0.02, aspect=28)
+        scale.ax.spines[:].set_visible(False)
+    return figure
+
+
+def _values(result: PlantResult, what: str) -> tuple[np.ndarray, str]:
+    """The value of each string, and its name."""
+    if what == "shade":
+        return result.string_shade.to_numpy(), "Beam light lost to shade"
+    wiring = result.plant.wiring
+    rated = wiring["modules"] * result.plant.capacity / wiring["modules"].sum()
+    if what == "energy":
+        return (result.string_energy / rated).to_numpy(), "String DC energy (kWh/kWp)"
+    side = "ac" if "ac" in result.inverter_energy else "dc"
+    specific = result.inverter_energy[side] / rated.groupby(wiring["inverter"]).sum()
+    return specific.to_numpy()[wiring["inverter"]], f"Inverter {side.upper()} energy (kWh/kWp)"
+
+
+def _limits(values: np.ndarray, what: str) -> tuple[float, float]:
+    """The colour scale, never so narrow that rounding looks like a pattern."""
+    if what == "shade":
+        return 0.0, max(values.max(), 1e-3)
+    return min(values.min(), 0.998 * values.max()), values.max() or 1.0
+
+
+def outlines(scene: Scene, strings: Groups) -> tuple[np.ndarray, np.ndarray]:
+    """Corners (runs, 4, 2) of each run of a string's neighbouring modules, and its string."""
+    frames, places = scene._frames, strings.members
+    breaks = np.flatnonzero((np.diff(places, axis=0) != (0, 0, 1)).any(axis=1)) + 1
+    edges = np.union1d(strings.starts, breaks)
+    first, last = places[edges[:-1]], places[edges[1:] - 1]
+    table = first[:, 0]
+    low = first[:, :0:-1] * frames.module_pitch[table] - frames.size[table] / 2
+    high = low + (last - first)[:, :0:-1] * frames.module_pitch[table] + frames.module_size[table]
+    level = np.array([np.clip(0, *inputs.axis(mount).limits) for mount in scene._mounts], float)
+    middle, across, _ = pose(frames, table, level[frames.mount[table]])
+    corners = [
+        middle + u[:, :1] * frames.axis[table] + v[:, 1:] * across
+        for u, v in ((low, low), (high, low), (high, high), (low, high))
+    ]
+    plan = (np.stack(corners, axis=1) + scene._origin)[..., :2]
+    # An upright table is a line from above; it is drawn as thick as a tenth of its height.
+    flat = np.cross(frames.axis[table], (0, 0, 1))[:, :2] * frames.size[table, 1:] / 20
+    upright = np.abs(across[:, 2]) > 0.995
+    plan[upright] += flat[upright, None] * np.array([1, 1, -1, -1])[:, None]
+    return plan, strings.owner[edges[:-1]]
+
+
+def _view(scene: Scene, tables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Corners of the map: the tables, and obstacles near enough not to dwarf them."""
+    import shapely
+
+    points = tables.reshape(-1, 2)
+    low, high = points.min(axis=0), points.max(axis=0)
+    reach = max(0.5 * (high - low).max(), 30)
+    others = shapely.get_coordinates(np.array(scene.obstacles, object)).reshape(-1, 2)
+    near = ((others > low - reach) & (others < high + reach)).all(axis=1)
+    points = np.vstack([points, others[near]])
+    low, high = points.min(axis=0), points.max(axis=0)
+    size = high - low
+    margin = np.maximum(0.06 * size.max(), (0.3 * size.max() - size) / 2)
+    return low - margin, high + margin
+
+
+def _ground(axes: "Axes", scene: Scene, low: np.ndarray, high: np.ndarray) -> None:
+    if scene.terrain is None:
+        return
+    x, y = np.meshgrid(*np.linspace(low, high, 80).T)
+    z = np.ma.masked_invalid(scene.terrain.elevation(x, y))
+    if z.count() < 4 or z.max() - z.min() < 0.05:
+        return
+    lines = axes.contour(
+        x, y, z, 6, colors=_GROUND, linewidths=0.6, linestyles="solid", zorder=1, gid="terrain"
+    )
+    # Labelled where they leave the map's lower and left edges, clear of the tables.
+    last = np.full(2, np.inf)
+    ends = [
+        (*point, level)
+        for level, paths in zip(lines.levels, lines.allsegs, strict=True)
+        for path in paths
+        for point in (path[[0, -1]] if len(path) else ())
+        if np.abs(point - low).min() < 1e-6
+    ]
+    for *point, level in sorted(ends, key=lambda end: end[0] - end[1]):
+        if np.abs(point - last).max() > 0.08 * (high - low).max() and (point < high).all():
+            last = np.array(point)
+            look: Any = {"color": "#7d6a4b", "fontsize": 7, "annotation_clip": False}
+            axes.annotate(f"{level:zg} m", tuple(last), (2, 2), textcoords="offset points", **look)
+
+
+def _obstacles(axes: "Axes", scene: Scene) -> None:
+    import shapely
+    from matplotlib.collections import PolyCollection
+
+    # Triangles leave a courtyard open. A wall has no area from above, and shows as its edge.
+    plan = []
+    for face in shapely.force_2d(np.array(scene.obstacles, object)):
+        holed = face.interiors and face.is_valid
+        parts = shapely.constrained_delaunay_triangles(face).geoms if holed else [face]
+        plan += [np.array(part.exterior.coords) for part in parts]
+    look: Any = {"color": _OBSTACLE, "linewidths": 1, "joinstyle": "round", "gid": "obstacles"}
+    # Under the modules, which may stand on a roof.
+    axes.add_collection(PolyCollection(plan, rasterized=len(plan) > _MOST_VECTORS, **look))
+
+
+def _number(axes: "Axes", centres: np.ndarray, inverter: np.ndarray) -> None:
+    if inverter.max() >= _MOST_LABELS:
+        return
+    box = {"boxstyle": "round,pad=0.2", "facecolor": "white", "linewidth": 0, "alpha": 0.9}
+    for k in range(inverter.max() + 1):
+        own = centres[inverter == k]
+        x, y = own[np.linalg.norm(own - own.mean(axis=0), axis=1).argmin()]
+        axes.text(x, y, str(k), ha="center", va="center", fontsize=8, bbox=box)
