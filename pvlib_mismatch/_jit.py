@@ -1,12 +1,16 @@
 """Compilation and threading of kernels. Importing this loads numba, so import it late."""
 
+import hashlib
+import inspect
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numba.extending
 from numba.core import event
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -16,7 +20,24 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
 
+def _borrowed(namespace: dict[str, Any], nested: bool = True) -> Iterator[str]:
+    """The kernels and constants in a namespace, and in the package's modules that it holds."""
+    for name, value in namespace.items():
+        if isinstance(value, int | float):
+            yield f"{name}={value!r}"
+        elif numba.extending.is_jitted(value):
+            yield value.py_func.__qualname__
+        elif nested and inspect.ismodule(value) and value.__name__.startswith(__package__):
+            yield from _borrowed(vars(value), nested=False)
+
+
 def _compile(function: _Function, **options: Any) -> _Function:
+    # numba renews its cache when a kernel's own file changes, but not when a kernel or constant
+    # that it takes from another file does. The cache goes by name, so the name carries those.
+    source = Path(function.__code__.co_filename)
+    text = source.read_bytes() if source.is_file() else b""
+    digest = hashlib.sha256(text + " ".join(_borrowed(function.__globals__)).encode())
+    function.__qualname__ += f"_{digest.hexdigest()[:10]}"
     try:
         return cast(_Function, numba.njit(function, cache=True, **_OPTIONS, **options))
     except RuntimeError:  # neither the install nor the user's cache folder is writable
@@ -36,19 +57,27 @@ def inner(function: _Function) -> _Function:
     return _compile(function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
-def in_threads(work: Callable[[int, int], object], size: int, grain: int = 64) -> None:
-    """Call ``work(start, stop)`` over ``range(size)``, in pieces of at least `grain`.
+def _threads() -> int:
+    return int(vars(numba.config)["NUMBA_NUM_THREADS"])
 
-    ``NUMBA_NUM_THREADS`` sets the number of threads. Plain threads around kernels that release
-    the GIL are safe after a fork and inside other pools, which numba's own layers are not.
+
+def thread_pool() -> ThreadPoolExecutor:
+    """As many threads as ``NUMBA_NUM_THREADS`` says, by default one per core.
+
+    Plain threads around kernels that release the GIL are safe after a fork and inside other
+    pools, which numba's own layers are not.
     """
-    threads = int(vars(numba.config)["NUMBA_NUM_THREADS"])
-    pieces = min(size // grain, 8 * threads)
-    if threads == 1 or pieces < 2:
+    return ThreadPoolExecutor(_threads())
+
+
+def in_threads(work: Callable[[int, int], object], size: int, grain: int = 64) -> None:
+    """Call ``work(start, stop)`` over ``range(size)``, in pieces of at least `grain`."""
+    pieces = min(size // grain, 8 * _threads())
+    if _threads() == 1 or pieces < 2:
         work(0, size)
         return
     edges = [size * k // pieces for k in range(pieces + 1)]
-    with ThreadPoolExecutor(threads) as pool:
+    with thread_pool() as pool:
         for job in [pool.submit(work, *span) for span in pairwise(edges)]:
             job.result()
 

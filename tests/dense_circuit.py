@@ -29,7 +29,7 @@ def string_curve(module, calcparams, light, top, points):
     if isinstance(diodes, int):
         diodes = [module.columns // max(diodes, 1)] * max(diodes, 1)
     clamp = module.bypass_voltage if module.bypass_diodes else np.inf
-    current = np.r_[np.linspace(-8 * top, 0, points // 8)[:-1], np.linspace(0, 1.05 * top, points)]
+    current = np.r_[-top * np.geomspace(8, 1e-10, points // 3), np.linspace(0, 1.05 * top, points)]
     voltage = 0
     for cells in light:
         for group in np.split(cells, np.cumsum(diodes)[:-1], axis=1):

@@ -4,5 +4,6 @@ from .ledger import loss_table
 from .losses import Losses
 from .mismatch_chain import MismatchChain
 from .row_shading import RowShading
+from .scene_shading import SceneShading
 
-__all__ = ["Losses", "MismatchChain", "RowShading", "loss_table"]
+__all__ = ["Losses", "MismatchChain", "RowShading", "SceneShading", "loss_table"]

@@ -181,9 +181,7 @@ class Circuit:
                 light[missing], devices[missing] = 0.0, 1.0
                 outputs = [values[span] for values in solution]
                 inputs = (light, devices, self.module_counts, self.string_counts, edges)
-                done = 0
-                while (done := solve_steps(net, done, *inputs, *outputs)) < len(light):
-                    net = network.enlarged(net)
+                net = network.run(solve_steps, net, len(light), *inputs, *outputs)
                 for values in outputs:
                     values[missing] = np.nan
 

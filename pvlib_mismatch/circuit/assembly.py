@@ -114,7 +114,7 @@ def add_submodule(net: Network, string: Any, key: Any, count: float, one: int, o
 
 
 @inner
-def _branch_span(net: Network, light: np.ndarray, edges: np.ndarray, group: int, half: int) -> Any:
+def branch_span(net: Network, light: np.ndarray, edges: np.ndarray, group: int, half: int) -> Any:
     """A branch's rows and columns in `light`, and how many cells each value there stands for."""
     state = net.state[0]
     rows = state.cells_in_series // edges[-1]
@@ -134,7 +134,7 @@ def _branch_span(net: Network, light: np.ndarray, edges: np.ndarray, group: int,
 
 @inner
 def _branch_key(net: Network, light: np.ndarray, edges: np.ndarray, group: int, half: int) -> Any:
-    top, bottom, left, right, each = _branch_span(net, light, edges, group, half)
+    top, bottom, left, right, each = branch_span(net, light, edges, group, half)
     key = np.uint64(0)
     for r in range(top, bottom):
         for c in range(left, right):
@@ -143,7 +143,23 @@ def _branch_key(net: Network, light: np.ndarray, edges: np.ndarray, group: int, 
 
 
 @inner
-def _add_module(
+def module_keys(
+    net: Network, light: np.ndarray, device_key: Any, edges: np.ndarray, keys: np.ndarray
+) -> Any:
+    """Fill `keys`, by (diode, half), with the keys of a module's branches; return its own."""
+    total = np.uint64(0)
+    for group in range(len(edges) - 1):
+        pair = keys[group]
+        for half in range(net.state[0].halves):
+            pair[half] = pair[1] = scramble(
+                _branch_key(net, light, edges, group, half) + device_key
+            )
+        total += scramble(pair[0] + pair[1])
+    return total
+
+
+@inner
+def add_module(
     net: Network,
     light: np.ndarray,
     device: np.ndarray,
@@ -151,6 +167,7 @@ def _add_module(
     edges: np.ndarray,
     keys: np.ndarray,
 ) -> None:
+    """Add `count` equal modules to the open string; `keys` are from `module_keys`."""
     state = net.state[0]
     string = net.strings[state.strings - 1]
     for group in range(len(edges) - 1):
@@ -162,7 +179,7 @@ def _add_module(
         # Equal halves behave as one branch of whole cells.
         halves = 1 if keys[group, 0] == keys[group, 1] else 2
         for half in range(halves):
-            top, bottom, left, right, each = _branch_span(net, light, edges, group, half)
+            top, bottom, left, right, each = branch_span(net, light, edges, group, half)
             first = state.cells
             for r in range(top, bottom):
                 for c in range(left, right):
@@ -197,12 +214,8 @@ def assemble(
                 device_key = np.uint64(0)
                 for value in own[m]:
                     device_key = scramble(device_key + _key(value))
-            for group in range(len(edges) - 1):
-                pair = keys[s, m, group]
-                for half in range(state.halves):
-                    cells_key = _branch_key(net, light[s, m], edges, group, half)
-                    pair[half] = pair[1] = scramble(cells_key + device_key)
-                string_key += scramble(pair[0] + pair[1]) * np.uint64(module_counts[s, m])
+            key = module_keys(net, light[s, m], device_key, edges, keys[s, m])
+            string_key += key * np.uint64(module_counts[s, m])
         places[s] = 0
         while places[s] < state.strings and net.strings[places[s]].key != string_key:
             places[s] += 1
@@ -213,4 +226,4 @@ def assemble(
         for m in range(light.shape[1]):
             if module_counts[s, m] > 0:
                 device = own[min(m, len(own) - 1)]
-                _add_module(net, light[s, m], device, module_counts[s, m], edges, keys[s, m])
+                add_module(net, light[s, m], device, module_counts[s, m], edges, keys[s, m])

@@ -5,6 +5,7 @@ which is cells in series. A *submodule* is one branch, or two in parallel, behin
 A *string* is submodules in series, and the strings are in parallel.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..module import Module
 
 # No string reaches this reverse voltage, so a module without diodes needs no code of its own.
 _NO_DIODE = 1e6
+DARK = 1e-9  # below this photocurrent [A] it is night
 
 
 def _record(floats: str, integers: str = "", keys: str = "") -> np.dtype:
@@ -84,7 +86,10 @@ def allocate(
     )
 
 
-def enlarged(net: Network) -> Network:
-    """`net` with more room for vertices, for when a kernel reports that it ran out."""
-    size = 4 * len(net.current)
-    return net._replace(current=np.empty(size), voltage=np.empty(size))
+def run(solve: Callable[..., int], net: Network, steps: int, *arguments: object) -> Network:
+    """Call a kernel until it has done all `steps`, enlarging `net` whenever it stops short."""
+    done = 0
+    while (done := solve(net, done, *arguments)) < steps:
+        size = 4 * len(net.current)
+        net = net._replace(current=np.empty(size), voltage=np.empty(size))
+    return net

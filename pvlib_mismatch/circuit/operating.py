@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from .._jit import inner
 from .cells import Point, branch_voltage, guarded
 from .network import Network
@@ -129,4 +131,33 @@ def open_circuit_voltage(net: Network) -> float:
         last, voltage = voltage, guarded(voltage - current / slope, low, high, iteration)
         if abs(voltage - last) < 1e-8 * high:
             break
+    return voltage
+
+
+@inner
+def curtailed_voltage(
+    net: Network, peak: float, bound: float, limit: np.ndarray, share: float
+) -> float:
+    """The voltage between `peak` and `bound` at which the power has fallen to a limit, or NaN.
+
+    The limit is `share` of ``limit[1]``, which is given at the evenly spaced voltages ``limit[0]``.
+    """
+    state, width = net.state[0], limit[0, 1] - limit[0, 0]
+    low, high, voltage = min(peak, bound), max(peak, bound), bound
+    for iteration in range(100):
+        current, slope, _ = parallel_current(net, 0, state.strings, voltage)
+        k = min(max(int((voltage - limit[0, 0]) / width), 0), limit.shape[1] - 2)
+        rate = (limit[1, k + 1] - limit[1, k]) / width
+        allowed = share * (limit[1, k] + rate * (voltage - limit[0, k]))
+        excess = voltage * current - allowed
+        if excess > 0 and iteration == 0:
+            return math.nan
+        if abs(excess) < 1e-6 * allowed or high - low < 1e-7 * high:
+            break
+        if (excess > 0) == (bound > peak):
+            low = voltage
+        else:
+            high = voltage
+        newton = voltage - excess / (current + voltage * slope - share * rate)
+        voltage = guarded(newton, low, high, iteration)
     return voltage

@@ -7,13 +7,10 @@ import numpy as np
 from .._jit import inner, kernel
 from .assembly import assemble, find_submodule
 from .cells import cells_alone_power
-from .network import Network
+from .network import DARK, Network
 from .operating import open_circuit_voltage, parallel_current, string_current, submodule_voltage
 from .outline import trace
 from .peak import maximum_power_point
-
-# Below this photocurrent [A] it is night.
-DARK = 1e-9
 
 
 @inner

@@ -38,7 +38,8 @@ def _same_times(one: pd.Index, other: pd.Index) -> bool:
     return bool(one.equals(other) or (len(one) == len(other) and (one == other).all()))
 
 
-def _values(name: str, given: Any, times: pd.Index, low: float, high: float) -> np.ndarray:
+def by_step(name: str, given: Any, times: pd.Index, low: float, high: float) -> np.ndarray:
+    """A number or a series as one checked float for each time step."""
     if isinstance(given, pd.Series) and not _same_times(times, given.index):
         raise ValueError(f"{name} must have the same index as the weather")
     try:
@@ -78,13 +79,13 @@ def conditions(solar_position: Any, weather: Any, albedo: Any, model: str) -> Co
     indexes = [values.index for values in given if isinstance(values, pd.Series)]
     times = indexes[-1] if indexes else pd.RangeIndex(max(map(np.size, given)))
     zeniths, azimuths, dni, dhi = (
-        _values(f"{name}[{column!r}]", values, times, low, high)
+        by_step(f"{name}[{column!r}]", values, times, low, high)
         for (name, column, low, high), values in zip(columns, given, strict=True)
     )
     if model == "isotropic":
         dni_extra = np.zeros(len(times))
     elif "dni_extra" in weather:
-        dni_extra = _values("weather['dni_extra']", weather["dni_extra"], times, 1000, 2000)
+        dni_extra = by_step("weather['dni_extra']", weather["dni_extra"], times, 1000, 2000)
     elif isinstance(times, pd.DatetimeIndex):
         # Given times, pvlib takes the same UTC day by a name that pandas has deprecated.
         days = (times.tz_convert("UTC") if times.tz else times).day_of_year
@@ -93,7 +94,7 @@ def conditions(solar_position: Any, weather: Any, albedo: Any, model: str) -> Co
         raise ValueError(f"model={model!r} needs weather with times as its index, or 'dni_extra'")
     if albedo is None:
         raise TypeError("albedo must be a number or a series, not None")
-    albedos = _values("albedo", albedo, times, 0, 1)
+    albedos = by_step("albedo", albedo, times, 0, 1)
     return Conditions(times, zeniths, azimuths, dni, dhi, dni_extra, albedos)
 
 

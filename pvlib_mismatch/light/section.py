@@ -73,6 +73,7 @@ class Layout:
     axis_tilt: float = 0.0
     slope: float = 0.0
     angle_step: float = 2.0
+    ahead: int | None = None  # rows on the side that a positive rotation faces; by default half
 
     def __post_init__(self) -> None:
         low, high = self.limits
@@ -104,7 +105,8 @@ class Layout:
     @property
     def axis_x(self) -> np.ndarray:
         """Places of the axes. The row that is read stands at 0; an odd one out, before it."""
-        return (np.arange(self.n_rows) - (self.n_rows - 1) // 2) * (self.pitch / cosd(self.slope))
+        ahead = self.n_rows // 2 if self.ahead is None else self.ahead
+        return np.arange(ahead + 1 - self.n_rows, ahead + 1) * (self.pitch / cosd(self.slope))
 
     def angles(self) -> np.ndarray:
         """Rotations from the ground at which views are tabulated.

@@ -1,0 +1,63 @@
+"""A run's inputs by time step, checked."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from pvlib.location import Location
+
+from .. import _checks
+from ..light import inputs, sky
+from .job import STAGES
+
+_ALBEDO = 0.25
+
+
+class Climate(NamedTuple):
+    """A run's inputs by time step. NaN in any of them makes the step missing."""
+
+    given: inputs.Conditions
+    sky_model: str
+    temp_air: np.ndarray
+    heating: np.ndarray
+    clean: np.ndarray
+    kept: np.ndarray
+
+
+def climate_at(
+    location: Location,
+    weather: pd.DataFrame,
+    albedo: Any,
+    model: str,
+    soiling: Any,
+    heating: Callable[[np.ndarray], np.ndarray],
+) -> Climate:
+    """The sun and the weather, with the defaults of a ModelChain."""
+    _checks.instance("location", location, Location)
+    _checks.instance("weather", weather, pd.DataFrame)
+    model, times = _checks.choice("model", model, sky.MODELS), weather.index
+    if not isinstance(times, pd.DatetimeIndex) or times.hasnans:
+        raise ValueError("weather must have a time for every row as its index")
+    if times.tz is None:
+        raise ValueError("weather's times have no time zone: use weather.tz_localize")
+    temp_air = inputs.by_step("weather['temp_air']", weather.get("temp_air", 20.0), times, -90, 70)
+    wind = inputs.by_step("weather['wind_speed']", weather.get("wind_speed", 0.0), times, 0, 120)
+    if albedo is None:  # TMY3 writes 0 for unknown
+        known = "albedo" in weather and (weather["albedo"] > 0).any()
+        albedo = weather["albedo"] if known else _ALBEDO
+    sun = location.get_solarposition(times, temperature=np.nan_to_num(temp_air, nan=12.0))
+    given = inputs.conditions(sun, weather, albedo, model)
+    clean = 1 - inputs.by_step("soiling", soiling, times, 0, 1)
+    return Climate(given, model, temp_air, heating(wind), clean, np.ones(len(times)))
+
+
+def derate_series(derates: Mapping[str, Any] | None, times: pd.Index) -> dict[str, np.ndarray]:
+    """Each named loss at each step."""
+    if derates is None:
+        return {}
+    if not isinstance(derates, Mapping):
+        raise TypeError(f"derates must be a dict of losses by name, not {derates!r}")
+    if taken := set(derates) & set(STAGES):
+        raise ValueError(f"derates cannot hold {', '.join(taken)}: the run has a loss of that name")
+    return {n: inputs.by_step(f"derates[{n!r}]", loss, times, -1, 1) for n, loss in derates.items()}

@@ -1,0 +1,74 @@
+"""Tables in regular rows, on flat ground or following the terrain."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from pvlib.tools import cosd, sind
+
+from .. import _checks
+from ..light import Rows, inputs
+from ..shade import Table
+
+_MOST_TABLES = 200_000
+_LEAST_CLEARANCE = 0.05  # [m] under a table that the ground would otherwise reach
+
+
+def _elevation(terrain: Any, points: np.ndarray) -> np.ndarray:
+    ground: Callable[..., Any] = getattr(terrain, "elevation", terrain)
+    if not callable(ground):
+        raise TypeError(f"terrain must be a Terrain or a function of x and y, not {terrain!r}")
+    x, y = points.reshape(-1, 2).T
+    found = np.asarray(ground(x, y), float)
+    if found.shape not in ((), x.shape) or not np.isfinite(found).all():
+        raise ValueError("terrain must give a finite elevation for each x and y under the plant")
+    return np.broadcast_to(found, x.shape).reshape(points.shape[:-1])
+
+
+def grid_tables(
+    section: Rows,
+    mount: Any,
+    rows: int,
+    tables_per_row: int,
+    modules_wide: int,
+    table_gap: float,
+    origin: tuple[float, float],
+    terrain: Any,
+) -> list[Table]:
+    """Tables row by row, centred on `origin`; the first row is a fixed plant's front row."""
+    rows, per_row = _checks.count("rows", rows), _checks.count("tables_per_row", tables_per_row)
+    _checks.count("rows × tables_per_row", rows * per_row, at_most=_MOST_TABLES)
+    wide = _checks.count("modules_wide", modules_wide)
+    gap = _checks.number("table_gap", table_gap, at_least=0)
+    if np.shape(origin) != (2,) or not np.isfinite(origin).all():
+        raise ValueError(f"origin must be (x, y) in metres, not {origin!r}")
+    axis = inputs.axis(mount)
+    layout = section._layout(axis)
+    length = wide * (section._module_size[1] + section.side_gap) - section.side_gap
+    along = np.array([sind(axis.azimuth), cosd(axis.azimuth)])
+    ahead = np.array([along[1], -along[0]])
+    row, column = np.indices((rows, per_row)).reshape(2, -1, 1)
+    centers = origin + ((rows - 1) / 2 - row) * section.pitch * ahead
+    centers = centers + (column - (per_row - 1) / 2) * (length + gap) * along
+
+    # The ground under each table: along its length, and under its two edges and its axis.
+    u, v = np.linspace(-0.5, 0.5, 17) * length, np.array([-0.5, 0, 0.5]) * section._width
+    offsets = u[:, None, None] * along + v[:, None] * ahead
+    if terrain is None:
+        ground = np.zeros((len(centers), len(u), len(v)))
+    else:
+        ground = _elevation(terrain, centers[:, None, None] + offsets)
+    fall = (ground[:, 0, 1] - ground[:, -1, 1]) / length
+    slope = np.degrees(np.arctan(fall))
+    reach = layout.section.depth(*axis.limits) + _LEAST_CLEARANCE
+    above = ground + (u * np.tan(np.radians(slope + axis.tilt))[:, None])[..., None]
+    z = ground[:, len(u) // 2, 1] + section.height
+    if terrain is not None:
+        z = np.maximum(z, above.max(axis=(1, 2)) + reach)
+
+    build = {name: getattr(section, name) for name in ("axis_offset", "module_gap", "side_gap")}
+    shape = wide, section.modules_high, section.orientation
+    return [
+        Table(section.module, (x, y, height), mount, *shape, slope=lean, **build)
+        for (x, y), height, lean in zip(centers.tolist(), z.tolist(), slope.tolist(), strict=True)
+    ]

@@ -1,0 +1,49 @@
+"""How a run is computed; `Plant.run` describes each setting."""
+
+from dataclasses import dataclass
+
+from .. import _checks
+from ..models.sunveon import Coefficients
+from ..module import Module
+from ..shade import ShadingTable
+from ..shade.scene import EDGE
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    method: str = "exact"
+    module_level: bool = False
+    merge: float = 0.05
+    cluster_angle: float = 2.0
+    edge: float = EDGE
+    shading_table: ShadingTable | None = None
+    coefficients: Coefficients | None = None
+
+    def __post_init__(self) -> None:
+        _checks.settle(
+            self,
+            method=_checks.choice("method", self.method, ("exact", "regression")),
+            merge=_checks.number("merge", self.merge, at_least=0, at_most=0.2),
+            cluster_angle=_checks.number(
+                "cluster_angle", self.cluster_angle, at_least=0, at_most=30
+            ),
+            edge=_checks.number("edge (in metres)", self.edge, at_least=0, at_most=0.5),
+        )
+        if 0 < self.merge < 1e-5:
+            raise ValueError(f"merge must be 0 or at least 1e-5, not {self.merge:g}")
+        if self.module_level and self.method != "exact":
+            raise ValueError("module_level needs method='exact': the regression is for strings")
+        for name, kind in (("shading_table", ShadingTable), ("coefficients", Coefficients)):
+            if getattr(self, name) is not None:
+                _checks.instance(name, getattr(self, name), kind)
+                if self.method != "regression":
+                    raise ValueError(f"{name} is for method='regression' only")
+
+    @property
+    def on_curves(self) -> bool:
+        """Whether MPPTs have I-V curves to move along."""
+        return self.method == "exact" and not self.module_level
+
+    def emm(self, module: Module) -> Coefficients | str:
+        """The coefficients of the parallel mismatch."""
+        return self.coefficients or ("refit_half_cut" if module.half_cut else "refit_standard")

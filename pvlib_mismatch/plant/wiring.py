@@ -1,0 +1,133 @@
+"""Which modules make each string, which strings each MPPT, and which MPPTs each inverter."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _checks
+from ..shade import Scene, Table
+from ..shade.wiring import checked
+
+Strings = str | Sequence[Sequence[tuple[int, int, int]]]
+Grouping = int | Sequence[Sequence[int]]
+
+
+class Groups(NamedTuple):
+    """Group `k` holds ``members[starts[k]:starts[k + 1]]``."""
+
+    members: np.ndarray
+    starts: np.ndarray
+
+    @property
+    def sizes(self) -> np.ndarray:
+        return np.diff(self.starts)
+
+    @property
+    def owner(self) -> np.ndarray:
+        """The group of each entry of `members`."""
+        return np.repeat(np.arange(len(self.starts) - 1), self.sizes)
+
+    def total(self, values: np.ndarray) -> np.ndarray:
+        """Sums by group over the last axis, which `members` index."""
+        return np.add.reduceat(values[..., self.members], self.starts[:-1], axis=-1)
+
+    def spread(self, values: np.ndarray) -> np.ndarray:
+        """Each member's group's value, over the last axis."""
+        return values[..., self.owner[np.argsort(self.members)]]
+
+
+def _pack(groups: Sequence[np.ndarray]) -> Groups:
+    return Groups(np.concatenate(groups), np.cumsum([0, *map(len, groups)]))
+
+
+def _whole_numbers(name: str, given: Any, part: str) -> np.ndarray:
+    listed = list(given) if hasattr(given, "__iter__") else []
+    if not listed or not all(isinstance(each, Integral) for each in listed):
+        raise ValueError(f"{name} must list one or more {part} numbers, not {given!r}")
+    return np.array(listed, np.int64)
+
+
+def _on_table(index: int, table: Table, pattern: str, length: int | None) -> list[np.ndarray]:
+    tiers, columns = np.indices((table.modules_high, table.modules_wide))
+    places = np.stack([np.full_like(tiers, index), tiers, columns], axis=-1)
+    # A row runs along one tier. A U takes whole columns: out along one tier, back along the next.
+    paths = places if pattern == "row" else places.swapaxes(0, 1).reshape(1, -1, 3)
+    length = length or paths.shape[1]
+    if paths.shape[1] % length:
+        raise ValueError(
+            f"modules_per_string={length} does not divide the {paths.shape[1]} modules of "
+            f"{'each tier of ' * (pattern == 'row')}table {index}: list the strings' modules instead"
+        )
+    return list(paths.reshape(-1, length, 3))
+
+
+def string_places(scene: Scene, strings: Strings, length: int | None) -> Groups:
+    """The (table, tier, column) of every string's modules, sorted within each string."""
+    if length is not None:
+        length = _checks.count("modules_per_string", length)
+    if isinstance(strings, str):
+        pattern = _checks.choice("strings", strings, ("row", "u"))
+        return _in_order(
+            _pack(
+                [
+                    s
+                    for k, table in enumerate(scene.tables)
+                    for s in _on_table(k, table, pattern, length)
+                ]
+            )
+        )
+    if length is not None:
+        raise ValueError("modules_per_string does not go with listed strings")
+    if not hasattr(strings, "__iter__"):
+        raise TypeError(f"strings must be 'row', 'u' or a list of strings, not {strings!r}")
+    return _in_order(Groups(*checked(scene._frames, strings)))
+
+
+def _in_order(strings: Groups) -> Groups:
+    places = strings.members
+    return Groups(places[np.lexsort((*places.T[::-1], strings.owner))], strings.starts)
+
+
+def grouped(name: str, given: Grouping, parts: int, part: str) -> Groups:
+    """`parts` things in groups: so many in turn to each, or as listed, each exactly once."""
+    if isinstance(given, Real):
+        size = _checks.count(name, given)
+        return Groups(np.arange(parts), np.append(np.arange(0, parts, size), parts))
+    if isinstance(given, str) or not isinstance(given, Sequence | np.ndarray) or not len(given):
+        raise TypeError(f"{name} must be a number or a list of lists, not {given!r}")
+    groups = _pack([_whole_numbers(f"{name}[{k}]", each, part) for k, each in enumerate(given)])
+    for k in groups.members[(groups.members < 0) | (groups.members >= parts)][:1]:
+        raise ValueError(f"{name} names {part} {k}, but they are numbered 0 to {parts - 1}")
+    uses = np.bincount(groups.members, minlength=parts)
+    for k in np.flatnonzero(uses != 1)[:1]:
+        raise ValueError(f"{name}: {part} {k} is {'wired twice' if uses[k] else 'left out'}")
+    return groups
+
+
+# A run of one string's modules on one tier: entries `first:stop` of the places. Cell sizes and
+# the tier's edge are in the table's frame, and `row` is the tier's first cell row across it.
+RUN = np.dtype(
+    [(name, "i8") for name in ("table", "first", "stop", "row", "rows", "portrait")]
+    + [(name, "f8") for name in ("u_pitch", "v0", "du", "dv")],
+    align=True,
+)
+
+
+def runs(tables: Sequence[Table], strings: Groups) -> Groups:
+    """Each string's runs of modules, which share their light until a shadow falls."""
+    places = strings.members
+    changes = np.flatnonzero(np.diff(places[:, :2], axis=0).any(axis=1)) + 1
+    edges = np.union1d(strings.starts, changes)
+    found = []
+    for first, stop in pairwise(edges):
+        index, tier, _ = places[first]
+        table = tables[index]
+        portrait = table.orientation == "portrait"
+        flip = 1 if portrait else -1
+        (across, along), (rows, columns) = table.module._size()[::flip], table.module.shape[::flip]
+        sizes = along + table.side_gap, tier * (across + table.module_gap), along / columns
+        found.append((index, first, stop, tier * rows, rows, portrait, *sizes, across / rows))
+    return Groups(np.array(found, RUN), np.searchsorted(edges, strings.starts))

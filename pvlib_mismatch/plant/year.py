@@ -1,0 +1,97 @@
+"""A run over a weather series, in pieces whose memory does not grow with its length."""
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from .._loss_table import step_hours
+from ..light import inputs, sky
+from ..light.views import Iam
+from .block import Block, Steps
+from .climate import Climate
+from .clusters import Cluster, Diffuse
+from .job import SERIES, Job
+
+_BLOCK = 200_000  # string-steps in one task
+_PERIOD = 6_000_000  # values of diffuse light held at once
+_LONGEST_PERIOD = 20_000  # steps
+
+
+def _steps(job: Job, climate: Climate, chosen: np.ndarray) -> Steps:
+    given = inputs.Conditions(*(values[chosen] for values in climate.given))
+    # Averaged weather can hold beam light at a time when the sun has set.
+    dni = np.where(given.zenith < 90, given.dni, 0.0)
+    parts = sky.split_sky(climate.sky_model, given.zenith, dni, given.dhi, given.dni_extra)
+    sun = sky.direction(given.zenith, given.azimuth)
+    ghi = parts.dni * np.maximum(sun[2], 0) + np.maximum(given.dhi, 0)
+    visible = np.asarray(job.scene._sun_visible(given.zenith, given.azimuth), float)
+    rest = (values[chosen] for values in climate[2:])
+    return Steps(sun.T, job.scene._rotations(given), *parts, given.albedo * ghi, visible, *rest)
+
+
+def _diffuse(
+    steps: Steps, albedo: np.ndarray, iam: Iam | None, bifaciality: float, cluster: Cluster
+) -> Diffuse:
+    beams = steps.dni * steps.visible, steps.circumsolar * steps.visible
+    parts = sky.Sky(*beams, steps.isotropic, steps.horizon)
+    return cluster.light(steps.rotations, steps.sun.T, parts, albedo, iam, bifaciality)
+
+
+def _blocks(steps: Steps, lights: Sequence[Diffuse], size: int) -> Iterator[Block]:
+    rows = max(light.front.shape[1] for light in lights)
+    for first in range(0, len(steps.dni), size):
+        span = slice(first, first + size)
+        front, both = np.zeros((2, len(steps.dni[span]), len(lights), rows))
+        for c, light in enumerate(lights):
+            front[:, c, : light.front.shape[1]] = light.front[span]
+            both[:, c, : light.both.shape[1]] = light.both[span]
+        alone = np.stack([light.alone[span] for light in lights], axis=1)
+        back = np.stack([light.back[span] for light in lights], axis=1)
+        yield Block(steps.part(span), Diffuse(alone, front, both, back))
+
+
+def simulate(
+    job: Job,
+    climate: Climate,
+    diffuse_iam: Iam | None,
+    executor: Executor | None = None,
+    progress: bool | None = False,
+) -> tuple[pd.DataFrame, dict[str, np.ndarray]]:
+    """The series and the sums of `Job`, over all steps.
+
+    Blocks are cut and summed in an order that depends on nothing but the inputs, so neither the
+    executor nor its size changes a digit.
+    """
+    from tqdm.auto import tqdm
+
+    from .._jit import thread_pool
+
+    given, clusters = climate.given, job.clusters
+    missing = np.isnan(sum(given[1:]) + sum(climate[2:]))
+    lit = ~missing & ((given.dhi > 0) | ((given.dni > 0) & (given.zenith < 90)))
+    active, hours = np.flatnonzero(lit), step_hours(given.times)
+
+    rows = max(len(cluster.layout.section.cells) for cluster in clusters)
+    longest = min(max(_PERIOD // (rows * len(clusters)), 64), _LONGEST_PERIOD)
+    periods = -(-len(active) // longest)
+    size = min(max(_BLOCK // max(len(job.strings.sizes), len(job.field.mount)), 4), 512)
+    series = np.where(missing[:, None], np.nan, np.zeros(len(SERIES)))
+    sums = job.no_sums()
+    hidden = None if progress is None else not progress
+    with thread_pool() as threads, tqdm(total=len(active), unit="step", disable=hidden) as bar:
+        for period in np.array_split(active, periods) if periods else ():
+            steps = _steps(job, climate, period)
+            light = partial(
+                _diffuse, steps, given.albedo[period], diffuse_iam, job.field.bifaciality
+            )
+            blocks = _blocks(steps, list(threads.map(light, clusters)), size)
+            spans = [period[first : first + size] for first in range(0, len(period), size)]
+            outcomes = (executor or threads).map(job, blocks, [hours[span] for span in spans])
+            for span, outcome in zip(spans, outcomes, strict=True):
+                series[span] = np.column_stack([outcome.series[name] for name in SERIES])
+                sums = {name: sums[name] + values for name, values in outcome.sums.items()}
+                bar.update(len(span))
+    return pd.DataFrame(series, given.times, SERIES), sums
