@@ -14,6 +14,7 @@ from .module import Module
 from .plant import Plant, PlantResult
 from .report import plot_plant
 from .shade import Horizon, Scene, ShadingTable, Table, Terrain, building, tree
+from .studies import refit_sunveon
 
 __all__ = [
     "Face",
@@ -41,7 +42,7 @@ __all__ = [
     "module_voltages",
     "plot_plant",
     "read_pan",
+    "refit_sunveon",
     "solve",
     "tree",
-
 ]

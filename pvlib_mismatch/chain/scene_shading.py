@@ -70,7 +70,7 @@ class SceneShading(Hook):
     module_level: bool = False
     merge: float = Settings.merge
     cluster_angle: float = Settings.cluster_angle
-    edge: float = Settings.edge
+    edge: float | None = None
     shading_table: ShadingTable | None = None
     coefficients: Coefficients | None = None
 

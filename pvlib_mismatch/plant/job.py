@@ -16,7 +16,7 @@ from .block import Block, Field, Operation, StringLight
 from .clusters import Cluster
 from .inverter import Inverter, mean_voltage
 from .response import Response
-from .settings import Settings
+from .settings import Settings, edge_for
 from .wiring import Groups
 
 # Power after each stage that a block works out, in order.
@@ -67,14 +67,14 @@ class Job:
         shape = len(hours), len(self.strings.sizes)
         tables = np.empty((len(hours), len(field.mount), 4))
         table_light(field, block, self.response.iam, tables)
-        shadows, shade, submodules = self._shade(block)
+        shadows, (shade, *submodules) = self._shade(block)
         lit_shape = shape if not settings.on_curves else (0, 0)
         light = StringLight(*np.empty((4, *shape)), *np.empty((3, *lit_shape)))
         totals = np.zeros((len(hours), 8))
         string_light(field, block, self.response, tables, shade, light, totals)
 
         if settings.method == "regression":
-            found = self._regression(light, submodules)
+            found = self._regression(light, *submodules)
         else:
             from ._wire_up import Exposure
 
@@ -141,16 +141,18 @@ class Job:
         by_inverter = np.zeros(len(self.field.inverters.sizes))
         return by_string | {"inverter_dc": by_inverter, "inverter_ac": by_inverter}
 
-    def _shade(self, block: Block) -> tuple[Any, np.ndarray, np.ndarray]:
-        """The shadows, and each string's shaded share of area and of submodules."""
+    def _shade(self, block: Block) -> tuple[Any, np.ndarray]:
+        """The shadows, and each string's shaded shares."""
         steps = block.steps
         if self.settings.shading_table is not None:
             east, north, up = steps.sun.T
             angles = np.degrees([np.arccos(up), np.arctan2(east, north) % (2 * math.pi)])
-            return None, *self.settings.shading_table._string_shade(*angles)
+            return None, self.settings.shading_table._string_shade(*angles)
         shining = (steps.dni + steps.circumsolar) * steps.visible > 0
         shadows = self.scene._shadows(steps.sun * shining[:, None], steps.rotations)
-        return shadows, *self.scene._string_shade(shadows, *self.strings, self.settings.edge)
+        return shadows, self.scene._string_shade(
+            shadows, *self.strings, edge_for(self.module, self.settings.edge)
+        )
 
     def _network(self, strings: int, modules: int) -> network.Network:
         # Where light is merged, finding each peak to the last digit would buy nothing.
@@ -182,10 +184,15 @@ class Job:
         network.run(solve_modules, self._network(1, 1), len(power), *arguments)
         return self._in_parallel(power, exposure.strings.lit_voltage, 1.0)
 
-    def _regression(self, light: StringLight, submodules: np.ndarray) -> Operation:
+    def _regression(
+        self, light: StringLight, submodules: np.ndarray, paired: np.ndarray
+    ) -> Operation:
         power, voltage, mppts = light.lit_power, light.lit_voltage, self.field.mppts
         shaded = (submodules > 0) & (light.lit > 0)
         shares = submodules[shaded], np.minimum(light.shaded[shaded] / light.lit[shaded], 1)
+        options: dict[str, Any] = {"coefficients": self.settings.coefficients}
+        if self.module.half_cut:
+            options["paired_share"] = np.minimum(paired[shaded], shares[0])
         for values, model in ((power, sunveon.string_mpp), (voltage, sunveon.string_voltage)):
             values[shaded] = model(
                 values[shaded],
@@ -206,7 +213,7 @@ class Job:
     def _in_parallel(
         self, power: np.ndarray, voltage: np.ndarray, kept: np.ndarray | float
     ) -> Operation:
-        """Strings without curves: the window costs nothing, as the inverter is taken to be in it."""
+        """Strings without curves: their voltage is moved into the window at no cost."""
         mppts = self.field.mppts
         together = mppts.total(power) * kept
         voltage = np.clip(mean_voltage(voltage, power, mppts), *self.inverter.window)

@@ -25,7 +25,7 @@ from .grid import grid_tables
 from .inverter import Inverter
 from .job import Job
 from .result import PlantResult, collect, stage_powers
-from .settings import Settings
+from .settings import Settings, edge_for
 from .wiring import Grouping, Groups, Strings, grouped, runs, string_places
 from .year import simulate
 
@@ -185,7 +185,7 @@ class Plant:
         module_level: bool = False,
         merge: float = Settings.merge,
         cluster_angle: float = Settings.cluster_angle,
-        edge: float = Settings.edge,
+        edge: float | None = None,
         shading_table: ShadingTable | None = None,
         coefficients: sunveon.Coefficients | None = None,
         executor: Executor | None = None,
@@ -217,8 +217,9 @@ class Plant:
         cluster_angle : float, default 2
             Tables whose slopes differ by about this much share their diffuse light [degrees].
             0 gives each its own. Beam light is always each table's own.
-        edge : float, default 0.01
-            Regression: how far a shadow must reach into a submodule to count [m].
+        edge : float, optional
+            Regression: how far a shadow must reach into a submodule to count [m]. By
+            default half a cell.
         shading_table : ShadingTable, optional
             Regression: interpolate this table instead of casting shadows at every step.
         coefficients : Coefficients, optional
@@ -247,9 +248,9 @@ class Plant:
         unused = {name for name, used in in_use.items() if not used}
         return collect(self, series, sums, stage_powers(series, unused, losses))
 
-    def shading_table(self, edge: float = Settings.edge, **grid: int) -> ShadingTable:
+    def shading_table(self, edge: float | None = None, **grid: int) -> ShadingTable:
         """Tabulate the shade on this plant's strings; see :meth:`ShadingTable.build`."""
-        return ShadingTable._build(self.scene, *self._strings, edge, **grid)
+        return ShadingTable._build(self.scene, *self._strings, edge_for(self.module, edge), **grid)
 
     @cached_property
     def _strings(self) -> Groups:

@@ -6,7 +6,6 @@ from .. import _checks
 from ..models.sunveon import Coefficients
 from ..module import Module
 from ..shade import ShadingTable
-from ..shade.scene import EDGE
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,7 +14,7 @@ class Settings:
     module_level: bool = False
     merge: float = 0.05
     cluster_angle: float = 2.0
-    edge: float = EDGE
+    edge: float | None = None
     shading_table: ShadingTable | None = None
     coefficients: Coefficients | None = None
 
@@ -27,8 +26,13 @@ class Settings:
             cluster_angle=_checks.number(
                 "cluster_angle", self.cluster_angle, at_least=0, at_most=30
             ),
-            edge=_checks.number("edge (in metres)", self.edge, at_least=0, at_most=0.5),
         )
+        if self.edge is not None:
+            _checks.number("edge (in metres)", self.edge, at_least=0)
+            if self.shading_table is not None and self.edge != self.shading_table.edge:
+                raise ValueError(
+                    f"edge={self.edge:g} is not the one the shading table was built with"
+                )
         if 0 < self.merge < 1e-5:
             raise ValueError(f"merge must be 0 or at least 1e-5, not {self.merge:g}")
         if self.module_level and self.method != "exact":
@@ -46,4 +50,13 @@ class Settings:
 
     def emm(self, module: Module) -> Coefficients | str:
         """The coefficients of the parallel mismatch."""
-        return self.coefficients or ("refit_half_cut" if module.half_cut else "refit_standard")
+        return self.coefficients or f"backtracking_{'half_cut' if module.half_cut else 'standard'}"
+
+
+def edge_for(module: Module, edge: float | None) -> float:
+    """The edge threshold [m]: by default about half a cell, which rounds partial shade fairly."""
+    if edge is not None:
+        return edge
+    return 0.49 * min(
+        size / cells for size, cells in zip(module._size(), module.shape, strict=True)
+    )

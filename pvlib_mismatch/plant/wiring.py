@@ -59,7 +59,7 @@ def _on_table(index: int, table: Table, pattern: str, length: int | None) -> lis
     if paths.shape[1] % length:
         raise ValueError(
             f"modules_per_string={length} does not divide the {paths.shape[1]} modules of "
-            f"{'each tier of ' * (pattern == 'row')}table {index}: list the strings' modules instead"
+            f"{'each tier of ' * (pattern == 'row')}table {index}: list the strings instead"
         )
     return list(paths.reshape(-1, length, 3))
 

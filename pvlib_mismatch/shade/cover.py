@@ -113,8 +113,11 @@ def _touched(
     parts: int,
     edge: float,
     marks: np.ndarray,
-) -> int:
-    """How many submodules in a `band` of v, and a range of `columns`, shade reaches into."""
+) -> tuple[int, int]:
+    """Mark the submodules that shade reaches, in a `band` of v and a range of `columns`.
+
+    Return the range that holds the marks.
+    """
     begin, end = columns[0] * parts, columns[1] * parts
     least, most = end, begin
     for p in range(first, stop):
@@ -134,11 +137,23 @@ def _touched(
         least, most = min(least, i0), max(most, i1)
         for i in range(i0, i1):
             marks[np.uint64(i)] = 1
-    count = 0
-    for i in range(least, most):
-        count += marks[np.uint64(i)]
-        marks[np.uint64(i)] = 0
-    return count
+    return least, most
+
+
+@_jit.inner
+def _tally(marks: np.ndarray, bands: int, least: int, most: int, halves: int) -> tuple[int, int]:
+    """Count and clear the marks, and those whose other half, along u (0) or v (1), is marked."""
+    count = pairs = 0
+    if halves == 1:
+        for i in range(least, most):
+            pairs += marks[0, np.uint64(i)] & marks[1, np.uint64(i)]
+    for j in range(bands):
+        for i in range(least + least % 2, most - 1 if halves == 0 else 0, 2):
+            pairs += marks[j, i] & marks[j, i + 1]
+        for i in range(least, most):
+            count += marks[j, np.uint64(i)]
+            marks[j, np.uint64(i)] = 0
+    return count, 2 * pairs
 
 
 @_jit.kernel
@@ -149,15 +164,18 @@ def string_cover(
     runs: np.ndarray,
     edges: np.ndarray,
     parts: np.ndarray,
+    halves: np.ndarray,
     edge: float,
     marks: np.ndarray,
     area: np.ndarray,
     count: np.ndarray,
+    paired: np.ndarray,
 ) -> None:
-    """Add each run's shaded area and submodules to its string's, in (steps, strings).
+    """Add each run's shaded area, submodules and paired halves to its string's, by step.
 
     A run is (string, table, tier, first column, stop column). ``edges[table, 0 or 1]`` bounds
-    the ``parts[table, 0 or 1]`` submodules of a module along u or v.
+    the ``parts[table, 0 or 1]`` submodules of a module along u or v. `halves` is the
+    direction in which a table's modules are cut in half, or -1.
     """
     for t in range(len(area)):
         for r in range(len(runs)):
@@ -178,8 +196,22 @@ def string_cover(
                 m0, m1 = int(pieces[p, 0] / pitch), int(pieces[p, 1] / pitch) + 1
                 for m in range(max(m0, columns[0]), min(m1, columns[1])):
                     area[t, string] += _area(pieces, p, m * pitch, m * pitch + size, v0, v1)
+            least, most = marks.shape[1], 0
             for j in range(parts[k, 1]):
                 band = v0 + edges[k, 1, j] + edge, v0 + edges[k, 1, j + 1] - edge
-                count[t, string] += _touched(
-                    pieces, first, stop, band, columns, pitch, edges[k, 0], parts[k, 0], edge, marks
+                low, high = _touched(
+                    pieces,
+                    first,
+                    stop,
+                    band,
+                    columns,
+                    pitch,
+                    edges[k, 0],
+                    parts[k, 0],
+                    edge,
+                    marks[j],
                 )
+                least, most = min(least, low), max(most, high)
+            marked, both = _tally(marks, parts[k, 1], least, most, halves[k])
+            count[t, string] += marked
+            paired[t, string] += both

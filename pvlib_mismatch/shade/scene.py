@@ -285,21 +285,30 @@ class Scene:
 
     def _string_shade(
         self, shadows: Shadows, places: np.ndarray, string_starts: np.ndarray, edge: float = EDGE
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Shaded shares of area and of submodules, (steps, strings). `edge` is in metres."""
+    ) -> np.ndarray:
+        """Shaded shares by (step, string): of area, of submodules, and of paired submodules.
+
+        A half-cut module's submodule is paired if the other half behind its diode is shaded too.
+        """
         from . import cover
 
         edge = max(self._checked_edge(edge), 1e-6)  # a shadow that only touches is none
         frames, (edges, parts) = self._frames, self._submodules
         runs = wiring.runs(places, string_starts)
         string, table, modules = runs[:, 0], runs[:, 1], runs[:, 4] - runs[:, 3]
-        area, count = np.zeros((2, self._steps(shadows), len(string_starts) - 1))
-        marks = np.zeros((frames.modules[:, 0] * parts[:, 0]).max(), np.uint8)
-        cover.string_cover(*shadows, frames, runs, edges, parts, edge, marks, area, count)
-        area /= np.bincount(string, modules * frames.module_size[table].prod(1))
-        count /= np.bincount(string, modules * parts[table].prod(1))
-        area[area > 1 - 1e-9] = 1
-        return area, count
+        shares = np.zeros((3, self._steps(shadows), len(string_starts) - 1))
+        marks = np.zeros((parts[:, 1].max(), (frames.modules[:, 0] * parts[:, 0]).max()), np.uint8)
+        cover.string_cover(*shadows, frames, runs, edges, parts, self._halves, edge, marks, *shares)
+        shares[0] /= np.bincount(string, modules * frames.module_size[table].prod(1))
+        shares[1:] /= np.bincount(string, modules * parts[table].prod(1))
+        shares[0, shares[0] > 1 - 1e-9] = 1
+        return shares
+
+    @cached_property
+    def _halves(self) -> np.ndarray:
+        """Whether each table's modules are cut in half along u (0) or v (1); else -1."""
+        cuts = [int(t.orientation == "portrait") if t.module.half_cut else -1 for t in self.tables]
+        return np.array(cuts)
 
     def _steps(self, shadows: Shadows) -> int:
         return (len(shadows.starts) - 1) // len(self.tables)

@@ -104,7 +104,7 @@ class ShadingTable:
             return np.hstack([scene._table_shade(shadows), *strings])
 
         given = sun.positions(np.repeat(zenith, azimuths), np.tile(azimuth, zeniths))
-        width = len(scene.tables) + 2 * (len(string_starts) - 1)
+        width = len(scene.tables) + 3 * (len(string_starts) - 1)
         values = scene._measure(given, (width,), measure, np.float32).reshape(zeniths, azimuths, -1)
         digests = scene._fingerprint, _wiring_digest(places, string_starts)
         return cls(zenith, azimuth, edge, values, scene._names, scene.horizon, *digests)
@@ -125,13 +125,12 @@ class ShadingTable:
     @property
     def _parts(self) -> list[np.ndarray]:
         tables = len(self._names)
-        return np.split(self._values, [tables, (self._values.shape[2] + tables) // 2], axis=2)
+        return [self._values[..., :tables], *np.split(self._values[..., tables:], 3, axis=2)]
 
-    def _string_shade(self, zenith: Any, azimuth: Any) -> tuple[np.ndarray, np.ndarray]:
-        """Near shade as shares of area and of submodules, (steps, strings); 0 without a sun."""
+    def _string_shade(self, zenith: Any, azimuth: Any) -> np.ndarray:
+        """Near shade as from `Scene._string_shade`; 0 without a sun."""
         zenith, azimuth = np.asarray(zenith, float), np.asarray(azimuth, float)
-        area, count = (self._interpolate(part, zenith, azimuth) for part in self._parts[1:])
-        return area, count
+        return np.array([self._interpolate(part, zenith, azimuth) for part in self._parts[1:]])
 
     def _interpolate(self, values: np.ndarray, zenith: np.ndarray, azimuth: np.ndarray) -> Any:
         out = np.zeros((len(zenith), values.shape[2]))
@@ -190,7 +189,7 @@ class ShadingTable:
             zenith, values, tables = content["zenith"], content["values"], int(content["tables"])
             rows, columns, width = values.shape
             sound = zenith.shape == (rows,) and rows > 1 and (np.diff(zenith) > 0).all()
-            if not (sound and 0 < tables < width and (width - tables) % 2 == 0):
+            if not (sound and 0 < tables < width and (width - tables) % 3 == 0):
                 raise ValueError("its arrays do not fit together")
             if not 0 <= values.min() <= values.max() <= 1:
                 raise ValueError("its shares are not all from 0 to 1")
