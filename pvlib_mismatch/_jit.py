@@ -18,6 +18,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 # No reassociation and no "finite only": results must not depend on vector width, and NaN
 # marks a missing value.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_INNER = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def _borrowed(namespace: dict[str, Any], nested: bool = True) -> Iterator[str]:
@@ -54,7 +55,12 @@ def inner(function: _Function) -> _Function:
 
     It skips numba's reference counting, which costs two atomic operations per array and call.
     """
-    return _compile(function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    return _compile(function, **_INNER)
+
+
+def inline(function: _Function) -> _Function:
+    """Like `inner`, but copied into each caller: a call passes every field of every array."""
+    return _compile(function, forceinline=True, **_INNER)
 
 
 def _threads() -> int:

@@ -151,7 +151,7 @@ def test_a_lone_table_is_pvlibs_chain(weather, method, inverter):
     )  # fmt: skip
     result = plant.run(SITE, day, method, albedo=0)
     np.testing.assert_allclose(
-        result.loss_table.power["voltage_window"], chain.results.dc["p_mp"], rtol=3e-4
+        result.loss_table.power["parallel_mismatch"], chain.results.dc["p_mp"], rtol=3e-4
     )
     ac = chain.results.ac["p_mp"] if "pdc0" in inverter else chain.results.ac
     ac = ac.dropna().clip(lower=0)  # ADR gives NaN outside the window that is lifted here
@@ -293,3 +293,30 @@ def test_a_bad_run_is_named(weather):
     ]:
         with pytest.raises(ValueError, match=words):
             plant.run(SITE, table, **options)
+
+
+@pytest.mark.parametrize(
+    ("module", "options", "words"),
+    [
+        (HALF, {"strings": [[(0, 0, 0), (0, 0, 1)], [(1, 0, 0)]]}, "unequal length, as on MPPT 0"),
+        (HALF, {"voltage_window": (900, 1500)}, "100% of power outside"),
+        (replace(FULL, columns=72, bypass_diodes=1), {}, "thin-film"),
+    ],
+)
+def test_the_regression_says_what_it_cannot_see(weather, module, options, words):
+    with pytest.warns(UserWarning, match=words):
+        trackers(module, **options).run(SITE, weather.iloc[:24], "regression")
+
+
+def test_a_string_facing_two_ways_needs_the_exact_method(weather):
+    tables = [pm.Table(FULL, (x, 0, 2), FixedMount(30, 180 + 18 * x), 4) for x in (-5, 5)]
+    plant = pm.Plant(pm.Scene(tables), CEC, strings=[[(k, 0, c) for k in (0, 1) for c in range(4)]])
+    assert plant.run(SITE, weather).losses["shading_mismatch"] > 0.05
+    with pytest.warns(UserWarning, match="face different ways"):
+        plant.run(SITE, weather, "regression")
+
+
+def test_a_building_left_at_sea_level_is_pointed_out():
+    shed = pm.building([(40, 0), (45, 0), (45, 5), (40, 5)], 10)
+    with pytest.warns(UserWarning, match=r"obstacles\[0\].* base"):
+        trackers(terrain=lambda x, y: 800 + 0 * x, obstacles=[shed])

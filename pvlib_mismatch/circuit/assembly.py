@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._jit import inner
+from .._jit import inline, inner
 from . import parameters as column
 from .network import Network
 
@@ -16,7 +16,7 @@ from .network import Network
 _LARGEST_SHUNT = 1e9
 
 
-@inner
+@inline
 def scramble(key: Any) -> Any:
     """Spread a key over all 64 bits, so that sums of keys do not collide (SplitMix64)."""
     key = np.uint64(key) + np.uint64(0x9E3779B97F4A7C15)
@@ -25,12 +25,12 @@ def scramble(key: Any) -> Any:
     return key ^ (key >> np.uint64(31))
 
 
-@inner
+@inline
 def _key(value: float) -> Any:
     return scramble(np.float64(value).view(np.uint64))
 
 
-@inner
+@inline
 def clear(net: Network) -> None:
     """Start an empty circuit."""
     state = net.state[0]
@@ -38,7 +38,7 @@ def clear(net: Network) -> None:
     state.top_current = 0.0
 
 
-@inner
+@inline
 def open_string(net: Network, count: float) -> Any:
     """Start a string, which takes the submodules added after it."""
     state = net.state[0]
@@ -48,7 +48,7 @@ def open_string(net: Network, count: float) -> Any:
     return string
 
 
-@inner
+@inline
 def add_cells(net: Network, first: int, irradiance: float, count: float) -> None:
     """Add cells to the branch that begins at cell `first`, keeping the darkest foremost."""
     state, cells = net.state[0], net.cells
@@ -101,7 +101,7 @@ def find_submodule(net: Network, string: Any, key: Any) -> int:
     return -1
 
 
-@inner
+@inline
 def add_submodule(net: Network, string: Any, key: Any, count: float, one: int, other: int) -> None:
     """Add two branches in parallel, or one branch given twice, to the open string."""
     state = net.state[0]
@@ -113,11 +113,11 @@ def add_submodule(net: Network, string: Any, key: Any, count: float, one: int, o
     string.stop = state.submodules
 
 
-@inner
+@inline
 def branch_span(net: Network, light: np.ndarray, edges: np.ndarray, group: int, half: int) -> Any:
     """A branch's rows and columns in `light`, and how many cells each value there stands for."""
     state = net.state[0]
-    rows = state.cells_in_series // edges[-1]
+    rows = state.rows
     top, bottom, left, right, each = (
         half * rows,
         (half + 1) * rows,
@@ -132,7 +132,7 @@ def branch_span(net: Network, light: np.ndarray, edges: np.ndarray, group: int, 
     return top, bottom, left, right, each
 
 
-@inner
+@inline
 def _branch_key(net: Network, light: np.ndarray, edges: np.ndarray, group: int, half: int) -> Any:
     top, bottom, left, right, each = branch_span(net, light, edges, group, half)
     key = np.uint64(0)

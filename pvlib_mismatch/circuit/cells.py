@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import wrightomega
 
-from .._jit import inner
+from .._jit import inline, inner
 from .network import Network
 
 Point = tuple[float, float, float]  # a value with its first and second derivative
@@ -31,7 +31,7 @@ def _cubics() -> np.ndarray:
 _CUBICS = _cubics()
 
 
-@inner
+@inline
 def _log_omega(z: float) -> Point:
     """The logarithm of Wright's omega function, to 1e-7."""
     x = z + _SHIFT
@@ -49,7 +49,7 @@ def _log_omega(z: float) -> Point:
     return _CUBICS[k, 0] + d * (linear + d * (square + d * cube)), slope, slope**2 * (slope - 1)
 
 
-@inner
+@inline
 def guarded(newton: float, low: float, high: float, iteration: int) -> float:
     """Newton's next point, or the bracket's middle where Newton leaves it or is slow."""
     middle = 0.5 * (low + high)
@@ -84,7 +84,7 @@ def _breaking_down(state: Any, cell: Any, z: float, h: float) -> Point:
     return u + cell.offset, 1 / slope, -bend / slope**3
 
 
-@inner
+@inline
 def junction_voltage(net: Network, first: int, stop: int, current: float) -> Point:
     """Voltage of cells ``first:stop`` in series, before their series resistance."""
     state = net.state[0]
@@ -102,14 +102,14 @@ def junction_voltage(net: Network, first: int, stop: int, current: float) -> Poi
     return voltage, slope, bend
 
 
-@inner
+@inline
 def branch_voltage(net: Network, branch: Any, current: float) -> Point:
     """Voltage of a branch, with its derivatives by current."""
     voltage, slope, bend = junction_voltage(net, branch.first, branch.stop, current)
     return voltage - current * branch.resistance, slope - branch.resistance, bend
 
 
-@inner
+@inline
 def knee_current(net: Network, branch: Any) -> float:
     """The current at which a branch reaches its bypass diode's voltage."""
     clamp, weakest = net.state[0].clamp, net.cells[branch.first]

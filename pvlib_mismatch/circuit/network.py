@@ -30,12 +30,12 @@ SUBMODULE = _record(
     "count knee last_current last_split last_rate", "weak strong start end", keys="key"
 )
 STRING = _record(
-    "count knee last_voltage last_current last_slope", "first stop start end", keys="key"
+    "count knee last_voltage last_current last_slope last_bend", "first stop start end", keys="key"
 )
 STATE = _record(
-    "clamp breakdown_factor breakdown_voltage breakdown_exp coarseness tolerance "
+    "clamp breakdown_factor breakdown_voltage breakdown_exp coarseness margin tolerance backfeed "
     "top_current top_voltage",
-    "cells_in_series halves cells branches submodules strings vertices start end",
+    "cells_in_series rows halves cells branches submodules strings vertices start end",
 )
 
 
@@ -53,24 +53,26 @@ class Network(NamedTuple):
     stack: np.ndarray  # points of a branch waiting to be joined
 
 
-def allocate(
-    module: Module,
-    strings: int,
-    modules: int,
-    coarseness: float = 1e-3,
-    tolerance: float = 1e-11,
-) -> Network:
-    """Room for `strings` distinct strings of `modules` modules.
+class Care(NamedTuple):
+    """How closely the circuit is solved. The defaults miss no peak and no digit that matters."""
 
-    `coarseness` is the relative error allowed in the outlines that locate the peaks, and
-    `tolerance` the relative power at which the climb to a peak stops.
-    """
+    coarseness: float = 1e-3  # relative error of the outlines that locate the peaks
+    # Peaks this close to the best on the outline are climbed too. True power exceeds an outline's
+    # by up to three times its coarseness: once for current, and the rest for voltage.
+    margin: float = 3e-3
+    tolerance: float = 1e-11  # relative power at which a climb stops
+    backfeed: float = 16.0  # reverse current to which outlines reach, in photocurrents
+
+
+def allocate(module: Module, strings: int, modules: int, care: Care | None = None) -> Network:
+    """Room for `strings` distinct strings of `modules` modules."""
     state = np.zeros(1, STATE)
     state["clamp"] = module.bypass_voltage if module.bypass_diodes else _NO_DIODE
     for name in ("breakdown_factor", "breakdown_voltage", "breakdown_exp", "cells_in_series"):
         state[name] = getattr(module, name)
-    state["halves"] = module._halves
-    state["coarseness"], state["tolerance"] = coarseness, tolerance
+    state["rows"], state["halves"] = module.shape[0] // module._halves, module._halves
+    for name, value in (care or Care())._asdict().items():
+        state[name] = value
     submodules = strings * modules * len(module._groups)
     vertices = 4096 + 32 * submodules
     return Network(

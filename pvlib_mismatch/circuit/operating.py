@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._jit import inner
+from .._jit import inline, inner
 from .cells import Point, branch_voltage, guarded
 from .network import Network
 from .outline import current_on, voltage_on
@@ -14,13 +14,13 @@ from .outline import current_on, voltage_on
 _NEAR = 0.01
 
 
-@inner
+@inline
 def _residual(state: Any) -> float:
     """Relative voltage error at which to stop; a last tangent step then squares it."""
     return 0.1 * math.sqrt(state.tolerance)
 
 
-@inner
+@inline
 def submodule_voltage(net: Network, submodule: Any, current: float) -> Point:
     """Voltage across a bypass diode, with its derivatives by current."""
     state = net.state[0]
@@ -55,7 +55,7 @@ def submodule_voltage(net: Network, submodule: Any, current: float) -> Point:
     return v2 + rate * (v1 - v2), slope1 * rate, bend1 * rate**3 + bend2 * (1 - rate) ** 3
 
 
-@inner
+@inline
 def string_voltage(net: Network, string: Any, current: float) -> Point:
     """Voltage of a string, with its derivatives by current."""
     voltage = slope = bend = 0.0
@@ -73,6 +73,8 @@ def string_current(net: Network, string: Any, voltage: float) -> Point:
     """Current of a string, with its derivatives by voltage."""
     state = net.state[0]
     moved = voltage - string.last_voltage
+    if moved == 0:
+        return string.last_current, string.last_slope, string.last_bend
     if abs(moved) < _NEAR * voltage:
         current = string.last_current + string.last_slope * moved
     else:
@@ -93,9 +95,18 @@ def string_current(net: Network, string: Any, voltage: float) -> Point:
             newton = current
             break
         current = guarded(newton, low, high, iteration)
-    string.last_voltage, string.last_current, string.last_slope = voltage, newton, 1 / slope
-    curvature = -bend / slope**3
-    return newton, 1 / slope + curvature * (voltage - found), curvature
+    string.last_voltage, string.last_current, string.last_bend = voltage, newton, -bend / slope**3
+    string.last_slope = min(1 / slope + string.last_bend * (voltage - found), 0.5 / slope)
+    return newton, string.last_slope, string.last_bend
+
+
+@inline
+def slide(net: Network, first: int, stop: int, step: float) -> None:
+    """Move the last solutions of strings ``first:stop`` by a small `step` in voltage."""
+    for s in range(first, stop):
+        string = net.strings[s]
+        string.last_voltage += step
+        string.last_current += step * (string.last_slope + 0.5 * step * string.last_bend)
 
 
 @inner

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from .._jit import inner
+from .._jit import inline, inner
 from .cells import branch_voltage, knee_current
 from .network import Network
 
 _MOST_BRANCH_VERTICES = 512
 
 
-@inner
+@inline
 def _append(net: Network, current: float, voltage: float) -> None:
     state = net.state[0]
     net.current[state.vertices], net.voltage[state.vertices] = current, voltage
@@ -62,7 +62,7 @@ def _trace_branch(net: Network, branch: Any, lowest: float) -> bool:
     return True
 
 
-@inner
+@inline
 def _add(
     x: np.ndarray, y: np.ndarray, sign: float, a: int, a_end: int, b: int, b_end: int, out: int
 ) -> int:
@@ -109,7 +109,7 @@ def _combine(net: Network, parts: int, in_series: bool) -> bool:
     return True
 
 
-@inner
+@inline
 def _queue(net: Network, slot: int, part: Any, currents: float, voltages: float) -> bool:
     """Put a part's outline in ``net.spans[slot]``, scaled by how often the part occurs."""
     state, start, end = net.state[0], part.start, part.end
@@ -150,7 +150,7 @@ def trace(net: Network) -> bool:
     state.vertices, others = 0, -1.0
     for s in range(state.strings):
         others += net.strings[s].count
-    backfeed = state.top_current * min(others, 16.0) if state.strings > 1 else 0.0
+    backfeed = state.top_current * min(others, state.backfeed) if state.strings > 1 else 0.0
     for k in range(state.submodules):
         if not _trace_submodule(net, net.submodules[k], backfeed):
             return False
@@ -175,7 +175,7 @@ def trace(net: Network) -> bool:
     return fits
 
 
-@inner
+@inline
 def _read(x: np.ndarray, y: np.ndarray, sign: float, start: int, end: int, at: float) -> float:
     low, high = start, end - 1
     while high - low > 1:
@@ -189,13 +189,13 @@ def _read(x: np.ndarray, y: np.ndarray, sign: float, start: int, end: int, at: f
     return y[low] + (y[high] - y[low]) * (at - x[low]) / (x[high] - x[low])
 
 
-@inner
+@inline
 def voltage_on(net: Network, part: Any, current: float) -> float:
     """The voltage on a part's outline."""
     return _read(net.current, net.voltage, 1.0, part.start, part.end, current)
 
 
-@inner
+@inline
 def current_on(net: Network, part: Any, voltage: float) -> float:
     """The current on a part's outline."""
     return _read(net.voltage, net.current, -1.0, part.start, part.end, voltage)

@@ -7,17 +7,13 @@ power of each such arc, so only the arcs that could hold the maximum are solved 
 import math
 from typing import Any
 
-from .._jit import inner
+from .._jit import inline, inner
 from .cells import guarded
 from .network import Network
-from .operating import parallel_current
-
-# True power exceeds the outline's by at most this many times the outline's coarseness: once for
-# current, and the rest for voltage, whose allowance is a share of the open-circuit value.
-_MARGIN = 3.0
+from .operating import parallel_current, slide
 
 
-@inner
+@inline
 def _edge_peak(net: Network, k: int, lowest: float, highest: float) -> tuple[float, float, float]:
     """Best power and its voltage on the outline from vertex `k` to the next, and the slope."""
     high, low = net.voltage[k], net.voltage[k + 1]
@@ -54,12 +50,13 @@ def _climb(
             low = voltage
         else:
             high = voltage
-        # The peak is no higher than the outline's margin, which also limits how far off it is.
-        reach = min(_MARGIN * state.coarseness * abs(power / rise), 0.02 * state.top_voltage)
+        # The peak is no higher than the outline's error, which also limits how far off it is.
+        reach = min(3 * state.coarseness * abs(power / rise), 0.02 * state.top_voltage)
         reach *= 1 + iteration
         step = min(max(rise / fall, -reach), reach) if fall > 0 else math.copysign(reach, rise)
         step = min(max(voltage + step, lowest), highest) - voltage
         if not passed and abs(rise * step) <= state.tolerance * abs(power):
+            slide(net, first, stop, step)
             return voltage + step, current + step * (slope + 0.5 * step * bend)
         if high - low < 1e-9 * state.top_voltage:
             break
@@ -81,7 +78,7 @@ def maximum_power_point(
         top = max(top, _edge_peak(net, k, lowest, highest)[0])
     if top <= 0:
         return 0.0, 0.0
-    floor = top * (1 - _MARGIN * state.coarseness)
+    floor = top * (1 - state.margin)
     best_voltage = best_current = 0.0
     arc_power, arc_voltage, last_slope = -math.inf, 0.0, -math.inf
     for k in range(part.start, part.end):
@@ -94,7 +91,7 @@ def maximum_power_point(
                 v, i = _climb(net, first, stop, arc_voltage, lowest, highest)
                 if v * i > best_voltage * best_current:
                     best_voltage, best_current = v, i
-                    floor = max(floor, v * i * (1 - _MARGIN * state.coarseness))
+                    floor = max(floor, v * i * (1 - state.margin))
             arc_power = -math.inf
         if power > arc_power:
             arc_power, arc_voltage = power, voltage

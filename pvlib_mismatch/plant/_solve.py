@@ -14,10 +14,11 @@ from ..circuit.pooling import drain
 from ._wire_up import (
     Bench,
     Exposure,
-    light_grid,
+    Unit,
     light_line,
+    light_stretch,
     set_temperature,
-    take_modules,
+    take,
     wire_mppt,
 )
 from .block import Operation
@@ -100,12 +101,12 @@ def solve_mppts(
 
 
 @inner
-def _module_power(net: Network, work: Bench, light: np.ndarray, step: float) -> float:
+def _module_power(net: Network, work: Bench, unit: Unit, shaded: bool, step: float) -> float:
     """A module's own maximum, or NaN if `net` has no room."""
     state = net.state[0]
     clear(net)
     open_string(net, 1.0)
-    take_modules(net, work, light, 1.0, step)
+    take(net, work, unit, shaded, 1, step)
     drain(net, work.pool, work.device)
     if state.top_current < DARK:
         return 0.0
@@ -125,13 +126,12 @@ def solve_modules(net: Network, start: int, seen: Exposure, work: Bench, power: 
             set_temperature(seen, work, t, s)
             for j in range(runs.starts[s], runs.starts[s + 1]):
                 run = runs.members[j]
-                beam, unshaded = light_line(seen, work, t, run), run.stop - run.first
-                for place in range(run.first, run.stop if seen.shade[t, s] > 0 else run.first):
-                    if light_grid(seen, work, t, run, place, beam):
-                        total += _module_power(net, work, work.grid, step)
-                        unshaded -= 1
-                if unshaded:
-                    total += unshaded * _module_power(net, work, work.line[run.portrait], step)
+                unit = work.units[run.portrait]
+                beam, first = light_line(seen, unit, t, run), 0
+                while first < run.modules:
+                    count, shaded = light_stretch(seen, unit, t, run, first, beam, step)
+                    total += count * _module_power(net, work, unit, shaded, step)
+                    first += count
             if math.isnan(total):
                 return t
             power[t, s] = total

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from .._jit import inner, kernel
+from .._jit import inline, kernel
 from . import block as total
 from .block import Block, Field, StringLight
 from .response import BRIGHTEST, COLDEST, DIMMEST, DROPPED_BITS, FIRST_NODE, HOTTEST, Response
 
 
-@inner
+@inline
 def along(nodes: int, share: float) -> tuple[int, float]:
     """The node before `share` of the way along evenly spaced nodes, and the rest of the way."""
     place = share * (nodes - 1)
@@ -18,7 +18,7 @@ def along(nodes: int, share: float) -> tuple[int, float]:
     return node, place - node
 
 
-@inner
+@inline
 def _even(table: np.ndarray, light: float, temperature: float, column: int) -> float:
     row, warm = along(table.shape[0], (temperature - COLDEST) / (HOTTEST - COLDEST))
     bits = np.float64(min(max(light, DIMMEST), 0.999 * BRIGHTEST)).view(np.int64)
@@ -30,7 +30,7 @@ def _even(table: np.ndarray, light: float, temperature: float, column: int) -> f
     return cold + warm * (c + bright * (d - c) - cold)
 
 
-@inner
+@inline
 def _power(table: np.ndarray, light: float, temperature: float) -> float:
     return light * _even(table, light, temperature, 0)
 
@@ -87,7 +87,7 @@ def string_light(
             modules = beam = back_beam = incident = back = alone = front = both = 0.0
             for j in range(field.runs.starts[s], field.runs.starts[s + 1]):
                 run = field.runs.members[j]
-                k, count = run.table, run.stop - run.first
+                k, count = run.table, run.modules
                 c, top = field.cluster[k], run.row + run.rows
                 modules += count
                 beam += count * tables[t, k, 0]

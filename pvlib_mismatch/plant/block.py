@@ -11,7 +11,6 @@ from .wiring import Groups
 class Field(NamedTuple):
     """The plant as plain arrays."""
 
-    places: np.ndarray  # (modules, 3)
     runs: Groups  # of each string
     mppts: Groups  # their strings
     inverters: Groups  # their MPPTs

@@ -117,7 +117,8 @@ def cluster(
         build = t.modules_high, t.orientation, t.axis_offset, t.module_gap, t.side_gap
         members.setdefault((*bins[k], *sides[:, k], *steering, *build), []).append(k)
 
-    clusters, owner = [], np.empty(len(tables), np.int64)
+    clusters: list[Cluster] = []
+    owner = np.empty(len(tables), np.int64)
     for group in members.values():
         owner[group] = len(clusters)
         means = [float(v[group].mean()) for v in (low, high, azimuth, tilt, pitch, height, slope)]

@@ -33,7 +33,14 @@ STAGES = [
     "clipping",
     "inverter",
 ]
-SERIES = ["poa_global", "effective_irradiance", "reference_voltage", "voltage", *STAGES]
+SERIES = [
+    "poa_global",
+    "effective_irradiance",
+    "reference_voltage",
+    "voltage",
+    "at_window",
+    *STAGES,
+]
 
 
 class Outcome(NamedTuple):
@@ -85,7 +92,8 @@ class Job:
                 tables,
                 light,
                 shade,
-                *shadows,
+                shadows.starts,
+                shadows.pieces,
                 self.settings.merge,
             )
             found = self._exact(exposure) if settings.on_curves else self._modules(exposure)
@@ -106,11 +114,14 @@ class Job:
 
         whole = Groups(np.arange(drawn.shape[1]), np.array([0, drawn.shape[1]]))
         series = {
-            "poa_global": totals[:, total.INCIDENT] / len(field.places),
-            "effective_irradiance": totals[:, total.EFFECTIVE] / len(field.places),
+            "poa_global": totals[:, total.INCIDENT] / len(self.strings.members),
+            "effective_irradiance": totals[:, total.EFFECTIVE] / len(self.strings.members),
             "reference_voltage": totals[:, total.WEIGHTED_VOLTAGE]
             / np.maximum(totals[:, total.REFERENCE], 1e-300),
             "voltage": mean_voltage(found.voltage, drawn, whole)[:, 0],
+            "at_window": (found.together * np.isin(found.window_voltage, self.inverter.window)).sum(
+                1
+            ),
             "reference": totals[:, total.REFERENCE],
             "soiling": totals[:, total.SOILING],
             "beam_shading": totals[:, total.BEAM],
@@ -155,9 +166,10 @@ class Job:
         )
 
     def _network(self, strings: int, modules: int) -> network.Network:
-        # Where light is merged, finding each peak to the last digit would buy nothing.
-        care = (max(self.settings.merge / 2, 1e-3), max(self.settings.merge**2 / 100, 1e-11))
-        return network.allocate(self.module, strings, modules, *care)
+        # Where light is merged, ranking near-equal peaks or finding last digits would buy nothing.
+        merge = self.settings.merge
+        care = network.Care(max(merge / 2, 1e-3), 0.0, merge**2 / 10, 0.25) if merge else None
+        return network.allocate(self.module, strings, modules, care)
 
     def _exact(self, exposure: Any) -> Operation:
         steps, strings = exposure.shade.shape
@@ -172,7 +184,7 @@ class Job:
 
         size = int(self.field.mppts.sizes.max()), int(self.strings.sizes.max())
         limits = np.array(self.inverter.window), self.inverter.limit, np.ascontiguousarray(shares)
-        arguments = exposure, bench(self.module, *size), *limits, found
+        arguments = exposure, bench(self.module, *size, by_submodule=True), *limits, found
         network.run(solve_mppts, self._network(*size), len(exposure.shade), *arguments)
 
     def _modules(self, exposure: Any) -> Operation:
@@ -180,7 +192,7 @@ class Job:
         from ._wire_up import bench
 
         power = np.zeros(exposure.shade.shape)
-        arguments = exposure, bench(self.module, 1, 1), power
+        arguments = exposure, bench(self.module, 1, 1, by_submodule=False), power
         network.run(solve_modules, self._network(1, 1), len(power), *arguments)
         return self._in_parallel(power, exposure.strings.lit_voltage, 1.0)
 

@@ -18,7 +18,7 @@ from ..light.views import Iam
 from ..models import sunveon
 from ..module import Module
 from ..shade import Scene, ShadingTable
-from . import clusters, response
+from . import cautions, clusters, response
 from .block import Field
 from .climate import climate_at, derate_series
 from .grid import grid_tables
@@ -211,7 +211,7 @@ class Plant:
             Further DC losses by name, each a fraction or a Series, taken before the inverter.
         module_level : bool, default False
             Hold every module at its own maximum, as lossless optimisers would. Exact only.
-        merge : float, default 0.05
+        merge : float, default 0.08
             Exact method: light that differs by less than this share of a string's is merged.
             0 solves every distinct cell.
         cluster_angle : float, default 2
@@ -237,10 +237,11 @@ class Plant:
         kept = np.prod([climate.kept, *(1 - loss for loss in losses.values())], axis=0)
         job = self._job(settings, self.module.bifaciality)
         series, sums = simulate(job, climate._replace(kept=kept), self._iam, executor, progress)
+        cautions.window(settings, series)
         in_use = {
             "soiling": (climate.clean < 1).any(),
             "rear_gain": self.module.bifaciality > 0,
-            "voltage_window": self._inverter.window != (0, np.inf),
+            "voltage_window": settings.on_curves and self._inverter.window != (0, np.inf),
             "wiring": self.wiring_loss > 0,
             "clipping": self._inverter.model is not None,
             "inverter": self._inverter.model is not None,
@@ -250,7 +251,8 @@ class Plant:
 
     def shading_table(self, edge: float | None = None, **grid: int) -> ShadingTable:
         """Tabulate the shade on this plant's strings; see :meth:`ShadingTable.build`."""
-        return ShadingTable._build(self.scene, *self._strings, edge_for(self.module, edge), **grid)
+        places, starts = self._strings
+        return ShadingTable._build(self.scene, places, starts, edge_for(self.module, edge), **grid)
 
     @cached_property
     def _strings(self) -> Groups:
@@ -289,9 +291,10 @@ class Plant:
         scene, strings, mppts = self.scene, self._strings, self._mppts
         if settings.shading_table is not None:
             settings.shading_table._check(scene, *strings)
+        cautions.regression(settings, scene, strings, mppts)
         sections, owner = clusters.cluster(scene, self.structure, settings.cluster_angle)
         frames = scene._frames
-        wires = strings.members, runs(scene.tables, strings), mppts, self._inverters
+        wires = runs(scene, strings), mppts, self._inverters
         arrays = Field(*wires, frames.up, frames.across, frames.mount, owner, bifaciality)
         ohms = pvsystem.dc_ohms_from_percent(
             *self._at_stc[["v_mp", "i_mp"]],

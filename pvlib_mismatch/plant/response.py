@@ -18,7 +18,7 @@ COLDEST, HOTTEST = -70.0, 130.0  # [°C]
 DIMMEST, BRIGHTEST, DROPPED_BITS = 2.0**-6, 2.0**12, 47
 FIRST_NODE = int(np.float64(DIMMEST).view(np.int64)) >> DROPPED_BITS
 
-_HEAT_MODELS = (
+_HEAT_MODELS: tuple[tuple[Any, set[str], set[str]], ...] = (
     (temperature.sapm_cell, {"a", "b", "deltaT"}, {"irrad_ref"}),
     (temperature.pvsyst_cell, {"u_c", "u_v"}, {"module_efficiency", "alpha_absorption"}),
     (temperature.faiman, {"u0", "u1"}, set()),

@@ -12,7 +12,7 @@ from ..shade import ShadingTable
 class Settings:
     method: str = "exact"
     module_level: bool = False
-    merge: float = 0.05
+    merge: float = 0.08
     cluster_angle: float = 2.0
     edge: float | None = None
     shading_table: ShadingTable | None = None

@@ -1,7 +1,6 @@
 """Which modules make each string, which strings each MPPT, and which MPPTs each inverter."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -10,6 +9,7 @@ import numpy as np
 from .. import _checks
 from ..shade import Scene, Table
 from ..shade.wiring import checked
+from ..shade.wiring import runs as neighbours
 
 Strings = str | Sequence[Sequence[tuple[int, int, int]]]
 Grouping = int | Sequence[Sequence[int]]
@@ -107,27 +107,25 @@ def grouped(name: str, given: Grouping, parts: int, part: str) -> Groups:
     return groups
 
 
-# A run of one string's modules on one tier: entries `first:stop` of the places. Cell sizes and
-# the tier's edge are in the table's frame, and `row` is the tier's first cell row across it.
+# `modules` of one string side by side on one tier, from `u0` and `v0` in the table's frame, with
+# cells of `du` by `dv`. `row` is the tier's first cell row across the table, of its `rows`.
 RUN = np.dtype(
-    [(name, "i8") for name in ("table", "first", "stop", "row", "rows", "portrait")]
-    + [(name, "f8") for name in ("u_pitch", "v0", "du", "dv")],
+    [(name, "i8") for name in ("table", "modules", "row", "rows", "portrait")]
+    + [(name, "f8") for name in ("u0", "v0", "u_pitch", "du", "dv")],
     align=True,
 )
 
 
-def runs(tables: Sequence[Table], strings: Groups) -> Groups:
+def runs(scene: Scene, strings: Groups) -> Groups:
     """Each string's runs of modules, which share their light until a shadow falls."""
-    places = strings.members
-    changes = np.flatnonzero(np.diff(places[:, :2], axis=0).any(axis=1)) + 1
-    edges = np.union1d(strings.starts, changes)
-    found = []
-    for first, stop in pairwise(edges):
-        index, tier, _ = places[first]
-        table = tables[index]
-        portrait = table.orientation == "portrait"
-        flip = 1 if portrait else -1
-        (across, along), (rows, columns) = table.module._size()[::flip], table.module.shape[::flip]
-        sizes = along + table.side_gap, tier * (across + table.module_gap), along / columns
-        found.append((index, first, stop, tier * rows, rows, portrait, *sizes, across / rows))
-    return Groups(np.array(found, RUN), np.searchsorted(edges, strings.starts))
+    string, table, tier, first, stop = neighbours(*strings).T
+    portrait = np.array([t.orientation == "portrait" for t in scene.tables])[table]
+    shape = scene.tables[0].module.shape
+    cells = np.where(portrait[:, None], shape[::-1], shape)
+    pitch, size = scene._frames.module_pitch[table], scene._frames.module_size[table]
+    counts = table, stop - first, tier * cells[:, 1], cells[:, 1], portrait
+    lengths = first * pitch[:, 0], tier * pitch[:, 1], pitch[:, 0], *(size / cells).T
+    found = np.empty(len(table), RUN)
+    for name, values in zip(RUN.names or (), (*counts, *lengths), strict=True):
+        found[name] = values
+    return Groups(found, np.searchsorted(string, np.arange(len(strings.starts))))
