@@ -198,7 +198,8 @@ def test_approximations_stay_small_and_regression_close(weather):
 def test_the_books_balance(weather, options):
     plant = trackers(
         replace(HALF, bifaciality=0.7), strings_per_mppt=3, mppts_per_inverter=4,
-        inverter_parameters=SANDIA, wiring_loss=0.015, torque_tube=0.1, axis_offset=0.1,
+        inverter_parameters=SANDIA, voltage_window=(300, 1000), wiring_loss=0.015,
+        torque_tube=0.1, axis_offset=0.1,
     )  # fmt: skip
     result = plant.run(SITE, weather, soiling=0.03, derates={"lid": 0.01}, **options)
     reference = result.loss_table.energy["reference"]
@@ -232,7 +233,7 @@ def test_a_far_horizon_takes_all_beam():
 
 @pytest.mark.parametrize("method", ["exact", "regression"])
 def test_night_is_zero_and_a_missing_step_stays_alone(weather, method):
-    plant, day = trackers(inverter_parameters=SANDIA), weather.iloc[:24]
+    plant, day = trackers(inverter_parameters=SANDIA, voltage_window=(0, 1000)), weather.iloc[:24]
     holed = day.copy()
     holed.iloc[9, 1] = holed.iloc[14, 3] = np.nan
     whole, found = plant.run(SITE, day, method), plant.run(SITE, holed, method)

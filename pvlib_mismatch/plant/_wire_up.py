@@ -208,7 +208,7 @@ def _add_string(net: Network, seen: Exposure, work: Bench, t: int, s: int) -> No
                 take(net, work, unit, shaded, count, step)
                 unshaded -= count
         if unshaded:
-            take(net, work, unit, np.bool_(False), unshaded, step)
+            take(net, work, unit, False, unshaded, step)
     pooling.drain(net, work.pool, work.device)
 
 

@@ -93,7 +93,10 @@ def summary_tables(results: Results) -> tuple[Table, Table]:
         "module at its own maximum: the most that optimisers could recover, before their losses.",
     )
     named = [
-        [_label(name), *(percent(result.losses[name]) for result in results.values())]
+        [
+            _label(name),
+            *(percent(r.losses[name]) if name in r.losses else "–" for r in results.values()),
+        ]
         for name in exact.losses.index
     ]
     losses = Table(
