@@ -35,7 +35,7 @@ def main() -> None:
             }
             for label, (run, base) in pairs.items()
         }
-        print(f"\n{name}: {plain}\nChange in yearly energy, %")
+        print(f"\n{name}: {plant}\nChange in yearly energy, %")
         print((100 * pd.DataFrame(errors).T).round(3), flush=True)
 
 

@@ -45,10 +45,11 @@ def _track(
     """Find the maxima of an outlined MPPT and of its strings."""
     state, mppts = net.state[0], seen.field.mppts
     voltage, current = maximum_power_point(net, state, 0, state.strings, 0.0, math.inf)
-    together = out.together[t, mppt] = voltage * current
+    together = voltage * current
     if not window[0] <= voltage <= window[1]:
         voltage, current = maximum_power_point(net, state, 0, state.strings, window[0], window[1])
     out.in_window[t, mppt], out.window_voltage[t, mppt] = voltage * current, voltage
+    together = out.together[t, mppt] = max(together, voltage * current)
     _deliver(net, seen, work, t, mppt, voltage, out)
     for place in range(state.strings):
         string = net.strings[place]

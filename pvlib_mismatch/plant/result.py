@@ -66,6 +66,8 @@ def stage_powers(
     """The power after each stage that is in use, with the derates before the wiring."""
     power = {name: series[name].to_numpy() for name in STAGES if name not in unused}
     names = list(power)
+    # Strings apart give at least what they give together, whatever the solver's last digits say.
+    power["shading_mismatch"] = np.maximum(power["shading_mismatch"], power["parallel_mismatch"])
     # A string can beat the estimate from its mean light, by rounding or because efficiency
     # rises with irradiance. That is less optical loss, not a negative mismatch.
     optical = names[names.index("shading_mismatch") - 1]
@@ -75,7 +77,6 @@ def stage_powers(
         power["beam_shading"] = np.maximum(
             power["beam_shading"], np.minimum(power[optical], ceiling)
         )
-    power["parallel_mismatch"] = np.minimum(power["parallel_mismatch"], power["shading_mismatch"])
 
     left = series["voltage_window"].to_numpy()
     late = {name: power.pop(name) for name in ("wiring", "clipping", "inverter") if name in power}
