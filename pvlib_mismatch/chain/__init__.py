@@ -3,7 +3,8 @@
 from .ledger import loss_table
 from .losses import Losses
 from .mismatch_chain import MismatchChain
+from .rear_mismatch import RearMismatch
 from .row_shading import RowShading
 from .scene_shading import SceneShading
 
-__all__ = ["Losses", "MismatchChain", "RowShading", "SceneShading", "loss_table"]
+__all__ = ["Losses", "MismatchChain", "RearMismatch", "RowShading", "SceneShading", "loss_table"]

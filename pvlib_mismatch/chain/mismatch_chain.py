@@ -19,6 +19,7 @@ from .electrical import WIRINGS, Response
 from .hook import Effect, apply, ratio
 from .ledger import Ledger
 from .losses import Losses
+from .rear_mismatch import RearMismatch
 from .row_shading import (
     ENGINES,
     FRONT_LOSSES,
@@ -102,6 +103,10 @@ class MismatchChain(ModelChain):
         if any(isinstance(each, RowShading) for each in losses.models):
             raise ValueError(
                 "RowShading would count row shade twice: MismatchChain already contains it"
+            )
+        if any(isinstance(each, RearMismatch) for each in losses.models):
+            raise ValueError(
+                "RearMismatch would count rear mismatch twice: MismatchChain already solves it"
             )
         self._losses_model = partial(losses, self)
 

@@ -1,0 +1,218 @@
+"""Mismatch from uneven rear light, for a chain that was given that light."""
+
+from collections.abc import Set
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from ..light import Rows
+from ..models.rossa import deline_loss
+from . import brought_light, rear_profile
+from .array_run import ArrayRun
+from .brought_light import Brought, for_array, on_times
+from .cautions import warn_if_inconsistent
+from .electrical import WIRINGS, Point, Response
+from .hook import Effect, Hook, ratio, refuse_twice
+from .row_shading import RowsPerArray, checked_rows, rows_of
+
+_LOSS = "rear_mismatch"
+
+
+@dataclass(frozen=True, eq=False)
+class RearMismatch(Hook):
+    """A ``losses_model`` for the mismatch of uneven rear light that another tool has modelled.
+
+    The chain's irradiance must already be ``front + bifaciality * rear``, given to
+    ``run_model_from_effective_irradiance`` or ``run_model_from_poa``. The hook adds no light,
+    and refuses a chain that it can tell has none on the back. The loss table gains
+    ``rear_mismatch``, which a `MismatchChain` already contains. The front's own mismatch is
+    not part of it.
+
+    Parameters
+    ----------
+    rear : tool output, Series, DataFrame or ndarray
+        Rear irradiance before bifaciality [W/m²]: the whole output of pvlib's
+        ``pvfactors_timeseries``, ``infinite_sheds`` or ``ants2d``; a row of a pvfactors array;
+        or the rear's values alone, one a step or by equal segments across the table.
+    method : {"exact", "deline", "factor"}, optional
+        The circuit of every cell; Deline's fit; or `f_mr`. The default is ``"factor"`` if
+        `f_mr` is given and ``"exact"`` otherwise.
+    f_mr : float or Series, optional
+        PVsyst's rear mismatch factor [fraction]. The loss is `f_mr` times the rear's share
+        of the chain's effective irradiance.
+    before_7_4_6 : bool, default False
+        Whether `f_mr` is for PVsyst before 7.4.6, where it is smaller by the bifaciality.
+    rows : Rows, optional
+        The cells' layout, which ``"exact"`` needs. Where `rear` is one value a step, it also
+        gives the spread around that mean, for the array's mount.
+    bifaciality : float, optional
+        By default that of the module of `rows`.
+    front : Series, DataFrame or ndarray, optional
+        Front irradiance [W/m²], which a tool's whole output already holds. It serves to check
+        that the chain has more than that. If both faces come by segment, in the same order,
+        ``"exact"`` finds what the rear's spread adds to the front's.
+    albedo : float or Series, optional
+        For the spread from `rows`. By default the array's.
+    wiring : {"along", "across"}, default "along"
+        As for `RowShading`.
+
+    Notes
+    -----
+    `rear`, `f_mr`, `rows`, `bifaciality`, `front` and `albedo` may be lists with an entry for
+    each array. An array whose `rear` is None loses nothing.
+    """
+
+    rear: Any = field(repr=False)
+    method: str | None = None
+    _: KW_ONLY
+    f_mr: Any = field(default=None, repr=False)
+    before_7_4_6: bool = False
+    rows: RowsPerArray | None = None
+    bifaciality: Any = None
+    front: Any = field(default=None, repr=False)
+    albedo: Any = field(default=None, repr=False)
+    wiring: str = "along"
+
+    def __post_init__(self) -> None:
+        if self.rear is None or isinstance(self.rear, Rows) or np.isscalar(self.rear):
+            raise TypeError(
+                "rear must be the rear irradiance at each step, from pvfactors, infinite_sheds "
+                f"or ants2d, not a {type(self.rear).__name__}. To have it modelled, use "
+                "MismatchChain"
+            )
+        default = "exact" if self.f_mr is None else "factor"
+        method = default if self.method is None else self.method
+        method = _checks.choice("method", method, ("exact", "deline", "factor"))
+        if (method == "factor") != (self.f_mr is not None):
+            raise ValueError("f_mr and method='factor' go together: give both or neither")
+        _checks.instance("before_7_4_6", self.before_7_4_6, bool)
+        _checks.settle(self, method=method, wiring=_checks.choice("wiring", self.wiring, WIRINGS))
+        if self.rows is not None:
+            _checks.settle(self, rows=checked_rows(self.rows))
+        if np.isscalar(self.f_mr):
+            _checks.number("f_mr (a fraction, not a percentage)", self.f_mr, above=-1, below=1)
+        if np.isscalar(self.bifaciality):
+            _checks.fraction("bifaciality", self.bifaciality)
+
+    def _effect(self, run: ArrayRun, counted: Set[str]) -> Effect | None:
+        rear = for_array("rear", self.rear, run)
+        if rear is None:
+            return None
+        refuse_twice("RearMismatch", counted & {_LOSS})
+        rows = None if self.rows is None else rows_of(self.rows, run)
+        bifaciality = self._bifaciality(run, rows)
+        brought = brought_light.read(rear, for_array("front", self.front, run), run, bifaciality)
+        brought_light.require_rear_in_chain(run, brought, bifaciality)
+        if not bifaciality:
+            return Effect({_LOSS: 1.0})
+
+        light = run.values("effective_irradiance")
+        lit = (light > 0) & ~np.isnan(run.values("cell_temperature"))
+        mean = np.minimum(bifaciality * brought.rear.mean(axis=1), light)
+        steps = np.flatnonzero(lit & (mean > 0))
+        ratios = {key: np.ones(len(light)) for key in ("p_mp", "v_mp", "v_oc", "i_sc")}
+        ratios["p_mp"][lit & np.isnan(mean)] = np.nan
+        if self.method == "factor":
+            loss = self._factor(run, bifaciality, steps) * mean[steps] / light[steps]
+            ratios["p_mp"][steps] = 1 - np.minimum(loss, 1)
+        elif len(steps):
+            front = (light - mean)[steps]
+            on_front, on_back = self._spreads(run, rows, brought, steps, front)
+            faces = np.array([front[:, None] * on_front, mean[steps, None] * on_back])
+            known = ~np.isnan(faces).any(axis=(0, 2))
+            ratios["p_mp"][steps[~known]] = np.nan
+            if known.any():
+                for key, values in self._kept(run, rows, faces[:, known], steps[known]).items():
+                    ratios[key][steps[known]] = values
+        i_sc = ratios["i_sc"] if self.method == "exact" else None
+        return Effect({_LOSS: ratios["p_mp"]}, ratios["v_mp"], ratios["v_oc"], i_sc)
+
+    def _bifaciality(self, run: ArrayRun, rows: Rows | None) -> float:
+        if (given := for_array("bifaciality", self.bifaciality, run)) is not None:
+            return _checks.fraction("bifaciality", given)
+        if rows is None:
+            raise ValueError("RearMismatch needs bifaciality, or rows whose module has it")
+        return rows.module.bifaciality
+
+    def _factor(self, run: ArrayRun, bifaciality: float, steps: np.ndarray) -> np.ndarray:
+        """f_MR at `steps`, as PVsyst defines it from 7.4.6 on."""
+        values = _by_step("f_mr", for_array("f_mr", self.f_mr, run), run)[steps]
+        # A single step with little rear light can rightly pass 1.
+        if (np.abs(values) >= 1).sum() > len(values) / 2:
+            raise ValueError("f_mr is a fraction, not a percentage: most of its values reach 1")
+        return values / bifaciality if self.before_7_4_6 else values
+
+    def _spreads(
+        self,
+        run: ArrayRun,
+        rows: Rows | None,
+        brought: Brought,
+        steps: np.ndarray,
+        front: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Light by (step, cell row) over its mean, on the front and on the back."""
+        if brought.rear.shape[1] > 1:
+            back = rear_profile.from_segments(brought.rear[steps], rows)
+            if rows is None or brought.front.shape[1] == 1:
+                return np.ones_like(back), back
+            return rear_profile.from_segments(brought.front[steps], rows), back
+        if rows is None:
+            raise ValueError(
+                "rear has one value a step, which says nothing of its spread: give rows=Rows(...) "
+                "to model that, bring rear by segment (ants2d's row_segments), or give f_mr"
+            )
+        warn_if_inconsistent(run, rows)
+        albedo = for_array("albedo", self.albedo, run)
+        ground = _by_step("albedo", run.array.albedo if albedo is None else albedo, run)
+        return rear_profile.from_rows(run, rows, steps, front, ground[steps])
+
+    def _kept(
+        self, run: ArrayRun, rows: Rows | None, faces: np.ndarray, steps: np.ndarray
+    ) -> Point:
+        """The best point in light by (face, step, cell row), over that in even rear light."""
+        front, rear = faces
+        cells = front.mean(axis=1, keepdims=True) + rear
+        if rows is None:
+            if self.method == "exact":
+                raise ValueError(
+                    "the exact solution needs the cells' layout: give rows=Rows(...), or use "
+                    "method='deline'"
+                )
+            return {"p_mp": 1 - deline_loss(cells, np.zeros_like(cells), 0)}
+        response = Response(run, rows, self.wiring)
+        if self.method == "deline":
+            return {"p_mp": 1 - _deline_by_string(response, cells)}
+        temp_cell = run.values("cell_temperature")[steps]
+        even = response.even(cells.mean(axis=1), temp_cell)
+        # The voltages stay those of an even front: the chain knows nothing of bypassed cells.
+        point = response.mismatch(cells, temp_cell, even)
+        both, alone = point["p_mp"], np.ones(len(steps))
+        if np.ptp(front, axis=1).any():
+            both, alone = (
+                response.mismatch(front + back, temp_cell, even)["p_mp"]
+                for back in (rear, rear.mean(axis=1, keepdims=True))
+            )
+        # As in MismatchChain, uneven light that beats even light is no negative mismatch.
+        return point | {"p_mp": np.minimum(ratio(both, np.minimum(alone, 1)), 1)}
+
+
+def _by_step(name: str, given: Any, run: ArrayRun) -> np.ndarray:
+    values = on_times(name, given, run.chain.results.times)
+    if values.shape[1] != 1:
+        raise ValueError(f"{name} must be a number, or have one value for each step")
+    return values[:, 0]
+
+
+def _deline_by_string(response: Response, cells: np.ndarray) -> np.ndarray:
+    """The fit for the cells that each string has in series, weighted by the strings' light."""
+    by_tier = cells.reshape(len(cells), response.rows.modules_high, -1)
+    losses, weights = [], []
+    for tiers, count in zip(*response._strings(), strict=True):
+        light = by_tier[:, tiers].reshape(len(cells), -1)
+        if light.shape[1] == 1:  # a stripe across the whole module
+            light = np.repeat(light, 2, axis=1)
+        losses.append(deline_loss(light, np.zeros_like(light), 0))
+        weights.append(count * light.mean(axis=1))
+    return np.average(losses, axis=0, weights=weights)
