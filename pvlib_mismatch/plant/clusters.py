@@ -9,7 +9,7 @@ from pvlib.tools import cosd, sind
 from scipy.spatial import KDTree
 
 from ..light import Rows, inputs
-from ..light.engine import Field
+from ..light.engine import Field, NativeSide
 from ..light.section import Layout
 from ..light.sky import Sky
 from ..light.views import Iam
@@ -50,8 +50,9 @@ class Cluster:
         field = Field(self.layout, rotation, sun, sky, albedo, iam)
         both = front = alone = np.maximum(field.face(1).diffuse_sum(True), 0)
         if self.layout.n_rows > 1:
+            strips = self.layout.section.strips(1)  # only its mean is wanted
             lone = Field(replace(self.layout, n_rows=1, ahead=0), rotation, sun, sky, albedo, iam)
-            alone = np.maximum(lone.face(1).diffuse_sum(True), 0)
+            alone = np.maximum(NativeSide(lone, 1, strips, is_source=True).diffuse_sum(True), 0)
         back = np.zeros(len(front))
         if bifaciality:
             behind = field.face(-1)

@@ -15,7 +15,7 @@ FLUSH = 1e-6  # [m] a face this close to a table's plane lies in it, and does no
 EDGE_ON = 1e-9  # cosine of incidence below which the sun is on neither face
 
 
-@_jit.inner
+@_jit.inline
 def _along(casters: np.ndarray, k: int, d: tuple) -> tuple[float, float, float]:
     """The corner and both edges of caster `k`, measured along `d`."""
     return (
@@ -25,19 +25,19 @@ def _along(casters: np.ndarray, k: int, d: tuple) -> tuple[float, float, float]:
     )
 
 
-@_jit.inner
+@_jit.inline
 def _span(caster: tuple, is_parallelogram: bool) -> tuple[float, float]:
     corner, a, b = caster
     far = a + b if is_parallelogram else 0.0
     return corner + min(min(a, b), min(far, 0.0)), corner + max(max(a, b), max(far, 0.0))
 
 
-@_jit.inner
+@_jit.inline
 def _cross(a: tuple, b: tuple) -> tuple[float, float, float]:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
-@_jit.inner
+@_jit.inline
 def _turn(frames: Frames, cos: np.ndarray, sin: np.ndarray, t: int, casters: np.ndarray) -> None:
     """Write the tables at step `t` to the first casters."""
     for k in range(len(frames.mount)):
@@ -49,7 +49,7 @@ def _turn(frames: Frames, cos: np.ndarray, sin: np.ndarray, t: int, casters: np.
             casters[k, x], casters[k, 3 + x], casters[k, 6 + x] = middle - (u + v) / 2, u, v
 
 
-@_jit.inner
+@_jit.inline
 def _view(
     sun: tuple,
     heading: tuple,
@@ -99,7 +99,7 @@ def _view(
     return count, n_p, n_q
 
 
-@_jit.inner
+@_jit.inline
 def _bin(
     boxes: np.ndarray, count: int, n_p: int, n_q: int, starts: np.ndarray, entries: np.ndarray
 ) -> bool:
@@ -122,7 +122,7 @@ def _bin(
     return True
 
 
-@_jit.inner
+@_jit.inline
 def _neighbours(
     k: int,
     boxes: np.ndarray,
@@ -146,7 +146,18 @@ def _neighbours(
     return count
 
 
-@_jit.inner
+@_jit.inline
+def _meets(lit: np.ndarray, count: int, u0: float, u1: float, v0: float, v1: float) -> bool:
+    """Whether a box meets the box of any lit trapezoid."""
+    for k in range(count):
+        along = min(u1, lit[k, 1]) - max(u0, lit[k, 0])
+        across = min(v1, max(lit[k, 4], lit[k, 5])) - max(v0, min(lit[k, 2], lit[k, 3]))
+        if min(along, across) > THIN:
+            return True
+    return False
+
+
+@_jit.inline
 def _shade_table(
     k: int,
     sun: tuple,
@@ -155,6 +166,7 @@ def _shade_table(
     ids: np.ndarray,
     near: np.ndarray,
     count: int,
+    hits: np.ndarray,
     face: np.ndarray,
     ring: np.ndarray,
     lit: np.ndarray,
@@ -175,21 +187,32 @@ def _shade_table(
     to_w = normal[0] * side, normal[1] * side, normal[2] * side
     own = _along(casters, k, to_u)[0], _along(casters, k, to_v)[0], _along(casters, k, to_w)[0]
     n, n_lit = first, put(lit, 0, 0.0, length, 0.0, 0.0, width, width)
-    # Ground and obstacles go first: they often darken the table and end the search.
-    ahead = 0
-    for i in range(count):
-        if near[i] >= len(frames.mount):
-            near[i], near[ahead] = near[ahead], near[i]
-            ahead += 1
+    # The largest shadows go first: they leave the fewest pieces, and hide most of the others.
+    found = 0
     for i in range(count):
         j = ids[near[i]]
+        four = casters[j, 9] > 0
+        cv = _along(casters, j, to_v)
+        v0, v1 = _span((cv[0] - own[1], cv[1], cv[2]), four)
+        if min(v1, width - v0) <= THIN:
+            continue
+        cu, cw = _along(casters, j, to_u), _along(casters, j, to_w)
+        u0, u1 = _span((cu[0] - own[0], cu[1], cu[2]), four)
+        above = _span((cw[0] - own[2], cw[1], cw[2]), four)[1] - FLUSH
+        if min(min(u1, length - u0), above) > THIN:
+            box = max(u0, 0.0), min(u1, length), max(v0, 0.0), min(v1, width)
+            hits[found, 0], hits[found, 1], hits[found, 2], hits[found, 3] = box
+            hits[found, 4], near[found] = (box[1] - box[0]) * (box[3] - box[2]), j
+            found += 1
+    for _ in range(found):
+        i = 0
+        for other in range(1, found):
+            i = other if hits[other, 4] > hits[i, 4] else i
+        hits[i, 4], j = -1.0, near[i]
+        if not _meets(lit, n_lit, hits[i, 0], hits[i, 1], hits[i, 2], hits[i, 3]):
+            continue
         is_table, four = j < len(frames.mount), casters[j, 9] > 0
         cu, cv, cw = _along(casters, j, to_u), _along(casters, j, to_v), _along(casters, j, to_w)
-        u0, u1 = _span((cu[0] - own[0], cu[1], cu[2]), four)
-        v0, v1 = _span((cv[0] - own[1], cv[1], cv[2]), four)
-        above = _span((cw[0] - own[2], cw[1], cw[2]), four)[1] - FLUSH
-        if min(min(min(u1, length - u0), min(v1, width - v0)), above) <= THIN:
-            continue
         tiers, step, share = 1, 0.0, 1.0
         if is_table and frames.module_pitch[j, 1] > frames.module_size[j, 1]:
             tiers, step = frames.modules[j, 1], frames.module_pitch[j, 1] / frames.size[j, 1]
@@ -225,7 +248,7 @@ def _cast(
     pieces: np.ndarray,
 ) -> tuple[int, bool]:
     """Fill `starts` and `pieces` from `step` on. Return the step reached, and if its bins fit."""
-    boxes, ids, bins, seen, near, face, ring = scratch
+    boxes, ids, bins, seen, near, hits, face, ring = scratch
     tables = len(frames.mount)
     for t in range(step, len(suns)):
         sun, n = (suns[t, 0], suns[t, 1], suns[t, 2]), starts[t * tables]
@@ -243,7 +266,7 @@ def _cast(
             found = _neighbours(k, boxes, n_p, bins, entries, seen, near)
             if found:
                 n = _shade_table(
-                    k, sun, frames, casters, ids, near, found, face, ring, lit, pieces, n
+                    k, sun, frames, casters, ids, near, found, hits, face, ring, lit, pieces, n
                 )
                 if n == FULL:
                     return t, True
@@ -263,10 +286,11 @@ def shadows(
     casters = np.vstack([np.ones((tables, 10)), np.hstack([faces, slopes[:, 7:]])])
     ids, seen, near = np.empty((3, len(casters) + 1), np.uint32)
     bins = np.empty(4 * tables + 1, np.uint32)
-    scratch = np.empty((len(casters), 4)), ids, bins, seen, near, np.empty((4, 3)), np.empty((8, 2))
-    entries, lit = np.empty(8 * tables, np.uint32), np.empty((256, 6))
+    boxes, hits = np.empty((len(casters), 4)), np.empty((len(casters), 5))
+    scratch = boxes, ids, bins, seen, near, hits, np.empty((4, 3)), np.empty((8, 2))
+    entries, lit = np.empty(16 * tables, np.uint32), np.empty((256, 6))
     starts = np.zeros(len(sun) * tables + 1, np.int64)
-    pieces = np.empty((len(starts) + 64, 6))
+    pieces = np.empty((2 * len(starts) + 64, 6))
     fixed = sun, np.cos(angles), np.sin(angles), frames, heading, casters, slopes, scratch
     step = 0
     while True:

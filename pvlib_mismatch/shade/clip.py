@@ -12,7 +12,7 @@ THIN = 1e-8  # [m] anything thinner is rounding
 FULL = -1  # in place of a count: a buffer is too small
 
 
-@_jit.inner
+@_jit.inline
 def put(
     out: np.ndarray, n: int, u0: float, u1: float, l0: float, l1: float, h0: float, h1: float
 ) -> int:
@@ -23,7 +23,7 @@ def put(
     return n + 1
 
 
-@_jit.inner
+@_jit.inline
 def _meeting(after: float, before: float, gap0: float, gap1: float) -> float:
     """Where a linear gap closes, if that is between `after` and `before`; else `before`."""
     if gap0 * gap1 < 0:
@@ -33,7 +33,7 @@ def _meeting(after: float, before: float, gap0: float, gap1: float) -> float:
     return before
 
 
-@_jit.inner
+@_jit.inline
 def _subtract(
     shadow: tuple, lit: np.ndarray, n_lit: int, pieces: np.ndarray, n: int
 ) -> tuple[int, int]:
@@ -75,7 +75,7 @@ def _subtract(
     return n_lit, n
 
 
-@_jit.inner
+@_jit.inline
 def _sunward(face: np.ndarray, corners: int, ring: np.ndarray) -> int:
     """Write to `ring` the (u, v) of the part of `face` (u, v, depth) with positive depth."""
     count, i = 0, corners - 1
@@ -92,7 +92,7 @@ def _sunward(face: np.ndarray, corners: int, ring: np.ndarray) -> int:
     return count
 
 
-@_jit.inner
+@_jit.inline
 def _slab(ring: np.ndarray, count: int, a: float, b: float) -> tuple:
     """The trapezoid of a convex `ring` from u = `a` to `b`, between which it has no corner."""
     low0, low1, high0, high1 = np.inf, np.inf, -np.inf, -np.inf
@@ -108,7 +108,7 @@ def _slab(ring: np.ndarray, count: int, a: float, b: float) -> tuple:
     return a, b, low0, low1, high0, high1
 
 
-@_jit.inner
+@_jit.inline
 def darken(
     face: np.ndarray,
     corners: int,

@@ -7,7 +7,7 @@ from .clip import THIN
 from .table import Frames
 
 
-@_jit.inner
+@_jit.inline
 def _mean_above(a: float, b: float) -> float:
     """Mean of the positive part of a line from `a` to `b`."""
     low, high = min(a, b), max(a, b)
@@ -16,7 +16,7 @@ def _mean_above(a: float, b: float) -> float:
     return high * high / (2 * (high - low)) if high > 0 else 0.0
 
 
-@_jit.inner
+@_jit.inline
 def _area(pieces: np.ndarray, p: int, u0: float, u1: float, v0: float, v1: float) -> float:
     """Area that piece `p` shares with a rectangle."""
     start, end = pieces[p, 0], pieces[p, 1]
@@ -33,7 +33,7 @@ def _area(pieces: np.ndarray, p: int, u0: float, u1: float, v0: float, v1: float
     return (b - a) * max(_mean_above(ha - v0, hb - v0) - _mean_above(ha - v1, hb - v1) - under, 0.0)
 
 
-@_jit.inner
+@_jit.inline
 def _whole(share: float) -> float:
     """Round to 1 what only rounding keeps from it, so that dark cells are equal."""
     return 1.0 if share > 1 - 1e-7 else share
@@ -93,7 +93,7 @@ def module_cover(
             cell_cover(pieces, starts[at], starts[at + 1], u0, v0, du, dv, out[t, m])
 
 
-@_jit.inner
+@_jit.inline
 def _reach(a: float, b: float) -> tuple[float, float]:
     """The part of 0 to 1 where a line from `a` to `b` is positive."""
     if a > 0:
@@ -101,7 +101,7 @@ def _reach(a: float, b: float) -> tuple[float, float]:
     return (a / (a - b), 1.0) if b > 0 else (1.0, 0.0)
 
 
-@_jit.inner
+@_jit.inline
 def _touched(
     pieces: np.ndarray,
     first: int,
@@ -140,7 +140,7 @@ def _touched(
     return least, most
 
 
-@_jit.inner
+@_jit.inline
 def _tally(marks: np.ndarray, bands: int, least: int, most: int, halves: int) -> tuple[int, int]:
     """Count and clear the marks, and those whose other half, along u (0) or v (1), is marked."""
     count = pairs = 0
