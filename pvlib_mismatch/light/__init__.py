@@ -2,5 +2,6 @@
 
 from .result import Face, Light
 from .rows import Rows
+from .structure import Purlin
 
-__all__ = ["Face", "Light", "Rows"]
+__all__ = ["Face", "Light", "Purlin", "Rows"]

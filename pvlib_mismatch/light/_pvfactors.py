@@ -43,11 +43,15 @@ class PvfactorsSide(Side):
 
 def _check(field: Field, given: Conditions, model: str) -> None:
     layout, section = field.layout, field.layout.section
+    gapped = (section.cells[1:, 0] - section.cells[:-1, 1] > 1e-9).any()
     for lacking, used in (
         ("slope", layout.slope),
         ("axis_tilt", layout.axis_tilt),
         ("axis_offset", section.offset),
-        ("torque_tube or module_gap", len(section.obstacles) > 1),
+        ("purlins", len(section.covered)),
+        ("posts", section.post_opacity),
+        ("rails", section.rails),
+        ("torque_tube or module_gap", len(section.obstacles) > 1 or gapped),
         ("model='perez-driesse'", model == "perez-driesse"),
         ("tilt beyond 90°", max(map(abs, layout.limits)) > 90),
     ):

@@ -7,7 +7,7 @@ from numpy import ndarray as Array
 
 from .._jit import inner, kernel
 from ._cuts import IN_PLANE, in_front, insert, overlay
-from .section import RADIUS, TRANSMISSION, U0, U1, V0, V1
+from .section import RADIUS, TRANSMISSION, U0, U1, UPRIGHT, V0, V1
 from .views import GROUND, HORIZON, MODULES, SKY, SKYLIT_GROUND
 
 
@@ -15,6 +15,7 @@ from .views import GROUND, HORIZON, MODULES, SKY, SKYLIT_GROUND
 def _cast(
     obstacles: Array,
     axis_x: Array,
+    rotation: tuple[float, float],
     turn: tuple[float, float, float, float],
     shift: tuple[float, float, float, float],
     lean: float,
@@ -23,14 +24,18 @@ def _cast(
 ) -> int:
     """Cut a line by the shadows that fall within `reach` of its origin; counts the cuts.
 
-    `turn` takes (u, v) to (along, depth), `shift` is the axis at x = 0 and its change per
-    metre of x, and a shadow moves by `lean` along the line per metre of depth.
+    `rotation` is its sine and cosine, `turn` takes (u, v) to (along, depth), `shift` is the axis
+    at x = 0 and its change per metre of x, and a shadow moves by `lean` per metre of depth.
     """
     count, stretch = 0, math.sqrt(1 + lean * lean)
     for x in axis_x:
         along, depth = shift[0] + x * shift[2], shift[1] + x * shift[3]
         for k in range(len(obstacles)):
             u0, v0, u1, v1 = obstacles[k, U0], obstacles[k, V0], obstacles[k, U1], obstacles[k, V1]
+            if obstacles[k, UPRIGHT]:
+                sin, cos = rotation
+                u0, v0 = u0 * cos + v0 * sin, v0 * cos - u0 * sin
+                u1, v1 = u1 * cos + v1 * sin, v1 * cos - u1 * sin
             d0, d1 = depth + turn[2] * u0 + turn[3] * v0, depth + turn[2] * u1 + turn[3] * v1
             if max(d0, d1) <= IN_PLANE:
                 continue
@@ -70,7 +75,8 @@ def beam_shade(
             continue
         lean = (sun_x * cos - sun_z * sin) / facing
         shift = 0.0, -side * offset, -cos, side * sin
-        count = _cast(obstacles, axis_x, (1.0, 0.0, 0.0, side), shift, lean, half_width, cuts)
+        turn = 1.0, 0.0, 0.0, side
+        count = _cast(obstacles, axis_x, (sin, cos), turn, shift, lean, half_width, cuts)
         for k in range(count - 1):
             if cuts[k, 1] > 0:
                 for span in range(len(spans)):
@@ -102,7 +108,8 @@ def ground_shadows(
             continue
         turn, shift = (-cos, sin, sin, cos), (0.0, axis_z, 1.0, 0.0)
         before = 1.0
-        for k in range(_cast(obstacles, axis_x, turn, shift, -sun_x / sun_z, math.inf, cuts)):
+        count = _cast(obstacles, axis_x, (sin, cos), turn, shift, -sun_x / sun_z, math.inf, cuts)
+        for k in range(count):
             if cuts[k, 2] != before:
                 x = cuts[k, 0]
                 edges[t, counts[t], 0] = (1 + x / (abs(x) + scale)) * bins / 2

@@ -12,8 +12,8 @@ from numpy import ndarray as Array
 
 from .._jit import inner, kernel
 from ._cuts import IN_PLANE, in_front, insert, overlay
-from .section import IS_MODULE, RADIUS, TRANSMISSION, U0, U1, V0, V1
-from .views import GROUND, HORIZON, MODULES, SKY, SKYLIT_GROUND, STRIPS, STRUCTURE
+from .section import IS_MODULE, RADIUS, TRANSMISSION, U0, U1, UPRIGHT, V0, V1
+from .views import GROUND, HORIZON, MODULES, POSTS, SKY, SKYLIT_GROUND, STRIPS, STRUCTURE
 
 # Perez's term F2·sin(tilt) is that of a line on the horizon. A little height lets rows that
 # move apart tend to a lone row.
@@ -26,11 +26,12 @@ def _place(
 ) -> None:
     """Every row's obstacles, in the ground's frame."""
     for k in range(len(obstacles)):
+        s, c = (0.0, 1.0) if obstacles[k, UPRIGHT] else (sin, cos)
         for row in range(len(axis_x)):
             i = row * len(obstacles) + k
             for u in (U0, U1):
-                placed[i, u] = axis_x[row] - obstacles[k, u] * cos + obstacles[k, u + 1] * sin
-                placed[i, u + 1] = axis_z + obstacles[k, u] * sin + obstacles[k, u + 1] * cos
+                placed[i, u] = axis_x[row] - obstacles[k, u] * c + obstacles[k, u + 1] * s
+                placed[i, u + 1] = axis_z + obstacles[k, u] * s + obstacles[k, u + 1] * c
             for column in (RADIUS, TRANSMISSION, IS_MODULE):
                 placed[i, column] = obstacles[k, column]
 
@@ -194,7 +195,9 @@ def _obstacle_views(
                 place = (obstacle[U0] + half_width) * scale, (obstacle[U1] + half_width) * scale
                 _add_strips(seen[hit], low, high, response, place, stopped, views[MODULES:])
             else:
-                views[STRUCTURE] += stopped * (_weight(response, high) - _weight(response, low))
+                view = stopped * (_weight(response, high) - _weight(response, low))
+                views[STRUCTURE] += view
+                views[POSTS] += view * obstacle[UPRIGHT]
             left, reached = left - stopped, nearest
 
 

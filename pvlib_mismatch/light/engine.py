@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 from pvlib.tools import cosd
 
+from .reflection import facet_light, facet_views
 from .section import Layout
 from .sky import Sky
-from .views import PLAIN, STRIPS, Iam, Survey, Views, modifier, response
+from .views import POSTS, STRIPS, Iam, Survey, Views, modifier, response
 
 DIFFUSE = ("isotropic", "horizon", "ground", "reflected")
 
@@ -67,7 +68,7 @@ class Side(ABC):
     def shaded(self, effective: bool = False) -> np.ndarray:
         """Light on the part in shadow, with the beam that passes through the rows before it."""
         beam, diffuse = self.beam_and_diffuse(effective)
-        if not self.field.transmission:
+        if not (self.field.transmission or self.field.layout.section.post_opacity):
             return diffuse.copy()
         shaded, blocked = self.shade
         stopped = np.full(shaded.shape, 1 - self.field.transmission)
@@ -128,6 +129,7 @@ class Field:
         self.node, self.blend = np.full(len(angle), -1), np.zeros(len(angle))
         self.node[self.active], self.blend[self.active] = needed.cumsum()[lower] - 1, place - lower
         self._glow: dict[int, np.ndarray] = {}
+        self._on_facet: dict[int, np.ndarray] = {}
 
     def face(self, side: int) -> "NativeSide":
         """The front (+1) or the back (-1)."""
@@ -142,7 +144,7 @@ class Field:
     @cached_property
     def response(self) -> np.ndarray:
         """Cumulative weight of the directions before a face, after the IAM."""
-        return PLAIN if self.iam is None else response(self.iam)
+        return response(self.iam)
 
     @cached_property
     def sources(self) -> np.ndarray:
@@ -162,7 +164,7 @@ class Field:
         from . import _steps
 
         layout, survey, steps = self.layout, self.survey, len(self.pose)
-        obstacles = layout.section.obstacles
+        obstacles = layout.obstacles
         edges = np.empty((steps, 2 * len(obstacles) * layout.n_rows, 2))
         counts = np.zeros(steps, np.intp)
         scene = obstacles, layout.axis_x, layout.axis_z
@@ -179,12 +181,19 @@ class Field:
             self._glow[side] = section.reflectance * strips.mean()
         return self._glow[side]
 
+    def on_facet(self, k: int) -> np.ndarray:
+        """Light on a facet of the tube or a purlin, by time step."""
+        if k not in self._on_facet:
+            self._on_facet[k] = facet_light(self, self.layout.section.facets[k])
+        return self._on_facet[k]
+
 
 class NativeSide(Side):
     """Spans of one face, lit by the view-factor tables. A source of reflections gets none."""
 
     def __init__(self, field: Field, side: int, spans: np.ndarray, is_source: bool = False) -> None:
         self.field, self.side, self.spans, self.is_source = field, side, spans, is_source
+        self.rails = field.layout.section.rails if side < 0 else None
         self._views: dict[bool, Views] = {}
 
     @cached_property
@@ -193,27 +202,63 @@ class NativeSide(Side):
 
         field, layout = self.field, self.field.layout
         shaded, blocked = np.zeros((2, len(field.pose), len(self.spans)))
-        scene = layout.section.obstacles, layout.axis_x, field.pose
+        scene = layout.obstacles, layout.axis_x, field.pose
         _steps.beam_shade(*scene, field.survey.face(self.side), self.spans, shaded, blocked)
         shaded[field.missing] = blocked[field.missing] = np.nan
         return shaded, blocked
 
     def beam_parts(self) -> tuple[np.ndarray, np.ndarray]:
         projection = np.where(self.field.missing, np.nan, self.cos_aoi)
+        if self.rails:
+            along = np.sqrt(np.maximum(1 - (self.field.pose[:, 2:] ** 2).sum(axis=1), 0))
+            projection *= self.rails.passes(along, projection)
         return self.field.sky.dni * projection, self.field.sky.circumsolar * projection
+
+    def _response(self, effective: bool) -> np.ndarray:
+        if effective and not self.rails:
+            return self.field.response
+        return response(self.field.iam if effective else None, self.rails)
+
+    def _tables(self, effective: bool) -> Views:
+        if effective not in self._views:
+            survey, weights = self.field.survey, self._response(effective)
+            self._views[effective] = survey.views(self.side, self.spans, weights, self.is_source)
+        return self._views[effective]
+
+    def _from_structure(self, effective: bool) -> np.ndarray:
+        """What the back would get from white structure."""
+        field, section = self.field, self.field.layout.section
+        light = field.blank(len(self.spans))
+        if not field.active.any():
+            return light
+        if len(section.facets):
+            views = facet_views(section, self.spans, self._response(effective))
+            for k in np.flatnonzero(views.any(axis=1)):
+                light += field.on_facet(k)[:, None] * views[k]
+        if not (section.post_opacity or self.rails):
+            return light
+        around = self._gather(field.sources, False, False)
+        if self.rails:
+            # A flank sees half of what the back would see without rails.
+            bare = around / self._response(False)[-1]
+            light += bare / 2 * self.rails.flank_view * (field.response[-1] if effective else 1)
+        if section.post_opacity:
+            # What the back sees of a post stands under the table, in light like the back's own.
+            posts, blend = self._tables(effective).kinds[:, POSTS], field.blend[:, None]
+            view = posts[field.node] * (1 - blend) + posts[field.node + (field.blend > 0)] * blend
+            light += view * around.mean(axis=1, keepdims=True)
+        return light
 
     def _gather(self, sources: np.ndarray, reflected: bool, effective: bool) -> np.ndarray:
         from . import _steps
 
         field = self.field
-        if effective not in self._views:
-            weights = field.response if effective else PLAIN
-            views = field.survey.views(self.side, self.spans, weights, coarse=self.is_source)
-            self._views[effective] = views
         glow = field.glow(-self.side) if reflected else field.blank(0)
         light = np.zeros((len(sources), len(self.spans)))
-        tables = *self._views[effective], field.node, field.blend
+        tables = *self._tables(effective), field.node, field.blend
         _steps.diffuse_light(*tables, sources, *field.shadows, glow, light)
+        if reflected and self.side < 0 and (share := field.layout.section.structure_reflectance):
+            light += share * self._from_structure(effective)
         light[field.missing] = np.nan
         return light
 

@@ -78,7 +78,7 @@ class Face:
 
     @cached_property
     def reflected(self) -> pd.DataFrame:
-        """Light reflected by the other rows."""
+        """Light reflected by the other rows and, on the back, by the structure."""
         return self._frame(self._side.diffuse_part("reflected"))
 
     @cached_property

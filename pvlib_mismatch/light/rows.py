@@ -1,7 +1,9 @@
 """A field of long, parallel, equal rows."""
 
 import math
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, fields, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,17 @@ from . import inputs, sky
 from .engine import Field, Side
 from .result import Face, Light
 from .section import Layout, Section, circle, segment
+from .structure import Purlin, Rails, checked_purlins, checked_spacing
 from .views import Iam
+
+_TUBE_FACETS = 16  # in which it reflects
+# The arguments that take each element of the structure away.
+_WITHOUT: dict[str, dict[str, Any]] = {
+    "torque_tube": {"torque_tube": 0.0},
+    "purlins": {"purlins": ()},
+    "posts": {"post_width": 0.0},
+    "rails": {"rail_width": 0.0, "rail_depth": 0.0},
+}
 
 
 @dataclass(frozen=True)
@@ -36,7 +48,7 @@ class Rows:
         1 is a lone row. An even number has its extra row on the side that a fixed table, or a
         tracker at positive rotation, faces.
     torque_tube : float, default 0
-        Diameter of a black tube around the axis [m].
+        Diameter of a tube around the axis [m].
     axis_offset : float, default 0
         How far the modules lie in front of the axis [m].
     reflectance : float, default 0.02
@@ -54,6 +66,20 @@ class Rows:
     angle_step : float, default 2
         Between the rotations at which a tracker's views are tabulated [degrees]. Shadows, and
         a fixed mount's views, are always computed at the true angle.
+    purlins : sequence of Purlin, optional
+        Members along the row, directly behind the modules.
+    structure_reflectance : float, default 0
+        Share of the light on tube, purlins, posts and rails that they reflect, diffusely.
+    bay_gap : float, default 0
+        Takes the place of `side_gap` after every `modules_per_bay` modules along the row [m].
+        It acts as transparency.
+    modules_per_bay : int, optional
+    post_width, post_spacing : float, optional
+        Side of the square, vertical posts under the axis, and their distance from centre to
+        centre [m]. Their effect is averaged along the row.
+    rail_width, rail_depth, rail_spacing : float, optional
+        Of the rails that cross the table directly behind the modules: along the row, from the
+        modules, and from centre to centre [m]. Their effect is averaged along the row.
 
     References
     ----------
@@ -75,6 +101,15 @@ class Rows:
     side_gap: float = 0.0
     transparency: float = 0.0
     angle_step: float = 2.0
+    purlins: Sequence[Purlin] = ()
+    structure_reflectance: float = 0.0
+    bay_gap: float = 0.0
+    modules_per_bay: int | None = None
+    post_width: float = 0.0
+    post_spacing: float | None = None
+    rail_width: float = 0.0
+    rail_depth: float = 0.0
+    rail_spacing: float | None = None
 
     def __post_init__(self) -> None:
         _checks.instance("module", self.module, Module)
@@ -90,10 +125,30 @@ class Rows:
             transparency=_checks.fraction("transparency", self.transparency),
             angle_step=_checks.number("angle_step", self.angle_step, at_least=0.05, at_most=10),
         )
-        for name in ("torque_tube", "axis_offset", "module_gap", "side_gap"):
+        members = "torque_tube", "post_width", "rail_width", "rail_depth"
+        for name in (*members, "axis_offset", "module_gap", "side_gap", "bay_gap"):
             size = _checks.number(f"{name} (in metres)", getattr(self, name), at_least=0, at_most=5)
             _checks.settle(self, **{name: size})
         self._check_fit()
+        self._check_structure()
+
+    def _check_structure(self) -> None:
+        _checks.settle(
+            self,
+            purlins=checked_purlins(self.purlins, self._width, self.axis_offset, self.torque_tube),
+            structure_reflectance=_checks.fraction(
+                "structure_reflectance", self.structure_reflectance
+            ),
+            post_spacing=checked_spacing("post", self.post_spacing, self.post_width),
+            rail_spacing=checked_spacing("rail", self.rail_spacing, self.rail_width),
+        )
+        if self.rail_depth and not self.rail_width:
+            raise ValueError("rail_depth needs rail_width")
+        if self.modules_per_bay is not None:
+            count = _checks.count("modules_per_bay", self.modules_per_bay)
+            _checks.settle(self, modules_per_bay=count)
+        elif self.bay_gap:
+            raise ValueError("bay_gap needs modules_per_bay, the modules along the row in a bay")
 
     def _check_fit(self) -> None:
         width = self._width
@@ -131,22 +186,73 @@ class Rows:
         grid = (rows, 1) if self.orientation == "portrait" else (1, columns)
         return np.asarray(values).reshape(len(values), self.modules_high, *grid)
 
+    @property
+    def _elements(self) -> tuple[str, ...]:
+        """Names of the structural elements that are present."""
+        return tuple(
+            name for name, sizes in _WITHOUT.items() if any(getattr(self, key) for key in sizes)
+        )
+
+    def _with_only(self, *names: str) -> "Rows":
+        """These rows with all other structure transparent. The modules stay where they are."""
+        kept = {_checks.choice("element", name, _WITHOUT) for name in names}
+        gone = [sizes for name, sizes in _WITHOUT.items() if name not in kept]
+        return replace(self, **{key: size for sizes in gone for key, size in sizes.items()})
+
+    def _opaque(self) -> "Rows":
+        """These rows with no light through the table, and the same structure.
+
+        Gaps along the row are closed up. Gaps between tiers are blocked instead, so that the
+        table's width, the pitch and every cell stay as they are.
+        """
+        given = {field.name: getattr(self, field.name) for field in fields(self)}
+        given.update(side_gap=0.0, bay_gap=0.0, transparency=0.0)
+        return (_BlockedRows if self.module_gap else Rows)(**given)
+
+    @property
+    def _open_between_tiers(self) -> bool:
+        return self.module_gap > 0
+
     def _section(self) -> Section:
         across, along = self._module_size
         half, v = self._width / 2, self.axis_offset
         starts = np.arange(self.modules_high) * (across + self.module_gap) - half
         per_module = self.module.shape[0 if self.orientation == "portrait" else 1]
         edges = starts[:, None] + np.linspace(0, across, per_module + 1)
-        open_share = self.side_gap / (along + self.side_gap)
+        gap = self.side_gap
+        if self.bay_gap and self.modules_per_bay:
+            gap += (self.bay_gap - self.side_gap) / self.modules_per_bay
+        open_share = gap / (along + gap)
         passes = open_share + (1 - open_share) * self.transparency
+        rails = None
+        if self.rail_width and self.rail_spacing:
+            rails = Rails(self.rail_width, self.rail_depth, self.rail_spacing)
+            passes *= 1 - rails.width / rails.spacing
         if passes < 1e-4:  # its power over many rows would underflow
             passes = 0.0
-        tiers = edges[:, [0, -1]] if self.module_gap else [(-half, half)]
+        tiers = edges[:, [0, -1]] if self._open_between_tiers else [(-half, half)]
         obstacles = [segment((start, v), (end, v), passes, is_module=True) for start, end in tiers]
-        if self.torque_tube:
-            obstacles.append(circle((0, 0), self.torque_tube / 2))
+        # A purlin needs no side against the modules: what crosses that crosses another.
+        facets = [ends for purlin in self.purlins for ends in pairwise(purlin._outline(v))]
+        obstacles += [segment(*ends) for ends in facets]
+        if radius := self.torque_tube / 2:
+            obstacles.append(circle((0, 0), radius))
+            turns = np.linspace(0, 2 * np.pi, _TUBE_FACETS + 1)
+            facets += pairwise(zip(radius * np.sin(turns), radius * np.cos(turns), strict=True))
         cells = np.column_stack([edges[:, :-1].ravel(), edges[:, 1:].ravel()])
-        return Section(np.array(obstacles, float), cells, v, self.reflectance)
+        return Section(
+            np.array(obstacles, float),
+            cells,
+            v,
+            self.reflectance,
+            facets=np.reshape(facets, (-1, 4)),
+            covered=np.reshape([purlin._span for purlin in self.purlins], (-1, 2)),
+            structure_reflectance=self.structure_reflectance,
+            # A convex body stops diffuse light in proportion to its surface: four sides of a
+            # post, against two of a sheet.
+            post_opacity=2 * self.post_width / (self.post_spacing or math.inf),
+            rails=rails,
+        )
 
     def _layout(self, axis: inputs.Axis) -> Layout:
         """The rows about `axis`; refuses a table that would reach underground."""
@@ -212,3 +318,11 @@ class Rows:
 
             sides = _pvfactors.sides(field, given, model, self.reflectance)
         return Light(Face(sides[0], given.times), Face(sides[1], given.times))
+
+
+class _BlockedRows(Rows):
+    """Rows whose gaps between tiers pass no more light than the modules do."""
+
+    @property
+    def _open_between_tiers(self) -> bool:
+        return False

@@ -6,12 +6,16 @@ positive rotation faces, and z along the ground's normal.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from pvlib.tools import cosd, sind
+from pvlib.tools import cosd, sind, tand
 
-# Columns of an obstacle. A circle has a radius, and both ends at its centre.
-U0, V0, U1, V1, RADIUS, TRANSMISSION, IS_MODULE = range(7)
+from .structure import Rails
+
+# Columns of an obstacle. A circle has a radius, and both ends at its centre. An upright one
+# does not turn: it keeps the place that it has at no rotation.
+U0, V0, U1, V1, RADIUS, TRANSMISSION, IS_MODULE, UPRIGHT = range(8)
 
 
 def segment(
@@ -19,24 +23,30 @@ def segment(
     end: tuple[float, float],
     transmission: float = 0.0,
     is_module: bool = False,
+    upright: bool = False,
 ) -> list[float]:
     """A flat obstacle. Modules run toward higher u."""
-    return [*start, *end, 0.0, transmission, float(is_module)]
+    return [*start, *end, 0.0, transmission, float(is_module), float(upright)]
 
 
 def circle(center: tuple[float, float], radius: float) -> list[float]:
     """A round, opaque obstacle."""
-    return [*center, *center, radius, 0.0, 0.0]
+    return [*center, *center, radius, 0.0, 0.0, 0.0]
 
 
 @dataclass(frozen=True, eq=False)
 class Section:
     """What one row is made of, in the table's frame [m]."""
 
-    obstacles: np.ndarray  # (obstacles, 7)
+    obstacles: np.ndarray  # (obstacles, 8)
     cells: np.ndarray  # (cell rows, 2): the span of each in u
     offset: float  # v of the modules
     reflectance: float
+    facets: np.ndarray  # (facets, 4): the ends of the tube's and purlins' sides, clockwise
+    covered: np.ndarray  # (purlins, 2): the span of each in u
+    structure_reflectance: float
+    post_opacity: float
+    rails: Rails | None
 
     @property
     def transmission(self) -> float:
@@ -50,14 +60,15 @@ class Section:
 
     def depth(self, low: float, high: float) -> float:
         """How far below its axis the row reaches, turning from `low` to `high` [degrees]."""
-        u = self.obstacles[:, [U0, U1]]
-        v = self.obstacles[:, [V0, V1]]
+        members = self.obstacles
+        if self.rails:
+            half, under = self.cells[-1, 1], self.offset - self.rails.depth
+            members = np.vstack([members, segment((-half, under), (half, under))])
+        u, v = members[:, [U0, U1]], members[:, [V0, V1]]
         straight_down = np.degrees(np.arctan2(-u, -v))
         passes = (straight_down - low) % 360 <= high - low
         at_ends = np.maximum(*(-u * sind(angle) - v * cosd(angle) for angle in (low, high)))
-        return float(
-            (np.where(passes, np.hypot(u, v), at_ends) + self.obstacles[:, [RADIUS]]).max()
-        )
+        return float((np.where(passes, np.hypot(u, v), at_ends) + members[:, [RADIUS]]).max())
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,11 +92,24 @@ class Layout:
         if needed > self.height + 1e-9:
             pose = f"a tilt of {low:g}°" if self.fixed else f"rotations of {low:g}° to {high:g}°"
             ground = f" on a slope of {self.slope:g}°" if self.slope else ""
+            members = {"purlins": len(self.section.covered), "rails": self.section.rails}
+            named = " and ".join(name for name, present in members.items() if present)
+            parts = f", counting its {named}" if named else ""
             raise ValueError(
-                f"height={self.height:g} m puts the table underground at {pose}{ground}: height "
-                f"is that of the axis or table centre, and must be at least {needed:.3f} m"
+                f"height={self.height:g} m puts the table underground at {pose}{ground}{parts}: "
+                f"height is that of the axis or table centre, and must be at least {needed:.3f} m"
                 + ("" if self.fixed else ", or the mount's max_angle smaller")
             )
+
+    @cached_property
+    def obstacles(self) -> np.ndarray:
+        """The section's obstacles, and its posts as a porous sheet from the axis to the ground."""
+        section = self.section
+        if not section.post_opacity:
+            return section.obstacles
+        foot = -self.axis_z * tand(self.slope), -self.axis_z
+        posts = segment((0, 0), foot, 1 - section.post_opacity, upright=True)
+        return np.vstack([section.obstacles, posts])
 
     @property
     def fixed(self) -> bool:

@@ -9,15 +9,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .section import IS_MODULE, Layout
+from .structure import Rails
 
 Iam = Callable[[np.ndarray], Any]
 
 # Kinds of view. SKY, GROUND, STRUCTURE and the STRIPS from MODULES on sum to 1. HORIZON is the
 # visible share of the horizon band, and SKYLIT_GROUND weights the ground by its view of the sky.
-SKY, HORIZON, GROUND, SKYLIT_GROUND, STRUCTURE, MODULES = range(6)
+# POSTS is a part of STRUCTURE.
+SKY, HORIZON, GROUND, SKYLIT_GROUND, STRUCTURE, POSTS, MODULES = range(7)
 STRIPS = 4  # in which the facing modules reflect
 
 PLAIN = np.array([0.0, 1.0])  # the response without an IAM
+GAUSS = 0.5 + np.array([-0.5, 0.5]) / math.sqrt(3)
 
 
 class Views(NamedTuple):
@@ -35,16 +38,23 @@ def modifier(iam: Iam, cos_aoi: np.ndarray) -> np.ndarray:
     return np.broadcast_to(np.maximum(found, 0), cos_aoi.shape)
 
 
-def response(iam: Iam) -> np.ndarray:
-    """The view from sine -1 up to each of 513 sines, weighted by `iam`.
+def response(iam: Iam | None, rails: Rails | None = None) -> np.ndarray:
+    """The view from sine -1 up to each of 513 sines, weighted by `iam` and by what passes `rails`.
 
     A direction in the cross-section stands for a fan of rays along the row. The ray at ψ from
     the section has the weight cos²ψ, and cos(aoi) = cos ψ · cos(angle in the section).
     """
+    if iam is None and rails is None:
+        return PLAIN
     sine = (np.arange(256) + 0.5) / 256
     fan = np.cos((np.arange(16) + 0.5) / 16 * np.pi / 2)
     cos_aoi = np.outer(np.sqrt(1 - sine**2), fan)
-    half = (modifier(iam, cos_aoi.ravel()).reshape(cos_aoi.shape) * fan**2).sum(1) / (fan**2).sum()
+    kept = np.ones(cos_aoi.shape)
+    if iam is not None:
+        kept *= modifier(iam, cos_aoi.ravel()).reshape(cos_aoi.shape)
+    if rails:
+        kept *= rails.passes(np.sqrt(1 - fan**2), cos_aoi)
+    half = (kept * fan**2).sum(1) / (fan**2).sum()
     return np.concatenate([[0], half[::-1], half]).cumsum() / 512
 
 
@@ -75,7 +85,7 @@ class Survey:
 
     def _scene(self) -> tuple[np.ndarray, np.ndarray, float, np.ndarray]:
         layout = self.layout
-        return layout.section.obstacles, layout.axis_x, layout.axis_z, np.radians(self.angles)
+        return layout.obstacles, layout.axis_x, layout.axis_z, np.radians(self.angles)
 
     @cached_property
     def ground_sky(self) -> np.ndarray:
@@ -93,29 +103,49 @@ class Survey:
 
     def _points(self, side: int, spans: np.ndarray, coarse: bool) -> np.ndarray:
         """Pairs of Gauss points in each span; closer on a back, which has structure near it."""
-        cluttered = side < 0 and not self.layout.section.obstacles[:, IS_MODULE].all()
+        cluttered = side < 0 and not self.layout.obstacles[:, IS_MODULE].all()
         longest = 0.02 if self.layout.fixed else 0.07 if cluttered else 0.2
         width = spans[:, 1:] - spans[:, :1]
         pairs = 1 if coarse else math.ceil(width.max() / longest)
-        places = np.arange(pairs)[:, None] + 0.5 + np.array([-0.5, 0.5]) / math.sqrt(3)
+        places = np.arange(pairs)[:, None] + GAUSS
         return spans[:, :1] + width * places.ravel() / pairs
 
     def views(
         self, side: int, spans: np.ndarray, response: np.ndarray = PLAIN, coarse: bool = False
     ) -> Views:
         """The views from `spans` of u on the front (+1) or back (-1)."""
+        pieces, shares = spans, None
+        if side < 0 and len(self.layout.section.covered):  # views jump at a purlin's edge
+            pieces, shares = _split(spans, self.layout.section.covered)
+        points = self._points(side, pieces, coarse)
+        views = self.look(self.layout.obstacles, 0.0, self.face(side), points, response)
+        return views if shares is None else Views(*(table @ shares for table in views))
+
+    def look(
+        self,
+        obstacles: np.ndarray,
+        turn: float,
+        face: tuple[float, float, float],
+        points: np.ndarray,
+        response: np.ndarray,
+    ) -> Views:
+        """The views from `points` (spans, points) of a frame `turn` radians past the table's."""
         from . import _visibility
 
-        shape = len(self.angles), len(spans)
+        shape = len(self.angles), len(points)
         kinds, below = np.zeros((*shape, MODULES + STRIPS)), np.zeros((*shape, self.bins + 1))
-        _visibility.face_views(
-            *self._scene(),
-            self.face(side),
-            self._points(side, spans, coarse),
-            response,
-            self._ground_x(np.arange(self.bins + 1)),
-            self.ground_sky,
-            kinds,
-            below,
-        )
+        _, axis_x, axis_z, angles = self._scene()
+        scene = obstacles, axis_x, axis_z, angles + turn
+        ground = self._ground_x(np.arange(self.bins + 1)), self.ground_sky
+        _visibility.face_views(*scene, face, points, response, *ground, kinds, below)
         return Views(*(np.ascontiguousarray(table.swapaxes(1, 2)) for table in (kinds, below)))
+
+
+def _split(spans: np.ndarray, cuts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`spans` in pieces at `cuts`, and each piece's share of each span, as (pieces, spans)."""
+    edges = np.union1d(spans, cuts)
+    pieces = np.column_stack([edges[:-1], edges[1:]])
+    common = np.minimum(pieces[:, 1:], spans[:, 1]) - np.maximum(pieces[:, :1], spans[:, 0])
+    common[common < 1e-9] = 0
+    used = common.any(axis=1)
+    return pieces[used], common[used] / common.sum(axis=0)

@@ -30,7 +30,22 @@ from .wiring import Grouping, Groups, Strings, grouped, runs, string_places
 from .year import simulate
 
 _FREE_STANDING = {"u_c": 29.0, "u_v": 0.0}
-_STRUCTURE = ("n_rows", "torque_tube", "reflectance", "transparency", "angle_step")
+_STRUCTURE = (
+    "n_rows",
+    "torque_tube",
+    "reflectance",
+    "transparency",
+    "angle_step",
+    "purlins",
+    "structure_reflectance",
+    "bay_gap",
+    "modules_per_bay",
+    "post_width",
+    "post_spacing",
+    "rail_width",
+    "rail_depth",
+    "rail_spacing",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
