@@ -1,5 +1,5 @@
 """Published closed forms, a module for each paper."""
 
-from . import sunveon
+from . import rossa, sunsolve, sunveon
 
-__all__ = ["sunveon"]
+__all__ = ["rossa", "sunsolve", "sunveon"]
