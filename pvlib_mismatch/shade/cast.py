@@ -86,6 +86,7 @@ def _view(
         elif p1 < p_min or p0 > p_max or q1 < q_min or q0 > q_max:
             continue
         boxes[count, 0], boxes[count, 1], boxes[count, 2], boxes[count, 3] = p0, p1, q0, q1
+        boxes[count, 4], boxes[count, 5] = _span(_along(casters, k, sun), casters[k, 9] > 0)
         ids[count] = k
         count += 1
     p_range, q_range = p_max - p_min + THIN, q_max - q_min + THIN
@@ -132,7 +133,7 @@ def _neighbours(
     seen: np.ndarray,
     near: np.ndarray,
 ) -> int:
-    """List in `near` the boxes that overlap box `k`, once each; return their count."""
+    """List in `near` the boxes that overlap box `k` on its sunny side, once each."""
     p0, p1, q0, q1 = boxes[k, 0], boxes[k, 1], boxes[k, 2], boxes[k, 3]
     count, seen[k] = 0, k
     for q in range(int(q0), int(q1) + 1):
@@ -141,7 +142,7 @@ def _neighbours(
             near[count] = i
             # No branch: the processor could not predict it.
             overlap = (boxes[i, 0] < p1) & (boxes[i, 1] > p0) & (boxes[i, 2] < q1)
-            count += overlap & (boxes[i, 3] > q0) & (seen[i] != k)
+            count += overlap & (boxes[i, 3] > q0) & (boxes[i, 5] > boxes[k, 4]) & (seen[i] != k)
             seen[i] = k
     return count
 
@@ -155,6 +156,35 @@ def _meets(lit: np.ndarray, count: int, u0: float, u1: float, v0: float, v1: flo
         if min(along, across) > THIN:
             return True
     return False
+
+
+@_jit.inline
+def _move(hits: np.ndarray, near: np.ndarray, source: int, target: int) -> None:
+    near[target] = near[source]
+    for c in range(4):
+        hits[target, c] = hits[source, c]
+
+
+@_jit.inline
+def _largest(
+    hits: np.ndarray, near: np.ndarray, count: int, lit: np.ndarray, n_lit: int
+) -> tuple[int, int]:
+    """Drop the hits outside the box of all that is lit; return the largest one and the count."""
+    u0, u1, v0, v1 = np.inf, -np.inf, np.inf, -np.inf
+    for k in range(n_lit):
+        u0, v0 = min(u0, lit[k, 0]), min(v0, min(lit[k, 2], lit[k, 3]))
+        u1, v1 = max(u1, lit[k, 1]), max(v1, max(lit[k, 4], lit[k, 5]))
+    best, most, i = 0, 0.0, 0
+    while i < count:
+        along = min(u1, hits[i, 1]) - max(u0, hits[i, 0])
+        across = min(v1, hits[i, 3]) - max(v0, hits[i, 2])
+        if min(along, across) <= THIN:
+            count -= 1
+            _move(hits, near, count, i)
+            continue
+        best, most = (i, along * across) if along * across > most else (best, most)
+        i += 1
+    return best, count
 
 
 @_jit.inline
@@ -202,14 +232,16 @@ def _shade_table(
         if min(min(u1, length - u0), above) > THIN:
             box = max(u0, 0.0), min(u1, length), max(v0, 0.0), min(v1, width)
             hits[found, 0], hits[found, 1], hits[found, 2], hits[found, 3] = box
-            hits[found, 4], near[found] = (box[1] - box[0]) * (box[3] - box[2]), j
+            near[found] = j
             found += 1
-    for _ in range(found):
-        i = 0
-        for other in range(1, found):
-            i = other if hits[other, 4] > hits[i, 4] else i
-        hits[i, 4], j = -1.0, near[i]
-        if not _meets(lit, n_lit, hits[i, 0], hits[i, 1], hits[i, 2], hits[i, 3]):
+    while found:
+        i, found = _largest(hits, near, found, lit, n_lit)
+        if not found:
+            break
+        j, found = near[i], found - 1
+        meets = _meets(lit, n_lit, hits[i, 0], hits[i, 1], hits[i, 2], hits[i, 3])
+        _move(hits, near, found, i)
+        if not meets:
             continue
         is_table, four = j < len(frames.mount), casters[j, 9] > 0
         cu, cv, cw = _along(casters, j, to_u), _along(casters, j, to_v), _along(casters, j, to_w)
@@ -286,7 +318,7 @@ def shadows(
     casters = np.vstack([np.ones((tables, 10)), np.hstack([faces, slopes[:, 7:]])])
     ids, seen, near = np.empty((3, len(casters) + 1), np.uint32)
     bins = np.empty(4 * tables + 1, np.uint32)
-    boxes, hits = np.empty((len(casters), 4)), np.empty((len(casters), 5))
+    boxes, hits = np.empty((len(casters), 6)), np.empty((len(casters), 4))
     scratch = boxes, ids, bins, seen, near, hits, np.empty((4, 3)), np.empty((8, 2))
     entries, lit = np.empty(16 * tables, np.uint32), np.empty((256, 6))
     starts = np.zeros(len(sun) * tables + 1, np.int64)
