@@ -7,7 +7,7 @@ from numpy import ndarray as Array
 
 from .._jit import inner, kernel
 from ._cuts import IN_PLANE, in_front, insert, overlay
-from .section import RADIUS, TRANSMISSION, U0, U1, UPRIGHT, V0, V1
+from .section import JOINED, RADIUS, TRANSMISSION, U0, U1, UPRIGHT, V0, V1
 from .views import GROUND, HORIZON, MODULES, SKY, SKYLIT_GROUND
 
 
@@ -28,6 +28,7 @@ def _cast(
     at x = 0 and its change per metre of x, and a shadow moves by `lean` per metre of depth.
     """
     count, stretch = 0, math.sqrt(1 + lean * lean)
+    start, end = math.inf, -math.inf
     for x in axis_x:
         along, depth = shift[0] + x * shift[2], shift[1] + x * shift[3]
         for k in range(len(obstacles)):
@@ -37,14 +38,16 @@ def _cast(
                 u0, v0 = u0 * cos + v0 * sin, v0 * cos - u0 * sin
                 u1, v1 = u1 * cos + v1 * sin, v1 * cos - u1 * sin
             d0, d1 = depth + turn[2] * u0 + turn[3] * v0, depth + turn[2] * u1 + turn[3] * v1
-            if max(d0, d1) <= IN_PLANE:
+            if max(d0, d1) > IN_PLANE:
+                a0, a1 = along + turn[0] * u0 + turn[1] * v0, along + turn[0] * u1 + turn[1] * v1
+                a0, d0, a1, d1 = in_front(a0, d0, a1, d1)
+                a0, a1, spread = a0 + lean * d0, a1 + lean * d1, obstacles[k, RADIUS] * stretch
+                start, end = min(start, min(a0, a1) - spread), max(end, max(a0, a1) + spread)
+            if obstacles[k, JOINED]:
                 continue
-            a0, a1 = along + turn[0] * u0 + turn[1] * v0, along + turn[0] * u1 + turn[1] * v1
-            a0, d0, a1, d1 = in_front(a0, d0, a1, d1)
-            spread = obstacles[k, RADIUS] * stretch
-            start, end = a0 + lean * d0 - spread, a1 + lean * d1 + spread
-            if min(start, end) < reach and max(start, end) > -reach:
+            if start < reach and end > -reach:
                 count = insert(cuts, count, start, end, obstacles[k, TRANSMISSION])
+            start, end = math.inf, -math.inf
     overlay(cuts, count)
     return count
 

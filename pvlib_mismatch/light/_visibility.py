@@ -12,12 +12,13 @@ from numpy import ndarray as Array
 
 from .._jit import inner, kernel
 from ._cuts import IN_PLANE, in_front, insert, overlay
-from .section import IS_MODULE, RADIUS, TRANSMISSION, U0, U1, UPRIGHT, V0, V1
+from .section import IS_MODULE, JOINED, RADIUS, TRANSMISSION, U0, U1, UPRIGHT, V0, V1
 from .views import GROUND, HORIZON, MODULES, POSTS, SKY, SKYLIT_GROUND, STRIPS, STRUCTURE
 
 # Perez's term F2·sin(tilt) is that of a line on the horizon. A little height lets rows that
 # move apart tend to a lone row.
 _HORIZON_BAND = math.radians(1.0)
+_NO_FIRST, _NO_LAST = (2.0, 0.0, 0.0), (-2.0, 0.0, 0.0)
 
 
 @inner
@@ -32,7 +33,7 @@ def _place(
             for u in (U0, U1):
                 placed[i, u] = axis_x[row] - obstacles[k, u] * c + obstacles[k, u + 1] * s
                 placed[i, u + 1] = axis_z + obstacles[k, u] * s + obstacles[k, u + 1] * c
-            for column in (RADIUS, TRANSMISSION, IS_MODULE):
+            for column in (RADIUS, TRANSMISSION, JOINED):
                 placed[i, column] = obstacles[k, column]
 
 
@@ -45,7 +46,8 @@ def _look(
     A row of `seen` is an obstacle: its span of s, its ends as (along, depth), and its index.
     """
     tx, tz = (nz, -nx) if nx >= 0 else (-nz, nx)
-    found = 0
+    found, a0, a1 = 0, 0.0, 0.0
+    first, last = _NO_FIRST, _NO_LAST  # a body's outermost points, as (s, along, depth)
     count = insert(cuts, 0, -1.0, 1.0, 1.0)
     for i in range(len(placed)):
         x0, z0, x1, z1 = placed[i, U0] - x, placed[i, V0] - z, placed[i, U1] - x, placed[i, V1] - z
@@ -55,11 +57,19 @@ def _look(
             x1, z1 = near * x0 + wide * z0, near * z0 - wide * x0
             x0, z0 = near * x0 - wide * z0, near * z0 + wide * x0
         d0, d1 = x0 * nx + z0 * nz, x1 * nx + z1 * nz
-        if max(d0, d1) <= IN_PLANE:
+        if max(d0, d1) > IN_PLANE:
+            a0, d0, a1, d1 = in_front(x0 * tx + z0 * tz, d0, x1 * tx + z1 * tz, d1)
+            for end in ((_sine(a0, d0), a0, d0), (_sine(a1, d1), a1, d1)):
+                first = end if end[0] < first[0] else first
+                last = end if end[0] > last[0] else last
+        if placed[i, JOINED] or first[0] > last[0]:
             continue
-        a0, d0, a1, d1 = in_front(x0 * tx + z0 * tz, d0, x1 * tx + z1 * tz, d1)
-        s0, s1 = _sine(a0, d0), _sine(a1, d1)
-        for column, value in enumerate((min(s0, s1), max(s0, s1), a0, d0, a1, d1, float(i))):
+        s0, s1 = first[0], last[0]
+        if i and placed[i - 1, JOINED]:
+            (_, a0, d0), (_, a1, d1) = first, last
+        first, last = _NO_FIRST, _NO_LAST
+        d0, d1 = max(d0, IN_PLANE), max(d1, IN_PLANE)  # a purlin over the point is still ahead
+        for column, value in enumerate((s0, s1, a0, d0, a1, d1, float(i))):
             seen[found, column] = value
         found += 1
         count = insert(cuts, count, s0, s1, placed[i, TRANSMISSION])
@@ -207,7 +217,7 @@ def ground_sky_view(
 ) -> None:
     """Fill `sky` (angles, points) with the view of the sky from points on the ground."""
     size = len(obstacles) * len(axis_x)
-    placed, seen, cuts = np.empty((size, 7)), np.empty((size, 7)), np.empty((2 * size + 2, 3))
+    placed, seen, cuts = np.empty((size, 9)), np.empty((size, 7)), np.empty((2 * size + 2, 3))
     for a in range(len(angles)):
         _place(obstacles, axis_x, axis_z, math.sin(angles[a]), math.cos(angles[a]), placed)
         for node in range(len(ground_x)):
@@ -237,7 +247,7 @@ def face_views(
     """
     side, offset, half_width = face
     size, share = len(obstacles) * len(axis_x), 1 / points.shape[1]
-    placed, seen, cuts = np.empty((size, 7)), np.empty((size, 7)), np.empty((2 * size + 2, 3))
+    placed, seen, cuts = np.empty((size, 9)), np.empty((size, 7)), np.empty((2 * size + 2, 3))
     for a in range(len(angles)):
         sin, cos = math.sin(angles[a]), math.cos(angles[a])
         nx, nz = side * sin, side * cos

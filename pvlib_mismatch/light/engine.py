@@ -233,15 +233,19 @@ class NativeSide(Side):
             return light
         if len(section.facets):
             views = facet_views(section, self.spans, self._response(effective))
-            for k in np.flatnonzero(views.any(axis=1)):
+            for k in np.flatnonzero(views.any(axis=1)).tolist():
                 light += field.on_facet(k)[:, None] * views[k]
         if not (section.post_opacity or self.rails):
             return light
         around = self._gather(field.sources, False, False)
         if self.rails:
-            # A flank sees half of what the back would see without rails.
-            bare = around / self._response(False)[-1]
-            light += bare / 2 * self.rails.flank_view * (field.response[-1] if effective else 1)
+            # The flanks take what enters between the rails and does not reach the back.
+            enters = 1 - self.rails.width / self.rails.spacing
+            beam = (field.sky.dni + field.sky.circumsolar) * self.cos_aoi * enters
+            beam -= np.add(*self.beam_parts())
+            taken = around * (enters / self._response(False)[-1] - 1)
+            taken += beam[:, None] * (1 - self.shade[1])
+            light += taken * self.rails.flank_view * (field.response[-1] if effective else 1)
         if section.post_opacity:
             # What the back sees of a post stands under the table, in light like the back's own.
             posts, blend = self._tables(effective).kinds[:, POSTS], field.blend[:, None]

@@ -9,6 +9,7 @@ from pvlib import irradiance, pvsystem, shading
 
 from .. import _checks
 
+_LEAST_EXTRA = 1300  # [W/m²] a little under the sun's irradiance at aphelion
 _SENSOR_OFFSET = -100.0  # [W/m²] anything lower is a code for a missing value
 
 
@@ -59,6 +60,12 @@ def by_step(name: str, given: Any, times: pd.Index, low: float, high: float) -> 
     return values
 
 
+def _extra_radiation(times: pd.DatetimeIndex) -> np.ndarray:
+    # Given times, pvlib takes the same UTC day by a name that pandas has deprecated.
+    days = (times.tz_convert("UTC") if times.tz else times).day_of_year
+    return np.asarray(irradiance.get_extra_radiation(np.asarray(days, float)))
+
+
 def conditions(solar_position: Any, weather: Any, albedo: Any, model: str) -> Conditions:
     """Check and align the sun, the weather and the albedo."""
     tables = {"weather": weather, "solar_position": solar_position}
@@ -85,11 +92,14 @@ def conditions(solar_position: Any, weather: Any, albedo: Any, model: str) -> Co
     if model == "isotropic":
         dni_extra = np.zeros(len(times))
     elif "dni_extra" in weather:
-        dni_extra = by_step("weather['dni_extra']", weather["dni_extra"], times, 1000, 2000)
+        dni_extra = by_step("weather['dni_extra']", weather["dni_extra"], times, 0, 2000)
+        # A TMY3 file gives the hour's mean, which falls to 0 as the sun sets.
+        if (partial := dni_extra < _LEAST_EXTRA).any():
+            if not isinstance(times, pd.DatetimeIndex):
+                raise ValueError(f"weather['dni_extra'] must be {_LEAST_EXTRA} W/m² or more")
+            dni_extra[partial] = _extra_radiation(times[partial])
     elif isinstance(times, pd.DatetimeIndex):
-        # Given times, pvlib takes the same UTC day by a name that pandas has deprecated.
-        days = (times.tz_convert("UTC") if times.tz else times).day_of_year
-        dni_extra = irradiance.get_extra_radiation(np.asarray(days, float))
+        dni_extra = _extra_radiation(times)
     else:
         raise ValueError(f"model={model!r} needs weather with times as its index, or 'dni_extra'")
     if albedo is None:

@@ -10,7 +10,7 @@ from .views import GAUSS, PLAIN
 if TYPE_CHECKING:
     from .engine import Field
 
-_POINTS, _RAYS = 16, 256  # on each span, and from each point
+_POINTS, _RAYS = 8, 256  # on each span, and from each point
 
 
 def facet_views(section: Section, spans: np.ndarray, response: np.ndarray) -> np.ndarray:

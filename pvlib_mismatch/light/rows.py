@@ -234,7 +234,7 @@ class Rows:
         obstacles = [segment((start, v), (end, v), passes, is_module=True) for start, end in tiers]
         # A purlin needs no side against the modules: what crosses that crosses another.
         facets = [ends for purlin in self.purlins for ends in pairwise(purlin._outline(v))]
-        obstacles += [segment(*ends) for ends in facets]
+        obstacles += [segment(*ends, joined=k % 3 < 2) for k, ends in enumerate(facets)]
         if radius := self.torque_tube / 2:
             obstacles.append(circle((0, 0), radius))
             turns = np.linspace(0, 2 * np.pi, _TUBE_FACETS + 1)

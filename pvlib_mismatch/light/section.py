@@ -14,8 +14,9 @@ from pvlib.tools import cosd, sind, tand
 from .structure import Rails
 
 # Columns of an obstacle. A circle has a radius, and both ends at its centre. An upright one
-# does not turn: it keeps the place that it has at no rotation.
-U0, V0, U1, V1, RADIUS, TRANSMISSION, IS_MODULE, UPRIGHT = range(8)
+# does not turn: it keeps the place that it has at no rotation. Segments that are joined to
+# the next are sides of one opaque, convex body, which is quicker to treat whole.
+U0, V0, U1, V1, RADIUS, TRANSMISSION, IS_MODULE, UPRIGHT, JOINED = range(9)
 
 
 def segment(
@@ -24,21 +25,22 @@ def segment(
     transmission: float = 0.0,
     is_module: bool = False,
     upright: bool = False,
+    joined: bool = False,
 ) -> list[float]:
     """A flat obstacle. Modules run toward higher u."""
-    return [*start, *end, 0.0, transmission, float(is_module), float(upright)]
+    return [*start, *end, 0.0, transmission, float(is_module), float(upright), float(joined)]
 
 
 def circle(center: tuple[float, float], radius: float) -> list[float]:
     """A round, opaque obstacle."""
-    return [*center, *center, radius, 0.0, 0.0, 0.0]
+    return [*center, *center, radius, 0.0, 0.0, 0.0, 0.0]
 
 
 @dataclass(frozen=True, eq=False)
 class Section:
     """What one row is made of, in the table's frame [m]."""
 
-    obstacles: np.ndarray  # (obstacles, 8)
+    obstacles: np.ndarray  # (obstacles, 9)
     cells: np.ndarray  # (cell rows, 2): the span of each in u
     offset: float  # v of the modules
     reflectance: float

@@ -61,9 +61,9 @@ class Rails(NamedTuple):
 
     @property
     def flank_view(self) -> float:
-        """The back's mean view of the rails' flanks, by Hottel's crossed strings."""
+        """A flank's view of the back beside it, by Hottel's crossed strings."""
         clear = self.spacing - self.width
-        return (clear + self.depth - math.hypot(clear, self.depth)) / self.spacing
+        return (1 - self.depth / (clear + math.hypot(clear, self.depth))) / 2
 
 
 def checked_purlins(given: Any, table: float, offset: float, tube: float) -> tuple[Purlin, ...]:
