@@ -1,0 +1,251 @@
+"""PVsyst's bifacial inputs, from PV Lighthouse's six runs on our light model and circuit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pvlib.location import Location
+from pvlib.tools import cosd
+
+from .. import _checks
+from ..circuit.array import Circuit
+from ..circuit.parameters import PHOTO, devices
+from ..light import Light, Rows
+from ..light.inputs import Conditions
+from ..light.views import Iam
+from ..models import sunsolve
+from ..plant import response
+from ..plant.climate import climate_at
+from ..plant.plant import _FREE_STANDING
+
+_GREY_ALBEDOS = (0.3, 0.2)
+_DIALOG = {
+    "Ground albedo": "f_a",
+    "Shed transparent fraction": "f_t",
+    "Structure shading factor": "f_s",
+    "Mismatch loss factor": "f_mr",
+    "Module bifaciality factor": "f_b",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BifacialFactors:
+    """What `bifacial_factors` returns. Every factor is a fraction; printing shows percent.
+
+    Attributes
+    ----------
+    yearly : Series
+        ``f_a``, ``f_t``, ``f_s``, ``f_b``, ``f_m``, ``f_mf``, ``f_mr`` and ``f_mr_before_7_4_6``
+        over all the weather, weighted as in `models.sunsolve.factors`.
+    daily, steps : DataFrame
+        The same by date and by time step, with ``diffuse_fraction``, DHI over GHI.
+    shading_by_element : Series
+        Yearly f_S of each element of the structure, with the others transparent.
+    runs : tuple of six DataFrames
+        One mean module's photocurrents at 25 °C [A] and powers [W], as `models.sunsolve.factors`
+        takes them.
+    notes : tuple of str
+        What to know before using the factors.
+    """
+
+    yearly: pd.Series
+    daily: pd.DataFrame
+    steps: pd.DataFrame
+    shading_by_element: pd.Series
+    runs: tuple[pd.DataFrame, ...]
+    notes: tuple[str, ...]
+
+    def table(self, *, before_7_4_6: bool = False) -> pd.Series:
+        """The yearly factors by their labels in PVsyst's bifacial dialog [fraction].
+
+        Parameters
+        ----------
+        before_7_4_6 : bool, default False
+            Give the mismatch loss factor for PVsyst before 7.4.6.
+        """
+        _checks.instance("before_7_4_6", before_7_4_6, bool)
+        keys = _DIALOG | ({"Mismatch loss factor": "f_mr_before_7_4_6"} if before_7_4_6 else {})
+        return pd.Series({label: self.yearly[key] for label, key in keys.items()})
+
+    def __repr__(self) -> str:
+        year = self.yearly
+        sections = {
+            "PVsyst bifacial system definition (7.4.6 and later)": dict(self.table()),
+            "Before PVsyst 7.4.6": {"Mismatch loss factor": year["f_mr_before_7_4_6"]},
+            "Mismatch among cells": {
+                "Both faces": year["f_m"],
+                "Front alone (Detailed losses)": year["f_mf"],
+            },
+            "Structure shading by element": {
+                str(name).replace("_", " ").capitalize(): value
+                for name, value in self.shading_by_element.items()
+            },
+        }
+        lines = []
+        for title, values in sections.items():
+            lines += [title] if values else []
+            lines += [f"  {label:<30}{100 * value:z7.2f} %" for label, value in values.items()]
+        return "\n".join([*lines, *self.notes])
+
+
+def bifacial_factors(
+    rows: Rows,
+    module_parameters: Mapping[str, Any],
+    mount: Any,
+    location: Location,
+    weather: pd.DataFrame,
+    albedo: Any = None,
+    model: str = "haydavies",
+    *,
+    iam: Iam | None = None,
+    temperature_model_parameters: Mapping[str, float] | None = None,
+) -> BifacialFactors:
+    """Find PVsyst's albedo, transmission, structure shading and rear mismatch factors.
+
+    This makes the six runs of `models.sunsolve`. Mismatch is that among the cells of a module,
+    as in the guide: each tier works at its own maximum power point.
+
+    Parameters
+    ----------
+    rows : Rows
+        As built, with gaps and structure. Its module gives the bifaciality.
+    module_parameters : dict or Series
+        CEC, De Soto or PVsyst parameters, as from `read_pan`.
+    mount : pvlib.pvsystem.FixedMount or pvlib.pvsystem.SingleAxisTrackerMount
+    location : pvlib.location.Location
+    weather : DataFrame
+        ``dni`` and ``dhi`` [W/m²], and optionally ``temp_air`` [°C], ``wind_speed`` [m/s] and
+        ``albedo``, in equally long steps with a time zone. The sun is taken at each stamp.
+    albedo : float or Series, optional
+        By default the weather's, or else 0.25. `effective_albedo` gives one for a spectrum.
+    model : {"haydavies", "isotropic", "perez", "perez-driesse"}
+    iam : callable, optional
+        For both faces. By default the module's own, or else :func:`pvlib.iam.physical`.
+    temperature_model_parameters : dict, optional
+        Of pvlib's SAPM, PVsyst or Faiman model. By default PVsyst's for free-standing rows.
+
+    Returns
+    -------
+    BifacialFactors
+        Without rear current, f_T, f_S and f_MR are 0, f_A is the given albedo, and a note says why.
+
+    References
+    ----------
+    PV Lighthouse, "Step-by-step guide to determine PVSyst bifacial inputs with SunSolve".
+    """
+    _checks.instance("rows", rows, Rows)
+    amps = devices(module_parameters, np.array(25.0))[..., PHOTO]  # per W/m²
+    if amps.ndim:
+        raise ValueError("module_parameters must be those of one module, not arrays")
+    _checks.instance("weather", weather, pd.DataFrame)
+    # A TMY's own dni_extra is an hour's mean, which falls to 0 at dawn and dusk.
+    weather = weather.drop(columns="dni_extra", errors="ignore")
+    cooling = temperature_model_parameters
+    climate = climate_at(
+        location,
+        weather,
+        albedo,
+        model,
+        0.0,
+        lambda wind: response.heating(
+            _FREE_STANDING if cooling is None else cooling, module_parameters, wind
+        ),
+    )
+    given, f_b = climate.given, rows.module.bifaciality
+    sun = pd.DataFrame({"zenith": given.zenith, "azimuth": given.azimuth}, given.times)
+    glass = response.default_iam(module_parameters) if iam is None else iam
+
+    def light_on(variant: Rows, ground: Any = given.albedo) -> Light:
+        return variant.irradiance(mount, sun, weather, ground, model, iam=glass)
+
+    def rear_current(variant: Rows, ground: Any = given.albedo) -> np.ndarray:
+        return amps * (f_b * _cells(light_on(variant, ground).back_face.effective)).mean(axis=1)
+
+    built = light_on(rows)
+    front, rear = _cells(built.front_face.effective), f_b * _cells(built.back_face.effective)
+    incident = _cells(built.front).mean(axis=1) + _cells(built.back).mean(axis=1)
+    # Run 2 omits the rear's current, not its heat.
+    temp_cell = climate.temp_air + climate.heating * incident
+    bare = rows._with_only()
+    opaque = bare._opaque()
+    as_built = amps * rear.mean(axis=1)
+    clear = rear_current(bare) if rows._elements else as_built
+    columns = [
+        {
+            "current_front": amps * front.mean(axis=1),
+            "current_rear": as_built,
+            **_powers(rows, module_parameters, front + rear, temp_cell),
+        },
+        _powers(rows, module_parameters, front, temp_cell),
+        {"current_rear": clear},
+        {"current_rear": clear if opaque == bare else rear_current(opaque)},
+        *({"current_rear": rear_current(opaque, grey)} for grey in _GREY_ALBEDOS),
+    ]
+    runs = tuple(pd.DataFrame(run, given.times) for run in columns)
+    if not (runs[0]["power_no_mismatch"] > 0).any():
+        raise ValueError("weather has no complete step with light on the modules")
+
+    alone = {
+        name: as_built if len(rows._elements) == 1 else rear_current(rows._with_only(name))
+        for name in rows._elements
+    }
+    return _result(runs, alone, f_b, given)
+
+
+def _cells(light: pd.DataFrame) -> np.ndarray:
+    return np.maximum(light.to_numpy(), 0)
+
+
+def _powers(
+    rows: Rows, parameters: Mapping[str, Any], light: np.ndarray, temp_cell: np.ndarray
+) -> dict[str, np.ndarray]:
+    """The tiers' mean power as wired, and with each cell at its own maximum [W]."""
+    total = light.sum(axis=1) + 0 * temp_cell
+    lit = total > 0
+    wired, ideal = 0 * total, 0 * total
+    if lit.any():
+        grid = rows._cell_grid(light[lit])
+        modules = grid.reshape(-1, 1, 1, *grid.shape[2:])
+        heat = np.repeat(temp_cell[lit], rows.modules_high)
+        found = Circuit(rows.module, parameters, modules, heat)._solve(cells_alone=True)
+        wired[lit] = found.points[:, 2:].prod(axis=1).reshape(grid.shape[:2]).mean(axis=1)
+        ideal[lit] = found.cells_alone.reshape(grid.shape[:2]).mean(axis=1)
+    return {"power": wired, "power_no_mismatch": ideal}
+
+
+def _result(
+    runs: tuple[pd.DataFrame, ...], alone: dict[str, np.ndarray], f_b: float, given: Conditions
+) -> BifacialFactors:
+    steps, daily, yearly = (
+        sunsolve.factors(runs, f_b, by, albedos=_GREY_ALBEDOS) for by in ("step", "day", "year")
+    )
+    known, ideal = steps["f_m"].notna(), runs[0]["power_no_mismatch"]
+    dhi = np.maximum(given.dhi, 0)
+    ghi = dhi + np.maximum(given.dni, 0) * np.maximum(cosd(given.zenith), 0)
+    sky = pd.DataFrame({"dhi": dhi, "ghi": ghi, "albedo": given.albedo}, given.times)
+    sky = sky.where(known, axis=0)
+    by_day = sky.groupby(sunsolve._days(given.times))
+    for table, light in ((steps, sky), (daily, by_day.mean())):
+        table["diffuse_fraction"] = light["dhi"] / light["ghi"]
+        # Where no ground light makes current, any albedo fits: keep the user's.
+        table["f_a"] = table["f_a"].fillna(light["albedo"])
+    if np.isnan(yearly["f_a"]):
+        yearly["f_a"] = (sky["albedo"] * ideal).sum() / ideal[known].sum()
+
+    worth = (ideal / (runs[0]["current_front"] + runs[0]["current_rear"])).where(known)
+    clear = (worth * runs[2]["current_rear"]).sum()
+    shading = {name: sunsolve.shading_factor((worth * i).sum(), clear) for name, i in alone.items()}
+
+    notes = []
+    if not f_b:
+        notes.append("The module is monofacial: leave PVsyst's bifacial model off.")
+    elif not runs[0]["current_rear"].sum():
+        notes.append("No light reaches the rear, so there is no rear mismatch.")
+    if missing := int((~known).sum()):
+        notes.append(f"Left out for missing weather: {missing:,} of {len(known):,} steps.")
+    if (days := int(daily["f_m"].count())) < 360:
+        notes.append(f"The weather covers {days} of a year's days.")
+    elements = pd.Series(shading, dtype=float, name="f_s")
+    return BifacialFactors(yearly, daily, steps, elements, runs, tuple(notes))
