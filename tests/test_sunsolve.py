@@ -65,7 +65,7 @@ def test_year_returns_the_energy_despite_heavy_front_mismatch():
     eta = np.array([400 / 11, 0, 190 / 5, 180 / 5])
     ideal = np.array([0.8, 0, 1, 0]) + np.array([4, 0, 2, 0]) * (year.f_a - 0.2)
     rear = ideal * (1 + year.f_t) * (1 - year.f_s) * (1 - year.f_mr)
-    assert eta @ ([10, 0, 4, 5] + rear) * (1 - year.f_mf) == approx(396 + 152 + 179)
+    assert eta @ (np.array([10, 0, 4, 5]) + rear) * (1 - year.f_mf) == approx(396 + 152 + 179)
 
 
 def test_a_missing_step_is_left_out_of_every_sum():

@@ -19,7 +19,7 @@ _PANELS = {
     "f_m": "Cell mismatch",
     "f_mr": "Rear mismatch",
 }
-_MONTH_STARTS = np.cumsum([1, *calendar.mdays[1:12]])
+_MONTH_STARTS = (1, 60, 121, 182, 244, 305)  # of every other month
 _LEAST_SPAN = 0.2  # [%] so that rounding in a constant factor is not drawn as a trend
 
 
@@ -57,7 +57,7 @@ def plot_bifacial_factors(result: BifacialFactors) -> "Figure":
             title = f"{name}: {percent(year)}"
             pair[0].set_title(title, loc="left", fontsize="medium", weight="bold")
         season, cloud = grid[-1]
-        season.set_xticks(_MONTH_STARTS[::2], calendar.month_abbr[1::2])
+        season.set_xticks(_MONTH_STARTS, calendar.month_abbr[1::2])
         season.set(xlim=(0, 367), xlabel="Day of the year")
         cloud.set(xlim=(0, 102), xlabel="Diffuse fraction (%)")
         figure.legend([dots, line], ["Day", "Year"], loc="outside upper right", ncols=2)
