@@ -124,6 +124,25 @@ def _queue(net: Network, slot: int, part: Any, currents: float, voltages: float)
     return True
 
 
+@inline
+def _queue_thinned(net: Network, slot: int, string: Any) -> bool:
+    """Like `_queue`, without the vertices that lie within the outline's error of a chord."""
+    state, kept = net.state[0], string.start
+    if state.vertices + string.end - string.start > len(net.current):
+        return False
+    net.spans[slot, 0] = state.vertices
+    _append(net, string.count * net.current[kept], net.voltage[kept])
+    for k in range(string.start + 1, string.end - 1):
+        rise, fall = net.current[k + 1] - net.current[kept], net.voltage[kept] - net.voltage[k + 1]
+        wide = rise > 0.5 * state.coarseness * abs(net.current[k])
+        if wide and fall > 0.5 * state.coarseness * state.top_voltage:
+            _append(net, string.count * net.current[k], net.voltage[k])
+            kept = k
+    _append(net, string.count * net.current[string.end - 1], net.voltage[string.end - 1])
+    net.spans[slot, 1] = state.vertices
+    return True
+
+
 @inner
 def _trace_submodule(net: Network, submodule: Any, backfeed: float) -> bool:
     weak, strong = net.branches[submodule.weak], net.branches[submodule.strong]
@@ -168,7 +187,12 @@ def trace(net: Network) -> bool:
         string.start, string.end = net.spans[0, 0], net.spans[0, 1]
         state.top_voltage = max(state.top_voltage, voltage_on(net, string, 0.0))
     for s in range(state.strings):
-        if not _queue(net, s, net.strings[s], net.strings[s].count, 1.0):
+        string = net.strings[s]
+        if state.margin == 0 and state.strings > 1:  # arcs need not be told apart
+            fits = _queue_thinned(net, s, string)
+        else:
+            fits = _queue(net, s, string, string.count, 1.0)
+        if not fits:
             return False
     fits = _combine(net, state.strings, False)
     state.start, state.end = net.spans[0, 0], net.spans[0, 1]

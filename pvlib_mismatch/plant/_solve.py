@@ -128,7 +128,7 @@ def solve_modules(net: Network, start: int, seen: Exposure, work: Bench, power: 
             for j in range(runs.starts[s], runs.starts[s + 1]):
                 run = runs.members[j]
                 unit = work.units[run.portrait]
-                beam, first = light_line(seen, unit, t, run), 0
+                beam, first = light_line(seen, unit, t, run, 1.0), 0
                 while first < run.modules:
                     count, shaded = light_stretch(seen, unit, t, run, first, beam, step)
                     total += count * _module_power(net, work, unit, shaded, step)

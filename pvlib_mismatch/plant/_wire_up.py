@@ -16,6 +16,7 @@ from .response import COLDEST, HOTTEST
 
 # Unshaded strings whose light differs by less than this many merging steps share one curve.
 _STRING_STEPS = 4.0
+_FAINT = 0.5  # merging steps
 
 
 class Exposure(NamedTuple):
@@ -89,10 +90,11 @@ def set_temperature(seen: Exposure, work: Bench, t: int, s: int) -> None:
 
 
 @inline
-def light_line(seen: Exposure, unit: Unit, t: int, run: Any) -> float:
-    """Put the light on a run's unshaded units in ``unit.line``; return the beam in it."""
+def light_line(seen: Exposure, unit: Unit, t: int, run: Any, sunny: float) -> float:
+    """Put a run's light, with the share `sunny` of the beam, in ``unit.line``; return that beam."""
     steps, k, portrait = seen.block.steps, run.table, run.portrait
     beam = (seen.tables[t, k, 0] * steps.visible[t] + seen.tables[t, k, 1]) * steps.clean[t]
+    beam *= sunny
     diffuse = seen.block.diffuse.both[t, seen.field.cluster[k]]
     for r in range(run.rows):
         unit.line[r * portrait, r * (1 - portrait)] = beam + diffuse[run.row + r] * steps.clean[t]
@@ -192,15 +194,24 @@ def take(net: Network, work: Bench, unit: Unit, shaded: bool, count: int, step: 
 
 
 @inline
+def _evenly_lit(seen: Exposure, t: int, s: int) -> bool:
+    """Whether a string has no shadow, or one so faint that it can be spread over all cells."""
+    lit = seen.strings.lit[t, s]
+    return seen.shade[t, s] == 0 or lit - seen.strings.shaded[t, s] < _FAINT * seen.merge * lit
+
+
+@inline
 def _add_string(net: Network, seen: Exposure, work: Bench, t: int, s: int) -> None:
     runs, step = seen.field.runs, seen.merge * seen.strings.lit[t, s]
+    even = _evenly_lit(seen, t, s)
+    sunny = 1 - seen.shade[t, s] if even else 1.0
     open_string(net, 1.0)
     set_temperature(seen, work, t, s)
     for j in range(runs.starts[s], runs.starts[s + 1]):
         run = runs.members[j]
         unit = work.units[run.portrait]
-        beam, units = light_line(seen, unit, t, run), run.modules * unit.per_module
-        first, unshaded = 0 if seen.shade[t, s] > 0 else units, units
+        beam, units = light_line(seen, unit, t, run, sunny), run.modules * unit.per_module
+        first, unshaded = units if even else 0, units
         while first < units:
             count, shaded = light_stretch(seen, unit, t, run, first, beam, step)
             first += count
@@ -214,10 +225,10 @@ def _add_string(net: Network, seen: Exposure, work: Bench, t: int, s: int) -> No
 
 @inline
 def _alike(seen: Exposure, t: int, s: int, other: int) -> bool:
-    """Whether two strings are unshaded, lie on their tables alike, and have nearly equal light."""
+    """Whether two strings are evenly lit, lie on their tables alike, and have nearly equal light."""
     runs, lit = seen.field.runs, seen.strings.lit
     a, b, size = runs.starts[s], runs.starts[other], runs.starts[s + 1] - runs.starts[s]
-    if seen.shade[t, s] > 0 or seen.shade[t, other] > 0 or runs.starts[other + 1] - b != size:
+    if not _evenly_lit(seen, t, other) or runs.starts[other + 1] - b != size:
         return False
     for j in range(size):
         one, two = runs.members[a + j], runs.members[b + j]
@@ -234,6 +245,8 @@ def wire_mppt(net: Network, seen: Exposure, work: Bench, t: int, mppt: int) -> N
     clear(net)
     for j in range(mppts.starts[mppt + 1] - mppts.starts[mppt]):
         s, place = mppts.members[mppts.starts[mppt] + j], 0
+        if not _evenly_lit(seen, t, s):
+            place = state.strings
         while place < state.strings and not _alike(seen, t, s, work.source[place]):
             place += 1
         work.place[j], work.weight[j] = place, 1.0

@@ -161,9 +161,9 @@ class Job:
             return None, self.settings.shading_table._string_shade(*angles)
         shining = (steps.dni + steps.circumsolar) * steps.visible > 0
         shadows = self.scene._shadows(steps.sun * shining[:, None], steps.rotations)
-        return shadows, self.scene._string_shade(
-            shadows, *self.strings, edge_for(self.module, self.settings.edge)
-        )
+        counted = self.settings.method == "regression"
+        edge = edge_for(self.module, self.settings.edge) if counted else None
+        return shadows, self.scene._string_shade(shadows, *self.strings, edge)
 
     def _network(self, strings: int, modules: int) -> network.Network:
         # Where light is merged, ranking near-equal peaks or finding last digits would buy nothing.

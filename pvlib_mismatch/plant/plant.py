@@ -229,7 +229,7 @@ class Plant:
         merge : float, default 0.08
             Exact method: light that differs by less than this share of a string's is merged.
             0 solves every distinct cell.
-        cluster_angle : float, default 2
+        cluster_angle : float, default 1.5
             Tables whose slopes differ by about this much share their diffuse light [degrees].
             0 gives each its own. Beam light is always each table's own.
         edge : float, optional

@@ -13,7 +13,7 @@ class Settings:
     method: str = "exact"
     module_level: bool = False
     merge: float = 0.08
-    cluster_angle: float = 2.0
+    cluster_angle: float = 1.5
     edge: float | None = None
     shading_table: ShadingTable | None = None
     coefficients: Coefficients | None = None

@@ -175,7 +175,7 @@ def string_cover(
 
     A run is (string, table, tier, first column, stop column). ``edges[table, 0 or 1]`` bounds
     the ``parts[table, 0 or 1]`` submodules of a module along u or v. `halves` is the
-    direction in which a table's modules are cut in half, or -1.
+    direction in which a table's modules are cut in half, or -1. An `edge` of NaN asks for area only.
     """
     for t in range(len(area)):
         for r in range(len(runs)):
@@ -196,6 +196,8 @@ def string_cover(
                 m0, m1 = int(pieces[p, 0] / pitch), int(pieces[p, 1] / pitch) + 1
                 for m in range(max(m0, columns[0]), min(m1, columns[1])):
                     area[t, string] += _area(pieces, p, m * pitch, m * pitch + size, v0, v1)
+            if np.isnan(edge):
+                continue
             least, most = marks.shape[1], 0
             for j in range(parts[k, 1]):
                 band = v0 + edges[k, 1, j] + edge, v0 + edges[k, 1, j + 1] - edge

@@ -305,15 +305,21 @@ class Scene:
         return cast.shadows(self._frames, self._faces, self._slopes, sun, rotations)
 
     def _string_shade(
-        self, shadows: Shadows, places: np.ndarray, string_starts: np.ndarray, edge: float = EDGE
+        self,
+        shadows: Shadows,
+        places: np.ndarray,
+        string_starts: np.ndarray,
+        edge: float | None = EDGE,
     ) -> np.ndarray:
         """Shaded shares by (step, string): of area, of submodules, and of paired submodules.
 
         A half-cut module's submodule is paired if the other half behind its diode is shaded too.
+        Without an `edge`, only the area is measured.
         """
         from . import cover
 
-        edge = max(self._checked_edge(edge), 1e-6)  # a shadow that only touches is none
+        # A shadow that only touches is none.
+        edge = np.nan if edge is None else max(self._checked_edge(edge), 1e-6)
         frames, (edges, parts) = self._frames, self._submodules
         runs = wiring.runs(places, string_starts)
         string, table, modules = runs[:, 0], runs[:, 1], runs[:, 4] - runs[:, 3]
@@ -341,7 +347,7 @@ class Scene:
 
     def _table_shade(self, shadows: Shadows) -> np.ndarray:
         """Shaded share of area, (steps, tables)."""
-        return self._string_shade(shadows, *self._whole_tables, 0.0)[0]
+        return self._string_shade(shadows, *self._whole_tables, None)[0]
 
     def _measure(
         self,
