@@ -321,3 +321,9 @@ def test_a_building_left_at_sea_level_is_pointed_out():
     shed = pm.building([(40, 0), (45, 0), (45, 5), (40, 5)], 10)
     with pytest.warns(UserWarning, match=r"obstacles\[0\].* base"):
         trackers(terrain=lambda x, y: 800 + 0 * x, obstacles=[shed])
+
+
+def test_tmy3_runs_as_pvlib_reads_it(weather):
+    path = resources.files("pvlib") / "data" / "723170TYA.CSV"
+    raw = pvlib.iotools.read_tmy3(path, coerce_year=1990)[0].shift(freq="-30min").loc[weather.index]
+    assert trackers().run(SITE, raw).dc.equals(trackers().run(SITE, weather).dc)

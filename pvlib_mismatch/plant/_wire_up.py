@@ -91,7 +91,7 @@ def set_temperature(seen: Exposure, work: Bench, t: int, s: int) -> None:
 
 @inline
 def light_line(seen: Exposure, unit: Unit, t: int, run: Any, sunny: float) -> float:
-    """Put a run's light, with the share `sunny` of the beam, in ``unit.line``; return that beam."""
+    """Put a run's light, with `sunny` of its beam, in ``unit.line``; return the beam."""
     steps, k, portrait = seen.block.steps, run.table, run.portrait
     beam = (seen.tables[t, k, 0] * steps.visible[t] + seen.tables[t, k, 1]) * steps.clean[t]
     beam *= sunny

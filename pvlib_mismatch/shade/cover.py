@@ -175,7 +175,7 @@ def string_cover(
 
     A run is (string, table, tier, first column, stop column). ``edges[table, 0 or 1]`` bounds
     the ``parts[table, 0 or 1]`` submodules of a module along u or v. `halves` is the
-    direction in which a table's modules are cut in half, or -1. An `edge` of NaN asks for area only.
+    direction in which a table's modules are cut in half, or -1. A NaN `edge` asks for area only.
     """
     for t in range(len(area)):
         for r in range(len(runs)):
