@@ -92,12 +92,11 @@ def conditions(solar_position: Any, weather: Any, albedo: Any, model: str) -> Co
     timed = isinstance(times, pd.DatetimeIndex)
     if model == "isotropic":
         dni_extra = np.zeros(len(times))
-    # TMY3's column of this name is a mean over the hour, 0 at night, and no use to a sky model.
-    elif "dni_extra" in weather and not (timed and np.nanmin(weather["dni_extra"]) < 1000):
+    elif "dni_extra" in weather:
         dni_extra = by_step("weather['dni_extra']", weather["dni_extra"], times, 0, 2000)
         # A TMY3 file gives the hour's mean, which falls to 0 as the sun sets.
         if (partial := dni_extra < _LEAST_EXTRA).any():
-            if not isinstance(times, pd.DatetimeIndex):
+            if not timed:
                 raise ValueError(f"weather['dni_extra'] must be {_LEAST_EXTRA} W/m² or more")
             dni_extra[partial] = _extra_radiation(times[partial])
     elif timed:
