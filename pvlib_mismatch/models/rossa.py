@@ -1,7 +1,8 @@
 """Rossa, Martínez-Moreno and Lorenzo (2021): mismatch as measured on operating arrays.
 
 "Experimental observations in mismatch losses in monofacial and bifacial PV generators",
-doi 10.1002/pip.3447. The paper works in percent; everything here is a fraction.
+doi 10.1002/pip.3447, and Rossa, Lorenzo and Martínez-Moreno (2018), "Observations in PV module
+operation voltage distribution along a PV array". They work in percent; all here is a fraction.
 """
 
 from typing import Any
@@ -12,12 +13,26 @@ from pvlib.bifacial import power_mismatch_deline
 
 from .. import _checks
 from ._arrays import numbers
+from ._operating_voltage import (
+    PowerCurve,
+    fit_loss_from_cv,
+    fit_power_curve,
+    loss_from_cv,
+    loss_from_voltages,
+    power_curve,
+)
 
 __all__ = [
+    "PowerCurve",
     "current_nonuniformity",
     "deline_loss",
+    "fit_loss_from_cv",
+    "fit_power_curve",
     "irradiance_nonuniformity",
+    "loss_from_cv",
+    "loss_from_voltages",
     "mean_absolute_difference",
+    "power_curve",
 ]
 
 _SENSOR_OFFSET = 50.0  # [W/m²] a reading further below zero is a fault code, not darkness
