@@ -1,5 +1,5 @@
 """Published closed forms, a module for each paper."""
 
-from . import rossa, sunsolve, sunveon
+from . import bucciarelli, rossa, sunsolve, sunveon
 
-__all__ = ["rossa", "sunsolve", "sunveon"]
+__all__ = ["bucciarelli", "rossa", "sunsolve", "sunveon"]
