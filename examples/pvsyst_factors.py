@@ -5,7 +5,6 @@ from importlib.resources import files
 import pvlib
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.studies import bifacial_factors
 
 module, parameters = pm.read_pan(files("pvlib_mismatch") / "data/synthetic_bifacial_560.PAN")
 weather, meta = pvlib.iotools.read_tmy3(files("pvlib") / "data/723170TYA.CSV", coerce_year=1990)
@@ -25,5 +24,5 @@ rows = pm.Rows(
 )
 mount = pvlib.pvsystem.SingleAxisTrackerMount(axis_azimuth=180, max_angle=55, gcr=rows.gcr)
 
-result = bifacial_factors(rows, parameters, mount, site, weather, albedo=0.25)
+result = pm.bifacial_factors(rows, parameters, mount, site, weather, albedo=0.25)
 print(result)

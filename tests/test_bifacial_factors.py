@@ -142,3 +142,34 @@ def test_the_example_prints_the_table_in_the_docs(capsys):
     printed = capsys.readouterr().out
     assert "Structure shading factor" in printed
     assert printed in (ROOT / "docs/bifacial.md").read_text(encoding="utf-8")
+
+
+def test_steps_that_a_sum_would_weight_wrongly_are_refused():
+    mixed = pd.concat([YEAR[:24], YEAR[24:48].resample("10min").ffill()])
+    with pytest.raises(ValueError, match=r"weather must .* 10 and 60 minutes"):
+        factors(weather=mixed)
+    with pytest.raises(ValueError, match="weather must hold each time once"):
+        factors(weather=pd.concat([YEAR[:24], YEAR[12:36]]))
+    runs = [run.reindex(mixed.index, method="ffill") for run in factors(weather=YEAR[:48]).runs]
+    with pytest.raises(ValueError, match="runs must have equally long steps"):
+        pm.models.sunsolve.factors(runs, 0.7)
+
+
+def test_a_wrong_clock_and_daily_means_are_noted():
+    assert "time zone" in str(factors(weather=DAYS.tz_localize(None).tz_localize("UTC")))
+    means = YEAR[:240].resample("D").mean().shift(freq="12h")
+    assert "hourly weather" in str(factors(weather=means))
+
+
+def test_tmy3_as_read_gives_the_factors_of_its_plain_columns():
+    raw = pvlib.iotools.read_tmy3(files("pvlib") / "data/723170TYA.CSV")[0]
+    raw = raw[raw.index.day == 15]
+    found = factors(weather=raw)
+    plain = factors(weather=raw.drop(columns="dni_extra"))
+    assert found.yearly.to_numpy() == approx(plain.yearly.to_numpy(), abs=1e-4)
+    assert len(found.notes) == 1  # part of a year
+
+
+def test_dc_power_refuses_f_mr_in_percent():
+    with pytest.raises(ValueError, match="not a percentage"):
+        pm.models.sunsolve.dc_power(1000, 100, 0.2, 0.7, f_mr=10)

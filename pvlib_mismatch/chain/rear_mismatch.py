@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import _checks
 from ..light import Rows
+from ..models import sunsolve
 from ..models.rossa import deline_loss
 from . import brought_light, rear_profile
 from .array_run import ArrayRun
@@ -142,7 +143,7 @@ class RearMismatch(Hook):
         # A single step with little rear light can rightly pass 1.
         if (np.abs(values) >= 1).sum() > len(values) / 2:
             raise ValueError("f_mr is a fraction, not a percentage: most of its values reach 1")
-        return values / bifaciality if self.before_7_4_6 else values
+        return values / sunsolve._convention(bifaciality, self.before_7_4_6)
 
     def _spreads(
         self,

@@ -30,6 +30,7 @@ __all__ = [
 ]
 
 _FAINT = 1e-3  # below this share of the current, the rear's effect on mismatch is noise
+_STRETCH = 8  # this many equal intervals in a row are a step length, not gaps
 _POWERS = ("power", "power_no_mismatch")
 _COLUMNS = (("current_front", "current_rear", *_POWERS), _POWERS, *[("current_rear",)] * 4)
 
@@ -127,7 +128,7 @@ def rear_mismatch_factor(
             "give before_7_4_6=True and bifaciality together, or neither: only PVsyst before "
             "7.4.6 has the bifaciality in f_MR"
         )
-    scale = _checks.fraction("bifaciality", bifaciality) if before_7_4_6 else 1.0
+    scale = _convention(bifaciality, before_7_4_6)
     both, alone = numbers("f_m", f_m, -1, 1), numbers("f_mf", f_mf, -1, 1)
     front, rear = _amounts(current_front=current_front, current_rear=current_rear)
     common_shape(f_m=both, f_mf=alone, current_front=front, current_rear=rear)
@@ -198,6 +199,9 @@ def dc_power(
     f_b = _checks.fraction("bifaciality", bifaciality)
     on_front, on_rear = _amounts(front=front, rear=rear)
     eta, uneven = shares("efficiency", efficiency), numbers("f_mr", f_mr)
+    # Among many steps, one with little rear light can rightly pass 1.
+    if uneven.ndim == 0 and abs(uneven) > 1:
+        raise ValueError(f"f_mr is a fraction, not a percentage: it is {uneven:g}")
     given = {"f_bs": f_bs, "f_m1": f_m1, "f_m2": f_m2}
     losses = {name: numbers(name, loss, -1, 1) for name, loss in given.items()}
     common_shape(front=on_front, rear=on_rear, efficiency=eta, f_mr=uneven, **losses)
@@ -244,6 +248,7 @@ def factors(
     f_b = _checks.fraction("bifaciality", bifaciality)
     table = _joined(runs)
     if by != "step":
+        _require_equal_steps("runs", table.index)
         table = _sums(table, by)
     front, rear = table["current_front", 1], table["current_rear"]
     f_m, f_mf = (mismatch_factor(*(table[name, run] for name in _POWERS)) for run in (1, 2))
@@ -261,10 +266,15 @@ def factors(
             "f_m": f_m,
             "f_mf": f_mf,
             "f_mr": f_mr,
-            "f_mr_before_7_4_6": f_b * f_mr,
+            "f_mr_before_7_4_6": _convention(f_b, before_7_4_6=True) * f_mr,
         }
     )
     return found.iloc[0].rename(None) if by == "year" else found
+
+
+def _convention(bifaciality: float | None, before_7_4_6: bool) -> float:
+    """f_MR in the given convention, over f_MR from PVsyst 7.4.6 on (Eqs. 4 and 5)."""
+    return _checks.fraction("bifaciality", bifaciality) if before_7_4_6 else 1.0
 
 
 def _joined(runs: Sequence[pd.DataFrame]) -> pd.DataFrame:
@@ -293,6 +303,24 @@ def _sums(table: pd.DataFrame, by: str) -> pd.DataFrame:
     if by == "year":
         return table.sum(min_count=1).to_frame().T
     return table.groupby(_days(table.index)).sum(min_count=1)
+
+
+def _require_equal_steps(name: str, times: pd.Index) -> None:
+    """Refuse times that a plain sum would weight wrongly. Gaps and a TMY's mixed years pass."""
+    if not isinstance(times, pd.DatetimeIndex):
+        return
+    if times.has_duplicates:
+        raise ValueError(f"{name} must hold each time once: {times[times.duplicated()][0]} repeats")
+    minutes = np.asarray(times.sort_values().diff()[1:] / pd.Timedelta("1min"))
+    if len(minutes) < _STRETCH:
+        return
+    stretches = np.lib.stride_tricks.sliding_window_view(minutes, _STRETCH)
+    lengths = np.unique(stretches[np.ptp(stretches, axis=1) == 0, 0])
+    if len(lengths) > 1 and lengths[1] < 24 * 60:
+        raise ValueError(
+            f"{name} must have equally long steps, not both {lengths[0]:g} and {lengths[1]:g} "
+            "minutes: resample to one length"
+        )
 
 
 def _days(times: pd.Index) -> pd.DatetimeIndex:

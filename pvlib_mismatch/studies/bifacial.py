@@ -21,6 +21,8 @@ from ..plant.climate import climate_at
 from ..plant.plant import _FREE_STANDING
 
 _GREY_ALBEDOS = (0.3, 0.2)
+_NIGHT_ZENITH = 98.0  # [degrees] further down than the sun moves in half an hour
+_STRAY_BEAM = 0.02  # share of the DNI
 _DIALOG = {
     "Ground albedo": "f_a",
     "Shed transparent fraction": "f_t",
@@ -139,9 +141,6 @@ def bifacial_factors(
     amps = devices(module_parameters, np.array(25.0))[..., PHOTO]  # per W/m²
     if amps.ndim:
         raise ValueError("module_parameters must be those of one module, not arrays")
-    _checks.instance("weather", weather, pd.DataFrame)
-    # A TMY's own dni_extra is an hour's mean, which falls to 0 at dawn and dusk.
-    weather = weather.drop(columns="dni_extra", errors="ignore")
     cooling = temperature_model_parameters
     climate = climate_at(
         location,
@@ -153,6 +152,7 @@ def bifacial_factors(
             _FREE_STANDING if cooling is None else cooling, module_parameters, wind
         ),
     )
+    sunsolve._require_equal_steps("weather", weather.index)
     given, f_b = climate.given, rows.module.bifaciality
     sun = pd.DataFrame({"zenith": given.zenith, "azimuth": given.azimuth}, given.times)
     glass = response.default_iam(module_parameters) if iam is None else iam
@@ -248,4 +248,18 @@ def _result(
     if (days := int(daily["f_m"].count())) < 360:
         notes.append(f"The weather covers {days} of a year's days.")
     elements = pd.Series(shading, dtype=float, name="f_s")
-    return BifacialFactors(yearly, daily, steps, elements, runs, tuple(notes))
+    return BifacialFactors(yearly, daily, steps, elements, runs, (*notes, *_clock_notes(given)))
+
+
+def _clock_notes(given: Conditions) -> list[str]:
+    """Signs that the sun at the stamps is not the one that made the weather."""
+    notes = []
+    beam = np.fmax(given.dni, 0)
+    if (stray := beam[given.zenith > _NIGHT_ZENITH].sum()) > _STRAY_BEAM * beam.sum():
+        notes.append(
+            f"{100 * stray / beam.sum():.0f} % of the DNI comes at night: check the weather's "
+            "time zone and the longitude's sign."
+        )
+    if pd.DatetimeIndex(given.times).sort_values().diff().min() > pd.Timedelta("3h"):
+        notes.append("Steps of over 3 hours miss the sun's path: use hourly weather.")
+    return notes
