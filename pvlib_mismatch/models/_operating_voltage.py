@@ -24,7 +24,7 @@ _PRINTED_CURVES = {
 }
 CURVE_NAMES = ("typical", *_PRINTED_CURVES)
 _PRINTED_CV = {"monofacial": (0.002, 0.17), "bifacial": (0.02, 0.06)}
-# A round-figure 72-cell crystalline silicon module of 374 W, with a fill factor of 0.78.
+# A round-figure 72-cell crystalline silicon module of 373 W, with a fill factor of 0.78.
 _TYPICAL = {
     "alpha_sc": 0.005,
     "a_ref": 1.85,

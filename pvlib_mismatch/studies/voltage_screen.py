@@ -1,0 +1,135 @@
+"""Which readings and instants of a voltage log can be used: dead channels and Rossa's filters."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..models._arrays import numbers
+
+_NO_READING = 0.1  # of the log's usual voltage: an open lead or a stopped logger
+_STUCK_READINGS = 12  # equal readings, all day, before a channel counts as stuck...
+_STUCK_SWING = 0.02  # ...while the array's voltage moves by this share
+_MOST_IRRADIANCE = 2000.0  # [W/m²] more is a fault code
+
+
+@dataclass(frozen=True, eq=False)
+class Screened:
+    """The rows of a log that pass every filter, and what was learnt from the others."""
+
+    rows: np.ndarray  # positions in the log
+    voltages: np.ndarray  # (rows, modules), NaN where a channel is dead for the day
+    removed: pd.Series
+    modules: pd.DataFrame
+
+
+def channels(log: pd.DataFrame, quantity: str, exclude: Collection[str] = ()) -> dict[str, str]:
+    """The column of each module that has a ``<quantity> <name>`` column."""
+    prefix = f"{quantity} "
+    found = {c[len(prefix) :]: c for c in log if isinstance(c, str) and c.startswith(prefix)}
+    return {name: column for name, column in found.items() if name not in exclude}
+
+
+def flag(log: pd.DataFrame, name: str) -> np.ndarray:
+    """A true-or-false column; false where it is absent or empty."""
+    if name not in log:
+        return np.zeros(len(log), bool)
+    return numbers(f"the log's {name} column", log[name], 0, 1) > 0
+
+
+def local_days(times: pd.Index) -> pd.DatetimeIndex:
+    """Each stamp's date. Without a zone, since some zones skip midnight when clocks change."""
+    return pd.DatetimeIndex(times).tz_localize(None).normalize()
+
+
+def screen(
+    log: pd.DataFrame, columns: dict[str, str], min_irradiance: float, band: float
+) -> Screened:
+    """Apply the filters in turn. An instant is counted under the first that it fails."""
+    light = numbers("the log's poa_global column", log["poa_global"])
+    failures = {
+        "no irradiance reading": ~np.isfinite(light) | (light > _MOST_IRRADIANCE),
+        "low irradiance": (light < min_irradiance) | (light <= 0),
+        "shaded": flag(log, "shaded"),
+    }
+    passing, removed = np.ones(len(log), bool), {}
+    for name, failed in failures.items():
+        removed[name] = int((passing & failed).sum())
+        passing &= ~failed
+    rows = np.flatnonzero(passing)
+    if not rows.size:
+        raise _nothing_left(removed, "Is poa_global in W/m²?")
+
+    volts = np.column_stack([numbers(f"column {c!r}", log[c])[rows] for c in columns.values()])
+    volts[~((volts > 1) & np.isfinite(volts))] = np.nan
+    if np.isnan(volts).all():
+        raise ValueError("no module reads above 1 V in daylight: voltages must be positive volts")
+    volts[volts < _NO_READING * np.nanmedian(_row_median(volts))] = np.nan
+    day = pd.factorize(local_days(log.index[rows]))[0]
+    dead_by_day = _dead_by_day(volts, day)
+    dead = dead_by_day[day]
+    volts[dead] = np.nan
+
+    whole = (np.isnan(volts) == dead).all(axis=1) & ((~dead).sum(axis=1) >= 2)
+    removed["missing voltage"] = int((~whole).sum())
+    rows, volts, day = rows[whole], volts[whole], day[whole]
+    if not rows.size:
+        raise _nothing_left(removed, "Two or more modules must be read at the same instants.")
+
+    offset = volts / _row_median(volts)[:, None] - 1
+    outside = np.abs(offset) > band + 1e-12
+    modules = _module_table(offset, outside, day, pd.Index(list(columns), name="module"))
+    # A day on which nothing was read is the logger's gap, not any one channel's.
+    modules["dead_days"] = dead_by_day[~dead_by_day.all(axis=1)].sum(axis=0)
+    inside = ~outside.any(axis=1)
+    removed["outside the band"] = int((~inside).sum())
+    if not inside.any():
+        worst = modules["outside_band"].idxmax()
+        raise _nothing_left(
+            removed,
+            f"Module {worst!r} runs at {modules.at[worst, 'deviation']:+.1%} from the median: "
+            "exclude it, or widen the band.",
+        )
+    return Screened(rows[inside], volts[inside], pd.Series(removed, name="instants"), modules)
+
+
+def _nothing_left(removed: dict[str, int], advice: str) -> ValueError:
+    counts = ", ".join(f"{name}: {count}" for name, count in removed.items() if count)
+    return ValueError(f"no instant of the log passes the filters ({counts}). {advice}")
+
+
+def _row_median(values: np.ndarray) -> np.ndarray:
+    """As ``nanmedian`` along rows, but quick, and silent on a row of NaN."""
+    ordered, count = np.sort(values, axis=1), (~np.isnan(values)).sum(axis=1)
+    row = np.arange(len(values))
+    return (ordered[row, (count - 1) // 2] + ordered[row, count // 2]) / 2
+
+
+def _dead_by_day(volts: np.ndarray, day: np.ndarray) -> np.ndarray:
+    """(days, modules): the channel gave no reading that day, or only ever the same one."""
+    days = pd.DataFrame(volts, copy=False).groupby(day)
+    count, high = days.count().to_numpy(), days.max().to_numpy()
+    swing = 1 - days.min().to_numpy() / high
+    moving = _row_median(swing)[:, None] > _STUCK_SWING
+    return (count == 0) | ((swing == 0) & (count >= _STUCK_READINGS) & moving)
+
+
+def _module_table(
+    offset: np.ndarray, outside: np.ndarray, day: np.ndarray, names: pd.Index
+) -> pd.DataFrame:
+    """Judged before the band filter, which would hide the very modules that stand out most."""
+    daily = pd.DataFrame(offset, columns=names, copy=False).groupby(day).median()
+    deviation, days = daily.median(), daily.count()
+    persistence = (daily * deviation > 0).sum() / days
+    robust_sigma = 1.4826 * (deviation - deviation.median()).abs().median()
+    far = deviation.abs() > max(3 * robust_sigma, 0.005)
+    return pd.DataFrame(
+        {
+            "deviation": deviation,
+            "persistence": persistence,
+            "stands_out": far & (persistence >= 0.8) & (days >= 3),
+            "outside_band": outside.sum(axis=0) / pd.Series((~np.isnan(offset)).sum(axis=0), names),
+            "days": days,
+        }
+    )

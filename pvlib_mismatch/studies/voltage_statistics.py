@@ -1,0 +1,113 @@
+"""From module voltages to losses by instant, by period and by year."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..models.rossa import PowerCurve
+from .voltage_screen import local_days
+
+FEW_MODULES = 0.8  # with a smaller share of the modules, an instant is of a subset
+TREND_MONTHS = 12
+_LEAST_OVERLAP, _MOST_OVERLAP = 30, 5000  # instants that calibrate a subset
+
+
+@dataclass(frozen=True)
+class Trend:
+    """Yearly growth of the loss, as a fraction of power: 0.0004 is 0.04 points a year.
+
+    `low` and `high` bound the 95 % confidence interval of `slope`. `level` is the line's value
+    at the first month, without the seasons.
+    """
+
+    slope: float
+    standard_error: float
+    low: float
+    high: float
+    level: float
+
+
+def loss_and_cv(volts: np.ndarray, curve: PowerCurve) -> tuple[np.ndarray, np.ndarray]:
+    """MML and CV of each row, over the modules that it has."""
+    deviation = volts / np.nanmean(volts, axis=1, keepdims=True) - 1
+    return np.nanmean(curve.loss(deviation), axis=1), np.sqrt(np.nanmean(deviation**2, axis=1))
+
+
+def weighted(instant: pd.DataFrame) -> float:
+    """The irradiance-weighted MML; NaN of no instants."""
+    if instant.empty:
+        return np.nan
+    return float(np.average(instant["mml"], weights=instant["poa_global"]))
+
+
+def by_period(instant: pd.DataFrame, *, monthly: bool) -> pd.DataFrame:
+    """Irradiance-weighted means (Eqs. 12 and 13), labelled by each period's first date."""
+    days, light = local_days(instant.index), instant["poa_global"]
+    key = (days.to_period("M").to_timestamp() if monthly else days).rename("date")
+    sums = instant[["mml", "cv_voltage"]].mul(light, axis=0).groupby(key).sum()
+    weights = light.groupby(key)
+    return sums.div(weights.sum(), axis=0).assign(instants=weights.size())
+
+
+def years_since_first(dates: pd.Index) -> np.ndarray:
+    """Years from the first of some months to each."""
+    months = pd.DatetimeIndex(dates).to_period("M").asi8
+    return (months - months[0]) / 12
+
+
+def yearly_trend(monthly: pd.DataFrame) -> Trend | None:
+    """A line and a yearly wave through the monthly MML, so that seasons do not pass for age."""
+    if len(monthly) < TREND_MONTHS:
+        return None
+    years = years_since_first(monthly.index)
+    angle = 2 * np.pi * years
+    # A month of a few instants is noisy, but no month counts for more than a usual one.
+    weight = np.sqrt(np.minimum(monthly["instants"] / monthly["instants"].median(), 1)).to_numpy()
+    design = np.column_stack([np.ones_like(years), years, np.sin(angle), np.cos(angle)])
+    design *= weight[:, None]
+    values, inverse = monthly["mml"].to_numpy() * weight, np.linalg.pinv(design)
+    fit = inverse @ values
+    left = values - design @ fit
+    freedom = len(years) - np.linalg.matrix_rank(design)
+    # Neighbouring months err alike, so they hold less information than their number says.
+    alike = np.clip(left[1:] @ left[:-1] / (left @ left or 1), 0, 0.9)
+    variance = left @ left / freedom * (inverse[1] @ inverse[1]) * (1 + alike) / (1 - alike)
+    slope, error = float(fit[1]), float(np.sqrt(variance))
+    reach = float(special.stdtrit(freedom, 0.975)) * error
+    return Trend(slope, error, slope - reach, slope + reach, float(fit[0]))
+
+
+def extend_subsets(
+    instant: pd.DataFrame, volts: np.ndarray, names: pd.Index, curve: PowerCurve
+) -> pd.DataFrame:
+    """Scale, in `instant`, the values from a few modules to the array's. A row for each subset.
+
+    Each subset is compared with the array at instants when both were read.
+    """
+    few = instant["modules"].to_numpy() < FEW_MODULES * instant["modules"].max()
+    present, full, partial = ~np.isnan(volts), np.flatnonzero(~few), np.flatnonzero(few)
+    full = full[:: -(-len(full) // _MOST_OVERLAP)]
+    light = instant["poa_global"].to_numpy()
+    mml, cv = (instant[name].to_numpy(copy=True) for name in ("mml", "cv_voltage"))
+    extended, table = np.zeros(len(instant), bool), []
+    patterns = pd.DataFrame(np.packbits(present[partial], axis=1))
+    for positions in patterns.groupby(list(patterns)).indices.values():
+        rows = partial[positions]
+        subset = present[rows[0]]
+        both = full[present[full][:, subset].all(axis=1)]
+        if len(both) < _LEAST_OVERLAP:
+            continue
+        own_mml, own_cv = loss_and_cv(volts[both][:, subset], curve)
+        if own_mml.max() < 1e-12:
+            continue
+        slope = own_cv @ cv[both] / (own_cv @ own_cv)
+        # The loss has its own factor: the square of a regression's slope falls short of it.
+        factor = light[both] @ mml[both] / (light[both] @ own_mml)
+        varies = own_cv.std() > 0 and cv[both].std() > 0
+        r_squared = np.corrcoef(own_cv, cv[both])[0, 1] ** 2 if varies else np.nan
+        mml[rows], cv[rows], extended[rows] = factor * mml[rows], slope * cv[rows], True
+        table.append((tuple(names[subset]), len(rows), slope, r_squared, factor))
+    instant["mml"], instant["cv_voltage"], instant["extended"] = mml, cv, extended
+    return pd.DataFrame(table, columns=["modules", "instants", "slope", "r_squared", "mml_factor"])
