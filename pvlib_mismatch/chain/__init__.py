@@ -3,8 +3,19 @@
 from .ledger import loss_table
 from .losses import Losses
 from .mismatch_chain import MismatchChain
+from .module_spread import ModuleSpread
+from .operating_voltage import OperatingVoltage
 from .rear_mismatch import RearMismatch
 from .row_shading import RowShading
 from .scene_shading import SceneShading
 
-__all__ = ["Losses", "MismatchChain", "RearMismatch", "RowShading", "SceneShading", "loss_table"]
+__all__ = [
+    "Losses",
+    "MismatchChain",
+    "ModuleSpread",
+    "OperatingVoltage",
+    "RearMismatch",
+    "RowShading",
+    "SceneShading",
+    "loss_table",
+]

@@ -34,6 +34,11 @@ class ArrayRun:
         dc = self.result("dc")
         return np.array(dc["p_mp"] if dc.ndim == 2 else dc, dtype=float)
 
+    def plane_irradiance(self) -> np.ndarray:
+        """``poa_global`` or, where the run has none, the effective irradiance [W/m²]."""
+        poa = np.asarray(self.result("total_irrad").get("poa_global", np.nan), dtype=float)
+        return np.where(np.isnan(poa), self.values("effective_irradiance"), poa)
+
     def set_dc(self, dc: Any) -> None:
         results, k = self.chain.results, self.position
         packed = isinstance(results.dc, tuple)

@@ -9,6 +9,7 @@ from pvlib.modelchain import ModelChain
 
 from .array_run import ArrayRun, array_runs
 from .ledger import Ledger
+from .overlaps import check_overlaps
 
 Ratio = float | np.ndarray
 
@@ -44,6 +45,7 @@ class Hook(ABC):
         for run, counted in zip(runs, ledger.counted, strict=True):
             if (effect := self._effect(run, frozenset(counted))) is not None:
                 refuse_twice(type(self).__name__, counted & effect.power.keys())
+                check_overlaps(run, counted, effect.power.keys())
                 effects[run.position] = effect
         for name in dict.fromkeys(name for effect in effects.values() for name in effect.power):
             takers = [k for k, effect in effects.items() if name in effect.power]

@@ -35,7 +35,8 @@ class Losses:
     ``"pvwatts"`` takes the system's ``losses_parameters`` off power and current. Unlike
     pvlib's own model it leaves the voltage, which the inverter reads. Its defaults include
     3 % for shading and 2 % for mismatch, which overlap with the losses computed here: set
-    ``losses_parameters={"shading": 0, "mismatch": 0}``, or to what the hooks leave out.
+    ``losses_parameters={"shading": 0, "mismatch": 0}``, or to what the hooks leave out. A run
+    warns if an overlapping default is left in.
     """
 
     models: tuple[Model, ...]

@@ -19,6 +19,7 @@ from .electrical import WIRINGS, Response
 from .hook import Effect, apply, ratio
 from .ledger import Ledger
 from .losses import Losses
+from .module_spread import ModuleSpread
 from .rear_mismatch import RearMismatch
 from .row_shading import (
     ENGINES,
@@ -54,6 +55,8 @@ class MismatchChain(ModelChain):
     rows : Rows, or a sequence of Rows or None
         The field: one for all arrays, or one for each, with None for an array without shade
         or rear light.
+    spread : ModuleSpread, optional
+        Adds ``module_mismatch``, before the losses of ``losses_model``.
     wiring, engine
         As for `RowShading`.
     **kwargs
@@ -66,11 +69,15 @@ class MismatchChain(ModelChain):
         location: Location,
         rows: RowsPerArray,
         *,
+        spread: ModuleSpread | None = None,
         wiring: str = "along",
         engine: str = "native",
         **kwargs: Any,
     ) -> None:
         self.rows = checked_rows(rows)
+        if spread is not None:
+            _checks.instance("spread", spread, ModuleSpread)
+        self.spread = spread
         self.wiring = _checks.choice("wiring", wiring, WIRINGS)
         self.engine = _checks.choice("engine", engine, ENGINES)
         super().__init__(system, location, **kwargs)
@@ -150,6 +157,8 @@ class MismatchChain(ModelChain):
         self.dc_ohmic_model()
         ledger.record_change(self, "dc_ohmic")
         ledger.publish(self)
+        if self.spread is not None:
+            self.spread(self)
         self.losses_model()
         self.ac_model()
         return self

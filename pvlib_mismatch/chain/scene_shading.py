@@ -21,12 +21,14 @@ from ..plant import Plant, response
 from ..plant.climate import Climate
 from ..plant.result import stage_powers
 from ..plant.settings import Settings
+from ..plant.spread import LOSS
 from ..plant.year import simulate
 from ..shade import Scene, ShadingTable
 from ..shade.table import pose
 from . import sky
 from .array_run import ArrayRun, require_sun
 from .hook import Effect, Hook, ratio, refuse_twice
+from .module_spread import curve_in
 from .row_shading import FRONT_LOSSES
 
 Site = Scene | Plant
@@ -54,7 +56,8 @@ class SceneShading(Hook):
     scene : Scene or Plant, or a sequence of them or None
         One for all arrays, or one for each, with None for an unshaded array. A Scene is cut into
         strings of the array's ``modules_per_string``. Of a Plant, the scene, strings, MPPTs and
-        structure are used; the chain supplies the rest.
+        structure are used; the chain supplies the rest. Its ``spread``, if it has one, adds
+        ``module_mismatch``.
     method : {"exact", "regression"}, default "exact"
         As in `Plant.run`.
     strings_per_mppt : int, optional
@@ -124,7 +127,11 @@ class SceneShading(Hook):
             _compare_mounts(run, plant.scene, climate.given, steps)
             series, _ = simulate(plant._job(self._settings(), 0.0, model), climate, None)
             ratios[:, steps] = _ratios(series)
-        return Effect(dict(zip(_LOSSES, ratios[:-1], strict=True)), v_mp=ratios[-1])
+        kept = dict(zip(_LOSSES, ratios[:-1], strict=True))
+        if plant.spread is not None:
+            light = run.chain.results.times, run.plane_irradiance()
+            kept[LOSS] = 1 - plant._spread_loss(curve_in(run), *light, self.module_level)
+        return Effect(kept, v_mp=ratios[-1])
 
 
 def _ratios(series: pd.DataFrame) -> np.ndarray:

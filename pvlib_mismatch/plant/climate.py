@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from pvlib import irradiance
 from pvlib.location import Location
 
 from .. import _checks
@@ -50,6 +51,15 @@ def climate_at(
     given = inputs.conditions(sun, weather, albedo, model)
     clean = 1 - inputs.by_step("soiling", soiling, times, 0, 1)
     return Climate(given, model, temp_air, heating(wind), clean, np.ones(len(times)))
+
+
+def plane_irradiance(given: inputs.Conditions, mount: Any) -> np.ndarray:
+    """Beam and isotropic sky light on a mount's plane, for what needs no better [W/m²]."""
+    sun = [pd.Series(angle, given.times) for angle in (given.zenith, given.azimuth)]
+    plane = mount.get_orientation(*sun)
+    tilt = plane["surface_tilt"]
+    beam = irradiance.beam_component(tilt, plane["surface_azimuth"], *sun, given.dni)
+    return np.asarray(beam + irradiance.isotropic(tilt, given.dhi), dtype=float)
 
 
 def derate_series(derates: Mapping[str, Any] | None, times: pd.Index) -> dict[str, np.ndarray]:

@@ -20,12 +20,13 @@ from ..module import Module
 from ..shade import Scene, ShadingTable
 from . import cautions, clusters, response
 from .block import Field
-from .climate import climate_at, derate_series
+from .climate import climate_at, derate_series, plane_irradiance
 from .grid import grid_tables
 from .inverter import Inverter
 from .job import Job
 from .result import PlantResult, collect, stage_powers
 from .settings import Settings, edge_for
+from .spread import LOSS, Curve, Spread, curve_of
 from .wiring import Grouping, Groups, Strings, grouped, runs, string_places
 from .year import simulate
 
@@ -80,6 +81,8 @@ class Plant:
         Ohmic loss at standard test conditions [fraction].
     structure : dict, optional
         Arguments of `Rows` that tables lack, such as ``torque_tube``, for the diffuse light.
+    spread : ModuleSpread, optional
+        Adds ``module_mismatch`` for these strings and MPPTs, before the inverter.
     """
 
     scene: Scene
@@ -95,6 +98,7 @@ class Plant:
     iam: Iam | None = None
     wiring_loss: float = 0.0
     structure: Mapping[str, Any] = field(default_factory=dict)
+    spread: Spread | None = None
 
     def __post_init__(self) -> None:
         _checks.instance("scene", self.scene, Scene)
@@ -103,6 +107,11 @@ class Plant:
                 raise ValueError(f"table {k} has another module than table 0: make a Plant of each")
         if self.iam is not None and not callable(self.iam):
             raise TypeError(f"iam must be a function such as pvlib.iam.physical, not {self.iam!r}")
+        if self.spread is not None:
+            if not isinstance(self.spread, Spread):
+                raise TypeError(f"spread must be a ModuleSpread, not {self.spread!r}")
+            if self.spread.modules_per_string or self.spread.strings_per_mppt:
+                raise ValueError("spread has string sizes, but a Plant has its own: leave them out")
         if unknown := set(self.structure) - set(_STRUCTURE):
             raise ValueError(f"structure takes {', '.join(_STRUCTURE)}, not {', '.join(unknown)}")
         _checks.settle(self, wiring_loss=_checks.fraction("wiring_loss", self.wiring_loss))
@@ -249,6 +258,13 @@ class Plant:
         )
         climate = climate_at(location, weather, albedo, model, soiling, self._heating)
         losses = derate_series(derates, climate.given.times)
+        if self.spread is not None:
+            if LOSS in losses:
+                raise ValueError(f"derates would count {LOSS} twice: the plant has a spread")
+            mount = self.scene._mounts[np.bincount(self.scene._frames.mount).argmax()]
+            light = climate.given.times, plane_irradiance(climate.given, mount)
+            curve = curve_of(self.module_parameters)
+            losses = {LOSS: self._spread_loss(curve, *light, module_level), **losses}
         kept = np.prod([climate.kept, *(1 - loss for loss in losses.values())], axis=0)
         job = self._job(settings, self.module.bifaciality)
         series, sums = simulate(job, climate._replace(kept=kept), self._iam, executor, progress)
@@ -294,6 +310,16 @@ class Plant:
     @cached_property
     def _iam(self) -> Iam:
         return self.iam or response.default_iam(self.module_parameters)
+
+    def _spread_loss(
+        self, curve: Curve, times: pd.Index, light: np.ndarray, module_level: bool
+    ) -> np.ndarray:
+        """The mean over the MPPTs. Modules held at their own maxima lose nothing."""
+        if self.spread is None or module_level:
+            return np.zeros(len(times))
+        strings = self._mppts.sizes
+        lengths = self._mppts.total(self._strings.sizes) / strings
+        return self.spread._loss(curve, lengths, strings, times, light)
 
     def _heating(self, wind: np.ndarray) -> np.ndarray:
         given = self.temperature_model_parameters

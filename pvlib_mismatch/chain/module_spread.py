@@ -1,0 +1,100 @@
+"""Module-to-module mismatch as a ModelChain's losses model."""
+
+import warnings
+from collections.abc import Set
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ..plant.spread import LOSS, Curve, Spread, curve_of
+from ..studies.ageing import ageing_mismatch
+from .array_run import ArrayRun
+from .hook import Effect, Hook
+
+_LARGEST_MODULE, _TYPICAL_MODULE = 1000.0, 400.0  # [W]
+_TYPICAL_STRING = 20
+_MANY_STRINGS = 10_000  # so that the median loss is the mean
+_ageing_table = lru_cache(maxsize=64)(ageing_mismatch)
+
+
+class ModuleSpread(Spread, Hook):
+    """A ``losses_model`` for the mismatch among unequal modules, placed at random.
+
+    The loss table gains ``module_mismatch``: Bucciarelli's loss for each array's strings, plus
+    ageing and uneven temperature. It lowers power and current, not voltage. `MismatchChain`
+    and `Plant` take the same object as ``spread``. Give exactly one of the first three inputs.
+
+    Parameters
+    ----------
+    cv_current, cv_voltage : float
+        Standard deviation over mean of the new modules' ``i_mp`` and ``v_mp``. One left out is 0.
+    flash_list : DataFrame
+        A row for each module, with ``i_mp`` and ``v_mp``, and optionally ``i_sc`` and ``v_oc``.
+    power_tolerance : float or (float, float)
+        0.03 for ±3 %, or ``(0, 0.03)`` for 0 to +3 %. Power is taken as spread evenly over that
+        range, and all of the spread as current.
+    age : float or Series, default 0
+        Years in operation.
+    commissioned : date, optional
+        Instead of `age`, which then runs with the weather's times.
+    degradation : float, default 0.005
+        Mean loss of power [fraction a year], used with `degradation_spread`. Not taken off.
+    degradation_spread : float, optional
+        Standard deviation of the modules' rates of current loss [fraction a year]. Without it
+        the loss grows by 0.0004 a year, as Rossa et al. (2021) observed.
+    temperature_spread : float, default 0
+        Standard deviation of cell temperature at 1000 W/m² [K], in proportion to irradiance.
+    temperature_between : {"modules", "strings"}, default "modules"
+        Whether single modules differ at random, or whole strings do.
+    fill_factor : float, optional
+        By default the flash list's, or else that of the module's parameters.
+    modules_per_string, strings_per_mppt : int, optional
+        Replace each array's ``modules_per_string`` and ``strings``. Not for a `Plant`.
+    """
+
+    def _effect(self, run: ArrayRun, counted: Set[str]) -> Effect:
+        length, strings = self._sizes(run)
+        times = run.chain.results.times
+        loss = self._loss(curve_in(run), [length], [strings], times, run.plane_irradiance())
+        return Effect({LOSS: 1 - loss})
+
+    def _ageing(self, fill_factor: float, length: int, years: np.ndarray) -> np.ndarray:
+        if not years.any():
+            return np.zeros(len(years))
+        last, spread = int(np.ceil(years.max())), self.degradation_spread
+        new = fill_factor, self.cv_current, self.cv_voltage, length, _MANY_STRINGS
+        table = _ageing_table(*new, last, degradation=self.degradation, degradation_spread=spread)
+        loss = table["p50"].to_numpy()
+        power = 1 if spread is None else 2  # a variance grows with the square of age
+        return np.interp(years**power, np.arange(last + 1) ** power, loss - loss[0])
+
+    def _sizes(self, run: ArrayRun) -> tuple[float, float]:
+        """Modules in series and strings in parallel."""
+        array = run.array
+        length: Any = self.modules_per_string
+        rating = array.module_parameters.get("pdc0", 0)
+        count = array.modules_per_string * array.strings
+        if lumped := rating > _LARGEST_MODULE:
+            count *= rating / _TYPICAL_MODULE
+        if length is None and lumped:
+            length = max(min(round(count / array.strings), _TYPICAL_STRING), 1)
+            warnings.warn(
+                f"pdc0={rating:g} W is more than one module, so ModuleSpread assumes strings of "
+                f"{length}: give it modules_per_string",
+                stacklevel=2,
+            )
+        elif length is None and (length := array.modules_per_string) == 1:
+            warnings.warn(
+                "the array has modules_per_string=1, pvlib's default, so it has no series "
+                "mismatch: give the real number to the array or to ModuleSpread",
+                stacklevel=2,
+            )
+        return length, self.strings_per_mppt or max(round(count / length), 1)
+
+
+def curve_in(run: ArrayRun) -> Curve:
+    """The curve of an array's module, by the chain's diode model if it has one."""
+    model: Any = getattr(run.chain.dc_model, "__name__", None)
+    chosen = model if model in ("cec", "desoto", "pvsyst") else None
+    return curve_of(dict(run.array.module_parameters), chosen)

@@ -1,0 +1,46 @@
+"""Losses that have different names, yet cover the same ground."""
+
+import warnings
+from collections.abc import Set
+
+from ..light import Rows
+from ..plant.spread import LOSS
+from .array_run import ArrayRun
+
+MEASURED = "operating_mismatch"
+_PVWATTS = (("shading", 3, {"beam_shading"}), ("mismatch", 2, {LOSS, MEASURED}))
+
+
+def check_overlaps(run: ArrayRun, counted: Set[str], new: Set[str]) -> None:
+    """Refuse or warn of `new` losses that overlap the `counted` ones, in either order."""
+
+    def meet(name: str, others: Set[str]) -> bool:
+        return bool((name in new and others & counted) or (name in counted and others & new))
+
+    if meet(MEASURED, {LOSS}):
+        raise ValueError(
+            "OperatingVoltage and ModuleSpread would count the modules' spread twice: "
+            "a loss measured in operation already contains it, so keep one of them"
+        )
+    if meet(MEASURED, {"rear_mismatch"}) and _rear_differs_by_module(run):
+        warnings.warn(
+            f"{MEASURED} already contains rear light that differs from module to module, so "
+            "that part of rear_mismatch counts twice: their product is an upper bound",
+            stacklevel=2,
+        )
+    given = run.chain.system.losses_parameters
+    for key, percent, names in _PVWATTS:
+        if key not in given and meet("pvwatts", names):
+            warnings.warn(
+                f"the pvwatts losses include {percent} % for {key} by default, which this chain "
+                f"also computes: put {key!r}: 0 in the system's losses_parameters",
+                stacklevel=2,
+            )
+
+
+def _rear_differs_by_module(run: ArrayRun) -> bool:
+    """On one-high rows a MismatchChain lights all modules alike, which voltages cannot show."""
+    rows = getattr(run.chain, "rows", None)
+    if isinstance(rows, tuple):
+        rows = rows[run.position]
+    return not isinstance(rows, Rows) or (rows.module.bifaciality > 0 and rows.modules_high > 1)
