@@ -25,6 +25,7 @@ SOUTH = FixedMount(30, 180)
 KINDS = ["cec", "sapm", "pvwatts"]
 SITE = Location(36.1, -79.95, "Etc/GMT+5", 273)
 database = cache(retrieve_sam)
+WITH_PVWATTS_DEFAULTS = pytest.mark.filterwarnings("ignore:the pvwatts losses include")
 
 
 @cache
@@ -242,6 +243,7 @@ def test_several_arrays_and_a_tuple_of_one(weather, kind):
         np.testing.assert_allclose(loss_table(both).power.iloc[:, -1], power(both), atol=1e-20)
 
 
+@WITH_PVWATTS_DEFAULTS
 def test_reruns_sharing_and_pickling(weather):
     hook = Losses(RowShading(ROWS), "pvwatts", halve)
     for chain in (stock(hook), bifacial(losses_model="pvwatts")):
@@ -255,6 +257,7 @@ def test_reruns_sharing_and_pickling(weather):
             pd.testing.assert_frame_equal(loss_table(again).power, table)
 
 
+@WITH_PVWATTS_DEFAULTS
 def test_pvwatts_leaves_the_voltage_and_functions_are_named(weather):
     shaded = stock(RowShading(ROWS)).run_model(weather).results.dc
     dc = stock(Losses(RowShading(ROWS), "PVWatts")).run_model(weather).results.dc
@@ -444,6 +447,7 @@ def test_backtracking_for_wider_rows_warns(weather):
     stock(RowShading(ROWS), matched).run_model(weather)
 
 
+@WITH_PVWATTS_DEFAULTS
 @pytest.mark.parametrize("kind", ["pvwatts", "sapm"])
 def test_pvlibs_named_configurations(weather, kind):
     plant = system(kind)
