@@ -5,6 +5,7 @@ import click
 from .._version import __version__
 from ._console import PlainGroup
 from .demo import demo
+from .flash import flash
 
 
 @click.group(cls=PlainGroup, context_settings={"help_option_names": ["-h", "--help"]})
@@ -14,3 +15,4 @@ def main() -> None:
 
 
 main.add_command(demo)
+main.add_command(flash)

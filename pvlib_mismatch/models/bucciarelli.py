@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import _checks
 from ._arrays import common_shape, like, numbers, shares
 
-__all__ = ["Validity", "characteristic_factor", "mismatch_loss", "placement_loss", "validity"]
+__all__ = ["characteristic_factor", "mismatch_loss", "placement_loss", "sorting_value", "validity"]
 
 _WEAK_CORRELATION = 0.5  # the paper asks for "small", and accepts -0.35
 
@@ -175,3 +176,48 @@ def validity(fill_factor: ArrayLike, i_mp: ArrayLike, v_mp: ArrayLike) -> Validi
     by_current, by_voltage = (float(c * np.ptp(x) / x.mean()) for x in (current, voltage))
     correlation = np.corrcoef(current, voltage)[0, 1] if by_current and by_voltage else 0.0
     return Validity(by_current, by_voltage, float(correlation))
+
+
+class SortingValue(NamedTuple):
+    """What a lower loss is worth today, and the most that sorting may cost the maker."""
+
+    npv: Any
+    break_even_cost: Any
+
+
+def sorting_value(
+    loss_reduction: ArrayLike,
+    annual_revenue: float,
+    years: int = 20,
+    *,
+    escalation: float = 0.024,
+    cost_of_capital: float = 0.0272,
+    inflation: float = 0.0242,
+    margin: float = 0.2,
+) -> SortingValue:
+    """Net present value of a lower loss, and the sorting cost that uses it up (Eqs. 13 to 17).
+
+    The defaults are those of the paper's example. The reduction is taken to last for all years.
+
+    Parameters
+    ----------
+    loss_reduction : numeric
+        Loss without sorting less the loss with it [fraction].
+    annual_revenue : float
+        Specific yield times capacity times energy price, in the currency of the result.
+    years : int, default 20
+    escalation, cost_of_capital, inflation : float
+        Yearly rates [fraction]. The energy price rises by `escalation`, and the discount rate
+        is (cost_of_capital - inflation) / (1 + inflation).
+    margin : float, default 0.2
+        The maker's profit on the cost of sorting [fraction].
+    """
+    reduction = numbers("loss_reduction", loss_reduction, -1, 1)
+    revenue = _checks.number("annual_revenue", annual_revenue, at_least=0)
+    rates = {"escalation": escalation, "cost_of_capital": cost_of_capital, "inflation": inflation}
+    rise, capital, prices = (1 + _checks.number(k, v, above=-1, below=1) for k, v in rates.items())
+    year = np.arange(_checks.count("years", years, at_most=100)) + 1
+    npv = like(
+        np.asarray(reduction * revenue * ((rise * prices / capital) ** year).sum()), loss_reduction
+    )
+    return SortingValue(npv, npv / (1 + _checks.fraction("margin", margin)))

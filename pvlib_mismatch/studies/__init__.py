@@ -1,7 +1,16 @@
 """Calculations that run the solver many times to answer one question."""
 
+from .ageing import ageing_mismatch
 from .albedo import effective_albedo
 from .bifacial import BifacialFactors, bifacial_factors
+from .flash import FlashStudy
 from .sunveon_refit import refit_sunveon
 
-__all__ = ["BifacialFactors", "bifacial_factors", "effective_albedo", "refit_sunveon"]
+__all__ = [
+    "BifacialFactors",
+    "FlashStudy",
+    "ageing_mismatch",
+    "bifacial_factors",
+    "effective_albedo",
+    "refit_sunveon",
+]

@@ -6,7 +6,7 @@ from scipy.special import ndtri
 
 from .. import _checks
 from ..models.bucciarelli import characteristic_factor
-from .module_curves import array_power, typical_ends
+from .module_curves import array_power, diode_parameters, typical_ends
 
 _TRIALS = 20_000
 _SOLVED_MODULES = 2000  # in the sample that gives the exact loss of each year
@@ -97,6 +97,6 @@ def _series_losses(
     losses = []
     for cv in cvs:
         i_mp = 10 * np.maximum(1 + cv * scores, 0.01)
-        power = array_power(i_mp, v_mp, *typical_ends(fill_factor, i_mp, v_mp))
+        power = array_power(diode_parameters(i_mp, v_mp, *typical_ends(fill_factor, i_mp, v_mp)))
         losses.append(1 - power / (i_mp * v_mp).sum())
     return np.array(losses)

@@ -7,7 +7,7 @@ from ..models.bucciarelli import characteristic_factor
 from ..module import Module
 
 # Evenly lit cells share the module's voltage equally, so their number changes nothing.
-_MODULE = Module(cells_in_series=72)
+_MODULE = Module(cells_in_series=6)
 _THERMAL_OVER_V_OC = 0.04  # n k T / q over the open-circuit voltage of a silicon cell
 _NO_SHUNT = 1e5  # of v_oc / i_sc
 
@@ -55,8 +55,7 @@ def diode_parameters(
     }
 
 
-def array_power(i_mp: np.ndarray, v_mp: np.ndarray, i_sc: np.ndarray, v_oc: np.ndarray) -> float:
-    """Maximum power [W] at STC of modules of shape (strings, modules), on one tracker input."""
-    light = np.full((1, *i_mp.shape, 1, 1), 1000.0)
-    circuit = Circuit(_MODULE, diode_parameters(i_mp, v_mp, i_sc, v_oc), light, 25.0)
-    return float(circuit.maximum_power()["p_mp"].iloc[0])
+def array_power(parameters: dict[str, np.ndarray]) -> float:
+    """Maximum power [W] at STC on one tracker input, from parameters of (strings, modules)."""
+    light = np.full((1, *parameters["R_s"].shape, 1, 1), 1000.0)
+    return float(Circuit(_MODULE, parameters, light, 25.0).maximum_power()["p_mp"].iloc[0])
