@@ -4,6 +4,7 @@ import os
 import re
 import warnings
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Literal
 
 import pandas as pd
@@ -105,6 +106,11 @@ def read_flash_list(
     modules, causes = _values(table, found)
     modules.insert(0, "serial", table.texts(serial))
     _check(modules, causes)
+    if encoding is None and not "".join(modules["serial"]).isascii() and _is_legacy(path):
+        warnings.warn(
+            f"{path}: serial numbers were read as Windows-1252: pass encoding= if they look wrong",
+            stacklevel=2,
+        )
     rejected = [
         {"row": int(row), "serial": modules.at[row, "serial"], "cause": causes[row]}
         for row in sorted(causes)
@@ -123,8 +129,15 @@ def read_flash_list(
     return result
 
 
+def _is_legacy(path: str | os.PathLike[str]) -> bool:
+    """Whether the file is text in a code page, which can only be guessed."""
+    data = Path(path).expanduser().read_bytes()
+    return b"\0" not in data[:400] and data.decode(errors="ignore").encode() != data
+
+
 def _values(table: Sheet, found: dict[str, int]) -> tuple[pd.DataFrame, dict[int, str]]:
-    values, causes = {}, {}
+    values = {}
+    causes: dict[int, str] = {}
     for name, column in found.items():
         words, kind = _QUANTITIES[name]
         units = _UNITS[kind]

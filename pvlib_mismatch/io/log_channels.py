@@ -35,8 +35,9 @@ _PATTERNS = [
     for pattern in [form.format(words)]
 ]
 _NOT_A_MODULE = re.compile(
-    r"(string|str|array|total|sum|mean|avg|average|dc|ac|grid|bus|inverter|inv|mppt|batt?|battery"
-    r"|logger|supply|ref|wind|amb|ambient|air|min|max|std|oc)\d*"
+    r"[vut]?(string|str|array|total|sum|mean|avg|average|dc|ac|grid|bus|inverter|inv|mppt|batt?|battery"
+    r"|logger|supply|ref|wind|amb|ambient|air|min|max|std|oc)"
+    r"(voltage|volts?|temperature|temp|bus|dc|ac|air|v|\d)*"
 )
 _BARE = re.compile(r"(m|mod|module?|panel)\d+")
 _UNITS = {"v": "voltage", "mv": "voltage", "c": "temperature", "degc": "temperature"}
@@ -46,15 +47,13 @@ def module_channel(name: str, unit: str) -> tuple[str, str] | None:
     """Return "voltage" or "temperature" and the module, for a heading of a wide log."""
     if key(name) in ROLES:
         return None
-    for role, pattern in _PATTERNS:
-        if match := pattern.fullmatch(name):
-            module = match[1]
-            break
+    found = [(role, match[1]) for role, form in _PATTERNS if (match := form.fullmatch(name))]
+    if found:
+        role, module = found[0]
+    elif _UNITS.get(key(unit)) == "voltage" or (key(unit) in _UNITS and _BARE.fullmatch(key(name))):
+        role, module = _UNITS[key(unit)], name
+    elif _BARE.fullmatch(key(name)) and not unit:
+        role, module = "voltage", name
     else:
-        if key(unit) in _UNITS:
-            role, module = _UNITS[key(unit)], name
-        elif _BARE.fullmatch(key(name)) and not unit:
-            role, module = "voltage", name
-        else:
-            return None
+        return None
     return None if _NOT_A_MODULE.fullmatch(key(module)) else (role, module)

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
 _GAPS = ("nan", "n/a", "na", "#n/a", "#nv", "null", "none", "-", "--", "---", "–", "—")
@@ -18,7 +19,7 @@ _FORMS = {
 
 def parse_number(text: str, decimal: str) -> float | None:
     """Return the number in `text`: NaN for a gap, None if it is neither."""
-    text = text.strip()
+    text = unicodedata.normalize("NFKC", text).strip()
     if text.lower() in GAP_WORDS:
         return math.nan
     text = _SPACING.sub("", text.lstrip("'").replace("−", "-"))
@@ -33,6 +34,7 @@ def find_decimal(cells: Iterable[str], separator: str) -> str:
     for cell in cells:
         if "." not in cell and "," not in cell:
             continue
+        cell = cell.rstrip("mkWpAV ")
         fits = [mark for mark in ".," if parse_number(cell, mark) is not None]
         if len(fits) == 1:
             votes[fits[0]] += 1

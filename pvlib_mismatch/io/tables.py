@@ -81,7 +81,8 @@ class Sheet:
     ) -> tuple[pd.Series, pd.Series]:
         """Return a column's numbers, NaN where empty or unreadable, and a mask of the latter.
 
-        `units` maps the `key` of each allowed unit to its factor. No unit means a factor of 1.
+        `units` maps the `key` of each allowed unit to its factor. The first, of factor 1, is
+        assumed if the header has none. A cell may repeat its column's unit.
         """
         cells, unit = self.cells[column], self.units[column]
         if units is not None and key(unit) and key(unit) not in units:
@@ -91,7 +92,8 @@ class Sheet:
             bad = np.isinf(values)
         else:
             codes, distinct = pd.factorize(cells)
-            parsed = [self._number(cell) for cell in distinct]
+            own = next(iter(units or [""]))
+            parsed = [self._number(cell, unit or own) for cell in distinct]
             values = np.array([*(np.inf if x is None else x for x in parsed), np.nan])[codes]
             bad = np.isinf(values)
         values = np.where(bad, np.nan, values) * (units or {}).get(key(unit), 1.0)
@@ -129,8 +131,10 @@ class Sheet:
             raise self.error("no rows of data below the header")
         return replace(self, cells=self.cells.iloc[:end])
 
-    def _number(self, cell: Any) -> float | None:
+    def _number(self, cell: Any, unit: str = "") -> float | None:
         if isinstance(cell, str):
+            if unit and cell.strip().lower() not in GAP_WORDS:
+                cell = cell.strip().lower().removesuffix(unit.lower())
             return parse_number(cell, self.decimal)
         return float(cell) if isinstance(cell, int | float | np.number) else None
 
@@ -271,7 +275,7 @@ class _Request:
             below = [split_unit(f"x ({cell.strip('()[] ')})")[1] for cell in rows[after]]
             if (
                 after > at
-                and any(re.fullmatch(_UNIT, cell, re.IGNORECASE) for cell in below)
+                and any(re.fullmatch(f"-|{_UNIT}", cell, re.IGNORECASE) for cell in below)
                 and not any(cell[:1].isdigit() for cell in below)
             ):
                 below += [""] * len(units)
@@ -311,7 +315,7 @@ def _split(lines: list[str], separator: str) -> tuple[list[list[str]], list[int]
 def _text(cell: Any) -> str:
     if isinstance(cell, float):
         return "" if cell != cell else str(int(cell)) if cell.is_integer() else str(cell)
-    text = "" if cell is None else str(cell).strip()
+    text = "" if cell is None else unicodedata.normalize("NFC", str(cell)).strip()
     # ="007" and '007 are how exports make a spreadsheet keep text.
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")
 

@@ -109,6 +109,8 @@ def read_voltage_log(
 
     roles = {ROLES.get(key(name)) for name in table.names}
     is_long = "module" in roles and not roles.isdisjoint({"voltage", "value"})
+    if "module" in roles and not is_long and not any(map(module_channel, table.names, table.units)):
+        raise table.error("no column holds the voltage: name it with columns={'voltage': ...}")
     labels, names = _labels(table) if is_long else (np.zeros(len(table.cells), int), [""])
     times = read_times(table, *clocks, tz=tz, dayfirst=dayfirst, series=labels)
     steps, index = pd.factorize(_rounded(times, round_to), sort=True)
