@@ -50,7 +50,7 @@ def read_text(path: str | os.PathLike[str], *, max_bytes: int, encoding: str | N
         )
     if not text.strip():
         raise ValueError(f"{path}: the file is empty")
-    return re.sub("\r{1,2}\n|\r", "\n", text)
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _wide_encoding(data: bytes) -> str | None:
