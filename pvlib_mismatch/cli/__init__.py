@@ -6,6 +6,7 @@ from .._version import __version__
 from ._console import PlainGroup
 from .demo import demo
 from .flash import flash
+from .voltages import voltages
 
 
 @click.group(cls=PlainGroup, context_settings={"help_option_names": ["-h", "--help"]})
@@ -16,3 +17,4 @@ def main() -> None:
 
 main.add_command(demo)
 main.add_command(flash)
+main.add_command(voltages)

@@ -104,8 +104,8 @@ def tables(results: FlashResults) -> list[Table]:
     losses = {
         "Random placement, exact": results.exact,
         "Random placement, Bucciarelli": study.expected_loss(),
-        f"  P50 of {len(placed):,} placements": placed.median(),
-        f"  P90 of {len(placed):,} placements": placed.quantile(0.9),
+        f"Bucciarelli, P50 of {len(placed):,} placements": placed.median(),
+        f"Bucciarelli, P90 of {len(placed):,} placements": placed.quantile(0.9),
         "Stringing plan, exact": results.planned,
     }
     years = sorted({*ageing.index[::5], ageing.index[-1]})
@@ -122,7 +122,7 @@ def tables(results: FlashResults) -> list[Table]:
             "Mismatch loss with age, placed at random",
             ("Year", "P50", "P90"),
             [(str(year), *(percent(loss, 3) for loss in ageing.loc[year])) for year in years],
-            note=results.ageing_basis,
+            note=f"Starts from Bucciarelli's loss. {results.ageing_basis}",
         ),
     ]
 
@@ -140,7 +140,7 @@ def _sorting_table(results: FlashResults) -> Table:
             f"For a revenue of {number(results.annual_revenue)} a year over 20 years, with 2.4 % "
             "escalation, 2.72 % cost of capital, 2.42 % inflation and a margin of 20 %."
         )
-    return Table("Sorting: keeping only modules near the mean", header, rows, note=note)
+    return Table("Keeping only modules near the mean (Bucciarelli)", header, rows, note=note)
 
 
 def page(results: FlashResults) -> Page:
