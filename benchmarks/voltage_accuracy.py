@@ -45,6 +45,16 @@ def simulate(parameters, shape, current, kelvin, meter, seed, steps=96):
     return log, 1 - powers["p_mp"].sum() / powers["p_modules"].sum()
 
 
+def filtered(log, parameters):
+    """The estimate with the default band, or NaN if it leaves no instant."""
+    try:
+        return voltage_study(log, parameters).mml
+    except ValueError as error:
+        if "outside the band" not in str(error):
+            raise
+        return np.nan
+
+
 def main():
     database, table = pvlib.pvsystem.retrieve_sam("CECMod"), {}
     for case, (name, *settings) in CASES.items():
@@ -59,28 +69,23 @@ def main():
                 loss = rossa.loss_from_cv(own.instant["cv_voltage"], preset)
                 row[f"CV, {preset}"] = np.average(loss, weights=own.instant["poa_global"])
             row["CV"] = own.instant["cv_voltage"].mean()
-            row["passing 3 %"] = (
-                1
-                - (log.filter(like="voltage").pipe(lambda v: v.div(v.median(axis=1), axis=0) - 1))
-                .abs()
-                .gt(0.03)
-                .any(axis=1)
-                .mean()
-            )
+            row["filtered"] = filtered(log, database[name])
             rows.append(row)
         found = pd.DataFrame(rows)
         mean, own = found.mean(), found["own module"] / found["truth"]
+        answered = found.dropna()
         table[case] = {
             "true loss": f"{100 * mean['truth']:.3f} %",
             "CV of voltage": f"{100 * mean['CV']:.2f} %",
-            "instants within 3 %": f"{100 * mean['passing 3 %']:.0f} %",
             "own module, range": f"{own.min():.2f} to {own.max():.2f}",
             **{k: f"{mean[k] / mean['truth']:.2f}" for k in found.columns[1:-2]},
+            "own module, 3 % band": f"{mean['filtered'] / answered['truth'].mean():.2f}",
+            "arrays with an instant in the band": str(len(answered)),
         }
     print("Estimate over truth, for 10 arrays a case\n")
     print("| | " + " | ".join(table) + " |\n|" + " --- |" * (len(table) + 1))
     for label, row in pd.DataFrame(table).iterrows():
-        print(f"| {label} | " + " | ".join(row) + " |")
+        print(f"| {label} | " + " | ".join(row).replace("nan", "none") + " |")
 
 
 if __name__ == "__main__":

@@ -64,6 +64,11 @@ def test_a_dead_channel_costs_no_instant(reading, first_day):
     assert found.daily["mml"].iloc[-1] == pytest.approx(10 * (rest.std() / rest.mean()) ** 2)
 
 
+def test_a_stuck_channel_in_a_sparse_log():
+    log = make_log(hours(10))[::4].assign(**{"voltage m3": 30.0})
+    assert study(log).modules["dead_days"].tolist() == [0, 0, 0, 10, *[0] * 6]
+
+
 def test_the_trend_is_not_misled_by_seasons_or_clock_changes():
     times = hours(900, "America/Sao_Paulo")
     years = (times - times[0]).days.to_numpy() / 365.25

@@ -8,8 +8,9 @@ import pandas as pd
 
 from ..models._arrays import numbers
 
+_BLOCK = 30_000  # readings
 _NO_READING = 0.1  # of the log's usual voltage: an open lead or a stopped logger
-_STUCK_READINGS = 12  # equal readings, all day, before a channel counts as stuck...
+_STUCK_READINGS = 12  # equal readings, through whole days, before a channel counts as stuck...
 _STUCK_SWING = 0.02  # ...while the array's voltage moves by this share
 _MOST_IRRADIANCE = 2000.0  # [W/m²] more is a fault code
 
@@ -22,6 +23,12 @@ class Screened:
     voltages: np.ndarray  # (rows, modules), NaN where a channel is dead for the day
     removed: pd.Series
     modules: pd.DataFrame
+
+
+def blocks(values: np.ndarray) -> list[slice]:
+    """Runs of rows small enough that their temporaries stay in the processor's cache."""
+    step = max(_BLOCK // values.shape[1], 1)
+    return [slice(start, start + step) for start in range(0, len(values), step)]
 
 
 def channels(log: pd.DataFrame, quantity: str, exclude: Collection[str] = ()) -> dict[str, str]:
@@ -61,7 +68,9 @@ def screen(
     if not rows.size:
         raise _nothing_left(removed, "Is poa_global in W/m²?")
 
-    volts = np.column_stack([numbers(f"column {c!r}", log[c])[rows] for c in columns.values()])
+    volts = np.empty((len(rows), len(columns)), order="F")
+    for k, column in enumerate(columns.values()):
+        volts[:, k] = numbers(f"column {column!r}", log[column])[rows]
     volts[~((volts > 1) & np.isfinite(volts))] = np.nan
     if np.isnan(volts).all():
         raise ValueError("no module reads above 1 V in daylight: voltages must be positive volts")
@@ -73,17 +82,18 @@ def screen(
 
     whole = (np.isnan(volts) == dead).all(axis=1) & ((~dead).sum(axis=1) >= 2)
     removed["missing voltage"] = int((~whole).sum())
-    rows, volts, day = rows[whole], volts[whole], day[whole]
-    if not rows.size:
+    if not whole.any():
         raise _nothing_left(removed, "Two or more modules must be read at the same instants.")
 
-    offset = volts / _row_median(volts)[:, None] - 1
-    outside = np.abs(offset) > band + 1e-12
+    offset = volts / np.where(whole, _row_median(volts), np.nan)[:, None]
+    offset -= 1
+    outside = (offset > band + 1e-12) | (offset < -band - 1e-12)
     modules = _module_table(offset, outside, day, pd.Index(list(columns), name="module"))
     # A day on which nothing was read is the logger's gap, not any one channel's.
     modules["dead_days"] = dead_by_day[~dead_by_day.all(axis=1)].sum(axis=0)
-    inside = ~outside.any(axis=1)
-    removed["outside the band"] = int((~inside).sum())
+    del offset
+    inside = whole & ~outside.any(axis=1)
+    removed["outside the band"] = int((whole & ~inside).sum())
     if not inside.any():
         worst = modules["outside_band"].idxmax()
         raise _nothing_left(
@@ -101,18 +111,28 @@ def _nothing_left(removed: dict[str, int], advice: str) -> ValueError:
 
 def _row_median(values: np.ndarray) -> np.ndarray:
     """As ``nanmedian`` along rows, but quick, and silent on a row of NaN."""
-    ordered, count = np.sort(values, axis=1), (~np.isnan(values)).sum(axis=1)
-    row = np.arange(len(values))
-    return (ordered[row, (count - 1) // 2] + ordered[row, count // 2]) / 2
+    median = np.empty(len(values))
+    for block in blocks(values):
+        ordered = np.sort(values[block], axis=1)
+        row, count = np.arange(len(ordered)), (~np.isnan(ordered)).sum(axis=1)
+        median[block] = (ordered[row, (count - 1) // 2] + ordered[row, count // 2]) / 2
+    return median
 
 
 def _dead_by_day(volts: np.ndarray, day: np.ndarray) -> np.ndarray:
     """(days, modules): the channel gave no reading that day, or only ever the same one."""
     days = pd.DataFrame(volts, copy=False).groupby(day)
-    count, high = days.count().to_numpy(), days.max().to_numpy()
-    swing = 1 - days.min().to_numpy() / high
-    moving = _row_median(swing)[:, None] > _STUCK_SWING
-    return (count == 0) | ((swing == 0) & (count >= _STUCK_READINGS) & moving)
+    count, high, low = days.count().to_numpy(), days.max().to_numpy(), days.min().to_numpy()
+    array_high, array_low = _row_median(high), _row_median(low)
+    dead, flat = count == 0, high == low
+    for k in np.flatnonzero(flat.any(axis=0)):
+        # Days in a row at one value are judged together, since a sparse log has few readings a day.
+        goes_on = flat[1:, k] & flat[:-1, k] & (high[1:, k] == high[:-1, k])
+        starts = np.flatnonzero(np.r_[True, ~goes_on])
+        swing = 1 - np.fmin.reduceat(array_low, starts) / np.fmax.reduceat(array_high, starts)
+        stuck = (np.add.reduceat(count[:, k], starts) >= _STUCK_READINGS) & (swing > _STUCK_SWING)
+        dead[:, k] |= flat[:, k] & np.repeat(stuck, np.diff(starts, append=len(flat)))
+    return dead
 
 
 def _module_table(

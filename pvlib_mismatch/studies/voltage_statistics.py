@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 
 from ..models.rossa import PowerCurve
-from .voltage_screen import local_days
+from .voltage_screen import blocks, local_days
 
 FEW_MODULES = 0.8  # with a smaller share of the modules, an instant is of a subset
 TREND_MONTHS = 12
@@ -31,8 +31,15 @@ class Trend:
 
 def loss_and_cv(volts: np.ndarray, curve: PowerCurve) -> tuple[np.ndarray, np.ndarray]:
     """MML and CV of each row, over the modules that it has."""
-    deviation = volts / np.nanmean(volts, axis=1, keepdims=True) - 1
-    return np.nanmean(curve.loss(deviation), axis=1), np.sqrt(np.nanmean(deviation**2, axis=1))
+    loss, variance = np.empty((2, len(volts)))
+    for block in blocks(volts):
+        absent = np.isnan(volts[block])
+        count, read = (~absent).sum(axis=1), np.where(absent, 0, volts[block])
+        deviation = read * (count / read.sum(axis=1))[:, None] - 1
+        deviation[absent] = 0
+        loss[block] = curve.loss(deviation).sum(axis=1) / count
+        variance[block] = (deviation**2).sum(axis=1) / count
+    return loss, np.sqrt(variance)
 
 
 def weighted(instant: pd.DataFrame) -> float:
