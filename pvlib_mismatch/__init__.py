@@ -6,27 +6,44 @@ The names here are the public interface. Anything reached through a submodule ma
 from . import models
 from ._loss_table import LossTable
 from ._version import __version__
-from .chain import Losses, MismatchChain, RearMismatch, RowShading, SceneShading, loss_table
+from .chain import (
+    Losses,
+    MismatchChain,
+    ModuleSpread,
+    OperatingVoltage,
+    RearMismatch,
+    RowShading,
+    SceneShading,
+    loss_table,
+)
 from .circuit import iv_curve, mismatch, module_voltages, solve
+from .io.flash import read_flash_list
 from .io.pan import read_pan
+from .io.voltage_log import read_voltage_log
 from .light import Face, Light, Purlin, Rows
 from .module import Module
 from .plant import Plant, PlantResult
 from .report import plot_plant
 from .report.bifacial_plots import plot_bifacial_factors
+from .report.flash_plots import plot_flash
+from .report.voltage_plots import plot_voltage_study
 from .shade import Horizon, Scene, ShadingTable, Table, Terrain, building, tree
-from .studies import BifacialFactors, bifacial_factors, refit_sunveon
+from .studies import BifacialFactors, FlashStudy, ageing_mismatch, bifacial_factors, refit_sunveon
 from .studies.albedo import effective_albedo
+from .studies.voltages import VoltageStudy, voltage_study
 
 __all__ = [
     "BifacialFactors",
     "Face",
+    "FlashStudy",
     "Horizon",
     "Light",
     "LossTable",
     "Losses",
     "MismatchChain",
     "Module",
+    "ModuleSpread",
+    "OperatingVoltage",
     "Plant",
     "PlantResult",
     "Purlin",
@@ -38,7 +55,9 @@ __all__ = [
     "ShadingTable",
     "Table",
     "Terrain",
+    "VoltageStudy",
     "__version__",
+    "ageing_mismatch",
     "bifacial_factors",
     "building",
     "effective_albedo",
@@ -48,9 +67,14 @@ __all__ = [
     "models",
     "module_voltages",
     "plot_bifacial_factors",
+    "plot_flash",
     "plot_plant",
+    "plot_voltage_study",
+    "read_flash_list",
     "read_pan",
+    "read_voltage_log",
     "refit_sunveon",
     "solve",
     "tree",
+    "voltage_study",
 ]
