@@ -71,3 +71,8 @@ def test_nothing_is_counted_twice():
 def test_bad_input(given):
     with pytest.raises((TypeError, ValueError), match=r"cv_voltage"):
         OperatingVoltage(**given)
+
+
+def test_an_array_of_coefficients_without_a_cv_names_the_mistake():
+    with pytest.raises(ValueError, match="coefficients go with cv_voltage"):
+        OperatingVoltage(relation=np.zeros_like, coefficients=np.array([0.002, 17]))

@@ -76,3 +76,15 @@ def test_voltages_by_hand_with_night_and_a_gap():
 def test_bad_input_is_named(call, words):
     with pytest.raises(ValueError, match=words):
         call()
+
+
+def test_a_whole_log_is_read_by_its_voltage_columns():
+    log = pd.DataFrame({"poa_global": [800], "voltage a": 39.6, "voltage b": 40.4, "shaded": False})
+    loss = rossa.loss_from_voltages(log, rossa.PowerCurve((0, 10), (0, 10)))
+    assert loss.tolist() == pytest.approx([10 * 0.01**2])
+
+
+@pytest.mark.parametrize("cv", [0.78, [0.01, np.nan, 0.78]])
+def test_a_cv_in_percent_warns(cv):
+    with pytest.warns(UserWarning, match="0.78 .* fraction"):
+        rossa.loss_from_cv(cv)

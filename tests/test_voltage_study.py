@@ -154,3 +154,9 @@ def test_the_solvers_loss_is_recovered_from_its_voltages():
 def test_an_unusable_log_says_why(spoil, words):
     with pytest.raises(ValueError, match=words):
         study(spoil(make_log(hours(1))))
+
+
+def test_overlapping_exports_are_not_counted_twice():
+    log = make_log(hours(2))
+    with pytest.raises(ValueError, match="2018-01-01 06:00:00 twice"):
+        study(pd.concat([log, log.head(3)]))

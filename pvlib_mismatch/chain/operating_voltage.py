@@ -57,7 +57,8 @@ class OperatingVoltage(Hook):
         if sum(each is not None for each in (log, self.cv_voltage, self.relation)) != 1:
             raise ValueError("give exactly one of log, cv_voltage or relation")
         rossa.loss_from_cv(0.0, self.coefficients)
-        if self.cv_voltage is None and self.coefficients != "monofacial":
+        default = isinstance(self.coefficients, str) and self.coefficients == "monofacial"
+        if self.cv_voltage is None and not default:
             raise ValueError("coefficients go with cv_voltage: for a log, pass its own study")
         if log is not None:
             study = voltage_study(log) if isinstance(log, pd.DataFrame) else log

@@ -1,6 +1,7 @@
 """Rossa et al. (2018, 2021): mismatch loss (MML) from the operating voltages of modules."""
 
 import inspect
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -141,7 +142,8 @@ def loss_from_voltages(voltages: Any, coefficients: Any = "typical") -> Any:
     Parameters
     ----------
     voltages : DataFrame or array-like
-        Operating voltages [V], as (time, modules), or (modules,) for one instant.
+        Operating voltages [V], as (time, modules), or (modules,) for one instant. Of a voltage
+        log, only the ``voltage <name>`` columns are used.
     coefficients : dict, Series, str or PowerCurve, default "typical"
         As for `power_curve`.
 
@@ -150,6 +152,9 @@ def loss_from_voltages(voltages: Any, coefficients: Any = "typical") -> Any:
     Series, ndarray or float
         A fraction; 0 where every voltage is 0, and NaN at a step that lacks a reading.
     """
+    if isinstance(voltages, pd.DataFrame):
+        named = [str(column).startswith("voltage ") for column in voltages]
+        voltages = voltages.loc[:, named] if any(named) else voltages
     loss = power_curve(coefficients).loss(_deviations(voltages)).mean(axis=-1)
     return pd.Series(loss, voltages.index) if isinstance(voltages, pd.DataFrame) else loss
 
@@ -161,7 +166,7 @@ def loss_from_cv(cv_voltage: Any, coefficients: Any = "monofacial") -> Any:
     ----------
     cv_voltage : numeric
         Standard deviation over mean of the modules' voltages [fraction]. The paper's data lie
-        under 0.03.
+        under 0.03, and a value above 0.1 draws a warning.
     coefficients : {"monofacial", "bifacial"} or (float, float), default "monofacial"
         One of the paper's two arrays, or ``(a, b)`` for fractions, as from `fit_loss_from_cv`.
         The presets are (0.002, 17) and (0.02, 6).
@@ -177,6 +182,12 @@ def loss_from_cv(cv_voltage: Any, coefficients: Any = "monofacial") -> Any:
     else:
         a, b = _pair("coefficients", coefficients)
     spread = shares("cv_voltage", cv_voltage)
+    if (wide := spread > 0.1).any():
+        warnings.warn(
+            f"a cv_voltage of {spread[wide].max():g} is far beyond the 0.03 that the relation was "
+            "fitted to; is it a fraction?",
+            stacklevel=2,
+        )
     return like(np.clip(spread * (a + b * spread), 0, 1), cv_voltage)
 
 

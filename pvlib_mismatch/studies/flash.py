@@ -177,9 +177,10 @@ class FlashStudy:
     def exact_loss(self, plan: pd.DataFrame | None = None, *, seed: int = 0) -> float:
         """The circuit solver's loss, with a diode model through each module's flashed points.
 
-        `plan` is indexed by serial number, with a ``string`` and, unless all share one input,
-        an ``mppt`` column. Without it, the result is the mean over random placements of some
-        100,000 modules in all; ``placements(method="exact")`` gives them one by one.
+        `plan` has serial numbers as its index or in a ``serial`` column, a ``string`` column and,
+        unless all share one input, an ``mppt`` column. Without it, the result is the mean over
+        random placements of some 100,000 modules in all; ``placements(method="exact")`` gives
+        them one by one.
         """
         if plan is None:
             trials = int(np.clip(100_000 // np.prod(self._shape), 1, 2000))
@@ -187,6 +188,8 @@ class FlashStudy:
         _checks.instance("plan", plan, pd.DataFrame)
         if "string" not in plan or plan.empty:
             raise ValueError("plan needs a 'string' column, and a row for each module")
+        if "serial" in plan:  # as a saved plan is read back
+            plan = plan.set_index("serial")
         places = pd.DataFrame({"mppt": plan.get("mppt", 1), "string": plan["string"]})
         places["module"] = self.flash.index.get_indexer(plan.index)
         _refuse("plan", plan, places["module"] < 0, "are not in the flash list")

@@ -205,6 +205,11 @@ def _checked(log: pd.DataFrame, exclude: set[str]) -> pd.DataFrame:
         raise ValueError("log needs rows, each with a time stamp as its index")
     if log.columns.has_duplicates:
         raise ValueError(f"log has two columns named {log.columns[log.columns.duplicated()][0]!r}")
+    if log.index.has_duplicates:
+        raise ValueError(
+            f"log has the time {log.index[log.index.duplicated()][0]} twice: drop overlapping "
+            "rows, or give the times their zone if the clock was put back"
+        )
     if "poa_global" not in log:
         raise ValueError("log needs a poa_global column: irradiance filters and weights the loss")
     names = channels(log, "voltage")
