@@ -3,6 +3,7 @@ import pytest
 from click.testing import CliRunner
 
 from pvlib_mismatch.cli import main
+from pvlib_mismatch.studies.flash import FlashStudy
 
 
 def run(*arguments):
@@ -45,3 +46,24 @@ def test_mistakes(arguments, message):
     result = run(*arguments)
     assert result.exit_code != 0
     assert message in result.output
+
+
+def test_a_plan_is_not_csv_under_a_workbook_name(tmp_path):
+    result = run("--sample", "--plan", tmp_path / "plan.XLSX")
+    assert result.exit_code == 2
+    assert "plan.csv" in result.output
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_saved_plan_reads_back(tmp_path):
+    flash = pd.DataFrame({"i_mp": [10, 9, 10, 9], "v_mp": 40.0}, list("abcd"))
+    study = FlashStudy(flash, 2)
+    plan = study.stringing_plan()
+    plan.to_csv(tmp_path / "plan.csv")
+    assert study.exact_loss(pd.read_csv(tmp_path / "plan.csv")) == study.exact_loss(plan)
+
+
+def test_advice_names_the_flag(tmp_path):
+    source = tmp_path / "list.csv"
+    source.write_text("Serial,Pmax,Impp,Vmpp\nA,400,10,40\nB,400,-10,40")
+    assert "(--drop-bad leaves" in run(source).output

@@ -63,3 +63,8 @@ def test_reading_options_reach_the_reader(tmp_path):
     path.write_text("time,roof,voltage A,voltage B\n01/02/2024 12:00,800,29.7,30.3\n")
     assert "2024-02-01" in run(path, "--dayfirst", "--column", "poa_global", "roof").output
     assert "2024-01-02" in run(path, "--monthfirst", "--column", "poa_global", "roof").output
+
+
+def test_advice_names_the_flag(log):
+    log.write_text(log.read_text().replace("2024-06-01", "01/06/2024"))
+    assert "pass --dayfirst or --monthfirst" in run(log).output

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from ._console import check_writable, say
+from ._reader_advice import advice_as_flags, as_flags
 
 _SAMPLE = Path(__file__).parents[1] / "data" / "synthetic_flash_list.csv"
 _USUAL_STRING = 20
@@ -75,6 +76,8 @@ def flash(
         raise click.UsageError("--column takes NAME=HEADING, such as p_mp=Power.")
     source = (file or _SAMPLE).expanduser()
     report, plan = (path and path.expanduser() for path in (report, plan))
+    if plan and plan.suffix.lower() in (".xlsx", ".xlsm", ".xls", ".ods"):
+        raise click.UsageError(f"--plan writes CSV: name it {plan.with_suffix('.csv').name}.")
     outputs = [path for path in (report, plan) if path]
     if len({path.resolve() for path in (source, *outputs)}) <= len(outputs):
         raise click.UsageError("FILE, --report and --plan must be different files.")
@@ -108,7 +111,7 @@ def _run(source: Path, **options: Any) -> Any:
     from ..report.flash_page import analyse
     from ..studies.flash import FlashStudy
 
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, advice_as_flags():
         warnings.simplefilter("always", UserWarning)
         modules = read_flash_list(
             source,
@@ -116,7 +119,7 @@ def _run(source: Path, **options: Any) -> Any:
             columns=dict(pair.split("=", 1) for pair in options.pop("column")),
             **{name: options.pop(name) for name in ("sheet", "decimal", "encoding")},
         )
-    cautions = [str(warning.message) for warning in caught]
+    cautions = [as_flags(str(warning.message)) for warning in caught]
     if (length := options.pop("modules_per_string")) is None:
         length = min(_USUAL_STRING, len(modules))
         cautions.append(f"Strings of {length} are assumed: set --modules-per-string.")

@@ -7,6 +7,7 @@ import click
 
 from ..models._operating_voltage import CURVE_NAMES
 from ._console import check_writable, say
+from ._reader_advice import advice_as_flags
 
 _SAMPLE = Path(__file__).parents[1] / "data" / "synthetic_voltage_log.csv"
 
@@ -91,8 +92,10 @@ def voltages(
     from ..report import voltage_page
     from ..studies.voltages import voltage_study
 
+    with advice_as_flags():
+        log = read_voltage_log(source, columns=dict(columns), **reading)
     study = voltage_study(
-        read_voltage_log(source, columns=dict(columns), **reading),
+        log,
         None if module is None else _module_parameters(module),
         coefficients=coefficients,
         min_irradiance=min_irradiance,
