@@ -5,10 +5,9 @@ from dataclasses import replace
 import headline
 import pandas as pd
 
-RUNS = {
-    "merge": {"cluster_angle": 0},
-    "clusters": {"merge": 0},
-    "both (default)": {},
+OFF = {"merge": 0, "cluster_angle": 0, "least_beam": 0}
+RUNS = {name: {other: 0 for other in OFF if other != name} for name in OFF} | {
+    "all three (default)": {},
     "regression": {"method": "regression"},
 }
 
@@ -22,7 +21,7 @@ def main() -> None:
     }
     for name, module in modules.items():
         plant = headline.plant(12, 10, module)
-        plain = plant.run(location, weather, merge=0, cluster_angle=0)
+        plain = plant.run(location, weather, **OFF)
         runs = {label: plant.run(location, weather, **options) for label, options in RUNS.items()}
         table = plant.shading_table()
         tabled = plant.run(location, weather, "regression", shading_table=table)

@@ -182,7 +182,7 @@ def test_backtracking_is_shaded_only_on_rolling_ground(weather):
 
 def test_approximations_stay_small_and_regression_close(weather):
     plant = trackers()
-    plain = plant.run(SITE, weather, merge=0, cluster_angle=0)
+    plain = plant.run(SITE, weather, merge=0, cluster_angle=0, least_beam=0)
     quick = plant.run(SITE, weather)
     assert quick.dc.sum() == pytest.approx(plain.dc.sum(), rel=2e-4)
     np.testing.assert_allclose(quick.string_energy, plain.string_energy, rtol=1e-3)
@@ -326,4 +326,6 @@ def test_a_building_left_at_sea_level_is_pointed_out():
 def test_tmy3_runs_as_pvlib_reads_it(weather):
     path = resources.files("pvlib") / "data" / "723170TYA.CSV"
     raw = pvlib.iotools.read_tmy3(path, coerce_year=1990)[0].shift(freq="-30min").loc[weather.index]
-    assert trackers().run(SITE, raw).dc.equals(trackers().run(SITE, weather).dc)
+    # The file's own extraterrestrial irradiance is used, and differs from pvlib's by 0.1 %.
+    expected = trackers().run(SITE, weather).dc.sum()
+    assert trackers().run(SITE, raw).dc.sum() == pytest.approx(expected, rel=1e-4)

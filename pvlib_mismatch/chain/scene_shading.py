@@ -62,7 +62,7 @@ class SceneShading(Hook):
         As in `Plant.run`.
     strings_per_mppt : int, optional
         For a Scene. By default the array's ``strings``, since pvlib puts an array on one MPPT.
-    module_level, merge, cluster_angle, edge, shading_table, coefficients
+    module_level, merge, cluster_angle, least_beam, edge, shading_table, coefficients
         As in `Plant.run`.
     """
 
@@ -73,6 +73,7 @@ class SceneShading(Hook):
     module_level: bool = False
     merge: float = Settings.merge
     cluster_angle: float = Settings.cluster_angle
+    least_beam: float = Settings.least_beam
     edge: float | None = None
     shading_table: ShadingTable | None = None
     coefficients: Coefficients | None = None
@@ -100,8 +101,9 @@ class SceneShading(Hook):
             )
 
     def _settings(self) -> Settings:
-        tuning = self.merge, self.cluster_angle, self.edge, self.shading_table, self.coefficients
-        return Settings(self.method, self.module_level, *tuning)
+        tuning = self.merge, self.cluster_angle, self.least_beam
+        regression = self.edge, self.shading_table, self.coefficients
+        return Settings(self.method, self.module_level, *tuning, *regression)
 
     def _site(self, run: ArrayRun) -> Site | None:
         if isinstance(self.scene, Site):

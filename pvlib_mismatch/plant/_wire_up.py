@@ -225,7 +225,7 @@ def _add_string(net: Network, seen: Exposure, work: Bench, t: int, s: int) -> No
 
 @inline
 def _alike(seen: Exposure, t: int, s: int, other: int) -> bool:
-    """Whether two strings are evenly lit, lie on their tables alike, and have nearly equal light."""
+    """Whether `other` is evenly lit, lies on its tables as `s` does, and has nearly its light."""
     runs, lit = seen.field.runs, seen.strings.lit
     a, b, size = runs.starts[s], runs.starts[other], runs.starts[s + 1] - runs.starts[s]
     if not _evenly_lit(seen, t, other) or runs.starts[other + 1] - b != size:

@@ -74,7 +74,7 @@ class Job:
         shape = len(hours), len(self.strings.sizes)
         tables = np.empty((len(hours), len(field.mount), 4))
         table_light(field, block, self.response.iam, tables)
-        shadows, (shade, *submodules) = self._shade(block)
+        shadows, (shade, *submodules) = self._shade(block, tables)
         lit_shape = shape if not settings.on_curves else (0, 0)
         light = StringLight(*np.empty((4, *shape)), *np.empty((3, *lit_shape)))
         totals = np.zeros((len(hours), 8))
@@ -152,14 +152,16 @@ class Job:
         by_inverter = np.zeros(len(self.field.inverters.sizes))
         return by_string | {"inverter_dc": by_inverter, "inverter_ac": by_inverter}
 
-    def _shade(self, block: Block) -> tuple[Any, np.ndarray]:
+    def _shade(self, block: Block, tables: np.ndarray) -> tuple[Any, np.ndarray]:
         """The shadows, and each string's shaded shares."""
         steps = block.steps
         if self.settings.shading_table is not None:
             east, north, up = steps.sun.T
             angles = np.degrees([np.arccos(up), np.arctan2(east, north) % (2 * math.pi)])
             return None, self.settings.shading_table._string_shade(*angles)
-        shining = (steps.dni + steps.circumsolar) * steps.visible > 0
+        # The longest shadows cost the most to cast, and take the least.
+        beam = (tables[..., 0].mean(axis=1) + tables[..., 1].mean(axis=1)) * steps.visible
+        shining = beam > self.settings.least_beam
         shadows = self.scene._shadows(steps.sun * shining[:, None], steps.rotations)
         counted = self.settings.method == "regression"
         edge = edge_for(self.module, self.settings.edge) if counted else None

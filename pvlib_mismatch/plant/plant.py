@@ -209,6 +209,7 @@ class Plant:
         module_level: bool = False,
         merge: float = Settings.merge,
         cluster_angle: float = Settings.cluster_angle,
+        least_beam: float = Settings.least_beam,
         edge: float | None = None,
         shading_table: ShadingTable | None = None,
         coefficients: sunveon.Coefficients | None = None,
@@ -241,6 +242,8 @@ class Plant:
         cluster_angle : float, default 1.5
             Tables whose slopes differ by about this much share their diffuse light [degrees].
             0 gives each its own. Beam light is always each table's own.
+        least_beam : float, default 1
+            No shadows are cast while the tables' mean effective beam is below this [W/m²].
         edge : float, optional
             Regression: how far a shadow must reach into a submodule to count [m]. By
             default half a cell.
@@ -254,7 +257,14 @@ class Plant:
             Show a progress bar. By default, only on a terminal.
         """
         settings = Settings(
-            method, module_level, merge, cluster_angle, edge, shading_table, coefficients
+            method,
+            module_level,
+            merge,
+            cluster_angle,
+            least_beam,
+            edge,
+            shading_table,
+            coefficients,
         )
         climate = climate_at(location, weather, albedo, model, soiling, self._heating)
         losses = derate_series(derates, climate.given.times)

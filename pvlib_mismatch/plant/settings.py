@@ -14,6 +14,7 @@ class Settings:
     module_level: bool = False
     merge: float = 0.08
     cluster_angle: float = 1.5
+    least_beam: float = 1.0
     edge: float | None = None
     shading_table: ShadingTable | None = None
     coefficients: Coefficients | None = None
@@ -23,6 +24,7 @@ class Settings:
             self,
             method=_checks.choice("method", self.method, ("exact", "regression")),
             merge=_checks.number("merge", self.merge, at_least=0, at_most=0.2),
+            least_beam=_checks.number("least_beam", self.least_beam, at_least=0, at_most=100),
             cluster_angle=_checks.number(
                 "cluster_angle", self.cluster_angle, at_least=0, at_most=30
             ),

@@ -32,11 +32,13 @@ class Groups(NamedTuple):
 
     def total(self, values: np.ndarray) -> np.ndarray:
         """Sums by group over the last axis, which `members` index."""
-        return np.add.reduceat(values[..., self.members], self.starts[:-1], axis=-1)
+        if (np.diff(self.members) != 1).any():
+            values = values.take(self.members, axis=-1)
+        return np.add.reduceat(values, self.starts[:-1], axis=-1)
 
     def spread(self, values: np.ndarray) -> np.ndarray:
         """Each member's group's value, over the last axis."""
-        return values[..., self.owner[np.argsort(self.members)]]
+        return values.take(self.owner[np.argsort(self.members)], axis=-1)
 
 
 def _pack(groups: Sequence[np.ndarray]) -> Groups:
