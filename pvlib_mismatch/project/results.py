@@ -1,0 +1,157 @@
+"""A finished study, and the files that hold it."""
+
+import json
+import math
+import os
+import platform
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._version import __version__
+from ..io.tables import write_csv
+from ..plant import PlantResult
+
+if TYPE_CHECKING:
+    from .inputs import Inputs
+
+FORMAT, VERSION = "pvlib-mismatch-study", 1
+_LIBRARIES = ("pvlib", "numpy", "pandas", "scipy", "numba", "shapely")
+_TABLES = ("summary", "losses", "monthly", "strings", "inverters", "methods", "life", "pvsyst")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """A project's results. Energy is in kWh, and every loss is a fraction.
+
+    Attributes
+    ----------
+    results : dict
+        What ``results.json`` holds, with None for a missing number.
+    tables : dict of DataFrame
+        What the CSV files hold, by their names.
+    plant_result : PlantResult or None
+        The run of a 3D plant, for its time series and maps.
+    """
+
+    results: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+    plant_result: PlantResult | None = None
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """Capacity, energy, specific yield, performance ratio, and each loss as ``loss_NAME``."""
+        return dict(self.results["summary"])
+
+    def __repr__(self) -> str:
+        return f"Study {self.results['name']!r}: {self.summary['specific_yield']:,.0f} kWh/kWp"
+
+    def to_text(self) -> str:
+        """The main tables and the warnings, for a console."""
+        from ..report.study_tables import console_text
+
+        return console_text(self.results)
+
+    def write(self, folder: str | os.PathLike[str]) -> Path:
+        """Write ``report.html``, ``results.json`` and the CSV files; return the report's path.
+
+        An error or an interruption leaves an earlier study's files as they were.
+        """
+        from ..report.study_page import page
+
+        target = Path(folder)
+        target.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(".part", ".study.", target) as name:
+            draft = Path(name)
+            for key, table in self.tables.items():
+                write_csv(table, draft / f"{key}.csv")
+            page(self.results, self.plant_result).write(draft / "report.html")
+            text = json.dumps(self.results, indent=1, allow_nan=False)
+            (draft / "results.json").write_bytes(f"{text}\n".encode())
+            _exchange(draft, target)
+        return target / "report.html"
+
+
+def _exchange(draft: Path, target: Path) -> None:
+    """Move the drafts in, and the earlier study's files out; on any failure, move all back."""
+    try:
+        earlier = set(read_results(target / "results.json")["tables"]) & set(_TABLES)
+    except (OSError, ValueError, KeyError):
+        earlier = set()
+    new = sorted((path.name for path in draft.iterdir()), key=lambda n: (n == "results.json", n))
+    old = [n for n in {*new, *(f"{key}.csv" for key in earlier)} if (target / n).is_file()]
+    moves = [(target / n, draft / f"{n}.old") for n in old] + [(draft / n, target / n) for n in new]
+    begun = []
+    try:
+        for source, place in moves:
+            begun.append((source, place))
+            source.replace(place)
+    except BaseException:
+        for source, place in reversed(begun):
+            if not source.exists():
+                place.replace(source)
+        raise
+
+
+def _plain(value: Any) -> Any:
+    """`value` in JSON's own types, with None for a number that is not finite."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def make_study(
+    inputs: "Inputs",
+    facts: dict[str, Any],
+    tables: dict[str, pd.DataFrame],
+    mapped: PlantResult | None,
+    warnings: list[str],
+) -> Study:
+    """Join the numbers to the record of where they came from."""
+    head = {"format": FORMAT, "version": VERSION, "name": inputs.name}
+    counts = {key: facts["weather"][key] for key in ("steps", "missing_steps")}
+    summary = pd.Series(_plain(head | facts["summary"] | counts), name="value", dtype=object)
+    site = inputs.location
+    results = {
+        **head,
+        "kind": "rows" if mapped is None else "plant",
+        "location": {key: getattr(site, key) for key in ("latitude", "longitude", "altitude")},
+        **facts,
+        "tables": {key: table.reset_index().to_dict("records") for key, table in tables.items()},
+        "warnings": warnings,
+        "settings": inputs.settings,
+        "checksums": inputs.checksums,
+        "versions": {
+            "pvlib-mismatch": __version__,
+            **{name: metadata.version(name) for name in _LIBRARIES},
+            "python": platform.python_version(),
+        },
+    }
+    tables = {"summary": summary.rename_axis("quantity").to_frame(), **tables}
+    return Study(_plain(results), tables, mapped)
+
+
+def read_results(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """Read a study's ``results.json``, given the file or its folder, as `Study.results`."""
+    file = Path(path, "results.json") if Path(path).is_dir() else Path(path)
+    try:
+        results = json.loads(file.read_bytes())
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{file} is not JSON: {error}") from None
+    if not isinstance(results, dict) or results.get("format") != FORMAT:
+        raise ValueError(f"{file} is not a study's results: its format is not {FORMAT!r}")
+    if results.get("version") != VERSION:
+        raise ValueError(
+            f"{file} has version {results.get('version')!r}, and this pvlib-mismatch reads "
+            f"version {VERSION}"
+        )
+    return results

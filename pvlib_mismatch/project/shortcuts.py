@@ -1,0 +1,93 @@
+"""What simpler methods would give, and the values that carry the result into PVsyst."""
+
+import warnings
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from ..chain.overlaps import MEASURED
+from ..plant.spread import LOSS
+from ..studies.bifacial import bifacial_factors
+
+if TYPE_CHECKING:
+    from .inputs import Inputs
+
+_FLAT = 0.02
+
+
+def _losses(energy: pd.Series) -> tuple[float, float, float]:
+    """The energy with light spread evenly, and the shares that uneven light and modules take."""
+    kept = (energy / energy.shift()).fillna(1.0)
+    even = energy.shift()["shading_mismatch"]
+    uneven = 1 - kept["shading_mismatch"] * kept["parallel_mismatch"]
+    return even, uneven, 1 - kept.get(LOSS, 1.0) * kept.get(MEASURED, 1.0)
+
+
+def method_table(exact: pd.Series, regression: pd.Series) -> pd.DataFrame:
+    """Each method's mismatch, DC energy and error, from two runs' energy by stage [kWh].
+
+    All are taken at the maximum power point, where they differ by their mismatch alone.
+    """
+    even, uneven, modules = _losses(exact)
+    own_even, own_uneven, _ = _losses(regression)
+    energy = pd.Series(
+        {
+            "exact": even * (1 - uneven) * (1 - modules),
+            "regression": own_even * (1 - own_uneven) * (1 - modules),
+            "linear": even * (1 - modules),
+            "flat": even * (1 - _FLAT),
+        }
+    )
+    columns = {
+        "mismatch": 1 - energy / even,
+        "dc_kwh": energy,
+        "error": energy / energy["exact"] - 1,
+    }
+    return pd.DataFrame(columns).rename_axis("method")
+
+
+def pvsyst_table(inputs: "Inputs", energy: pd.Series) -> pd.DataFrame:
+    """PVsyst's settings [fraction], from the study's energy by stage."""
+    _, uneven, modules = _losses(energy)
+    rows = []
+    if (year := _bifacial(inputs)) is not None:
+        rows = [
+            (key, "Bifacial system", label, year[key])
+            for key, label in (
+                ("f_a", "Ground albedo"),
+                ("f_t", "Shed transparent fraction"),
+                ("f_s", "Structure shading factor"),
+                ("f_mr", "Mismatch loss factor"),
+                ("f_mr_before_7_4_6", "Mismatch loss factor, before PVsyst 7.4.6"),
+                ("f_b", "Module bifaciality factor"),
+            )
+        ]
+        # PVsyst takes the rear's part through its own factor, so it must not count twice.
+        uneven = max(1 - (1 - uneven) * (1 - year["f_mf"]) / (1 - year["f_m"]), 0.0)
+    rows += [
+        ("electrical_shading", "Near shadings", "Electrical loss to reach in the diagram", uneven),
+        ("module_mismatch", "Detailed losses", "Module mismatch, power loss at MPP", modules),
+    ]
+    return pd.DataFrame(rows, columns=["key", "dialog", "setting", "value"]).set_index("key")
+
+
+def _bifacial(inputs: "Inputs") -> pd.Series | None:
+    if not inputs.module.bifaciality:
+        return None
+    try:
+        if inputs.rows is None:
+            raise ValueError("the layout has no regular rows")
+        return bifacial_factors(
+            inputs.rows,
+            inputs.module_parameters,
+            inputs.mount,
+            inputs.location,
+            inputs.weather,
+            inputs.run_options.get("albedo"),
+            inputs.run_options.get("model", "haydavies"),
+            iam=inputs.plant and inputs.plant.iam,
+            temperature_model_parameters=inputs.temperature_model_parameters,
+        ).yearly
+    except ValueError as error:
+        warnings.warn(f"PVsyst's bifacial factors are left out: {error}", stacklevel=2)
+        return None

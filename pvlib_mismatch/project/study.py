@@ -1,0 +1,170 @@
+"""From a project's inputs to its study."""
+
+import threading
+import warnings
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._loss_table import LossTable
+from ..chain.operating_voltage import OperatingVoltage
+from ..chain.overlaps import MEASURED
+from ..circuit import solve
+from ..plant import Plant, PlantResult
+from ..plant.climate import climate_at, plane_irradiance
+from . import endless, life, shortcuts, study_tables
+from .results import Study, make_study
+
+if TYPE_CHECKING:
+    from .inputs import Inputs
+
+Blocks = list[tuple[Plant, int]]
+_OWN_STAGES = {"nominal", "iam", "irradiance_level", "temperature"}
+# Python keeps one list of warning filters, so studies in threads would take each other's warnings.
+_RECORDING = threading.RLock()
+_ASSUMPTIONS = (
+    "Capacity is the power of the modules' diode model at standard test conditions. Nominal energy "
+    "is capacity times the irradiation on the fronts of unshaded tables, which is also the base of "
+    "the performance ratio.",
+    "The sun is taken at the middle of each weather step, and its shade stands for the whole step. "
+    "The angle-of-incidence loss acts on beam and diffuse light, on both faces.",
+    "Mean degradation, night consumption, inverter current limits and losses after the inverter "
+    "are not modelled. Snow and downtime count only if the project lists them.",
+)
+_IN_3D = (
+    "Every string has its own beam shade. Obstacles, terrain and horizon take beam and "
+    "circumsolar light; other diffuse light is that of rows at each table's pitch and slope."
+)
+
+
+def run_study(
+    inputs: "Inputs",
+    *,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+    compare: bool = True,
+) -> Study:
+    """Simulate a project. Warnings raised on the way are kept in the study, not shown.
+
+    Parameters
+    ----------
+    inputs : Inputs
+    executor : concurrent.futures.Executor, optional
+        Runs the blocks of time steps. The result is the same.
+    progress : bool, optional
+        Show a progress bar. By default, only on a terminal.
+    compare : bool, default True
+        Add the other methods, the loss over the plant's life and the values for PVsyst.
+    """
+    with _RECORDING, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("ignore")
+        for kind in (UserWarning, RuntimeWarning):
+            warnings.simplefilter("always", kind)
+        parts = _calculate(inputs, {"executor": executor, "progress": progress}, compare)
+    raised = [*inputs.warnings, *sorted({str(each.message) for each in caught})]
+    return make_study(inputs, *parts, list(dict.fromkeys(raised)))
+
+
+def _calculate(
+    inputs: "Inputs", how: dict[str, Any], compare: bool
+) -> tuple[dict[str, Any], dict[str, pd.DataFrame], PlantResult | None]:
+    blocks = endless.blocks(inputs) if inputs.plant is None else [(inputs.plant, 1)]
+    system, wiring = study_tables.system(blocks), blocks[0][0].wiring
+    length, parallel = (
+        int(n.mode()[0]) for n in (wiring["modules"], wiring["mppt"].value_counts())
+    )
+    spread, basis = life.module_spread(inputs, length, parallel)
+    blocks = [(p if p.spread is spread else replace(p, spread=spread), n) for p, n in blocks]
+
+    options = _options(inputs)
+    power, result = _simulate(inputs, blocks, options | how)
+    energy = LossTable(power).energy / 1000
+    if not energy["nominal"] > 0:
+        raise ValueError("the weather has no complete step with light on the modules")
+    tables = {
+        "losses": study_tables.losses(energy),
+        "monthly": study_tables.monthly(power, system["capacity_kwp"]),
+    }
+    mapped = None if inputs.plant is None else result
+    if mapped is not None:
+        tables["strings"], tables["inverters"] = study_tables.strings_and_inverters(mapped)
+
+    method = str(options.get("method", "exact")).lower()
+    facts = {
+        "method": method,
+        "module_level": bool(options.get("module_level")),
+        "system": system,
+        "weather": study_tables.weather(power),
+        "summary": study_tables.summary(energy, system["capacity_kwp"]),
+        "module_mismatch_basis": basis,
+        "assumptions": [
+            *inputs.notes,
+            endless.ASSUMPTION if mapped is None else _IN_3D,
+            *_ASSUMPTIONS,
+        ],
+    }
+    if compare:
+        other = "regression" if method == "exact" else "exact"
+        changed = options | how | {"method": other, "module_level": False}
+        runs = {
+            method: energy,
+            other: LossTable(_simulate(inputs, blocks, changed)[0]).energy / 1e3,
+        }
+        tables["methods"] = shortcuts.method_table(**runs)
+        measured = tables["losses"]["loss"].get(MEASURED, 0.0)
+        sizes = length, parallel, system["strings"]
+        tables["life"] = life.life_table(inputs, spread, sizes, measured)
+        tables["pvsyst"] = shortcuts.pvsyst_table(inputs, energy)
+        facts["life_basis"] = life.growth_note(inputs)
+    return facts, tables, mapped
+
+
+def _options(inputs: "Inputs") -> dict[str, Any]:
+    """The keywords of `Plant.run`, with a voltage log's loss among the derates."""
+    options = dict(inputs.run_options)
+    derates = dict(options.get("derates") or {})
+    if taken := sorted(_OWN_STAGES & set(derates)):
+        raise ValueError(f"the study has a loss named {taken[0]!r}: give yours another name")
+    if inputs.voltage_log is not None:
+        if MEASURED in derates:
+            raise ValueError(f"{MEASURED} is given twice: as a loss and by the voltage log")
+        if inputs.module.bifaciality:
+            warnings.warn(
+                "the voltage log contains rear light that differs between modules, so part of "
+                "the rear mismatch may count twice",
+                stacklevel=2,
+            )
+        sky = options.get("albedo"), options.get("model", "haydavies")
+        given = climate_at(inputs.location, inputs.weather, *sky, 0.0, np.zeros_like).given
+        relation: Any = OperatingVoltage(inputs.voltage_log).relation
+        loss = relation(np.nan_to_num(plane_irradiance(given, inputs.mount)))
+        derates = {MEASURED: pd.Series(loss, inputs.weather.index), **derates}
+    return options | {"derates": derates}
+
+
+def _simulate(
+    inputs: "Inputs", blocks: Blocks, options: dict[str, Any]
+) -> tuple[pd.DataFrame, PlantResult]:
+    """The whole project's power after each stage [W], and the first block's result."""
+    results = [plant.run(inputs.location, inputs.weather, **options) for plant, _ in blocks]
+    first, *rest = (n * _stages(r) for r, (_, n) in zip(results, blocks, strict=True))
+    return sum(rest, first), results[0]
+
+
+def _stages(result: PlantResult) -> pd.DataFrame:
+    """The plant's loss table, led back from its unshaded DC power to nominal power."""
+    plant, light = result.plant, result.effective_irradiance
+    lit = (light > 0).to_numpy()
+    cool = np.zeros(len(light))
+    if lit.any():
+        cool[lit] = solve(plant.module, plant.module_parameters, light.to_numpy()[lit], 25)["p_mp"]
+    lead = {
+        "nominal": plant.capacity * result.poa_global / 1000,
+        "iam": plant.capacity * light / 1000,
+        "irradiance_level": cool * plant.wiring["modules"].sum(),
+    }
+    rest = result.loss_table.power.rename(columns={"reference": "temperature"})
+    return LossTable(pd.concat([pd.DataFrame(lead, light.index), rest], axis=1)).power

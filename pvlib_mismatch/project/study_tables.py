@@ -1,0 +1,126 @@
+"""A study's tables, from the power after each stage. Energy is in kWh, losses are fractions."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._loss_table import step_hours
+from ..chain.overlaps import MEASURED
+from ..plant import Plant, PlantResult
+from ..plant.spread import LOSS
+
+_MISMATCH = ("shading_mismatch", "parallel_mismatch", LOSS, MEASURED)
+
+
+def system(blocks: Sequence[tuple[Plant, int]]) -> dict[str, Any]:
+    """The size of the project that the blocks stand for."""
+    wirings = [(plant.wiring, count) for plant, count in blocks]
+    return {
+        "capacity_kwp": sum(plant.capacity * count for plant, count in blocks) / 1000,
+        "modules": sum(int(wiring["modules"].sum()) * count for wiring, count in wirings),
+        "strings": sum(len(wiring) * count for wiring, count in wirings),
+        "mppts": sum(wiring["mppt"].nunique() * count for wiring, count in wirings),
+        "inverters": sum(wiring["inverter"].nunique() * count for wiring, count in wirings),
+    }
+
+
+def _missing(power: pd.DataFrame) -> pd.DatetimeIndex:
+    """The steps with a missing value, and those that a regular record skips."""
+    times = pd.DatetimeIndex(power.index)
+    missing = times[power["nominal"].isna().to_numpy()]
+    if times.nunique() < 2:
+        return missing
+    step = times.unique().sort_values().diff()[1:].to_series().mode().iloc[0]
+    grid = pd.date_range(times.min(), times.max(), freq=step)
+    if not times.isin(grid).all():
+        return missing
+    absent = grid.difference(times)
+    leap_day = (absent.month == 2) & (absent.day == 29)  # typical years have none
+    return missing.union(absent[~leap_day])
+
+
+def weather(power: pd.DataFrame) -> dict[str, Any]:
+    """The period simulated. Warns of missing steps, and if it is not one year."""
+    times, missing = power.index, _missing(power)
+    steps, hours = len(times.union(missing)), step_hours(times)
+    if len(missing):
+        warnings.warn(
+            f"{len(missing):,} of {steps:,} weather steps are missing. They are not filled in, so "
+            "the energy reads low if any is in daylight.",
+            stacklevel=2,
+        )
+    days = ((times.max() - times.min()) / pd.Timedelta("1h") + np.median(hours)) / 24
+    if not 364 <= days <= 367:
+        warnings.warn(
+            f"The weather spans {days:,.1f} days: energies are for that period, not for a year.",
+            stacklevel=2,
+        )
+    return {
+        "first": times.min().isoformat(),
+        "last": times.max().isoformat(),
+        "step_minutes": 60 * float(np.median(hours)),
+        "steps": steps,
+        "missing_steps": len(missing),
+    }
+
+
+def losses(energy: pd.Series) -> pd.DataFrame:
+    """Each stage's loss, and the energy that it leaves."""
+    before = energy.shift().fillna(energy.iloc[0])
+    loss = (1 - energy / before).where(energy != before, 0.0)
+    return pd.DataFrame({"loss": loss, "energy_kwh": energy}).rename_axis("stage")
+
+
+def _yields(energy: pd.Series, capacity: float) -> dict[str, float]:
+    has_ac, nominal, last = "inverter" in energy, energy["nominal"], energy.iloc[-1]
+    kept = 1 - losses(energy)["loss"].reindex(_MISMATCH).fillna(0)
+    return {
+        "poa_kwh_m2": nominal / capacity,
+        "nominal_kwh": nominal,
+        "dc_kwh": energy["clipping"] if has_ac else last,
+        "ac_kwh": last if has_ac else np.nan,
+        "specific_yield": last / capacity,
+        "performance_ratio": last / nominal if nominal > 0 else np.nan,
+        "mismatch": 1 - kept.prod() if nominal > 0 else np.nan,
+    }
+
+
+def summary(energy: pd.Series, capacity: float) -> dict[str, float]:
+    """The headline numbers, and each loss as ``loss_NAME``."""
+    named = losses(energy)["loss"].iloc[1:].add_prefix("loss_")
+    return {"capacity_kwp": capacity, **_yields(energy, capacity), **dict(named)}
+
+
+def monthly(power: pd.DataFrame, capacity: float) -> pd.DataFrame:
+    """The headline numbers of each calendar month, by the weather's clock."""
+    times = pd.DatetimeIndex(power.index)
+    energy = power.mul(step_hours(times) / 1000, axis=0)
+    months = energy.groupby(times.tz_localize(None).to_period("M")).sum(min_count=1)
+    missing = _missing(power).tz_localize(None).to_period("M").value_counts()
+    months = months.reindex(months.index.union(missing.index))
+    table = pd.DataFrame([_yields(row, capacity) for _, row in months.iterrows()], months.index)
+    table["missing_steps"] = missing.reindex(table.index, fill_value=0)
+    return table.set_axis(table.index.astype(str)).rename_axis("month")
+
+
+def strings_and_inverters(result: PlantResult) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Each string's and each inverter's place, size and yield."""
+    plant, strings = result.plant, result.plant.wiring
+    tables = [plant.scene.tables[k] for k in strings["table"]]
+    strings.insert(1, "table_name", [table.name or "" for table in tables])
+    strings[["east_m", "north_m"]] = [table.center[:2] for table in tables]
+    strings["capacity_kwp"] = strings["modules"] / strings["modules"].sum() * plant.capacity / 1000
+    strings["beam_shade"] = result.string_shade
+    strings["dc_kwh"] = result.string_energy / 1000
+    strings["specific_yield"] = strings["dc_kwh"] / strings["capacity_kwp"]
+    strings["against_median"] = strings["specific_yield"] / strings["specific_yield"].median() - 1
+
+    groups = strings.groupby("inverter")["capacity_kwp"]
+    inverters = pd.DataFrame({"strings": groups.size(), "capacity_kwp": groups.sum()})
+    energy = result.inverter_energy / 1000
+    inverters["dc_kwh"], inverters["ac_kwh"] = energy["dc"], energy.get("ac", np.nan)
+    inverters["specific_yield"] = energy.iloc[:, -1] / inverters["capacity_kwp"]
+    return strings, inverters

@@ -1,0 +1,184 @@
+"""A study's tables as its page and the console show them, made from its results alone."""
+
+import calendar
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from . import formats
+from .page import Table
+
+Results = Mapping[str, Any]
+_WORST = 10
+_LABELS = {
+    "nominal": "Nominal energy",
+    "iam": "Angle of incidence",
+    "poa_kwh_m2": "Front irradiation (kWh/m²)",
+    "exact": "Exact circuit",
+    "flat": "Flat 2 %",
+}
+
+
+def label(name: str) -> str:
+    """The words for a loss or a method."""
+    return _LABELS.get(name, name[:1].upper() + name[1:].replace("_", " "))
+
+
+def number(value: float | None, decimals: int = 0) -> str:
+    """As `formats.number`, where None is missing."""
+    return formats.number(math.nan if value is None else value, decimals)
+
+
+def percent(value: float | None, decimals: int = 2, *, signed: bool = False) -> str:
+    """As `formats.percent`, where None is missing."""
+    return formats.percent(math.nan if value is None else value, decimals, signed=signed)
+
+
+def side(results: Results) -> str:
+    """Where the study ends: at AC, or at DC without an inverter."""
+    return "DC" if results["summary"]["ac_kwh"] is None else "AC"
+
+
+def yields(results: Results) -> Table:
+    """The headline numbers."""
+    total, weather = results["summary"], results["weather"]
+    rows = [
+        ["DC capacity (kWp)", number(total["capacity_kwp"], 1)],
+        [label("poa_kwh_m2"), number(total["poa_kwh_m2"], 1)],
+        ["DC energy (kWh)", number(total["dc_kwh"])],
+        ["AC energy (kWh)", number(total["ac_kwh"])],
+        [f"Specific yield, {side(results)} (kWh/kWp)", number(total["specific_yield"], 1)],
+        [f"Performance ratio, {side(results)}", percent(total["performance_ratio"])],
+        ["All mismatch", percent(total["mismatch"])],
+        ["Missing weather steps", f"{weather['missing_steps']:,} of {weather['steps']:,}"],
+    ]
+    return Table("Yield", ["Quantity", "Value"], rows)
+
+
+def losses(results: Results) -> Table:
+    """From nominal energy to the end."""
+    first, *stages = results["tables"]["losses"]
+    last, total = stages[-1]["energy_kwh"], 1 - results["summary"]["performance_ratio"]
+    return Table(
+        f"Losses from nominal energy to {side(results)}",
+        ["Stage", "Loss", "Energy left (kWh)"],
+        [
+            [label(first["stage"]), "", number(first["energy_kwh"])],
+            *([label(s["stage"]), percent(s["loss"], 3), number(s["energy_kwh"])] for s in stages),
+            [f"Total, and {side(results)} energy", percent(total, 3), number(last)],
+        ],
+        total=True,
+        note="Each loss is a share of what the one above it left, so losses multiply; a gain is "
+        "negative. Shading mismatch is uneven light within strings, on both faces; parallel "
+        "mismatch is between the strings of an MPPT.",
+    )
+
+
+def monthly(results: Results) -> Table:
+    """Each month, and the whole period."""
+
+    def cells(row: Results) -> list[str]:
+        energies = [number(row[key]) for key in ("dc_kwh", "ac_kwh")]
+        ratios = percent(row["performance_ratio"], 1), percent(row["mismatch"])
+        light, specific = number(row["poa_kwh_m2"], 1), number(row["specific_yield"], 1)
+        return [light, *energies, specific, *ratios, number(row["missing_steps"])]
+
+    rows = [
+        [f"{calendar.month_abbr[int(row['month'][-2:])]} {row['month'][:-3]}", *cells(row)]
+        for row in results["tables"]["monthly"]
+    ]
+    return Table(
+        "Yield by month",
+        [
+            *("Month", "Front light (kWh/m²)", "DC (kWh)", "AC (kWh)", "Yield (kWh/kWp)"),
+            *("Performance ratio", "Mismatch", "Missing steps"),
+        ],
+        [*rows, ["Total", *cells(results["summary"] | results["weather"])]],
+        total=True,
+    )
+
+
+def worst_strings(results: Results) -> Table:
+    """The strings that yield least for their size."""
+    strings = results["tables"]["strings"]
+    worst = sorted(strings, key=lambda row: row["specific_yield"])[:_WORST]
+    rows = [
+        [
+            *(str(row["string"]), row["table_name"] or str(row["table"]), str(row["inverter"])),
+            *(number(row["east_m"]), number(row["north_m"]), percent(row["beam_shade"], 1)),
+            *(number(row["specific_yield"]), percent(row["against_median"], 1, signed=True)),
+        ]
+        for row in worst
+    ]
+    return Table(
+        f"The {len(worst)} of {len(strings):,} strings that yield least",
+        [
+            *("String", "Table", "Inverter", "East (m)", "North (m)"),
+            *("Beam lost", "DC (kWh/kWp)", "Against median"),
+        ],
+        rows,
+        text_columns=2,
+        note="Numbers count from 0. The position is the centre of the string's first table.",
+    )
+
+
+def methods(results: Results) -> Table:
+    """The exact circuit beside the shortcuts."""
+    rows = [
+        [
+            *(label(row["method"]), percent(row["mismatch"]), number(row["dc_kwh"])),
+            "–" if row["method"] == "exact" else percent(row["error"], signed=True),
+        ]
+        for row in results["tables"]["methods"]
+    ]
+    note = (
+        "Energy is at the maximum power point, before the voltage window, other listed losses, "
+        "wiring and inverter. A positive error overstates it. The regression (Sunveon) estimates "
+        "the mismatch from shade, and linear counts only the light lost; both keep the module "
+        "mismatch. Flat 2 % stands for all mismatch."
+    )
+    if results["module_level"]:
+        note += " Only the exact circuit has the project's module-level electronics."
+    header = ["Method", "All mismatch", "DC energy (kWh)", "Error in energy"]
+    return Table("The exact circuit beside three shortcuts", header, rows, note=note)
+
+
+def life(results: Results) -> Table:
+    """The first, the last and every fifth year."""
+    years = results["tables"]["life"]
+    rows = [
+        [str(row["year"]), *(percent(row[key], 3) for key in ("p50", "p90", "p90_mppt"))]
+        for row in years
+        if row["year"] in (1, len(years) - 1) or row["year"] % 5 == 0
+    ]
+    return Table(
+        "Module mismatch by age",
+        ["Age (years)", "P50", "P90", "P90 of one MPPT"],
+        rows,
+        note="Nine plants in ten lose less than P90. It covers the draw and placement of modules, "
+        "which averages out in a large plant, and not doubt about the rates. Shade, uneven "
+        "temperature and the mean degradation itself are not included.",
+    )
+
+
+def pvsyst(results: Results) -> Table:
+    """What to type into PVsyst."""
+    return Table(
+        "Values for PVsyst",
+        ["Dialog", "Setting", "Value"],
+        [[r["dialog"], r["setting"], percent(r["value"])] for r in results["tables"]["pvsyst"]],
+        text_columns=2,
+        note="The electrical loss is a target: adjust PVsyst's fraction for electrical effect "
+        "until its loss diagram shows it. It leaves out what a bifacial mismatch factor covers. "
+        "Module mismatch is at the simulated age and includes unequal string voltages. PVsyst "
+        "has its own light model, so its yield will differ.",
+    )
+
+
+def console_text(results: Results) -> str:
+    """The name, the main tables and the warnings."""
+    tables = [yields(results), losses(results)]
+    if "methods" in results["tables"]:
+        tables.append(methods(results))
+    parts = [results["name"], *(table.to_text() for table in tables)]
+    return "\n\n".join([*parts, *(f"Warning: {text}" for text in results["warnings"])])

@@ -1,0 +1,197 @@
+"""The study of a project, on a few days of pvlib's Greensboro year and a synthetic module."""
+
+import json
+import pickle
+from dataclasses import fields, replace
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pvlib
+import pytest
+
+import pvlib_mismatch as pm
+from pvlib_mismatch.project.inputs import Inputs
+from pvlib_mismatch.project.results import read_results
+from pvlib_mismatch.project.study import run_study
+
+NAME = '=1+1 <script>alert("x")</script>'
+INVERTER = {"pdc0": 35_000.0}
+
+
+def rows_inputs(every=30, **changes):
+    module, parameters = pm.read_pan(files("pvlib_mismatch") / "data/synthetic_bifacial_560.PAN")
+    year, meta = pvlib.iotools.read_tmy3(files("pvlib") / "data/723170TYA.CSV", coerce_year=1990)
+    year = year.shift(freq="-30min")[["ghi", "dni", "dhi", "temp_air", "wind_speed"]]
+    given = dict.fromkeys(field.name for field in fields(Inputs)) | {
+        "name": NAME,
+        "settings": {"rows": {"pitch": 7.0}},
+        "checksums": {"project.toml": "0123456789abcdef" * 4},
+        "notes": (),
+        "warnings": (),
+        "location": pvlib.location.Location.from_tmy(meta),
+        "weather": year[(year.index.dayofyear - 1) % every == 0].astype(float),
+        "module": module,
+        "module_parameters": parameters,
+        "mount": pvlib.pvsystem.FixedMount(25, 180),
+        "rows": pm.Rows(module, 7.0, 2.0, modules_high=2),
+        "modules_per_string": 20,
+        "strings": 8,
+        "strings_per_mppt": 2,
+        "mppts_per_inverter": 2,
+        "inverter_parameters": INVERTER,
+        "wiring_loss": 0.015,
+        "run_options": {"soiling": 0.02, "albedo": 0.25},
+        "life_years": 25,
+        "degradation": 0.005,
+        "seed": 0,
+    }
+    return Inputs(**given | changes)
+
+
+def plant_inputs(every=30, rows=4, **changes):
+    base = rows_inputs(every, **changes)
+    plant = pm.Plant.grid(
+        *(base.module, base.module_parameters, base.mount, rows, 3, 20, 7.0, 2.0),
+        modules_high=2,
+        table_gap=0,
+        strings_per_mppt=2,
+        mppts_per_inverter=2,
+        inverter_parameters=INVERTER,
+        wiring_loss=0.015,
+        spread=base.spread,
+    )
+    return replace(base, plant=plant, strings=6 * rows)
+
+
+@pytest.fixture(scope="module")
+def endless():
+    return run_study(rows_inputs())
+
+
+@pytest.fixture(scope="module")
+def plant():
+    return run_study(plant_inputs())
+
+
+def test_both_kinds_share_their_tables_and_multiply_out(endless, plant):
+    assert list(endless.summary) == list(plant.summary)
+    for name, table in endless.tables.items():
+        assert list(table) == list(plant.tables[name])
+    for study in (endless, plant):
+        total = study.summary
+        kept = np.prod([1 - v for k, v in total.items() if k.startswith("loss_")])
+        assert total["nominal_kwh"] * kept == pytest.approx(total["ac_kwh"], rel=1e-12)
+        assert study.tables["monthly"]["ac_kwh"].sum() == pytest.approx(total["ac_kwh"])
+    assert plant.tables["strings"]["dc_kwh"].sum() == pytest.approx(plant.summary["dc_kwh"])
+    assert plant.tables["inverters"]["ac_kwh"].sum() == pytest.approx(plant.summary["ac_kwh"])
+
+
+@pytest.mark.parametrize(
+    ("mount", "slope"),
+    [
+        (pvlib.pvsystem.FixedMount(25, 170), -4),
+        (pvlib.pvsystem.SingleAxisTrackerMount(0, 180, 45, backtrack=False), 0),
+        (pvlib.pvsystem.SingleAxisTrackerMount(5, 180, 45, backtrack=False), 4),
+    ],
+)
+def test_endless_rows_get_the_light_of_the_cross_section(mount, slope):
+    base = rows_inputs(mount=mount, run_options={"albedo": 0.25})
+    rows = pm.Rows(base.module, 7.0, 2.5, modules_high=2, slope=slope)
+    study = run_study(replace(base, rows=rows), compare=False)
+    sun = base.location.get_solarposition(base.weather.index)
+    weather = base.weather.assign(dni=base.weather["dni"].where(sun["apparent_zenith"] < 90, 0))
+    iam = pm.plant.response.default_iam(base.module_parameters)
+    light = rows.irradiance(mount, sun, weather, 0.25, "haydavies", iam=iam)
+    front = light.front_face.effective.mean(axis=1).sum() / 1000
+    total = study.summary
+    kept = np.prod([1 - total[f"loss_{k}"] for k in ("iam", "beam_shading", "diffuse_shading")])
+    assert total["poa_kwh_m2"] * kept == pytest.approx(front, rel=0.005)
+
+
+def test_a_part_filled_inverter_is_simulated_by_itself():
+    four, two, ten = (run_study(rows_inputs(strings=n), compare=False) for n in (4, 2, 10))
+    assert ten.results["system"]["inverters"] == 3
+    assert ten.summary["ac_kwh"] == pytest.approx(
+        2 * four.summary["ac_kwh"] + two.summary["ac_kwh"]
+    )
+    assert two.summary["loss_clipping"] < 1e-9 < four.summary["loss_clipping"]
+
+
+def test_shortcuts(endless):
+    methods = endless.tables["methods"]
+    assert methods.loc["exact", "mismatch"] == pytest.approx(endless.summary["mismatch"])
+    assert methods.loc["flat", "dc_kwh"] == pytest.approx(0.98 * methods.loc["linear", "dc_kwh"])
+    assert abs(methods.loc["regression", "error"]) < methods.loc["linear", "error"]
+    assert "quarter low" in str(
+        run_study(rows_inputs(spread=pm.ModuleSpread(cv_current=0.01)), compare=False).results
+    )
+
+
+def test_a_flash_list_gives_the_solvers_loss():
+    random = np.random.default_rng(0)
+    flash = pd.DataFrame({"i_mp": random.normal(13, 0.1, 400), "v_mp": random.normal(42, 0.2, 400)})
+    spread = pm.ModuleSpread(flash_list=flash, fill_factor=0.79)
+    study = run_study(rows_inputs(flash_list=flash, spread=spread, strings=400))
+    exact = pm.FlashStudy(flash, 20, 2).exact_loss()
+    assert study.summary["loss_module_mismatch"] == pytest.approx(exact, rel=1e-6)
+    life = study.tables["life"]
+    assert life.loc[0, "p50"] == pytest.approx(exact, rel=0.01)
+    assert life.loc[25, "p50"] - life.loc[0, "p50"] == pytest.approx(25 * 0.0004)
+    assert ((life["p50"] < life["p90"]) & (life["p90"] < life["p90_mppt"])).all()
+
+
+def test_missing_steps_without_an_inverter(tmp_path):
+    weather = rows_inputs(1).weather.iloc[:72].copy()
+    weather.iloc[10:13, 1] = np.nan
+    weather = weather.drop(weather.index[30:40])
+    study = run_study(rows_inputs(weather=weather, inverter_parameters=None))
+    assert study.tables["monthly"]["missing_steps"].tolist() == [13]
+    assert "13 of 72 weather steps" in study.write(tmp_path).read_text("utf-8")
+    assert "13 of 72" in study.to_text()
+    text = (tmp_path / "results.json").read_text()
+    assert json.loads(text, parse_constant=pytest.fail)["summary"]["ac_kwh"] is None
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def test_files_repeat_and_keep_text_as_text(plant, tmp_path):
+    plant.write(tmp_path / "a")
+    pickle.loads(pickle.dumps(run_study(plant_inputs()))).write(tmp_path / "b")
+    found = contents(tmp_path / "a")
+    assert found == contents(tmp_path / "b")
+    assert b"<script" not in found["report.html"]
+    assert b"&lt;script" in found["report.html"]
+    assert b"'=1+1" in found["summary.csv"]
+    assert read_results(tmp_path / "a") == plant.results
+
+
+def test_an_interrupted_write_leaves_the_earlier_set(endless, plant, tmp_path, monkeypatch):
+    plant.write(tmp_path)
+    before, move = contents(tmp_path), Path.replace
+
+    def interrupted(source, place):
+        if source.name == "results.json" and source.parent != tmp_path:
+            raise KeyboardInterrupt
+        return move(source, place)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", interrupted)
+        with pytest.raises(KeyboardInterrupt):
+            endless.write(tmp_path)
+    assert contents(tmp_path) == before
+    endless.write(tmp_path)
+    assert set(before) - set(contents(tmp_path)) == {"strings.csv", "inverters.csv"}
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("{", "not JSON"), ("[]", "format"), ('{"format": "pvlib-mismatch-study"}', "version")],
+)
+def test_other_files_are_refused(text, cause, tmp_path):
+    (tmp_path / "results.json").write_text(text)
+    with pytest.raises(ValueError, match=cause):
+        read_results(tmp_path)
