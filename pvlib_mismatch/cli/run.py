@@ -1,0 +1,34 @@
+"""``pvlib-mismatch run``."""
+
+from pathlib import Path
+
+import click
+
+from ._console import check_writable, say
+
+
+@click.command()
+@click.argument("project", type=click.Path(path_type=Path), metavar="PROJECT.toml")
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    default="results",
+    show_default=True,
+    metavar="DIR",
+    help="Folder for report.html, results.json and the CSV files, created if missing.",
+)
+def run(project: Path, out: Path) -> None:
+    """Run a project's study and write its report.
+
+    'pvlib-mismatch init' writes a project to start from.
+    """
+    from ..project.load import load_project
+    from ..project.study import run_study
+
+    inputs, folder = load_project(project), out.expanduser()
+    check_writable(folder / "report.html")
+    click.echo("Running the study. The first run also compiles the solver...", err=True)
+    study = run_study(inputs)
+    study.write(folder)
+    say(study.to_text())
+    say(f"\nReport: {folder / 'report.html'}")

@@ -1,0 +1,302 @@
+"""From a project file to the inputs of a study."""
+
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pvlib.location import Location
+from pvlib.pvsystem import FixedMount, SingleAxisTrackerMount
+
+from ..chain import ModuleSpread
+from ..io.flash import read_flash_list
+from ..io.pan import read_pan
+from ..io.voltage_log import read_voltage_log
+from ..light import Purlin, Rows
+from ..light.inputs import axis
+from ..module import Module
+from ..plant import Plant
+from ..plant.climate import derate_series
+from ..plant.inverter import Inverter
+from ..plant.settings import Settings
+from ..shade import Scene
+from . import load_parts as parts
+from .inputs import Inputs
+from .load_section import representative
+from .schema import Project
+from .schema_file import checksum, locate, read_toml, validate
+
+_FAR = 0.5  # [degrees] between a site and its weather, about 50 km
+
+
+def load_project(path: str | os.PathLike[str]) -> Inputs:
+    """Read a project file and every file it names."""
+    file = Path(path).expanduser()
+    return build(validate(read_toml(file), file), file)
+
+
+def build(project: Project, path: Path) -> Inputs:
+    """The inputs of `project`, whose paths are relative to the file `path`."""
+    reader = _Reader(project, path, locate(project, path))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        found = reader.read()
+    told = [str(each.message) for each in caught if issubclass(each.category, UserWarning)]
+    cautions = reader.portable(told)
+    notes = [n for n in reader.portable(reader.notes) if not any(n in c for c in cautions)]
+    return Inputs(**found, notes=tuple(notes), warnings=tuple(cautions))
+
+
+@dataclass
+class _Reader:
+    project: Project
+    path: Path
+    files: dict[str, Path]
+    notes: list[str] = field(default_factory=list)
+
+    def portable(self, texts: list[str]) -> list[str]:
+        """Each text once, with paths as written, so that results do not depend on the folder."""
+        for written, file in self.files.items():
+            texts = [text.replace(str(file), written) for text in texts]
+        return list(dict.fromkeys(texts))
+
+    @contextmanager
+    def _in(self, section: str) -> Iterator[None]:
+        try:
+            yield
+        except ValueError as error:
+            raise ValueError(f"{self.path}: [{section}] {error}") from error
+
+    def read(self) -> dict[str, Any]:
+        project, losses, model = self.project, self.project.losses, self.project.model
+        sums = {name: checksum(f) for name, f in {self.path.name: self.path, **self.files}.items()}
+        with self._in("module"):
+            module, parameters = self._module()
+        with self._in("inverter"):
+            inverter, window = self._inverter()
+        with self._in("spread"):
+            spread, flash_list, log = self._spread(parameters)
+        with self._in("layout"):
+            layout = self._layout_file(module)
+        with self._in("weather"):
+            location, weather = self._weather(layout.location if layout else None)
+        with self._in("losses"):
+            derate_series(losses.derates, weather.index)
+        with self._in("model"):
+            Settings(model.method, project.wiring.module_level, model.merge, model.cluster_angle)
+        electrical = {
+            "inverter_parameters": inverter,
+            "voltage_window": window,
+            "temperature_model_parameters": project.temperature.given(),
+            "wiring_loss": losses.wiring,
+            "spread": spread,
+        }
+        with self._in("layout"):
+            array = self._array(module, parameters, layout, location, electrical)
+        return {
+            "name": project.name or self.path.stem,
+            "settings": project.model_dump(mode="json"),
+            "checksums": sums,
+            "location": location,
+            "weather": weather,
+            "module": module,
+            "module_parameters": parameters,
+            **array,
+            **electrical,
+            "run_options": {
+                "method": model.method,
+                "albedo": parts.by_month(project.site.albedo, weather.index),
+                "model": model.sky,
+                "soiling": parts.by_month(losses.soiling, weather.index),
+                "derates": dict(losses.derates),
+                "module_level": project.wiring.module_level,
+                "merge": model.merge,
+                "cluster_angle": model.cluster_angle,
+            },
+            "flash_list": flash_list,
+            "voltage_log": log,
+            "life_years": project.life.years,
+            "degradation": project.life.degradation,
+            "degradation_spread": project.life.degradation_spread,
+            "seed": project.seed,
+        }
+
+    def _module(self) -> tuple[Module, dict[str, Any]]:
+        given = self.project.module
+        overrides = given.given("pan", "cec")
+        if given.pan:
+            module, parameters = read_pan(self.files[given.pan], **overrides)
+            self.notes += parameters["notes"]
+            return module, parameters
+        parameters = parts.cec_entry("CECMod", given.cec or "")
+        self.notes.append("The CEC database lists no cell layout: it is inferred, unless given.")
+        return Module.from_cec(
+            pd.Series(parameters, name=parameters["Name"]), **overrides
+        ), parameters
+
+    def _inverter(self) -> tuple[dict[str, Any] | None, Any]:
+        if (given := self.project.inverter) is None:
+            return None, None
+        if given.ond:
+            from ..io.ond import read_ond
+
+            parameters = read_ond(self.files[given.ond])
+            self.notes += parameters["notes"]
+        elif given.cec:
+            parameters = parts.cec_entry("CECInverter", given.cec)
+        else:
+            parameters = {"pdc0": given.pdc0, "eta_inv_nom": given.eta_inv_nom or 0.96}
+        window: Any = given.voltage_window and tuple(given.voltage_window)
+        Inverter.of(parameters, window)
+        return parameters, window
+
+    def _spread(self, parameters: dict[str, Any]) -> tuple[ModuleSpread | None, Any, Any]:
+        if (given := self.project.spread) is None:
+            return None, None, None
+        options, life = given.given("flash_list", "voltage_log"), self.project.life
+        names = "tz", "dayfirst", "round_to", "sheet", "decimal", "columns"
+        reading = {name: options.pop(name) for name in names if name in options}
+        if given.voltage_log:
+            return None, None, read_voltage_log(self.files[given.voltage_log], **reading)
+        flashed, on_bad = None, options.pop("on_bad")
+        if given.flash_list:
+            flashed = read_flash_list(self.files[given.flash_list], on_bad=on_bad, **reading)
+            power, rated = flashed["p_mp"].mean(), parameters["STC"]
+            if abs(power / rated - 1) > 0.05:
+                warnings.warn(
+                    f"{given.flash_list}: its modules average {power:.0f} W, but the project's "
+                    f"module has {rated:.0f} W. Only the list's spread is used.",
+                    stacklevel=1,
+                )
+        if isinstance(given.power_tolerance, list):
+            options["power_tolerance"] = tuple(given.power_tolerance)
+        return ModuleSpread(**options, **life.given("years"), flash_list=flashed), flashed, None
+
+    def _weather(self, drawn: Location | None) -> tuple[Location, pd.DataFrame]:
+        from ..io.weather import read_weather
+
+        site, given, place = self.project.site, self.project.weather, drawn
+        if site.latitude is not None:
+            place = Location(site.latitude, site.longitude, altitude=site.altitude)
+        weather = read_weather(self.files[given.file], location=place, **given.given("file"))
+        self.notes += weather.notes
+        if drawn is not None and site.latitude is not None:
+            apart = (
+                abs(drawn.latitude - site.latitude),
+                abs(drawn.longitude - (site.longitude or 0)),
+            )
+            if max(apart) > _FAR:
+                warnings.warn(
+                    f"The layout lies at {drawn.latitude:.2f}°, {drawn.longitude:.2f}°, far from "
+                    "[site], which is used.",
+                    stacklevel=1,
+                )
+        return weather.location, weather.data
+
+    def _layout_file(self, module: Module) -> Any:
+        if (written := self.project.layout.file) is None:
+            return None
+        from ..io.layout import read_layout
+
+        tracker = self.project.mount and self.project.mount.given("type")
+        names = {"prefer", "sheet", "decimal", "encoding"}
+        reading = self.project.layout.model_dump(include=names, exclude_none=True)
+        layout = read_layout(self.files[written], module, tracker=tracker or None, **reading)
+        self.notes += layout.notes
+        return layout
+
+    def _mount(self, rows: Rows) -> Any:
+        given = self.project.mount
+        assert given is not None
+        if given.type == "fixed":
+            return FixedMount(given.tilt, given.azimuth)
+        usual = {"axis_azimuth": 180.0, "max_angle": 60.0, "backtrack": True, "gcr": rows.gcr}
+        options = {**usual, "cross_axis_tilt": rows.slope, **given.given("type")}
+        if unset := [
+            f"{k} = {options[k]:g}" for k in usual if k not in given.given() and k != "backtrack"
+        ]:
+            self.notes.append(f"The tracker has {', '.join(unset)}.")
+        return SingleAxisTrackerMount(**options)
+
+    def _surroundings(self, layout: Any, location: Location) -> dict[str, Any]:
+        given = self.project.layout
+        terrain, obstacles = (layout.terrain, list(layout.obstacles)) if layout else (None, [])
+        if given.terrain:
+            if terrain is not None:
+                self.notes.append(f"{given.terrain} replaces the layout's own terrain.")
+            terrain = parts.read_terrain(self.files[given.terrain], given.decimal)
+        if given.obstacles:
+            from ..io.geojson import read_obstacles
+
+            origin = (layout and layout.location) or location
+            obstacles += read_obstacles(self.files[given.obstacles], origin=origin, terrain=terrain)
+        horizon = (
+            parts.read_horizon(self.files[given.horizon], given.decimal) if given.horizon else None
+        )
+        return {"terrain": terrain, "obstacles": obstacles, "horizon": horizon}
+
+    def _wiring(self, drawn: dict[str, Any], inverter: dict[str, Any] | None) -> dict[str, Any]:
+        """The project's wiring over the layout's. New strings void the groups made of the old."""
+        given = self.project.wiring
+        wiring = dict(drawn)
+        if given.pattern or given.modules_per_string:
+            wiring = {"strings": given.pattern or "row"}
+            wiring["modules_per_string"] = given.modules_per_string
+        if given.strings_per_mppt:
+            wiring["strings_per_mppt"] = given.strings_per_mppt
+            wiring.pop("mppts_per_inverter", None)
+        if given.mppts_per_inverter:
+            wiring["mppts_per_inverter"] = given.mppts_per_inverter
+        if replaced := [name for name in drawn if wiring.get(name) is not drawn[name]]:
+            self.notes.append(f"[wiring] replaces the layout's {', '.join(replaced)}.")
+        wiring.setdefault("strings_per_mppt", 1)
+        wiring.setdefault("mppts_per_inverter", int((inverter or {}).get("mppts") or 1))
+        return wiring
+
+    def _array(
+        self,
+        module: Module,
+        parameters: dict[str, Any],
+        layout: Any,
+        location: Location,
+        electrical: dict[str, Any],
+    ) -> dict[str, Any]:
+        given, structure = self.project.layout, self.project.structure.given()
+        if "purlins" in structure:
+            structure["purlins"] = [Purlin(**each) for each in structure["purlins"]]
+        wiring = self._wiring(layout.wiring if layout else {}, electrical["inverter_parameters"])
+        around = self._surroundings(layout, location)
+        rows: Rows | None
+        if layout:
+            scene = Scene(layout.tables, **around)
+            plant = Plant(scene, parameters, structure=structure, **wiring, **electrical)
+            mount, rows = representative(scene, structure)
+        else:
+            rows = Rows(module, slope=given.slope, **given.table(), **structure)
+            mount = self._mount(rows)
+            if given.type == "rows":
+                rows._layout(axis(mount))  # refuses tables that reach the ground
+                del wiring["strings"]
+                one_inverter = wiring["strings_per_mppt"] * wiring["mppts_per_inverter"]
+                strings = self.project.wiring.strings or one_inverter
+                return {"mount": mount, "rows": rows, "plant": None, "strings": strings, **wiring}
+            grid = given.model_dump(include={"rows", "tables_per_row", "modules_wide", "table_gap"})
+            grid |= {"origin": tuple(given.origin or (0.0, 0.0)), **given.table(), **structure}
+            plant = Plant.grid(module, parameters, mount, **grid, **around, **wiring, **electrical)
+        sizes = {
+            "modules_per_string": plant._strings.sizes,
+            "strings_per_mppt": plant._mppts.sizes,
+            "mppts_per_inverter": plant._inverters.sizes,
+        }
+        return {
+            "mount": mount,
+            "rows": rows,
+            "plant": plant,
+            "strings": len(plant._strings.sizes),
+            **{name: int(np.bincount(each, each).argmax()) for name, each in sizes.items()},
+        }

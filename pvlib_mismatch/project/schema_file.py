@@ -1,0 +1,143 @@
+"""Reading a project file, with errors in the words of someone who edits one."""
+
+import difflib
+import hashlib
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path, PureWindowsPath
+from typing import Any, get_args
+
+from pydantic import ValidationError
+
+from ..io.text import read_text
+from .schema import VERSION, Project, Section
+
+_MAX_BYTES = 1_000_000
+_MOST_FAULTS = 8
+_SLIPS = (
+    (r'"[^"]*\\', "write a Windows path in single quotes, or with forward slashes"),
+    ("[“”„‘’]", "use straight quotes"),
+    ("[\u00a0\u2212]", "retype its no-break space or minus sign"),
+    (r"=[^#]*\d\s*%", "write a fraction, as 0.02 for 2 %"),
+    (r"=\s*-?\d+,\d", "write a decimal point"),
+    (r"=\s*-?\.\d", "write a 0 before the point"),
+    (r"=\s*(True|False|TRUE|FALSE)", "write true or false in lower case"),
+    (r"=\s*(?!true|false)[A-Za-z]", "put text in quotes"),
+    (r"=\s*-?[\d.]+\s*[A-Za-z°]", "leave the unit out"),
+)
+
+
+def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The file's data, not yet validated."""
+    text = read_text(path, max_bytes=_MAX_BYTES)
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise ValueError(f"{path}: lists or tables are nested too deeply") from None
+    except tomllib.TOMLDecodeError as error:
+        number = re.search(r"line (\d+)", str(error))
+        line = text.rstrip().split("\n")[int(number[1]) - 1 if number else -1 :][:1] or [""]
+        hint = next((f": {fix}" for slip, fix in _SLIPS if re.search(slip, line[0])), "")
+        raise ValueError(f"{path}: {error} in `{line[0].strip()[:80]}`{hint}") from None
+
+
+def validate(data: Mapping[str, Any], source: object) -> Project:
+    """The project in `data`, apart from its [sweep]; or one error that lists the faults."""
+    if data.get("version", VERSION) != VERSION:
+        raise ValueError(
+            f"{source}: version = {data['version']!r}, but this release reads project files of "
+            f"version {VERSION}"
+        )
+    try:
+        return Project.model_validate({k: v for k, v in data.items() if k != "sweep"})
+    except ValidationError as error:
+        faults: dict[str, str] = {}
+        # A misspelt key explains a missing one, and of a key's alternative forms the one whose
+        # type matched has the fault worth telling.
+        for each in sorted(
+            error.errors(),
+            key=lambda e: (e["type"] != "extra_forbidden", e["type"].endswith("_type")),
+        ):
+            faults.setdefault(*_fault(each))
+        listed = [f"{key}: {cause}" if key else cause for key, cause in faults.items()]
+        more = f"; and {len(listed) - _MOST_FAULTS} more" if len(listed) > _MOST_FAULTS else ""
+        raise ValueError(f"{source}: {'; '.join(listed[:_MOST_FAULTS])}{more}") from None
+
+
+def _section(annotation: Any) -> type[Section] | None:
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        return annotation
+    return next(filter(None, map(_section, get_args(annotation))), None)
+
+
+def keys(section: type[Section] = Project, prefix: str = "") -> Iterator[str]:
+    """Every dotted key."""
+    for name, field in section.model_fields.items():
+        yield prefix + name
+        if inner := _section(field.annotation):
+            yield from keys(inner, f"{prefix}{name}.")
+
+
+def suggestion(key: str) -> str:
+    """A question that names the key most likely meant, or where to look."""
+    known = [*keys(), "sweep"]
+    parent, _, name = key.lower().rpartition(".")
+    beside = {k.rpartition(".")[2]: k for k in known if k.rpartition(".")[0] == parent}
+    found = (
+        [beside[k] for k in difflib.get_close_matches(name, beside, 1, 0.75)]
+        or [k for k in known if k.rpartition(".")[2] == name]
+        or [beside[k] for k in difflib.get_close_matches(name, beside, 1)]
+        or difflib.get_close_matches(key.lower(), known, 1, 0.8)
+    )
+    if found:
+        return f"did you mean {' or '.join(found)}?"
+    return f"known here are {', '.join(beside)}" if beside else "write it as section.key"
+
+
+def _fault(error: Mapping[str, Any]) -> tuple[str, str]:
+    kind, known = error["type"], set(keys())
+    parts = [part for part in error["loc"] if isinstance(part, str)]
+    if kind == "extra_forbidden":
+        return ".".join(parts), f"unknown key, {suggestion('.'.join(parts))}"
+    # pydantic's path also names the alternative forms that it tried.
+    while parts and ".".join(parts) not in known and parts[:2] != ["losses", "derates"]:
+        parts.pop()
+    key, given = ".".join(parts), error["input"]
+    if kind == "missing":
+        return key, "missing" + (f", write version = {VERSION}" if key == "version" else "")
+    if kind == "value_error":
+        return key, str(error["ctx"]["error"])
+    if kind == "model_type":
+        return key, f"must be a section, as [{key}]"
+    cause = error["msg"].replace("Input should", "must").replace("a valid ", "a ")
+    cause = cause.replace("a integer", "a whole number").replace(" after validation", "")
+    if not kind.startswith("too_"):
+        cause += f", not {given!r:.60}"
+    if isinstance(given, str) and kind in ("float_type", "int_type"):
+        cause += ": write a fraction, as 0.02 for 2 %" if "%" in given else " in quotes"
+    return key, cause
+
+
+def locate(project: Project, path: Path) -> dict[str, Path]:
+    """Where each file is, by its path as written, which is relative to the project file."""
+    found = {}
+    for key, written in project.files().items():
+        file = path.parent / os.path.expanduser(written.replace("\\", "/"))
+        if not file.is_file():
+            near = os.listdir(file.parent) if file.parent.is_dir() else []
+            names = {name.lower(): name for name in near if name != file.name}
+            close = difflib.get_close_matches(file.name.lower(), names, 1, 0.8)
+            hint = f", did you mean {names[close[0]]}?" if close else ""
+            if os.name != "nt" and PureWindowsPath(written).drive:
+                hint = ": that is a Windows drive, so give a path relative to the project file"
+            raise ValueError(f"{path}: {key}: there is no file {file}{hint}")
+        found[written] = file
+    return found
+
+
+def checksum(file: Path) -> str:
+    """The SHA-256 of a file's bytes."""
+    with file.open("rb") as opened:
+        return hashlib.file_digest(opened, "sha256").hexdigest()

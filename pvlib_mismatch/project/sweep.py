@@ -1,0 +1,194 @@
+"""One project run with several values of its keys, each finished case kept on disk."""
+
+import hashlib
+import json
+import os
+import warnings
+from collections.abc import Generator, Iterator, Mapping
+from concurrent.futures import Executor, as_completed
+from contextlib import closing, contextmanager
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .._files import write_whole
+from .._version import __version__
+from .inputs import Inputs
+
+_FORMAT, _VERSION = "pvlib-mismatch sweep case", 1
+Record = dict[str, Any]
+
+
+def sweep_project(
+    path: str | os.PathLike[str],
+    vary: Mapping[str, Any] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Run a project for every combination of some of its keys' values.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The project file.
+    vary : dict, optional
+        Lists of values by dotted key, as ``{"layout.pitch": [5, 6]}``, for at most 1000 cases.
+        ``"cases"`` lists dicts of keys that change together. By default the file's ``[sweep]``.
+    out : str or path-like, optional
+        A folder for ``sweep.csv``, ``sweep.html`` and each finished case. A case found there
+        is not run again, unless its settings, its files or the software have changed.
+    executor : concurrent.futures.Executor, optional
+        Runs the cases. Its workers need this package, but none of the project's files.
+    progress : bool, optional
+        Show a progress bar. By default, only on a terminal.
+
+    Returns
+    -------
+    DataFrame
+        A row for each case: the varied keys, then the study's summary. ``attrs["reused"]``
+        counts the cases that were found in `out`.
+
+    Warns
+    -----
+    UserWarning
+        With what the cases' studies warn of.
+
+    Raises
+    ------
+    ValueError
+        Naming the case. Every case is read and checked before any is run.
+    """
+    from tqdm.auto import tqdm
+
+    from . import sweep_cases, sweep_page
+    from .load import build
+    from .schema_file import checksum, locate, read_toml, validate
+
+    file = Path(path).expanduser()
+    folder = None if out is None else Path(out).expanduser()
+    data = read_toml(file)
+    with _naming(f"{file}: [sweep]" if vary is None else "sweep"):
+        cases = sweep_cases.combinations(data.get("sweep") if vary is None else vary)
+    labels = [sweep_cases.label(case) for case in cases]
+
+    keys: list[str] = []
+    settings: list[dict[str, Any]] = []
+    done: dict[str, Record] = {}
+    waiting: dict[str, tuple[str, Inputs]] = {}
+    for case, label in zip(cases, labels, strict=True):
+        with _naming(f"with {label}"):
+            project = validate(sweep_cases.changed(data, case), file)
+            sums = {written: checksum(each) for written, each in locate(project, file).items()}
+            settings.append(project.model_dump(mode="json"))
+            keys.append(key := _key(settings[-1], sums))
+            if record := _stored(folder, key):
+                done[key] = record
+            elif key not in waiting:
+                waiting[key] = label, build(project, file)
+                if any(checksum(each) != sums[w] for w, each in locate(project, file).items()):
+                    raise ValueError("an input file changed while it was being read")
+    reused = sum(key in done for key in keys)
+
+    hidden = None if progress is None else not progress
+    with (
+        tqdm(total=len(done) + len(waiting), initial=len(done), unit="case", disable=hidden) as bar,
+        closing(_finished(waiting, executor)) as finished,
+    ):
+        for key, record in finished:
+            done[key] = record = {"format": _FORMAT, "version": _VERSION, "key": key, **record}
+            if folder is not None:
+                write_whole(folder / "cases" / f"{key}.json", json.dumps(record, indent=1))
+            bar.update()
+
+    varied = list(dict.fromkeys(name for case in cases for name in case))
+    table = pd.DataFrame(
+        {**{name: _setting(each, name) for name in varied}, **done[key]["summary"]}
+        for each, key in zip(settings, keys, strict=True)
+    ).rename_axis("case")
+    cautions = _cautions([done[key]["warnings"] for key in keys])
+    table.attrs = {"varied": varied, "reused": reused}
+    if folder is not None:
+        sweep_page.write(table, str(data.get("name", file.stem)), cautions, folder)
+    for caution in cautions:
+        warnings.warn(caution, stacklevel=2)
+    return table
+
+
+@contextmanager
+def _naming(where: str) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{where}: {error}") from error
+
+
+def _setting(settings: Any, key: str) -> Any:
+    for name in key.split(".", 2):
+        settings = (settings or {}).get(name)
+    return settings
+
+
+def _cautions(by_case: list[list[str]]) -> list[str]:
+    """Each warning once, with its cases unless all have it."""
+    found = []
+    for text in dict.fromkeys(text for texts in by_case for text in texts):
+        cases = [str(k) for k, texts in enumerate(by_case) if text in texts]
+        found.append(text if len(cases) == len(by_case) else f"Case {', '.join(cases)}: {text}")
+    return found
+
+
+def _key(settings: Mapping[str, Any], checksums: Mapping[str, str]) -> str:
+    """Of all that decides a case's numbers. The project's comments and [sweep] do not."""
+    decisive = _VERSION, __version__, metadata.version("pvlib"), settings, checksums
+    return hashlib.sha256(json.dumps(decisive).encode()).hexdigest()[:32]
+
+
+def _stored(folder: Path | None, key: str) -> Record | None:
+    """A finished case. A damaged one counts as missing, and is run again."""
+    if folder is None:
+        return None
+    try:
+        record = json.loads((folder / "cases" / f"{key}.json").read_bytes())
+        shaped = isinstance(record["summary"], dict) and isinstance(record["warnings"], list)
+        return record if shaped and record["key"] == key else None
+    except (FileNotFoundError, ValueError, KeyError, TypeError):
+        return None
+
+
+def _run_case(label: str, inputs: Inputs) -> Record:
+    from .study import run_study
+
+    with _naming(f"with {label}"):
+        study = run_study(inputs, progress=False, compare=False)
+    record = {
+        "settings": inputs.settings,
+        "checksums": inputs.checksums,
+        "summary": study.summary,
+        "warnings": list(study.results["warnings"]),
+    }
+    # A fresh case then has the very types of a stored one.
+    return dict(json.loads(json.dumps(record)))
+
+
+def _finished(
+    waiting: Mapping[str, tuple[str, Inputs]], executor: Executor | None
+) -> Generator[tuple[str, Record], None, None]:
+    """Cases as they finish. On an executor, one that fails does not cost the others."""
+    if executor is None:
+        for key, case in waiting.items():
+            yield key, _run_case(*case)
+        return
+    futures = {executor.submit(_run_case, *case): key for key, case in waiting.items()}
+    try:
+        for future in as_completed(futures):
+            if future.exception() is None:
+                yield futures[future], future.result()
+        for future in futures:
+            future.result()
+    finally:
+        for future in futures:
+            future.cancel()

@@ -1,0 +1,56 @@
+"""A commented project that runs as it stands."""
+
+import os
+from importlib import resources
+from pathlib import Path
+
+import numpy as np
+
+from .._files import write_whole
+
+_SAMPLES = ("synthetic_bifacial_560.PAN", "synthetic_inverter.OND")
+
+
+def _terrain() -> bytes:
+    """Synthetic rolling ground."""
+    x, y = (each.ravel() for each in np.meshgrid(*[np.arange(-80, 81, 10)] * 2))
+    z = 2 + 0.8 * np.sin(x / 18) * np.cos(y / 45)
+    points = (f"{a},{b},{c:.2f}\n" for a, b, c in zip(x, y, z, strict=True))
+    return "".join(["x,y,z\n", *points]).encode()
+
+
+def init_project(folder: str | os.PathLike[str] = ".") -> Path:
+    """Write a commented ``project.toml`` and the sample files it names.
+
+    Parameters
+    ----------
+    folder : str or path-like, default "."
+        Created if missing.
+
+    Returns
+    -------
+    pathlib.Path
+        Of the project file.
+
+    Raises
+    ------
+    FileExistsError
+        If the folder has a project file, or another file of a sample's name. Nothing is written.
+    """
+    target, package = Path(folder).expanduser(), resources.files("pvlib_mismatch")
+    # The project file comes last, so that an interrupted call can be repeated.
+    contents = {
+        **{name: (package / "data" / name).read_bytes() for name in _SAMPLES},
+        "greensboro_tmy3.csv": (resources.files("pvlib") / "data" / "723170TYA.CSV").read_bytes(),
+        "synthetic_terrain.csv": _terrain(),
+        "project.toml": (package / "project" / "template.toml").read_bytes(),
+    }
+    there = [name for name in contents if os.path.lexists(target / name)]
+    for name in reversed(there):
+        file = target / name
+        if name == "project.toml" or not file.is_file() or file.read_bytes() != contents[name]:
+            raise FileExistsError(f"{file} exists, so nothing was written: choose another folder")
+    for name, content in contents.items():
+        if name not in there:
+            write_whole(target / name, content)
+    return target / "project.toml"

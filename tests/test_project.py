@@ -1,0 +1,189 @@
+import hashlib
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+from pvlib_mismatch.cli import main
+from pvlib_mismatch.project import init_project, run_project
+from pvlib_mismatch.project.load import load_project
+
+SMALL = """
+version = 1
+name = "Café <b>"
+[weather]
+file = 'data\\days.csv'
+label = "middle"
+[site]
+latitude = 36.1
+longitude = -79.95
+altitude = 273
+[module]
+pan = "synthetic_bifacial_560.PAN"
+[inverter]
+pdc0 = 9000
+[mount]
+type = "fixed"
+tilt = 25
+azimuth = 180
+[layout]
+type = "grid"
+pitch = 4
+height = 1.5
+rows = 3
+tables_per_row = 1
+modules_wide = 6
+[wiring]
+mppts_per_inverter = 3
+[losses]
+soiling = 0.02
+"""
+GRID = SMALL[SMALL.index("[layout]") : SMALL.index("[wiring]")]
+
+
+def small_project(folder):
+    """Three rows under three synthetic clear winter days."""
+    import pvlib
+
+    path = init_project(folder)
+    path.write_text(SMALL, encoding="utf-8")
+    times = pd.date_range("2021-01-30 00:30", periods=72, freq="h", tz="Etc/GMT+5", name="time")
+    weather = pvlib.location.Location(36.1, -79.95).get_clearsky(times, linke_turbidity=3)
+    (folder / "data").mkdir()
+    weather.assign(temp_air=5.0, wind_speed=1.0).round(1).to_csv(folder / "data" / "days.csv")
+    return path
+
+
+def edit(path, old, new):
+    text = path.read_text(encoding="utf-8")
+    assert old in text
+    path.write_text(text.replace(old, new), encoding="utf-8")
+    return path
+
+
+@pytest.fixture
+def project(tmp_path):
+    return small_project(tmp_path)
+
+
+def test_template_loads_without_warnings_and_pickles(tmp_path):
+    inputs = pickle.loads(pickle.dumps(load_project(init_project(tmp_path))))
+    assert (inputs.strings, inputs.modules_per_string, len(inputs.weather)) == (48, 24, 8760)
+    assert inputs.plant.capacity == pytest.approx(48 * 24 * 560, rel=0.015)
+    assert inputs.mount.gcr == pytest.approx(2.278 / 5.5)
+    assert inputs.warnings == ()
+    assert inputs.checksums == {
+        file.name: hashlib.sha256(file.read_bytes()).hexdigest() for file in tmp_path.iterdir()
+    }
+
+
+@pytest.mark.parametrize("name", ["project.toml", "synthetic_terrain.csv"])
+def test_init_never_overwrites(tmp_path, name):
+    (tmp_path / name).write_text("mine")
+    result = CliRunner().invoke(main, ["init", str(tmp_path)])
+    assert result.exit_code == 1 and name in result.output
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["mine"]
+
+
+def test_import_does_not_load_pydantic():
+    code = "import sys, pvlib_mismatch.project, pvlib_mismatch.cli; exit('pydantic' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+def test_encodings(project, encoding):
+    project.write_bytes(SMALL.replace("\n", "\r\n").encode(encoding))
+    assert load_project(project).name == "Café <b>"
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("pitch", "pich", r"layout.pich: unknown key, did you mean layout.pitch\?"),
+        ("[losses]", "[loses]", "did you mean losses"),
+        ("soiling = 0.02", "tilt = 3", "did you mean mount.tilt"),
+        ("0.02", "2", "losses.soiling: must be a fraction .* for 2 %, write 0.02"),
+        ("0.02", "0.5", "for 0.5 %, write 0.005"),
+        ("0.02", '"2 %"', "write a fraction"),
+        ("0.02", "2 %", "write a fraction"),
+        ("0.02", "0,02", "decimal point"),
+        ("0.02", "[0.02, 0.03]", "losses.soiling: .*12 items"),
+        ("0.02", "nan", "losses.soiling"),
+        ("soiling = 0.02", "derates.lid = 1.5", "losses.derates.lid: .*write 0.015"),
+        ("soiling = 0.02", "derates.clipping = 0.01", "cannot hold clipping"),
+        ("version = 1", "version = 2", "reads project files of version 1"),
+        ("version = 1", "", "version: missing"),
+        ("'data\\days.csv'", '"data\\days.csv"', "single quotes"),
+        ("'data\\days.csv'", '"data\\test.csv"', "single quotes"),
+        ("days.csv", "Day.csv", "weather.file: there is no file .*did you mean days.csv"),
+        ("rows = 3", "rows = true", "layout.rows: must be a whole number"),
+        ("pitch = 4", "pitch = 1", r"\[layout\] pitch=1 m makes rows overlap"),
+        ('"grid"', '"rows"', "has no use for rows"),
+        ('"fixed"', '"tracker"', "has no use for tilt"),
+        ("pdc0 = 9000", 'pdc0 = 9000\ncec = "x"', "exactly one of ond, cec, pdc0"),
+        ("pdc0 = 9000", 'cec = "SMA America: STP 50-US-4 [480V]"', "did you mean SMA"),
+    ],
+)
+def test_faults_are_named(project, old, new, message):
+    with pytest.raises(ValueError, match=f"project.toml: .*{message}"):
+        load_project(edit(project, old, new))
+
+
+def test_cec_names_and_monthly_soiling(project):
+    edit(project, 'pan = "synthetic_bifacial_560.PAN"', 'cec = "Canadian Solar Inc. CS6U-345M"')
+    edit(project, "pdc0 = 9000", 'cec = "SMA America: STP 50-US-41 [480V]"')
+    inputs = load_project(edit(project, "0.02", str([month / 100 for month in range(1, 13)])))
+    assert inputs.module.cells_in_series == 72
+    assert inputs.inverter_parameters["Paco"] == pytest.approx(50_000, rel=0.01)
+    assert list(inputs.run_options["soiling"]) == [0.01] * 48 + [0.02] * 24
+
+
+def test_terrain_and_horizon_as_a_spreadsheet_saves_them(project):
+    points = [f"{x};{y};{10 + x / 20}".replace(".", ",") for x in (-50, 50) for y in (-50, 50)]
+    text = "\n".join(["Survey", "Easting (m);Northing (m);Elevation (m)", *points])
+    (project.parent / "ground.csv").write_text(text, encoding="utf-16")
+    (project.parent / "far.csv").write_text("Azimuth (°),Elevation (°)\n90,4\n270,2", "utf-8")
+    edit(project, "rows = 3", 'rows = 3\nterrain = "ground.csv"\nhorizon = "far.csv"')
+    scene = load_project(project).plant.scene
+    assert np.allclose([table.center[2] for table in scene.tables], 11.5)
+    assert list(scene.horizon.elevation) == [4, 2]
+    (project.parent / "far.csv").write_text("azimuth,elevation\n-90,4\n90,2")
+    with pytest.raises(ValueError, match="0 is south"):
+        load_project(project)
+
+
+def test_layout_file_equals_the_grid_it_lists(project):
+    grid = run_project(project)
+    rows = "".join(f"0,{y},1.5,25,180,6,1\n" for y in (-4, 0, 4))
+    (project.parent / "t.csv").write_text(f"x,y,z,tilt,azimuth,modules_wide,modules_high\n{rows}")
+    edit(project, GRID, '[layout]\ntype = "file"\nfile = "t.csv"\n')
+    edit(project, '[mount]\ntype = "fixed"\ntilt = 25\nazimuth = 180\n', "")
+    rows = load_project(project).rows
+    assert (rows.pitch, rows.height) == pytest.approx((4, 1.5))
+    assert run_project(project).summary == pytest.approx(grid.summary, abs=1e-6)
+
+
+def test_endless_rows(project):
+    edit(project, GRID, '[layout]\ntype = "rows"\npitch = 4\nheight = 1.5\n')
+    inputs = load_project(edit(project, "[wiring]", "[wiring]\nmodules_per_string = 6"))
+    assert (inputs.plant, inputs.strings, inputs.rows.pitch) == (None, 3, 4)
+
+
+def test_flash_list_of_another_module_warns(project):
+    from importlib import resources
+
+    sample = resources.files("pvlib_mismatch") / "data" / "synthetic_flash_list.csv"
+    inputs = load_project(edit(project, "[losses]", f"[spread]\nflash_list = '{sample}'\n[losses]"))
+    i_mp = pd.read_csv(sample)["Impp (A)"]
+    assert inputs.plant.spread.cv_current == pytest.approx(i_mp.std() / i_mp.mean(), rel=0.01)
+    assert any("module has 560 W" in warning for warning in inputs.warnings)
+
+
+def test_run_command_writes_the_report(project, tmp_path):
+    result = CliRunner().invoke(main, ["run", str(project), "--out", str(tmp_path / "out")])
+    assert result.exit_code == 0, result.output
+    assert "Café &lt;b&gt;" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
