@@ -83,6 +83,8 @@ def read_layout(
     *,
     tracker: Mapping[str, Any] | None = None,
     prefer: str = "mesh",
+    fit: str = "keep",
+    rotation: float = 0.0,
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -98,6 +100,11 @@ def read_layout(
         Keywords of ``pvlib.pvsystem.SingleAxisTrackerMount`` that override the file's.
     prefer : {"mesh", "declared"}, default "mesh"
         Which to use where a PVCollada mesh disagrees with its declared angles. Either warns.
+    fit : {"keep", "refill"}, default "keep"
+        For a module of another size than a PVCollada file's: keep the file's tables, counts and
+        wiring and draw the module at the file's size, or fill each rack with as many as fit.
+    rotation : float, default 0
+        Turns a PVCollada drawing clockwise about its origin: the azimuth of its y axis [degrees].
     sheet, decimal, encoding : str, optional
         The worksheet, decimal mark and text encoding, where the file leaves them open.
 
@@ -115,15 +122,25 @@ def read_layout(
     _checks.instance("module", module, Module)
     module._size()
     prefer = _checks.choice("prefer", prefer, ("mesh", "declared"))
+    fit = _checks.choice("fit", fit, ("keep", "refill"))
+    rotation = _checks.number("rotation", rotation)
     tracker = dict(tracker or {})
     known = [each.name for each in fields(SingleAxisTrackerMount)]
     if unknown := [name for name in tracker if name not in known]:
         raise ValueError(f"tracker has the unknown key {unknown[0]!r}; it takes {', '.join(known)}")
     with Path(path).expanduser().open("rb") as file:
         start = file.read(4096).lstrip(b"\xef\xbb\xbf\xff\xfe\x00 \t\r\n")
+    # The readers import this module's records.
+    from .pvcollada import read_pvcollada
     from .table_csv import read_table_list
 
-    draft = read_table_list(path, sheet=sheet, decimal=decimal, encoding=encoding)
+    if start.startswith(b"<") or Path(path).suffix.lower() in (".pvc", ".pvc2", ".dae"):
+        options = {"prefer": prefer, "fit": fit, "rotation": rotation}
+        draft = read_pvcollada(path, module, encoding=encoding, **options)
+    elif rotation:
+        raise ValueError("rotation is for PVCollada files; a list of tables gives its own azimuths")
+    else:
+        draft = read_table_list(path, sheet=sheet, decimal=decimal, encoding=encoding)
     tables = _tables(draft, module, tracker)
     for message in draft.warnings:
         warnings.warn(f"{path}: {message}", UserWarning, stacklevel=2)
@@ -169,7 +186,7 @@ def _tables(draft: Draft, module: Module, tracker: dict[str, Any]) -> tuple[Tabl
                 mount = SingleAxisTrackerMount(**keywords)
                 shape["slope"] = shape.get("slope", 0.0) - mount.axis_tilt
             mount = mounts.setdefault(repr(mount), mount)
-            tables.append(Table(module, rack.center, mount, **shape))
+            tables.append(Table(shape.pop("module", module), rack.center, mount, **shape))
         except (TypeError, ValueError) as error:
             raise ValueError(f"{rack.source}: {error}") from None
     return tuple(tables)
@@ -195,7 +212,7 @@ def _turn_axes(draft: Draft, azimuth: float) -> None:
 
 def _ground_coverage(racks: list[Rack], module: Module) -> float | None:
     """The median of a table's width over the distance to the nearest axis beside it."""
-    sizes = np.array([extent(module, rack.shape) for rack in racks])
+    sizes = np.array([_extent(module, rack.shape) for rack in racks])
     centers = np.array([rack.center[:2] for rack in racks])
     ratios = []
     for k in np.unique(np.linspace(0, len(racks) - 1, 300).astype(int)):
@@ -207,8 +224,10 @@ def _ground_coverage(racks: list[Rack], module: Module) -> float | None:
     return min(round(float(np.median(ratios)), 4), 1.0) if ratios else None
 
 
-def extent(module: Module, shape: Mapping[str, Any]) -> np.ndarray:
+def _extent(module: Module, shape: Mapping[str, Any]) -> np.ndarray:
     """A table's size along its axis and across it [m]."""
-    size = np.array(module._size())[:: -1 if shape["orientation"] == "portrait" else 1]
+    size = np.array(shape.get("module", module)._size())[
+        :: -1 if shape["orientation"] == "portrait" else 1
+    ]
     gaps = np.array([shape.get("side_gap", 0.0), shape.get("module_gap", 0.0)])
     return np.asarray((size + gaps) * [shape["modules_wide"], shape["modules_high"]] - gaps)

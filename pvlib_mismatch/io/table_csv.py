@@ -148,7 +148,7 @@ def _rack(row: dict[str, Any], source: str, kinds: dict[str, bool], draft: Draft
                 "If 0° means south, add 180°; north may be written 360°."
             )
         return Rack(source, center, row["azimuth"] % 360, row["tilt"], None, shape)
-    settings = {name: row[name] for name in ("max_angle", "gcr", "axis_tilt") if name in row}
+    settings: dict[str, Any] = {n: row[n] for n in ("max_angle", "gcr", "axis_tilt") if n in row}
     shape["slope"] += row.get("axis_tilt", 0.0)
     if "min_angle" in row:
         if "max_angle" not in row:

@@ -1,0 +1,302 @@
+"""COLLADA: its XML, meshes and scene graph. Nothing outside the one file is ever opened."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+from urllib.parse import unquote
+from xml.etree.ElementTree import Element, TreeBuilder
+from xml.parsers import expat
+
+import numpy as np
+
+_MOST_ELEMENTS = 5_000_000
+_MOST_INSTANCES = 1_000_000
+_MOST_TRIANGLES = 4_000_000
+_DEEPEST = 100
+
+
+class Instance(NamedTuple):
+    """A geometry where the scene puts it. `path` runs from the scene down to its instance."""
+
+    geometry: Element
+    matrix: np.ndarray
+    path: tuple[Element, ...]
+
+    def place(self, points: np.ndarray) -> np.ndarray:
+        return np.asarray(points @ self.matrix[:3, :3].T + self.matrix[:3, 3])
+
+
+def parse(text: str) -> Element:
+    """The XML's tree, without namespace prefixes. Each element's "@line" is where it starts."""
+    parser, builder = expat.ParserCreate(), TreeBuilder()
+    count = depth = 0
+    body = text.lstrip()
+    skipped = text.count("\n", 0, len(text) - len(body))
+
+    def refuse(*_: Any) -> None:
+        raise ValueError("a DOCTYPE or entity declaration is not allowed: remove it")
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        nonlocal count, depth
+        count, depth = count + 1, depth + 1
+        if count > _MOST_ELEMENTS or depth > _DEEPEST:
+            raise ValueError(f"past the limit of {_MOST_ELEMENTS:,} elements, {_DEEPEST} deep")
+        attributes["@line"] = str(parser.CurrentLineNumber + skipped)
+        builder.start(tag.rpartition(":")[2], attributes)
+
+    def end(tag: str) -> None:
+        nonlocal depth
+        depth -= 1
+        builder.end(tag.rpartition(":")[2])
+
+    parser.StartDoctypeDeclHandler = parser.EntityDeclHandler = refuse
+    parser.StartElementHandler, parser.EndElementHandler = start, end
+    parser.CharacterDataHandler = builder.data
+    parser.buffer_text = True
+    try:
+        parser.Parse(body, True)
+    except expat.ExpatError as error:
+        cause = expat.ErrorString(error.code)
+        raise ValueError(f"line {error.lineno + skipped}: damaged XML ({cause})") from None
+    return builder.close()
+
+
+def fault(element: Element, cause: str) -> ValueError:
+    """An error that names the element and its line."""
+    return ValueError(f"line {element.get('@line')}: <{element.tag}> {cause}")
+
+
+def numbers(element: Element, count: int | None = None, attribute: str | None = None) -> Any:
+    """The finite numbers in an element's text or in one of its attributes."""
+    words = ((element.get(attribute) if attribute else element.text) or "").split()
+    try:
+        values = np.array(words, float)
+        if np.isfinite(values).all() and count in (None, len(values)):
+            return values
+    except ValueError:
+        pass
+    wanted = {None: "numbers", 1: "a number"}.get(count, f"{count} numbers")
+    found = " ".join(words[:20])[:60]
+    raise fault(element, f"{attribute or 'text'} must be {wanted} (decimal mark '.'): {found!r}")
+
+
+def whole(element: Element, attribute: str | None = None, least: int = 0) -> int:
+    """A count or an index."""
+    value = numbers(element, 1, attribute)[0]
+    if value % 1 or not least <= value <= 1e9:
+        raise fault(element, f"{attribute or 'text'} must be a whole number from {least} up")
+    return int(value)
+
+
+def number(parent: Element | None, path: str, default: Any = None) -> Any:
+    """The number in an optional child."""
+    child = None if parent is None else parent.find(path)
+    if child is None or not (child.text or "").strip():
+        return default
+    return float(numbers(child, 1)[0])
+
+
+def word(parent: Element | None, path: str) -> str:
+    """The text of an optional child, in lower case."""
+    return "" if parent is None else parent.findtext(path, "").strip().lower()
+
+
+def _transform(node: Element) -> np.ndarray:
+    total = np.eye(4)
+    for child in node:
+        step = np.eye(4)
+        if child.tag == "matrix":
+            step = numbers(child, 16).reshape(4, 4)
+            if not np.allclose(step[3], [0, 0, 0, 1]):
+                raise fault(child, "must end in 0 0 0 1: it is written row by row")
+        elif child.tag == "translate":
+            step[:3, 3] = numbers(child, 3)
+        elif child.tag == "scale":
+            step[:3, :3] = np.diag(numbers(child, 3))
+        elif child.tag == "rotate":
+            *axis, angle = numbers(child, 4)
+            if angle and not any(axis):
+                raise fault(child, "has no axis")
+            step[:3, :3] = rotation_about(axis, angle) if angle else np.eye(3)
+        elif child.tag in ("skew", "lookat"):
+            raise fault(child, "is not supported: export transforms as matrices")
+        else:
+            continue
+        total = total @ step
+    return total
+
+
+def rotation_about(axis: Any, degrees: float) -> np.ndarray:
+    """A right-handed rotation, by Rodrigues' formula."""
+    cross = np.cross(np.eye(3), np.divide(axis, np.linalg.norm(axis)))
+    angle = math.radians(degrees)
+    return np.asarray(np.eye(3) + math.sin(angle) * cross + (1 - math.cos(angle)) * cross @ cross)
+
+
+def _cut(rings: list[np.ndarray]) -> np.ndarray:
+    """A face's triangles. It may be concave, and rings after the first are holes."""
+    import shapely
+
+    if len(rings[0]) <= 3:
+        return rings[0][: len(rings[0]) // 3 * 3].reshape(-1, 3, 3)
+    rings = [ring for ring in rings if len(ring) >= 3]
+    points = np.concatenate(rings)
+    middle = points.mean(0)
+    basis = np.linalg.svd(points - middle, full_matrices=False)[2][:2]
+    flat = [(ring - middle) @ basis.T for ring in rings]
+    shape = shapely.Polygon(flat[0], flat[1:])
+    if not shape.is_valid:
+        return np.array([points[[0, k, k + 1]] for k in range(1, len(rings[0]) - 1)])
+    corner = dict(zip(map(tuple, np.concatenate(flat)), points, strict=True))
+    cut = shapely.get_coordinates(shapely.constrained_delaunay_triangles(shape))
+    return np.array([corner[tuple(point)] for point in cut]).reshape(-1, 4, 3)[:, :3]
+
+
+class Document:
+    """A COLLADA file's elements by id, and its geometry in the file's own axes and unit."""
+
+    def __init__(self, text: str) -> None:
+        self.root = parse(text)
+        if self.root.tag != "COLLADA":
+            raise fault(self.root, "is not <COLLADA>, so this is no PVCollada file")
+        self._ids: dict[str, list[Element]] = {}
+        for element in self.root.iter():
+            if "id" in element.attrib:
+                self._ids.setdefault(element.attrib["id"].strip(), []).append(element)
+        self._meshes: dict[Element, np.ndarray] = {}
+        self._sizes: dict[Element, tuple[int, int]] = {}
+        self._matrices: dict[Element, np.ndarray] = {}
+        unit = self.root.find("asset/unit[@meter]")
+        self.metre = 1.0 if unit is None else float(numbers(unit, 1, "meter")[0])
+        if unit is not None and not 1e-7 < self.metre < 1e5:
+            raise fault(unit, f"meter={self.metre:g} is not a unit of length")
+        self.up = word(self.root, "asset/up_axis")
+        if self.up not in ("", "x_up", "y_up", "z_up"):
+            raise ValueError(f"up_axis is {self.up[:20]!r}, not X_UP, Y_UP or Z_UP")
+        for asset in self.root.iterfind("*//asset"):
+            own = asset.find("unit[@meter]")
+            other_unit = own is not None and numbers(own, 1, "meter")[0] != self.metre
+            if other_unit or word(asset, "up_axis") not in ("", self.up):
+                raise fault(asset, "has a unit or up axis of its own: export with one for all")
+
+    def target(self, element: Element, attribute: str, tag: str, near: Any = None) -> Element:
+        """What a reference points to. Exporters repeat ids, so those in `near` come first."""
+        url = element.get(attribute, "").strip()
+        if "#" in url[1:]:
+            raise fault(element, f"refers to another file, {url[:60]!r}, which is not read")
+        found = self._ids.get(unquote(url.removeprefix("#")), [])
+        if len(found) > 1 and near is not None:
+            found = [e for e in near.iter(tag) if e.get("id") == url[1:]] or found
+        found = [each for each in found if each.tag == tag]
+        if len(found) != 1:
+            raise fault(element, f"refers to {url[:60]!r}, but {len(found)} <{tag}> have that id")
+        return found[0]
+
+    def triangles(self, geometry: Element) -> np.ndarray:
+        """A geometry's faces, as (triangles, 3, 3)."""
+        if geometry not in self._meshes:
+            parts = [np.empty((0, 3, 3))]
+            for primitive in geometry.iterfind("mesh/*"):
+                if primitive.tag in ("triangles", "polylist", "polygons", "trifans", "tristrips"):
+                    parts += self._faces(geometry, primitive)
+            self._meshes[geometry] = np.concatenate(parts)
+        return self._meshes[geometry]
+
+    def _positions(self, geometry: Element, vertex: Element) -> np.ndarray:
+        vertices = self.target(vertex, "source", "vertices", geometry)
+        position = vertices.find("input[@semantic='POSITION']")
+        if position is None:
+            raise fault(vertices, "has no POSITION")
+        source = self.target(position, "source", "source", geometry)
+        array, accessor = source.find("float_array"), source.find("*/accessor[@stride]")
+        if array is None:
+            raise fault(source, "has no <float_array>")
+        # The counts are not trusted: PVCollada 1 exporters write them wrongly.
+        stride = 3 if accessor is None else whole(accessor, "stride", 3)
+        offset = whole(accessor, "offset") if accessor is not None and accessor.get("offset") else 0
+        values = numbers(array)[offset:]
+        if len(values) % stride or (np.abs(values) > 1e12).any():
+            raise fault(array, f"does not hold points of {stride} coordinates, each below 1e12")
+        return np.asarray(values.reshape(-1, stride)[:, :3])
+
+    def _faces(self, geometry: Element, primitive: Element) -> list[np.ndarray]:
+        vertex = primitive.find("input[@semantic='VERTEX']")
+        if vertex is None:
+            raise fault(primitive, "has no VERTEX input")
+        points = self._positions(geometry, vertex)
+        offsets = {e: whole(e, "offset") if e.get("offset") else 0 for e in primitive.iter("input")}
+        step = max(offsets.values()) + 1
+
+        def corners(element: Element) -> np.ndarray:
+            index = numbers(element)[offsets[vertex] :: step]
+            if ((index < 0) | (index >= len(points)) | (index % 1 != 0)).any():
+                raise fault(element, f"names a vertex that is not among the {len(points)}")
+            return np.asarray(points[index.astype(int)])
+
+        faces = [_cut([corners(ring) for ring in e]) for e in primitive.iterfind("ph[p]")]
+        for element in primitive.iterfind("p"):
+            ring = corners(element)
+            if primitive.tag == "triangles":
+                if len(ring) % 3:
+                    raise fault(element, "does not hold three corners for each triangle")
+                faces.append(ring.reshape(-1, 3, 3))
+            elif primitive.tag == "polylist":
+                vcount = primitive.find("vcount")
+                counts = np.zeros(0) if vcount is None else numbers(vcount)
+                if counts.sum() != len(ring) or (counts < 0).any():
+                    raise fault(primitive, "has a <vcount> that does not match its <p>")
+                faces += [_cut([part]) for part in np.split(ring, counts.cumsum().astype(int)[:-1])]
+            elif primitive.tag == "polygons":
+                faces.append(_cut([ring]))
+            else:
+                k = np.arange(len(ring) - 2)
+                faces.append(ring[np.c_[k * (primitive.tag == "tristrips"), k + 1, k + 2]])
+        return faces
+
+    def instances(self) -> list[Instance]:
+        """Every geometry in the scene, in the file's order."""
+        chosen = self.root.find("scene/instance_visual_scene")
+        if chosen is not None and chosen.get("url", "").strip("# "):
+            scene = self.target(chosen, "url", "visual_scene")
+        elif (first := self.root.find("library_visual_scenes/visual_scene")) is not None:
+            scene = first
+        else:
+            raise ValueError("there is no <visual_scene>")
+        # Counted before any is made: a few nested nodes can stand for billions.
+        count, triangles = self._size(scene, 0)
+        if count > _MOST_INSTANCES or triangles > _MOST_TRIANGLES:
+            raise ValueError(
+                f"the scene has {count:,} instances and {triangles:,} triangles; "
+                f"the limits are {_MOST_INSTANCES:,} and {_MOST_TRIANGLES:,}"
+            )
+        return list(self._walk(scene, np.eye(4), ()))
+
+    def _children(self, node: Element) -> Iterator[tuple[Element, Element]]:
+        for child in node:
+            if child.tag == "node":
+                yield child, child
+            elif child.tag in ("instance_node", "instance_geometry"):
+                yield child, self.target(child, "url", child.tag.removeprefix("instance_"))
+
+    def _size(self, node: Element, depth: int) -> tuple[int, int]:
+        if depth > _DEEPEST:
+            raise fault(node, f"contains itself, or is nested more than {_DEEPEST} deep")
+        if node.tag == "geometry":
+            return 1, len(self.triangles(node))
+        if node not in self._sizes:
+            sizes = [self._size(child, depth + 1) for _, child in self._children(node)]
+            self._sizes[node] = 1 + sum(s[0] for s in sizes), sum(s[1] for s in sizes)
+            self._matrices[node] = _transform(node)
+        return self._sizes[node]
+
+    def _walk(self, node: Element, above: np.ndarray, path: tuple[Any, ...]) -> Iterator[Instance]:
+        if len(path) > 2 * _DEEPEST:
+            raise fault(node, f"is nested more than {_DEEPEST} deep")
+        matrix = above @ self._matrices[node]
+        if not (np.abs(matrix) < 1e12).all():
+            raise fault(node, "has a transform beyond 1e12")
+        for link, child in self._children(node):
+            if child.tag == "geometry":
+                yield Instance(child, matrix, (*path, link))
+            else:
+                yield from self._walk(child, matrix, (*path, *dict.fromkeys((link, child))))
