@@ -53,8 +53,9 @@ _RATE = click.FloatRange(0, 0.05)
 @click.option("--drop-bad", is_flag=True, help="List impossible or duplicated rows, and go on.")
 @click.option(
     "--column",
+    type=(str, str),
     multiple=True,
-    metavar="NAME=HEADING",
+    metavar="NAME HEADING",
     help="The file's heading for serial, p_mp, i_mp, v_mp, i_sc or v_oc; may be repeated.",
 )
 @click.option("--sheet", help="The worksheet, if several hold a list.")
@@ -72,8 +73,6 @@ def flash(
         raise click.UsageError("Give either FILE or --sample.")
     if options["degradation"] is not None and options["degradation_spread"] is None:
         raise click.UsageError("--degradation needs --degradation-spread.")
-    if not all("=" in pair for pair in options["column"]):
-        raise click.UsageError("--column takes NAME=HEADING, such as p_mp=Power.")
     source = (file or _SAMPLE).expanduser()
     report, plan = (path and path.expanduser() for path in (report, plan))
     if plan and plan.suffix.lower() in (".xlsx", ".xlsm", ".xls", ".ods"):
@@ -116,7 +115,7 @@ def _run(source: Path, **options: Any) -> Any:
         modules = read_flash_list(
             source,
             on_bad="drop" if options.pop("drop_bad") else "raise",
-            columns=dict(pair.split("=", 1) for pair in options.pop("column")),
+            columns=dict(options.pop("column")),
             **{name: options.pop(name) for name in ("sheet", "decimal", "encoding")},
         )
     cautions = [as_flags(str(warning.message)) for warning in caught]

@@ -1,0 +1,84 @@
+"""What a fresh process loads, says and computes."""
+
+import ast
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pvlib_mismatch as pm
+
+LAYERS = [
+    "models",
+    "circuit",
+    "light",
+    "shade",
+    "plant",
+    "studies",
+    "chain",
+    "io",
+    "report",
+    "project",
+    "cli",
+]
+PLANT = """
+import hashlib, numpy as np, pandas as pd, pvlib, pvlib_mismatch as pm
+entry = pvlib.pvsystem.retrieve_sam("CECMod")["Canadian_Solar_Inc__CS6X_300M"]
+mount = pvlib.pvsystem.SingleAxisTrackerMount(max_angle=55, gcr=0.4)
+plant = pm.Plant.grid(pm.Module.from_cec(entry), entry, mount, 6, 2, 12, 5, 1.6,
+                      strings_per_mppt=4, terrain=lambda x, y: np.sin(x / 9 + y / 20))
+site = pvlib.location.Location(40, 0)
+times = pd.date_range("2025", periods=4000, freq="53min", tz="UTC")
+result = plant.run(site, site.get_clearsky(times))
+print(hashlib.sha256(np.r_[result.dc, result.string_energy].tobytes()).hexdigest())
+"""
+
+
+def python(code, **environment):
+    command = [sys.executable, "-c", code]
+    return subprocess.run(
+        command, env=os.environ | environment, capture_output=True, text=True, check=True
+    )
+
+
+def test_importing_loads_nothing_heavy():
+    loaded = python("import sys, pvlib_mismatch; print(*sys.modules)").stdout.split()
+    heavy = {
+        "numba",
+        "shapely",
+        "matplotlib",
+        "jinja2",
+        "pydantic",
+        "openpyxl",
+        "pvfactors",
+        "tqdm",
+    }
+    assert not heavy & set(loaded)
+
+
+def test_results_do_not_depend_on_the_number_of_threads():
+    one, three = (python(PLANT, NUMBA_NUM_THREADS=n).stdout for n in "13")
+    assert len(one.strip()) == 64
+    assert one == three
+
+
+def test_compilation_is_announced_and_paid_once(tmp_path):
+    code = (
+        "import pvlib, pvlib_mismatch as pm; module = pm.Module(60, length=1.6, width=1);"
+        "table = pm.Table(module, (0, 0, 2), pvlib.pvsystem.FixedMount(20), 2);"
+        "pm.Scene([table]).shaded_fraction(60, 180)"
+    )
+    first, second = (python(code, NUMBA_CACHE_DIR=str(tmp_path)).stderr for _ in range(2))
+    assert first.count("compiling") == 1
+    assert not second
+
+
+def test_imports_run_one_way():
+    root, wrong = Path(pm.__file__).parent, []
+    for path in root.glob("*/*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == 2:
+                names = [node.module.split(".")[0]] if node.module else [a.name for a in node.names]
+                above = LAYERS[LAYERS.index(path.parent.name) + 1 :]
+                wrong += [f"{path.parent.name}/{path.name}: {n}" for n in names if n in above]
+    assert not wrong
