@@ -172,3 +172,15 @@ def test_solargis_typical_year_counts_days(read):
     truth = sky("1990-06-01 00:30+01:00")
     text = SAMPLES["solargis"].split("Date;")[0] + "Day;Time;GHI;DNI;DIF;TEMP;WS\n"
     same(read(text + lines(truth, lambda t: f"{t:%j;%H:%M}", ";")), truth)
+
+
+def test_units_row_and_totals_in_a_vendor_file(read):
+    text = SAMPLES["nsrdb"].replace("Speed\n", "Speed\n,,,,,W/m2,W/m2,W/m2,C,m/s\n")
+    same(read(text + "Total,,,,,1,2,3,4,5\n"), SKY)
+
+
+def test_unrecognised_temperature_is_reported(read):
+    with pytest.warns(UserWarning, match="no air temperature"):
+        read(SAMPLES["tmy3"].replace("Dry-bulb", "Luft"))
+    notes = read(SAMPLES["csv"].replace("T_amb", "Luft"), **PLAIN).notes
+    assert "Weather columns that are not used: Luft." in notes

@@ -117,6 +117,8 @@ def read_weather(
         data.index += pd.Timedelta(seconds=round(60 * shift_minutes))
         source.notes.append(f"Every stamp is moved by {shift_minutes:+g} min, as asked.")
     location = _location(name, source, location, pd.DatetimeIndex(data.index))
+    if format != "csv" and "temp_air" not in data:
+        warnings.warn(f"{name}: no air temperature found, so 20 °C is used", stacklevel=2)
     # Derived components would only echo the clock they were derived with.
     stated = ["ghi", *(column for column in ("dni", "dhi") if column in data and "ghi" in data)]
     data = _complete(data, location, source.notes)

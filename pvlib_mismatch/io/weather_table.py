@@ -40,7 +40,12 @@ _PARTS = ("year", "month", "day", "hour", "minute")
 
 def read_plain(path: str, tz: Any, **options: Any) -> Source:
     """Read a table that has a time and irradiance columns."""
-    return _read(_sheet(path, options), tz, options["dayfirst"])
+    table = _sheet(path, options)
+    source = _read(table, tz, options["dayfirst"])
+    known = _TIMES | {"", *_PARTS}
+    if unused := [name for name in table.names if not _quantity(name) and key(name) not in known]:
+        source.notes.append(f"Weather columns that are not used: {', '.join(unused[:30])}.")
+    return source
 
 
 def read_solargis(path: str, text: str, tz: Any, **options: Any) -> Source:

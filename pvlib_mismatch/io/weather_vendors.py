@@ -84,9 +84,11 @@ def _records(
     path: str, rows: _Rows, columns: dict[str, int], width: int, texts: int = 0
 ) -> tuple[list[int], list[list[str]]]:
     """Pick `columns`, of which all but the first `texts` are numbers, and name any bad cell."""
-    while rows and sum(parse_number(c, ".") is not None for c in rows[-1][1] if c) < 2:
-        if rows[-1][1][0][:1].isdigit():
-            break
+    # A row of units, and closing totals and legends, have no date where the records do.
+    date = next(iter(columns.values()))
+    if rows and not any(cell[:1].isdigit() for cell in rows[0][1]):
+        rows = rows[1:]
+    while rows and not re.match(r"\W*\d", "".join(rows[-1][1][date : date + 1]) or rows[-1][1][0]):
         rows = rows[:-1]
     if not rows:
         raise ValueError(f"{path}: no rows of data below the header")
@@ -101,6 +103,8 @@ def _records(
             value = parse_number(record[at], ".")
             if value is None:
                 raise ValueError(f"{path}, row {line}: {name} is {record[at][:40]!r}, not a number")
+            if value != value and name.lower() in ("year", "month", "day", "hour", "minute"):
+                raise ValueError(f"{path}, row {line}: the {name.lower()} is missing")
             record[at] = f"{value:.10g}"
         records.append(record)
     return [line for line, _ in rows], records
@@ -131,7 +135,7 @@ def _us_dates(path: str, lines: list[int], table: list[list[str]], pattern: str)
 
 def _site_row(path: str, rows: _Rows, at: int) -> list[str]:
     cells = rows[at - 1][1] if at else []
-    if len(cells) < 7 or any(not c or parse_number(c, ".") is None for c in cells[3:7]):
+    if len(cells) < 7 or any(not re.fullmatch(r"[-+]?\d*\.?\d+", c) for c in cells[3:7]):
         raise ValueError(
             f"{path}, row {rows[at][0]}: the row above the header must hold the site's number, "
             "name, state, UTC offset, latitude, longitude and elevation"
