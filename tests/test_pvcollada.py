@@ -97,6 +97,16 @@ def test_version_1_tracker(tmp_path):
     assert (table.modules_wide, table.mount.axis_tilt) == (5, 0)
 
 
+def test_racks_of_unequal_size_make_one_plant(tmp_path):
+    move = "<translate>9 0 0</translate><scale>0.95 1 1</scale>"
+    second = f'<node>{move}<instance_geometry url="#rack"/></node>'
+    count = "<pv:module_columns>4</pv:module_columns><pv:tilt>"
+    with pytest.warns(UserWarning, match="size|shrunk"):
+        layout = read(tmp_path, ("<!--move-->", second), ("<pv:tilt>", count))
+    plant = pm.Plant(layout.scene(), PARAMETERS)
+    np.testing.assert_allclose(plant.scene._frames.size, [[3.8, 2], [4, 2]], atol=1e-3)
+
+
 NESTED = '<node id="n0"/>' + "".join(
     f'<node id="n{k + 1}">' + f'<instance_node url="#n{k}"/>' * 10 + "</node>" for k in range(9)
 )

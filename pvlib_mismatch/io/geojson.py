@@ -98,7 +98,10 @@ def read_obstacles(
             if len(faces) > _MOST_FACES:
                 raise ValueError(f"past the limit of {_MOST_FACES:,} faces")
     except json.JSONDecodeError as error:
-        raise ValueError(f"{path}, line {error.lineno}: not valid JSON ({error.msg})") from None
+        # Some East Asian code pages hold a backslash inside a letter.
+        hint = "; if it is not UTF-8, give encoding" * ("escape" in error.msg)
+        cause = f"not valid JSON at {text[error.pos : error.pos + 20]!r} ({error.msg}){hint}"
+        raise ValueError(f"{path}, line {error.lineno}: {cause}") from None
     except RecursionError:
         raise ValueError(f"{path}: nested too deeply for GeoJSON") from None
     except (ValueError, OverflowError) as error:

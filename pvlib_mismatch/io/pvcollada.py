@@ -2,6 +2,7 @@
 
 import os
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 from xml.etree.ElementTree import Element
 
@@ -85,6 +86,7 @@ def _read(
         draft.obstacles = list(shapely.polygons(faces[area > 1e-6 * np.abs(sides).sum((1, 2))]))
     draft.location = _location(document.root, draft)
     _judge_angles(reader, draft)
+    _one_module(draft)
     if fit == "refill" and document.root.find("asset//circuit") is not None:
         draft.warnings.append("the file's wiring is left out, as the racks were refilled.")
     else:
@@ -154,6 +156,27 @@ def _location(root: Element, draft: Draft) -> Location | None:
     except (KeyError, ValueError, OSError):
         draft.notes.append(f"The time zone {zone[:40]!r} is unknown, so the location has UTC.")
         return Location(latitude, longitude, "UTC", altitude)
+
+
+def _one_module(draft: Draft) -> None:
+    """A plant has one module: the smallest drawn, with gaps that keep each table's outline."""
+    sizes = np.array([rack.shape["module"]._size() for rack in draft.racks])
+    least = sizes.min(0)
+    if (sizes == least).all():
+        return
+    module = replace(draft.racks[0].shape["module"], length=float(least[0]), width=float(least[1]))
+    for rack, spare in zip(draft.racks, sizes - least, strict=True):
+        shape = rack.shape
+        along, across = spare[::-1] if shape["orientation"] == "portrait" else spare
+        for gap, count, lost in (
+            ("side_gap", shape["modules_wide"], along),
+            ("module_gap", shape["modules_high"], across),
+        ):
+            shape[gap] += float(lost) * count / (count - 1) if count > 1 else 0.0
+        shape["module"] = module
+    (draft.warnings if (sizes - least).max() > 0.02 else draft.notes).append(
+        f"The racks' modules differ in size; all are drawn at {least[0]:.3f} x {least[1]:.3f} m."
+    )
 
 
 def _judge_angles(reader: RackReader, draft: Draft) -> None:
