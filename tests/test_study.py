@@ -195,3 +195,43 @@ def test_other_files_are_refused(text, cause, tmp_path):
     (tmp_path / "results.json").write_text(text)
     with pytest.raises(ValueError, match=cause):
         read_results(tmp_path)
+
+
+def test_endless_rows_yield_as_the_middle_of_a_plant(endless):
+    strings = run_study(plant_inputs(rows=5), compare=False).tables["strings"]
+    middle = strings[strings["table"] == 7]["specific_yield"].mean()
+    total = endless.summary
+    assert total["dc_kwh"] / total["capacity_kwp"] == pytest.approx(middle, rel=0.003)
+
+
+def test_a_lone_row_has_no_shade():
+    base = rows_inputs()
+    total = run_study(replace(base, rows=replace(base.rows, n_rows=1)), compare=False).summary
+    assert total["loss_beam_shading"] == pytest.approx(0, abs=1e-4)
+
+
+def test_the_comparison_does_not_depend_on_the_method_chosen(endless):
+    options = {"soiling": 0.02, "albedo": 0.25, "method": "regression"}
+    study = run_study(rows_inputs(run_options=options))
+    assert study.summary["mismatch"] != endless.summary["mismatch"]
+    for name in ("methods", "pvsyst"):
+        pd.testing.assert_frame_equal(study.tables[name], endless.tables[name])
+
+
+def test_optimisers_lose_nothing_among_modules():
+    spread = pm.ModuleSpread(cv_current=0.02)
+    study = run_study(rows_inputs(spread=spread, run_options={"module_level": True}))
+    assert study.summary["loss_module_mismatch"] == 0
+    assert not study.tables["life"].any(axis=None)
+    assert study.tables["methods"].loc["linear", "mismatch"] > 0
+
+
+def test_a_voltage_log_gives_its_measured_loss():
+    times = pd.date_range("2020-06-01 09:00", periods=100, freq="min", tz="UTC")
+    volts = np.random.default_rng(0).normal(40, 0.5, (100, 20))
+    log = pd.DataFrame(volts, times).add_prefix("voltage ").assign(poa_global=800.0)
+    study = run_study(rows_inputs(voltage_log=log))
+    measured = pm.voltage_study(log).mml
+    assert measured > 0
+    assert study.summary["loss_operating_mismatch"] == pytest.approx(measured)
+    assert study.tables["life"].loc[0, "p50"] == pytest.approx(measured)

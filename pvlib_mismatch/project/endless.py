@@ -61,7 +61,7 @@ def _block(inputs: "Inputs", strings: int) -> Plant:
     line = axis(inputs.mount)
     along = np.array([sind(line.azimuth), cosd(line.azimuth)])
     rise = -tand(line.tilt) * along - tand(rows.slope) * np.array([along[1], -along[0]])
-    ground = partial(_plane, *rise) if rise.any() else None
+    ground = partial(_plane, rise[0], rise[1]) if rise.any() else None
     if ground is not None:
         tables = [
             replace(t, center=(*t.center[:2], t.center[2] + ground(*t.center[:2]))) for t in tables

@@ -29,12 +29,12 @@ def method_table(exact: pd.Series, regression: pd.Series) -> pd.DataFrame:
     All are taken at the maximum power point, where they differ by their mismatch alone.
     """
     even, uneven, modules = _losses(exact)
-    own_even, own_uneven, _ = _losses(regression)
+    own_even, own_uneven, on_strings = _losses(regression)
     energy = pd.Series(
         {
             "exact": even * (1 - uneven) * (1 - modules),
-            "regression": own_even * (1 - own_uneven) * (1 - modules),
-            "linear": even * (1 - modules),
+            "regression": own_even * (1 - own_uneven) * (1 - on_strings),
+            "linear": even * (1 - on_strings),
             "flat": even * (1 - _FLAT),
         }
     )
@@ -47,7 +47,7 @@ def method_table(exact: pd.Series, regression: pd.Series) -> pd.DataFrame:
 
 
 def pvsyst_table(inputs: "Inputs", energy: pd.Series) -> pd.DataFrame:
-    """PVsyst's settings [fraction], from the study's energy by stage."""
+    """PVsyst's settings [fraction], from the exact run's energy by stage."""
     _, uneven, modules = _losses(energy)
     rows = []
     if (year := _bifacial(inputs)) is not None:
@@ -85,7 +85,7 @@ def _bifacial(inputs: "Inputs") -> pd.Series | None:
             inputs.weather,
             inputs.run_options.get("albedo"),
             inputs.run_options.get("model", "haydavies"),
-            iam=inputs.plant and inputs.plant.iam,
+            iam=inputs.plant.iam if inputs.plant else None,
             temperature_model_parameters=inputs.temperature_model_parameters,
         ).yearly
     except ValueError as error:

@@ -117,7 +117,7 @@ def _calculate(
         measured = tables["losses"]["loss"].get(MEASURED, 0.0)
         sizes = length, parallel, system["strings"]
         tables["life"] = life.life_table(inputs, spread, sizes, measured)
-        tables["pvsyst"] = shortcuts.pvsyst_table(inputs, energy)
+        tables["pvsyst"] = shortcuts.pvsyst_table(inputs, runs["exact"])
         facts["life_basis"] = life.growth_note(inputs)
     return facts, tables, mapped
 

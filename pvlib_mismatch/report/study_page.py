@@ -28,10 +28,9 @@ def page(results: Results, plant: PlantResult | None) -> Page:
     sections = [
         Section("Summary", _summary(results)),
         Section("Where the energy goes", [_waterfall(results), tables.losses(results)]),
-        Section("Month by month", [tables.monthly(results)]),
     ]
     if plant is not None:
-        maps = [Plot(plot_plant(plant, what), caption) for what, caption in _MAPS.items()]
+        maps = [Plot(_fitted(plot_plant(plant, what)), caption) for what, caption in _MAPS.items()]
         sections.append(Section("Strings and inverters", [*maps, tables.worst_strings(results)]))
     if "methods" in results["tables"]:
         basis = Text(f"{results['module_mismatch_basis']} {results['life_basis']}")
@@ -53,6 +52,12 @@ def page(results: Results, plant: PlantResult | None) -> Page:
     return Page(results["name"], f"Yield and mismatch study of {kind}, {size} kWp", sections)
 
 
+def _fitted(figure: Figure, most: float = 4.5) -> Figure:
+    """`figure` at no more than `most` inches high; by default two fit a printed page."""
+    figure.set_figheight(min(figure.get_figheight(), most))
+    return figure
+
+
 def _summary(results: Results) -> list[Block]:
     total, site, weather = results["summary"], results["location"], results["weather"]
     end, system = side(results), results["system"]
@@ -71,13 +76,14 @@ def _summary(results: Results) -> list[Block]:
         "System": ", ".join(f"{word}: {system[key]:,}" for key, word in parts.items()),
         "Weather": f"{weather['first'][:10]} to {weather['last'][:10]}, in steps of "
         f"{weather['step_minutes']:g} min",
+        "Missing steps": f"{weather['missing_steps']:,} of {weather['steps']:,}",
         "Method": label(results["method"]) + ", module-level" * results["module_level"],
     }
     blocks: list[Block] = [KeyFigures(figures)]
     if count := len(results["warnings"]):
         raised = "a warning" if count == 1 else f"{count} warnings"
         blocks.append(Text(f"The run raised {raised}: see the section Warnings.", warning=True))
-    return [*blocks, Facts(list(facts.items())), tables.yields(results)]
+    return [*blocks, Facts(list(facts.items())), tables.monthly(results)]
 
 
 def _waterfall(results: Results) -> Plot:
@@ -88,8 +94,9 @@ def _waterfall(results: Results) -> Plot:
             steps.append(("DC energy", None))
         steps.append((label(row["stage"]), row["loss"] or 0.0))
     steps.append((f"{side(results)} energy", None))
+    start = label("nominal"), first["energy_kwh"] / 1000
     return Plot(
-        plots.waterfall((label("nominal"), first["energy_kwh"] / 1000), steps, unit="MWh"),
+        _fitted(plots.waterfall(start, steps, unit="MWh"), 0.6 + 0.2 * len(steps)),
         "Nominal energy is the capacity times the irradiation on the fronts of unshaded tables.",
     )
 

@@ -84,7 +84,7 @@ def monthly(results: Results) -> Table:
         return [light, *energies, specific, *ratios, number(row["missing_steps"])]
 
     rows = [
-        [f"{calendar.month_abbr[int(row['month'][-2:])]} {row['month'][:-3]}", *cells(row)]
+        [f"{calendar.month_abbr[int(row['month'][-2:])]}\xa0{row['month'][:-3]}", *cells(row)]
         for row in results["tables"]["monthly"]
     ]
     return Table(
@@ -169,7 +169,8 @@ def pvsyst(results: Results) -> Table:
         [[r["dialog"], r["setting"], percent(r["value"])] for r in results["tables"]["pvsyst"]],
         text_columns=2,
         note="The electrical loss is a target: adjust PVsyst's fraction for electrical effect "
-        "until its loss diagram shows it. It leaves out what a bifacial mismatch factor covers. "
+        "until its loss diagram shows it. It leaves out what a bifacial mismatch factor covers; "
+        "that factor is negative where rear light evens out the shade on the front. "
         "Module mismatch is at the simulated age and includes unequal string voltages. PVsyst "
         "has its own light model, so its yield will differ.",
     )
