@@ -1,4 +1,5 @@
 import hashlib
+import json
 import pickle
 import subprocess
 import sys
@@ -97,7 +98,9 @@ def test_import_does_not_load_pydantic():
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_encodings(project, encoding):
     project.write_bytes(SMALL.replace("\n", "\r\n").encode(encoding))
-    assert load_project(project).name == "Café <b>"
+    inputs = load_project(project)
+    assert inputs.name == "Café <b>"
+    assert any("Windows-1252" in text for text in inputs.warnings) == (encoding == "cp1252")
 
 
 @pytest.mark.parametrize(
@@ -165,6 +168,15 @@ def test_layout_file_equals_the_grid_it_lists(project):
     rows = load_project(project).rows
     assert (rows.pitch, rows.height) == pytest.approx((4, 1.5))
     assert run_project(project).summary == pytest.approx(grid.summary, abs=1e-6)
+
+
+def test_obstacle_to_the_south_shades(project):
+    ring = [[-200, -12], [200, -12], [200, -10], [-200, -10], [-200, -12]]
+    shape = {"type": "Polygon", "coordinates": [ring]}
+    wall = {"type": "Feature", "properties": {"height": 30}, "geometry": shape}
+    (project.parent / "wall.json").write_text(json.dumps(wall))
+    edit(project, "rows = 3", 'rows = 3\nobstacles = "wall.json"\ncoordinates = "metres"')
+    assert run_project(project).summary["loss_beam_shading"] > 0.7
 
 
 def test_endless_rows(project):

@@ -10,8 +10,7 @@ from pvlib_mismatch.cli import main
 from pvlib_mismatch.project import run_project, study, sweep, sweep_project
 from pvlib_mismatch.project.load import load_project
 
-# Three days are not a year, and the study says so.
-pytestmark = pytest.mark.filterwarnings("ignore:.*(year|days):UserWarning")
+pytestmark = pytest.mark.filterwarnings("ignore:The weather spans 3.0 days")
 PITCHES = {"layout.pitch": [3.0, 4.0, 6.0]}
 
 
@@ -100,22 +99,29 @@ def test_command_keeps_text_as_text(project, tmp_path):
     assert "=1+&lt;i&gt;" in (tmp_path / "sweep.html").read_text(encoding="utf-8")
 
 
-def test_dask_cluster_gives_the_serial_result(project):
+@pytest.fixture(scope="module")
+def dask_executor():
     distributed = pytest.importorskip("distributed")
-    inputs = load_project(project)
-    # Enough steps for several blocks.
-    weather = inputs.weather.resample("1min").mean().interpolate()
     local = {"host": "127.0.0.1", "dashboard_address": None}
-    # Without a dashboard, the scheduler would still serve HTTP on a fixed port of every interface.
+    # Even without a dashboard the scheduler serves HTTP: keep that on a free loopback port.
     local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
         distributed.Client(cluster) as client,
     ):
-        executor = client.get_executor(pure=False)
-        table = sweep_project(project, PITCHES, executor=executor)
-        result = inputs.plant.run(inputs.location, weather, executor=executor)
+        yield client.get_executor()
+
+
+def test_dask_sweep_gives_the_serial_result(project, dask_executor):
+    table = sweep_project(project, PITCHES, executor=dask_executor)
     pd.testing.assert_frame_equal(table, sweep_project(project, PITCHES), check_exact=True)
+
+
+def test_dask_plant_blocks_give_the_serial_result(project, dask_executor):
+    inputs = load_project(project)
+    # Enough steps for several blocks.
+    weather = inputs.weather.resample("1min").mean().interpolate()
+    result = inputs.plant.run(inputs.location, weather, executor=dask_executor)
     serial = inputs.plant.run(inputs.location, weather)
     assert serial.ac.max() > 0
     pd.testing.assert_series_equal(result.ac, serial.ac, check_exact=True)

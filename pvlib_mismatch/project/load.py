@@ -29,7 +29,7 @@ from . import load_parts as parts
 from .inputs import Inputs
 from .load_section import representative
 from .schema import Project
-from .schema_file import checksum, locate, read_toml, validate
+from .schema_file import checksum, in_code_page, locate, read_toml, validate
 
 _FAR = 0.5  # [degrees] between a site and its weather, about 50 km
 
@@ -75,6 +75,12 @@ class _Reader:
     def read(self) -> dict[str, Any]:
         project, losses, model = self.project, self.project.losses, self.project.model
         sums = {name: checksum(f) for name, f in {self.path.name: self.path, **self.files}.items()}
+        if in_code_page(self.path):
+            warnings.warn(
+                f"{self.path.name} is not Unicode and was read as Windows-1252. If its letters "
+                "look wrong, save it as UTF-8.",
+                stacklevel=1,
+            )
         with self._in("module"):
             module, parameters = self._module()
         with self._in("inverter"):
@@ -104,7 +110,7 @@ class _Reader:
             "checksums": sums,
             "location": location,
             "weather": weather,
-            "module": module,
+            "module": array["plant"].module if layout else module,  # a layout may resize it
             "module_parameters": parameters,
             **array,
             **electrical,
@@ -204,7 +210,7 @@ class _Reader:
         from ..io.layout import read_layout
 
         tracker = self.project.mount and self.project.mount.given("type")
-        names = {"prefer", "sheet", "decimal", "encoding"}
+        names = {"fit", "rotation", "prefer", "sheet", "decimal", "encoding"}
         reading = self.project.layout.model_dump(include=names, exclude_none=True)
         layout = read_layout(self.files[written], module, tracker=tracker or None, **reading)
         self.notes += layout.notes
@@ -234,7 +240,12 @@ class _Reader:
             from ..io.geojson import read_obstacles
 
             origin = (layout and layout.location) or location
-            obstacles += read_obstacles(self.files[given.obstacles], origin=origin, terrain=terrain)
+            place = {"origin": origin, "terrain": terrain, "coordinates": given.coordinates}
+            obstacles += read_obstacles(self.files[given.obstacles], **place)
+            self.notes.append(
+                f"Any longitudes and latitudes in {given.obstacles} are measured from "
+                f"x = y = 0 at {origin.latitude:.6f}°, {origin.longitude:.6f}°."
+            )
         horizon = (
             parts.read_horizon(self.files[given.horizon], given.decimal) if given.horizon else None
         )

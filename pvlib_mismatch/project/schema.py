@@ -174,6 +174,9 @@ class Layout(Section):
     terrain: File | None = None
     obstacles: File | None = None
     horizon: File | None = None
+    coordinates: Annotated[str, _lower] | None = None
+    fit: Annotated[str, _lower] | None = None
+    rotation: float | None = None
     prefer: Annotated[str, _lower] | None = None
     sheet: str | None = None
     decimal: Literal[".", ","] | None = None
@@ -182,8 +185,10 @@ class Layout(Section):
     @model_validator(mode="after")
     def _fits_type(self) -> Self:
         why = f'type = "{self.type}"'
+        if self.obstacles is None:
+            self._refuses("a layout without obstacles", "coordinates")
         if self.type != "file":
-            self._refuses(why, "prefer", "sheet", "encoding")
+            self._refuses(why, "fit", "rotation", "prefer", "sheet", "encoding")
         if self.type == "rows":
             self._needs(why, "pitch", "height")
             self._refuses(why, "file", "table_gap", *_GRID, *_SURROUNDINGS)
