@@ -11,16 +11,8 @@ from ..circuit.operating import curtailed_voltage, string_current
 from ..circuit.outline import trace
 from ..circuit.peak import maximum_power_point
 from ..circuit.pooling import drain
-from ._wire_up import (
-    Bench,
-    Exposure,
-    Unit,
-    light_line,
-    light_stretch,
-    set_temperature,
-    take,
-    wire_mppt,
-)
+from ._stretches import Exposure, Unit, light_line, light_stretch
+from ._wire_up import Bench, set_temperature, take, wire_mppt
 from .block import Operation
 
 

@@ -50,10 +50,6 @@ class Settings:
         """Whether MPPTs have I-V curves to move along."""
         return self.method == "exact" and not self.module_level
 
-    def emm(self, module: Module) -> Coefficients | str:
-        """The coefficients of the parallel mismatch."""
-        return self.coefficients or f"backtracking_{'half_cut' if module.half_cut else 'standard'}"
-
 
 def edge_for(module: Module, edge: float | None) -> float:
     """The edge threshold [m]: by default about half a cell, which rounds partial shade fairly."""

@@ -1,5 +1,6 @@
-"""Checks that tables can stand and turn where they are."""
+"""Checks that tables can stand and turn where they are, and that obstacles show."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from .table import Frames, pose
 
 _TOUCH = 0.005  # [m] leaves room for coordinates rounded to millimetres
+_DEEP = 50.0  # [m] where the ground is unknown, this far below every table is underground
 _POSES = 13
 _PAIRS = 512  # tested at once
 
@@ -96,4 +98,21 @@ def check_above(
             f"{label(k)} is {depth[:, k].max():.3g} m underground at a tilt of "
             f"{turns[depth[:, k].argmax(), k]:.3g}° ({buried.sum()} of {len(buried)} tables are): "
             "the z of center is an elevation, so add the terrain's to the table's height"
+        )
+
+
+def warn_if_buried(triangles: dict[str, np.ndarray], terrain: Any, lowest_table: float) -> None:
+    """Name an upright polygon, given as its triangles, that lies wholly below the ground."""
+    if not triangles:
+        return
+    x, y, z = np.concatenate(list(triangles.values())).reshape(-1, 3).T
+    ground = np.full(len(z), np.nan) if terrain is None else terrain.elevation(x, y)
+    above = z - np.where(np.isnan(ground), lowest_table - _DEEP, ground)
+    starts = np.cumsum([0, *(3 * len(part) for part in triangles.values())])[:-1]
+    upright = np.maximum.reduceat(z, starts) > np.minimum.reduceat(z, starts)
+    for k in np.flatnonzero(upright & (np.maximum.reduceat(above, starts) < 0))[:1]:
+        warnings.warn(
+            f"{list(triangles)[k]} lies wholly below the ground and casts no shade: z is an "
+            "elevation, so give a building or a tree the ground's as its base",
+            stacklevel=5,
         )

@@ -1,7 +1,6 @@
 """Tables, obstacles and ground together, and the shade among them."""
 
 import hashlib
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -18,7 +17,6 @@ from .terrain import Terrain, evaluate
 
 EDGE = 0.01  # [m] the default edge threshold
 _BLOCK = 200_000  # table-steps whose shadows one thread holds at a time
-_DEEP = 50.0  # [m] where the ground is unknown, this far below every table is underground
 _MOST_VALUES = 500_000_000
 
 
@@ -110,30 +108,14 @@ class Scene:
         named = list(obstacles.polygons(() if self.obstacles is None else self.obstacles))
         parts = [obstacles.triangles(*each, self._origin) for each in named]
         solids = np.concatenate([np.empty((0, 3, 3)), *parts])
-        self._warn_if_buried([name for name, _ in named], parts, solids + self._origin)
+        lowest = min(table.center[2] for table in self.tables)
+        placed = {name: part + self._origin for (name, _), part in zip(named, parts, strict=True)}
+        clearance.warn_if_buried(placed, self.terrain, lowest)
         frames = self._frames
         floor = (frames.center[:, 2] - frames.size.sum(1) / 2 - frames.offset).min()
         cast, slopes = faces.of(solids, self._ground, floor)
         kept = tuple(polygon for _, polygon in named)
         _checks.settle(self, obstacles=kept, _solids=solids, _faces=cast, _slopes=slopes)
-
-    def _warn_if_buried(
-        self, names: list[str], parts: list[np.ndarray], solids: np.ndarray
-    ) -> None:
-        if not parts:
-            return
-        x, y, z = solids.reshape(-1, 3).T
-        lowest = min(table.center[2] for table in self.tables)
-        ground = np.full(len(z), np.nan) if self.terrain is None else self.terrain.elevation(x, y)
-        above = z - np.where(np.isnan(ground), lowest - _DEEP, ground)
-        starts = np.cumsum([0, *(3 * len(part) for part in parts[:-1])])
-        upright = np.maximum.reduceat(z, starts) > np.minimum.reduceat(z, starts)
-        for k in np.flatnonzero(upright & (np.maximum.reduceat(above, starts) < 0))[:1]:
-            warnings.warn(
-                f"{names[k]} lies wholly below the ground and casts no shade: z is an elevation, "
-                "so give a building or a tree the ground's as its base",
-                stacklevel=5,
-            )
 
     @property
     def _ground(self) -> np.ndarray:
