@@ -18,11 +18,17 @@ from .chain import (
 )
 from .circuit import iv_curve, mismatch, module_voltages, solve
 from .io.flash import read_flash_list
+from .io.geojson import read_obstacles
+from .io.layout import Layout, read_layout
+from .io.ond import read_ond
 from .io.pan import read_pan
 from .io.voltage_log import read_voltage_log
+from .io.weather import Weather, read_weather
 from .light import Face, Light, Purlin, Rows
 from .module import Module
 from .plant import Plant, PlantResult
+from .project import init_project, run_project, sweep_project
+from .project.results import Study, read_results
 from .report import plot_plant
 from .report.bifacial_plots import plot_bifacial_factors
 from .report.flash_plots import plot_flash
@@ -37,6 +43,7 @@ __all__ = [
     "Face",
     "FlashStudy",
     "Horizon",
+    "Layout",
     "Light",
     "LossTable",
     "Losses",
@@ -53,14 +60,17 @@ __all__ = [
     "Scene",
     "SceneShading",
     "ShadingTable",
+    "Study",
     "Table",
     "Terrain",
     "VoltageStudy",
+    "Weather",
     "__version__",
     "ageing_mismatch",
     "bifacial_factors",
     "building",
     "effective_albedo",
+    "init_project",
     "iv_curve",
     "loss_table",
     "mismatch",
@@ -71,10 +81,17 @@ __all__ = [
     "plot_plant",
     "plot_voltage_study",
     "read_flash_list",
+    "read_layout",
+    "read_obstacles",
+    "read_ond",
     "read_pan",
+    "read_results",
     "read_voltage_log",
+    "read_weather",
     "refit_sunveon",
+    "run_project",
     "solve",
+    "sweep_project",
     "tree",
     "voltage_study",
 ]

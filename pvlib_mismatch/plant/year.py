@@ -87,7 +87,7 @@ def simulate(
             light = partial(
                 _diffuse, steps, given.albedo[period], diffuse_iam, job.field.bifaciality
             )
-            blocks = _blocks(steps, list(threads.map(light, clusters)), size)
+            blocks = list(_blocks(steps, list(threads.map(light, clusters)), size))
             spans = [period[first : first + size] for first in range(0, len(period), size)]
             outcomes = (executor or threads).map(job, blocks, [hours[span] for span in spans])
             for span, outcome in zip(spans, outcomes, strict=True):
