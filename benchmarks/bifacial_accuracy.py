@@ -4,7 +4,7 @@ from dataclasses import replace
 from importlib.resources import files
 
 import pandas as pd
-from light_accuracy import greensboro
+from greensboro import greensboro
 from pvlib.pvsystem import FixedMount, SingleAxisTrackerMount
 
 from pvlib_mismatch import read_pan

@@ -3,7 +3,8 @@
 from functools import partial
 
 from bifacial_accuracy import FIXED_ROWS, MODULE, PARAMETERS, TRACKER, TRACKER_ROWS
-from light_accuracy import greensboro, pvfactors_sides
+from greensboro import greensboro
+from light_accuracy import pvfactors_sides
 from pvlib.pvsystem import FixedMount
 from timing import best_times
 

@@ -3,14 +3,15 @@
 from dataclasses import replace
 from itertools import product
 
-from chain_speed import MODELS, MODULE, field, greensboro, system
+from chain_speed import MODELS, MODULE, field, system
+from greensboro import greensboro
 from pvlib.modelchain import ModelChain
 
 from pvlib_mismatch.chain import RowShading, loss_table
 
 
 def main():
-    weather, location = greensboro()
+    location, _, weather = greensboro()
     plant = system()
     print("| Cells | Orientation | Wiring | GCR | Exact | Linear | Martinez |")
     print("| --- | --- | --- | ---: | ---: | ---: | ---: |")

@@ -2,11 +2,8 @@
 
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
-import pandas as pd
-import pvlib
-from pvlib.location import Location
+from greensboro import greensboro
 from pvlib.modelchain import ModelChain
 from pvlib.pvsystem import Array, FixedMount, PVSystem, retrieve_sam
 from timing import best_times
@@ -17,14 +14,6 @@ from pvlib_mismatch.light import Rows
 
 MODULE = Module(72, half_cut=True, length=2.0, width=1.0)
 MODELS = {"aoi_model": "physical", "spectral_model": "no_loss"}
-
-
-def greensboro():
-    """pvlib's typical year, stamped at the middle of each hour, and its site."""
-    path = Path(pvlib.__file__).parent / "data" / "723170TYA.CSV"
-    weather, site = pvlib.iotools.read_tmy3(path, coerce_year=1990)
-    weather.index -= pd.Timedelta("30min")
-    return weather[["ghi", "dni", "dhi", "temp_air", "wind_speed"]], Location.from_tmy(site)
 
 
 def system():
@@ -47,7 +36,7 @@ def field(module=MODULE, gcr=0.6, orientation="portrait"):
 
 
 def main():
-    weather, location = greensboro()
+    location, _, weather = greensboro()
     chain = partial(ModelChain, system(), location, **MODELS)
     chains = {
         "stock ModelChain": chain(),

@@ -1,16 +1,11 @@
 """The headline plant and its weather, which several benchmarks share."""
 
-import warnings
-from importlib import resources
-
 import numpy as np
 import pandas as pd
 import pvlib
+from greensboro import greensboro
 
 import pvlib_mismatch as pm
-
-# pvlib's own single-diode chain raises this at night.
-warnings.filterwarnings("ignore", "invalid value", RuntimeWarning, "scipy.optimize")
 
 PARAMETERS = pvlib.pvsystem.retrieve_sam("CECMod")["Jinko_Solar_Co___Ltd_JKM400M_72HL"]
 MODULE = pm.Module(72, half_cut=True, length=2.278, width=1.134)
@@ -32,15 +27,13 @@ def plant(rows: int = 100, tables: int = 30, module: pm.Module = MODULE, **optio
 
 def year(step: str = "15min") -> tuple[pvlib.location.Location, pd.DataFrame]:
     """pvlib's Greensboro TMY3, interpolated from mid-hour to the middle of shorter steps."""
-    path = resources.files("pvlib") / "data" / "723170TYA.CSV"
-    hourly, site = pvlib.iotools.read_tmy3(path, coerce_year=1990)
-    hourly = hourly[["ghi", "dni", "dhi", "temp_air", "wind_speed"]]
-    hours = (hourly.index - hourly.index[0]) / pd.Timedelta("1h") + 0.5
+    site, _, hourly = greensboro()
+    hours = np.arange(8760) + 0.5
     length = pd.Timedelta(step) / pd.Timedelta("1h")
     wanted = np.arange(length / 2, 8760, length)
-    times = hourly.index[0] + pd.to_timedelta(wanted - 1, "h").round("s")
+    times = hourly.index[0] + pd.to_timedelta(wanted - 0.5, "h").round("s")
     weather = {name: np.interp(wanted, hours, values) for name, values in hourly.items()}
-    return pvlib.location.Location.from_tmy(site), pd.DataFrame(weather, times)
+    return site, pd.DataFrame(weather, times)
 
 
 def stock_chain(location: pvlib.location.Location) -> pvlib.modelchain.ModelChain:

@@ -2,11 +2,11 @@
 
 import sys
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pvlib
+from greensboro import greensboro
 from make_rays import row_cases
 from pvlib.bifacial import ants2d
 from pvlib.bifacial.pvfactors import pvfactors_timeseries
@@ -19,15 +19,6 @@ MODULE = Module(72, length=2.0, width=1.0)
 FIXED = FixedMount(30, 180)
 TRACKER = SingleAxisTrackerMount(axis_azimuth=180, max_angle=60, gcr=0.4)
 PARTS = ("isotropic", "horizon", "ground", "reflected")
-
-
-def greensboro():
-    """Site, sun and weather of pvlib's TMY3 year, with each hour's stamp moved to its middle."""
-    path = Path(pvlib.__file__).parent / "data" / "723170TYA.CSV"
-    weather, meta = pvlib.iotools.read_tmy3(path, coerce_year=1990)
-    weather = weather[["ghi", "dni", "dhi", "temp_air", "wind_speed"]].shift(freq="-30min")
-    site = pvlib.location.Location.from_tmy(meta)
-    return site, site.get_solarposition(weather.index), weather
 
 
 def rotation(mount, sun):

@@ -1,6 +1,7 @@
 """Time Rows beside its peers: python benchmarks/light_speed.py."""
 
-from light_accuracy import MODULE, TRACKER, ants, greensboro, pvfactors_sides
+from greensboro import greensboro
+from light_accuracy import MODULE, TRACKER, ants, pvfactors_sides
 from timing import best_times
 
 from pvlib_mismatch import Rows

@@ -1,10 +1,7 @@
 """Deline's fit beside the exact rear mismatch, over a tracker year. Prints a Markdown table."""
 
-import warnings
-from pathlib import Path
-
-import pandas as pd
 import pvlib
+from greensboro import greensboro
 from pvlib.modelchain import ModelChain
 from pvlib.pvsystem import Array, PVSystem, SingleAxisTrackerMount, retrieve_sam
 
@@ -49,11 +46,7 @@ def compare(rows, weather, sun):
 
 
 def main():
-    warnings.filterwarnings("ignore", module="scipy.optimize")  # pvlib's solver, in the dark
-    path = Path(pvlib.__file__).parent / "data" / "723170TYA.CSV"
-    weather = pvlib.iotools.read_tmy3(path, coerce_year=1990)[0]
-    weather = weather[["ghi", "dni", "dhi", "temp_air", "wind_speed"]].astype(float)
-    weather.index -= pd.Timedelta("30min")
+    weather = greensboro()[2]
     sun = SITE.get_solarposition(weather.index)
     names = "Exact | Deline | Hourly error | Both faces | Mean only | `MismatchChain`"
     print(f"| Cells | Tube | {names} |")

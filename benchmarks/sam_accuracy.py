@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 from functools import cache
-from importlib.resources import files
 from itertools import product
 
 import numpy as np
 import pandas as pd
 import pvlib
+from greensboro import greensboro
 from PySAM import Pvsamv1
 
 import pvlib_mismatch as pm
@@ -16,9 +16,8 @@ TILT, ALBEDO, HIGH, IN_STRING = 25, 0.2, 2, 12
 WIDE, ROWS = 240, 100  # large enough for SAM's row ends and front row to matter little
 CEC = pvlib.pvsystem.retrieve_sam("CECMod")["Canadian_Solar_Inc__CS6U_345M"]
 MODULE = pm.Module(72, length=CEC["Length"], width=CEC["Width"])
-WEATHER, SITE = pvlib.iotools.read_tmy3(files("pvlib") / "data/723170TYA.CSV", coerce_year=1990)
-WEATHER = WEATHER[["ghi", "dni", "dhi", "temp_air", "wind_speed"]].shift(freq="-30min")
-LOCATION = pvlib.location.Location.from_tmy(SITE)
+LOCATION, _, WEATHER = greensboro()
+UTC_OFFSET = WEATHER.index[0].utcoffset().total_seconds() / 3600
 OFF, NONLINEAR, LINEAR = 0, 1, 2
 OUTPUTS = "dc_gross celltemp linear_derate ss_derate ss_diffuse_derate ss_reflected_derate"
 
@@ -32,7 +31,7 @@ def sam(sky, mode, orientation="portrait", gcr=0.4, albedo=ALBEDO):
     for part in ("year", "month", "day", "hour", "minute"):
         resource[part] = getattr(WEATHER.index, part).tolist()
     resource.update(
-        lat=SITE["latitude"], lon=SITE["longitude"], tz=SITE["TZ"], elev=SITE["altitude"]
+        lat=LOCATION.latitude, lon=LOCATION.longitude, tz=UTC_OFFSET, elev=LOCATION.altitude
     )
     names = "a_ref Adjust alpha_sc beta_oc I_L_ref I_mp_ref I_o_ref I_sc_ref N_s R_s R_sh_ref"
     names += " T_NOCT V_mp_ref V_oc_ref"

@@ -6,6 +6,7 @@ import sys
 import chain_speed
 import circuit_speed
 import light_speed
+import numpy as np
 import plant_speed
 
 _IMPORTS = """
@@ -14,15 +15,16 @@ start = time.perf_counter()
 import pvlib
 middle = time.perf_counter()
 import pvlib_mismatch
-print((time.perf_counter() - middle) / (middle - start))
+bare = time.perf_counter()
+from pvlib_mismatch import *
+print((bare - middle) / (middle - start), (time.perf_counter() - middle) / (middle - start))
 """
 
 
 def import_cost() -> None:
-    shares = sorted(
-        float(subprocess.check_output([sys.executable, "-c", _IMPORTS])) for _ in range(5)
-    )
-    print(f"import pvlib_mismatch adds {shares[2]:.0%} to import pvlib")
+    runs = [subprocess.check_output([sys.executable, "-c", _IMPORTS]).split() for _ in range(5)]
+    bare, everything = np.median(np.array(runs, float), axis=0)
+    print(f"import pvlib_mismatch adds {bare:.1%} to import pvlib; every name, {everything:.0%}")
 
 
 if __name__ == "__main__":

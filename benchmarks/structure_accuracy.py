@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pvlib
+from greensboro import greensboro
 from timing import best_times
 
 rays = SimpleNamespace(**runpy.run_path(Path(__file__).parents[1] / "tests/test_structure_rays.py"))
@@ -45,10 +46,7 @@ def accuracy():
 
 
 def speed():
-    path = Path(pvlib.__file__).parent / "data/723170TYA.CSV"
-    weather, site = pvlib.iotools.read_tmy3(path, coerce_year=2025)
-    weather = weather[["dni", "dhi"]].shift(freq="-30min")
-    sun = pvlib.location.Location.from_tmy(site).get_solarposition(weather.index)
+    _, sun, weather = greensboro()
     mount = pvlib.pvsystem.SingleAxisTrackerMount(max_angle=55, gcr=rays.BARE.gcr)
     built = replace(rays.BARE, **rays.TUBE, **rays.PURLINS, structure_reflectance=0.6)
 

@@ -42,7 +42,7 @@ def python(code, **environment):
 
 
 def test_importing_loads_nothing_heavy():
-    loaded = python("import sys, pvlib_mismatch; print(*sys.modules)").stdout.split()
+    loaded = python("import sys; from pvlib_mismatch import *; print(*sys.modules)").stdout.split()
     heavy = {
         "numba",
         "shapely",

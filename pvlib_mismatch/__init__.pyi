@@ -1,0 +1,92 @@
+from . import models
+from ._loss_table import LossTable
+from ._version import __version__
+from .chain import (
+    Losses,
+    MismatchChain,
+    ModuleSpread,
+    OperatingVoltage,
+    RearMismatch,
+    RowShading,
+    SceneShading,
+    loss_table,
+)
+from .circuit import iv_curve, mismatch, module_voltages, solve
+from .io.flash import read_flash_list
+from .io.geojson import read_obstacles
+from .io.layout import Layout, read_layout
+from .io.ond import read_ond
+from .io.pan import read_pan
+from .io.voltage_log import read_voltage_log
+from .io.weather import Weather, read_weather
+from .light import Face, Light, Purlin, Rows
+from .module import Module
+from .plant import Plant, PlantResult
+from .project import init_project, run_project, sweep_project
+from .project.results import Study, read_results
+from .report import plot_plant
+from .report.bifacial_plots import plot_bifacial_factors
+from .report.flash_plots import plot_flash
+from .report.voltage_plots import plot_voltage_study
+from .shade import Horizon, Scene, ShadingTable, Table, Terrain, building, tree
+from .studies import BifacialFactors, FlashStudy, ageing_mismatch, bifacial_factors, refit_sunveon
+from .studies.albedo import effective_albedo
+from .studies.voltages import VoltageStudy, voltage_study
+
+__all__ = [
+    "BifacialFactors",
+    "Face",
+    "FlashStudy",
+    "Horizon",
+    "Layout",
+    "Light",
+    "LossTable",
+    "Losses",
+    "MismatchChain",
+    "Module",
+    "ModuleSpread",
+    "OperatingVoltage",
+    "Plant",
+    "PlantResult",
+    "Purlin",
+    "RearMismatch",
+    "RowShading",
+    "Rows",
+    "Scene",
+    "SceneShading",
+    "ShadingTable",
+    "Study",
+    "Table",
+    "Terrain",
+    "VoltageStudy",
+    "Weather",
+    "__version__",
+    "ageing_mismatch",
+    "bifacial_factors",
+    "building",
+    "effective_albedo",
+    "init_project",
+    "iv_curve",
+    "loss_table",
+    "mismatch",
+    "models",
+    "module_voltages",
+    "plot_bifacial_factors",
+    "plot_flash",
+    "plot_plant",
+    "plot_voltage_study",
+    "read_flash_list",
+    "read_layout",
+    "read_obstacles",
+    "read_ond",
+    "read_pan",
+    "read_results",
+    "read_voltage_log",
+    "read_weather",
+    "refit_sunveon",
+    "run_project",
+    "solve",
+    "sweep_project",
+    "tree",
+    "voltage_study",
+]
