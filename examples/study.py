@@ -1,14 +1,12 @@
 """From a new project file to its report: python examples/study.py."""
 
-import subprocess
-import sys
 from pathlib import Path
 
 import pvlib_mismatch as pm
 
-project = Path("project.toml")
+project = Path("site/project.toml")
 if not project.exists():
-    subprocess.run([sys.executable, "-m", "pvlib_mismatch", "init", project], check=True)
+    pm.init_project("site")  # as `pvlib-mismatch init site` does
 
-study = pm.run_project(project, "report")  # writes report.html, results.json and CSV tables
+study = pm.run_project(project, "site/results")  # report.html, results.json and CSV tables
 print(study.to_text())

@@ -1,0 +1,76 @@
+"""The README's code and every file in examples/ run, and their results hold together."""
+
+import json
+import re
+import runpy
+from pathlib import Path
+
+import pvlib
+import pytest
+
+import pvlib_mismatch as pm
+
+ROOT = Path(__file__).parent.parent
+
+
+def check_chain(names, printed):
+    """The table's total is what the chain lost against stock pvlib."""
+    chain = names["chain"]
+    stock = pvlib.modelchain.ModelChain(chain.system, chain.location, aoi_model="physical")
+    stock.run_model(names["weather"])
+    lost = 1 - chain.results.dc["p_mp"].sum() / stock.results.dc["p_mp"].sum()
+    assert 0.01 < lost < 0.1
+    assert pm.loss_table(chain).total == pytest.approx(lost, abs=1e-6)
+    assert float(re.search(r"total +(\S+)", printed)[1]) == pytest.approx(lost, abs=1e-4)
+
+
+def check_plant(names, printed):
+    result = names["result"]
+    energy = float(re.search(r"AC energy: (\S+) MWh", printed)[1]) * 1e6
+    assert 1400 < energy / (10 * 2 * 18 * 345) < 1900  # kWh/kWp of a tracker in North Carolina
+    assert len(result.string_energy) == 20
+    assert result.losses["shading_mismatch"] > 0.001  # backtracking fails on rolling ground
+    assert Path("shade.png").read_bytes().startswith(b"\x89PNG")
+
+
+def check_factors(names, printed):
+    """PVsyst's two conventions differ by the PAN file's bifaciality."""
+    new, old = map(float, re.findall(r"Mismatch loss factor +(\S+) %", printed))
+    assert 0 < new < 10
+    assert old == pytest.approx(new * names["module"].bifaciality, abs=0.01)
+
+
+def check_study(names, printed):
+    study = names["study"]
+    assert json.loads(Path("site/results/results.json").read_text("utf-8")) == study.results
+    (specific,) = (value for name, value in study.summary.items() if "specific_yield" in name)
+    assert 1200 < specific < 2100
+    for text in (printed, Path("site/results/report.html").read_text("utf-8")):
+        assert f"{specific:,.1f}" in text
+
+
+CHECKS = {
+    "modelchain": check_chain,
+    "plant": check_plant,
+    "pvsyst_factors": check_factors,
+    "study": check_study,
+}
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
+def test_example(path, capsys):
+    names = runpy.run_path(str(path), run_name="__main__")
+    CHECKS[path.stem](names, capsys.readouterr().out)
+
+
+def test_readme(capsys):
+    text = (ROOT / "README.md").read_text("utf-8")
+    names = {}
+    for block in re.findall(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        exec(compile(block, "README.md", "exec"), names)
+    check_chain(names, capsys.readouterr().out)
