@@ -199,3 +199,61 @@ def test_run_command_writes_the_report(project, tmp_path):
     result = CliRunner().invoke(main, ["run", str(project), "--out", str(tmp_path / "out")])
     assert result.exit_code == 0, result.output
     assert "Café &lt;b&gt;" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+
+
+def test_least_beam_reaches_the_run(project):
+    file = project.parent / "data" / "days.csv"
+    clear = pd.read_csv(file)
+    hazy = clear.assign(dni=clear.dni / 20, ghi=clear.dhi + (clear.ghi - clear.dhi) / 20)
+    hazy.to_csv(file, index=False)
+    edit(project, "[losses]", "[model]\nleast_beam = 0\n[losses]")
+    every = run_project(project).summary["loss_beam_shading"]
+    edit(project, "least_beam = 0", "least_beam = 100")
+    assert load_project(project).run_options["least_beam"] == 100
+    assert run_project(project).summary["loss_beam_shading"] < every
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "told"),
+    [
+        ('label = "middle"', 'label = "middle"\nencoding = "ANSI-1"', "weather.encoding: must be"),
+        ("latitude = 36.1\nlongitude = -79.95\naltitude = 273", "", "longitude in [site]"),
+        ("data\\days.csv", "data", "is a folder"),
+    ],
+)
+def test_weather_slips_are_told_in_the_projects_words(project, old, new, told):
+    result = CliRunner().invoke(main, ["run", str(edit(project, old, new))])
+    assert result.exit_code == 1 and told in result.output
+
+
+def test_flash_list_takes_an_encoding(project):
+    rows = [f"Ж{k},{13.3 + k / 1000},{42 + k % 7 / 100},560" for k in range(40)]
+    (project.parent / "f.csv").write_text(
+        "\n".join(["Serial,Imp,Vmp,Pmax", *rows]), encoding="cp1251"
+    )
+    edit(project, "[losses]", '[spread]\nflash_list = "f.csv"\nencoding = "cp1251"\n[losses]')
+    assert "Ж39" in load_project(project).flash_list.to_csv()
+
+
+@pytest.mark.parametrize(
+    ("inverter", "wide", "told"),
+    [
+        ("pdc0 = 3000", 6, "Clipping takes"),
+        ('ond = "synthetic_inverter.OND"', 6, "voltage window takes 100.0%"),
+        ('ond = "synthetic_inverter.OND"', 31, "in open circuit"),
+        ('ond = "synthetic_inverter.OND"', 24, None),
+    ],
+)
+def test_unsuited_strings_and_inverters_warn(project, inverter, wide, told):
+    edit(edit(project, "pdc0 = 9000", inverter), "modules_wide = 6", f"modules_wide = {wide}")
+    raised = [w for w in run_project(project).results["warnings"] if "weather spans" not in w]
+    assert [told in each for each in raised] == ([True] if told else [])
+
+
+@pytest.mark.parametrize(
+    ("latitude", "azimuth", "warns"),
+    [(36.1, 0, True), (36.1, 90, False), (-36.1, 0, False), (-36.1, 180, True)],
+)
+def test_tables_facing_the_pole_warn(project, latitude, azimuth, warns):
+    edit(edit(project, "36.1", str(latitude)), "azimuth = 180", f"azimuth = {azimuth}")
+    assert any("equator" in each for each in load_project(project).warnings) == warns

@@ -52,6 +52,18 @@ def build(project: Project, path: Path) -> Inputs:
     return Inputs(**found, notes=tuple(notes), warnings=tuple(cautions))
 
 
+def _check_facing(mount: Any, location: Location) -> None:
+    """Warn of tables that face the pole, as an azimuth copied from PVsyst makes them."""
+    if not isinstance(mount, FixedMount) or mount.surface_tilt < 5 or abs(location.latitude) < 10:
+        return
+    if np.sign(location.latitude) * np.cos(np.radians(mount.surface_azimuth)) > 0.5:
+        warnings.warn(
+            f"mount.azimuth = {mount.surface_azimuth:g} faces away from the equator. Azimuths "
+            "count clockwise from north: south is 180, not 0 as in PVsyst's northern sites.",
+            stacklevel=1,
+        )
+
+
 @dataclass
 class _Reader:
     project: Project
@@ -70,7 +82,9 @@ class _Reader:
         try:
             yield
         except ValueError as error:
-            raise ValueError(f"{self.path}: [{section}] {error}") from error
+            # The weather reader names its own argument, which is no key of a project.
+            cause = str(error).replace("is (location)", "is (latitude and longitude in [site])")
+            raise ValueError(f"{self.path}: [{section}] {cause}") from error
 
     def read(self) -> dict[str, Any]:
         project, losses, model = self.project, self.project.losses, self.project.model
@@ -94,7 +108,8 @@ class _Reader:
         with self._in("losses"):
             derate_series(losses.derates, weather.index)
         with self._in("model"):
-            Settings(model.method, project.wiring.module_level, model.merge, model.cluster_angle)
+            tuning = model.given("method", "sky")
+            Settings(model.method, project.wiring.module_level, **tuning)
         electrical = {
             "inverter_parameters": inverter,
             "voltage_window": window,
@@ -121,8 +136,7 @@ class _Reader:
                 "soiling": parts.by_month(losses.soiling, weather.index),
                 "derates": dict(losses.derates),
                 "module_level": project.wiring.module_level,
-                "merge": model.merge,
-                "cluster_angle": model.cluster_angle,
+                **tuning,
             },
             "flash_list": flash_list,
             "voltage_log": log,
@@ -165,7 +179,7 @@ class _Reader:
         if (given := self.project.spread) is None:
             return None, None, None
         options, life = given.given("flash_list", "voltage_log"), self.project.life
-        names = "tz", "dayfirst", "round_to", "sheet", "decimal", "columns"
+        names = "tz", "dayfirst", "round_to", "sheet", "decimal", "encoding", "columns"
         reading = {name: options.pop(name) for name in names if name in options}
         if given.voltage_log:
             return None, None, read_voltage_log(self.files[given.voltage_log], **reading)
@@ -290,6 +304,7 @@ class _Reader:
         else:
             rows = Rows(module, slope=given.slope, **given.table(), **structure)
             mount = self._mount(rows)
+            _check_facing(mount, location)
             if given.type == "rows":
                 rows._layout(axis(mount))  # refuses tables that reach the ground
                 del wiring["strings"]

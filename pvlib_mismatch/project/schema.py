@@ -35,8 +35,17 @@ def _path(text: str) -> str:
     return text
 
 
+def _encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise ValueError(f'must be like "utf-8", "utf-16" or "cp1252", not {name!r}') from None
+    return name
+
+
 _lower = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 File = Annotated[str, AfterValidator(_path)]
+Encoding = Annotated[str, AfterValidator(_encoding)]
 Share = Annotated[float, _fraction(1)]
 Loss = Annotated[float, _fraction(0.45)]
 Cv = Annotated[float, _fraction(0.2)]
@@ -90,7 +99,7 @@ class Weather(Section):
     shift_minutes: float | None = None
     sheet: str | None = None
     decimal: Literal[".", ","] | None = None
-    encoding: str | None = None
+    encoding: Encoding | None = None
 
 
 class Module(Section):
@@ -180,7 +189,7 @@ class Layout(Section):
     prefer: Annotated[str, _lower] | None = None
     sheet: str | None = None
     decimal: Literal[".", ","] | None = None
-    encoding: str | None = None
+    encoding: Encoding | None = None
 
     @model_validator(mode="after")
     def _fits_type(self) -> Self:
@@ -262,6 +271,7 @@ class Spread(Section):
     round_to: str | None = None
     sheet: str | None = None
     decimal: Literal[".", ","] | None = None
+    encoding: Encoding | None = None
     columns: dict[str, str] | None = None
 
     @model_validator(mode="after")
@@ -274,7 +284,8 @@ class Spread(Section):
         else:
             self._refuses("a spread without a voltage_log", "tz", "dayfirst", "round_to")
             if self.flash_list is None:
-                self._refuses("a spread without a file", "on_bad", "sheet", "decimal", "columns")
+                reading = "on_bad", "sheet", "decimal", "encoding", "columns"
+                self._refuses("a spread without a file", *reading)
         return self
 
 
@@ -307,6 +318,7 @@ class Model(Section):
     )
     merge: Annotated[float, _fraction(0.2)] = 0.08
     cluster_angle: Annotated[float, Field(ge=0, le=30)] = 1.5
+    least_beam: Annotated[float, Field(ge=0, le=100)] = 1.0
 
 
 class Project(Section):

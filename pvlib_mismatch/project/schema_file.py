@@ -131,6 +131,8 @@ def locate(project: Project, path: Path) -> dict[str, Path]:
     found = {}
     for key, written in project.files().items():
         file = path.parent / os.path.expanduser(written.replace("\\", "/"))
+        if file.is_dir():
+            raise ValueError(f"{path}: {key}: {file} is a folder, not a file")
         if not file.is_file():
             near = os.listdir(file.parent) if file.parent.is_dir() else []
             names = {name.lower(): name for name in near if name != file.name}

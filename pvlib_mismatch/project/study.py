@@ -15,7 +15,7 @@ from ..chain.overlaps import MEASURED
 from ..circuit import solve
 from ..plant import Plant, PlantResult
 from ..plant.climate import climate_at, plane_irradiance
-from . import endless, life, shortcuts, study_tables
+from . import endless, life, shortcuts, sizing, study_tables
 from .results import Study, make_study
 
 if TYPE_CHECKING:
@@ -88,6 +88,7 @@ def _calculate(
         "losses": study_tables.losses(energy),
         "monthly": study_tables.monthly(power, system["capacity_kwp"]),
     }
+    sizing.check(inputs, tables["losses"]["loss"], wiring["modules"])
     mapped = None if inputs.plant is None else result
     if mapped is not None:
         tables["strings"], tables["inverters"] = study_tables.strings_and_inverters(mapped)
@@ -109,10 +110,11 @@ def _calculate(
     if compare:
         other = "regression" if method == "exact" else "exact"
         changed = options | how | {"method": other, "module_level": False}
-        runs = {
-            method: energy,
-            other: LossTable(_simulate(inputs, blocks, changed)[0]).energy / 1e3,
-        }
+        with warnings.catch_warnings():
+            # Methods are compared before the voltage window.
+            warnings.filterwarnings("ignore", "method='regression' takes no loss for")
+            compared = LossTable(_simulate(inputs, blocks, changed)[0]).energy / 1000
+        runs = {method: energy, other: compared}
         tables["methods"] = shortcuts.method_table(**runs)
         measured = tables["losses"]["loss"].get(MEASURED, 0.0)
         sizes = length, parallel, system["strings"]
