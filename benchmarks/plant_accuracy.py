@@ -1,15 +1,12 @@
 """What a plant's approximations and the regression change, against the run without any."""
 
 from dataclasses import replace
+from functools import partial
 
 import headline
 import pandas as pd
 
 OFF = {"merge": 0, "cluster_angle": 0, "least_beam": 0}
-RUNS = {name: {other: 0 for other in OFF if other != name} for name in OFF} | {
-    "all three (default)": {},
-    "regression": {"method": "regression"},
-}
 
 
 def main() -> None:
@@ -21,18 +18,23 @@ def main() -> None:
     }
     for name, module in modules.items():
         plant = headline.plant(12, 10, module)
-        plain = plant.run(location, weather, **OFF)
-        runs = {label: plant.run(location, weather, **options) for label, options in RUNS.items()}
-        table = plant.shading_table()
-        tabled = plant.run(location, weather, "regression", shading_table=table)
-        pairs = {label: (run, plain) for label, run in runs.items()}
-        pairs["shading table, against direct"] = tabled, runs["regression"]
+        run = partial(plant.run, location, weather)
+        plain, merged = run(**OFF), run(cluster_angle=0, least_beam=0)
+        regression = run("regression", least_beam=0)
+        pairs = {
+            "merge": (merged, plain),
+            "cluster_angle": (run(least_beam=0), merged),
+            "least_beam": (run(), run(least_beam=0)),
+            "all three": (run(), plain),
+            "regression": (run("regression"), plain),
+            "shading table": (run("regression", shading_table=plant.shading_table()), regression),
+        }
         errors = {
             label: {
-                "plant": run.dc.sum() / base.dc.sum() - 1,
-                "worst string": max(run.string_energy / base.string_energy - 1, key=abs),
+                "plant": found.dc.sum() / base.dc.sum() - 1,
+                "worst string": max(found.string_energy / base.string_energy - 1, key=abs),
             }
-            for label, (run, base) in pairs.items()
+            for label, (found, base) in pairs.items()
         }
         print(f"\n{name}: {plant}\nChange in yearly energy, %")
         print((100 * pd.DataFrame(errors).T).round(3), flush=True)
