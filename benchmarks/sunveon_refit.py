@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 from sunveon_curves import KINDS, layouts
+from sunveon_plants import plant_emm
 
 from pvlib_mismatch._files import write_whole
 from pvlib_mismatch.models import sunveon
@@ -33,7 +34,8 @@ def refit(half_cut, seed):
     emm = {n: sunveon.fit_parallel_mismatch(t["cv_ff_mix"], t["emm"]) for n, t in tables.items()}
     source = {"curves": len(table), "modules": len(names), "layouts": LAYOUTS}
     source |= {f"{name}_mppts": len(t) for name, t in tables.items()}
-    return fit_strings(table, half_cut).regression, emm, source
+    regression = fit_strings(table, half_cut).regression
+    return regression, emm | {"plant": plant_emm(half_cut, regression, seed)}, source
 
 
 def main():

@@ -329,3 +329,18 @@ def test_tmy3_runs_as_pvlib_reads_it(weather):
     # The file's own extraterrestrial irradiance is used, and differs from pvlib's by 0.1 %.
     expected = trackers().run(SITE, weather).dc.sum()
     assert trackers().run(SITE, raw).dc.sum() == pytest.approx(expected, rel=1e-4)
+
+
+def test_the_regression_tells_one_shaded_half_from_two():
+    """Half of the submodules are shaded both times: every lower half, or half of the modules."""
+    hour, found = beam_only("1990-12-21 12:18").assign(dhi=100.0), []
+    for corners, height in [((-20, 20), 3.1), ((-20, 0), 12)]:
+        wall = pm.building(
+            [(x, y) for x, y in zip(np.repeat(corners, 2), (-3, -2.9, -2.9, -3), strict=True)],
+            height,
+        )
+        plant = pm.Plant.grid(HALF, CEC, FixedMount(25), 1, 1, 12, 7, 1.5, obstacles=wall)
+        exact, regression = (plant.run(SITE, hour, m).dc.iloc[0] for m in ("exact", "regression"))
+        assert regression == pytest.approx(exact, rel=0.02)
+        found.append(plant.run(SITE, hour, "regression").voltage.iloc[0])
+    assert found[1] < 0.55 * found[0]

@@ -36,6 +36,8 @@ def read_text(path: str | os.PathLike[str], *, max_bytes: int, encoding: str | N
     encoding = encoding or _wide_encoding(data)
     try:
         text = data.decode(encoding) if encoding else _decode_narrow(data)
+    except LookupError:
+        raise ValueError(f"{path}: encoding={encoding!r} is unknown") from None
     except UnicodeDecodeError as error:
         raise ValueError(
             f"{path}: byte {error.start} is not valid {encoding}: "

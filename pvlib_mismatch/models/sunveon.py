@@ -231,6 +231,7 @@ def parallel_mismatch(
         Our refits are ``"refit_standard"`` and ``"refit_half_cut"``, for ten strings in random
         heavy shade as in the paper, and ``"backtracking_standard"`` and
         ``"backtracking_half_cut"``, for backtracking trackers on rolling ground.
+        ``"plant_standard"`` and ``"plant_half_cut"`` match such plants' exact yearly loss.
 
     Returns
     -------

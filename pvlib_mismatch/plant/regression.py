@@ -34,7 +34,7 @@ def estimate(
     fill = power[steps] / np.maximum(light.lit_box[steps], 1e-300)
     mean, square = (mppts.total(fill**n) / mppts.sizes for n in (1, 2))
     cv = np.sqrt(np.maximum(square - mean**2, 0)) / np.maximum(mean, 1e-300)
-    emm = coefficients or f"backtracking_{'half_cut' if module.half_cut else 'standard'}"
+    emm = coefficients or f"plant_{'half_cut' if module.half_cut else 'standard'}"
     kept[steps] -= sunveon.parallel_mismatch(cv * (mppts.total(shaded[steps]) > 0), emm)
     return power, voltage, kept
 
