@@ -28,12 +28,13 @@ def import_cost() -> None:
 
 
 if __name__ == "__main__":
+    # The plant goes first: a child process inherits its parent's peak memory.
     for measure in (
-        import_cost,
+        plant_speed.main,
         chain_speed.main,
         circuit_speed.main,
         light_speed.main,
-        plant_speed.main,
+        import_cost,
     ):
         measure()
         print(flush=True)
