@@ -9,14 +9,13 @@ from pvlib import pvsystem
 
 from ..circuit.array import Circuit
 from ..circuit.datasheet import datasheet_parameters
-from ..circuit.parameters import diode_model
+from ..circuit.parameters import DIODE_MODELS, diode_model
 from ..light import Rows
 from .array_run import ArrayRun
 from .hook import ratio
 
 WIRINGS = ("along", "across")
 _POINT = ("p_mp", "v_mp", "v_oc", "i_sc")
-_DIODE_MODELS = ("cec", "desoto", "pvsyst")
 
 Point = dict[str, np.ndarray]
 
@@ -41,13 +40,13 @@ class Response:
     def _dc_model(self) -> str:
         """The chain's DC model or, for a user's own, the one that the parameters suggest."""
         name = getattr(self.run.chain.dc_model, "__name__", None)
-        if name in (*_DIODE_MODELS, "sapm", "pvwatts_dc"):
+        if name in (*DIODE_MODELS, "sapm", "pvwatts_dc"):
             return str(name)
         return diode_model(self._parameters) or "circuit"
 
     @cached_property
     def _diode(self) -> tuple[dict[str, Any], str]:
-        chosen = self._dc_model in _DIODE_MODELS
+        chosen = self._dc_model in DIODE_MODELS
         if model := self._dc_model if chosen else diode_model(self._parameters):
             return self._parameters, model
         return datasheet_parameters(self.rows.module, self._parameters), "desoto"

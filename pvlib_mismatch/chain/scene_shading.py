@@ -13,7 +13,7 @@ from pvlib.pvsystem import Array
 from .. import _checks
 from .._plausible import warn_if_voltage_implausible
 from ..circuit.datasheet import datasheet_parameters
-from ..circuit.parameters import diode_model
+from ..circuit.parameters import DIODE_MODELS, diode_model
 from ..light import inputs
 from ..light.sky import direction
 from ..models.sunveon import Coefficients
@@ -154,7 +154,7 @@ def _plant(site: Site, run: ArrayRun, strings_per_mppt: int | None) -> tuple[Pla
     module, parameters = scene.tables[0].module, dict(run.array.module_parameters)
     warn_if_voltage_implausible(module, parameters)
     model = getattr(run.chain.dc_model, "__name__", None)
-    if model not in ("cec", "desoto", "pvsyst") and not (model := diode_model(parameters)):
+    if model not in DIODE_MODELS and not (model := diode_model(parameters)):
         parameters, model = datasheet_parameters(module, parameters), "desoto"
     if isinstance(site, Plant):
         unused: Any = dict.fromkeys(["inverter_parameters", "voltage_window"])

@@ -19,6 +19,7 @@ _CALCPARAMS = {
     "desoto": pvsystem.calcparams_desoto,
     "pvsyst": pvsystem.calcparams_pvsyst,
 }
+DIODE_MODELS = tuple(_CALCPARAMS)
 
 
 @cache

@@ -11,6 +11,8 @@ from pydantic import (
     model_validator,
 )
 
+from ..plant.settings import Settings
+
 VERSION = 1
 
 
@@ -316,9 +318,9 @@ class Model(Section):
     sky: Annotated[Literal["haydavies", "isotropic", "perez", "perez-driesse"], _lower] = (
         "haydavies"
     )
-    merge: Annotated[float, _fraction(0.2)] = 0.08
-    cluster_angle: Annotated[float, Field(ge=0, le=30)] = 1.5
-    least_beam: Annotated[float, Field(ge=0, le=100)] = 1.0
+    merge: Annotated[float, _fraction(0.2)] = Settings.merge
+    cluster_angle: Annotated[float, Field(ge=0, le=30)] = Settings.cluster_angle
+    least_beam: Annotated[float, Field(ge=0, le=100)] = Settings.least_beam
 
 
 class Project(Section):
