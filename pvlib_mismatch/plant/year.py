@@ -1,6 +1,6 @@
 """A run over a weather series, in pieces whose memory does not grow with its length."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from functools import partial
 
@@ -16,7 +16,7 @@ from .clusters import Cluster, Diffuse
 from .job import SERIES, Job
 
 _BLOCK = 200_000  # string-steps in one task
-_PERIOD = 6_000_000  # values of diffuse light held at once
+_PERIOD = 8_000_000  # values of diffuse light held at once
 _LONGEST_PERIOD = 20_000  # steps
 
 
@@ -40,17 +40,21 @@ def _diffuse(
     return cluster.light(steps.rotations, steps.sun.T, parts, albedo, iam, bifaciality)
 
 
-def _blocks(steps: Steps, lights: Sequence[Diffuse], size: int) -> Iterator[Block]:
-    rows = max(light.front.shape[1] for light in lights)
-    for first in range(0, len(steps.dni), size):
-        span = slice(first, first + size)
-        front, both = np.zeros((2, len(steps.dni[span]), len(lights), rows))
-        for c, light in enumerate(lights):
-            front[:, c, : light.front.shape[1]] = light.front[span]
-            both[:, c, : light.both.shape[1]] = light.both[span]
-        alone = np.stack([light.alone[span] for light in lights], axis=1)
-        back = np.stack([light.back[span] for light in lights], axis=1)
-        yield Block(steps.part(span), Diffuse(alone, front, both, back))
+def _side_by_side(values: Sequence[np.ndarray], span: slice) -> np.ndarray:
+    """Each cluster's light by cell row as (step, cluster, cell row), padded with zeros."""
+    joined = np.zeros((len(values[0][span]), len(values), max(each.shape[1] for each in values)))
+    for c, each in enumerate(values):
+        joined[:, c, : each.shape[1]] = each[span]
+    return joined
+
+
+def _block(steps: Steps, lights: Sequence[Diffuse], span: slice) -> Block:
+    both = front = _side_by_side([light.front for light in lights], span)
+    if any(light.both is not light.front for light in lights):
+        both = _side_by_side([light.both for light in lights], span)
+    alone = np.stack([light.alone[span] for light in lights], axis=1)
+    back = np.stack([light.back[span] for light in lights], axis=1)
+    return Block(steps.part(span), Diffuse(alone, front, both, back))
 
 
 def simulate(
@@ -87,11 +91,13 @@ def simulate(
             light = partial(
                 _diffuse, steps, given.albedo[period], diffuse_iam, job.field.bifaciality
             )
-            blocks = list(_blocks(steps, list(threads.map(light, clusters)), size))
-            spans = [period[first : first + size] for first in range(0, len(period), size)]
+            cuts = [slice(first, first + size) for first in range(0, len(period), size)]
+            block = partial(_block, steps, list(threads.map(light, clusters)))
+            blocks, spans = list(threads.map(block, cuts)), [period[cut] for cut in cuts]
             outcomes = (executor or threads).map(job, blocks, [hours[span] for span in spans])
             for span, outcome in zip(spans, outcomes, strict=True):
                 series[span] = np.column_stack([outcome.series[name] for name in SERIES])
                 sums = {name: sums[name] + values for name, values in outcome.sums.items()}
                 bar.update(len(span))
+            del block, blocks  # before the next period's light is made
     return pd.DataFrame(series, given.times, SERIES), sums
