@@ -1,0 +1,75 @@
+"""Files written by a release open whole. tools/pin_release.py made them."""
+
+import json
+import runpy
+import shutil
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pvlib_mismatch as pm
+from pvlib_mismatch.project.load import load_project
+
+HERE = Path(__file__).parent
+pytestmark = pytest.mark.parametrize(
+    "stored", [path.parent for path in HERE.glob("*/interface.json")], ids=lambda path: path.name
+)
+
+
+def leaves(data, path=()):
+    if isinstance(data, dict | list):
+        for key, value in data.items() if isinstance(data, dict) else enumerate(data):
+            yield from leaves(value, (*path, key))
+    else:
+        yield path, data
+
+
+def test_project_runs_with_every_key(stored):
+    study = pm.run_project(stored / "project.toml", progress=False)
+    written = tomllib.loads((stored / "project.toml").read_text("utf-8"))
+    del written["sweep"]
+    assert dict(leaves(written)).items() <= dict(leaves(study.results["settings"])).items()
+    then = json.loads((stored / "results" / "results.json").read_text("utf-8"))
+    assert set(then["summary"]) <= set(study.summary)
+    assert study.results["system"].items() >= then["system"].items()
+    # Corrected physics may move the yield, but not the light on a lone table.
+    assert study.summary["poa_kwh_m2"] == pytest.approx(then["summary"]["poa_kwh_m2"], rel=1e-6)
+
+
+def test_template_loads(stored, tmp_path):
+    project = pm.init_project(tmp_path)
+    shutil.copy(stored / "template.toml", project)
+    assert len(load_project(project).plant.wiring) == 48
+
+
+def test_results_keep_every_value(stored):
+    then = json.loads((stored / "results" / "results.json").read_text("utf-8"))
+    now = pm.read_results(stored / "results")
+    assert dict(leaves(then)).items() <= dict(leaves(now)).items()
+    losses = pd.read_csv(stored / "results" / "losses.csv")
+    assert [row["loss"] for row in now["tables"]["losses"]] == pytest.approx(list(losses["loss"]))
+
+
+def test_sweep_folder_opens(stored, tmp_path):
+    shutil.copytree(stored, tmp_path, dirs_exist_ok=True)
+    (case,) = (tmp_path / "sweep" / "cases").iterdir()
+    before = case.read_bytes()
+    with pytest.warns(UserWarning, match="spans"):
+        table = pm.sweep_project(tmp_path / "project.toml", out=tmp_path / "sweep", progress=False)
+    then = json.loads(before)
+    assert case.read_bytes() == before
+    assert set(then["summary"]) <= set(table)
+    assert table.loc[0, "poa_kwh_m2"] == pytest.approx(then["summary"]["poa_kwh_m2"], rel=1e-6)
+
+
+def test_shading_table_loads(stored):
+    scene = runpy.run_path(str(HERE.parents[1] / "tools" / "pin_release.py"))["stored_scene"]()
+    table = pm.ShadingTable.load(stored / "shading.npz", scene)
+    zenith, azimuth = (each.ravel() for each in np.meshgrid(table.zenith, table.azimuth))
+    for name in ("shaded_fraction", "shaded_submodules"):
+        direct = getattr(scene, name)(zenith, azimuth)
+        assert direct.max() > 0.5
+        assert getattr(table, name)(zenith, azimuth) == pytest.approx(direct, abs=1e-6)
