@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pvlib
-from greensboro import greensboro
 
 import pvlib_mismatch as pm
+from benchmarks.greensboro import greensboro
 
 PARAMETERS = pvlib.pvsystem.retrieve_sam("CECMod")["Jinko_Solar_Co___Ltd_JKM400M_72HL"]
 MODULE = pm.Module(72, half_cut=True, length=2.278, width=1.134)

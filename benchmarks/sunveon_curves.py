@@ -8,7 +8,7 @@ import numpy as np
 import pvlib
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.studies import shadows
+from pvlib_mismatch.studies.sunveon import shadows
 
 KINDS = {"standard": False, "half_cut": True}
 MODULES_PER_LAYOUT = 8

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pvlib
-from greensboro import greensboro
-from sunveon_curves import modules
 
 import pvlib_mismatch as pm
+from benchmarks.greensboro import greensboro
+from benchmarks.sunveon_curves import modules
 from pvlib_mismatch.models import sunveon
 
 PLANTS = 24

@@ -1,6 +1,6 @@
 from . import models
-from ._loss_table import LossTable
 from ._version import __version__
+from ._warnings import MismatchWarning
 from .chain import (
     Losses,
     MismatchChain,
@@ -13,13 +13,14 @@ from .chain import (
 )
 from .circuit import iv_curve, mismatch, module_voltages, solve
 from .io.flash import read_flash_list
-from .io.geojson import read_obstacles
-from .io.layout import Layout, read_layout
-from .io.ond import read_ond
-from .io.pan import read_pan
+from .io.layout.geojson import read_obstacles
+from .io.layout.read import Layout, read_layout
+from .io.pvsyst.ond import read_ond
+from .io.pvsyst.pan import read_pan
 from .io.voltage_log import read_voltage_log
-from .io.weather import Weather, read_weather
+from .io.weather.read import Weather, read_weather
 from .light import Face, Light, Purlin, Rows
+from .losses.table import LossTable
 from .module import Module
 from .plant import Plant, PlantResult
 from .project import init_project, run_project, sweep_project
@@ -43,6 +44,7 @@ __all__ = [
     "LossTable",
     "Losses",
     "MismatchChain",
+    "MismatchWarning",
     "Module",
     "ModuleSpread",
     "OperatingVoltage",

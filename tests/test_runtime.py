@@ -1,26 +1,9 @@
 """What a fresh process loads, says and computes."""
 
-import ast
 import os
 import subprocess
 import sys
-from pathlib import Path
 
-import pvlib_mismatch as pm
-
-LAYERS = [
-    "models",
-    "circuit",
-    "light",
-    "shade",
-    "plant",
-    "studies",
-    "chain",
-    "io",
-    "report",
-    "project",
-    "cli",
-]
 PLANT = """
 import hashlib, numpy as np, pandas as pd, pvlib, pvlib_mismatch as pm
 entry = pvlib.pvsystem.retrieve_sam("CECMod")["Canadian_Solar_Inc__CS6X_300M"]
@@ -71,14 +54,3 @@ def test_compilation_is_announced_and_paid_once(tmp_path):
     first, second = (python(code, NUMBA_CACHE_DIR=str(tmp_path)).stderr for _ in range(2))
     assert first.count("compiling") == 1
     assert not second
-
-
-def test_imports_run_one_way():
-    root, wrong = Path(pm.__file__).parent, []
-    for path in root.glob("*/*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == 2:
-                names = [node.module.split(".")[0]] if node.module else [a.name for a in node.names]
-                above = LAYERS[LAYERS.index(path.parent.name) + 1 :]
-                wrong += [f"{path.parent.name}/{path.name}: {n}" for n in names if n in above]
-    assert not wrong

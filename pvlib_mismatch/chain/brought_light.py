@@ -1,13 +1,13 @@
 """Rear light from another tool: read in that tool's shape, and checked against the chain's."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..models._arrays import numbers
+from .._arrays import numbers
+from .._warnings import warn
 from .array_run import ArrayRun
 
 _NAMES = (
@@ -143,10 +143,9 @@ def require_rear_in_chain(run: ArrayRun, brought: Brought, bifaciality: float) -
     rear = bifaciality * back
     if not rear.any():
         if fronts and back.any() and light.sum() > max(f.sum() for f in fronts) + back.sum() / 4:
-            warnings.warn(
+            warn(
                 "the bifaciality is 0, so there is no rear mismatch, yet the chain has more light "
-                "than the front gets: give the Module its bifaciality",
-                stacklevel=2,
+                "than the front gets: give the Module its bifaciality"
             )
         return
     if not run.from_poa and _is_stock(run):
@@ -165,17 +164,11 @@ def require_rear_in_chain(run: ArrayRun, brought: Brought, bifaciality: float) -
     if lacking:
         raise ValueError(f"the chain's irradiance is the front's alone. {_REMEDY}")
     if bifaciality < 0.99 and any(np.allclose(light, f + back, rtol=1e-6) for f in fronts):
-        warnings.warn(
-            f"the chain's irradiance is front + rear, without the bifaciality of {bifaciality:g}",
-            stacklevel=2,
-        )
+        warn(f"the chain's irradiance is front + rear, without the bifaciality of {bifaciality:g}")
     elif fronts and all(
         light.sum() < f.sum() and _distance(light, f + rear) > _SAME for f in fronts
     ):
-        warnings.warn(
-            f"the chain has less light than the front alone, so it may lack the rear's. {_REMEDY}",
-            stacklevel=2,
-        )
+        warn(f"the chain has less light than the front alone, so it may lack the rear's. {_REMEDY}")
 
 
 def _is_stock(run: ArrayRun) -> bool:

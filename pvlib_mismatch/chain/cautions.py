@@ -1,12 +1,11 @@
 """Warnings for a system, field and weather that run together but probably disagree."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
-from .._plausible import warn_if_voltage_implausible
+from .._warnings import warn
 from ..light import Rows
+from ..module.plausible import warn_if_voltage_implausible
 from . import sky
 from .array_run import ArrayRun
 
@@ -21,11 +20,10 @@ def warn_if_inconsistent(run: ArrayRun, rows: Rows) -> None:
     gcr = getattr(mount, "gcr", None)
     backtracks = getattr(mount, "backtrack", False) and gcr is not None and rows.n_rows > 1
     if backtracks and np.all(np.asarray(gcr) < _GCR_MARGIN * rows.gcr):
-        warnings.warn(
+        warn(
             f"the mount backtracks for gcr={np.max(np.asarray(gcr)):.3f}, but the rows have "
             f"gcr={rows.gcr:.3f}, so they still shade each other: give the mount gcr=rows.gcr "
-            "(pvlib's default is 2/7)",
-            stacklevel=2,
+            "(pvlib's default is 2/7)"
         )
 
 
@@ -38,9 +36,8 @@ def warn_if_ground_black(run: ArrayRun) -> None:
     light = np.fmax(given.to_numpy(dtype=float), 0)
     black = light[albedo.to_numpy(dtype=float) == 0].sum()
     if black > _BLACK_SHARE * light.sum():
-        warnings.warn(
+        warn(
             f"the weather's albedo column is 0 for {black / light.sum():.0%} of the light, so the "
             "ground reflects nothing to the back then. TMY3 files write 0 for unknown: fill the "
-            "column, or drop it to use the array's albedo",
-            stacklevel=5,
+            "column, or drop it to use the array's albedo"
         )

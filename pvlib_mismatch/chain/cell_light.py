@@ -8,6 +8,7 @@ from pvlib.tools import cosd
 
 from ..light import Rows
 from ..light.engine import Side
+from ..light.result import sides_of
 from . import sky
 from .array_run import ArrayRun
 from .hook import ratio
@@ -55,8 +56,8 @@ def cell_light(run: ArrayRun, rows: Rows, engine: str, with_rear: bool = False) 
     sun = run.chain.results.solar_position.iloc[steps]
     inputs = (run.array.mount, sun, weather, pd.Series(albedo, sun.index), sky.sky_model(run))
     light = rows.irradiance(*inputs, engine=engine)
-    field = light.front_face._side
-    lone = replace(rows, n_rows=1).irradiance(*inputs, engine=engine).front_face._side
+    field, behind = sides_of(light)
+    lone = sides_of(replace(rows, n_rows=1).irradiance(*inputs, engine=engine))[0]
 
     poa = run.result("total_irrad")
     sky_light = poa["poa_diffuse"].to_numpy(dtype=float)[steps] - ground
@@ -84,7 +85,6 @@ def cell_light(run: ArrayRun, rows: Rows, engine: str, with_rear: bool = False) 
     )
     if not with_rear:
         return front
-    behind = light.back_face._side
     # Averaged data can hold beam after sunset; it must not reach the back from below the ground.
     reached = (1 - behind.shade[1]) * (zenith[steps, None] < 90)
     back_direct, back_circumsolar = (part[:, None] * reached for part in behind.beam_parts())

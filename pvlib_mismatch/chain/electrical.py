@@ -11,6 +11,7 @@ from ..circuit.array import Circuit
 from ..circuit.datasheet import datasheet_parameters
 from ..circuit.parameters import DIODE_MODELS, diode_model
 from ..light import Rows
+from ..light.rows import cell_grid
 from .array_run import ArrayRun
 from .hook import ratio
 
@@ -81,7 +82,7 @@ class Response:
         else:
             even = {key: values[uneven] for key, values in even.items()}
         tiers, counts = self._strings()
-        exact = self._solve(self.rows._cell_grid(cells)[:, tiers], temp_cell, counts)
+        exact = self._solve(cell_grid(self.rows, cells)[:, tiers], temp_cell, counts)
         for key, values in point_ratio(exact, even).items():
             found[key][uneven] = values
         return found

@@ -8,7 +8,7 @@ import pandas as pd
 from pvlib.modelchain import ModelChain
 
 from .. import _checks
-from .._loss_table import LossTable
+from ..losses.table import LossTable
 from .array_run import array_runs
 
 _RUN_MARKS = ("weather", "effective_irradiance", "cell_temperature")

@@ -1,6 +1,5 @@
 """A ModelChain whose modules stand in rows and take light on both faces."""
 
-import warnings
 from functools import partial
 from typing import Any, Self
 
@@ -11,6 +10,7 @@ from pvlib.modelchain import PVWATTS_CONFIG, SAPM_CONFIG, ModelChain
 from pvlib.pvsystem import PVSystem
 
 from .. import _checks
+from .._warnings import warn
 from . import sky
 from .array_run import ArrayRun, array_runs, require_sun
 from .cautions import warn_if_ground_black, warn_if_inconsistent
@@ -247,8 +247,7 @@ def _in_watts(
 def _warn_if_blind(run: ArrayRun) -> None:
     front = np.nan_to_num(run.values("effective_irradiance"))
     if front[sky.beam_unknown(run)].sum() > _BLIND_SHARE * front.sum() > 0:
-        warnings.warn(
+        warn(
             "POA data do not show the sun while it is behind the modules, so the back gets no "
-            "direct light then: add ghi, dni and dhi columns to the data",
-            stacklevel=4,
+            "direct light then: add ghi, dni and dhi columns to the data"
         )

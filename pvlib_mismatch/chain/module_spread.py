@@ -1,14 +1,14 @@
 """Module-to-module mismatch as a ModelChain's losses model."""
 
-import warnings
 from collections.abc import Set
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from ..plant.spread import LOSS, Curve, Spread, curve_of
-from ..studies.ageing import ageing_mismatch
+from .._warnings import warn
+from ..losses.ageing import ageing_mismatch
+from ..losses.spread import LOSS, Curve, Spread, curve_of
 from .array_run import ArrayRun
 from .hook import Effect, Hook
 
@@ -79,16 +79,14 @@ class ModuleSpread(Spread, Hook):
             count *= rating / _TYPICAL_MODULE
         if length is None and lumped:
             length = max(min(round(count / array.strings), _TYPICAL_STRING), 1)
-            warnings.warn(
+            warn(
                 f"pdc0={rating:g} W is more than one module, so ModuleSpread assumes strings of "
-                f"{length}: give it modules_per_string",
-                stacklevel=2,
+                f"{length}: give it modules_per_string"
             )
         elif length is None and (length := array.modules_per_string) == 1:
-            warnings.warn(
+            warn(
                 "the array has modules_per_string=1, pvlib's default, so it has no series "
-                "mismatch: give the real number to the array or to ModuleSpread",
-                stacklevel=2,
+                "mismatch: give the real number to the array or to ModuleSpread"
             )
         return length, self.strings_per_mppt or max(round(count / length), 1)
 

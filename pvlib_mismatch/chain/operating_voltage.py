@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks
-from ..light import inputs
+from .._arrays import by_step, numbers
 from ..models import rossa
-from ..models._arrays import numbers
 from ..studies.voltages import VoltageStudy, voltage_study
 from .array_run import ArrayRun
 from .hook import Effect, Hook
@@ -86,7 +85,7 @@ class OperatingVoltage(Hook):
             cv = _evaluate("cv_voltage (a fraction)", self.cv_voltage, light[lit], _WIDEST)
         else:
             times = run.chain.results.times
-            cv = inputs.by_step("cv_voltage", self.cv_voltage, times, 0, _WIDEST)[lit]
+            cv = by_step("cv_voltage", self.cv_voltage, times, 0, _WIDEST)[lit]
         loss[lit] = rossa.loss_from_cv(cv, self.coefficients)
         return Effect({MEASURED: 1 - loss})
 

@@ -1,10 +1,10 @@
 """Losses that have different names, yet cover the same ground."""
 
-import warnings
 from collections.abc import Set
 
+from .._warnings import warn
 from ..light import Rows
-from ..plant.spread import LOSS
+from ..losses.spread import LOSS
 from .array_run import ArrayRun
 
 MEASURED = "operating_mismatch"
@@ -23,18 +23,16 @@ def check_overlaps(run: ArrayRun, counted: Set[str], new: Set[str]) -> None:
             "a loss measured in operation already contains it, so keep one of them"
         )
     if meet(MEASURED, {"rear_mismatch"}) and _rear_differs_by_module(run):
-        warnings.warn(
+        warn(
             f"{MEASURED} already contains rear light that differs from module to module, so "
-            "that part of rear_mismatch counts twice: their product is an upper bound",
-            stacklevel=2,
+            "that part of rear_mismatch counts twice: their product is an upper bound"
         )
     given = run.chain.system.losses_parameters
     for key, percent, names in _PVWATTS:
         if key not in given and meet("pvwatts", names):
-            warnings.warn(
+            warn(
                 f"the pvwatts losses include {percent} % for {key} by default, which this chain "
-                f"also computes: put {key!r}: 0 in the system's losses_parameters",
-                stacklevel=2,
+                f"also computes: put {key!r}: 0 in the system's losses_parameters"
             )
 
 

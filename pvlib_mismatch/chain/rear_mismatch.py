@@ -143,7 +143,7 @@ class RearMismatch(Hook):
         # A single step with little rear light can rightly pass 1.
         if (np.abs(values) >= 1).sum() > len(values) / 2:
             raise ValueError("f_mr is a fraction, not a percentage: most of its values reach 1")
-        return values / sunsolve._convention(bifaciality, self.before_7_4_6)
+        return values / sunsolve.convention_factor(bifaciality, self.before_7_4_6)
 
     def _spreads(
         self,

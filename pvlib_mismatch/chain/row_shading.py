@@ -1,6 +1,5 @@
 """Row-to-row shade as a ModelChain's losses model."""
 
-import warnings
 from collections.abc import Sequence, Set
 from dataclasses import KW_ONLY, dataclass
 
@@ -8,7 +7,10 @@ import numpy as np
 from pvlib.shading import direct_martinez
 
 from .. import _checks
+from .._warnings import warn
 from ..light import Rows
+from ..light.rows import cell_grid
+from ..module.topology import topology
 from .array_run import ArrayRun, require_sun
 from .cautions import warn_if_inconsistent
 from .cell_light import CellLight, cell_light
@@ -60,10 +62,9 @@ class RowShading(Hook):
         )
         fields = [rows] if isinstance(rows, Rows) else rows
         if any(each is not None and each.module.bifaciality for each in fields):
-            warnings.warn(
+            warn(
                 "the module is bifacial, but RowShading adds no rear light: "
-                "use MismatchChain(system, location, rows=rows)",
-                stacklevel=3,
+                "use MismatchChain(system, location, rows=rows)"
             )
 
     def _effect(self, run: ArrayRun, counted: Set[str]) -> Effect | None:
@@ -154,21 +155,19 @@ def _martinez(rows: Rows, light: CellLight) -> np.ndarray:
     A block is the cells behind one diode, or one half of them in a half-cut module.
     """
     module = rows.module
-    shade = rows._cell_grid(light.shaded_fraction)
+    shade = cell_grid(rows, light.shaded_fraction)
     touched = np.broadcast_to(shade > 0, (*shade.shape[:2], module.shape[0], module.shape[1]))
-    halves = touched.reshape(
-        *shade.shape[:2], module._halves, module.shape[0] // module._halves, module.columns
-    ).any(axis=3)
-    blocks = np.logical_or.reduceat(halves, np.cumsum((0, *module._groups[:-1])), axis=3)
+    submodule = topology(module).submodule.ravel()
+    blocks = touched.reshape(*shade.shape[:2], -1) @ (submodule[:, None] == np.unique(submodule))
     beam = light.beam[:, None]
-    lit = beam + rows._cell_grid(light.diffuse).mean(axis=(2, 3))
+    lit = beam + cell_grid(rows, light.diffuse).mean(axis=(2, 3))
     with np.errstate(invalid="ignore"):  # a module with no light at all
         loss = direct_martinez(
             lit,
             beam,
             shade.mean(axis=(2, 3)),
-            blocks.sum(axis=(2, 3)),
-            module._halves * len(module._groups),
+            blocks.sum(axis=2),
+            blocks.shape[2],
         )
     left = (lit * (1 - np.nan_to_num(loss))).mean(axis=1)
     return np.where(touched.any(axis=(1, 2, 3)), ratio(left, light.front.mean(axis=1)), 1)

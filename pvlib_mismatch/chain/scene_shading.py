@@ -1,6 +1,5 @@
 """The shade of a 3D scene as a ModelChain's losses model."""
 
-import warnings
 from collections.abc import Callable, Sequence, Set
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
@@ -11,19 +10,21 @@ import pandas as pd
 from pvlib.pvsystem import Array
 
 from .. import _checks
-from .._plausible import warn_if_voltage_implausible
+from .._warnings import warn
 from ..circuit.datasheet import datasheet_parameters
 from ..circuit.parameters import DIODE_MODELS, diode_model
 from ..light import inputs
 from ..light.sky import direction
+from ..losses.spread import LOSS
 from ..models.sunveon import Coefficients
+from ..module.plausible import warn_if_voltage_implausible
 from ..plant import Plant, response
 from ..plant.climate import Climate
 from ..plant.result import stage_powers
 from ..plant.settings import Settings
-from ..plant.spread import LOSS
 from ..plant.year import simulate
 from ..shade import Scene, ShadingTable
+from ..shade.scene import geometry_of
 from ..shade.table import pose
 from . import sky
 from .array_run import ArrayRun, require_sun
@@ -95,10 +96,7 @@ class SceneShading(Hook):
                 raise ValueError("strings_per_mppt does not go with a Plant, which has its wiring")
         scenes = [s.scene if isinstance(s, Plant) else s for s in sites if s is not None]
         if any(scene.tables[0].module.bifaciality for scene in scenes):
-            warnings.warn(
-                "the module is bifacial, but SceneShading adds no rear light: use Plant.run",
-                stacklevel=3,
-            )
+            warn("the module is bifacial, but SceneShading adds no rear light: use Plant.run")
 
     def _settings(self) -> Settings:
         tuning = self.merge, self.cluster_angle, self.least_beam
@@ -167,7 +165,7 @@ def _plant(site: Site, run: ArrayRun, strings_per_mppt: int | None) -> tuple[Pla
 def _wiring(scene: Scene, array: Array, strings_per_mppt: int | None) -> dict[str, Any]:
     """Plant's arguments for strings like the array's."""
     length, parallel = max(round(array.modules_per_string), 1), max(round(array.strings), 1)
-    wide, high = scene._frames.modules.T
+    wide, high = geometry_of(scene).frames.modules.T
     total = int(wide @ high)
     if length == 1 and "pdc0" in array.module_parameters:
         # PVWatts users rate a whole string or array as one module, which says nothing of wiring.
@@ -186,10 +184,9 @@ def _wiring(scene: Scene, array: Array, strings_per_mppt: int | None) -> dict[st
         found["strings"] = "u"
     strings = max(total // length, 1)
     if strings_per_mppt is None and min(parallel, strings) > _MOST_ON_MPPT:
-        warnings.warn(
+        warn(
             f"the array has {parallel} strings, more than one MPPT takes: SceneShading puts "
-            f"{_MOST_ON_MPPT} on each. Give it the real strings_per_mppt",
-            stacklevel=2,
+            f"{_MOST_ON_MPPT} on each. Give it the real strings_per_mppt"
         )
     return found | {"strings_per_mppt": strings_per_mppt or min(parallel, _MOST_ON_MPPT)}
 
@@ -235,19 +232,19 @@ def _compare_mounts(
     run: ArrayRun, scene: Scene, given: inputs.Conditions, steps: np.ndarray
 ) -> None:
     """Refuse trackers for a fixed array and the reverse; warn if the tables face elsewhere."""
-    mount, frames = run.array.mount, scene._frames
+    mount, frames = run.array.mount, geometry_of(scene).frames
     tracks = bool(np.ptp(inputs.axis(mount).limits))
-    if all(bool(np.ptp(inputs.axis(each).limits)) != tracks for each in scene._mounts):
+    if all(bool(np.ptp(inputs.axis(each).limits)) != tracks for each in geometry_of(scene).mounts):
         kinds = ("tracks", "are fixed") if tracks else ("is fixed", "track")
         raise ValueError(
             "the array's mount {}, but the scene's tables {}: give both one mount".format(*kinds)
         )
-    if all(each == mount for each in scene._mounts):
+    if all(each == mount for each in geometry_of(scene).mounts):
         return
     plane = mount.get_orientation(*(pd.Series(angle, given.times) for angle in given[1:3]))
     angles = (np.broadcast_to(plane[f"surface_{key}"], len(steps)) for key in ("tilt", "azimuth"))
     own, mean = direction(*angles).T, np.zeros((len(steps), 3))
-    for k, rotation in enumerate(scene._rotations(given).T):
+    for k, rotation in enumerate(geometry_of(scene).rotations(given).T):
         on = frames.mount == k
         # A normal is linear in these two, so their sums stand for all the mount's tables.
         sums = {key: frames.modules[on].prod(1) @ getattr(frames, key)[on] for key in _POSED}
@@ -256,8 +253,7 @@ def _compare_mounts(
     apart = np.degrees(np.arctan2(np.linalg.norm(np.cross(own, mean), axis=1), (own * mean).sum(1)))
     askew = np.average(np.nan_to_num(apart), weights=run.values("effective_irradiance")[steps])
     if askew > _ASKEW:
-        warnings.warn(
+        warn(
             f"the scene's tables face {askew:.0f}° away from the array's mount on average, so "
-            "their losses may not be the array's: give both one mount, or each array its own scene",
-            stacklevel=2,
+            "their losses may not be the array's: give both one mount, or each array its own scene"
         )

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from ..module import Module
+from ..module.topology import topology
 from . import network, parameters
 
 _CELLS_AT_ONCE = 1 << 20  # bounds the memory that a broadcast input takes when it is copied
@@ -23,7 +24,7 @@ class IVCurve(NamedTuple):
     current: np.ndarray
 
 
-class _Solution(NamedTuple):
+class Solution(NamedTuple):
     points: np.ndarray
     curves: np.ndarray
     voltages: np.ndarray
@@ -116,21 +117,21 @@ class Circuit:
 
     def maximum_power(self) -> pd.DataFrame:
         """i_sc, v_oc, i_mp, v_mp and p_mp at each step."""
-        return self._table(self._solve().points)
+        return self._table(self.solve().points)
 
     def curve(self, points: int = 200) -> IVCurve:
         """The I-V curve at each step, at evenly spaced voltages."""
         points = _checks.count("points", points, at_least=2, at_most=100_000)
-        solution = self._solve(curve_points=points)
+        solution = self.solve(curve_points=points)
         return IVCurve(solution.points[:, 1:2] * np.linspace(0, 1, points), solution.curves)
 
     def module_voltages(self) -> np.ndarray:
         """Each module's voltage at the maximum, of shape (time, strings, modules)."""
-        return self._solve(voltages=True).voltages
+        return self.solve(voltages=True).voltages
 
     def powers_by_level(self) -> pd.DataFrame:
         """Power with every cell, module or string at its own maximum, and with all together."""
-        solution = self._solve(cells_alone=True)
+        solution = self.solve(cells_alone=True)
         modules, strings = np.zeros((2, len(self.light)))
         for s, count in enumerate(self.string_counts):
             strings += count * self._power_alone(s, slice(None), self.module_counts[s])
@@ -151,23 +152,24 @@ class Circuit:
         every = np.broadcast_to(self.devices, (*self.light.shape[:3], self.devices.shape[-1]))
         part.devices = every[:, string : string + 1, modules]
         part.module_counts, part.string_counts = counts[None].copy(), np.ones(1)
-        points = part._solve().points
+        points = part.solve().points
         return points[:, 2] * points[:, 3]
 
     def _table(self, points: np.ndarray) -> pd.DataFrame:
         values = np.column_stack([points, points[:, 2] * points[:, 3]])
         return pd.DataFrame(values, self.index, ["i_sc", "v_oc", "i_mp", "v_mp", "p_mp"])
 
-    def _solve(
+    def solve(
         self, curve_points: int = 0, voltages: bool = False, cells_alone: bool = False
-    ) -> _Solution:
+    ) -> Solution:
+        """The maximum at each step, and whichever further results are asked for."""
         from .._jit import in_threads
-        from .steps import solve_steps
+        from ._kernels.steps import solve_steps
 
         steps, strings, modules = self.light.shape[:3]
         shapes = [(4,), (curve_points,), (strings, modules * voltages), (int(cells_alone),)]
-        solution = _Solution(*(np.zeros((steps, *shape)) for shape in shapes))
-        edges = np.cumsum([0, *self.module._groups])
+        solution = Solution(*(np.zeros((steps, *shape)) for shape in shapes))
+        edges = topology(self.module).edges[1]
         at_once = max(_CELLS_AT_ONCE // int(np.prod(self.light.shape[1:])), 1)
 
         def work(start: int, stop: int) -> None:

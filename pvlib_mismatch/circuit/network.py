@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..module import Module
+from ..module.topology import topology
 
 # No string reaches this reverse voltage, so a module without diodes needs no code of its own.
 _NO_DIODE = 1e6
@@ -70,14 +71,17 @@ def allocate(module: Module, strings: int, modules: int, care: Care | None = Non
     state["clamp"] = module.bypass_voltage if module.bypass_diodes else _NO_DIODE
     for name in ("breakdown_factor", "breakdown_voltage", "breakdown_exp", "cells_in_series"):
         state[name] = getattr(module, name)
-    state["rows"], state["halves"] = module.shape[0] // module._halves, module._halves
+    state["rows"], state["halves"] = (
+        module.shape[0] // topology(module).branches,
+        topology(module).branches,
+    )
     for name, value in (care or Care())._asdict().items():
         state[name] = value
-    submodules = strings * modules * len(module._groups)
+    submodules = strings * modules * topology(module).diodes
     vertices = 4096 + 32 * submodules
     return Network(
         state,
-        np.empty(strings * modules * module.cells_in_series * module._halves, CELL),
+        np.empty(strings * modules * module.cells_in_series * topology(module).branches, CELL),
         np.empty(2 * submodules, BRANCH),
         np.empty(submodules, SUBMODULE),
         np.empty(strings, STRING),

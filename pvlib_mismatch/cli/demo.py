@@ -32,16 +32,18 @@ def demo(out: Path, plant: bool) -> None:
     check_writable(target)
     click.echo(f"Solving a year of {'a plant in 3D' if plant else 'row shading'}...", err=True)
 
-    from ..report import demo_page, demo_plant, demo_year
     from ..report.page import Table
+    from .demos import plant as plant_demo
+    from .demos import rows as rows_demo
+    from .demos import rows_page
 
     tables: Sequence[Table]
     if plant:
-        results = demo_plant.run()
-        page, tables = demo_plant.page(results), demo_plant.summary_tables(results)
+        results = plant_demo.run()
+        page, tables = plant_demo.page(results), plant_demo.summary_tables(results)
     else:
-        year = demo_year.run()
-        page, tables = demo_page.page(year), demo_page.summary_tables(year)
+        year = rows_demo.run()
+        page, tables = rows_page.page(year), rows_page.summary_tables(year)
     page.write(target)
     say(page.subtitle)
     for table in tables:

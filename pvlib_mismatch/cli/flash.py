@@ -83,7 +83,7 @@ def flash(
     for path in outputs:
         check_writable(path)
 
-    from ..io.tables import write_csv
+    from ..io.tabular.sheet import write_csv
     from ..report import flash_page
 
     # The warnings are gathered into the results, and said once.

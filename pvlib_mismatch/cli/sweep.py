@@ -56,7 +56,7 @@ def sweep(project: Path, vary: dict[str, Any] | None, out: Path) -> None:
     that was interrupted, and runs again only the cases whose inputs have changed.
     """
     from ..project import sweep_project
-    from ..project.sweep_page import tables
+    from ..report.sweep_page import tables
 
     folder = out.expanduser()
     check_writable(folder / "sweep.csv")

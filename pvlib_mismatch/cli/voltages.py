@@ -132,7 +132,7 @@ def voltages(
 def _module_parameters(module: str) -> Any:
     from pvlib.pvsystem import retrieve_sam
 
-    from ..io.pan import read_pan
+    from ..io.pvsyst.pan import read_pan
 
     path = Path(module).expanduser()
     if path.suffix.lower() == ".pan" or path.is_file():

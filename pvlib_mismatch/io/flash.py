@@ -2,14 +2,14 @@
 
 import os
 import re
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Literal
 
 import pandas as pd
 
-from .tables import Sheet, key, read_table, split_unit
+from .._warnings import warn
+from .tabular.sheet import Sheet, key, read_table, split_unit
 
 MAX_BYTES = 200_000_000
 _SERIALS = (
@@ -107,10 +107,7 @@ def read_flash_list(
     modules.insert(0, "serial", table.texts(serial))
     _check(modules, causes)
     if encoding is None and not "".join(modules["serial"]).isascii() and _is_legacy(path):
-        warnings.warn(
-            f"{path}: serial numbers were read as Windows-1252: pass encoding= if they look wrong",
-            stacklevel=2,
-        )
+        warn(f"{path}: serial numbers were read as Windows-1252: pass encoding= if they look wrong")
     rejected = [
         {"row": int(row), "serial": modules.at[row, "serial"], "cause": causes[row]}
         for row in sorted(causes)
@@ -123,7 +120,7 @@ def read_flash_list(
             raise table.error(f"no row can be used:{listed}")
         if on_bad == "raise":
             raise table.error(f"{count} cannot be used (on_bad='drop' leaves them out):{listed}")
-        warnings.warn(f"{table.source}: dropped {count}:{listed}", stacklevel=2)
+        warn(f"{table.source}: dropped {count}:{listed}")
     result = modules.drop(index=list(causes)).astype({"serial": str}).set_index("serial")
     result.attrs["rejected"] = rejected
     return result

@@ -2,7 +2,7 @@
 
 import re
 
-from .tables import key
+from .tabular.sheet import key
 
 _POA = "poa poaglobal gpoa poairradiance irradiancepoa gti gi gfront poafront frontirradiance"
 _SPELLINGS = {

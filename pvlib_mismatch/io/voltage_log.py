@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from .log_channels import ROLES, module_channel
-from .tables import Sheet, key, read_table, split_unit
-from .times import TIME_NAMES, read_times
+from .tabular.sheet import Sheet, key, read_table, split_unit
+from .tabular.times import TIME_NAMES, read_times
 
 MAX_BYTES = 1_000_000_000
 _MAX_VALUES = 300_000_000

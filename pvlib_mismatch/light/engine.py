@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 from pvlib.tools import cosd
 
-from .reflection import facet_light, facet_views
-from .section import Layout
+from .reflection import facet_views
+from .section import IS_MODULE, RADIUS, U0, U1, UPRIGHT, V0, V1, Layout
 from .sky import Sky
-from .views import POSTS, STRIPS, Iam, Survey, Views, modifier, response
+from .view_kinds import POSTS, STRIPS
+from .views import GAUSS, PLAIN, Iam, Survey, Views, modifier, response
 
 DIFFUSE = ("isotropic", "horizon", "ground", "reflected")
 
@@ -161,14 +162,14 @@ class Field:
     @cached_property
     def shadows(self) -> tuple[np.ndarray, np.ndarray]:
         """The edges of the shadows on the ground, and their number at each step."""
-        from . import _steps
+        from ._kernels import steps as kernels
 
         layout, survey, steps = self.layout, self.survey, len(self.pose)
         obstacles = layout.obstacles
         edges = np.empty((steps, 2 * len(obstacles) * layout.n_rows, 2))
         counts = np.zeros(steps, np.intp)
         scene = obstacles, layout.axis_x, layout.axis_z
-        _steps.ground_shadows(*scene, self.pose, survey.scale, survey.bins, edges, counts)
+        kernels.ground_shadows(*scene, self.pose, survey.scale, survey.bins, edges, counts)
         return edges, counts
 
     def glow(self, side: int) -> np.ndarray:
@@ -184,7 +185,7 @@ class Field:
     def on_facet(self, k: int) -> np.ndarray:
         """Light on a facet of the tube or a purlin, by time step."""
         if k not in self._on_facet:
-            self._on_facet[k] = facet_light(self, self.layout.section.facets[k])
+            self._on_facet[k] = _facet_light(self, self.layout.section.facets[k])
         return self._on_facet[k]
 
 
@@ -198,12 +199,12 @@ class NativeSide(Side):
 
     @cached_property
     def shade(self) -> tuple[np.ndarray, np.ndarray]:
-        from . import _steps
+        from ._kernels import steps as kernels
 
         field, layout = self.field, self.field.layout
         shaded, blocked = np.zeros((2, len(field.pose), len(self.spans)))
         scene = layout.obstacles, layout.axis_x, field.pose
-        _steps.beam_shade(*scene, field.survey.face(self.side), self.spans, shaded, blocked)
+        kernels.beam_shade(*scene, field.survey.face(self.side), self.spans, shaded, blocked)
         shaded[field.missing] = blocked[field.missing] = np.nan
         return shaded, blocked
 
@@ -254,13 +255,13 @@ class NativeSide(Side):
         return light
 
     def _gather(self, sources: np.ndarray, reflected: bool, effective: bool) -> np.ndarray:
-        from . import _steps
+        from ._kernels import steps as kernels
 
         field = self.field
         glow = field.glow(-self.side) if reflected else field.blank(0)
         light = np.zeros((len(sources), len(self.spans)))
         tables = *self._tables(effective), field.node, field.blend
-        _steps.diffuse_light(*tables, sources, *field.shadows, glow, light)
+        kernels.diffuse_light(*tables, sources, *field.shadows, glow, light)
         if reflected and self.side < 0 and (share := field.layout.section.structure_reflectance):
             light += share * self._from_structure(effective)
         light[field.missing] = np.nan
@@ -274,3 +275,36 @@ class NativeSide(Side):
         light = self._gather(self.field.sources * on, name == "reflected", effective)
         # The horizon is a correction to the dome, limited by it where it is negative.
         return light - self.diffuse_part("isotropic", effective) if name == "horizon" else light
+
+
+def _facet_light(field: Field, facet: np.ndarray) -> np.ndarray:
+    """Sun, sky and ground light on a facet, by time step.
+
+    A facet is the front of a table that is turned further, so the faces' kernels serve.
+    """
+    from ._kernels import steps as kernels
+
+    turn = np.arctan2(facet[3] - facet[1], facet[2] - facet[0])
+    frame = np.array([[np.cos(turn), -np.sin(turn)], [np.sin(turn), np.cos(turn)]])
+    (low, offset), (high, _) = facet.reshape(2, 2) @ frame
+    obstacles = field.layout.obstacles.copy()
+    turning = obstacles[:, UPRIGHT] == 0
+    for end in (slice(U0, V0 + 1), slice(U1, V1 + 1)):
+        obstacles[turning, end] = obstacles[turning, end] @ frame
+    obstacles[:, IS_MODULE] = 0
+    if np.hypot(*facet[:2]) < obstacles[:, RADIUS].max() + 1e-9 and offset > 0:
+        obstacles = obstacles[obstacles[:, RADIUS] == 0]  # the tube's facets lie inside it
+    face = 1.0, float(offset), float(max(abs(low), abs(high)))
+
+    points = low + (high - low) * GAUSS[None]
+    views = field.survey.look(obstacles, float(turn), face, points, PLAIN)
+    light, shaded, blocked = np.zeros((3, len(field.pose), 1))
+    tables = *views, field.node, field.blend
+    kernels.diffuse_light(*tables, field.sources, *field.shadows, field.blank(0), light)
+
+    pose = field.pose.copy()
+    pose[:, :2] = pose[:, :2] @ frame
+    span = np.array([[low, high]])
+    kernels.beam_shade(obstacles, field.layout.axis_x, pose, face, span, shaded, blocked)
+    projection = np.maximum(pose[:, 0] * pose[:, 2] + pose[:, 1] * pose[:, 3], 0)
+    return light[:, 0] + (field.sky.dni + field.sky.circumsolar) * projection * (1 - blocked[:, 0])

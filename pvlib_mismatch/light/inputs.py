@@ -8,6 +8,7 @@ import pandas as pd
 from pvlib import irradiance, pvsystem, shading
 
 from .. import _checks
+from .._arrays import by_step
 
 _LEAST_EXTRA = 1300  # [W/m²] a little under the sun's irradiance at aphelion
 _SENSOR_OFFSET = -100.0  # [W/m²] anything lower is a code for a missing value
@@ -31,33 +32,6 @@ class Axis(NamedTuple):
     limits: tuple[float, float]
     azimuth: float
     tilt: float = 0.0
-
-
-def _same_times(one: pd.Index, other: pd.Index) -> bool:
-    if getattr(one, "tz", None) and getattr(other, "tz", None):
-        other = other.tz_convert(one.tz)
-    return bool(one.equals(other) or (len(one) == len(other) and (one == other).all()))
-
-
-def by_step(name: str, given: Any, times: pd.Index, low: float, high: float) -> np.ndarray:
-    """A number or a series as one checked float for each time step."""
-    if isinstance(given, pd.Series) and not _same_times(times, given.index):
-        raise ValueError(f"{name} must have the same index as the weather")
-    try:
-        if isinstance(given, pd.Series):
-            given = given.to_numpy(float, na_value=np.nan)
-        values = np.array(np.broadcast_to(np.asarray(given, float), len(times)))
-    except (TypeError, ValueError):
-        raise ValueError(
-            f"{name} must be a number, or one for each of the {len(times)} time steps"
-        ) from None
-    if (wrong := (values < low) | (values > high)).any():
-        step = wrong.argmax()
-        raise ValueError(
-            f"{name} must be from {low:g} to {high:g}, or NaN where it is missing, "
-            f"but is {values[step]:g} at {times[step]}"
-        )
-    return values
 
 
 def _extra_radiation(times: pd.DatetimeIndex) -> np.ndarray:

@@ -119,3 +119,8 @@ class Light:
     def back(self) -> pd.DataFrame:
         """Incident irradiance on the back [W/m²], with the same columns as `front`."""
         return self.back_face.incident
+
+
+def sides_of(light: Light) -> tuple[Side, Side]:
+    """The engine's arrays behind the front and the back."""
+    return light.front_face._side, light.back_face._side

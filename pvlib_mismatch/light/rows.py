@@ -11,11 +11,12 @@ import pandas as pd
 
 from .. import _checks
 from ..module import Module
+from ..module.module import module_size
 from . import inputs, sky
 from .engine import Field, Side
 from .result import Face, Light
 from .section import Layout, Section, circle, segment
-from .structure import Purlin, Rails, checked_purlins, checked_spacing
+from .structure import Purlin, Rails, checked_purlins, checked_spacing, purlin_outline, purlin_span
 from .views import Iam
 
 _TUBE_FACETS = 16  # in which it reflects
@@ -135,7 +136,9 @@ class Rows:
     def _check_structure(self) -> None:
         _checks.settle(
             self,
-            purlins=checked_purlins(self.purlins, self._width, self.axis_offset, self.torque_tube),
+            purlins=checked_purlins(
+                self.purlins, table_width(self), self.axis_offset, self.torque_tube
+            ),
             structure_reflectance=_checks.fraction(
                 "structure_reflectance", self.structure_reflectance
             ),
@@ -151,7 +154,7 @@ class Rows:
             raise ValueError("bay_gap needs modules_per_bay, the modules along the row in a bay")
 
     def _check_fit(self) -> None:
-        width = self._width
+        width = table_width(self)
         if self.n_rows > 1 and self.pitch / math.cos(math.radians(self.slope)) < width - 1e-9:
             hint = f"; for a GCR of {self.pitch:g}, give {width / self.pitch:.3g}"
             raise ValueError(
@@ -168,96 +171,7 @@ class Rows:
     @property
     def gcr(self) -> float:
         """Ground coverage ratio: the table's width, gaps included, over the pitch."""
-        return self._width / self.pitch
-
-    @property
-    def _module_size(self) -> tuple[float, float]:
-        """A module's size across the table and along the row."""
-        length, width = self.module._size()
-        return (length, width) if self.orientation == "portrait" else (width, length)
-
-    @property
-    def _width(self) -> float:
-        return self.modules_high * (self._module_size[0] + self.module_gap) - self.module_gap
-
-    def _cell_grid(self, values: Any) -> np.ndarray:
-        """From (time, cell rows) to (time, tiers, module rows or 1, module columns or 1)."""
-        rows, columns = self.module.shape
-        grid = (rows, 1) if self.orientation == "portrait" else (1, columns)
-        return np.asarray(values).reshape(len(values), self.modules_high, *grid)
-
-    @property
-    def _elements(self) -> tuple[str, ...]:
-        """Names of the structural elements that are present."""
-        return tuple(
-            name for name, sizes in _WITHOUT.items() if any(getattr(self, key) for key in sizes)
-        )
-
-    def _with_only(self, *names: str) -> "Rows":
-        """These rows with all other structure transparent. The modules stay where they are."""
-        kept = {_checks.choice("element", name, _WITHOUT) for name in names}
-        gone = [sizes for name, sizes in _WITHOUT.items() if name not in kept]
-        return replace(self, **{key: size for sizes in gone for key, size in sizes.items()})
-
-    def _opaque(self) -> "Rows":
-        """These rows with no light through the table, and the same structure.
-
-        Gaps along the row are closed up. Gaps between tiers are blocked instead, so that the
-        table's width, the pitch and every cell stay as they are.
-        """
-        given = {field.name: getattr(self, field.name) for field in fields(self)}
-        given.update(side_gap=0.0, bay_gap=0.0, transparency=0.0)
-        return (_BlockedRows if self.module_gap else Rows)(**given)
-
-    @property
-    def _open_between_tiers(self) -> bool:
-        return self.module_gap > 0
-
-    def _section(self) -> Section:
-        across, along = self._module_size
-        half, v = self._width / 2, self.axis_offset
-        starts = np.arange(self.modules_high) * (across + self.module_gap) - half
-        per_module = self.module.shape[0 if self.orientation == "portrait" else 1]
-        edges = starts[:, None] + np.linspace(0, across, per_module + 1)
-        gap = self.side_gap
-        if self.bay_gap and self.modules_per_bay:
-            gap += (self.bay_gap - self.side_gap) / self.modules_per_bay
-        open_share = gap / (along + gap)
-        passes = open_share + (1 - open_share) * self.transparency
-        rails = None
-        if self.rail_width and self.rail_spacing:
-            rails = Rails(self.rail_width, self.rail_depth, self.rail_spacing)
-            passes *= 1 - rails.width / rails.spacing
-        if passes < 1e-4:  # its power over many rows would underflow
-            passes = 0.0
-        tiers = edges[:, [0, -1]] if self._open_between_tiers else [(-half, half)]
-        obstacles = [segment((start, v), (end, v), passes, is_module=True) for start, end in tiers]
-        # A purlin needs no side against the modules: what crosses that crosses another.
-        facets = [ends for purlin in self.purlins for ends in pairwise(purlin._outline(v))]
-        obstacles += [segment(*ends, joined=k % 3 < 2) for k, ends in enumerate(facets)]
-        if radius := self.torque_tube / 2:
-            obstacles.append(circle((0, 0), radius))
-            turns = np.linspace(0, 2 * np.pi, _TUBE_FACETS + 1)
-            facets += pairwise(zip(radius * np.sin(turns), radius * np.cos(turns), strict=True))
-        cells = np.column_stack([edges[:, :-1].ravel(), edges[:, 1:].ravel()])
-        return Section(
-            np.array(obstacles, float),
-            cells,
-            v,
-            self.reflectance,
-            facets=np.reshape(facets, (-1, 4)),
-            covered=np.reshape([purlin._span for purlin in self.purlins], (-1, 2)),
-            structure_reflectance=self.structure_reflectance,
-            # A convex body stops diffuse light in proportion to its surface: four sides of a
-            # post, against two of a sheet.
-            post_opacity=2 * self.post_width / (self.post_spacing or math.inf),
-            rails=rails,
-        )
-
-    def _layout(self, axis: inputs.Axis) -> Layout:
-        """The rows about `axis`; refuses a table that would reach underground."""
-        place = self.pitch, self.height, self.n_rows
-        return Layout(self._section(), *place, *axis, self.slope, self.angle_step)
+        return table_width(self) / self.pitch
 
     def irradiance(
         self,
@@ -302,7 +216,7 @@ class Rows:
         if iam is not None and not callable(iam):
             raise TypeError(f"iam must be a function such as pvlib.iam.physical, not {iam!r}")
         axis = inputs.axis(mount)
-        layout = self._layout(axis)
+        layout = layout_of(self, axis)
         given = inputs.conditions(solar_position, weather, albedo, model)
         field = Field(
             layout,
@@ -314,15 +228,102 @@ class Rows:
         )
         sides: tuple[Side, Side] = field.face(1), field.face(-1)
         if engine == "pvfactors":
-            from . import _pvfactors
+            from . import pvfactors_engine
 
-            sides = _pvfactors.sides(field, given, model, self.reflectance)
+            sides = pvfactors_engine.sides(field, given, model, self.reflectance)
         return Light(Face(sides[0], given.times), Face(sides[1], given.times))
 
 
 class _BlockedRows(Rows):
     """Rows whose gaps between tiers pass no more light than the modules do."""
 
-    @property
-    def _open_between_tiers(self) -> bool:
-        return False
+
+def table_width(rows: Rows) -> float:
+    """Across all tiers and the gaps between them [m]."""
+    across = module_size(rows.module, rows.orientation)[1]
+    return rows.modules_high * (across + rows.module_gap) - rows.module_gap
+
+
+def cell_grid(rows: Rows, values: Any) -> np.ndarray:
+    """From (time, cell rows) to (time, tiers, module rows or 1, module columns or 1)."""
+    length, columns = rows.module.shape
+    grid = (length, 1) if rows.orientation == "portrait" else (1, columns)
+    return np.asarray(values).reshape(len(values), rows.modules_high, *grid)
+
+
+def structure_of(rows: Rows) -> tuple[str, ...]:
+    """Names of the structural elements that are present."""
+    return tuple(
+        name for name, sizes in _WITHOUT.items() if any(getattr(rows, key) for key in sizes)
+    )
+
+
+def with_only(rows: Rows, *names: str) -> Rows:
+    """The rows with all other structure transparent. The modules stay where they are."""
+    kept = {_checks.choice("element", name, _WITHOUT) for name in names}
+    gone = [sizes for name, sizes in _WITHOUT.items() if name not in kept]
+    return replace(rows, **{key: size for sizes in gone for key, size in sizes.items()})
+
+
+def opaque(rows: Rows) -> Rows:
+    """The rows with no light through the table, and the same structure.
+
+    Gaps along the row are closed up. Gaps between tiers are blocked instead, so that the
+    table's width, the pitch and every cell stay as they are.
+    """
+    given = {field.name: getattr(rows, field.name) for field in fields(rows)}
+    given.update(side_gap=0.0, bay_gap=0.0, transparency=0.0)
+    return (_BlockedRows if rows.module_gap else Rows)(**given)
+
+
+def section_of(rows: Rows) -> Section:
+    """What one row is made of."""
+    along, across = module_size(rows.module, rows.orientation)
+    half, v = table_width(rows) / 2, rows.axis_offset
+    starts = np.arange(rows.modules_high) * (across + rows.module_gap) - half
+    per_module = rows.module.shape[0 if rows.orientation == "portrait" else 1]
+    edges = starts[:, None] + np.linspace(0, across, per_module + 1)
+    gap = rows.side_gap
+    if rows.bay_gap and rows.modules_per_bay:
+        gap += (rows.bay_gap - rows.side_gap) / rows.modules_per_bay
+    open_share = gap / (along + gap)
+    passes = open_share + (1 - open_share) * rows.transparency
+    rails = None
+    if rows.rail_width and rows.rail_spacing:
+        rails = Rails(rows.rail_width, rows.rail_depth, rows.rail_spacing)
+        passes *= 1 - rails.width / rails.spacing
+    if passes < 1e-4:  # its power over many rows would underflow
+        passes = 0.0
+    tiers = (
+        edges[:, [0, -1]]
+        if rows.module_gap and not isinstance(rows, _BlockedRows)
+        else [(-half, half)]
+    )
+    obstacles = [segment((start, v), (end, v), passes, is_module=True) for start, end in tiers]
+    # A purlin needs no side against the modules: what crosses that crosses another.
+    facets = [ends for purlin in rows.purlins for ends in pairwise(purlin_outline(purlin, v))]
+    obstacles += [segment(*ends, joined=k % 3 < 2) for k, ends in enumerate(facets)]
+    if radius := rows.torque_tube / 2:
+        obstacles.append(circle((0, 0), radius))
+        turns = np.linspace(0, 2 * np.pi, _TUBE_FACETS + 1)
+        facets += pairwise(zip(radius * np.sin(turns), radius * np.cos(turns), strict=True))
+    cells = np.column_stack([edges[:, :-1].ravel(), edges[:, 1:].ravel()])
+    return Section(
+        np.array(obstacles, float),
+        cells,
+        v,
+        rows.reflectance,
+        facets=np.reshape(facets, (-1, 4)),
+        covered=np.reshape([purlin_span(purlin) for purlin in rows.purlins], (-1, 2)),
+        structure_reflectance=rows.structure_reflectance,
+        # A convex body stops diffuse light in proportion to its surface: four sides of a
+        # post, against two of a sheet.
+        post_opacity=2 * rows.post_width / (rows.post_spacing or math.inf),
+        rails=rails,
+    )
+
+
+def layout_of(rows: Rows, axis: inputs.Axis) -> Layout:
+    """The rows about `axis`; refuses a table that would reach underground."""
+    place = rows.pitch, rows.height, rows.n_rows
+    return Layout(section_of(rows), *place, *axis, rows.slope, rows.angle_step)

@@ -37,14 +37,16 @@ class Purlin:
             size = _checks.number(label, getattr(self, name), at_least=1e-4, at_most=5)
             _checks.settle(self, **{name: size})
 
-    @property
-    def _span(self) -> tuple[float, float]:
-        return self.position - self.width / 2, self.position + self.width / 2
 
-    def _outline(self, offset: float) -> list[tuple[float, float]]:
-        """Its corners in the table's frame, from the modules and back to them."""
-        (low, high), v = self._span, offset - self.depth
-        return [(high, offset), (high, v), (low, v), (low, offset)]
+def purlin_span(purlin: Purlin) -> tuple[float, float]:
+    """Its two edges across the table."""
+    return purlin.position - purlin.width / 2, purlin.position + purlin.width / 2
+
+
+def purlin_outline(purlin: Purlin, offset: float) -> list[tuple[float, float]]:
+    """Its corners in the table's frame, from the modules and back to them."""
+    (low, high), v = purlin_span(purlin), offset - purlin.depth
+    return [(high, offset), (high, v), (low, v), (low, offset)]
 
 
 class Rails(NamedTuple):
@@ -85,8 +87,10 @@ def checked_purlins(given: Any, table: float, offset: float, tube: float) -> tup
             raise ValueError(
                 f"purlins[{k}] overlaps the torque_tube: move it, or give a larger axis_offset"
             )
-    for (j, first), (k, second) in pairwise(sorted(enumerate(purlins), key=lambda p: p[1]._span)):
-        if first._span[1] > second._span[0] + 1e-9:
+    for (j, first), (k, second) in pairwise(
+        sorted(enumerate(purlins), key=lambda p: purlin_span(p[1]))
+    ):
+        if purlin_span(first)[1] > purlin_span(second)[0] + 1e-9:
             raise ValueError(f"purlins[{j}] overlaps purlins[{k}]")
     return purlins
 

@@ -10,14 +10,9 @@ import numpy as np
 
 from .section import IS_MODULE, Layout
 from .structure import Rails
+from .view_kinds import MODULES, STRIPS
 
 Iam = Callable[[np.ndarray], Any]
-
-# Kinds of view. SKY, GROUND, STRUCTURE and the STRIPS from MODULES on sum to 1. HORIZON is the
-# visible share of the horizon band, and SKYLIT_GROUND weights the ground by its view of the sky.
-# POSTS is a part of STRUCTURE.
-SKY, HORIZON, GROUND, SKYLIT_GROUND, STRUCTURE, POSTS, MODULES = range(7)
-STRIPS = 4  # in which the facing modules reflect
 
 PLAIN = np.array([0.0, 1.0])  # the response without an IAM
 GAUSS = 0.5 + np.array([-0.5, 0.5]) / math.sqrt(3)
@@ -90,10 +85,10 @@ class Survey:
     @cached_property
     def ground_sky(self) -> np.ndarray:
         """View of the sky from each piece of ground, as (angles, bins)."""
-        from . import _visibility
+        from ._kernels import visibility as kernels
 
         sky = np.empty((len(self.angles), self.bins))
-        _visibility.ground_sky_view(*self._scene(), self._ground_x(np.arange(self.bins) + 0.5), sky)
+        kernels.ground_sky_view(*self._scene(), self._ground_x(np.arange(self.bins) + 0.5), sky)
         return sky
 
     def face(self, side: int) -> tuple[float, float, float]:
@@ -130,14 +125,14 @@ class Survey:
         response: np.ndarray,
     ) -> Views:
         """The views from `points` (spans, points) of a frame `turn` radians past the table's."""
-        from . import _visibility
+        from ._kernels import visibility as kernels
 
         shape = len(self.angles), len(points)
         kinds, below = np.zeros((*shape, MODULES + STRIPS)), np.zeros((*shape, self.bins + 1))
         _, axis_x, axis_z, angles = self._scene()
         scene = obstacles, axis_x, axis_z, angles + turn
         ground = self._ground_x(np.arange(self.bins + 1)), self.ground_sky
-        _visibility.face_views(*scene, face, points, response, *ground, kinds, below)
+        kernels.face_views(*scene, face, points, response, *ground, kinds, below)
         return Views(*(np.ascontiguousarray(table.swapaxes(1, 2)) for table in (kinds, below)))
 
 

@@ -1,7 +1,6 @@
 """Rossa et al. (2018, 2021): mismatch loss (MML) from the operating voltages of modules."""
 
 import inspect
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -12,7 +11,8 @@ import pandas as pd
 from pvlib import pvsystem
 
 from .. import _checks
-from ._arrays import like, numbers, shares
+from .._arrays import like, numbers, shares
+from .._warnings import warn
 
 # Loss = a |Δv| + b Δv², as (a, b) below and above V_mp, in the papers' percent.
 _PRINTED_CURVES = {
@@ -183,10 +183,9 @@ def loss_from_cv(cv_voltage: Any, coefficients: Any = "monofacial") -> Any:
         a, b = _pair("coefficients", coefficients)
     spread = shares("cv_voltage", cv_voltage)
     if (wide := spread > 0.1).any():
-        warnings.warn(
+        warn(
             f"a cv_voltage of {spread[wide].max():g} is far beyond the 0.03 that the relation was "
-            "fitted to; is it a fraction?",
-            stacklevel=2,
+            "fitted to; is it a fraction?"
         )
     return like(np.clip(spread * (a + b * spread), 0, 1), cv_voltage)
 

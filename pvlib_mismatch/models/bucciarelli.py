@@ -4,14 +4,14 @@ As given by Webber and Riley (2013), "Mismatch loss reduction in photovoltaic ar
 of sorting photovoltaic modules by max-power parameters". Equation numbers are theirs.
 """
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from ._arrays import common_shape, like, numbers, shares
+from .._arrays import common_shape, like, numbers, shares
+from .._warnings import warn
 
 __all__ = ["characteristic_factor", "mismatch_loss", "placement_loss", "sorting_value", "validity"]
 
@@ -73,10 +73,9 @@ def mismatch_loss(
         strings=width,
     )
     if (2 * c * np.maximum(current, voltage) >= 1).any():
-        warnings.warn(
+        warn(
             "the spread is too wide for Bucciarelli's formula, which needs "
-            "C (max - min) / mean below 1; are the CVs fractions?",
-            stacklevel=2,
+            "C (max - min) / mean below 1; are the CVs fractions?"
         )
     loss = (c + 2) / 2 * (current**2 * (1 - 1 / length) + voltage**2 * (1 - 1 / width) / length)
     return like(np.asarray(loss), fill_factor, cv_current, cv_voltage, modules_per_string, strings)
@@ -112,7 +111,7 @@ def placement_loss(fill_factor: ArrayLike, i_mp: ArrayLike, v_mp: ArrayLike) -> 
     if current.ndim < 2:
         raise ValueError(f"i_mp and v_mp must have shape (strings, modules), not {current.shape}")
     for problem in validity(fill, current, voltage).problems:
-        warnings.warn(problem, stacklevel=2)
+        warn(problem)
     return _placement_loss(fill, current, voltage)[()]
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 from pvlib.bifacial import power_mismatch_deline
 
 from .. import _checks
-from ._arrays import numbers
+from .._arrays import numbers
 from ._operating_voltage import (
     PowerCurve,
     fit_loss_from_cv,

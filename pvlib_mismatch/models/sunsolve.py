@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks
-from ._arrays import common_shape, like, numbers, shares
+from .._arrays import common_shape, like, numbers, shares
 
 __all__ = [
     "albedo_factor",
@@ -128,7 +128,7 @@ def rear_mismatch_factor(
             "give before_7_4_6=True and bifaciality together, or neither: only PVsyst before "
             "7.4.6 has the bifaciality in f_MR"
         )
-    scale = _convention(bifaciality, before_7_4_6)
+    scale = convention_factor(bifaciality, before_7_4_6)
     both, alone = numbers("f_m", f_m, -1, 1), numbers("f_mf", f_mf, -1, 1)
     front, rear = _amounts(current_front=current_front, current_rear=current_rear)
     common_shape(f_m=both, f_mf=alone, current_front=front, current_rear=rear)
@@ -248,7 +248,7 @@ def factors(
     f_b = _checks.fraction("bifaciality", bifaciality)
     table = _joined(runs)
     if by != "step":
-        _require_equal_steps("runs", table.index)
+        require_equal_steps("runs", table.index)
         table = _sums(table, by)
     front, rear = table["current_front", 1], table["current_rear"]
     f_m, f_mf = (mismatch_factor(*(table[name, run] for name in _POWERS)) for run in (1, 2))
@@ -266,13 +266,13 @@ def factors(
             "f_m": f_m,
             "f_mf": f_mf,
             "f_mr": f_mr,
-            "f_mr_before_7_4_6": _convention(f_b, before_7_4_6=True) * f_mr,
+            "f_mr_before_7_4_6": convention_factor(f_b, before_7_4_6=True) * f_mr,
         }
     )
     return found.iloc[0].rename(None) if by == "year" else found
 
 
-def _convention(bifaciality: float | None, before_7_4_6: bool) -> float:
+def convention_factor(bifaciality: float | None, before_7_4_6: bool) -> float:
     """f_MR in the given convention, over f_MR from PVsyst 7.4.6 on (Eqs. 4 and 5)."""
     return _checks.fraction("bifaciality", bifaciality) if before_7_4_6 else 1.0
 
@@ -302,10 +302,10 @@ def _sums(table: pd.DataFrame, by: str) -> pd.DataFrame:
     table = table * np.where(is_power, 1.0, worth[:, None])
     if by == "year":
         return table.sum(min_count=1).to_frame().T
-    return table.groupby(_days(table.index)).sum(min_count=1)
+    return table.groupby(local_dates(table.index)).sum(min_count=1)
 
 
-def _require_equal_steps(name: str, times: pd.Index) -> None:
+def require_equal_steps(name: str, times: pd.Index) -> None:
     """Refuse times that a plain sum would weight wrongly. Gaps and a TMY's mixed years pass."""
     if not isinstance(times, pd.DatetimeIndex):
         return
@@ -323,7 +323,7 @@ def _require_equal_steps(name: str, times: pd.Index) -> None:
         )
 
 
-def _days(times: pd.Index) -> pd.DatetimeIndex:
+def local_dates(times: pd.Index) -> pd.DatetimeIndex:
     """Each step's date on its own clock, without a zone: some days have no midnight."""
     if not isinstance(times, pd.DatetimeIndex):
         raise ValueError("by='day' needs runs with times as their index")

@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from . import _arrays, _string_peaks
+from .. import _arrays, _checks
+from . import _string_peaks
 from ._string_peaks import Peaks as _Peaks
 from ._string_peaks import Regression
 

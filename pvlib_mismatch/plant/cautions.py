@@ -1,13 +1,13 @@
 """Warnings for plants that the regression cannot describe."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 from pvlib.tools import cosd
 
+from .._warnings import warn
 from ..light import inputs
 from ..shade import Scene
+from ..shade.scene import geometry_of
 from .settings import Settings
 from .wiring import Groups
 
@@ -16,7 +16,7 @@ _OUTSIDE = 0.01  # of the energy
 
 
 def _warn(blind_to: str) -> None:
-    warnings.warn(f"method='regression' {blind_to}: use method='exact'", stacklevel=5)
+    warn(f"method='regression' {blind_to}: use method='exact'")
 
 
 def _spread(values: np.ndarray, starts: np.ndarray) -> np.ndarray:
@@ -31,8 +31,8 @@ def regression(settings: Settings, scene: Scene, strings: Groups, mppts: Groups)
         _warn("is fitted to crystalline modules, and overstates the loss of thin-film stripes")
     for k in np.flatnonzero(_spread(strings.sizes[mppts.members], mppts.starts))[:1]:
         _warn(f"misses the loss from strings of unequal length, as on MPPT {k}")
-    frames = scene._frames
-    middle = np.radians([np.mean(inputs.axis(mount).limits) for mount in scene._mounts])
+    frames = geometry_of(scene).frames
+    middle = np.radians([np.mean(inputs.axis(mount).limits) for mount in geometry_of(scene).mounts])
     turn = middle[frames.mount, None]
     normal = (frames.up * np.cos(turn) + frames.across * np.sin(turn))[strings.members[:, 0]]
     askew = (normal * normal[strings.starts[strings.owner]]).sum(axis=1) < cosd(_ASKEW)

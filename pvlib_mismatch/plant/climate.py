@@ -9,6 +9,7 @@ from pvlib import irradiance
 from pvlib.location import Location
 
 from .. import _checks
+from .._arrays import by_step
 from ..light import inputs, sky
 from .job import STAGES
 
@@ -42,14 +43,14 @@ def climate_at(
         raise ValueError("weather must have a time for every row as its index")
     if times.tz is None:
         raise ValueError("weather's times have no time zone: use weather.tz_localize")
-    temp_air = inputs.by_step("weather['temp_air']", weather.get("temp_air", 20.0), times, -90, 70)
-    wind = inputs.by_step("weather['wind_speed']", weather.get("wind_speed", 0.0), times, 0, 120)
+    temp_air = by_step("weather['temp_air']", weather.get("temp_air", 20.0), times, -90, 70)
+    wind = by_step("weather['wind_speed']", weather.get("wind_speed", 0.0), times, 0, 120)
     if albedo is None:  # TMY3 writes 0 for unknown
         known = "albedo" in weather and (weather["albedo"] > 0).any()
         albedo = weather["albedo"] if known else _ALBEDO
     sun = location.get_solarposition(times, temperature=np.nan_to_num(temp_air, nan=12.0))
     given = inputs.conditions(sun, weather, albedo, model)
-    clean = 1 - inputs.by_step("soiling", soiling, times, 0, 1)
+    clean = 1 - by_step("soiling", soiling, times, 0, 1)
     return Climate(given, model, temp_air, heating(wind), clean, np.ones(len(times)))
 
 
@@ -70,4 +71,4 @@ def derate_series(derates: Mapping[str, Any] | None, times: pd.Index) -> dict[st
         raise TypeError(f"derates must be a dict of losses by name, not {derates!r}")
     if taken := set(derates) & set(STAGES):
         raise ValueError(f"derates cannot hold {', '.join(taken)}: the run has a loss of that name")
-    return {n: inputs.by_step(f"derates[{n!r}]", loss, times, -1, 1) for n, loss in derates.items()}
+    return {n: by_step(f"derates[{n!r}]", loss, times, -1, 1) for n, loss in derates.items()}

@@ -10,10 +10,12 @@ from scipy.spatial import KDTree
 
 from ..light import Rows, inputs
 from ..light.engine import Field, NativeSide
+from ..light.rows import section_of, table_width
 from ..light.section import Layout
 from ..light.sky import Sky
 from ..light.views import Iam
 from ..shade import Scene
+from ..shade.scene import geometry_of
 
 _NEIGHBOURS = 48
 _CLEARANCE = 0.5  # [m] under a table whose ground is unknown
@@ -64,13 +66,13 @@ class Cluster:
 def _neighbours(scene: Scene, azimuth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Distance to, and fall toward, the nearest row behind and ahead, as (2, tables); else NaN."""
     centers = np.array([table.center for table in scene.tables])
-    half = scene._frames.size / 2
+    half = geometry_of(scene).frames.size / 2
     ranks = range(1, min(_NEIGHBOURS, len(centers)) + 1)
     near = KDTree(centers[:, :2]).query(centers[:, :2], ranks)[1]
     east, north, up = np.moveaxis(centers[near] - centers[:, None], -1, 0)
     sin, cos = sind(azimuth)[:, None], cosd(azimuth)[:, None]
     along, ahead = east * sin + north * cos, east * cos - north * sin
-    axis = scene._frames.axis
+    axis = geometry_of(scene).frames.axis
     fall = along * (axis[:, 2] / np.hypot(axis[:, 0], axis[:, 1]))[:, None] - up
     beside = np.abs(along) < np.maximum(half[:, :1], half[near, 0]) + 1.0
     distances, falls = np.full((2, 2, len(centers)), np.nan)
@@ -96,8 +98,10 @@ def cluster(
     scene: Scene, structure: Mapping[str, Any], angle: float
 ) -> tuple[list[Cluster], np.ndarray]:
     """Clusters about `angle` degrees wide, and each table's cluster. 0 joins only equal tables."""
-    tables, mounts = scene.tables, scene._frames.mount
-    axes = np.array([(*a.limits, a.azimuth % 360, a.tilt) for a in map(inputs.axis, scene._mounts)])
+    tables, mounts = scene.tables, geometry_of(scene).frames.mount
+    axes = np.array(
+        [(*a.limits, a.azimuth % 360, a.tilt) for a in map(inputs.axis, geometry_of(scene).mounts)]
+    )
     low, high, azimuth, tilt = axes[mounts].T
     tilt = tilt + [table.slope for table in tables]
     distances, falls = _neighbours(scene, azimuth)
@@ -148,10 +152,10 @@ def _layout(
     slope: float,
 ) -> Layout:
     rows = cross_section(table, structure)
-    section = rows._section()
+    section = section_of(rows)
     # The plane through the neighbours is not the ground under this table, so it may not fit.
     needed = section.depth(low - slope, high - slope) / (cosd(slope) * cosd(tilt))
     height = max(height or needed + _CLEARANCE, needed + 0.01)
     behind, ahead = int(sides[0]) * ((rows.n_rows - 1) // 2), int(sides[1]) * (rows.n_rows // 2)
-    place = max(pitch, rows._width), height, behind + 1 + ahead
+    place = max(pitch, table_width(rows)), height, behind + 1 + ahead
     return Layout(section, *place, (low, high), azimuth, tilt, slope, rows.angle_step, ahead)

@@ -6,9 +6,9 @@ import numpy as np
 
 from ..circuit import network
 from ..module import Module
-from ._solve import solve_modules, solve_mppts
-from ._stretches import Exposure
-from ._wire_up import bench
+from ._kernels.solve import solve_modules, solve_mppts
+from ._kernels.stretches import Exposure
+from ._kernels.wire_up import bench
 from .block import Operation
 from .inverter import Inverter
 

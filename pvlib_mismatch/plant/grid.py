@@ -8,6 +8,8 @@ from pvlib.tools import cosd, sind
 
 from .. import _checks
 from ..light import Rows, inputs
+from ..light.rows import layout_of, table_width
+from ..module.module import module_size
 from ..shade import Table
 
 _MOST_TABLES = 200_000
@@ -43,8 +45,11 @@ def grid_tables(
     if np.shape(origin) != (2,) or not np.isfinite(origin).all():
         raise ValueError(f"origin must be (x, y) in metres, not {origin!r}")
     axis = inputs.axis(mount)
-    layout = section._layout(axis)
-    length = wide * (section._module_size[1] + section.side_gap) - section.side_gap
+    layout = layout_of(section, axis)
+    length = (
+        wide * (module_size(section.module, section.orientation)[0] + section.side_gap)
+        - section.side_gap
+    )
     along = np.array([sind(axis.azimuth), cosd(axis.azimuth)])
     ahead = np.array([along[1], -along[0]])
     row, column = np.indices((rows, per_row)).reshape(2, -1, 1)
@@ -52,7 +57,7 @@ def grid_tables(
     centers = centers + (column - (per_row - 1) / 2) * (length + gap) * along
 
     # The ground under each table: along its length, and under its two edges and its axis.
-    u, v = np.linspace(-0.5, 0.5, 17) * length, np.array([-0.5, 0, 0.5]) * section._width
+    u, v = np.linspace(-0.5, 0.5, 17) * length, np.array([-0.5, 0, 0.5]) * table_width(section)
     offsets = u[:, None, None] * along + v[:, None] * ahead
     if terrain is None:
         ground = np.zeros((len(centers), len(u), len(v)))

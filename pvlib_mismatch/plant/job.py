@@ -9,6 +9,8 @@ import numpy as np
 
 from ..module import Module
 from ..shade import Scene
+from ..shade.scene import geometry_of
+from ..shade.shading_table import string_shade
 from . import block as total
 from .block import Block, Field, Operation, StringLight
 from .clusters import Cluster
@@ -67,7 +69,7 @@ class Job:
         return self.scene.tables[0].module
 
     def __call__(self, block: Block, hours: np.ndarray) -> Outcome:
-        from ._string_light import string_light, table_light
+        from ._kernels.string_light import string_light, table_light
 
         field, settings, steps = self.field, self.settings, block.steps
         shape = len(hours), len(self.strings.sizes)
@@ -167,14 +169,14 @@ class Job:
         if self.settings.shading_table is not None:
             east, north, up = steps.sun.T
             angles = np.degrees([np.arccos(up), np.arctan2(east, north) % (2 * math.pi)])
-            return None, self.settings.shading_table._string_shade(*angles)
+            return None, string_shade(self.settings.shading_table, *angles)
         # The longest shadows cost the most to cast, and take the least.
         beam = (tables[..., 0].mean(axis=1) + tables[..., 1].mean(axis=1)) * steps.visible
         shining = beam > self.settings.least_beam
-        shadows = self.scene._shadows(steps.sun * shining[:, None], steps.rotations)
+        shadows = geometry_of(self.scene).shadows(steps.sun * shining[:, None], steps.rotations)
         counted = self.settings.method == "regression"
         edge = edge_for(self.module, self.settings.edge) if counted else None
-        return shadows, self.scene._string_shade(shadows, *self.strings, edge)
+        return shadows, geometry_of(self.scene).string_shade(shadows, *self.strings, edge)
 
     def _wiring_keeps(self, found: Operation, kept: np.ndarray) -> np.ndarray:
         """1 - R I² / P, by (step, MPPT)."""

@@ -11,13 +11,17 @@ import pandas as pd
 from pvlib import pvsystem
 from pvlib.location import Location
 
-from .. import _checks, _plausible
+from .. import _checks
 from ..circuit import solve
 from ..light import Rows
 from ..light.views import Iam
+from ..losses.spread import LOSS, Curve, Spread, curve_of
 from ..models import sunveon
 from ..module import Module
+from ..module.plausible import warn_if_voltage_implausible
 from ..shade import Scene, ShadingTable
+from ..shade.scene import geometry_of
+from ..shade.shading_table import check_fits, tabulate
 from . import cautions, clusters, response
 from .block import Field
 from .climate import climate_at, derate_series, plane_irradiance
@@ -26,12 +30,11 @@ from .inverter import Inverter
 from .job import Job
 from .result import PlantResult, collect, stage_powers
 from .settings import Settings, edge_for
-from .spread import LOSS, Curve, Spread, curve_of
-from .wiring import Grouping, Groups, Strings, grouped, runs, string_places
+from .wiring import Grouping, Groups, Strings, Wiring, grouped, runs, string_places
 from .year import simulate
 
-_FREE_STANDING = {"u_c": 29.0, "u_v": 0.0}
-_STRUCTURE = (
+FREE_STANDING = {"u_c": 29.0, "u_v": 0.0}
+STRUCTURE = (
     "n_rows",
     "torque_tube",
     "reflectance",
@@ -112,13 +115,13 @@ class Plant:
                 raise TypeError(f"spread must be a ModuleSpread, not {self.spread!r}")
             if self.spread.modules_per_string or self.spread.strings_per_mppt:
                 raise ValueError("spread has string sizes, but a Plant has its own: leave them out")
-        if unknown := set(self.structure) - set(_STRUCTURE):
-            raise ValueError(f"structure takes {', '.join(_STRUCTURE)}, not {', '.join(unknown)}")
+        if unknown := set(self.structure) - set(STRUCTURE):
+            raise ValueError(f"structure takes {', '.join(STRUCTURE)}, not {', '.join(unknown)}")
         _checks.settle(self, wiring_loss=_checks.fraction("wiring_loss", self.wiring_loss))
         # Each of these refuses bad input, which should happen now and not in the run.
         clusters.cross_section(self.scene.tables[0], self.structure)
         _ = self._at_stc, self._inverters, self._inverter, self._heating(np.ones(1))
-        _plausible.warn_if_voltage_implausible(self.module, self.module_parameters, stacklevel=4)
+        warn_if_voltage_implausible(self.module, self.module_parameters)
 
     @classmethod
     def grid(
@@ -165,7 +168,7 @@ class Plant:
         section = Rows(module, pitch, height, **building)
         layout = rows, tables_per_row, modules_wide, table_gap, origin, terrain
         scene = Scene(grid_tables(section, mount, *layout), obstacles, terrain, horizon)
-        structure = {name: building[name] for name in _STRUCTURE if name in building}
+        structure = {name: building[name] for name in STRUCTURE if name in building}
         return cls(scene, module_parameters, structure=structure, **options)
 
     @property
@@ -271,7 +274,9 @@ class Plant:
         if self.spread is not None:
             if LOSS in losses:
                 raise ValueError(f"derates would count {LOSS} twice: the plant has a spread")
-            mount = self.scene._mounts[np.bincount(self.scene._frames.mount).argmax()]
+            mount = geometry_of(self.scene).mounts[
+                np.bincount(geometry_of(self.scene).frames.mount).argmax()
+            ]
             light = climate.given.times, plane_irradiance(climate.given, mount)
             curve = curve_of(self.module_parameters)
             losses = {LOSS: self._spread_loss(curve, *light, module_level), **losses}
@@ -293,7 +298,7 @@ class Plant:
     def shading_table(self, edge: float | None = None, **grid: int) -> ShadingTable:
         """Tabulate the shade on this plant's strings; see :meth:`ShadingTable.build`."""
         places, starts = self._strings
-        return ShadingTable._build(self.scene, places, starts, edge_for(self.module, edge), **grid)
+        return tabulate(self.scene, places, starts, edge_for(self.module, edge), **grid)
 
     @cached_property
     def _strings(self) -> Groups:
@@ -334,17 +339,17 @@ class Plant:
     def _heating(self, wind: np.ndarray) -> np.ndarray:
         given = self.temperature_model_parameters
         return response.heating(
-            _FREE_STANDING if given is None else given, self.module_parameters, wind
+            FREE_STANDING if given is None else given, self.module_parameters, wind
         )
 
     def _job(self, settings: Settings, bifaciality: float, model: str | None = None) -> Job:
         """The work for a block of steps; `model` chooses among the parameters' diode models."""
         scene, strings, mppts = self.scene, self._strings, self._mppts
         if settings.shading_table is not None:
-            settings.shading_table._check(scene, *strings)
+            check_fits(settings.shading_table, scene, *strings)
         cautions.regression(settings, scene, strings, mppts)
         sections, owner = clusters.cluster(scene, self.structure, settings.cluster_angle)
-        frames = scene._frames
+        frames = geometry_of(scene).frames
         wires = runs(scene, strings), mppts, self._inverters
         arrays = Field(*wires, frames.up, frames.across, frames.mount, owner, bifaciality)
         ohms = pvsystem.dc_ohms_from_percent(
@@ -355,3 +360,8 @@ class Plant:
         )
         tables = response.tabulate(self.module, self.module_parameters, model, self._iam)
         return Job(scene, strings, arrays, sections, tables, self._inverter, ohms, settings)
+
+
+def wiring_of(plant: Plant) -> Wiring:
+    """The arrays behind ``plant.wiring``."""
+    return Wiring(plant._strings, plant._mppts, plant._inverters)

@@ -2,16 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._loss_table import LossTable
+from ..losses.table import LossTable
 from .job import STAGES
-
-if TYPE_CHECKING:
-    from .plant import Plant
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,7 +36,7 @@ class PlantResult:
         ``dc`` and, with an inverter model, ``ac`` for each inverter [Wh].
     """
 
-    plant: "Plant" = field(repr=False)
+    plant: Any = field(repr=False)
     dc: pd.Series
     ac: pd.Series | None
     voltage: pd.Series
@@ -86,7 +83,7 @@ def stage_powers(
 
 
 def collect(
-    plant: "Plant", series: pd.DataFrame, sums: Mapping[str, np.ndarray], power: pd.DataFrame
+    plant: Any, series: pd.DataFrame, sums: Mapping[str, np.ndarray], power: pd.DataFrame
 ) -> PlantResult:
     """The result of `year.simulate`, under its public names."""
     has_ac = "inverter" in power

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from .. import _checks
 from ..models.sunveon import Coefficients
 from ..module import Module
+from ..module.module import module_size
 from ..shade import ShadingTable
 
 
@@ -56,5 +57,5 @@ def edge_for(module: Module, edge: float | None) -> float:
     if edge is not None:
         return edge
     return 0.49 * min(
-        size / cells for size, cells in zip(module._size(), module.shape, strict=True)
+        size / cells for size, cells in zip(module_size(module), module.shape, strict=True)
     )

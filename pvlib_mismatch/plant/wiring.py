@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import _checks
 from ..shade import Scene, Table
+from ..shade.scene import geometry_of
 from ..shade.wiring import checked
 from ..shade.wiring import runs as neighbours
 
@@ -39,6 +40,14 @@ class Groups(NamedTuple):
     def spread(self, values: np.ndarray) -> np.ndarray:
         """Each member's group's value, over the last axis."""
         return values.take(self.owner[np.argsort(self.members)], axis=-1)
+
+
+class Wiring(NamedTuple):
+    """A plant's groups, level by level."""
+
+    strings: Groups  # of (table, tier, column)
+    mppts: Groups  # of strings
+    inverters: Groups  # of MPPTs
 
 
 def _pack(groups: Sequence[np.ndarray]) -> Groups:
@@ -85,7 +94,7 @@ def string_places(scene: Scene, strings: Strings, length: int | None) -> Groups:
         raise ValueError("modules_per_string does not go with listed strings")
     if not hasattr(strings, "__iter__"):
         raise TypeError(f"strings must be 'row', 'u' or a list of strings, not {strings!r}")
-    return _in_order(Groups(*checked(scene._frames, strings)))
+    return _in_order(Groups(*checked(geometry_of(scene).frames, strings)))
 
 
 def _in_order(strings: Groups) -> Groups:
@@ -124,7 +133,10 @@ def runs(scene: Scene, strings: Groups) -> Groups:
     portrait = np.array([t.orientation == "portrait" for t in scene.tables])[table]
     shape = scene.tables[0].module.shape
     cells = np.where(portrait[:, None], shape[::-1], shape)
-    pitch, size = scene._frames.module_pitch[table], scene._frames.module_size[table]
+    pitch, size = (
+        geometry_of(scene).frames.module_pitch[table],
+        geometry_of(scene).frames.module_size[table],
+    )
     counts = table, stop - first, tier * cells[:, 1], cells[:, 1], portrait
     lengths = first * pitch[:, 0], tier * pitch[:, 1], pitch[:, 0], *(size / cells).T
     found = np.empty(len(table), RUN)

@@ -7,9 +7,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from .._loss_table import step_hours
 from ..light import inputs, sky
 from ..light.views import Iam
+from ..losses.table import step_hours
+from ..shade.scene import geometry_of
 from .block import Block, Steps
 from .climate import Climate
 from .clusters import Cluster, Diffuse
@@ -27,9 +28,11 @@ def _steps(job: Job, climate: Climate, chosen: np.ndarray) -> Steps:
     parts = sky.split_sky(climate.sky_model, given.zenith, dni, given.dhi, given.dni_extra)
     sun = sky.direction(given.zenith, given.azimuth)
     ghi = parts.dni * np.maximum(sun[2], 0) + np.maximum(given.dhi, 0)
-    visible = np.asarray(job.scene._sun_visible(given.zenith, given.azimuth), float)
+    visible = np.asarray(geometry_of(job.scene).sun_is_visible(given.zenith, given.azimuth), float)
     rest = (values[chosen] for values in climate[2:])
-    return Steps(sun.T, job.scene._rotations(given), *parts, given.albedo * ghi, visible, *rest)
+    return Steps(
+        sun.T, geometry_of(job.scene).rotations(given), *parts, given.albedo * ghi, visible, *rest
+    )
 
 
 def _diffuse(

@@ -9,9 +9,10 @@ import numpy as np
 from pvlib.tools import cosd, sind, tand
 
 from ..light.inputs import axis
+from ..module.module import module_size
 from ..plant import Plant
 from ..plant.grid import grid_tables
-from ..plant.plant import _STRUCTURE
+from ..plant.plant import STRUCTURE
 from ..shade import Scene
 
 if TYPE_CHECKING:
@@ -51,7 +52,9 @@ def _block(inputs: "Inputs", strings: int) -> Plant:
     assert rows is not None
     abreast = math.ceil(_LEAST_WIDE / length)
     wide, per_table = abreast * length, abreast * rows.modules_high
-    spare = math.ceil(_OVERHANG * rows.pitch / (wide * rows._module_size[1]))
+    spare = math.ceil(
+        _OVERHANG * rows.pitch / (wide * module_size(rows.module, rows.orientation)[0])
+    )
     per_row = math.ceil(strings / per_table) + 2 * spare
     tables = grid_tables(
         rows, inputs.mount, rows.n_rows, per_row, wide, rows.side_gap, (0, 0), None
@@ -83,5 +86,5 @@ def _block(inputs: "Inputs", strings: int) -> Plant:
         voltage_window=inputs.voltage_window,
         temperature_model_parameters=inputs.temperature_model_parameters,
         wiring_loss=inputs.wiring_loss,
-        structure={name: getattr(rows, name) for name in _STRUCTURE},
+        structure={name: getattr(rows, name) for name in STRUCTURE},
     )

@@ -2,16 +2,16 @@
 
 import copy
 import math
-import warnings
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from .. import _checks
+from .._warnings import warn
 from ..chain.module_spread import ModuleSpread
+from ..losses.ageing import ageing_mismatch
+from ..losses.spread import Spread, curve_of
 from ..models import bucciarelli
-from ..plant.spread import Spread, curve_of
-from ..studies.ageing import ageing_mismatch
 from ..studies.flash import FlashStudy
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def module_spread(inputs: "Inputs", length: int, parallel: int) -> tuple[Spread 
     if flash is None:
         return spread, _FORMULA
     if len(flash) < length:
-        warnings.warn("the flash list fills no string, so the formula gives its loss", stacklevel=2)
+        warn("the flash list fills no string, so the formula gives its loss")
         return spread, _FORMULA
 
     fill = _fill_factor(inputs, spread)

@@ -13,16 +13,20 @@ import pandas as pd
 from pvlib.location import Location
 from pvlib.pvsystem import FixedMount, SingleAxisTrackerMount
 
+from .._warnings import warn
 from ..chain import ModuleSpread
 from ..io.flash import read_flash_list
-from ..io.pan import read_pan
+from ..io.layout.surroundings import read_horizon, read_terrain
+from ..io.pvsyst.pan import read_pan
 from ..io.voltage_log import read_voltage_log
 from ..light import Purlin, Rows
 from ..light.inputs import axis
+from ..light.rows import layout_of
 from ..module import Module
 from ..plant import Plant
 from ..plant.climate import derate_series
 from ..plant.inverter import Inverter
+from ..plant.plant import wiring_of
 from ..plant.settings import Settings
 from ..shade import Scene
 from . import load_parts as parts
@@ -57,10 +61,9 @@ def _check_facing(mount: Any, location: Location) -> None:
     if not isinstance(mount, FixedMount) or mount.surface_tilt < 5 or abs(location.latitude) < 10:
         return
     if np.sign(location.latitude) * np.cos(np.radians(mount.surface_azimuth)) > 0.5:
-        warnings.warn(
+        warn(
             f"mount.azimuth = {mount.surface_azimuth:g} faces away from the equator. Azimuths "
-            "count clockwise from north: south is 180, not 0 as in PVsyst's northern sites.",
-            stacklevel=1,
+            "count clockwise from north: south is 180, not 0 as in PVsyst's northern sites."
         )
 
 
@@ -90,10 +93,9 @@ class _Reader:
         project, losses, model = self.project, self.project.losses, self.project.model
         sums = {name: checksum(f) for name, f in {self.path.name: self.path, **self.files}.items()}
         if in_code_page(self.path):
-            warnings.warn(
+            warn(
                 f"{self.path.name} is not Unicode and was read as Windows-1252. If its letters "
-                "look wrong, save it as UTF-8.",
-                stacklevel=1,
+                "look wrong, save it as UTF-8."
             )
         with self._in("module"):
             module, parameters = self._module()
@@ -163,7 +165,7 @@ class _Reader:
         if (given := self.project.inverter) is None:
             return None, None
         if given.ond:
-            from ..io.ond import read_ond
+            from ..io.pvsyst.ond import read_ond
 
             parameters = read_ond(self.files[given.ond])
             self.notes += parameters["notes"]
@@ -188,17 +190,16 @@ class _Reader:
             flashed = read_flash_list(self.files[given.flash_list], on_bad=on_bad, **reading)
             power, rated = flashed["p_mp"].mean(), parameters["STC"]
             if abs(power / rated - 1) > 0.05:
-                warnings.warn(
+                warn(
                     f"{given.flash_list}: its modules average {power:.0f} W, but the project's "
-                    f"module has {rated:.0f} W. Only the list's spread is used.",
-                    stacklevel=1,
+                    f"module has {rated:.0f} W. Only the list's spread is used."
                 )
         if isinstance(given.power_tolerance, list):
             options["power_tolerance"] = tuple(given.power_tolerance)
         return ModuleSpread(**options, **life.given("years"), flash_list=flashed), flashed, None
 
     def _weather(self, drawn: Location | None) -> tuple[Location, pd.DataFrame]:
-        from ..io.weather import read_weather
+        from ..io.weather.read import read_weather
 
         site, given, place = self.project.site, self.project.weather, drawn
         if site.latitude is not None:
@@ -211,17 +212,16 @@ class _Reader:
                 abs(drawn.longitude - (site.longitude or 0)),
             )
             if max(apart) > _FAR:
-                warnings.warn(
+                warn(
                     f"The layout lies at {drawn.latitude:.2f}°, {drawn.longitude:.2f}°, far from "
-                    "[site], which is used.",
-                    stacklevel=1,
+                    "[site], which is used."
                 )
         return weather.location, weather.data
 
     def _layout_file(self, module: Module) -> Any:
         if (written := self.project.layout.file) is None:
             return None
-        from ..io.layout import read_layout
+        from ..io.layout.read import read_layout
 
         tracker = self.project.mount and self.project.mount.given("type")
         names = {"fit", "rotation", "prefer", "sheet", "decimal", "encoding"}
@@ -249,9 +249,9 @@ class _Reader:
         if given.terrain:
             if terrain is not None:
                 self.notes.append(f"{given.terrain} replaces the layout's own terrain.")
-            terrain = parts.read_terrain(self.files[given.terrain], given.decimal)
+            terrain = read_terrain(self.files[given.terrain], given.decimal)
         if given.obstacles:
-            from ..io.geojson import read_obstacles
+            from ..io.layout.geojson import read_obstacles
 
             origin = (layout and layout.location) or location
             place = {"origin": origin, "terrain": terrain, "coordinates": given.coordinates}
@@ -260,9 +260,7 @@ class _Reader:
                 f"Any longitudes and latitudes in {given.obstacles} are measured from "
                 f"x = y = 0 at {origin.latitude:.6f}°, {origin.longitude:.6f}°."
             )
-        horizon = (
-            parts.read_horizon(self.files[given.horizon], given.decimal) if given.horizon else None
-        )
+        horizon = read_horizon(self.files[given.horizon], given.decimal) if given.horizon else None
         return {"terrain": terrain, "obstacles": obstacles, "horizon": horizon}
 
     def _wiring(self, drawn: dict[str, Any], inverter: dict[str, Any] | None) -> dict[str, Any]:
@@ -306,7 +304,7 @@ class _Reader:
             mount = self._mount(rows)
             _check_facing(mount, location)
             if given.type == "rows":
-                rows._layout(axis(mount))  # refuses tables that reach the ground
+                layout_of(rows, axis(mount))  # refuses tables that reach the ground
                 del wiring["strings"]
                 one_inverter = wiring["strings_per_mppt"] * wiring["mppts_per_inverter"]
                 strings = self.project.wiring.strings or one_inverter
@@ -315,14 +313,14 @@ class _Reader:
             grid |= {"origin": tuple(given.origin or (0.0, 0.0)), **given.table(), **structure}
             plant = Plant.grid(module, parameters, mount, **grid, **around, **wiring, **electrical)
         sizes = {
-            "modules_per_string": plant._strings.sizes,
-            "strings_per_mppt": plant._mppts.sizes,
-            "mppts_per_inverter": plant._inverters.sizes,
+            "modules_per_string": wiring_of(plant).strings.sizes,
+            "strings_per_mppt": wiring_of(plant).mppts.sizes,
+            "mppts_per_inverter": wiring_of(plant).inverters.sizes,
         }
         return {
             "mount": mount,
             "rows": rows,
             "plant": plant,
-            "strings": len(plant._strings.sizes),
+            "strings": len(wiring_of(plant).strings.sizes),
             **{name: int(np.bincount(each, each).argmax()) for name, each in sizes.items()},
         }

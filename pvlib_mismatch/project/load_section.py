@@ -8,6 +8,7 @@ import numpy as np
 
 from ..light import Rows
 from ..light.inputs import axis
+from ..light.rows import layout_of
 from ..plant.clusters import cluster, cross_section
 from ..shade import Scene, Table
 
@@ -34,7 +35,7 @@ def representative(scene: Scene, structure: dict[str, Any]) -> tuple[Any, Rows |
     pitch, height = np.median([(each.pitch, each.height) for each in layouts], axis=0)
     try:
         rows = replace(cross_section(table, structure), pitch=float(pitch), height=float(height))
-        rows._layout(axis(table.mount))
+        layout_of(rows, axis(table.mount))
     except ValueError:  # tables that fit their slope may not fit level ground
         return table.mount, None
     return table.mount, rows

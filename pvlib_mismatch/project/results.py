@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from .._version import __version__
-from ..io.tables import write_csv
+from ..io.tabular.sheet import write_csv
 from ..plant import PlantResult
 
 if TYPE_CHECKING:

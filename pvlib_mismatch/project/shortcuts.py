@@ -1,12 +1,12 @@
 """What simpler methods would give, and the values that carry the result into PVsyst."""
 
-import warnings
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from .._warnings import warn
 from ..chain.overlaps import MEASURED
-from ..plant.spread import LOSS
+from ..losses.spread import LOSS
 from ..studies.bifacial import bifacial_factors
 
 if TYPE_CHECKING:
@@ -89,5 +89,5 @@ def _bifacial(inputs: "Inputs") -> pd.Series | None:
             temperature_model_parameters=inputs.temperature_model_parameters,
         ).yearly
     except ValueError as error:
-        warnings.warn(f"PVsyst's bifacial factors are left out: {error}", stacklevel=2)
+        warn(f"PVsyst's bifacial factors are left out: {error}")
         return None

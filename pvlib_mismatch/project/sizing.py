@@ -1,10 +1,10 @@
 """Warnings of strings and inverters that do not suit each other."""
 
-import warnings
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from .._warnings import warn
 from ..circuit import solve
 
 if TYPE_CHECKING:
@@ -19,12 +19,12 @@ def check(inputs: "Inputs", loss: pd.Series, modules: pd.Series) -> None:
     longest, shortest = int(modules.max()), int(modules.min())
     if (outside := loss.get("voltage_window", 0.0)) > _WINDOW:
         sizes = f"{shortest} to {longest}" if shortest < longest else longest
-        _warn(
+        warn(
             f"The inverter's voltage window takes {outside:.1%} of the energy, with strings of "
             f"{sizes} modules: check wiring.modules_per_string and the inverter."
         )
     if (clipped := loss.get("clipping", 0.0)) > _CLIPPING:
-        _warn(
+        warn(
             f"Clipping takes {clipped:.1%} of the energy: check the inverter's size, "
             "wiring.strings_per_mppt and wiring.mppts_per_inverter."
         )
@@ -35,12 +35,8 @@ def check(inputs: "Inputs", loss: pd.Series, modules: pd.Series) -> None:
         cold = solve(inputs.module, inputs.module_parameters, 1000, coldest)
         v_oc = longest * cold["v_oc"].iloc[0]
         if v_oc > inverter["Vdcmax"]:
-            _warn(
+            warn(
                 f"A string of {longest} modules reaches {v_oc:,.0f} V in open circuit at "
                 f"1000 W/m² and the weather's lowest {coldest:.0f} °C, above the inverter's "
                 f"{inverter['Vdcmax']:,.0f} V."
             )
-
-
-def _warn(text: str) -> None:
-    warnings.warn(text, stacklevel=3)

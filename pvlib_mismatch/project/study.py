@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._loss_table import LossTable
+from .._warnings import warn
 from ..chain.operating_voltage import OperatingVoltage
 from ..chain.overlaps import MEASURED
 from ..circuit import solve
+from ..losses.table import LossTable
 from ..plant import Plant, PlantResult
 from ..plant.climate import climate_at, plane_irradiance
 from . import endless, life, shortcuts, sizing, study_tables
@@ -134,10 +135,9 @@ def _options(inputs: "Inputs") -> dict[str, Any]:
         if MEASURED in derates:
             raise ValueError(f"{MEASURED} is given twice: as a loss and by the voltage log")
         if inputs.module.bifaciality:
-            warnings.warn(
+            warn(
                 "the voltage log contains rear light that differs between modules, so part of "
-                "the rear mismatch may count twice",
-                stacklevel=2,
+                "the rear mismatch may count twice"
             )
         sky = options.get("albedo"), options.get("model", "haydavies")
         given = climate_at(inputs.location, inputs.weather, *sky, 0.0, np.zeros_like).given

@@ -1,18 +1,15 @@
 """A study's tables, from the power after each stage. Energy is in kWh, losses are fractions."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._loss_table import step_hours
-from ..chain.overlaps import MEASURED
+from .._warnings import warn
+from ..losses.stages import MISMATCH
+from ..losses.table import step_hours
 from ..plant import Plant, PlantResult
-from ..plant.spread import LOSS
-
-_MISMATCH = ("shading_mismatch", "parallel_mismatch", LOSS, MEASURED)
 
 
 def system(blocks: Sequence[tuple[Plant, int]]) -> dict[str, Any]:
@@ -47,17 +44,13 @@ def weather(power: pd.DataFrame) -> dict[str, Any]:
     times, missing = power.index, _missing(power)
     steps, hours = len(times.union(missing)), step_hours(times)
     if len(missing):
-        warnings.warn(
+        warn(
             f"{len(missing):,} of {steps:,} weather steps are missing. They are not filled in, so "
-            "the energy reads low if any is in daylight.",
-            stacklevel=2,
+            "the energy reads low if any is in daylight."
         )
     days = ((times.max() - times.min()) / pd.Timedelta("1h") + np.median(hours)) / 24
     if not 364 <= days <= 367:
-        warnings.warn(
-            f"The weather spans {days:,.1f} days: energies are for that period, not for a year.",
-            stacklevel=2,
-        )
+        warn(f"The weather spans {days:,.1f} days: energies are for that period, not for a year.")
     return {
         "first": times.min().isoformat(),
         "last": times.max().isoformat(),
@@ -76,7 +69,7 @@ def losses(energy: pd.Series) -> pd.DataFrame:
 
 def _yields(energy: pd.Series, capacity: float) -> dict[str, float]:
     has_ac, nominal, last = "inverter" in energy, energy["nominal"], energy.iloc[-1]
-    kept = 1 - losses(energy)["loss"].reindex(_MISMATCH).fillna(0)
+    kept = 1 - losses(energy)["loss"].reindex(MISMATCH).fillna(0)
     return {
         "poa_kwh_m2": nominal / capacity,
         "nominal_kwh": nominal,

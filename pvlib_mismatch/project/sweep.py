@@ -3,7 +3,6 @@
 import hashlib
 import json
 import os
-import warnings
 from collections.abc import Generator, Iterator, Mapping
 from concurrent.futures import Executor, as_completed
 from contextlib import closing, contextmanager
@@ -15,6 +14,7 @@ import pandas as pd
 
 from .._files import write_whole
 from .._version import __version__
+from .._warnings import warn
 from .inputs import Inputs
 
 _FORMAT, _VERSION = "pvlib-mismatch sweep case", 1
@@ -64,7 +64,8 @@ def sweep_project(
     """
     from tqdm.auto import tqdm
 
-    from . import sweep_cases, sweep_page
+    from ..report import sweep_page
+    from . import sweep_cases
     from .load import build
     from .schema_file import checksum, locate, read_toml, validate
 
@@ -114,7 +115,7 @@ def sweep_project(
     if folder is not None:
         sweep_page.write(table, str(data.get("name", file.stem)), cautions, folder)
     for caution in cautions:
-        warnings.warn(caution, stacklevel=2)
+        warn(caution)
     return table
 
 

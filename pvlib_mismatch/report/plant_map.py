@@ -7,8 +7,10 @@ import numpy as np
 from .. import _checks
 from ..light import inputs
 from ..plant import PlantResult
+from ..plant.plant import wiring_of
 from ..plant.wiring import Groups
 from ..shade import Scene
+from ..shade.scene import geometry_of
 from ..shade.table import pose
 
 if TYPE_CHECKING:
@@ -49,8 +51,8 @@ def plot_plant(result: PlantResult, what: str = "energy") -> "Figure":
     from ._style import INK, WIDTH, house_style, new_figure
 
     scene, (values, label) = result.plant.scene, _values(result, what)
-    shapes, string = outlines(scene, result.plant._strings)
-    tables = outlines(scene, Groups(*scene._whole_tables))[0]
+    shapes, string = outlines(scene, wiring_of(result.plant).strings)
+    tables = outlines(scene, Groups(*geometry_of(scene).whole_tables))[0]
     low, high = _view(scene, tables)
     width, height = high - low
     many = len(shapes) > _MOST_VECTORS
@@ -59,7 +61,7 @@ def plot_plant(result: PlantResult, what: str = "energy") -> "Figure":
         figure.set_layout_engine("compressed")
         axes = figure.subplots()
         _ground(axes, scene, low, high)
-        if result.plant.wiring["modules"].sum() < scene._whole_tables[1][-1]:
+        if result.plant.wiring["modules"].sum() < geometry_of(scene).whole_tables[1][-1]:
             axes.add_collection(PolyCollection(list(tables), fc=_UNWIRED, rasterized=many))
         modules = PolyCollection(
             list(shapes),
@@ -113,20 +115,22 @@ def _limits(values: np.ndarray, what: str) -> tuple[float, float]:
 
 def outlines(scene: Scene, strings: Groups) -> tuple[np.ndarray, np.ndarray]:
     """Corners (runs, 4, 2) of each run of a string's neighbouring modules, and its string."""
-    frames, places = scene._frames, strings.members
+    frames, places = geometry_of(scene).frames, strings.members
     breaks = np.flatnonzero((np.diff(places, axis=0) != (0, 0, 1)).any(axis=1)) + 1
     edges = np.union1d(strings.starts, breaks)
     first, last = places[edges[:-1]], places[edges[1:] - 1]
     table = first[:, 0]
     low = first[:, :0:-1] * frames.module_pitch[table] - frames.size[table] / 2
     high = low + (last - first)[:, :0:-1] * frames.module_pitch[table] + frames.module_size[table]
-    level = np.array([np.clip(0, *inputs.axis(mount).limits) for mount in scene._mounts], float)
+    level = np.array(
+        [np.clip(0, *inputs.axis(mount).limits) for mount in geometry_of(scene).mounts], float
+    )
     middle, across, _ = pose(frames, table, level[frames.mount[table]])
     corners = [
         middle + u[:, :1] * frames.axis[table] + v[:, 1:] * across
         for u, v in ((low, low), (high, low), (high, high), (low, high))
     ]
-    plan = (np.stack(corners, axis=1) + scene._origin)[..., :2]
+    plan = (np.stack(corners, axis=1) + geometry_of(scene).origin)[..., :2]
     # An upright table is a line from above; it is drawn as thick as a tenth of its height.
     flat = np.cross(frames.axis[table], (0, 0, 1))[:, :2] * frames.size[table, 1:] / 20
     upright = np.abs(across[:, 2]) > 0.995

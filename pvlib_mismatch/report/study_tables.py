@@ -5,14 +5,13 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from ..losses import stages
 from . import formats
 from .page import Table
 
 Results = Mapping[str, Any]
 _WORST = 10
 _LABELS = {
-    "nominal": "Nominal energy",
-    "iam": "Angle of incidence",
     "poa_kwh_m2": "Front irradiation (kWh/m²)",
     "exact": "Exact circuit",
     "flat": "Flat 2 %",
@@ -21,7 +20,7 @@ _LABELS = {
 
 def label(name: str) -> str:
     """The words for a loss or a method."""
-    return _LABELS.get(name, name[:1].upper() + name[1:].replace("_", " "))
+    return _LABELS.get(name) or stages.label(name)
 
 
 def number(value: float | None, decimals: int = 0) -> str:
@@ -57,14 +56,14 @@ def yields(results: Results) -> Table:
 
 def losses(results: Results) -> Table:
     """From nominal energy to the end."""
-    first, *stages = results["tables"]["losses"]
-    last, total = stages[-1]["energy_kwh"], 1 - results["summary"]["performance_ratio"]
+    first, *later = results["tables"]["losses"]
+    last, total = later[-1]["energy_kwh"], 1 - results["summary"]["performance_ratio"]
     return Table(
         f"Losses from nominal energy to {side(results)}",
         ["Stage", "Loss", "Energy left (kWh)"],
         [
             [label(first["stage"]), "", number(first["energy_kwh"])],
-            *([label(s["stage"]), percent(s["loss"], 3), number(s["energy_kwh"])] for s in stages),
+            *([label(s["stage"]), percent(s["loss"], 3), number(s["energy_kwh"])] for s in later),
             [f"Total, and {side(results)} energy", percent(total, 3), number(last)],
         ],
         total=True,

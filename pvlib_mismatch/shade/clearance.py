@@ -1,11 +1,11 @@
 """Checks that tables can stand and turn where they are, and that obstacles show."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from .._warnings import warn
 from .table import Frames, pose
 
 _TOUCH = 0.005  # [m] leaves room for coordinates rounded to millimetres
@@ -111,8 +111,7 @@ def warn_if_buried(triangles: dict[str, np.ndarray], terrain: Any, lowest_table:
     starts = np.cumsum([0, *(3 * len(part) for part in triangles.values())])[:-1]
     upright = np.maximum.reduceat(z, starts) > np.minimum.reduceat(z, starts)
     for k in np.flatnonzero(upright & (np.maximum.reduceat(above, starts) < 0))[:1]:
-        warnings.warn(
+        warn(
             f"{list(triangles)[k]} lies wholly below the ground and casts no shade: z is an "
-            "elevation, so give a building or a tree the ground's as its base",
-            stacklevel=5,
+            "elevation, so give a building or a tree the ground's as its base"
         )

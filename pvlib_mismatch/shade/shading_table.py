@@ -13,8 +13,9 @@ import numpy as np
 
 from .. import _checks, _files
 from . import sun, wiring
+from .geometry import EDGE
 from .horizon import Horizon
-from .scene import EDGE, Scene
+from .scene import Scene, geometry_of
 from .table import Shadows, is_stock
 
 _FORMAT, _VERSION = "pvlib-mismatch shading table", 1
@@ -63,7 +64,7 @@ class ShadingTable:
         *,
         zeniths: int = 40,
         azimuths: int = 90,
-    ) -> Self:
+    ) -> "ShadingTable":
         """Tabulate `scene`.
 
         Parameters
@@ -78,36 +79,8 @@ class ShadingTable:
             Number of azimuths, evenly round the circle.
         """
         _checks.instance("scene", scene, Scene)
-        wired = wiring.checked(scene._frames, strings)
-        return cls._build(scene, *wired, edge, zeniths=zeniths, azimuths=azimuths)
-
-    @classmethod
-    def _build(
-        cls,
-        scene: Scene,
-        places: np.ndarray,
-        string_starts: np.ndarray,
-        edge: float = EDGE,
-        *,
-        zeniths: int = 40,
-        azimuths: int = 90,
-    ) -> Self:
-        _check_mounts(scene)
-        edge = scene._checked_edge(edge)
-        zeniths = _checks.count("zeniths", zeniths, at_least=2, at_most=1000)
-        azimuths = _checks.count("azimuths", azimuths, at_least=4, at_most=3600)
-        zenith = _LOWEST * (1 - np.linspace(1, 0, zeniths) ** 2)
-        azimuth = np.arange(azimuths) * 360 / azimuths
-
-        def measure(shadows: Shadows) -> np.ndarray:
-            strings = scene._string_shade(shadows, places, string_starts, edge)
-            return np.hstack([scene._table_shade(shadows), *strings])
-
-        given = sun.positions(np.repeat(zenith, azimuths), np.tile(azimuth, zeniths))
-        width = len(scene.tables) + 3 * (len(string_starts) - 1)
-        values = scene._measure(given, (width,), measure, np.float32).reshape(zeniths, azimuths, -1)
-        digests = scene._fingerprint, _wiring_digest(places, string_starts)
-        return cls(zenith, azimuth, edge, values, scene._names, scene.horizon, *digests)
+        wired = wiring.checked(geometry_of(scene).frames, strings)
+        return tabulate(scene, *wired, edge, zeniths=zeniths, azimuths=azimuths)
 
     def shaded_fraction(self, solar_zenith: Any, solar_azimuth: Any) -> Any:
         """Shaded share of each table, as from :meth:`Scene.shaded_fraction`."""
@@ -127,11 +100,6 @@ class ShadingTable:
         tables = len(self._names)
         return [self._values[..., :tables], *np.split(self._values[..., tables:], 3, axis=2)]
 
-    def _string_shade(self, zenith: Any, azimuth: Any) -> np.ndarray:
-        """Near shade as from `Scene._string_shade`; 0 without a sun."""
-        zenith, azimuth = np.asarray(zenith, float), np.asarray(azimuth, float)
-        return np.array([self._interpolate(part, zenith, azimuth) for part in self._parts[1:]])
-
     def _interpolate(self, values: np.ndarray, zenith: np.ndarray, azimuth: np.ndarray) -> Any:
         out = np.zeros((len(zenith), values.shape[2]))
         day = np.flatnonzero((zenith < 90) & ~np.isnan(azimuth))
@@ -145,21 +113,6 @@ class ShadingTable:
             high, low = (left + (right - left) * g for left, right in sides)
             out[steps] = (high + (low - high) * f).clip(0, 1)
         return out
-
-    def _check(self, scene: Scene, places: np.ndarray, string_starts: np.ndarray) -> None:
-        """Refuse a scene or wiring other than this table's own."""
-        self._check_scene(scene, "the shading table")
-        if _wiring_digest(places, string_starts) != self._wiring:
-            raise ValueError("the shading table was built for another wiring: build it again")
-
-    def _check_scene(self, scene: Scene, subject: str) -> None:
-        _checks.instance("scene", scene, Scene)
-        _check_mounts(scene)
-        if scene._fingerprint != self._scene:
-            raise ValueError(
-                f"{subject} was built for another scene: its tables, mounts, obstacles, terrain "
-                "or horizon differ. Build it again"
-            )
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the table as a compressed NumPy archive, whole or not at all; return its path."""
@@ -196,19 +149,83 @@ class ShadingTable:
             grid = zenith, np.arange(columns) * 360 / columns
             digests = str(content["scene"]), str(content["wiring"])
             table = cls(
-                *grid, float(content["edge"]), values, scene._names, scene.horizon, *digests
+                *grid,
+                float(content["edge"]),
+                values,
+                geometry_of(scene).names,
+                scene.horizon,
+                *digests,
             )
         except (KeyError, TypeError, ValueError) as error:
             cause = f"it lacks {error}" if isinstance(error, KeyError) else error
             raise ValueError(f"{path} is a damaged shading table: {cause}") from None
-        table._check_scene(scene, str(path))
+        _check_scene(table, scene, str(path))
         if strings is not None:
-            table._check(scene, *wiring.checked(scene._frames, strings))
+            check_fits(table, scene, *wiring.checked(geometry_of(scene).frames, strings))
         return table
 
 
+def tabulate(
+    scene: Scene,
+    places: np.ndarray,
+    string_starts: np.ndarray,
+    edge: float = EDGE,
+    *,
+    zeniths: int = 40,
+    azimuths: int = 90,
+) -> ShadingTable:
+    """`ShadingTable.build` for strings that are already checked."""
+    _check_mounts(scene)
+    edge = geometry_of(scene).checked_edge(edge)
+    zeniths = _checks.count("zeniths", zeniths, at_least=2, at_most=1000)
+    azimuths = _checks.count("azimuths", azimuths, at_least=4, at_most=3600)
+    zenith = _LOWEST * (1 - np.linspace(1, 0, zeniths) ** 2)
+    azimuth = np.arange(azimuths) * 360 / azimuths
+
+    def measure(shadows: Shadows) -> np.ndarray:
+        strings = geometry_of(scene).string_shade(shadows, places, string_starts, edge)
+        return np.hstack([geometry_of(scene).table_shade(shadows), *strings])
+
+    given = sun.positions(np.repeat(zenith, azimuths), np.tile(azimuth, zeniths))
+    width = len(scene.tables) + 3 * (len(string_starts) - 1)
+    values = (
+        geometry_of(scene)
+        .measure(given, (width,), measure, np.float32)
+        .reshape(zeniths, azimuths, -1)
+    )
+    digests = geometry_of(scene).fingerprint, _wiring_digest(places, string_starts)
+    return ShadingTable(
+        zenith, azimuth, edge, values, geometry_of(scene).names, scene.horizon, *digests
+    )
+
+
+def string_shade(table: ShadingTable, zenith: Any, azimuth: Any) -> np.ndarray:
+    """Near shade as from `Geometry.string_shade`; 0 without a sun."""
+    zenith, azimuth = np.asarray(zenith, float), np.asarray(azimuth, float)
+    return np.array([table._interpolate(part, zenith, azimuth) for part in table._parts[1:]])
+
+
+def check_fits(
+    table: ShadingTable, scene: Scene, places: np.ndarray, string_starts: np.ndarray
+) -> None:
+    """Refuse a scene or wiring other than the table's own."""
+    _check_scene(table, scene, "the shading table")
+    if _wiring_digest(places, string_starts) != table._wiring:
+        raise ValueError("the shading table was built for another wiring: build it again")
+
+
+def _check_scene(table: ShadingTable, scene: Scene, subject: str) -> None:
+    _checks.instance("scene", scene, Scene)
+    _check_mounts(scene)
+    if geometry_of(scene).fingerprint != table._scene:
+        raise ValueError(
+            f"{subject} was built for another scene: its tables, mounts, obstacles, terrain "
+            "or horizon differ. Build it again"
+        )
+
+
 def _check_mounts(scene: Scene) -> None:
-    for mount in scene._mounts:
+    for mount in geometry_of(scene).mounts:
         if not is_stock(mount):
             raise ValueError(
                 f"a shading table needs pvlib's own mounts, but a {type(mount).__name__} may turn "

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._arrays import by_step, same_times
 from ..light import inputs
 from .horizon import Horizon, sun_visible
 
@@ -14,10 +15,10 @@ def positions(zenith: Any, azimuth: Any) -> inputs.Conditions:
     indexes = [given.index for given in (zenith, azimuth) if isinstance(given, pd.Series)]
     sizes = np.size(zenith), np.size(azimuth)
     times = indexes[0] if indexes else pd.RangeIndex(max(sizes) if min(sizes) else 0)
-    if len(indexes) == 2 and not inputs._same_times(*indexes):
+    if len(indexes) == 2 and not same_times(*indexes):
         raise ValueError("solar_azimuth must have the same index as solar_zenith")
-    zeniths = inputs.by_step("solar_zenith", zenith, times, 0, 180)
-    azimuths = inputs.by_step("solar_azimuth", azimuth, times, -360, 720)
+    zeniths = by_step("solar_zenith", zenith, times, 0, 180)
+    azimuths = by_step("solar_azimuth", azimuth, times, -360, 720)
     zero = np.zeros(len(times))
     return inputs.Conditions(times, zeniths, azimuths, zero, zero, zero, zero)
 

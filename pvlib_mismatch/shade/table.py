@@ -10,6 +10,8 @@ from pvlib.tools import cosd, sind
 from .. import _checks
 from ..light import inputs
 from ..module import Module
+from ..module.module import module_size
+from ..module.topology import topology
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ class Table:
 
     def __post_init__(self) -> None:
         _checks.instance("module", self.module, Module)
-        self.module._size()
+        module_size(self.module)
         if not hasattr(self.center, "__len__") or len(self.center) != 3:
             raise ValueError(f"center must be (x, y, z) in metres, not {self.center!r}")
         if self.name is not None:
@@ -79,25 +81,15 @@ class Table:
             size = _checks.number(f"{name} (in metres)", getattr(self, name), at_least=0, at_most=5)
             _checks.settle(self, **{name: size})
 
-    @property
-    def _module_size(self) -> tuple[float, float]:
-        """A module's size along the table (u) and across it (v)."""
-        length, width = self.module._size()
-        return (width, length) if self.orientation == "portrait" else (length, width)
 
-    def _edges(self, per: str) -> tuple[np.ndarray, np.ndarray]:
-        """Where a module's parts begin and end, along u and along v [m]."""
-        module = self.module
-        rows, columns = {
-            "module": ((1,), (1,)),
-            "submodule": ((1,) * module._halves, module._groups),
-            "cell": ((1,) * module.shape[0], (1,) * module.columns),
-        }[per]
-        length, width = (
-            np.cumsum([0, *parts]) / sum(parts) * size
-            for parts, size in zip((rows, columns), module._size(), strict=True)
-        )
-        return (width, length) if self.orientation == "portrait" else (length, width)
+def submodule_edges(table: Table) -> tuple[np.ndarray, np.ndarray]:
+    """Where a module's submodules begin and end, along u and along v [m]."""
+    module = table.module
+    length, width = (
+        edges / edges[-1] * size
+        for edges, size in zip(topology(module).edges, module_size(module), strict=True)
+    )
+    return (width, length) if table.orientation == "portrait" else (length, width)
 
 
 class Frames(NamedTuple):
@@ -138,7 +130,7 @@ def frames_of(tables: Sequence[Table], origin: np.ndarray) -> tuple[Frames, tupl
     azimuth, tilt = np.array([inputs.axis(mount)[1:] for mount in mounts])[index].T
     tilt = tilt + [table.slope for table in tables]
     east, north = sind(azimuth), cosd(azimuth)
-    module_size = np.array([table._module_size for table in tables])
+    sizes = np.array([module_size(table.module, table.orientation) for table in tables])
     gaps = np.array([(table.side_gap, table.module_gap) for table in tables])
     modules = np.array([(table.modules_wide, table.modules_high) for table in tables], np.int64)
     frames = Frames(
@@ -148,9 +140,9 @@ def frames_of(tables: Sequence[Table], origin: np.ndarray) -> tuple[Frames, tupl
         across=np.column_stack([north, -east, np.zeros(len(tables))]),
         mount=np.array(index, np.int64),
         offset=np.array([table.axis_offset for table in tables]),
-        size=modules * (module_size + gaps) - gaps,
-        module_size=module_size,
-        module_pitch=module_size + gaps,
+        size=modules * (sizes + gaps) - gaps,
+        module_size=sizes,
+        module_pitch=sizes + gaps,
         modules=modules,
     )
     return frames, tuple(mounts)

@@ -91,29 +91,6 @@ class Terrain:
         except QhullError:
             raise ValueError("terrain points lie on one line, and span no surface") from None
 
-    @classmethod
-    def _sampled(cls, function: Callable[..., Any], low: np.ndarray, high: np.ndarray) -> Self:
-        """`function` around the box from `low` to `high`, on a grid that is fine enough."""
-        try:
-            return cls._refined(function, low - _MARGIN, high + _MARGIN)
-        except ValueError:  # an interpolator may refuse to go beyond its survey
-            return cls._refined(function, low, high)
-
-    @classmethod
-    def _refined(cls, function: Callable[..., Any], low: np.ndarray, high: np.ndarray) -> Self:
-        spacing = max(16.0, float(np.sqrt(np.prod(high - low) / _MOST_SAMPLES)))
-        while True:
-            counts = np.ceil((high - low) / spacing).astype(int) + 1
-            x, y = (np.linspace(low[k], high[k], max(counts[k], 2)) for k in range(2))
-            z = evaluate(function, *np.meshgrid(x, y))
-            middles = evaluate(
-                function, *np.meshgrid(x[:-1] + np.diff(x) / 2, y[:-1] + np.diff(y) / 2)
-            )
-            missed = np.abs(middles - (z[:-1, :-1] + z[1:, 1:]) / 2) > _SAG
-            if not missed.any() or 2 * z.size > _MOST_SAMPLES:
-                return cls.from_grid(x, y, z)
-            spacing /= np.sqrt(2)
-
     def elevation(self, x: Any, y: Any) -> Any:
         """Height of the surface at `x`, `y` [m]; NaN beyond it."""
         x, y = np.broadcast_arrays(_array("x", x), _array("y", y))
@@ -152,3 +129,24 @@ def evaluate(function: Callable[..., Any], x: np.ndarray, y: np.ndarray) -> np.n
             f"terrain must return one elevation for each (x, y): got shape {z.shape} for {x.size}"
         )
     return np.broadcast_to(z, x.size).reshape(x.shape)
+
+
+def sampled(function: Callable[..., Any], low: np.ndarray, high: np.ndarray) -> Terrain:
+    """`function` around the box from `low` to `high`, on a grid that is fine enough."""
+    try:
+        return _refined(function, low - _MARGIN, high + _MARGIN)
+    except ValueError:  # an interpolator may refuse to go beyond its survey
+        return _refined(function, low, high)
+
+
+def _refined(function: Callable[..., Any], low: np.ndarray, high: np.ndarray) -> Terrain:
+    spacing = max(16.0, float(np.sqrt(np.prod(high - low) / _MOST_SAMPLES)))
+    while True:
+        counts = np.ceil((high - low) / spacing).astype(int) + 1
+        x, y = (np.linspace(low[k], high[k], max(counts[k], 2)) for k in range(2))
+        z = evaluate(function, *np.meshgrid(x, y))
+        middles = evaluate(function, *np.meshgrid(x[:-1] + np.diff(x) / 2, y[:-1] + np.diff(y) / 2))
+        missed = np.abs(middles - (z[:-1, :-1] + z[1:, 1:]) / 2) > _SAG
+        if not missed.any() or 2 * z.size > _MOST_SAMPLES:
+            return Terrain.from_grid(x, y, z)
+        spacing /= np.sqrt(2)

@@ -1,10 +1,10 @@
 """Calculations that run the solver many times to answer one question."""
 
-from .ageing import ageing_mismatch
+from ..losses.ageing import ageing_mismatch
 from .albedo import effective_albedo
 from .bifacial import BifacialFactors, bifacial_factors
 from .flash import FlashStudy
-from .sunveon_refit import refit_sunveon
+from .sunveon.refit import refit_sunveon
 
 __all__ = [
     "BifacialFactors",

@@ -8,7 +8,7 @@ import pandas as pd
 from pvlib import spectrum
 
 from .. import _checks
-from ..models._arrays import numbers
+from .._arrays import numbers
 
 _UNCOVERED = 0.05  # share of the cell's current that may lie outside a measured range
 _NOISE = 0.02  # how far a measured reflectance may stray outside 0 to 1

@@ -14,11 +14,12 @@ from ..circuit.array import Circuit
 from ..circuit.parameters import PHOTO, devices
 from ..light import Light, Rows
 from ..light.inputs import Conditions
+from ..light.rows import cell_grid, opaque, structure_of, with_only
 from ..light.views import Iam
 from ..models import sunsolve
 from ..plant import response
 from ..plant.climate import climate_at
-from ..plant.plant import _FREE_STANDING
+from ..plant.plant import FREE_STANDING
 
 _GREY_ALBEDOS = (0.3, 0.2)
 _NIGHT_ZENITH = 98.0  # [degrees] further down than the sun moves in half an hour
@@ -149,10 +150,10 @@ def bifacial_factors(
         model,
         0.0,
         lambda wind: response.heating(
-            _FREE_STANDING if cooling is None else cooling, module_parameters, wind
+            FREE_STANDING if cooling is None else cooling, module_parameters, wind
         ),
     )
-    sunsolve._require_equal_steps("weather", weather.index)
+    sunsolve.require_equal_steps("weather", weather.index)
     given, f_b = climate.given, rows.module.bifaciality
     sun = pd.DataFrame({"zenith": given.zenith, "azimuth": given.azimuth}, given.times)
     glass = response.default_iam(module_parameters) if iam is None else iam
@@ -168,10 +169,10 @@ def bifacial_factors(
     incident = _cells(built.front).mean(axis=1) + _cells(built.back).mean(axis=1)
     # Run 2 omits the rear's current, not its heat.
     temp_cell = climate.temp_air + climate.heating * incident
-    bare = rows._with_only()
-    opaque = bare._opaque()
+    bare = with_only(rows)
+    closed = opaque(bare)
     as_built = amps * rear.mean(axis=1)
-    clear = rear_current(bare) if rows._elements else as_built
+    clear = rear_current(bare) if structure_of(rows) else as_built
     columns = [
         {
             "current_front": amps * front.mean(axis=1),
@@ -180,16 +181,16 @@ def bifacial_factors(
         },
         _powers(rows, module_parameters, front, temp_cell),
         {"current_rear": clear},
-        {"current_rear": clear if opaque == bare else rear_current(opaque)},
-        *({"current_rear": rear_current(opaque, grey)} for grey in _GREY_ALBEDOS),
+        {"current_rear": clear if closed == bare else rear_current(closed)},
+        *({"current_rear": rear_current(closed, grey)} for grey in _GREY_ALBEDOS),
     ]
     runs = tuple(pd.DataFrame(run, given.times) for run in columns)
     if not (runs[0]["power_no_mismatch"] > 0).any():
         raise ValueError("weather has no complete step with light on the modules")
 
     alone = {
-        name: as_built if len(rows._elements) == 1 else rear_current(rows._with_only(name))
-        for name in rows._elements
+        name: as_built if len(structure_of(rows)) == 1 else rear_current(with_only(rows, name))
+        for name in structure_of(rows)
     }
     return _result(runs, alone, f_b, given)
 
@@ -206,10 +207,10 @@ def _powers(
     lit = total > 0
     wired, ideal = 0 * total, 0 * total
     if lit.any():
-        grid = rows._cell_grid(light[lit])
+        grid = cell_grid(rows, light[lit])
         modules = grid.reshape(-1, 1, 1, *grid.shape[2:])
         heat = np.repeat(temp_cell[lit], rows.modules_high)
-        found = Circuit(rows.module, parameters, modules, heat)._solve(cells_alone=True)
+        found = Circuit(rows.module, parameters, modules, heat).solve(cells_alone=True)
         wired[lit] = found.points[:, 2:].prod(axis=1).reshape(grid.shape[:2]).mean(axis=1)
         ideal[lit] = found.cells_alone.reshape(grid.shape[:2]).mean(axis=1)
     return {"power": wired, "power_no_mismatch": ideal}
@@ -226,7 +227,7 @@ def _result(
     ghi = dhi + np.maximum(given.dni, 0) * np.maximum(cosd(given.zenith), 0)
     sky = pd.DataFrame({"dhi": dhi, "ghi": ghi, "albedo": given.albedo}, given.times)
     sky = sky.where(known, axis=0)
-    by_day = sky.groupby(sunsolve._days(given.times))
+    by_day = sky.groupby(sunsolve.local_dates(given.times))
     for table, light in ((steps, sky), (daily, by_day.mean())):
         table["diffuse_fraction"] = light["dhi"] / light["ghi"]
         # Where no ground light makes current, any albedo fits: keep the user's.

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks
+from .._arrays import numbers
+from .._warnings import warn
+from ..losses.ageing import ageing_mismatch
+from ..losses.module_curves import array_power, diode_parameters, typical_ends
 from ..models import bucciarelli
-from ..models._arrays import numbers
-from .ageing import ageing_mismatch
-from .module_curves import array_power, diode_parameters, typical_ends
 from .placement import random_arrays
 from .stringing import arrange
 
@@ -229,7 +230,7 @@ class FlashStudy:
 
     def _warn(self, stock: np.ndarray | slice = slice(None)) -> None:
         for problem in bucciarelli.validity(*(x[stock] for x in self._columns)).problems:
-            warnings.warn(f"{problem}; the exact loss has no such limit", stacklevel=3)
+            warn(f"{problem}; the exact loss has no such limit")
 
     def _kept(self, sort_by: str | None, tolerance: float | None) -> np.ndarray:
         if sort_by is None:

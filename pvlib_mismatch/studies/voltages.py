@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks
+from .._arrays import numbers
 from ..circuit.datasheet import datasheet_parameters
 from ..circuit.parameters import diode_model
 from ..models import rossa
-from ..models._arrays import numbers
 from ..module import Module
 from . import voltage_statistics as statistics
 from .voltage_screen import channels, flag, local_days, screen

@@ -1,0 +1,45 @@
+"""What a plant's approximations and the regression change, against the run without any."""
+
+from dataclasses import replace
+from functools import partial
+
+import pandas as pd
+
+from benchmarks import headline
+
+OFF = {"merge": 0, "cluster_angle": 0, "least_beam": 0}
+
+
+def main() -> None:
+    location, weather = headline.year("1h")
+    modules = {
+        "half-cut": headline.MODULE,
+        "half-cut, bifacial": replace(headline.MODULE, bifaciality=0.7),
+        "full-cell": replace(headline.MODULE, half_cut=False),
+    }
+    for name, module in modules.items():
+        plant = headline.plant(12, 10, module)
+        run = partial(plant.run, location, weather)
+        plain, merged = run(**OFF), run(cluster_angle=0, least_beam=0)
+        regression = run("regression", least_beam=0)
+        pairs = {
+            "merge": (merged, plain),
+            "cluster_angle": (run(least_beam=0), merged),
+            "least_beam": (run(), run(least_beam=0)),
+            "all three": (run(), plain),
+            "regression": (run("regression"), plain),
+            "shading table": (run("regression", shading_table=plant.shading_table()), regression),
+        }
+        errors = {
+            label: {
+                "plant": found.dc.sum() / base.dc.sum() - 1,
+                "worst string": max(found.string_energy / base.string_energy - 1, key=abs),
+            }
+            for label, (found, base) in pairs.items()
+        }
+        print(f"\n{name}: {plant}\nChange in yearly energy, %")
+        print((100 * pd.DataFrame(errors).T).round(3), flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,84 @@
+"""Array arguments: checked going in, labelled coming out."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_ROUNDING = 1e-6
+
+
+def numbers(name: str, values: Any, least: float = -np.inf, most: float = np.inf) -> np.ndarray:
+    """`values` as floats within the bounds, give or take rounding. NaN passes."""
+    try:
+        if values is None:
+            raise TypeError("it is None")
+        if isinstance(values, pd.Series | pd.DataFrame):
+            values = values.to_numpy(float, na_value=np.nan)
+        found = np.asarray(values, float)
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"{name} must be a number or an array of numbers: {error}") from None
+    if not found.size or (least, most) == (-np.inf, np.inf):
+        return found
+    low, high = np.fmin.reduce(found, None), np.fmax.reduce(found, None)
+    if low < least - _ROUNDING:
+        raise ValueError(f"{name} must be at least {least:g}, not {low:g}")
+    if high > most + _ROUNDING:
+        hint = " (a fraction, not a percentage)" if most == 1 else ""
+        raise ValueError(f"{name} must be at most {most:g}{hint}, not {high:g}")
+    return np.clip(found, least, most) if low < least or high > most else found
+
+
+def shares(name: str, values: Any) -> np.ndarray:
+    """`values` as floats from 0 to 1."""
+    return numbers(name, values, 0, 1)
+
+
+def common_shape(**arrays: np.ndarray) -> tuple[int, ...]:
+    """The shape that the named arrays broadcast to."""
+    try:
+        return np.broadcast_shapes(*(a.shape for a in arrays.values()))
+    except ValueError:
+        shapes = ", ".join(f"{name} {a.shape}" for name, a in arrays.items())
+        raise ValueError(f"these shapes do not fit together: {shapes}") from None
+
+
+def like(values: np.ndarray, *given: Any) -> Any:
+    """`values` with the labels of the pandas arguments among `given`, if there are any."""
+    labelled = [
+        g for g in given if isinstance(g, pd.Series | pd.DataFrame) and g.shape == values.shape
+    ]
+    if not labelled:
+        return values[()]
+    first = labelled[0]
+    for other in labelled[1:]:
+        if not all(a.equals(b) for a, b in zip(first.axes, other.axes, strict=True)):
+            raise ValueError("the pandas arguments have different indexes: align them first")
+    return (pd.Series if values.ndim == 1 else pd.DataFrame)(values, *first.axes)
+
+
+def same_times(one: pd.Index, other: pd.Index) -> bool:
+    if getattr(one, "tz", None) and getattr(other, "tz", None):
+        other = other.tz_convert(one.tz)
+    return bool(one.equals(other) or (len(one) == len(other) and (one == other).all()))
+
+
+def by_step(name: str, given: Any, times: pd.Index, low: float, high: float) -> np.ndarray:
+    """A number or a series as one checked float for each time step."""
+    if isinstance(given, pd.Series) and not same_times(times, given.index):
+        raise ValueError(f"{name} must have the same index as the weather")
+    try:
+        if isinstance(given, pd.Series):
+            given = given.to_numpy(float, na_value=np.nan)
+        values = np.array(np.broadcast_to(np.asarray(given, float), len(times)))
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"{name} must be a number, or one for each of the {len(times)} time steps"
+        ) from None
+    if (wrong := (values < low) | (values > high)).any():
+        step = wrong.argmax()
+        raise ValueError(
+            f"{name} must be from {low:g} to {high:g}, or NaN where it is missing, "
+            f"but is {values[step]:g} at {times[step]}"
+        )
+    return values

@@ -1,0 +1,155 @@
+"""The voltage of cells in series at a given current."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.special import wrightomega
+
+from ..._jit import inline, inner
+from ..network import Network
+
+Point = tuple[float, float, float]  # a value with its first and second derivative
+
+# The single-diode equation reduces to h + exp(h) = z. Its root is tabulated as cubics, indexed by
+# the leading bits of the float z + _SHIFT, which spaces them logarithmically at no cost.
+_SHIFT, _LOW, _HIGH = 40.0, 8.0, 2.0**17
+_DROPPED_BITS = 44
+_FIRST = int(np.float64(_LOW).view(np.int64)) >> _DROPPED_BITS
+
+
+def _cubics() -> np.ndarray:
+    last = int(np.float64(_HIGH).view(np.int64)) >> _DROPPED_BITS
+    x = (np.arange(_FIRST, last + 1, dtype=np.int64) << _DROPPED_BITS).view(np.float64)
+    omega = wrightomega(x - _SHIFT)
+    h, slope, width = np.log(omega), 1 / (1 + omega), np.diff(x)
+    chord, left, right = np.diff(h) / width, slope[:-1], slope[1:]
+    square, cube = (3 * chord - 2 * left - right) / width, (left + right - 2 * chord) / width**2
+    return np.column_stack([h[:-1], left, square, cube])
+
+
+_CUBICS = _cubics()
+
+
+@inline
+def _log_omega(z: float) -> Point:
+    """The logarithm of Wright's omega function, to 1e-7."""
+    x = z + _SHIFT
+    if x < _LOW:
+        return z, 1.0, 0.0
+    if not x < _HIGH:
+        h = math.log(z) * (1 - 1 / z)
+        slope = 1 / (1 + z - h)
+        return h, slope, -slope * slope
+    index = np.float64(x).view(np.int64) >> _DROPPED_BITS
+    d = x - np.int64(index << _DROPPED_BITS).view(np.float64)
+    k = np.uint64(index - _FIRST)
+    linear, square, cube = _CUBICS[k, 1], _CUBICS[k, 2], _CUBICS[k, 3]
+    slope = linear + d * (2 * square + 3 * d * cube)
+    return _CUBICS[k, 0] + d * (linear + d * (square + d * cube)), slope, slope**2 * (slope - 1)
+
+
+@inline
+def guarded(newton: float, low: float, high: float, iteration: int) -> float:
+    """Newton's next point, or the bracket's middle where Newton leaves it or is slow."""
+    middle = 0.5 * (low + high)
+    slow = iteration > 8 and iteration % 2 == 1
+    if math.isfinite(middle) and (slow or not low <= newton <= high):
+        return middle
+    return newton
+
+
+@inner
+def _breaking_down(state: Any, cell: Any, z: float, h: float) -> Point:
+    """`_log_omega` with Bishop's avalanche term, starting from the root `h` without it."""
+    limit = state.breakdown_voltage * cell.count / cell.thermal
+    factor, power = state.breakdown_factor, state.breakdown_exp
+    u = h - cell.offset
+    low, high = max(min(u, 0.0), limit), max(u, 0.0)
+    u = max(u, 0.9 * limit)
+    slope = bend = 1.0
+    for iteration in range(120):
+        diode, gap = math.exp(u + cell.offset), 1 - u / limit
+        avalanche, rate = factor * gap**-power, power / (limit * gap)
+        excess = u + cell.offset + diode + u * avalanche - z
+        slope = 1 + diode + avalanche * (1 + u * rate)
+        bend = diode + avalanche * rate * (2 + u * rate * (power + 1) / power)
+        if excess > 0:
+            high = u
+        else:
+            low = u
+        last, u = u, guarded(u - excess / slope, low, high, iteration)
+        if abs(u - last) < 1e-11:
+            break
+    return u + cell.offset, 1 / slope, -bend / slope**3
+
+
+@inline
+def junction_voltage(net: Network, first: int, stop: int, current: float) -> Point:
+    """Voltage of cells ``first:stop`` in series, before their series resistance."""
+    state = net.state[0]
+    voltage = slope = bend = 0.0
+    for k in range(first, stop):
+        cell = net.cells[np.uint64(k)]
+        z = cell.gain * (cell.source - current) + cell.offset
+        h, dh, ddh = _log_omega(z)
+        if state.breakdown_factor > 0:
+            h, dh, ddh = _breaking_down(state, cell, z, h)
+        scale = cell.thermal * cell.gain
+        voltage += cell.thermal * (h - cell.offset)
+        slope -= scale * dh
+        bend += scale * cell.gain * ddh
+    return voltage, slope, bend
+
+
+@inline
+def branch_voltage(net: Network, branch: Any, current: float) -> Point:
+    """Voltage of a branch, with its derivatives by current."""
+    voltage, slope, bend = junction_voltage(net, branch.first, branch.stop, current)
+    return voltage - current * branch.resistance, slope - branch.resistance, bend
+
+
+@inline
+def knee_current(net: Network, branch: Any) -> float:
+    """The current at which a branch reaches its bypass diode's voltage."""
+    clamp, weakest = net.state[0].clamp, net.cells[branch.first]
+    low, high = 0.0, math.inf
+    # Just into reverse bias the curve is nearly straight, so Newton needs few steps from there.
+    current = weakest.source + 10 / weakest.gain
+    for iteration in range(200):
+        voltage, slope, _ = branch_voltage(net, branch, current)
+        if voltage > -clamp:
+            low = current
+        else:
+            high = current
+        newton = current - (voltage + clamp) / slope
+        if abs(voltage + clamp) < 1e-5 or newton == current:
+            return newton
+        current = guarded(newton, low, high, iteration)
+    return current
+
+
+@inner
+def cells_alone_power(net: Network, branch: Any) -> float:
+    """The power of a branch if every cell worked at its own maximum."""
+    in_series = total = 0.0
+    for k in range(branch.first, branch.stop):
+        in_series += net.cells[k].count
+    for k in range(branch.first, branch.stop):
+        cell = net.cells[k]
+        resistance = branch.resistance * cell.count / in_series
+        low, high, current, power = 0.0, cell.source, 0.93 * cell.source, 0.0
+        for iteration in range(100 if cell.irradiance > 0 else 0):
+            voltage, slope, bend = junction_voltage(net, k, k + 1, current)
+            power = current * (voltage - current * resistance)
+            rise = voltage + current * (slope - 2 * resistance)
+            if rise > 0:
+                low = current
+            else:
+                high = current
+            step = -rise / (2 * (slope - resistance) + current * bend)
+            if abs(step) < 1e-8 * cell.source:
+                break
+            current = guarded(current + step, low, high, iteration)
+        total += max(power, 0.0)
+    return total

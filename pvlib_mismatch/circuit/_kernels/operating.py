@@ -1,0 +1,174 @@
+"""Exact operating points of submodules, strings and parallel strings, once they are outlined."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..._jit import inline, inner
+from ..network import Network
+from .cells import Point, branch_voltage, guarded
+from .outline import current_on, voltage_on
+
+# Within this share of the last solution, its tangent is a better start than the outline.
+_NEAR = 0.01
+
+
+@inline
+def _residual(state: Any) -> float:
+    """Relative voltage error at which to stop; a last tangent step then squares it."""
+    return 0.1 * math.sqrt(state.tolerance)
+
+
+@inline
+def submodule_voltage(net: Network, submodule: Any, current: float) -> Point:
+    """Voltage across a bypass diode, with its derivatives by current."""
+    state = net.state[0]
+    if current >= submodule.knee:
+        return -state.clamp, 0.0, 0.0
+    weak, strong = net.branches[submodule.weak], net.branches[submodule.strong]
+    if submodule.weak == submodule.strong:
+        return branch_voltage(net, weak, current)
+
+    # Two halves share the current so that their voltages agree.
+    moved = current - submodule.last_current
+    if abs(moved) < _NEAR * abs(current):
+        split = submodule.last_split + submodule.last_rate * moved
+    else:
+        split = current_on(net, weak, voltage_on(net, submodule, current))
+    low, high = current - strong.knee, weak.knee
+    split = min(max(split, low), high)
+    allowed = _residual(state) * net.voltage[strong.start]
+    for iteration in range(200):
+        v1, slope1, bend1 = branch_voltage(net, weak, split)
+        v2, slope2, bend2 = branch_voltage(net, strong, current - split)
+        rate = slope2 / (slope1 + slope2)
+        newton = split - (v1 - v2) / (slope1 + slope2)
+        if abs(v1 - v2) <= allowed or newton == split:
+            break
+        if v1 > v2:
+            low = split
+        else:
+            high = split
+        split = guarded(newton, low, high, iteration)
+    submodule.last_current, submodule.last_split, submodule.last_rate = current, newton, rate
+    return v2 + rate * (v1 - v2), slope1 * rate, bend1 * rate**3 + bend2 * (1 - rate) ** 3
+
+
+@inline
+def string_voltage(net: Network, string: Any, current: float) -> Point:
+    """Voltage of a string, with its derivatives by current."""
+    voltage = slope = bend = 0.0
+    for k in range(string.first, string.stop):
+        submodule = net.submodules[k]
+        v, dv, ddv = submodule_voltage(net, submodule, current)
+        voltage += submodule.count * v
+        slope += submodule.count * dv
+        bend += submodule.count * ddv
+    return voltage, slope, bend
+
+
+@inner
+def string_current(net: Network, string: Any, voltage: float) -> Point:
+    """Current of a string, with its derivatives by voltage."""
+    state = net.state[0]
+    moved = voltage - string.last_voltage
+    if moved == 0:
+        return string.last_current, string.last_slope, string.last_bend
+    if abs(moved) < _NEAR * voltage:
+        current = string.last_current + string.last_slope * moved
+    else:
+        current = current_on(net, string, voltage)
+    low, high = -math.inf, string.knee * (1 - 1e-14)
+    current = min(current, high)
+    allowed = _residual(state) * state.top_voltage
+    for iteration in range(200):
+        found, slope, bend = string_voltage(net, string, current)
+        newton = current - (found - voltage) / slope
+        if abs(found - voltage) <= allowed or newton == current:
+            break
+        if found > voltage:
+            low = current
+        else:
+            high = current
+        if high - low <= 1e-14 * abs(current):
+            newton = current
+            break
+        current = guarded(newton, low, high, iteration)
+    string.last_voltage, string.last_current, string.last_bend = voltage, newton, -bend / slope**3
+    string.last_slope = min(1 / slope + string.last_bend * (voltage - found), 0.5 / slope)
+    return newton, string.last_slope, string.last_bend
+
+
+@inline
+def slide(net: Network, first: int, stop: int, step: float) -> None:
+    """Move the last solutions of strings ``first:stop`` by a small `step` in voltage."""
+    for s in range(first, stop):
+        string = net.strings[s]
+        string.last_voltage += step
+        string.last_current += step * (string.last_slope + 0.5 * step * string.last_bend)
+
+
+@inner
+def parallel_current(net: Network, first: int, stop: int, voltage: float) -> Point:
+    """Current of strings ``first:stop`` in parallel, with its derivatives by voltage."""
+    current = slope = bend = 0.0
+    for s in range(first, stop):
+        string = net.strings[s]
+        i, di, ddi = string_current(net, string, voltage)
+        current += string.count * i
+        slope += string.count * di
+        bend += string.count * ddi
+    return current, slope, bend
+
+
+@inner
+def open_circuit_voltage(net: Network) -> float:
+    """The voltage at which the strings' currents add up to nothing."""
+    state = net.state[0]
+    low, high = math.inf, 0.0
+    for s in range(state.strings):
+        alone = string_voltage(net, net.strings[s], 0.0)[0]
+        low, high = min(low, alone), max(high, alone)
+    voltage = min(max(voltage_on(net, state, 0.0), low), high)
+    for iteration in range(200):
+        if high - low <= 1e-9 * high:
+            break
+        current, slope, _ = parallel_current(net, 0, state.strings, voltage)
+        if current > 0:
+            low = voltage
+        else:
+            high = voltage
+        last, voltage = voltage, guarded(voltage - current / slope, low, high, iteration)
+        if abs(voltage - last) < 1e-8 * high:
+            break
+    return voltage
+
+
+@inner
+def curtailed_voltage(
+    net: Network, peak: float, bound: float, limit: np.ndarray, share: float
+) -> float:
+    """The voltage between `peak` and `bound` at which the power has fallen to a limit, or NaN.
+
+    The limit is `share` of ``limit[1]``, which is given at the evenly spaced voltages ``limit[0]``.
+    """
+    state, width = net.state[0], limit[0, 1] - limit[0, 0]
+    low, high, voltage = min(peak, bound), max(peak, bound), bound
+    for iteration in range(100):
+        current, slope, _ = parallel_current(net, 0, state.strings, voltage)
+        k = min(max(int((voltage - limit[0, 0]) / width), 0), limit.shape[1] - 2)
+        rate = (limit[1, k + 1] - limit[1, k]) / width
+        allowed = share * (limit[1, k] + rate * (voltage - limit[0, k]))
+        excess = voltage * current - allowed
+        if excess > 0 and iteration == 0:
+            return math.nan
+        if abs(excess) < 1e-6 * allowed or high - low < 1e-7 * high:
+            break
+        if (excess > 0) == (bound > peak):
+            low = voltage
+        else:
+            high = voltage
+        newton = voltage - excess / (current + voltage * slope - share * rate)
+        voltage = guarded(newton, low, high, iteration)
+    return voltage

@@ -1,0 +1,83 @@
+"""The compiled loop over time steps."""
+
+import math
+
+import numpy as np
+
+from ..._jit import inner, kernel
+from ..network import DARK, Network
+from .assembly import assemble, find_submodule
+from .cells import cells_alone_power
+from .operating import open_circuit_voltage, parallel_current, string_current, submodule_voltage
+from .outline import trace
+from .peak import maximum_power_point
+
+
+@inner
+def _cells_alone(net: Network) -> float:
+    total = 0.0
+    for s in range(net.state[0].strings):
+        string = net.strings[s]
+        for k in range(string.first, string.stop):
+            submodule = net.submodules[k]
+            power = cells_alone_power(net, net.branches[submodule.weak])
+            if submodule.strong != submodule.weak:
+                power += cells_alone_power(net, net.branches[submodule.strong])
+            total += string.count * submodule.count * power
+    return total
+
+
+@inner
+def _module_voltages(
+    net: Network, voltage: float, keys: np.ndarray, places: np.ndarray, out: np.ndarray
+) -> None:
+    for s in range(keys.shape[0]):
+        string = net.strings[places[s]]
+        current = string_current(net, string, voltage)[0]
+        for m in range(keys.shape[1]):
+            for pair in keys[s, m]:
+                k = find_submodule(net, string, pair[0] + pair[1])
+                out[s, m] += submodule_voltage(net, net.submodules[k], current)[0] if k >= 0 else 0
+
+
+@kernel
+def solve_steps(
+    net: Network,
+    start: int,
+    light: np.ndarray,
+    devices: np.ndarray,
+    module_counts: np.ndarray,
+    string_counts: np.ndarray,
+    edges: np.ndarray,
+    points: np.ndarray,
+    curves: np.ndarray,
+    voltages: np.ndarray,
+    cells_alone: np.ndarray,
+) -> int:
+    """Solve the steps from `start` on; return the step at which `net` ran out of room, or the end.
+
+    The outputs come zeroed. `points` takes i_sc, v_oc, i_mp and v_mp. The others are filled
+    where they are not empty: currents from 0 V to v_oc, each module's voltage at the maximum,
+    and the sum of the cells' own maxima.
+    """
+    state = net.state[0]
+    keys = np.empty((light.shape[1], light.shape[2], len(edges) - 1, 2), np.uint64)
+    places = np.empty(light.shape[1], np.int64)
+    for t in range(start, len(light)):
+        assemble(net, light[t], devices[t], module_counts, string_counts, edges, keys, places)
+        if state.top_current < DARK:
+            continue
+        if not trace(net):
+            return t
+        v_mp, i_mp = maximum_power_point(net, state, 0, state.strings, 0.0, math.inf)
+        v_oc = max(open_circuit_voltage(net), 0.0)
+        points[t, 0] = max(parallel_current(net, 0, state.strings, 0.0)[0], 0.0)
+        points[t, 1], points[t, 2], points[t, 3] = v_oc, i_mp, v_mp
+        last = curves.shape[1] - 1
+        for k in range(last):
+            curves[t, k] = parallel_current(net, 0, state.strings, v_oc * k / last)[0]
+        if voltages.size:
+            _module_voltages(net, v_mp, keys, places, voltages[t])
+        if cells_alone.size:
+            cells_alone[t, 0] = _cells_alone(net)
+    return len(light)

@@ -1,0 +1,1 @@
+"""The simulations and pages of ``pvlib-mismatch demo``."""

@@ -1,0 +1,249 @@
+"""A layout in PVCollada 1 or 2."""
+
+import os
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+from xml.etree.ElementTree import Element
+
+import numpy as np
+from pvlib.location import Location
+from pvlib.tools import cosd
+
+from ...module import Module
+from ...module.module import module_size
+from ...shade import Terrain
+from ..text import read_text
+from .collada import Document, Instance, fault, number, rotation_about, whole, word
+from .draft import MOST_TABLES, Draft
+from .pvcollada_racks import RackReader, description, rectangle
+
+_UP = {
+    "z_up": np.eye(3),
+    "y_up": np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]]),
+    "x_up": np.array([[0.0, -1, 0], [0, 0, -1], [1, 0, 0]]),
+}
+_GROUND = ("topography", "terrain")
+
+
+def read_pvcollada(
+    path: str | os.PathLike[str], module: Module, *, encoding: str | None, **options: Any
+) -> Draft:
+    """Read racks, ground, obstacles, site and circuit."""
+    text = read_text(path, max_bytes=200_000_000, encoding=encoding)
+    try:
+        return _read(Document(text), str(path), module, **options)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _read(
+    document: Document, path: str, module: Module, prefer: str, fit: str, rotation: float
+) -> Draft:
+    import shapely
+
+    draft = Draft()
+    instances = document.instances()
+    described = {g: description(g) for g in {each.geometry for each in instances}}
+    racks = [each for each in instances if described[each.geometry] is not None]
+    if not racks:
+        raise ValueError("no geometry is marked as a rack, frame or tracker: is it plain COLLADA?")
+    if len(racks) > MOST_TABLES:
+        raise ValueError(f"{len(racks):,} racks; the limit is {MOST_TABLES:,}")
+    frame = np.eye(4)
+    up = _UP[document.up or _up_axis(document, racks[0], draft)]
+    frame[:3, :3] = rotation_about([0, 0, 1], -rotation).round(15) @ up * document.metre
+    if rotation:
+        draft.notes.append(f"The drawing is turned {rotation:g}° clockwise about its origin.")
+    reader = RackReader(document, module, prefer, fit, draft, frame[:3, :3])
+    materials = {e.get("id"): e.get("name", "") for e in document.root.iter("material")}
+    boundary = word(document.root, "asset//project/boundary").rpartition("/")[2]
+    references: dict[Element, dict[str, str]] = {}
+    ids: dict[str, list[int]] = {}
+    ground: list[np.ndarray] = []
+    solids: list[np.ndarray] = []
+    for instance in instances:
+        instance = instance._replace(matrix=frame @ instance.matrix)
+        geometry = instance.geometry
+        if (given := described[geometry]) is not None:
+            name = _name(instance, references)
+            ids.setdefault(name, []).append(len(draft.racks))
+            name += f" ({len(ids[name])})" * (len(ids[name]) > 1)
+            draft.racks.append(reader.read(instance, given, name, f"{path}, rack {name!r}"))
+        elif any(geometry.find(f"extra/technique/{tag}") is not None for tag in ("post", "gap")):
+            draft.notes.append("Posts, motors and joints cast no shade.")
+        elif not boundary or instance.path[-1].get("sid", "").lower() != boundary:
+            triangles = instance.place(document.triangles(geometry))
+            if not len(triangles):
+                draft.notes.append("Geometry without faces is left out.")
+                continue
+            (ground if _is_ground(instance, materials) else solids).append(triangles)
+    if ground:
+        draft.terrain = Terrain(np.concatenate(ground))
+    if solids:
+        faces = np.concatenate(solids)
+        sides = faces - np.roll(faces, 1, axis=1)
+        area = np.linalg.norm(np.cross(sides[:, 0], sides[:, 1]), axis=1)
+        draft.obstacles = list(shapely.polygons(faces[area > 1e-6 * np.abs(sides).sum((1, 2))]))
+    draft.location = _location(document.root, draft)
+    _judge_angles(reader, draft)
+    _one_module(draft)
+    if fit == "refill" and document.root.find("asset//circuit") is not None:
+        draft.warnings.append("the file's wiring is left out, as the racks were refilled.")
+    else:
+        draft.wiring = _wiring(document.root, ids, draft)
+    draft.warnings = list(dict.fromkeys(draft.warnings))[:20]
+    return draft
+
+
+def _up_axis(document: Document, rack: Instance, draft: Draft) -> str:
+    """COLLADA's default is y, but PVCollada 1 exporters turn the scene to z without saying so."""
+    up = "z_up"
+    if rack.geometry.find("extra/technique/rack") is None and abs(rack.matrix[2, 1]) < 0.99:
+        normal = rectangle(rack.geometry, rack.place(document.triangles(rack.geometry))).normal
+        up = "y_up" if abs(normal[1]) > abs(normal[2]) else "z_up"
+    draft.notes.append(f"The file names no up axis; {up[0]} is taken as up.")
+    return up
+
+
+def _name(instance: Instance, references: dict[Element, dict[str, str]]) -> str:
+    """The id by which the circuit knows this rack, or else the nearest one."""
+    own = instance.path[-1].find("extra/technique/instance_rack")
+    if own is None:
+        return instance.geometry.get("id", "rack")
+    name = own.get("id", "rack")
+    for link in reversed(instance.path):
+        if link not in references:
+            listed = link.iterfind("extra/technique//instance_rack_ref")
+            references[link] = {_url(e): e.get("id", "") for e in listed}
+        name = references[link].get(name, name)
+    return name
+
+
+def _url(element: Element) -> str:
+    return element.get("url", "").strip().removeprefix("#")
+
+
+def _is_ground(instance: Instance, materials: dict[Any, str]) -> bool:
+    geometry = instance.geometry
+    if geometry.find("extra/technique/terrain") is not None:
+        return True
+    if instance.path[-1].find("extra/technique/instance_terrain") is not None:
+        return True
+    # Version 1 marks the ground only by its material.
+    used = [e.get("material") for e in geometry.iterfind("mesh/*[@material]")]
+    return any(materials.get(name, "").lower().startswith(_GROUND) for name in used)
+
+
+def _location(root: Element, draft: Draft) -> Location | None:
+    place = root.find("asset/coverage/geographic_location")
+    latitude, longitude = number(place, "latitude"), number(place, "longitude")
+    if place is None or latitude is None or longitude is None:
+        return None
+    if abs(latitude) > 90 or abs(longitude) > 180:
+        raise fault(place, f"latitude {latitude:g}, longitude {longitude:g} is not on Earth")
+    if projection := word(root, "asset//project/local_projection"):
+        draft.warnings.append(
+            f"the projection {projection[:30].upper()} is not applied: lengths are taken as true "
+            "and y as true north. Give the grid's convergence as rotation."
+        )
+    relative = place.find("altitude[@mode='relativeToGround']") is not None
+    altitude = None if relative else number(place, "altitude")
+    zone = root.findtext("asset//project/timezone", "").strip()
+    hours = number(root, "asset//project/timezone_offset")
+    zone = zone or (f"Etc/GMT{-int(hours):+d}" if hours and hours % 1 == 0 else "UTC")
+    try:
+        return Location(latitude, longitude, zone, altitude)
+    except (KeyError, ValueError, OSError):
+        draft.notes.append(f"The time zone {zone[:40]!r} is unknown, so the location has UTC.")
+        return Location(latitude, longitude, "UTC", altitude)
+
+
+def _one_module(draft: Draft) -> None:
+    """A plant has one module: the smallest drawn, with gaps that keep each table's outline."""
+    sizes = np.array([module_size(rack.shape["module"]) for rack in draft.racks])
+    least = sizes.min(0)
+    if (sizes == least).all():
+        return
+    module = replace(draft.racks[0].shape["module"], length=float(least[0]), width=float(least[1]))
+    for rack, spare in zip(draft.racks, sizes - least, strict=True):
+        shape = rack.shape
+        along, across = spare[::-1] if shape["orientation"] == "portrait" else spare
+        for gap, count, lost in (
+            ("side_gap", shape["modules_wide"], along),
+            ("module_gap", shape["modules_high"], across),
+        ):
+            shape[gap] += float(lost) * count / (count - 1) if count > 1 else 0.0
+        shape["module"] = module
+    (draft.warnings if (sizes - least).max() > 0.02 else draft.notes).append(
+        f"The racks' modules differ in size; all are drawn at {least[0]:.3f} x {least[1]:.3f} m."
+    )
+
+
+def _judge_angles(reader: RackReader, draft: Draft) -> None:
+    if found := reader.disagreements:
+        draft.warnings.append(
+            f"mesh and declared angles disagree on {len(found)} of {len(draft.racks)} racks: "
+            f"{found[0]}. "
+            + (
+                "The mesh was used; prefer='declared' turns each table about its centre instead."
+                if reader.prefer == "mesh"
+                else "The declared angles were used."
+            )
+        )
+    north = all(r.settings is None and r.tilt > 5 and cosd(r.azimuth) > 0.5 for r in draft.racks)
+    if north and (draft.location is None or draft.location.latitude > 0) and not found:
+        draft.warnings.append(
+            "all tables face north, with y taken as north. "
+            "If the drawing's y points south, give rotation=180."
+        )
+
+
+def _wiring(root: Element, ids: dict[str, list[int]], draft: Draft) -> dict[str, Any]:
+    strings: list[list[tuple[int, int, int]]] = []
+    mppts: list[list[int]] = []
+    inverters = []
+    models = set()
+    for inverter in root.iterfind("asset//circuit//instance_inverter"):
+        before = len(mppts)
+        for mppt in inverter.iter("mppt"):
+            first = len(strings)
+            for string in mppt.iter("string"):
+                if places := [_place(e, ids, draft) for e in string.iter("module_layout")]:
+                    strings.append(places)
+            if len(strings) > first:
+                mppts.append(list(range(first, len(strings))))
+        if len(mppts) > before:
+            inverters.append(list(range(before, len(mppts))))
+            models.add(_url(inverter))
+    if not strings:
+        return {}
+    uses = Counter(place for string in strings for place in string)
+    (k, tier, column), most = uses.most_common(1)[0]
+    if most > 1:
+        name = draft.racks[k].shape["name"]
+        raise ValueError(f"row {tier + 1}, column {column + 1} of rack {name!r} is wired twice")
+    total = sum(r.shape["modules_wide"] * r.shape["modules_high"] for r in draft.racks)
+    if len(uses) < total:
+        draft.warnings.append(
+            f"the circuit wires {len(uses):,} of {total:,} modules; the rest only cast shade."
+        )
+    if len(models) > 1:
+        draft.warnings.append(
+            f"the circuit has {len(models)} inverter models, and a plant has one."
+        )
+    if root.find("asset//circuit//instance_optimizer") is not None:
+        draft.warnings.append("optimisers are wired as plain modules; see module_level.")
+    draft.notes.append("The circuit's row 1, column 1 is taken as tier 0, column 0 of its table.")
+    return {"strings": strings, "strings_per_mppt": mppts, "mppts_per_inverter": inverters}
+
+
+def _place(element: Element, ids: dict[str, list[int]], draft: Draft) -> tuple[int, int, int]:
+    found = ids.get(_url(element), [])
+    if len(found) != 1:
+        raise fault(element, f"refers to {_url(element)[:60]!r}, which names {len(found)} racks")
+    row, column = whole(element, "row", 1), whole(element, "column", 1)
+    high, wide = (draft.racks[found[0]].shape[name] for name in ("modules_high", "modules_wide"))
+    if row > high or column > wide:
+        raise fault(element, f"row {row}, column {column} is outside its rack of {high} x {wide}")
+    return found[0], row - 1, column - 1

@@ -1,0 +1,276 @@
+"""From a PVCollada rack's mesh and declared values to a table."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+from xml.etree.ElementTree import Element
+
+import numpy as np
+from pvlib.tools import cosd, sind
+
+from ...module import Module
+from ...module.module import module_size
+from .collada import Document, Instance, fault, number, numbers, whole, word
+from .draft import Draft, Rack
+
+_AGREE = 0.5  # [degrees]
+_SLACK = 0.03  # [m] by which modules may miss their rack's outline
+
+
+class Rectangle(NamedTuple):
+    center: np.ndarray
+    edges: np.ndarray  # two unit vectors
+    size: np.ndarray
+    normal: np.ndarray
+
+
+def description(geometry: Element) -> Element | None:
+    """The element that makes a geometry a rack, in either version."""
+    paths = "extra/technique/rack", ".//frame_parameters", ".//tracker_parameters"
+    return next((found for path in paths if (found := geometry.find(path)) is not None), None)
+
+
+def rectangle(geometry: Element, triangles: np.ndarray) -> Rectangle:
+    """The outline of a sheet, or of the upper face of a thin box."""
+    import shapely
+
+    points = triangles.reshape(-1, 3)
+    normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
+    areas = np.linalg.norm(normals, axis=1)
+    if not len(areas) or areas.max() < 1e-9:
+        raise fault(geometry, "is a rack without an area")
+    normal = normals[areas.argmax()] / areas.max()
+    normal = normal if normal[2] >= 0 else -normal
+    side = triangles[areas.argmax(), 1] - triangles[areas.argmax(), 0]
+    side /= np.linalg.norm(side)
+    basis = np.array([side, np.cross(normal, side), normal])
+    local = (points - points[0]) @ basis.T
+    hull = shapely.convex_hull(shapely.multipoints(local[:, :2]))
+    corners = shapely.get_coordinates(shapely.oriented_envelope(hull))[:4]
+    edges = corners[[1, 3]] - corners[0]
+    size = np.linalg.norm(edges, axis=1)
+    if hull.area < 0.9 * size.prod() or np.ptp(local[:, 2]) > 0.2 * size.min():
+        raise fault(geometry, "is a rack, but not a flat rectangle")
+    center = points[0] + np.append(corners.mean(0), local[:, 2].max()) @ basis
+    return Rectangle(center, edges / size[:, None] @ basis[:2], size, normal)
+
+
+def _bearing(vector: np.ndarray) -> float:
+    return math.degrees(math.atan2(vector[0], vector[1])) % 360
+
+
+def _apart(a: float, b: float, period: float = 360) -> float:
+    return abs((a - b + period / 2) % period - period / 2)
+
+
+def _angles(axis: np.ndarray, normal: np.ndarray, toward: float) -> tuple[float, float, float]:
+    """Azimuth, slope and rotation, with the axis's end chosen within 90° of `toward`."""
+    axis = axis if cosd(_bearing(axis) - toward) >= 0 else -axis
+    azimuth = _bearing(axis)
+    across = np.array([cosd(azimuth), -sind(azimuth), 0])
+    slope, rotation = np.degrees(np.arcsin(np.clip([-axis[2], normal @ across], -1, 1)))
+    return azimuth, float(slope), float(rotation)
+
+
+@dataclass
+class RackReader:
+    """Makes racks. Instances come with their matrices already in metres, z up."""
+
+    document: Document
+    module: Module
+    prefer: str
+    fit: str
+    draft: Draft
+    frame: np.ndarray  # from the file's axes and unit to ours
+
+    def __post_init__(self) -> None:
+        products = self.document.root.iterfind("asset//modules/module")
+        self._products = {each.get("id", "").lower(): each for each in products}
+        self._drawn: dict[tuple[float, ...], Module] = {}
+        self.disagreements: list[str] = []
+
+    def read(self, instance: Instance, given: Element, name: str, source: str) -> Rack:
+        triangles = self.document.triangles(instance.geometry)
+        outline = rectangle(instance.geometry, instance.place(triangles))
+        tables = [e.find("extra/technique/table") for e in reversed(instance.path)]
+        table = next((each for each in tables if each is not None), None)
+        kind = word(given, "rack_type") or word(table, "type")
+        if kind not in ("", "fixed", "fixed_tilt", "tracker"):
+            raise fault(given, f"has the type {kind[:30]!r}, not fixed_tilt or tracker")
+        tracks = kind == "tracker" or given.tag == "tracker_parameters"
+        drive = word(given, "tracker_type") or word(table, "tracker_type")
+        if tracks and drive and not drive.startswith("single"):
+            raise fault(given, f"is a {drive[:30]!r} tracker: only single axes are supported")
+        ends = [instance.place(numbers(e, 3)) for e in given.iterfind("axis_vertices/float_array")]
+        along = self._axis_edge(given, outline, tracks, ends)
+        axis, center = outline.edges[along], outline.center
+        shape = self._fill(given, outline.size[[along, 1 - along]]) | {"name": name}
+        # Angles are declared on the model, and a node may turn each of its instances.
+        turned = not np.allclose(instance.matrix[:3, :3], self.frame, atol=1e-9)
+        unturn = self.frame @ np.linalg.pinv(instance.matrix[:3, :3])
+        poses = [(axis, outline.normal)]
+        if turned:
+            own = [unturn @ each for each in poses[0]]
+            poses.append((own[0] / np.linalg.norm(own[0]), own[1] / np.linalg.norm(own[1])))
+        settings = None
+        if tracks:
+            azimuth, slope = self._tracker(given, poses, name)
+            tilt, settings = 0.0, self._limits(given, table)
+            offset = number(given, "rack_offset", 0.0) * self.document.metre
+            if len(ends) == 2:
+                offset = max(float((center - ends[0]) @ outline.normal), 0.0)
+            center, shape["axis_offset"] = center - offset * outline.normal, round(offset, 4)
+        else:
+            azimuth, tilt, slope = self._fixed(given, poses, name)
+        shape["slope"] = round(slope, 4) + 0.0
+        x, y, z = map(float, center)
+        # Rounded, so that tables that differ by the file's last digits share a mount.
+        return Rack(source, (x, y, z), round(azimuth, 2) % 360, round(tilt, 2), settings, shape)
+
+    def _limits(self, given: Element, table: Element | None) -> dict[str, Any]:
+        pair = None if table is None else table.find("tracker_max_rotation")
+        low, high = number(given, "min_phi"), number(given, "max_phi")
+        if pair is not None:
+            low, high = map(float, numbers(pair, 2))
+        if high is None:
+            return {}
+        return {"max_angle": high if low in (None, -high) else (low, high)}
+
+    def _tracker(self, given: Element, poses: list[Any], name: str) -> tuple[float, float]:
+        declared, dip = number(given, "tracker_azimuth"), number(given, "tracker_slope")
+        toward = 179.9 if declared is None else declared
+        found = [_angles(axis, normal, toward) for axis, normal in poses]
+        azimuth, slope, _ = found[0]
+        # The schema does not say which way a slope is positive.
+        if not any(
+            (declared is None or _apart(a, declared) <= _AGREE)
+            and (dip is None or abs(abs(s) - abs(dip)) <= _AGREE)
+            for a, s, _ in found
+        ):
+            self._disagree(name, "axis azimuth", (declared, azimuth), "slope", (dip, slope))
+            if self.prefer == "declared":
+                return toward if declared is not None else azimuth, slope if dip is None else dip
+        return azimuth, slope
+
+    def _fixed(self, given: Element, poses: list[Any], name: str) -> tuple[float, float, float]:
+        declared, pitch = number(given, "azimuth"), number(given, "tilt")
+        found = []
+        for axis, normal in poses:
+            toward = (180 if declared is None else declared) - 90
+            azimuth, slope, tilt = _angles(axis, normal, toward)
+            if tilt < -0.005:
+                azimuth, slope, tilt = azimuth + 180, -slope, -tilt
+            found.append(((azimuth + 90) % 360, abs(tilt), slope))
+        # On a slope, files declare either the rack's own angles or those of its normal.
+        normals = [(_bearing(n), math.degrees(math.acos(min(abs(n[2]), 1)))) for _, n in poses]
+        both = [each[:2] for each in found] + normals
+        azimuth, tilt, slope = found[0]
+        faces = declared is None or tilt < _AGREE
+        faces = faces or any(_apart(a, declared) <= _AGREE for a, t in both if t >= _AGREE)
+        if not faces or not (pitch is None or any(abs(t - pitch) <= _AGREE for _, t in both)):
+            self._disagree(name, "azimuth", (declared, azimuth), "tilt", (pitch, tilt))
+            if self.prefer == "declared":
+                declared = azimuth if declared is None else declared
+                slope *= 1 if _apart(azimuth, declared) < 90 else -1
+                return declared, tilt if pitch is None else pitch, slope
+        return azimuth, tilt, slope
+
+    def _disagree(self, name: str, first: str, a: Any, second: str, b: Any) -> None:
+        pairs = [
+            (k, pair[0], pair[1]) for k, pair in ((first, a), (second, b)) if pair[0] is not None
+        ]
+        declared = " and ".join(f"{label} {value:g}°" for label, value, _ in pairs)
+        mesh = " and ".join(
+            f"{round(value, 1) % 360 if 'az' in k else value:.1f}°" for k, _, value in pairs
+        )
+        self.disagreements.append(f"{name!r} declares {declared}, but its mesh has {mesh}")
+
+    def _product(self, given: Element) -> tuple[np.ndarray, np.ndarray]:
+        """The file's module (length, width) and its gaps (along, across) [m]."""
+        metre = self.document.metre
+        if given.tag == "rack":
+            product = self._products.get(word(given, "module_id").removeprefix("#"))
+            size = [number(product, side, 0.0) / 1000 for side in ("length", "width")]
+            gaps = [number(given, f"{side}_spacing", 0.0) for side in ("column", "row")]
+        else:
+            size = [number(given, f"module_{side}", 0.0) * metre for side in ("height", "width")]
+            gaps = [number(given, f"module_{side}_spacing", 0.0) for side in "xy"]
+        if min(size) < 0.01:
+            self.draft.notes.append("The file gives no module size, so the given module's is used.")
+            size = list(module_size(self.module))
+        return np.sort(size)[::-1], np.maximum(gaps, 0.0) * metre
+
+    def _grid(self, given: Element, size: np.ndarray) -> tuple[float, str, np.ndarray, np.ndarray]:
+        """The share of `size` that is missed, and the orientation, counts and module that do so."""
+        product, gaps = self._product(given)
+        declared = word(given, "module_orientation")
+        if declared not in ("", "portrait", "landscape"):
+            raise fault(given, f"has the orientation {declared[:30]!r}, not portrait or landscape")
+        options = []
+        for orientation in [declared] if declared else ["portrait", "landscape"]:
+            one = product[::-1] if orientation == "portrait" else product
+            counts = np.maximum((size + gaps + _SLACK) // (one + gaps), 1)
+            for k, tag in enumerate(("module_columns", "module_rows")):
+                if (element := given.find(tag)) is not None:
+                    counts[k] = whole(element, least=1)
+            missed = np.abs((counts * (one + gaps) - gaps) / size - 1).sum()
+            options.append((float(missed), orientation, counts, one))
+        return min(options, key=lambda option: round(option[0], 4))
+
+    def _axis_edge(self, given: Element, outline: Rectangle, tracks: bool, ends: Any) -> int:
+        if len(ends) == 2:
+            return int(np.abs(outline.edges @ (ends[1] - ends[0])).argmax())
+        rise = np.abs(outline.edges[:, 2])
+        if not tracks and rise.min() < sind(_AGREE) and rise.max() > sind(3):
+            return int(rise.argmin())
+        if given.find("module_columns") is not None or given.find("module_rows") is not None:
+            a, b = (self._grid(given, outline.size[::step])[0] for step in (1, -1))
+            if abs(a - b) > 0.02:
+                return int(b < a)
+        if tracks and (azimuth := number(given, "tracker_azimuth")) is not None:
+            return int(np.abs(outline.edges @ [sind(azimuth), cosd(azimuth), 0]).argmax())
+        return int(outline.size.argmax())
+
+    def _fill(self, given: Element, size: np.ndarray) -> dict[str, Any]:
+        _, orientation, counts, one = self._grid(given, size)
+        gaps, step = self._product(given)[1], -1 if orientation == "portrait" else 1
+        own = np.array(module_size(self.module))[::step]
+        differs = np.abs(own - one).max()
+        sizes = ("The given module is {:.3f} x {:.3f} m and the file's {:.3f} x {:.3f} m. ").format(
+            *own[::step], *one[::step]
+        )
+        module = self.module
+        if self.fit == "refill":
+            counts = (size + gaps + 0.005) // (own + gaps)
+            if not counts.all():
+                raise fault(given, f"is too small for one of the given modules in {orientation}")
+            self.draft.notes.append(sizes + "Each rack holds as many of the given one as fit.")
+        else:
+            spare = size - (counts * (one + gaps) - gaps)
+            if (off := np.abs(spare) > _SLACK).any():
+                self.draft.warnings.append(
+                    f"{counts[0]:g} x {counts[1]:g} modules do not match their rack of "
+                    f"{size[0]:.2f} x {size[1]:.2f} m, so they are spaced or shrunk to its mesh."
+                )
+            off |= spare < -0.005
+            even = (size - counts * one) / np.maximum(counts - 1, 1)
+            gaps = np.where(off, np.maximum(even, 0) * (counts > 1), gaps)
+            one = np.where(off, np.minimum(one, size / counts), one)
+            if differs > 0.001:
+                (self.draft.warnings if differs > 0.02 else self.draft.notes).append(
+                    sizes + "The file's tables and module counts are kept, with the given module "
+                    "drawn at the file's size; fit='refill' recounts them at its true size."
+                )
+            if np.abs(own - one).max() > 1e-4:
+                length, width = drawn = tuple(map(float, one[::step].round(4)))
+                if drawn not in self._drawn:
+                    self._drawn[drawn] = replace(module, length=length, width=width)
+                module = self._drawn[drawn]
+        return {
+            "module": module,
+            "modules_wide": int(counts[0]),
+            "modules_high": int(counts[1]),
+            "orientation": orientation,
+            "side_gap": round(float(gaps[0]), 6),
+            "module_gap": round(float(gaps[1]), 6),
+        }

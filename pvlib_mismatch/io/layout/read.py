@@ -1,0 +1,206 @@
+"""A plant's layout from a file."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pvlib.location import Location
+from pvlib.pvsystem import FixedMount, SingleAxisTrackerMount
+from pvlib.tools import cosd, sind
+
+from ... import _checks
+from ..._warnings import warn
+from ...module import Module
+from ...module.module import module_size
+from ...shade import Scene, Table, Terrain
+from .draft import Draft, Rack
+from .pvcollada import read_pvcollada
+from .table_list import read_table_list
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Layout:
+    """What :func:`read_layout` found. x is east, y north and z up, in metres.
+
+    Attributes
+    ----------
+    tables : tuple of Table
+    obstacles : tuple of shapely.Polygon
+    terrain : Terrain or None
+    location : pvlib.location.Location or None
+        Of the point x = y = 0.
+    wiring : dict
+        Keywords for :class:`Plant`; empty if the file has no wiring.
+    notes : tuple of str
+        What was assumed, and every warning.
+    """
+
+    tables: tuple[Table, ...]
+    obstacles: tuple[Any, ...] = ()
+    terrain: Terrain | None = None
+    location: Location | None = None
+    wiring: dict[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<Layout of {len(self.tables)} tables and {len(self.obstacles)} obstacle faces>"
+
+    def scene(self, obstacles: Any = (), *, terrain: Any = None, horizon: Any = None) -> Scene:
+        """The :class:`Scene`, with further `obstacles`, another `terrain` or a far `horizon`."""
+        ground = self.terrain if terrain is None else terrain
+        return Scene(self.tables, [*self.obstacles, *obstacles], ground, horizon)
+
+
+def read_layout(
+    path: str | os.PathLike[str],
+    module: Module,
+    *,
+    tracker: Mapping[str, Any] | None = None,
+    prefer: str = "mesh",
+    fit: str = "keep",
+    rotation: float = 0.0,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Layout:
+    """Read a PVCollada 1 or 2 file, or a CSV or xlsx list of tables, told apart by content.
+
+    Parameters
+    ----------
+    path : path-like
+    module : Module
+        Goes on every table. It needs its length and width.
+    tracker : dict, optional
+        Keywords of ``pvlib.pvsystem.SingleAxisTrackerMount`` that override the file's.
+    prefer : {"mesh", "declared"}, default "mesh"
+        Which to use where a PVCollada mesh disagrees with its declared angles. Either warns.
+    fit : {"keep", "refill"}, default "keep"
+        For a module of another size than a PVCollada file's: keep the file's tables, counts and
+        wiring and draw the module at the file's size, or fill each rack with as many as fit.
+    rotation : float, default 0
+        Turns a PVCollada drawing clockwise about its origin: the azimuth of its y axis [degrees].
+    sheet, decimal, encoding : str, optional
+        The worksheet, decimal mark and text encoding, where the file leaves them open.
+
+    Returns
+    -------
+    Layout
+
+    Raises
+    ------
+    ValueError
+        Naming the file, the row or element, and the cause.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be a file name, not {type(path).__name__}")
+    _checks.instance("module", module, Module)
+    module_size(module)
+    prefer = _checks.choice("prefer", prefer, ("mesh", "declared"))
+    fit = _checks.choice("fit", fit, ("keep", "refill"))
+    rotation = _checks.number("rotation", rotation)
+    tracker = dict(tracker or {})
+    known = [each.name for each in fields(SingleAxisTrackerMount)]
+    if unknown := [name for name in tracker if name not in known]:
+        raise ValueError(f"tracker has the unknown key {unknown[0]!r}; it takes {', '.join(known)}")
+    with Path(path).expanduser().open("rb") as file:
+        start = file.read(4096).lstrip(b"\xef\xbb\xbf\xff\xfe\x00 \t\r\n")
+    if start.startswith(b"<") or Path(path).suffix.lower() in (".pvc", ".pvc2", ".dae"):
+        options = {"prefer": prefer, "fit": fit, "rotation": rotation}
+        draft = read_pvcollada(path, module, encoding=encoding, **options)
+    elif rotation:
+        raise ValueError("rotation is for PVCollada files; a list of tables gives its own azimuths")
+    else:
+        draft = read_table_list(path, sheet=sheet, decimal=decimal, encoding=encoding)
+    tables = _tables(draft, module, tracker)
+    for message in draft.warnings:
+        warn(f"{path}: {message}")
+    notes = tuple(dict.fromkeys(draft.notes + draft.warnings))
+    return Layout(
+        tables, tuple(draft.obstacles), draft.terrain, draft.location, draft.wiring, notes
+    )
+
+
+def _tables(draft: Draft, module: Module, tracker: dict[str, Any]) -> tuple[Table, ...]:
+    if "axis_azimuth" in tracker:
+        _turn_axes(draft, _checks.number("axis_azimuth", tracker["axis_azimuth"]))
+    trackers = [rack for rack in draft.racks if rack.settings is not None]
+    given = [(rack.settings or {}) | tracker for rack in trackers]
+    default: dict[str, Any] = {"max_angle": 60.0, "backtrack": True}
+    if tracker and not trackers:
+        draft.notes.append("The layout has no trackers, so the tracker settings are not used.")
+    if any("max_angle" not in each for each in given):
+        draft.notes.append("Trackers without a rotation limit turn to ±60°.")
+    if any("gcr" not in each for each in given):
+        if gcr := _ground_coverage(trackers, module):
+            default["gcr"] = gcr
+            draft.notes.append(f"The trackers' GCR, {gcr:g}, is worked out from their spacing.")
+        else:
+            default["backtrack"] = False
+    if any("backtrack" not in each and "gcr" not in each for each in given):
+        draft.notes.append(
+            "Trackers are taken to backtrack."
+            if default["backtrack"]
+            else "No tracker has a neighbour or a GCR, so none backtracks."
+        )
+    mounts: dict[str, Any] = {}
+    tables = []
+    for rack in draft.racks:
+        shape = dict(rack.shape)
+        try:
+            if rack.settings is None:
+                mount = FixedMount(surface_tilt=rack.tilt, surface_azimuth=rack.azimuth)
+            else:
+                own = rack.settings | tracker
+                backtrack = {"backtrack": True} if "gcr" in own else {}
+                keywords = default | backtrack | {"axis_azimuth": rack.azimuth} | own
+                mount = SingleAxisTrackerMount(**keywords)
+                shape["slope"] = shape.get("slope", 0.0) - mount.axis_tilt
+            mount = mounts.setdefault(repr(mount), mount)
+            tables.append(Table(shape.pop("module", module), rack.center, mount, **shape))
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"{rack.source}: {error}") from None
+    return tuple(tables)
+
+
+def _turn_axes(draft: Draft, azimuth: float) -> None:
+    """Point all axes to `azimuth`. One that is reversed keeps its lie and its wiring."""
+    reversed_: dict[int, tuple[int, int]] = {}
+    for k, rack in enumerate(draft.racks):
+        if rack.settings is None:
+            continue
+        if cosd(azimuth - rack.azimuth) < -1e-9:
+            rack.shape["slope"] = -rack.shape.get("slope", 0.0)
+            reversed_[k] = rack.shape["modules_high"] - 1, rack.shape["modules_wide"] - 1
+            if isinstance(limits := rack.settings.get("max_angle"), tuple):
+                rack.settings["max_angle"] = (-limits[1], -limits[0])
+        rack.azimuth = azimuth
+    for string in draft.wiring.get("strings", ()):
+        for at, (k, tier, column) in enumerate(string):
+            if k in reversed_:
+                string[at] = k, reversed_[k][0] - tier, reversed_[k][1] - column
+
+
+def _ground_coverage(racks: list[Rack], module: Module) -> float | None:
+    """The median of a table's width over the distance to the nearest axis beside it."""
+    sizes = np.array([_extent(module, rack.shape) for rack in racks])
+    centers = np.array([rack.center[:2] for rack in racks])
+    ratios = []
+    for k in np.unique(np.linspace(0, len(racks) - 1, 300).astype(int)):
+        east, north = sind(racks[k].azimuth), cosd(racks[k].azimuth)
+        along, across = np.abs((centers - centers[k]) @ [[east, north], [north, -east]]).T
+        beside = (along < (sizes[:, 0] + sizes[k, 0]) / 2) & (across > sizes[k, 1] / 2)
+        if beside.any():
+            ratios.append(sizes[k, 1] / across[beside].min())
+    return min(round(float(np.median(ratios)), 4), 1.0) if ratios else None
+
+
+def _extent(module: Module, shape: Mapping[str, Any]) -> np.ndarray:
+    """A table's size along its axis and across it [m]."""
+    size = np.array(module_size(shape.get("module", module)))[
+        :: -1 if shape["orientation"] == "portrait" else 1
+    ]
+    gaps = np.array([shape.get("side_gap", 0.0), shape.get("module_gap", 0.0)])
+    return np.asarray((size + gaps) * [shape["modules_wide"], shape["modules_high"]] - gaps)

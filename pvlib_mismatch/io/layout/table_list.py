@@ -1,0 +1,201 @@
+"""A layout as a list of tables, one a row."""
+
+import math
+import os
+from typing import Any
+
+from ..tabular.sheet import Sheet, key, read_table
+from .draft import MOST_TABLES, Draft, Rack
+
+_METRES = (
+    dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0)
+    | {"cm": 0.01, "mm": 0.001, "km": 1000.0, "usft": 1200 / 3937}
+    | dict.fromkeys(("ft", "feet", "foot"), 0.3048)
+    | dict.fromkeys(("in", "inch", "inches"), 0.0254)
+)
+_DEGREES = dict.fromkeys(("deg", "degree", "degrees", "grad", "o"), 1.0) | {"rad": 180 / math.pi}
+_NUMBERS: dict[str, tuple[str, dict[str, float] | None]] = {
+    "x": ("x east easting centerx centrex xcenter xcentre posx xcoordinate", _METRES),
+    "y": ("y north northing centery centrey ycenter ycentre posy ycoordinate", _METRES),
+    "z": ("z elevation altitude centerz centrez zcenter zcentre posz zcoordinate", _METRES),
+    "height": ("height axisheight hubheight heightaboveground", _METRES),
+    "modules_wide": ("moduleswide columns cols modulecolumns modulesperrow", None),
+    "modules": ("modules modulecount nmodules numberofmodules modulespertable", None),
+    "modules_high": ("moduleshigh tiers rows modulerows", None),
+    "tilt": ("tilt surfacetilt tiltangle inclination", _DEGREES),
+    "azimuth": ("azimuth surfaceazimuth azimut azimuthangle", _DEGREES),
+    "axis_azimuth": ("axisazimuth trackerazimuth", _DEGREES),
+    "axis_tilt": ("axistilt", _DEGREES),
+    "slope": ("slope axisslope trackerslope", _DEGREES),
+    "max_angle": ("maxangle maxrotation rotationlimit", _DEGREES),
+    "min_angle": ("minangle minrotation", _DEGREES),
+    "gcr": ("gcr groundcoverageratio", None),
+    "axis_offset": ("axisoffset", _METRES),
+    "module_gap": ("modulegap", _METRES),
+    "side_gap": ("sidegap", _METRES),
+    "modules_per_string": ("modulesperstring stringlength", None),
+}
+_TEXTS = {
+    "name": "name id table tableid tablename label",
+    "type": "type mount mounttype tabletype racktype tracking tracker",
+    "orientation": "orientation moduleorientation",
+    "backtrack": "backtrack backtracking",
+    "mppt": "mppt mpptid mpptno",
+    "inverter": "inverter inverterid inverterno inv",
+}
+_YES_NO = dict.fromkeys(("yes", "y", "true", "1", "on", "ja", "wahr"), True)
+_YES_NO |= dict.fromkeys(("no", "n", "false", "0", "off", "nein", "falsch"), False)
+_TRACKS = dict.fromkeys(("tracker", "tracking", "singleaxis", "singleaxistracker", "sat"), True)
+_TRACKS |= {"hsat": True, "fixed": False, "fixedtilt": False, "fix": False}
+_ORIENTATIONS = {w: name for name in ("portrait", "landscape") for w in (name, name[0])}
+
+
+def _bare(name: str) -> str:
+    """Without the unit of a heading such as ``x_ft``."""
+    stem, _, unit = name.replace(" ", "_").rpartition("_")
+    return stem if stem and key(unit) in _METRES | _DEGREES else name
+
+
+def read_table_list(path: str | os.PathLike[str], **options: Any) -> Draft:
+    """Read the rows of a CSV or xlsx file as tables."""
+    words = " ".join(_TEXTS.values()).split()
+    sheet = read_table(
+        path,
+        lambda names: all(
+            {key(_bare(name)) for name in names} & set(_NUMBERS[c][0].split()) for c in "xy"
+        ),
+        expected="columns x and y, or easting and northing (lengths, not degrees)",
+        max_bytes=50_000_000,
+        is_text=lambda name: key(name) in words,
+        **options,
+    )
+    for c, name in enumerate(sheet.names):
+        if (bare := _bare(name)) != name:
+            sheet.names[c], sheet.units[c] = bare, name[len(bare) + 1 :]
+    numeric = {name: sheet.find(each[0].split()) for name, each in _NUMBERS.items()}
+    text = {name: sheet.find(each.split()) for name, each in _TEXTS.items()}
+    found = {name: c for name, c in numeric.items() if c is not None}
+    sheet = sheet.without_footer(list(found.values()), lambda word: key(word) in _TRACKS)
+    if len(sheet.cells) > MOST_TABLES:
+        raise sheet.error(f"more than the limit of {MOST_TABLES:,} tables")
+    columns = {name: sheet.numbers(c, _NUMBERS[name][1]).tolist() for name, c in found.items()}
+    if "gcr" in found and sheet.units[found["gcr"]] == "%":
+        columns["gcr"] = [value / 100 for value in columns["gcr"]]
+    for name, c in found.items():
+        if _NUMBERS[name][1] is _DEGREES and sheet.units[c] == "%":
+            columns[name] = [math.degrees(math.atan(value / 100)) for value in columns[name]]
+    columns |= {name: sheet.texts(c).tolist() for name, c in text.items() if c is not None}
+    draft = Draft()
+    used = {*numeric.values(), *text.values()}
+    if unused := [name for c, name in enumerate(sheet.names) if name and c not in used]:
+        draft.notes.append(f"Columns not used: {', '.join(unused)}.")
+    asks = text["type"] is not None and key(sheet.names[text["type"]]).startswith("track")
+    rows = [
+        {name: v for name, v in zip(columns, values, strict=True) if v == v and v != ""}
+        for values in zip(*columns.values(), strict=True)
+    ]
+    for number, row in zip(sheet.cells.index, rows, strict=True):
+        try:
+            kinds = _TRACKS | _YES_NO if asks else _TRACKS
+            draft.racks.append(_rack(row, f"{sheet.source}, row {number}", kinds, draft))
+        except ValueError as error:
+            raise sheet.error(str(error), number) from None
+    draft.wiring = _wiring(sheet, rows, draft)
+    return draft
+
+
+def _word(row: dict[str, Any], name: str, meanings: dict[str, Any], default: Any) -> Any:
+    if name in row and key(row[name]) not in meanings:
+        raise ValueError(f"{name} is {row[name][:40]!r}, not one of {', '.join(meanings)}")
+    return meanings[key(row[name])] if name in row else default
+
+
+def _whole(name: str, value: float, most: int = 1000) -> int:
+    if not 1 <= value <= most or value % 1:
+        raise ValueError(f"{name} must be a whole number from 1 to {most}, not {value:g}")
+    return int(value)
+
+
+def _rack(row: dict[str, Any], source: str, kinds: dict[str, bool], draft: Draft) -> Rack:
+    signs = any(name in row for name in ("axis_azimuth", "axis_tilt", "max_angle"))
+    tracks = _word(row, "type", kinds, signs and not row.get("tilt"))
+    high = _whole("modules_high", row.get("modules_high", 1), 100)
+    if (
+        "modules" in row
+        and row.setdefault("modules_wide", row["modules"] / high) * high != row["modules"]
+    ):
+        raise ValueError("modules is not modules_wide times modules_high")
+    if "height" in row:
+        row["z"] = row.get("z", 0.0) + row["height"]
+        draft.notes.append("A table's centre lies its height above z.")
+    for name in ("x", "y", "z", "modules_wide", *(() if tracks else ("tilt", "azimuth"))):
+        if name not in row:
+            hint = ": a fixed table needs it; for a tracker, set type to 'tracker'"
+            raise ValueError(f"{name} is missing{hint if name in ('tilt', 'azimuth') else ''}")
+    if "orientation" not in row:
+        draft.notes.append("Modules without an orientation are in portrait.")
+    shape = {n: row[n] for n in ("name", "axis_offset", "module_gap", "side_gap") if n in row} | {
+        "modules_wide": _whole("modules_wide", row["modules_wide"]),
+        "modules_high": high,
+        "orientation": _word(row, "orientation", _ORIENTATIONS, "portrait"),
+        "slope": row.get("slope", 0.0),
+    }
+    center = row["x"], row["y"], row["z"]
+    if not tracks:
+        if row["azimuth"] <= 0 < row["tilt"] and not draft.warnings:
+            draft.warnings.append(
+                f"an azimuth of {row['azimuth']:g}° is read clockwise from north. "
+                "If 0° means south, add 180°; north may be written 360°."
+            )
+        return Rack(source, center, row["azimuth"] % 360, row["tilt"], None, shape)
+    settings: dict[str, Any] = {n: row[n] for n in ("max_angle", "gcr", "axis_tilt") if n in row}
+    shape["slope"] += row.get("axis_tilt", 0.0)
+    if "min_angle" in row:
+        if "max_angle" not in row:
+            raise ValueError("min_angle needs max_angle")
+        settings["max_angle"] = row["min_angle"], row["max_angle"]
+    if "backtrack" in row:
+        settings["backtrack"] = _word(row, "backtrack", _YES_NO, None)
+    if row.get("tilt"):
+        draft.notes.append("A tracker's tilt is not used; axis_tilt or slope tips its axis.")
+    if "axis_azimuth" not in row and "azimuth" not in row:
+        draft.notes.append("Trackers without an azimuth run north-south.")
+    azimuth = row.get("axis_azimuth", row.get("azimuth", 180.0))
+    return Rack(source, center, azimuth % 360, 0.0, settings, shape)
+
+
+def _wiring(sheet: Sheet, rows: list[dict[str, Any]], draft: Draft) -> dict[str, Any]:
+    named = [name for name in ("mppt", "inverter") if any(name in row for row in rows)]
+    if not named and not any("modules_per_string" in row for row in rows):
+        return {}
+    strings: list[list[tuple[int, int, int]]] = []
+    mppts: dict[tuple[Any, Any], list[int]] = {}
+    if sum(r.shape["modules_wide"] * r.shape["modules_high"] for r in draft.racks) > 5_000_000:
+        raise sheet.error("more than the limit of 5,000,000 wired modules")
+    for k, (number, row) in enumerate(zip(sheet.cells.index, rows, strict=True)):
+        for name in named:
+            if name not in row:
+                raise sheet.error(f"{name} is missing, though other rows have one", number)
+        wide, high = (draft.racks[k].shape[name] for name in ("modules_wide", "modules_high"))
+        length = row.get("modules_per_string", wide)
+        if length < 1 or length % 1 or wide * high % length:
+            cause = f"modules_per_string {length:g} does not divide {wide * high} modules"
+            raise sheet.error(cause, number)
+        places = [(k, tier, column) for tier in range(high) for column in range(wide)]
+        if wide % length:
+            places.sort(key=lambda place: place[2])
+        for first in range(0, len(places), int(length)):
+            mppt = row["mppt"].casefold() if "mppt" in row else len(strings)
+            mppts.setdefault((row.get("inverter", "").casefold(), mppt), []).append(len(strings))
+            strings.append(places[first : first + int(length)])
+    wiring: dict[str, Any] = {"strings": strings}
+    if named:
+        wiring["strings_per_mppt"] = list(mppts.values())
+    if "inverter" in named:
+        inverters: dict[str, list[int]] = {}
+        for k, (inverter, _) in enumerate(mppts):
+            inverters.setdefault(inverter, []).append(k)
+        wiring["mppts_per_inverter"] = list(inverters.values())
+    if named == ["inverter"]:
+        draft.notes.append("With no MPPT column, each string has an MPPT of its own.")
+    return wiring

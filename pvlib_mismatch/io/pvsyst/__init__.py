@@ -1,0 +1,1 @@
+"""PVsyst's module and inverter files."""

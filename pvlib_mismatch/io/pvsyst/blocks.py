@@ -1,0 +1,152 @@
+"""PVsyst's text format of nested ``key=value`` blocks, shared by PAN and OND files.
+
+pvlib's ``read_panond`` nests by indentation and cannot tell a whole file from a cut one.
+Here the ``End of`` lines close the blocks, so re-indented files read alike, and every
+value keeps its line number for error messages.
+"""
+
+import os
+import re
+from dataclasses import dataclass, field
+
+from ... import _checks
+from ..text import BinaryFileError, read_text
+
+MAX_BYTES = 1_000_000
+_KINDS = {"pvmodule": "a module (PAN) file", "pvginverter": "an inverter (OND) file"}
+_NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
+
+
+@dataclass
+class Entry:
+    """One ``key=value`` line and, if it opens a block, the entries inside. Keys ignore case."""
+
+    source: str
+    line: int
+    key: str
+    value: str
+    decimal_comma: bool = False
+    children: list["Entry"] = field(default_factory=list)
+
+    def error(self, cause: str) -> ValueError:
+        """An error that names this entry's file and line."""
+        return ValueError(f"{self.source}, line {self.line}: {cause}")
+
+    def get(self, key: str) -> "Entry | None":
+        """The entry or block called `key` in this block, unless it is absent or blank."""
+        found = [each for each in self.children if each.key.lower() == key.lower() and each.value]
+        for other in found[1:]:
+            if other.value != found[0].value:
+                raise other.error(f"{key} contradicts line {found[0].line}: keep one of the two")
+        return found[0] if found else None
+
+    def text(self, key: str) -> str:
+        """The value of `key`, or an empty string."""
+        entry = self.get(key)
+        return entry.value if entry else ""
+
+    def optional(self, key: str, *, zero_is_unset: bool = False, **bounds: float) -> float | None:
+        """The number under `key`, within `bounds` as in `_checks.number`, or None."""
+        entry = self.get(key)
+        if entry is None:
+            return None
+        value = entry._parse(entry.value.replace(",", ".") if self.decimal_comma else entry.value)
+        if zero_is_unset and value == 0:
+            return None
+        try:
+            return _checks.number(key, value, **bounds)
+        except ValueError as error:
+            raise entry.error(str(error)) from None
+
+    def number(self, key: str, **bounds: float) -> float:
+        """The number under `key`, which must be there."""
+        value = self.optional(key, zero_is_unset=False, **bounds)
+        if value is None:
+            raise ValueError(f"{self.source}: {key} is missing")
+        return value
+
+    def count(self, key: str, *, at_least: int = 1, at_most: int = 2000) -> int | None:
+        """The whole number under `key`, or None."""
+        value = self.optional(key, at_least=at_least, at_most=at_most)
+        entry = self.get(key)
+        if value is None or entry is None:
+            return None
+        if not value.is_integer():
+            raise entry.error(f"{key} must be a whole number, not {entry.value}")
+        return int(value)
+
+    def points(self) -> list[tuple[float, float]]:
+        """The points in use of a ``TCubicProfile`` block."""
+        used = self.count("NPtsEff", at_least=0)
+        listed = [each for each in self.children if each.key.lower().startswith("point_")]
+        if used is not None and used > len(listed):
+            raise self.error(f"{self.key} announces {used} points but lists {len(listed)}")
+        return [each._pair() for each in listed[:used]]
+
+    def _pair(self) -> tuple[float, float]:
+        text = self.value.rstrip(",; ")
+        parts = [part.replace(",", ".") for part in text.split(";" if ";" in text else ",")]
+        if self.decimal_comma and len(parts) == 4:
+            parts = [".".join(parts[:2]), ".".join(parts[2:])]
+        if len(parts) != 2:
+            raise self.error(f"{self.key} must be two numbers, not {self.value[:40]!r}")
+        return self._parse(parts[0]), self._parse(parts[1])
+
+    def _parse(self, text: str) -> float:
+        text = text.strip().replace("\u2212", "-")
+        if not _NUMBER.fullmatch(text):
+            raise self.error(
+                f"{self.key}={self.value[:40]} is not a number: "
+                "write it with a decimal point, without unit or thousands separator"
+            )
+        return float(text)
+
+
+def read_object(path: str | os.PathLike[str], kind: str) -> Entry:
+    """Read the file's one object of `kind`, such as ``"pvModule"`` or ``"pvGInverter"``."""
+    wanted = _KINDS[kind.lower()]
+    try:
+        text = read_text(path, max_bytes=MAX_BYTES)
+    except BinaryFileError as error:
+        raise ValueError(
+            f"{error}, where {wanted} in text form is needed. Old PVsyst versions "
+            "saved binary files: open it in a current PVsyst and export it again"
+        ) from None
+    roots = [each for each in _nest(str(path), text) if each.key.lower() == "pvobject_"]
+    if not roots:
+        raise ValueError(f"{path}: not {wanted} from PVsyst: no line reads PVObject_={kind}")
+    root = roots[0]
+    if root.value.lower() != kind.lower():
+        found = _KINDS.get(root.value.lower(), f"a PVsyst {root.value[:40]} file")
+        raise ValueError(f"{path}: this is {found}, not {wanted}")
+    if not root.children:
+        raise ValueError(
+            f"{path}: the file is truncated: it needs values and the closing line "
+            f"'End of PVObject {kind}'. Copy or export it again"
+        )
+    if len(roots) > 1:
+        raise roots[1].error("a second component begins here: save each in a file of its own")
+    return root
+
+
+def _nest(source: str, text: str) -> list[Entry]:
+    lines = [line.strip() for line in text.split("\n")]
+    # Only a file without decimal points can mean 1.134 by "1,134".
+    pointed = re.compile(r"(?!version|model|comment|str_)\w+\s*=\s*-?\d+\.\d+", re.IGNORECASE)
+    decimal_comma = not any(map(pointed.fullmatch, lines))
+    entries: list[Entry] = []
+    openers: dict[str, tuple[int, Entry]] = {}
+    for number, line in enumerate(lines, start=1):
+        key, equals, value = (part.strip() for part in line.partition("="))
+        words = key.lower().replace(",", " ").split()
+        if words[:2] == ["end", "of"]:
+            start, opener = openers.pop(words[-1], (0, None))
+            if opener and start < len(entries) and entries[start] is opener:
+                opener.children = entries[start + 1 :]
+                del entries[start + 1 :]
+        elif equals and words:
+            entry = Entry(source, number, key, value, decimal_comma)
+            # A block is closed by its type, but a list ("Remarks, Count=2") by its name.
+            openers[words[0] if "," in key else value.lower()] = len(entries), entry
+            entries.append(entry)
+    return entries

@@ -1,0 +1,1 @@
+"""Tables in CSV and xlsx files: the base of every table reader."""

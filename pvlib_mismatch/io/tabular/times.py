@@ -1,0 +1,232 @@
+"""Time stamps in a table: their spellings, offsets and daylight-saving changes."""
+
+import datetime as dt
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from dateutil.parser import parserinfo
+
+from ..._warnings import warn
+from .numbers import parse_number
+from .sheet import Sheet, key
+
+TIME_NAMES = frozenset({
+    "time", "timestamp", "datetime", "dateandtime", "date", "localtime", "timeutc", "utc",
+    "timestamputc", "datetimeutc", "timeofday", "zeit", "uhrzeit", "zeitstempel", "datum",
+    "datumzeit", "fecha", "hora", "fechahora", "fechayhora",
+})  # fmt: skip
+_SECOND = 1_000_000  # Times are counted in microseconds.
+_DAY = 86_400 * _SECOND
+_EPOCH = dt.date(1970, 1, 1)
+_EXCEL_EPOCH = 25_569
+_NO_OFFSET = 1  # No zone is a microsecond from UTC.
+_CLOCK_START = re.compile(r"[T _](?=\d\d?:\d\d|\d{4}(?:\d\d)?(?:Z|[-+][\d:]+|$)(?<=.{13}))")
+_CLOCK = re.compile(
+    r"(\d\d?):?(\d\d)(?::?(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?\s?m\.?)?\s*"
+    r"(z|utc|gmt)?(?:([-+])(\d\d?):?(\d\d)?)?",
+    re.IGNORECASE,
+)
+_WORDS = parserinfo()
+
+
+def read_times(
+    table: Sheet,
+    date: int,
+    clock: int | None = None,
+    *,
+    tz: str | dt.tzinfo | None = None,
+    dayfirst: bool | None = None,
+    series: np.ndarray | None = None,
+) -> pd.DatetimeIndex:
+    """Return each row's time, in the file's order, from one column or a date and a clock column.
+
+    Stamps with offsets are converted to `tz`, or else to the file's smallest offset, which is
+    standard time. Others are clock times in `tz`, and stay naive without it. `series` labels
+    the rows of a long table, in which every series passes through a repeated hour by itself.
+    """
+    try:
+        zone = pd.Timestamp(0, tz=tz).tz
+    except (KeyError, ValueError, TypeError):
+        raise ValueError(f"tz must be a time zone such as 'Europe/Madrid', not {tz!r}") from None
+    cells = table.cells[date]
+    if clock is not None:
+        days = table.texts(date).str.removesuffix(" 00:00:00")
+        cells = days + " " + table.texts(clock)
+    codes, stamps = pd.factorize(cells)
+    rows = table.cells.index
+    if (codes < 0).any():
+        raise table.error("the time is missing", rows[np.argmin(codes)])
+
+    def fail(stamp: int, cause: str) -> ValueError:
+        row = rows[np.argmax(codes == stamp)]
+        return table.error(f"the time {str(stamps[stamp])[:50]!r} {cause}", row)
+
+    wall, offset = _parse(stamps.tolist(), dayfirst, fail)
+    heading = (
+        table.names[date if clock is None else clock]
+        + table.units[date if clock is None else clock]
+    )
+    if key(heading).endswith(("utc", "gmt")):
+        offset[offset == _NO_OFFSET] = 0
+    elif stated := re.search(r"(?:UTC|GMT) ?[-+][\d:]+$", heading):
+        offset[offset == _NO_OFFSET] = _clock("0:00" + stated[0].replace(" ", ""))[1]
+    naive = offset == _NO_OFFSET
+    if not naive.any():
+        zone = zone or dt.timezone(dt.timedelta(microseconds=int(offset.min())))
+        return _index((wall - offset)[codes]).tz_localize("UTC").tz_convert(zone)
+    if not naive.all():
+        raise fail(int(naive.argmax()), "has no UTC offset, though others have")
+    if zone is None:
+        return _index(wall[codes])
+    summer, winter = (
+        _index(wall).tz_localize(zone, ambiguous=np.full(len(wall), dst), nonexistent="NaT")
+        for dst in (True, False)
+    )
+    if summer.hasnans:
+        raise fail(
+            int(summer.isna().argmax()),
+            f"does not exist in {zone}, whose clocks jump over it. If the logger stays on "
+            "standard time, pass a fixed offset, such as tz='UTC+01:00'",
+        )
+    early, late = (pick(summer.asi8, winter.asi8)[codes] for pick in (np.minimum, np.maximum))
+    labels = np.zeros(len(codes), int) if series is None else series
+    second = _second_pass(table, wall[codes], early != late, labels)
+    return _index(np.where(second, late, early)).tz_localize("UTC").tz_convert(zone)
+
+
+def _index(microseconds: np.ndarray) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(microseconds.astype("datetime64[us]"), name="time")
+
+
+def _second_pass(
+    table: Sheet, wall: np.ndarray, twice: np.ndarray, series: np.ndarray
+) -> np.ndarray:
+    """Mark the rows that belong to the second pass through an hour that comes twice."""
+    second = np.zeros(len(wall), bool)
+    steps = np.diff(wall[series == series[0]])
+    newest_first = (steps < 0).sum() > (steps > 0).sum()
+    at = np.flatnonzero(twice)[:: -1 if newest_first else 1]
+    unsure = []
+    for _, group in pd.Series(at).groupby([series[at], wall[at] // (30 * _DAY)]):
+        rows = group.to_numpy()
+        back = np.flatnonzero(np.diff(wall[rows]) <= 0)
+        if len(back) == 1:
+            second[rows[back[0] + 1 :]] = True
+            continue
+        # The file was sorted by clock time, or holds one pass only.
+        times = pd.Index(wall[rows])
+        second[rows] = times.duplicated()
+        unsure += rows[~times.duplicated(keep=False)].tolist()
+    if unsure:
+        warn(
+            f"{table.source}, row {table.cells.index[min(unsure)]}: {len(unsure)} rows lie in the "
+            "hour that comes twice as daylight saving ends, and were taken as the first pass"
+        )
+    return second
+
+
+def _parse(
+    stamps: list[Any], dayfirst: bool | None, fail: Callable[[int, str], ValueError]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return clock times and offsets. Each date and time of day is worked out only once."""
+    dates, clocks = [], []
+    for stamp in stamps:
+        if isinstance(stamp, dt.datetime):  # Excel's fractions of a day miss the second.
+            stamp = (stamp + dt.timedelta(seconds=0.5)).replace(microsecond=0)
+        text = str(stamp).strip().lstrip("'")
+        if split := _CLOCK_START.search(text):
+            dates.append(text[: split.start()])
+            clocks.append(text[split.end() :])
+        else:
+            day, clock = _count(text)
+            dates.append(day)
+            clocks.append(clock)
+
+    def convert(parts: list[str], function: Callable[[str], Any]) -> np.ndarray:
+        codes, distinct = pd.factorize(np.array(parts, dtype=object))
+        values = []
+        for code, part in enumerate(distinct):
+            try:
+                values.append(function(part))
+            except (ValueError, OverflowError) as error:
+                raise fail(int(np.argmax(codes == code)), f"cannot be read: {error}") from None
+        return np.array(values, dtype=np.int64)[codes]
+
+    if dayfirst is None:
+        dayfirst = _day_is_first(set(dates))
+    time_of_day, offset = convert(clocks, _clock).T
+    return convert(dates, lambda text: _date(text, dayfirst)) + time_of_day, offset
+
+
+def _count(text: str) -> tuple[str, str]:
+    """Split a stamp without a clock: a date, Excel's day count, Unix time or 202106151230."""
+    if re.fullmatch(r"(19|20)\d{10}(\d\d)?", text):
+        return text[:8], text[8:]
+    number = parse_number(text.replace(",", "."), ".") or 0
+    if 20_000 < number < 80_000:
+        seconds, zone = round((number - _EXCEL_EPOCH) * 86_400), ""
+    elif 5e8 < number < 4e9 or 5e11 < number < 4e12:
+        seconds, zone = round(number if number < 4e9 else number / 1000), "Z"
+    else:
+        return text, "0:00"
+    day, clock = str(np.datetime64(seconds, "s")).split("T")
+    return day, clock + zone
+
+
+def _clock(text: str) -> tuple[int, int]:
+    match = _CLOCK.fullmatch(text.strip())
+    if not match:
+        raise ValueError("write the clock as 13:05, and a zone as an offset such as +01:00")
+    hour, minute = int(match[1]), int(match[2])
+    second = float((match[3] or "0").replace(",", "."))
+    total = 3600 * hour + 60 * minute + second
+    if minute > 59 or second >= 60 or total > 86_400 or (match[4] and hour > 12):
+        raise ValueError("there is no such time of day")
+    if match[4]:
+        total += 3600 * (hour % 12 - hour + 12 * (match[4].lower() == "p"))
+    offset = 0 if match[5] else _NO_OFFSET
+    if match[6]:
+        offset = int(f"{match[6]}1") * (3600 * int(match[7]) + 60 * int(match[8] or 0)) * _SECOND
+        if abs(offset) > 14 * 3600 * _SECOND:
+            raise ValueError("there is no such UTC offset")
+    return round(total * _SECOND), offset
+
+
+def _day_is_first(dates: set[str]) -> bool | None:
+    found = [m for text in dates if (m := re.match(r"(\d\d?)([-./])(\d\d?)\2(\d+)", text))]
+    # 21-06-15 may as well begin with its year.
+    if any(m[2] == "-" and len(m[4]) == 2 for m in found):
+        return None
+    day, month = (sum(int(m[part]) > 12 for m in found) for part in (1, 3))
+    if day or month:
+        return day >= month
+    return True if all(m[2] == "." for m in found) else None
+
+
+def _date(text: str, dayfirst: bool | None) -> int:
+    text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text.strip())
+    parts = re.findall(r"\d+|[A-Za-z]{3,}", text)
+    parts = [part for part in parts if _WORDS.weekday(part) is None]
+    named = [month for part in parts if (month := _WORDS.month(part))]
+    digits = [part for part in parts if part.isdigit()]
+    if len(parts) != 3 or len(named) + len(digits) != 3 or len(named) > 1:
+        raise ValueError("write it as 2024-06-15 13:05")
+    if named:
+        year, day = map(int, digits if len(digits[0]) == 4 else digits[::-1])
+        month = named[0]
+    elif len(digits[0]) == 4:
+        year, month, day = map(int, digits)
+    else:
+        day, month, year = map(int, digits)
+        if dayfirst is None and (day != month or year < 100):
+            raise ValueError("the order of day and month is open: pass dayfirst=True or False")
+        if not dayfirst:
+            day, month = month, day
+    if year < 100:
+        year += 2000 if year < 70 else 1900
+    if not 1900 <= year <= 2200:
+        raise ValueError(f"the year {year} is not plausible")
+    return (dt.date(year, month, day) - _EPOCH).days * _DAY

@@ -1,0 +1,277 @@
+"""The weather formats that pvlib reads, restored to the spelling its readers need."""
+
+import csv
+import io
+import json
+import re
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from pvlib import iotools
+
+from ..tabular.numbers import parse_number
+from ..tabular.sheet import Sheet, key
+from ..tabular.times import read_times
+from .source import COLUMNS, Source
+
+_Rows = list[tuple[int, list[str]]]
+_COMMA_NUMBER = re.compile(r"[-+]?\d+,\d+")
+_OFFSET = re.compile(r"irradiance time offset \(h\)\W*?(-?\d+(?:[.,]\d+)?)", re.IGNORECASE)
+_MARKS = {
+    "pvgis": r'time\(utc\)"?\s*[,;\t]|"tmy_hourly"',
+    "epw": r'(?s)(^|\n)\W*location"?\s*[,;\t].*data periods',
+    "solaranywhere": r"observationtime ?\(lst\)",
+    "tmy3": r"date \(mm/dd/yyyy\)\W+time \(hh:mm\)",
+    "nsrdb": r"source\W+location id",
+    "solargis": r'(?m)^"?#.*solargis',
+}
+
+
+def detect(text: str) -> str:
+    """Name the format from the start of the file. Without a site, a table is plain CSV."""
+    head = text[:30_000].lower()
+    found = next((name for name, mark in _MARKS.items() if re.search(mark, head)), "csv")
+    return "csv" if found == "pvgis" and "latitude" not in head else found
+
+
+def read_vendor(path: str, text: str, format: str) -> Source:
+    """Read `text` with pvlib's reader of `format`."""
+    try:
+        if format == "pvgis" and text.lstrip().startswith("{"):
+            return _pvgis_json(text)
+        return _READERS[format](path, _rows(text))
+    except (ValueError, KeyError, IndexError, TypeError, AttributeError, csv.Error) as error:
+        if str(error).startswith(path):
+            raise
+        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).split("\n")[0]
+        raise ValueError(f"{path}: not a whole {format} file: {cause[:200]}") from None
+
+
+def _rows(text: str) -> _Rows:
+    """Undo a spreadsheet's separators, decimal commas, quotes, padding and empty rows."""
+    sample = text[len(text) // 2 :][:5000] if len(text) > 20_000 else text
+    separator = max("\t;|", key=sample.count)
+    if 3 * sample.count(separator) < sample.count(","):
+        separator = ","
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    rows = []
+    for row in reader:
+        cells = [cell.strip() for cell in row]
+        if separator != ",":
+            cells = [c.replace(",", ".") if _COMMA_NUMBER.fullmatch(c) else c for c in cells]
+        if any(cells):
+            rows.append((reader.line_num, cells))
+    return rows
+
+
+def _find(rows: _Rows, first: str) -> int:
+    for at, (_, cells) in enumerate(rows[:200]):
+        if key(first) in map(key, cells):
+            return at
+    raise KeyError(first)
+
+
+def _buffer(rows: list[list[str]]) -> io.StringIO:
+    # Some of pvlib's readers split at every comma, quoted or not.
+    lines = (",".join(cell.replace(",", " ").replace('"', "") for cell in row) for row in rows)
+    return io.StringIO("\n".join(lines) + "\n")
+
+
+def _records(
+    path: str, rows: _Rows, columns: dict[str, int], width: int, texts: int = 0
+) -> tuple[list[int], list[list[str]]]:
+    """Pick `columns`, of which all but the first `texts` are numbers, and name any bad cell."""
+    # A row of units, and closing totals and legends, have no date where the records do.
+    date = next(iter(columns.values()))
+    if rows and not any(cell[:1].isdigit() for cell in rows[0][1]):
+        rows = rows[1:]
+    while rows and not re.match(r"\W*\d", "".join(rows[-1][1][date : date + 1]) or rows[-1][1][0]):
+        rows = rows[:-1]
+    if not rows:
+        raise ValueError(f"{path}: no rows of data below the header")
+    records = []
+    for line, cells in rows:
+        if len(cells) <= max(columns.values()):
+            raise ValueError(f"{path}, row {line}: the row is cut short")
+        if any(cells[width:]):
+            raise ValueError(f"{path}, row {line}: more than the {width} cells of the format")
+        record = [cells[column] for column in columns.values()]
+        for at, name in list(enumerate(columns))[texts:]:
+            value = parse_number(record[at], ".")
+            if value is None:
+                raise ValueError(f"{path}, row {line}: {name} is {record[at][:40]!r}, not a number")
+            if value != value and name.lower() in ("year", "month", "day", "hour", "minute"):
+                raise ValueError(f"{path}, row {line}: the {name.lower()} is missing")
+            record[at] = f"{value:.10g}"
+        records.append(record)
+    return [line for line, _ in rows], records
+
+
+def _table(
+    path: str, rows: _Rows, at: int, times: list[str], values: list[str], texts: int
+) -> tuple[list[int], list[list[str]]]:
+    """Return the row numbers, and the wanted columns under a header in pvlib's spelling."""
+    header = [key(cell) for cell in rows[at][1]]
+    for name in times:
+        if key(name) not in header:
+            raise KeyError(name)
+    columns = {name: header.index(key(name)) for name in times + values if key(name) in header}
+    lines, records = _records(path, rows[at + 1 :], columns, len(header), texts)
+    return lines, [list(columns), *records]
+
+
+def _us_dates(path: str, lines: list[int], table: list[list[str]], pattern: str) -> None:
+    """Respell the first column, whose dates a spreadsheet may have rewritten."""
+    stamps = [row[0] for row in table[1:]]
+    sheet = Sheet(path, table[0][:1], [""], pd.DataFrame({0: stamps}, lines, dtype=object), ".")
+    day_first = any(re.match(r"(1[3-9]|[23]\d)[-/]|\d\d?\.", stamp) for stamp in stamps)
+    times = read_times(sheet, 0, dayfirst=day_first).strftime(pattern)
+    for row, stamp in zip(table[1:], times, strict=True):
+        row[0] = stamp
+
+
+def _site_row(path: str, rows: _Rows, at: int) -> list[str]:
+    cells = rows[at - 1][1] if at else []
+    if len(cells) < 7 or any(not re.fullmatch(r"[-+]?\d*\.?\d+", c) for c in cells[3:7]):
+        raise ValueError(
+            f"{path}, row {rows[at][0]}: the row above the header must hold the site's number, "
+            "name, state, UTC offset, latitude, longitude and elevation"
+        )
+    return ["0", *cells[1:]]
+
+
+def _source(data: pd.DataFrame, lines: list[int], label: str, meta: Any, name: Any) -> Source:
+    site = meta["latitude"], meta["longitude"], meta.get("altitude", meta.get("elevation"))
+    return Source(data[[c for c in COLUMNS if c in data]].astype(float), lines, label, site, name)
+
+
+def _tmy3(path: str, rows: _Rows) -> Source:
+    times = ["Date (MM/DD/YYYY)", "Time (HH:MM)"]
+    values = [f"{name} (W/m^2)" for name in ("GHI", "DNI", "DHI")]
+    values += ["Dry-bulb (C)", "Wspd (m/s)", "Alb (unitless)"]
+    at = _find(rows, times[0])
+    lines, table = _table(path, rows, at, times, values, 2)
+    _us_dates(path, lines, table, "%m/%d/%Y")
+    for line, row in zip(lines, table[1:], strict=True):
+        if not re.fullmatch(r"([01]?\d|2[0-4]):[0-5]\d(:00)?", row[1]):
+            raise ValueError(f"{path}, row {line}: the time {row[1][:20]!r} is not 01:00 to 24:00")
+    data, meta = iotools.read_tmy3(_buffer([_site_row(path, rows, at)[:7], *table]))
+    return _source(data, lines, "end", meta, meta["Name"])
+
+
+def _solaranywhere(path: str, rows: _Rows) -> Source:
+    time = "ObservationTime(LST)"
+    names = {
+        "ghi": "Global Horizontal Irradiance (GHI) W/m2",
+        "dni": "Direct Normal Irradiance (DNI) W/m2",
+        "dhi": "Diffuse Horizontal Irradiance (DIF) W/m2",
+        "temp_air": "AmbientTemperature (deg C)",
+        "wind_speed": "WindSpeed (m/s)",
+        "albedo": "Albedo",
+    }
+    at = _find(rows, time)
+    lines, table = _table(path, rows, at, [time], list(names.values()), 1)
+    _us_dates(path, lines, table, "%m/%d/%Y %H:%M")
+    site = _site_row(path, rows, at)
+    with tempfile.TemporaryDirectory() as folder:  # This reader takes no buffer.
+        file = Path(folder, "weather.csv")
+        # It also insists on a resolution, which plays no part here.
+        text = _buffer([[*site[:7], "LatLon Resolution: nan"], *table]).getvalue()
+        file.write_text(text, encoding="utf-8")
+        data, meta = iotools.read_solaranywhere(file, encoding="utf-8")
+    method = re.search(r"averaging method: *(start|begin|mid|cent)", " ".join(site).lower())
+    label = "end" if not method else "start" if method[1] in ("start", "begin") else "middle"
+    return _source(data, lines, label, meta, meta["name"])
+
+
+def _nsrdb(path: str, rows: _Rows) -> Source:
+    top = _find(rows, "Location ID")
+    given = dict(zip(map(key, rows[top][1]), rows[top + 1][1], strict=False))
+    zone, altitude = float(given["timezone"]), float(given["elevation"])
+    site = {"Latitude": given["latitude"], "Longitude": given["longitude"]}
+    # pvlib takes only whole hours and metres, so those two are put in afterwards.
+    site |= dict.fromkeys(["Time Zone", "Local Time Zone", "Elevation"], "0")
+    times = ["Year", "Month", "Day", "Hour", "Minute"]
+    values = ["GHI", "DNI", "DHI", "Temperature", "Wind Speed", "Surface Albedo"]
+    lines, table = _table(path, rows, _find(rows, "Year"), times, values, 0)
+    data, meta = iotools.read_nsrdb_psm4(_buffer([list(site), list(site.values()), *table]))
+    data = data.tz_localize(None).tz_localize(round(zone * 3600))
+    return _source(data, lines, "middle", meta | {"altitude": altitude}, None)
+
+
+def _epw(path: str, rows: _Rows) -> Source:
+    top, end = _find(rows, "LOCATION"), _find(rows, "DATA PERIODS")
+    if rows[end][1][2] != "1":
+        raise ValueError(f"{path}, row {rows[end][0]}: only hourly EPW files are read: use CSV")
+    columns = {"year": 0, "month": 1, "day": 2, "hour": 3, "temp_air": 6}
+    columns |= {"ghi": 13, "dni": 14, "dhi": 15, "wind_speed": 21}
+    body = rows[end + 1 :]
+    if body and len(body[0][1]) > 32:
+        columns["albedo"] = 32
+    lines, records = _records(path, body, columns, 35)
+    full = []
+    for record in records:
+        placed = dict(zip(columns.values(), record, strict=True))
+        full.append([placed.get(column, "") for column in range(35)])
+    data, meta = iotools.read_epw(_buffer([rows[top][1][:10], *[["-"] * 35] * 7, *full]))
+    # The file counts hours 1 to 24 by their end, and pvlib moves each to its start.
+    data.index += pd.Timedelta(hours=1)
+    source = _source(data, lines, "end", meta, meta["city"])
+    head = " ".join(",".join(cells) for _, cells in rows[top:end])
+    offset = _OFFSET.search(head)
+    if offset or (meta["data_type"].upper(), meta["WMO_code"].lower()) == ("ECMWF/ERA", "unknown"):
+        source.data = source.data.tz_localize(None).tz_localize("UTC")
+        source.notes.append("This EPW file is from PVGIS, whose hours are UTC whatever its header.")
+        _pvgis_offset(source, float(offset[1].replace(",", ".")) if offset else None, -1)
+    return source
+
+
+def _pvgis_csv(path: str, rows: _Rows) -> Source:
+    if any(key(cells[0]) == "dataperiods" for _, cells in rows[:20]):
+        return _epw(path, rows)
+    at = _find(rows, "time(UTC)")
+    values = ["G(h)", "Gb(n)", "Gd(h)", "T2m", "WS10m"]
+    lines, table = _table(path, rows, at, ["time(UTC)"], values, 1)
+    if len(lines) != 8760:
+        raise ValueError(f"{path}: a PVGIS typical year has 8760 rows, but this has {len(lines)}")
+    head = "\n".join(",".join(cells) for _, cells in rows[:at])
+    site = []
+    for name in ("latitude", "longitude", "elevation"):
+        if not (found := re.search(rf"{name}.*:[ ,]*(-?\d+(?:[.,]\d+)?)", head, re.IGNORECASE)):
+            raise KeyError(name)
+        site.append([f"{name}: {found[1].replace(',', '.')}"])
+    # pvlib counts on a list of twelve months, which plays no part here.
+    text = _buffer([*site, ["month", "year"], *[["0", "0"]] * 12, *table]).getvalue()
+    data, meta = iotools.read_pvgis_tmy(io.BytesIO(text.encode()), "csv")
+    source = _source(data, lines, "middle", meta["inputs"], None)
+    offset = _OFFSET.search(head)
+    return _pvgis_offset(source, float(offset[1].replace(",", ".")) if offset else None, 0)
+
+
+def _pvgis_json(text: str) -> Source:
+    site = json.loads(text)["inputs"]["location"]
+    data, _ = iotools.read_pvgis_tmy(io.StringIO(text), "json")
+    source = _source(data, list(range(1, len(data) + 1)), "middle", site, None)
+    return _pvgis_offset(source, site.get("irradiance_time_offset"), 0)
+
+
+def _pvgis_offset(source: Source, hours: float | None, default: float) -> Source:
+    if hours is None:
+        source.notes.append(
+            "The PVGIS file gives no irradiance time offset: values are taken at the full hour. "
+            "A new download states the offset."
+        )
+    source.offset = pd.Timedelta(seconds=round(3600 * (default if hours is None else hours)))
+    return source
+
+
+_READERS: dict[str, Callable[[str, _Rows], Source]] = {
+    "tmy3": _tmy3,
+    "epw": _epw,
+    "pvgis": _pvgis_csv,
+    "nsrdb": _nsrdb,
+    "solaranywhere": _solaranywhere,
+}

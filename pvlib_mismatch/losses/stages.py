@@ -1,0 +1,107 @@
+"""Every loss stage, defined once: its name, label and meaning, in the order of the calculation.
+
+Hooks, plants, studies, reports and the manual all read this table.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+
+class Stage(NamedTuple):
+    """A step from one power to the next. A loss table names a column after it."""
+
+    name: str
+    label: str
+    meaning: str
+    is_mismatch: bool = False
+
+
+STAGES = (
+    Stage(
+        "nominal",
+        "Nominal energy",
+        "No loss, but a study's start: capacity times the irradiance on a lone table's front.",
+    ),
+    Stage("iam", "Angle of incidence", "Reflection at the front glass of a lone table."),
+    Stage(
+        "irradiance_level",
+        "Irradiance level",
+        "Efficiency at the effective irradiance against that at 1000 W/m², both at 25 °C.",
+    ),
+    Stage("temperature", "Temperature", "Cells at their temperature instead of 25 °C."),
+    Stage(
+        "reference",
+        "DC, unshaded",
+        "No loss, but a chain's or plant's start: DC power if each table stood alone on open "
+        "ground, lit on its front.",
+    ),
+    Stage("soiling", "Soiling", "Light that dirt takes, evenly."),
+    Stage(
+        "beam_shading",
+        "Beam shading",
+        "Direct and circumsolar light that shadows take from the front, as if taken evenly.",
+    ),
+    Stage(
+        "diffuse_shading",
+        "Diffuse shading",
+        "Sky and ground light hidden from the front, less what is reflected onto it, as if taken "
+        "evenly.",
+    ),
+    Stage(
+        "rear_gain",
+        "Rear gain",
+        "Light on the back, times the bifaciality, as if it were even and did not heat the cells.",
+    ),
+    Stage("rear_heating", "Rear heating", "The cells' warming by the light on their backs."),
+    Stage(
+        "shading_mismatch",
+        "Shading mismatch",
+        "Uneven light on the front, with each string at its own maximum and even light on its "
+        "back.",
+        is_mismatch=True,
+    ),
+    Stage(
+        "rear_mismatch",
+        "Rear mismatch",
+        "What uneven light on the back adds to that.",
+        is_mismatch=True,
+    ),
+    Stage(
+        "parallel_mismatch",
+        "Parallel mismatch",
+        "The strings of an MPPT at one voltage, instead of each at its own maximum. This is EMM.",
+        is_mismatch=True,
+    ),
+    Stage("voltage_window", "Voltage window", "MPPTs held within the inverter's voltage range."),
+    Stage(
+        "module_mismatch",
+        "Module mismatch",
+        "Modules that differ from the factory, with age or in temperature.",
+        is_mismatch=True,
+    ),
+    Stage(
+        "operating_mismatch",
+        "Operating mismatch",
+        "Mismatch among modules as measured from their operating voltages.",
+        is_mismatch=True,
+    ),
+    Stage("pvwatts", "PVWatts losses", "The system's `losses_parameters`, in a chain."),
+    Stage("wiring", "Wiring", "Ohmic loss in a plant's DC cables."),
+    Stage("dc_ohmic", "Wiring", "The same in a chain, under the name of pvlib's model."),
+    Stage("clipping", "Clipping", "DC power that the inverter leaves, because it is at its limit."),
+    Stage("inverter", "Inverter", "Conversion from DC to AC."),
+)
+NAMES = tuple(stage.name for stage in STAGES)
+MISMATCH = tuple(stage.name for stage in STAGES if stage.is_mismatch)
+
+
+def label(name: str) -> str:
+    """A stage's name in words. A user's own loss keeps its name."""
+    if name in NAMES:
+        return STAGES[NAMES.index(name)].label
+    return name[:1].upper() + name[1:].replace("_", " ")
+
+
+def in_order(names: Iterable[str]) -> list[str]:
+    """These stages, in the order of the calculation."""
+    return sorted(names, key=NAMES.index)

@@ -1,0 +1,176 @@
+"""Cell grids inferred from what datasheets and databases list. Results are Module arguments."""
+
+import functools
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from .. import _checks
+
+ASSUMED_BIFACIALITY = 0.7
+SILICON_VOLTS = (0.55, 0.78)  # open-circuit voltage of one silicon cell
+_USUAL_SERIES = (36, 40, 48, 54, 60, 66, 72, 78, 80, 84, 96, 128)
+_USUAL_COLUMNS = {32: 4, 36: 4, 40: 4, 50: 5, 55: 5, 75: 5, 96: 8, 104: 8, 128: 8}
+
+# Half-cut product lines that the CEC database may list by their cells in series.
+_HALF_CUT_NAMES = re.compile(
+    r"CS3[A-Z]_|Q_(PEAK|PLUS)_DUO|REC\d{3}(TP|NP|AA)|LR\d_\d\dH|JAM\d\d[SD](03|10|20|30)"
+    r"|JAP\d\dS(03|10)|JKMS?\d{3}[A-Z]+_\d\dH|TSM_\d{3}[A-Z]{2,3}\d\dH|HALF_?(CUT|CELL)",
+    re.IGNORECASE,
+)
+_SHINGLED_NAMES = re.compile(r"CS1[A-Z]_|SPR_P\d|PowerXT", re.IGNORECASE)
+
+
+def diode_groups(columns: int, diodes: int) -> int | tuple[int, ...]:
+    """Share the columns among the diodes, at most one diode to a column."""
+    diodes = min(diodes, columns)
+    if diodes == 0 or columns % diodes == 0:
+        return diodes
+    # A string returns to the junction box after two columns, so pairs stay together.
+    step = 2 if columns % 2 == 0 and columns >= 2 * diodes else 1
+    each, spare = divmod(columns // step, diodes)
+    by_centrality = sorted(range(diodes), key=lambda k: abs(2 * k - diodes + 1))
+    wider = by_centrality[:spare] if spare % 2 == diodes % 2 else by_centrality[-spare:]
+    return tuple(step * (each + (k in wider)) for k in range(diodes))
+
+
+def wafer_columns(cells: int, length: float | None, width: float | None) -> int:
+    """The columns that make the wafers most nearly square, or the usual number."""
+    usual = _USUAL_COLUMNS.get(cells, 6)
+    if length and width:
+        square = math.sqrt(cells * width / length)
+    elif cells % usual == 0 and cells >= 30:
+        return usual
+    else:
+        square = math.sqrt(cells / 2)
+    divisors = [n for n in range(1, cells + 1) if cells % n == 0]
+    # Odd counts are rare, and rectangular wafers must not tip six columns into five.
+    return min(divisors, key=lambda n: abs(math.log(n / square)) + 0.1 * (n % 2))
+
+
+def stripe_columns(cells: int, name: str, area: float | None) -> int:
+    """Thin-film stripes run along the length, except on First Solar's 1.2 m by 0.6 m plates."""
+    small_plate = area is not None and area < 0.8
+    return 1 if small_plate and _is_first_solar(name) else cells
+
+
+def series_count(listed: int, v_oc: float) -> tuple[int, int]:
+    """Silicon cells in series and in parallel, from a count that may include both."""
+    low, high = SILICON_VOLTS
+    for parallel in range(1, 13):
+        if listed % parallel == 0 and low <= v_oc * parallel / listed <= high:
+            return listed // parallel, parallel
+    for commonest in (60, 72):
+        if 0.6 <= v_oc / commonest <= 0.69:
+            return commonest, 1
+    cells = max(round(v_oc / 0.64), 1)
+    usual = min(_USUAL_SERIES, key=lambda n: abs(n - cells))
+    return (usual if low <= v_oc / usual <= high else cells), 1
+
+
+def from_cec(entry: Any, overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Module arguments for a CEC database entry; guesses adapt to the `overrides`."""
+    entry, name = _cec_entry(entry)
+    n_s, v_oc = positive(entry, "N_s"), positive(entry, "V_oc_ref")
+    if n_s is None or v_oc is None:
+        raise ValueError("entry needs a positive N_s and V_oc_ref, as in retrieve_sam('CECMod')")
+    listed = _checks.count("entry['N_s']", n_s)
+    sides = [positive(entry, key) for key in ("Length", "Width")]
+    known = sorted((side for side in sides if side), reverse=True)
+    area = known[0] * known[1] if len(known) == 2 else positive(entry, "A_c")
+    if area and len(known) == 1:
+        known = sorted((known[0], area / known[0]), reverse=True)
+    length, width = known if len(known) == 2 else (None, None)
+
+    cells, parallel = series_count(listed, v_oc)
+    film = _is_film(entry, cells, parallel * cells == listed, area)
+    if film:
+        # Films below half a volt per listed cell are blocks of stripes in parallel.
+        blocks = math.ceil(0.48 * listed / v_oc)
+        cells = listed // blocks if listed % blocks == 0 else listed
+    cells = _checks.count("cells_in_series", overrides.get("cells_in_series", cells), at_most=2000)
+
+    if film:
+        columns, half_cut = stripe_columns(cells, name, area), False
+    elif parallel > 3 or _SHINGLED_NAMES.search(_plain(name)):
+        columns, half_cut = 1, False
+    else:
+        columns = wafer_columns(cells, length, width)
+        # Wafers of 166 mm and more, which give over 11 A, are as good as always cut.
+        large = (positive(entry, "I_sc_ref") or 0) > 11 and cells >= 50 and columns in (5, 6)
+        half_cut = parallel > 1 or large or bool(_HALF_CUT_NAMES.search(_plain(name)))
+    if area and length is None:
+        aspect = 1.65 if film or columns == 1 else max(cells / columns**2, 1)
+        length, width = math.sqrt(area * aspect), math.sqrt(area / aspect)
+    columns = _checks.count("columns", overrides.get("columns", columns))
+    diodes = (0 if _is_first_solar(name) else 1) if film else usual_diodes(columns)
+    bifacial = str(entry.get("Bifacial")).lower() in ("1", "1.0", "true", "y", "yes")
+    return {
+        "cells_in_series": cells,
+        "columns": columns,
+        "bypass_diodes": diode_groups(columns, diodes),
+        "half_cut": half_cut,
+        "length": length,
+        "width": width,
+        "bifaciality": ASSUMED_BIFACIALITY if bifacial else 0.0,
+        **overrides,
+    }
+
+
+def usual_diodes(columns: int) -> int:
+    """A diode to each pair of wafer columns, three at most."""
+    return min((columns + 1) // 2, 3)
+
+
+def _is_film(entry: Any, cells: int, silicon_voltage: bool, area: float | None) -> bool:
+    technology = str(entry.get("Technology")).lower()
+    if not re.search(r"thin|cdte|cig?s|a-si|amorph", technology):
+        return False
+    # The database files some heterojunction wafer modules under "Thin Film".
+    wafer_area = area is not None and 0.025 < area / cells < 0.029
+    wafer_current = (positive(entry, "I_sc_ref") or 0) > 8
+    return not ("thin" in technology and silicon_voltage and wafer_area and wafer_current)
+
+
+def _is_first_solar(name: str) -> bool:
+    return "first_solar" in _plain(name).lower()
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"\W", "_", name)
+
+
+def positive(entry: Any, key: str) -> float | None:
+    try:
+        value = float(entry.get(key))
+    except (TypeError, ValueError):
+        return None
+    return value if 0 < value < math.inf else None
+
+
+@functools.cache
+def _cec_database() -> Any:
+    from pvlib.pvsystem import retrieve_sam
+
+    return retrieve_sam("CECMod")
+
+
+def _cec_entry(entry: Any) -> tuple[Any, str]:
+    if isinstance(entry, str):
+        database = _cec_database()
+        if entry in database:
+            return database[entry], entry
+        wanted = _plain(entry.strip()).lower()
+        near = [name for name in database if wanted in _plain(name).lower()]
+        for name in near:
+            if len(name) == len(wanted):
+                return database[name], name
+        hint = f"; names that contain it: {', '.join(near[:5])}" if near else ""
+        raise ValueError(f"entry {entry!r} is not in pvlib's CEC module database{hint}")
+    if not hasattr(entry, "get") or getattr(entry, "ndim", 1) != 1:
+        raise TypeError(
+            "entry must be one column of retrieve_sam('CECMod') or its name, "
+            f"not {type(entry).__name__}"
+        )
+    return entry, str(getattr(entry, "name", None) or entry.get("Name", ""))

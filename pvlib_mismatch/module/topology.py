@@ -1,0 +1,54 @@
+"""Which cell is wired where, as data. Nothing else knows what a cell layout's name means."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from .module import Module
+
+
+@dataclass(frozen=True, eq=False)
+class Topology:
+    """Diode groups in series, each of branches in parallel, each of cells in series.
+
+    Both arrays have the shape of the cell grid, and count from 0.
+    """
+
+    diode: np.ndarray  # each cell's group; a module without diodes is one group
+    branch: np.ndarray  # its branch in that group
+
+    @property
+    def diodes(self) -> int:
+        """Groups in series."""
+        return int(self.diode.max()) + 1
+
+    @property
+    def branches(self) -> int:
+        """Branches in parallel behind each diode."""
+        return int(self.branch.max()) + 1
+
+    @cached_property
+    def submodule(self) -> np.ndarray:
+        """Each cell's branch, numbered through the whole module."""
+        return self.diode * self.branches + self.branch
+
+    @cached_property
+    def edges(self) -> tuple[np.ndarray, np.ndarray]:
+        """The rows and the columns of the grid at which submodules begin and end."""
+        rows, columns = (
+            np.flatnonzero(np.r_[True, np.diff(grid, axis=0).any(axis=1), True])
+            for grid in (self.submodule, self.submodule.T)
+        )
+        return rows, columns
+
+
+@lru_cache(maxsize=256)
+def topology(module: Module) -> Topology:
+    """Each diode guards whole columns, and half-cut cells make two branches along them."""
+    diodes = module.bypass_diodes
+    if isinstance(diodes, int):
+        diodes = [module.columns // max(diodes, 1)] * max(diodes, 1)
+    row, column = np.indices(module.shape)
+    series_rows = module.cells_in_series // module.columns
+    return Topology(np.repeat(np.arange(len(diodes)), diodes)[column], row // series_rows)

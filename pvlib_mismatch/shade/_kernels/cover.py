@@ -1,0 +1,219 @@
+"""Kernels that measure a table's shade on its cells, submodules and strings."""
+
+import numpy as np
+
+from ... import _jit
+from ..table import Frames
+from .clip import THIN
+
+
+@_jit.inline
+def _mean_above(a: float, b: float) -> float:
+    """Mean of the positive part of a line from `a` to `b`."""
+    low, high = min(a, b), max(a, b)
+    if low >= 0:
+        return (a + b) / 2
+    return high * high / (2 * (high - low)) if high > 0 else 0.0
+
+
+@_jit.inline
+def _area(pieces: np.ndarray, p: int, u0: float, u1: float, v0: float, v1: float) -> float:
+    """Area that piece `p` shares with a rectangle."""
+    start, end = pieces[p, 0], pieces[p, 1]
+    a, b = max(u0, start), min(u1, end)
+    if b - a <= THIN:
+        return 0.0
+    fa, fb = (a - start) / (end - start), (b - start) / (end - start)
+    low, high = pieces[p, 3] - pieces[p, 2], pieces[p, 5] - pieces[p, 4]
+    la, lb = pieces[p, 2] + low * fa, pieces[p, 2] + low * fb
+    ha, hb = pieces[p, 4] + high * fa, pieces[p, 4] + high * fb
+    if max(ha, hb) <= v0 + THIN or min(la, lb) >= v1 - THIN:
+        return 0.0
+    under = _mean_above(la - v0, lb - v0) - _mean_above(la - v1, lb - v1)
+    return (b - a) * max(_mean_above(ha - v0, hb - v0) - _mean_above(ha - v1, hb - v1) - under, 0.0)
+
+
+@_jit.inline
+def _whole(share: float) -> float:
+    """Round to 1 what only rounding keeps from it, so that dark cells are equal."""
+    return 1.0 if share > 1 - 1e-7 else share
+
+
+@_jit.inner
+def cell_cover(
+    pieces: np.ndarray,
+    first: int,
+    stop: int,
+    u0: float,
+    v0: float,
+    du: float,
+    dv: float,
+    out: np.ndarray,
+) -> bool:
+    """Fill `out` (cells along u, cells along v) with shaded shares; False if the module is lit."""
+    n_u, n_v = out.shape
+    met = False
+    for p in range(first, stop):
+        if _area(pieces, p, u0, u0 + n_u * du, v0, v0 + n_v * dv) == 0:
+            continue
+        if not met:
+            met = True
+            for i in range(n_u):
+                for j in range(n_v):
+                    out[i, j] = 0.0
+        j0 = max(int((min(pieces[p, 2], pieces[p, 3]) - v0) / dv), 0)
+        j1 = min(int((max(pieces[p, 4], pieces[p, 5]) - v0) / dv) + 1, n_v)
+        for i in range(
+            max(int((pieces[p, 0] - u0) / du), 0), min(int((pieces[p, 1] - u0) / du) + 1, n_u)
+        ):
+            for j in range(j0, j1):
+                u, v = u0 + i * du, v0 + j * dv
+                out[i, j] = _whole(out[i, j] + _area(pieces, p, u, u + du, v, v + dv) / (du * dv))
+    return met
+
+
+@_jit.kernel
+def module_cover(
+    starts: np.ndarray,
+    pieces: np.ndarray,
+    frames: Frames,
+    places: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Fill the zeros of `out` (steps, places, parts along u, parts along v) with shaded shares."""
+    for t in range(len(out)):
+        for m in range(len(places)):
+            k, tier, column = places[m, 0], places[m, 1], places[m, 2]
+            at = t * len(frames.mount) + k
+            u0, v0 = column * frames.module_pitch[k, 0], tier * frames.module_pitch[k, 1]
+            du, dv = (
+                frames.module_size[k, 0] / out.shape[2],
+                frames.module_size[k, 1] / out.shape[3],
+            )
+            cell_cover(pieces, starts[at], starts[at + 1], u0, v0, du, dv, out[t, m])
+
+
+@_jit.inline
+def _reach(a: float, b: float) -> tuple[float, float]:
+    """The part of 0 to 1 where a line from `a` to `b` is positive."""
+    if a > 0:
+        return 0.0, (1.0 if b > 0 else a / (a - b))
+    return (a / (a - b), 1.0) if b > 0 else (1.0, 0.0)
+
+
+@_jit.inline
+def _touched(
+    pieces: np.ndarray,
+    first: int,
+    stop: int,
+    band: tuple,
+    columns: tuple,
+    pitch: float,
+    edges: np.ndarray,
+    parts: int,
+    edge: float,
+    marks: np.ndarray,
+) -> tuple[int, int]:
+    """Mark the submodules that shade reaches, in a `band` of v and a range of `columns`.
+
+    Return the range that holds the marks.
+    """
+    begin, end = columns[0] * parts, columns[1] * parts
+    least, most = end, begin
+    for p in range(first, stop):
+        f0, f1 = _reach(pieces[p, 4] - band[0], pieces[p, 5] - band[0])
+        g0, g1 = _reach(band[1] - pieces[p, 2], band[1] - pieces[p, 3])
+        f0, f1 = max(f0, g0), min(f1, g1)
+        if f0 >= f1:
+            continue
+        a = pieces[p, 0] + (pieces[p, 1] - pieces[p, 0]) * f0
+        b = pieces[p, 0] + (pieces[p, 1] - pieces[p, 0]) * f1
+        m0, m1 = int(a / pitch), int(b / pitch)
+        i0, i1 = m0 * parts, m1 * parts
+        for part in range(parts):
+            i0 += edges[part + 1] - edge <= a - m0 * pitch
+            i1 += edges[part] + edge < b - m1 * pitch
+        i0, i1 = max(i0, begin), min(i1, end)
+        least, most = min(least, i0), max(most, i1)
+        for i in range(i0, i1):
+            marks[np.uint64(i)] = 1
+    return least, most
+
+
+@_jit.inline
+def _tally(marks: np.ndarray, bands: int, least: int, most: int, halves: int) -> tuple[int, int]:
+    """Count and clear the marks, and those whose other half, along u (0) or v (1), is marked."""
+    count = pairs = 0
+    if halves == 1:
+        for i in range(least, most):
+            pairs += marks[0, np.uint64(i)] & marks[1, np.uint64(i)]
+    for j in range(bands):
+        for i in range(least + least % 2, most - 1 if halves == 0 else 0, 2):
+            pairs += marks[j, i] & marks[j, i + 1]
+        for i in range(least, most):
+            count += marks[j, np.uint64(i)]
+            marks[j, np.uint64(i)] = 0
+    return count, 2 * pairs
+
+
+@_jit.kernel
+def string_cover(
+    starts: np.ndarray,
+    pieces: np.ndarray,
+    frames: Frames,
+    runs: np.ndarray,
+    edges: np.ndarray,
+    parts: np.ndarray,
+    halves: np.ndarray,
+    edge: float,
+    marks: np.ndarray,
+    area: np.ndarray,
+    count: np.ndarray,
+    paired: np.ndarray,
+) -> None:
+    """Add each run's shaded area, submodules and paired halves to its string's, by step.
+
+    A run is (string, table, tier, first column, stop column). ``edges[table, 0 or 1]`` bounds
+    the ``parts[table, 0 or 1]`` submodules of a module along u or v. `halves` is the
+    direction in which a table's modules are cut in half, or -1. A NaN `edge` asks for area only.
+    """
+    for t in range(len(area)):
+        for r in range(len(runs)):
+            k = runs[r, 1]
+            first, stop = starts[t * len(frames.mount) + k], starts[t * len(frames.mount) + k + 1]
+            if first == stop:
+                continue
+            string, columns = runs[r, 0], (runs[r, 3], runs[r, 4])
+            pitch, size = frames.module_pitch[k, 0], frames.module_size[k, 0]
+            v0 = runs[r, 2] * frames.module_pitch[k, 1]
+            v1 = v0 + frames.module_size[k, 1]
+            for p in range(first, stop):
+                if pitch == size:
+                    area[t, string] += _area(
+                        pieces, p, columns[0] * size, columns[1] * size, v0, v1
+                    )
+                    continue
+                m0, m1 = int(pieces[p, 0] / pitch), int(pieces[p, 1] / pitch) + 1
+                for m in range(max(m0, columns[0]), min(m1, columns[1])):
+                    area[t, string] += _area(pieces, p, m * pitch, m * pitch + size, v0, v1)
+            if np.isnan(edge):
+                continue
+            least, most = marks.shape[1], 0
+            for j in range(parts[k, 1]):
+                band = v0 + edges[k, 1, j] + edge, v0 + edges[k, 1, j + 1] - edge
+                low, high = _touched(
+                    pieces,
+                    first,
+                    stop,
+                    band,
+                    columns,
+                    pitch,
+                    edges[k, 0],
+                    parts[k, 0],
+                    edge,
+                    marks[j],
+                )
+                least, most = min(least, low), max(most, high)
+            marked, both = _tally(marks, parts[k, 1], least, most, halves[k])
+            count[t, string] += marked
+            paired[t, string] += both

@@ -1,0 +1,189 @@
+"""A scene as arrays, and the shadows in it. Other packages work on this, not on `Scene`."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from ..light import inputs, sky
+from . import faces, wiring
+from .horizon import Horizon, sun_visible
+from .table import Frames, Shadows, Table, submodule_edges
+from .terrain import Terrain
+
+EDGE = 0.01  # [m] the default edge threshold
+_BLOCK = 200_000  # table-steps whose shadows one thread holds at a time
+_MOST_VALUES = 500_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Geometry:
+    """What a `Scene` has checked."""
+
+    tables: tuple[Table, ...]
+    origin: np.ndarray  # taken off all coordinates, to keep UTM's precision
+    frames: Frames
+    mounts: tuple[Any, ...]  # the distinct ones
+    solids: np.ndarray  # the obstacles' triangles
+    terrain: Terrain | None
+    horizon: Horizon | None
+
+    @property
+    def ground(self) -> np.ndarray:
+        """The terrain's triangles."""
+        return np.empty((0, 3, 3)) if self.terrain is None else self.terrain.triangles - self.origin
+
+    @cached_property
+    def faces(self) -> tuple[np.ndarray, np.ndarray]:
+        """What casts shade besides the tables, as from `faces.of`."""
+        frames = self.frames
+        floor = (frames.center[:, 2] - frames.size.sum(1) / 2 - frames.offset).min()
+        return faces.of(self.solids, self.ground, floor)
+
+    @cached_property
+    def names(self) -> list[Any]:
+        return [k if table.name is None else table.name for k, table in enumerate(self.tables)]
+
+    @cached_property
+    def submodules(self) -> tuple[np.ndarray, np.ndarray]:
+        """Edges (tables, 2, most parts + 1) of a module's submodules in u and v, and counts."""
+        kinds = {(table.module, table.orientation): table for table in self.tables}
+        lines = {kind: submodule_edges(table) for kind, table in kinds.items()}
+        each = [lines[table.module, table.orientation] for table in self.tables]
+        parts = np.array([(len(u) - 1, len(v) - 1) for u, v in each], np.int64)
+        edges = np.full((len(each), 2, parts.max() + 1), np.nan)
+        for k, (u, v) in enumerate(each):
+            edges[k, 0, : len(u)], edges[k, 1, : len(v)] = u, v
+        return edges, parts
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of all that decides the shade, to a tenth of a millimetre."""
+        digest = hashlib.sha256()
+        for mount in self.mounts:
+            turning = [getattr(mount, name, 0) for name in ("backtrack", "gcr", "cross_axis_tilt")]
+            digest.update(
+                np.array(
+                    [*inputs.axis(mount).limits, *inputs.axis(mount)[1:], *turning], float
+                ).tobytes()
+            )
+        skyline = () if self.horizon is None else (self.horizon.azimuth, self.horizon.elevation)
+        for values in (
+            self.origin,
+            *self.frames,
+            self.solids,
+            self.ground,
+            *self.submodules,
+            *skyline,
+        ):
+            rounded = np.rint(np.nan_to_num(values) * 1e4 + 0.123).astype("<i8")
+            digest.update(repr(rounded.shape).encode() + rounded.tobytes())
+        return digest.hexdigest()
+
+    def checked_edge(self, edge: float) -> float:
+        narrowest = float(np.nanmin(np.diff(self.submodules[0])))
+        return _checks.number("edge (in metres)", edge, at_least=0, below=narrowest / 2)
+
+    def rotations(self, given: inputs.Conditions) -> np.ndarray:
+        """(steps, mounts) [degrees]."""
+        return np.column_stack(
+            [inputs.rotation(mount, inputs.axis(mount), given) for mount in self.mounts]
+        )
+
+    def sun_is_visible(self, zenith: Any, azimuth: Any) -> np.ndarray:
+        """Whether the sun is up and above the far horizon, by step."""
+        return sun_visible(self.horizon, zenith, azimuth)
+
+    def shadows(self, sun: np.ndarray, rotations: np.ndarray) -> Shadows:
+        """Near shade for unit vectors `sun` (steps, 3), on one thread and without the GIL."""
+        from ._kernels import cast
+
+        return cast.shadows(self.frames, *self.faces, sun, rotations)
+
+    def string_shade(
+        self,
+        shadows: Shadows,
+        places: np.ndarray,
+        string_starts: np.ndarray,
+        edge: float | None = EDGE,
+    ) -> np.ndarray:
+        """Shaded shares by (step, string): of area, of submodules, and of paired submodules.
+
+        A half-cut module's submodule is paired if the other half behind its diode is shaded too.
+        Without an `edge`, only the area is measured.
+        """
+        from ._kernels import cover
+
+        # A shadow that only touches is none.
+        edge = np.nan if edge is None else max(self.checked_edge(edge), 1e-6)
+        frames, (edges, parts) = self.frames, self.submodules
+        runs = wiring.runs(places, string_starts)
+        string, table, modules = runs[:, 0], runs[:, 1], runs[:, 4] - runs[:, 3]
+        shares = np.zeros((3, self.steps(shadows), len(string_starts) - 1))
+        marks = np.zeros((parts[:, 1].max(), (frames.modules[:, 0] * parts[:, 0]).max()), np.uint8)
+        cover.string_cover(*shadows, frames, runs, edges, parts, self.halves, edge, marks, *shares)
+        shares[0] /= np.bincount(string, modules * frames.module_size[table].prod(1))
+        shares[1:] /= np.bincount(string, modules * parts[table].prod(1))
+        shares[0, shares[0] > 1 - 1e-9] = 1
+        return shares
+
+    @cached_property
+    def halves(self) -> np.ndarray:
+        """Whether each table's modules are cut in half along u (0) or v (1); else -1."""
+        cuts = [int(t.orientation == "portrait") if t.module.half_cut else -1 for t in self.tables]
+        return np.array(cuts)
+
+    def steps(self, shadows: Shadows) -> int:
+        return (len(shadows.starts) - 1) // len(self.tables)
+
+    @cached_property
+    def whole_tables(self) -> tuple[np.ndarray, np.ndarray]:
+        """The wiring in which each table is one string."""
+        return wiring.by_tier(self.frames)[0], np.r_[0, self.frames.modules.prod(1).cumsum()]
+
+    def table_shade(self, shadows: Shadows) -> np.ndarray:
+        """Shaded share of area, (steps, tables)."""
+        return self.string_shade(shadows, *self.whole_tables, None)[0]
+
+    def measure(
+        self,
+        given: inputs.Conditions,
+        shape: tuple[int, ...],
+        measure: Callable[[Shadows], np.ndarray],
+        dtype: type = float,
+    ) -> np.ndarray:
+        """`measure` of the near shade by day, as (steps, *shape), in threaded blocks."""
+        from .. import _jit
+
+        if (size := len(given.times) * int(np.prod(shape))) > _MOST_VALUES:
+            raise ValueError(
+                f"the result would hold {size:,} values, and the limit is {_MOST_VALUES:,}: "
+                "ask for fewer sun positions at a time"
+            )
+        suns, rotations = sky.direction(given.zenith, given.azimuth).T, self.rotations(given)
+        day = np.flatnonzero(given.zenith < 90)
+        block = max(_BLOCK // len(self.tables), 1)
+        out: np.ndarray = np.zeros((len(suns), *shape), dtype)
+
+        def work(start: int, stop: int) -> None:
+            for first in range(start, stop, block):
+                steps = day[first : min(first + block, stop)]
+                out[steps] = measure(self.shadows(suns[steps], rotations[steps]))
+
+        _jit.in_threads(work, len(day))
+        out[np.isnan(rotations).any(1)] = np.nan
+        return out
+
+    def by_shapely(self, given: inputs.Conditions) -> np.ndarray:
+        from . import reference
+
+        triangles = np.concatenate([self.solids, self.ground])
+        suns, rotations = sky.direction(given.zenith, given.azimuth).T, self.rotations(given)
+        out = np.full((len(suns), len(self.tables)), np.nan)
+        for t in np.flatnonzero((given.zenith < 90) & ~np.isnan(rotations.sum(1) + given.azimuth)):
+            out[t] = reference.shaded_fraction(self.frames, triangles, suns[t], rotations[t])
+        return np.minimum(out, 1)

@@ -1,0 +1,1 @@
+"""Refitting the Sunveon method to the circuit solver's curves."""

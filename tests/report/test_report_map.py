@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+import shapely
+from pvlib.pvsystem import FixedMount
+
+import pvlib_mismatch as pm
+from pvlib_mismatch.report import plot_plant
+from support.chains import HALF, SITE, five_days, parameters
+
+EAST, NORTH = 594_000, 3_995_000
+
+
+@pytest.fixture(scope="module")
+def result():
+    table = pm.Table(HALF, (EAST, NORTH, 3), FixedMount(60, 180), 8, 2)
+    shed = pm.building(shapely.box(EAST - 9, NORTH - 4, EAST - 5, NORTH), 6)
+    plant = pm.Plant(pm.Scene([table], shed), parameters("cec"), strings="u", modules_per_string=8)
+    return plant.run(SITE, five_days(), "regression")
+
+
+def drawn(figure, name):
+    (found,) = (each for each in figure.axes[0].collections if each.get_gid() == name)
+    return found, [shapely.Polygon(path.vertices - (EAST, NORTH)) for path in found.get_paths()]
+
+
+def test_u_strings_and_obstacles_lie_where_they_are(result):
+    figure = plot_plant(result, "shade")
+    strings, shapes = drawn(figure, "strings")
+    # Tiers 2 m long at 60° cover 1 m each.
+    expected = [(-4, -1, 0, 0), (-4, 0, 0, 1), (0, -1, 4, 0), (0, 0, 4, 1)]
+    np.testing.assert_allclose(shapely.bounds(shapes), expected, atol=1e-6)
+    np.testing.assert_array_equal(strings.get_array(), result.string_shade[[0, 0, 1, 1]])
+    np.testing.assert_allclose(shapely.total_bounds(drawn(figure, "obstacles")[1]), (-9, -4, -5, 0))
+    assert figure.axes[0].get_aspect() == 1
+
+
+@pytest.mark.parametrize("what", ["energy", "inverter"])
+def test_specific_energies_average_to_the_plants(result, what):
+    values = drawn(plot_plant(result, what), "strings")[0].get_array()
+    assert values.mean() == pytest.approx(result.dc.sum() / result.plant.capacity)
+
+
+def test_bad_arguments_are_named(result):
+    with pytest.raises(ValueError, match="what"):
+        plot_plant(result, "power")
+    with pytest.raises(TypeError, match="result"):
+        plot_plant(result.plant)

@@ -1,0 +1,67 @@
+"""Systems, fields and weather for the tests that run a ModelChain."""
+
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import pandas as pd
+import pvlib
+from pvlib.location import Location
+from pvlib.modelchain import ModelChain
+from pvlib.pvsystem import Array, FixedMount, PVSystem, retrieve_sam
+
+from pvlib_mismatch import Module
+from pvlib_mismatch.chain import MismatchChain
+from pvlib_mismatch.light import Rows
+
+FULL = Module(72, length=2.0, width=1.0)
+HALF = replace(FULL, half_cut=True)
+ROWS = Rows(HALF, pitch=6.0, height=1.6, modules_high=2)
+BIFACIAL = replace(ROWS, module=replace(HALF, bifaciality=0.7))
+SOUTH = FixedMount(30, 180)
+KINDS = ["cec", "sapm", "pvwatts"]
+SITE = Location(36.1, -79.95, "Etc/GMT+5", 273)
+database = cache(retrieve_sam)
+
+
+@cache
+def five_days():
+    path = Path(pvlib.__file__).parent / "data" / "723170TYA.CSV"
+    year = pvlib.iotools.read_tmy3(path, coerce_year=1990)[0]
+    year.index -= pd.Timedelta("30min")
+    days = year.index.day_of_year.isin([10, 11, 100, 172, 352])
+    return year.loc[days, ["ghi", "dni", "dhi", "temp_air", "wind_speed"]].astype(float)
+
+
+def parameters(kind):
+    if kind == "cec":
+        return database("CECMod")["Canadian_Solar_Inc__CS6X_300M"]
+    if kind == "sapm":
+        return database("SandiaMod")["Canadian_Solar_CS6X_300M__2013_"]
+    return {"pdc0": 300, "gamma_pdc": -0.004}
+
+
+def system(kind="cec", mounts=(SOUTH,), strings=2):
+    arrays = [
+        Array(
+            mount,
+            module_parameters=parameters(kind),
+            temperature_model_parameters={"u_c": 29, "u_v": 0},
+            modules_per_string=18,
+            strings=strings,
+            array_losses_parameters={"dc_ohmic_percent": 2},
+            name=f"roof {k}",
+        )
+        for k, mount in enumerate(mounts)
+    ]
+    inverter = database("CECInverter")["SMA_America__STP24000TL_US_10__480V_"]
+    return PVSystem(arrays, inverter_parameters={"pdc0": 2e4} if kind == "pvwatts" else inverter)
+
+
+def stock(losses="no_loss", plant=None, **options):
+    options = {"aoi_model": "physical", **options}
+    return ModelChain(plant or system(), SITE, losses_model=losses, **options)
+
+
+def bifacial(rows=BIFACIAL, plant=None, **options):
+    return MismatchChain(plant or system(), SITE, rows=rows, aoi_model="physical", **options)
