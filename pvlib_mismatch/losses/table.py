@@ -9,6 +9,7 @@ from .. import _checks
 
 # Longer than this, and unusual for the record, an interval is a gap rather than a time step.
 _GAP_HOURS = 3.0
+SHADING = ("lit_irradiance", "shaded_irradiance", "shaded_submodules", "ff_mix", "ff_mix_cv")
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,12 @@ class LossTable:
         Power by time step [W]. The first column is the power before any loss. Each further
         column is the power left after the loss it is named for. A step with a missing value
         is missing in every column and is left out of every sum.
+    shading : DataFrame, optional
+        The state of the shade by time step, which a plant and the shading hooks fill in:
+        ``lit_irradiance`` and ``shaded_irradiance``, effective on the cells in the sun and in
+        shadow [W/m²]; ``shaded_submodules``, their share; ``ff_mix``, a string's power over its
+        unshaded ``i_sc * v_oc``; and ``ff_mix_cv``, the CV of that among an MPPT's strings.
+        Each is the mean over the strings or MPPTs.
 
     Notes
     -----
@@ -37,6 +44,7 @@ class LossTable:
     """
 
     power: pd.DataFrame
+    shading: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:
         _checks.instance("power", self.power, pd.DataFrame)
