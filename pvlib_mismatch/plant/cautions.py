@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from pvlib.tools import cosd
 
-from .._warnings import warn
+from .._warnings import MismatchWarning, warn
 from ..light import inputs
 from ..shade import Scene
 from ..shade.scene import geometry_of
@@ -15,8 +15,12 @@ _ASKEW = 10.0  # [degrees] between tables of one string
 _OUTSIDE = 0.01  # of the energy
 
 
-def _warn(blind_to: str) -> None:
-    warn(f"method='regression' {blind_to}: use method='exact'")
+class WindowWarning(MismatchWarning):
+    """The regression ran outside the inverter's voltage window, and took no loss for it."""
+
+
+def _warn(blind_to: str, kind: type[MismatchWarning] = MismatchWarning) -> None:
+    warn(f"method='regression' {blind_to}: use method='exact'", kind)
 
 
 def _spread(values: np.ndarray, starts: np.ndarray) -> np.ndarray:
@@ -44,4 +48,5 @@ def window(settings: Settings, series: pd.DataFrame) -> None:
     """Say so if the regression's voltages often leave the inverter's window."""
     outside, total = series["at_window"].sum(), series["parallel_mismatch"].sum()
     if settings.method == "regression" and outside > _OUTSIDE * total:
-        _warn(f"takes no loss for the {outside / total:.0%} of power outside the voltage window")
+        share = f"{outside / total:.0%}"
+        _warn(f"takes no loss for the {share} of power outside the voltage window", WindowWarning)
