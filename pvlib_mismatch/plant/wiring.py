@@ -14,6 +14,12 @@ from ..shade.wiring import runs as neighbours
 
 Strings = str | Sequence[Sequence[tuple[int, int, int]]]
 Grouping = int | Sequence[Sequence[int]]
+_PATTERNS = {"along": "along", "across": "across", "row": "along", "u": "across"}
+
+
+def wiring_pattern(name: str, value: Any) -> str:
+    """``"along"`` or ``"across"``, for the argument `name`; ``"row"`` and ``"u"`` mean the same."""
+    return _PATTERNS[_checks.choice(name, value, tuple(_PATTERNS))]
 
 
 class Groups(NamedTuple):
@@ -64,13 +70,13 @@ def _whole_numbers(name: str, given: Any, part: str) -> np.ndarray:
 def _on_table(index: int, table: Table, pattern: str, length: int | None) -> list[np.ndarray]:
     tiers, columns = np.indices((table.modules_high, table.modules_wide))
     places = np.stack([np.full_like(tiers, index), tiers, columns], axis=-1)
-    # A row runs along one tier. A U takes whole columns: out along one tier, back along the next.
-    paths = places if pattern == "row" else places.swapaxes(0, 1).reshape(1, -1, 3)
+    # Across the tiers, a string takes whole columns: out along one tier, back along the next.
+    paths = places if pattern == "along" else places.swapaxes(0, 1).reshape(1, -1, 3)
     length = length or paths.shape[1]
     if paths.shape[1] % length:
         raise ValueError(
             f"modules_per_string={length} does not divide the {paths.shape[1]} modules of "
-            f"{'each tier of ' * (pattern == 'row')}table {index}: list the strings instead"
+            f"{'each tier of ' * (pattern == 'along')}table {index}: list the strings instead"
         )
     return list(paths.reshape(-1, length, 3))
 
@@ -80,7 +86,7 @@ def string_places(scene: Scene, strings: Strings, length: int | None) -> Groups:
     if length is not None:
         length = _checks.count("modules_per_string", length)
     if isinstance(strings, str):
-        pattern = _checks.choice("strings", strings, ("row", "u"))
+        pattern = wiring_pattern("strings", strings)
         return _in_order(
             _pack(
                 [
@@ -93,7 +99,7 @@ def string_places(scene: Scene, strings: Strings, length: int | None) -> Groups:
     if length is not None:
         raise ValueError("modules_per_string does not go with listed strings")
     if not hasattr(strings, "__iter__"):
-        raise TypeError(f"strings must be 'row', 'u' or a list of strings, not {strings!r}")
+        raise TypeError(f"strings must be 'along', 'across' or a list of strings, not {strings!r}")
     return _in_order(Groups(*checked(geometry_of(scene).frames, strings)))
 
 
