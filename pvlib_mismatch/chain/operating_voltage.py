@@ -1,8 +1,7 @@
 """Mismatch measured from operating voltages, as a ModelChain's losses model."""
 
-from collections.abc import Callable, Set
+from collections.abc import Set
 from dataclasses import KW_ONLY, InitVar, dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,14 +9,13 @@ import pandas as pd
 
 from .. import _checks
 from .._arrays import by_step, numbers
+from ..losses.measured import Relation, fit_relation
 from ..models import rossa
 from ..studies.voltages import VoltageStudy, voltage_study
 from .array_run import ArrayRun
 from .hook import Effect, Hook
 from .overlaps import MEASURED
 
-Relation = Callable[[np.ndarray], Any]
-_MOST_BINS, _LEAST_IN_BIN = 12, 20
 _WIDEST = 0.1  # twice the deviation that the paper's curve is fitted to
 
 
@@ -66,7 +64,9 @@ class OperatingVoltage(Hook):
                     f"log must be a DataFrame or a VoltageStudy, not {type(log).__name__}: "
                     "read a file first, and give a CV as cv_voltage="
                 )
-            _checks.settle(self, relation=_fit(study, self.by_irradiance))
+            _checks.settle(
+                self, relation=fit_relation(study.instant, by_irradiance=self.by_irradiance)
+            )
         elif self.cv_voltage is None:
             if not callable(self.relation):
                 raise TypeError(f"relation must be a function of irradiance, not {self.relation!r}")
@@ -95,22 +95,3 @@ def _evaluate(name: str, relation: Relation, light: np.ndarray, most: float) -> 
     if values.shape not in ((), light.shape):
         raise ValueError(f"{name} has shape {values.shape} for irradiance of {light.shape}")
     return np.broadcast_to(values, light.shape)
-
-
-def _fit(study: VoltageStudy, by_irradiance: bool) -> Relation:
-    """Straight lines through the mean losses of equally full bins of irradiance."""
-    overall = float(study.mml)
-    if np.isnan(overall):
-        raise ValueError("log has no usable instant, so it gives no loss")
-    known = study.instant.reindex(columns=["poa_global", "mml"]).dropna()
-    light, loss = known[known["poa_global"] > 0].to_numpy(dtype=float).T
-    if not by_irradiance or not len(light):
-        return partial(np.interp, xp=[0.0], fp=[overall])
-    bins = np.clip(len(light) // _LEAST_IN_BIN, 1, _MOST_BINS)
-    edges = np.quantile(light, np.linspace(0, 1, bins + 1)[1:-1])
-    which = np.unique(np.searchsorted(edges, light), return_inverse=True)[1]
-    xp, fp = (np.bincount(which, light * v) / np.bincount(which, light) for v in (light, loss))
-    # Scaled so that the log's own irradiance gives back its irradiance-weighted loss.
-    if (fitted := light @ np.interp(light, xp, fp)) > 0:
-        fp = fp * (light @ loss) / fitted
-    return partial(np.interp, xp=xp, fp=fp)

@@ -70,6 +70,7 @@ class Spread(ABC):
     fill_factor: float | None = None
     modules_per_string: int | None = None
     strings_per_mppt: int | None = None
+    method: str = "exact"
     _flashed: tuple[np.ndarray, np.ndarray] | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self, flash_list: Any, power_tolerance: Any) -> None:
@@ -152,24 +153,7 @@ class Spread(ABC):
     def _loss(
         self, curve: Curve, lengths: Any, strings: Any, times: pd.Index, irradiance: np.ndarray
     ) -> np.ndarray:
-        """The loss by step, over MPPTs that each have `strings` of a mean length in `lengths`."""
-        fill_factor, years = self.fill_factor or curve.fill_factor, self._years(times)
-        missing, years = np.isnan(years), np.nan_to_num(years)
-        if self._flashed is not None:
-            for problem in bucciarelli.validity(fill_factor, *self._flashed).problems:
-                warn(f"flash_list: {problem}")
-        cvs = self.cv_current or 0.0, self.cv_voltage or 0.0
-        kelvin = self.temperature_spread * np.fmax(irradiance, 0) / _FULL_SUN
-        sizes = np.column_stack([np.maximum(np.round(lengths), 1), strings]).astype(int)
-        total = np.zeros(len(times))
-        kinds, counts = np.unique(sizes, axis=0, return_counts=True)
-        weights = counts * kinds.prod(axis=1)
-        for (length, parallel), weight in zip(kinds, weights / weights.sum(), strict=True):
-            if length * parallel > 1:
-                new = bucciarelli.mismatch_loss(fill_factor, *cvs, length, parallel)
-                heat = self._heat(curve, length, parallel) * kelvin**2
-                total += weight * (new + self._ageing(fill_factor, int(length), years) + heat)
-        return np.where(missing, np.nan, np.minimum(total, 1))
+        return spread_loss(self, curve, lengths, strings, times, irradiance)
 
     def _heat(self, curve: Curve, length: int, strings: int) -> float:
         """The loss per K² of variance in temperature."""
@@ -182,6 +166,34 @@ class Spread(ABC):
     @abstractmethod
     def _ageing(self, fill_factor: float, length: int, years: np.ndarray) -> np.ndarray:
         """The loss that age adds. It comes from a study, which a plant cannot import."""
+
+
+def spread_loss(
+    spread: Spread,
+    curve: Curve,
+    lengths: Any,
+    strings: Any,
+    times: pd.Index,
+    irradiance: np.ndarray,
+) -> np.ndarray:
+    """The loss by step, over MPPTs that each have `strings` of a mean length in `lengths`."""
+    fill_factor, years = spread.fill_factor or curve.fill_factor, spread._years(times)
+    missing, years = np.isnan(years), np.nan_to_num(years)
+    if spread._flashed is not None:
+        for problem in bucciarelli.validity(fill_factor, *spread._flashed).problems:
+            warn(f"flash_list: {problem}")
+    cvs = spread.cv_current or 0.0, spread.cv_voltage or 0.0
+    kelvin = spread.temperature_spread * np.fmax(irradiance, 0) / _FULL_SUN
+    sizes = np.column_stack([np.maximum(np.round(lengths), 1), strings]).astype(int)
+    total = np.zeros(len(times))
+    kinds, counts = np.unique(sizes, axis=0, return_counts=True)
+    weights = counts * kinds.prod(axis=1)
+    for (length, parallel), weight in zip(kinds, weights / weights.sum(), strict=True):
+        if length * parallel > 1:
+            new = bucciarelli.mismatch_loss(fill_factor, *cvs, length, parallel)
+            heat = spread._heat(curve, length, parallel) * kelvin**2
+            total += weight * (new + spread._ageing(fill_factor, int(length), years) + heat)
+    return np.where(missing, np.nan, np.minimum(total, 1))
 
 
 def _small(name: str, value: Any, most: float) -> float:
