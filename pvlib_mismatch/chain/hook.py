@@ -5,6 +5,7 @@ from collections.abc import Mapping, Set
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from pvlib.modelchain import ModelChain
 
 from .array_run import ArrayRun, array_runs
@@ -19,13 +20,15 @@ class Effect:
     """What a hook does to one array, as ratios of after to before: numbers or one per step.
 
     `power` names the losses in order. The current at maximum power follows from their
-    product and `v_mp`; `i_sc` changes like that current unless it is given.
+    product and `v_mp`; `i_sc` changes like that current unless it is given. `shading`
+    has a value for every step of the run under each name of `losses.table.SHADING`.
     """
 
     power: Mapping[str, Ratio]
     v_mp: Ratio = 1.0
     v_oc: Ratio = 1.0
     i_sc: Ratio | None = None
+    shading: Mapping[str, np.ndarray] | pd.DataFrame | None = None
 
 
 class Hook(ABC):
@@ -53,6 +56,8 @@ class Hook(ABC):
             for k in takers:
                 power[k] *= effects[k].power[name]
             ledger.record(name, power, takers)
+        for k, effect in effects.items():
+            ledger.record_shading(k, effect.shading)
         for run, dark in zip(runs, ledger.dark, strict=True):
             apply(run, effects.get(run.position, Effect({})), dark)
         ledger.publish(chain)

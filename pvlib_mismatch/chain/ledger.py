@@ -1,6 +1,6 @@
 """The power after each named loss of one run, kept with the chain's results."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from numbers import Integral
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 from pvlib.modelchain import ModelChain
 
 from .. import _checks
-from ..losses.table import LossTable
+from ..losses.table import SHADING, LossTable
 from .array_run import array_runs
 
 _RUN_MARKS = ("weather", "effective_irradiance", "cell_temperature")
@@ -31,6 +31,8 @@ class Ledger:
         # Rows can take all of a step's light: it is dark in the results, yet had power to lose.
         self._night = self.dark if reference is None else self.dark & ~(self.latest > 0)
         self.counted: list[set[str]] = [set() for _ in runs]
+        self._shading: dict[int, np.ndarray] = {}  # by array: (time, SHADING)
+        self._strings = [run.array.strings for run in runs]
         self.held = False  # while set, no hook takes a new results.dc for a new run
         chain.results._mismatch_ledger = self
 
@@ -86,6 +88,14 @@ class Ledger:
             label = f"{name}_{repeat}"
         self._stages[label] = np.array(power)
 
+    def record_shading(
+        self, array: int, shading: Mapping[str, np.ndarray] | pd.DataFrame | None
+    ) -> None:
+        """Keep the state of one array's shade, if a hook has found it."""
+        if shading is not None:
+            columns = np.column_stack([np.asarray(shading[name], float) for name in SHADING])
+            self._shading[array] = np.where(self._missing[array, :, None], np.nan, columns)
+
     def record_dc(self, chain: ModelChain, name: str) -> None:
         """Add a stage for whatever has been done to ``results.dc`` since the last one."""
         self.record(name, _powers(chain), ())
@@ -104,7 +114,19 @@ class Ledger:
     def table(self, array: int | None) -> LossTable:
         power = self._masked(np.array(list(self._stages.values())))
         power = power.sum(axis=1) if array is None else power[:, array]
-        return LossTable(pd.DataFrame(power.T, self._times, list(self._stages)))
+        stages = pd.DataFrame(power.T, self._times, list(self._stages))
+        return LossTable(stages, self._shading_of(array))
+
+    def _shading_of(self, array: int | None) -> pd.DataFrame | None:
+        """One array's state of shade, or the mean over the strings of the arrays that have one."""
+        arrays = [k for k in self._shading if array in (None, k)]
+        if not arrays:
+            return None
+        values = np.array([self._shading[k] for k in arrays])
+        weights = np.array([self._strings[k] for k in arrays])[:, None, None] * ~np.isnan(values)
+        with np.errstate(invalid="ignore"):  # no array has a value at that step
+            mean = np.nansum(values * weights, axis=0) / weights.sum(axis=0)
+        return pd.DataFrame(mean, self._times, list(SHADING))
 
 
 def _powers(chain: ModelChain) -> np.ndarray:

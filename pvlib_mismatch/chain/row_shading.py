@@ -10,6 +10,7 @@ from .. import _checks
 from .._warnings import warn
 from ..light import Rows
 from ..light.rows import cell_grid
+from ..losses.stages import in_order
 from ..module.topology import topology
 from .array_run import ArrayRun, require_sun
 from .cautions import warn_if_inconsistent
@@ -19,7 +20,7 @@ from .hook import Effect, Hook, ratio
 
 RowsPerArray = Rows | Sequence[Rows | None]
 ENGINES = ("native", "pvfactors")
-FRONT_LOSSES = ("beam_shading", "diffuse_shading", "shading_mismatch")
+FRONT_LOSSES = tuple(in_order(["beam_shading", "diffuse_shading", "shading_mismatch"]))
 
 
 @dataclass(frozen=True)
