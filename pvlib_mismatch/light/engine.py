@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from pvlib.tools import cosd
 
+from .columns import COS, SIN, SUN_X, SUN_Z
 from .reflection import facet_views
 from .section import IS_MODULE, RADIUS, U0, U1, UPRIGHT, V0, V1, Layout
 from .sky import Sky
@@ -154,7 +155,7 @@ class Field:
         horizon = sky.horizon
         if horizon.any():
             horizon = horizon * np.sqrt(1 - (cosd(self.rotation) * cosd(layout.axis_tilt)) ** 2)
-        sunlit = (sky.dni + sky.circumsolar) * np.maximum(self.pose[:, 3], 0)
+        sunlit = (sky.dni + sky.circumsolar) * np.maximum(self.pose[:, SUN_Z], 0)
         return np.column_stack(
             [sky.isotropic, horizon, self.albedo * sky.isotropic, self.albedo * sunlit]
         )
@@ -211,7 +212,7 @@ class NativeSide(Side):
     def beam_parts(self) -> tuple[np.ndarray, np.ndarray]:
         projection = np.where(self.field.missing, np.nan, self.cos_aoi)
         if self.rails:
-            along = np.sqrt(np.maximum(1 - (self.field.pose[:, 2:] ** 2).sum(axis=1), 0))
+            along = np.sqrt(np.maximum(1 - (self.field.pose[:, SUN_X:] ** 2).sum(axis=1), 0))
             projection *= self.rails.passes(along, projection)
         return self.field.sky.dni * projection, self.field.sky.circumsolar * projection
 
@@ -303,8 +304,8 @@ def _facet_light(field: Field, facet: np.ndarray) -> np.ndarray:
     kernels.diffuse_light(*tables, field.sources, *field.shadows, field.blank(0), light)
 
     pose = field.pose.copy()
-    pose[:, :2] = pose[:, :2] @ frame
+    pose[:, [SIN, COS]] = pose[:, [SIN, COS]] @ frame
     span = np.array([[low, high]])
     kernels.beam_shade(obstacles, field.layout.axis_x, pose, face, span, shaded, blocked)
-    projection = np.maximum(pose[:, 0] * pose[:, 2] + pose[:, 1] * pose[:, 3], 0)
+    projection = np.maximum(pose[:, SIN] * pose[:, SUN_X] + pose[:, COS] * pose[:, SUN_Z], 0)
     return light[:, 0] + (field.sky.dni + field.sky.circumsolar) * projection * (1 - blocked[:, 0])

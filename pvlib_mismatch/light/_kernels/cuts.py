@@ -3,6 +3,7 @@
 from numpy import ndarray as Array
 
 from ..._jit import inner
+from ..columns import LAYERS, PASSES, PLACE
 
 IN_PLANE = 1e-9  # [m] nothing this close to a face's plane hides anything from it
 
@@ -24,11 +25,11 @@ def insert(cuts: Array, count: int, start: float, end: float, transmission: floa
         return count
     for place, step in ((min(start, end), 1.0), (max(start, end), -1.0)):
         k = count
-        while k > 0 and cuts[k - 1, 0] > place:
+        while k > 0 and cuts[k - 1, PLACE] > place:
             for column in range(3):
                 cuts[k, column] = cuts[k - 1, column]
             k -= 1
-        cuts[k, 0], cuts[k, 1], cuts[k, 2] = place, step, transmission
+        cuts[k, PLACE], cuts[k, LAYERS], cuts[k, PASSES] = place, step, transmission
         count += 1
     return count
 
@@ -38,7 +39,7 @@ def overlay(cuts: Array, count: int) -> None:
     """Turn `cuts` into (place, obstacles in the way after it, transmission after it)."""
     layers, opaque, passed = 0.0, 0.0, 1.0
     for k in range(count):
-        step, transmission = cuts[k, 1], cuts[k, 2]
+        step, transmission = cuts[k, LAYERS], cuts[k, PASSES]
         layers += step
         if transmission == 0:
             opaque += step
@@ -46,4 +47,4 @@ def overlay(cuts: Array, count: int) -> None:
             passed = passed * transmission if step > 0 else passed / transmission
         if layers == 0:
             passed = 1.0
-        cuts[k, 1], cuts[k, 2] = layers, 0.0 if opaque > 0 else passed
+        cuts[k, LAYERS], cuts[k, PASSES] = layers, 0.0 if opaque > 0 else passed

@@ -6,6 +6,23 @@ import numpy as np
 from numpy import ndarray as Array
 
 from ..._jit import inner, kernel
+from ..columns import (
+    COS,
+    DOME,
+    FALL,
+    GRID_PLACE,
+    HIGH,
+    HORIZON_BAND,
+    LAYERS,
+    LOW,
+    PASSES,
+    PLACE,
+    SIN,
+    SKY_ON_GROUND,
+    SUN_ON_GROUND,
+    SUN_X,
+    SUN_Z,
+)
 from ..section import JOINED, RADIUS, TRANSMISSION, U0, U1, UPRIGHT, V0, V1
 from ..view_kinds import GROUND, HORIZON, MODULES, SKY, SKYLIT_GROUND
 from .cuts import IN_PLANE, in_front, insert, overlay
@@ -29,17 +46,21 @@ def _cast(
     """
     count, stretch = 0, math.sqrt(1 + lean * lean)
     start, end = math.inf, -math.inf
+    along_per_u, along_per_v, depth_per_u, depth_per_v = turn
+    axis_along, axis_depth, along_per_x, depth_per_x = shift
     for x in axis_x:
-        along, depth = shift[0] + x * shift[2], shift[1] + x * shift[3]
+        along, depth = axis_along + x * along_per_x, axis_depth + x * depth_per_x
         for k in range(len(obstacles)):
             u0, v0, u1, v1 = obstacles[k, U0], obstacles[k, V0], obstacles[k, U1], obstacles[k, V1]
             if obstacles[k, UPRIGHT]:
                 sin, cos = rotation
                 u0, v0 = u0 * cos + v0 * sin, v0 * cos - u0 * sin
                 u1, v1 = u1 * cos + v1 * sin, v1 * cos - u1 * sin
-            d0, d1 = depth + turn[2] * u0 + turn[3] * v0, depth + turn[2] * u1 + turn[3] * v1
+            d0 = depth + depth_per_u * u0 + depth_per_v * v0
+            d1 = depth + depth_per_u * u1 + depth_per_v * v1
             if max(d0, d1) > IN_PLANE:
-                a0, a1 = along + turn[0] * u0 + turn[1] * v0, along + turn[0] * u1 + turn[1] * v1
+                a0 = along + along_per_u * u0 + along_per_v * v0
+                a1 = along + along_per_u * u1 + along_per_v * v1
                 a0, d0, a1, d1 = in_front(a0, d0, a1, d1)
                 a0, a1, spread = a0 + lean * d0, a1 + lean * d1, obstacles[k, RADIUS] * stretch
                 start, end = min(start, min(a0, a1) - spread), max(end, max(a0, a1) + spread)
@@ -69,7 +90,7 @@ def beam_shade(
     side, offset, half_width = face
     cuts = np.empty((2 * len(obstacles) * len(axis_x), 3))
     for t in range(len(pose)):
-        sin, cos, sun_x, sun_z = pose[t, 0], pose[t, 1], pose[t, 2], pose[t, 3]
+        sin, cos, sun_x, sun_z = pose[t, SIN], pose[t, COS], pose[t, SUN_X], pose[t, SUN_Z]
         facing = side * (sun_x * sin + sun_z * cos)
         if not facing > 0:
             continue
@@ -81,13 +102,17 @@ def beam_shade(
         turn = 1.0, 0.0, 0.0, side
         count = _cast(obstacles, axis_x, (sin, cos), turn, shift, lean, half_width, cuts)
         for k in range(count - 1):
-            if cuts[k, 1] > 0:
+            if cuts[k, LAYERS] > 0:
                 for span in range(len(spans)):
-                    low, high = spans[span, 0], spans[span, 1]
-                    share = (min(cuts[k + 1, 0], high) - max(cuts[k, 0], low)) / (high - low)
+                    low, high = spans[span, LOW], spans[span, HIGH]
+                    share = (min(cuts[k + 1, PLACE], high) - max(cuts[k, PLACE], low)) / (
+                        high - low
+                    )
                     if share > 1e-9:  # rounding leaves a sliver when a tracker backtracks
                         shaded[t, span] = min(shaded[t, span] + share, 1.0)
-                        blocked[t, span] = min(blocked[t, span] + share * (1 - cuts[k, 2]), 1.0)
+                        blocked[t, span] = min(
+                            blocked[t, span] + share * (1 - cuts[k, PASSES]), 1.0
+                        )
 
 
 @kernel
@@ -106,18 +131,18 @@ def ground_shadows(
     """
     cuts = np.empty((edges.shape[1], 3))
     for t in range(len(pose)):
-        sin, cos, sun_x, sun_z = pose[t, 0], pose[t, 1], pose[t, 2], pose[t, 3]
+        sin, cos, sun_x, sun_z = pose[t, SIN], pose[t, COS], pose[t, SUN_X], pose[t, SUN_Z]
         if not sun_z > 0:
             continue
         turn, shift = (-cos, sin, sin, cos), (0.0, axis_z, 1.0, 0.0)
         before = 1.0
         count = _cast(obstacles, axis_x, (sin, cos), turn, shift, -sun_x / sun_z, math.inf, cuts)
         for k in range(count):
-            if cuts[k, 2] != before:
-                x = cuts[k, 0]
-                edges[t, counts[t], 0] = (1 + x / (abs(x) + scale)) * bins / 2
-                edges[t, counts[t], 1] = before - cuts[k, 2]
-                before = cuts[k, 2]
+            if cuts[k, PASSES] != before:
+                x = cuts[k, PLACE]
+                edges[t, counts[t], GRID_PLACE] = (1 + x / (abs(x) + scale)) * bins / 2
+                edges[t, counts[t], FALL] = before - cuts[k, PASSES]
+                before = cuts[k, PASSES]
                 counts[t] += 1
 
 
@@ -140,7 +165,8 @@ def diffuse_light(
     """
     spans, bins = light.shape[1], below.shape[1] - 1
     for t in range(len(light)):
-        sky, horizon, skylit, sunlit = sources[t, 0], sources[t, 1], sources[t, 2], sources[t, 3]
+        sky, horizon = sources[t, DOME], sources[t, HORIZON_BAND]
+        skylit, sunlit = sources[t, SKY_ON_GROUND], sources[t, SUN_ON_GROUND]
         for a, share in ((node[t], 1 - blend[t]), (node[t] + 1, blend[t])):
             if share == 0 or a < 0:
                 continue
@@ -153,9 +179,9 @@ def diffuse_light(
                 for i in range(spans):
                     light[t, i] += share * glow[t, strip] * views[a, MODULES + strip, i]
             for k in range(counts[t] if sunlit > 0 else 0):
-                g = min(int(edges[t, k, 0]), bins - 1)
-                fall = share * sunlit * edges[t, k, 1]
-                upper = fall * (edges[t, k, 0] - g)
+                g = min(int(edges[t, k, GRID_PLACE]), bins - 1)
+                fall = share * sunlit * edges[t, k, FALL]
+                upper = fall * (edges[t, k, GRID_PLACE] - g)
                 for i in range(spans):
                     light[t, i] += (fall - upper) * below[a, g, i] + upper * below[a, g + 1, i]
         for i in range(spans):

@@ -11,6 +11,7 @@ import numpy as np
 from numpy import ndarray as Array
 
 from ..._jit import inner, kernel
+from ..columns import ALONG0, ALONG1, DEPTH0, DEPTH1, LAYERS, OBSTACLE, PASSES, PLACE, SINE0, SINE1
 from ..section import IS_MODULE, JOINED, RADIUS, TRANSMISSION, U0, U1, UPRIGHT, V0, V1
 from ..view_kinds import GROUND, HORIZON, MODULES, POSTS, SKY, SKYLIT_GROUND, STRIPS, STRUCTURE
 from .cuts import IN_PLANE, in_front, insert, overlay
@@ -30,9 +31,9 @@ def _place(
         s, c = (0.0, 1.0) if obstacles[k, UPRIGHT] else (sin, cos)
         for row in range(len(axis_x)):
             i = row * len(obstacles) + k
-            for u in (U0, U1):
-                placed[i, u] = axis_x[row] - obstacles[k, u] * c + obstacles[k, u + 1] * s
-                placed[i, u + 1] = axis_z + obstacles[k, u] * s + obstacles[k, u + 1] * c
+            for u, v in ((U0, V0), (U1, V1)):
+                placed[i, u] = axis_x[row] - obstacles[k, u] * c + obstacles[k, v] * s
+                placed[i, v] = axis_z + obstacles[k, u] * s + obstacles[k, v] * c
             for column in (RADIUS, TRANSMISSION, JOINED):
                 placed[i, column] = obstacles[k, column]
 
@@ -69,8 +70,9 @@ def _look(
             (_, a0, d0), (_, a1, d1) = first, last
         first, last = _NO_FIRST, _NO_LAST
         d0, d1 = max(d0, IN_PLANE), max(d1, IN_PLANE)  # a purlin over the point is still ahead
-        for column, value in enumerate((s0, s1, a0, d0, a1, d1, float(i))):
-            seen[found, column] = value
+        seen[found, SINE0], seen[found, SINE1], seen[found, OBSTACLE] = s0, s1, i
+        seen[found, ALONG0], seen[found, DEPTH0] = a0, d0
+        seen[found, ALONG1], seen[found, DEPTH1] = a1, d1
         found += 1
         count = insert(cuts, count, s0, s1, placed[i, TRANSMISSION])
     overlay(cuts, count)
@@ -95,9 +97,9 @@ def _open_view(cuts: Array, count: int, response: Array, low: float, high: float
     """The view that passes all obstacles between two directions."""
     view = 0.0
     for k in range(count - 1):
-        start, end = max(cuts[k, 0], low), min(cuts[k + 1, 0], high)
+        start, end = max(cuts[k, PLACE], low), min(cuts[k + 1, PLACE], high)
         if end > start:
-            view += cuts[k, 2] * (_weight(response, end) - _weight(response, start))
+            view += cuts[k, PASSES] * (_weight(response, end) - _weight(response, start))
     return view
 
 
@@ -135,13 +137,13 @@ def _ground_view(
         dx = ground_x[node] - x
         depth = dx * nx - z * nz
         s = max(_sine(dx * tx - z * tz, depth), nz) if depth > 0 else 1.0
-        while k < count - 2 and cuts[k + 1, 0] < s:
+        while k < count - 2 and cuts[k + 1, PLACE] < s:
             k += 1
-            if cuts[k, 0] > nz:
-                weight = _weight(response, cuts[k, 0])
-                passed += cuts[k - 1, 2] * (weight - last)
+            if cuts[k, PLACE] > nz:
+                weight = _weight(response, cuts[k, PLACE])
+                passed += cuts[k - 1, PASSES] * (weight - last)
                 last = weight
-        beyond = passed + cuts[k, 2] * (_weight(response, s) - last)
+        beyond = passed + cuts[k, PASSES] * (_weight(response, s) - last)
         below[node] += share * (total - beyond if nx >= 0 else beyond)
 
 
@@ -163,8 +165,10 @@ def _add_strips(
     for strip in range(max(int(first), 0), min(int(last) + 1, STRIPS)):
         t0 = (max(strip, first) - first) / (last - first)
         t1 = (min(strip + 1, last) - first) / (last - first)
-        s0 = _sine(seen[2] + t0 * (seen[4] - seen[2]), seen[3])  # modules are parallel
-        s1 = _sine(seen[2] + t1 * (seen[4] - seen[2]), seen[3])
+        s0 = _sine(
+            seen[ALONG0] + t0 * (seen[ALONG1] - seen[ALONG0]), seen[DEPTH0]
+        )  # modules are parallel
+        s1 = _sine(seen[ALONG0] + t1 * (seen[ALONG1] - seen[ALONG0]), seen[DEPTH0])
         start, end = max(min(s0, s1), low), min(max(s0, s1), high)
         if end > start:
             strips[strip] += share * (_weight(response, end) - _weight(response, start))
@@ -182,8 +186,8 @@ def _obstacle_views(
 ) -> None:
     """Add to `views` what each obstacle stops of a point's view, nearest first."""
     for k in range(len(cuts) - 1):
-        low, high = cuts[k, 0], cuts[k + 1, 0]
-        if cuts[k, 1] < 2 or high <= low:
+        low, high = cuts[k, PLACE], cuts[k + 1, PLACE]
+        if cuts[k, LAYERS] < 2 or high <= low:
             continue
         s = (low + high) / 2
         c = math.sqrt(1 - s * s)
@@ -191,14 +195,14 @@ def _obstacle_views(
         while left > 0:
             hit, nearest = -1, math.inf
             for i in range(len(seen)):
-                if seen[i, 0] < s < seen[i, 1]:
-                    da, dd = seen[i, 4] - seen[i, 2], seen[i, 5] - seen[i, 3]
-                    distance = (seen[i, 2] * dd - seen[i, 3] * da) / (s * dd - c * da)
+                if seen[i, SINE0] < s < seen[i, SINE1]:
+                    da, dd = seen[i, ALONG1] - seen[i, ALONG0], seen[i, DEPTH1] - seen[i, DEPTH0]
+                    distance = (seen[i, ALONG0] * dd - seen[i, DEPTH0] * da) / (s * dd - c * da)
                     if reached < distance < nearest:
                         hit, nearest = i, distance
             if hit < 0:
                 break
-            obstacle = obstacles[int(seen[hit, 6]) % len(obstacles)]
+            obstacle = obstacles[int(seen[hit, OBSTACLE]) % len(obstacles)]
             stopped = left * (1 - obstacle[TRANSMISSION])
             if obstacle[IS_MODULE]:
                 scale = STRIPS / (2 * half_width)
@@ -224,7 +228,7 @@ def ground_sky_view(
             count = _look(placed, ground_x[node], 0.0, 0.0, 1.0, seen, cuts)[1]
             sky[a, node] = 0.0
             for k in range(count - 1):
-                sky[a, node] += cuts[k, 2] * (cuts[k + 1, 0] - cuts[k, 0]) / 2
+                sky[a, node] += cuts[k, PASSES] * (cuts[k + 1, PLACE] - cuts[k, PLACE]) / 2
 
 
 @kernel

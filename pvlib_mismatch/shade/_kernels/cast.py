@@ -4,8 +4,23 @@ import numpy as np
 
 from ... import _jit
 from ..table import Frames, Shadows
-from .clip import FULL, THIN, darken, put
-from .sun_view import bin_boxes, cross, measured, neighbours, span, turn, view
+from .clip import FULL, HIGH0, HIGH1, LOW0, LOW1, THIN, U0, U1, darken, put
+from .columns import (
+    DEPTH,
+    EDGE_B,
+    IS_PARALLELOGRAM,
+    SHAPE,
+    U_MAX,
+    U_MIN,
+    V_MAX,
+    V_MIN,
+    U,
+    V,
+    X,
+    Y,
+    Z,
+)
+from .sun_view import bin_boxes, cross, dot, measured, neighbours, span, turn, vector, view
 
 FLUSH = 1e-6  # [m] a face this close to a table's plane lies in it, and does not shade it
 EDGE_ON = 1e-9  # cosine of incidence below which the sun is on neither face
@@ -15,8 +30,10 @@ EDGE_ON = 1e-9  # cosine of incidence below which the sun is on neither face
 def _meets(lit: np.ndarray, count: int, u0: float, u1: float, v0: float, v1: float) -> bool:
     """Whether a box meets the box of any lit trapezoid."""
     for k in range(count):
-        along = min(u1, lit[k, 1]) - max(u0, lit[k, 0])
-        across = min(v1, max(lit[k, 4], lit[k, 5])) - max(v0, min(lit[k, 2], lit[k, 3]))
+        along = min(u1, lit[k, U1]) - max(u0, lit[k, U0])
+        across = min(v1, max(lit[k, HIGH0], lit[k, HIGH1])) - max(
+            v0, min(lit[k, LOW0], lit[k, LOW1])
+        )
         if min(along, across) > THIN:
             return True
     return False
@@ -36,12 +53,12 @@ def _largest(
     """Drop the hits outside the box of all that is lit; return the largest one and the count."""
     u0, u1, v0, v1 = np.inf, -np.inf, np.inf, -np.inf
     for k in range(n_lit):
-        u0, v0 = min(u0, lit[k, 0]), min(v0, min(lit[k, 2], lit[k, 3]))
-        u1, v1 = max(u1, lit[k, 1]), max(v1, max(lit[k, 4], lit[k, 5]))
+        u0, v0 = min(u0, lit[k, U0]), min(v0, min(lit[k, LOW0], lit[k, LOW1]))
+        u1, v1 = max(u1, lit[k, U1]), max(v1, max(lit[k, HIGH0], lit[k, HIGH1]))
     best, most, i = 0, 0.0, 0
     while i < count:
-        along = min(u1, hits[i, 1]) - max(u0, hits[i, 0])
-        across = min(v1, hits[i, 3]) - max(v0, hits[i, 2])
+        along = min(u1, hits[i, U_MAX]) - max(u0, hits[i, U_MIN])
+        across = min(v1, hits[i, V_MAX]) - max(v0, hits[i, V_MIN])
         if min(along, across) <= THIN:
             count -= 1
             _move(hits, near, count, i)
@@ -68,11 +85,12 @@ def _shade_table(
     first: int,
 ) -> int:
     """Append table `k`'s shade to `pieces` from `first`; return the new count, or FULL."""
-    length, width = frames.size[k, 0], frames.size[k, 1]
-    u = frames.axis[k, 0], frames.axis[k, 1], frames.axis[k, 2]
-    v = casters[k, 6] / width, casters[k, 7] / width, casters[k, 8] / width
+    length, width = frames.size[k, U], frames.size[k, V]
+    u = frames.axis[k, X], frames.axis[k, Y], frames.axis[k, Z]
+    across = vector(casters, k, EDGE_B)
+    v = across[X] / width, across[Y] / width, across[Z] / width
     normal = cross(u, v)
-    cosine = normal[0] * sun[0] + normal[1] * sun[1] + normal[2] * sun[2]
+    cosine = dot(normal, sun)
     if abs(cosine) < EDGE_ON:
         return first
     # Along these, a point reads the u and v of its shadow, and its height over the sunny face.
@@ -89,17 +107,17 @@ def _shade_table(
     found = 0
     for i in range(count):
         j = ids[near[i]]
-        four = casters[j, 9] > 0
+        parallelogram = casters[j, IS_PARALLELOGRAM] > 0
         cv = measured(casters, j, to_v)
-        v0, v1 = span((cv[0] - own[1], cv[1], cv[2]), four)
+        v0, v1 = span((cv[0] - own[V], cv[1], cv[2]), parallelogram)
         if min(v1, width - v0) <= THIN:
             continue
         cu, cw = measured(casters, j, to_u), measured(casters, j, to_w)
-        u0, u1 = span((cu[0] - own[0], cu[1], cu[2]), four)
-        above = span((cw[0] - own[2], cw[1], cw[2]), four)[1] - FLUSH
+        u0, u1 = span((cu[0] - own[U], cu[1], cu[2]), parallelogram)
+        above = span((cw[0] - own[DEPTH], cw[1], cw[2]), parallelogram)[1] - FLUSH
         if min(min(u1, length - u0), above) > THIN:
             box = max(u0, 0.0), min(u1, length), max(v0, 0.0), min(v1, width)
-            hits[found, 0], hits[found, 1], hits[found, 2], hits[found, 3] = box
+            hits[found, U_MIN], hits[found, U_MAX], hits[found, V_MIN], hits[found, V_MAX] = box
             near[found] = j
             found += 1
     while found:
@@ -107,27 +125,27 @@ def _shade_table(
         if not found:
             break
         j, found = near[i], found - 1
-        meets = _meets(lit, n_lit, hits[i, 0], hits[i, 1], hits[i, 2], hits[i, 3])
+        meets = _meets(lit, n_lit, hits[i, U_MIN], hits[i, U_MAX], hits[i, V_MIN], hits[i, V_MAX])
         _move(hits, near, found, i)
         if not meets:
             continue
-        is_table, four = j < len(frames.mount), casters[j, 9] > 0
+        is_table, parallelogram = j < len(frames.mount), casters[j, IS_PARALLELOGRAM] > 0
         cu, cv, cw = (
             measured(casters, j, to_u),
             measured(casters, j, to_v),
             measured(casters, j, to_w),
         )
         tiers, step, share = 1, 0.0, 1.0
-        if is_table and frames.module_pitch[j, 1] > frames.module_size[j, 1]:
-            tiers, step = frames.modules[j, 1], frames.module_pitch[j, 1] / frames.size[j, 1]
-            share = frames.module_size[j, 1] / frames.size[j, 1]
+        if is_table and frames.module_pitch[j, V] > frames.module_size[j, V]:
+            tiers, step = frames.modules[j, V], frames.module_pitch[j, V] / frames.size[j, V]
+            share = frames.module_size[j, V] / frames.size[j, V]
         for tier in range(tiers):
             for c in range(3):
-                corner, a, b = cu if c == 0 else cv if c == 1 else cw
+                corner, a, b = cu if c == U else cv if c == V else cw
                 corner += tier * step * b - own[c]
                 face[0, c], face[1, c] = corner + a, corner
                 face[2, c], face[3, c] = corner + share * b, corner + share * b + a
-            n_lit, n = darken(face, 3 + four, ring, length, lit, n_lit, pieces, n)
+            n_lit, n = darken(face, 4 if parallelogram else 3, ring, length, lit, n_lit, pieces, n)
             if n_lit == FULL:
                 return FULL
             if n_lit == 0:
@@ -155,7 +173,7 @@ def _cast(
     boxes, ids, bins, seen, near, hits, face, ring = scratch
     tables = len(frames.mount)
     for t in range(step, len(suns)):
-        sun, n = (suns[t, 0], suns[t, 1], suns[t, 2]), starts[t * tables]
+        sun, n = (suns[t, X], suns[t, Y], suns[t, Z]), starts[t * tables]
         if not abs(sun[0]) + abs(sun[1]) + abs(sun[2]) > 0:
             for k in range(tables):
                 starts[t * tables + k + 1] = n
@@ -185,9 +203,11 @@ def shadows(
     tables = len(frames.mount)
     angles = np.radians(np.ascontiguousarray(rotations, float))
     sun = np.ascontiguousarray(np.where(np.isnan(angles).any(1)[:, None], 0.0, sun))
-    doubled = np.sum((frames.across[:, 0] + 1j * frames.across[:, 1]) ** 2)
+    doubled = np.sum((frames.across[:, X] + 1j * frames.across[:, Y]) ** 2)
     heading = -np.sin(np.angle(doubled) / 2), np.cos(np.angle(doubled) / 2), 0.0
-    casters = np.vstack([np.ones((tables, 10)), np.hstack([faces, slopes[:, 7:]])])
+    casters = np.vstack(
+        [np.ones((tables, IS_PARALLELOGRAM + 1)), np.hstack([faces, slopes[:, SHAPE:]])]
+    )
     ids, seen, near = np.empty((3, len(casters) + 1), np.uint32)
     bins = np.empty(4 * tables + 1, np.uint32)
     boxes, hits = np.empty((len(casters), 6)), np.empty((len(casters), 4))

@@ -7,7 +7,10 @@ from the lit ones is new shade, so overlapping shadows count once.
 import numpy as np
 
 from ... import _jit
+from .columns import DEPTH, U, V
 
+# A trapezoid's columns: its ends in u, and the v of its lower and upper edge at each end.
+U0, U1, LOW0, LOW1, HIGH0, HIGH1 = range(6)
 THIN = 1e-8  # [m] anything thinner is rounding
 FULL = -1  # in place of a count: a buffer is too small
 
@@ -19,7 +22,8 @@ def put(
     """Append a trapezoid unless it is a sliver; return the new count."""
     if u1 - u0 <= THIN or max(h0 - l0, h1 - l1) <= THIN:
         return n
-    out[n, 0], out[n, 1], out[n, 2], out[n, 3], out[n, 4], out[n, 5] = u0, u1, l0, l1, h0, h1
+    out[n, U0], out[n, U1] = u0, u1
+    out[n, LOW0], out[n, LOW1], out[n, HIGH0], out[n, HIGH1] = l0, l1, h0, h1
     return n + 1
 
 
@@ -41,11 +45,11 @@ def _subtract(
     s0, s1, bottom, bottom1, top, top1 = shadow
     bottom_rate, top_rate = (bottom1 - bottom) / (s1 - s0), (top1 - top) / (s1 - s0)
     for k in range(n_lit - 1, -1, -1):
-        u0, u1 = lit[k, 0], lit[k, 1]
+        u0, u1 = lit[k, U0], lit[k, U1]
         a, b = max(u0, s0), min(u1, s1)
         if b - a <= THIN:
             continue
-        low0, low1, high0, high1 = lit[k, 2], lit[k, 3], lit[k, 4], lit[k, 5]
+        low0, low1, high0, high1 = lit[k, LOW0], lit[k, LOW1], lit[k, HIGH0], lit[k, HIGH1]
         fa, fb = (a - u0) / (u1 - u0), (b - u0) / (u1 - u0)
         la, lb = low0 + (low1 - low0) * fa, low0 + (low1 - low0) * fb
         ha, hb = high0 + (high1 - high0) * fa, high0 + (high1 - high0) * fb
@@ -80,13 +84,13 @@ def _sunward(face: np.ndarray, corners: int, ring: np.ndarray) -> int:
     """Write to `ring` the (u, v) of the part of `face` (u, v, depth) with positive depth."""
     count, i = 0, corners - 1
     for j in range(corners):
-        if (face[i, 2] > 0) != (face[j, 2] > 0):
-            f = face[i, 2] / (face[i, 2] - face[j, 2])
-            ring[count, 0] = face[i, 0] + (face[j, 0] - face[i, 0]) * f
-            ring[count, 1] = face[i, 1] + (face[j, 1] - face[i, 1]) * f
+        if (face[i, DEPTH] > 0) != (face[j, DEPTH] > 0):
+            f = face[i, DEPTH] / (face[i, DEPTH] - face[j, DEPTH])
+            ring[count, U] = face[i, U] + (face[j, U] - face[i, U]) * f
+            ring[count, V] = face[i, V] + (face[j, V] - face[i, V]) * f
             count += 1
-        if face[j, 2] > 0:
-            ring[count, 0], ring[count, 1] = face[j, 0], face[j, 1]
+        if face[j, DEPTH] > 0:
+            ring[count, U], ring[count, V] = face[j, U], face[j, V]
             count += 1
         i = j
     return count
@@ -98,9 +102,9 @@ def _slab(ring: np.ndarray, count: int, a: float, b: float) -> tuple:
     low0, low1, high0, high1 = np.inf, np.inf, -np.inf, -np.inf
     for j in range(count):
         i = j - 1 if j else count - 1
-        if (ring[i, 0] <= a) != (ring[j, 0] <= a):
-            rate = (ring[j, 1] - ring[i, 1]) / (ring[j, 0] - ring[i, 0])
-            v0, v1 = ring[i, 1] + rate * (a - ring[i, 0]), ring[i, 1] + rate * (b - ring[i, 0])
+        if (ring[i, U] <= a) != (ring[j, U] <= a):
+            rate = (ring[j, V] - ring[i, V]) / (ring[j, U] - ring[i, U])
+            v0, v1 = ring[i, V] + rate * (a - ring[i, U]), ring[i, V] + rate * (b - ring[i, U])
             if v0 + v1 < low0 + low1:
                 low0, low1 = v0, v1
             if v0 + v1 > high0 + high1:
@@ -125,10 +129,10 @@ def darken(
     while a < length and n_lit > 0:
         b = length
         for j in range(count):
-            if a < ring[j, 0] < b:
-                b = ring[j, 0]
+            if a < ring[j, U] < b:
+                b = ring[j, U]
         slab = _slab(ring, count, a, b)
-        if b - a > THIN and max(slab[4] - slab[2], slab[5] - slab[3]) > THIN:
+        if b - a > THIN and max(slab[HIGH0] - slab[LOW0], slab[HIGH1] - slab[LOW1]) > THIN:
             n_lit, n = _subtract(slab, lit, n_lit, pieces, n)
         a = b
     return n_lit, n

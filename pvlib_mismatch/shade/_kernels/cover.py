@@ -4,7 +4,8 @@ import numpy as np
 
 from ... import _jit
 from ..table import Frames
-from .clip import THIN
+from .clip import HIGH0, HIGH1, LOW0, LOW1, THIN, U0, U1
+from .columns import COLUMN, RUN_FIRST, RUN_STOP, RUN_STRING, RUN_TABLE, RUN_TIER, TABLE, TIER, U, V
 
 
 @_jit.inline
@@ -19,14 +20,14 @@ def _mean_above(a: float, b: float) -> float:
 @_jit.inline
 def _area(pieces: np.ndarray, p: int, u0: float, u1: float, v0: float, v1: float) -> float:
     """Area that piece `p` shares with a rectangle."""
-    start, end = pieces[p, 0], pieces[p, 1]
+    start, end = pieces[p, U0], pieces[p, U1]
     a, b = max(u0, start), min(u1, end)
     if b - a <= THIN:
         return 0.0
     fa, fb = (a - start) / (end - start), (b - start) / (end - start)
-    low, high = pieces[p, 3] - pieces[p, 2], pieces[p, 5] - pieces[p, 4]
-    la, lb = pieces[p, 2] + low * fa, pieces[p, 2] + low * fb
-    ha, hb = pieces[p, 4] + high * fa, pieces[p, 4] + high * fb
+    low, high = pieces[p, LOW1] - pieces[p, LOW0], pieces[p, HIGH1] - pieces[p, HIGH0]
+    la, lb = pieces[p, LOW0] + low * fa, pieces[p, LOW0] + low * fb
+    ha, hb = pieces[p, HIGH0] + high * fa, pieces[p, HIGH0] + high * fb
     if max(ha, hb) <= v0 + THIN or min(la, lb) >= v1 - THIN:
         return 0.0
     under = _mean_above(la - v0, lb - v0) - _mean_above(la - v1, lb - v1)
@@ -61,10 +62,10 @@ def cell_cover(
             for i in range(n_u):
                 for j in range(n_v):
                     out[i, j] = 0.0
-        j0 = max(int((min(pieces[p, 2], pieces[p, 3]) - v0) / dv), 0)
-        j1 = min(int((max(pieces[p, 4], pieces[p, 5]) - v0) / dv) + 1, n_v)
+        j0 = max(int((min(pieces[p, LOW0], pieces[p, LOW1]) - v0) / dv), 0)
+        j1 = min(int((max(pieces[p, HIGH0], pieces[p, HIGH1]) - v0) / dv) + 1, n_v)
         for i in range(
-            max(int((pieces[p, 0] - u0) / du), 0), min(int((pieces[p, 1] - u0) / du) + 1, n_u)
+            max(int((pieces[p, U0] - u0) / du), 0), min(int((pieces[p, U1] - u0) / du) + 1, n_u)
         ):
             for j in range(j0, j1):
                 u, v = u0 + i * du, v0 + j * dv
@@ -83,12 +84,12 @@ def module_cover(
     """Fill the zeros of `out` (steps, places, parts along u, parts along v) with shaded shares."""
     for t in range(len(out)):
         for m in range(len(places)):
-            k, tier, column = places[m, 0], places[m, 1], places[m, 2]
+            k, tier, column = places[m, TABLE], places[m, TIER], places[m, COLUMN]
             at = t * len(frames.mount) + k
-            u0, v0 = column * frames.module_pitch[k, 0], tier * frames.module_pitch[k, 1]
+            u0, v0 = column * frames.module_pitch[k, U], tier * frames.module_pitch[k, V]
             du, dv = (
-                frames.module_size[k, 0] / out.shape[2],
-                frames.module_size[k, 1] / out.shape[3],
+                frames.module_size[k, U] / out.shape[2],
+                frames.module_size[k, V] / out.shape[3],
             )
             cell_cover(pieces, starts[at], starts[at + 1], u0, v0, du, dv, out[t, m])
 
@@ -121,13 +122,13 @@ def _touched(
     begin, end = columns[0] * parts, columns[1] * parts
     least, most = end, begin
     for p in range(first, stop):
-        f0, f1 = _reach(pieces[p, 4] - band[0], pieces[p, 5] - band[0])
-        g0, g1 = _reach(band[1] - pieces[p, 2], band[1] - pieces[p, 3])
+        f0, f1 = _reach(pieces[p, HIGH0] - band[0], pieces[p, HIGH1] - band[0])
+        g0, g1 = _reach(band[1] - pieces[p, LOW0], band[1] - pieces[p, LOW1])
         f0, f1 = max(f0, g0), min(f1, g1)
         if f0 >= f1:
             continue
-        a = pieces[p, 0] + (pieces[p, 1] - pieces[p, 0]) * f0
-        b = pieces[p, 0] + (pieces[p, 1] - pieces[p, 0]) * f1
+        a = pieces[p, U0] + (pieces[p, U1] - pieces[p, U0]) * f0
+        b = pieces[p, U0] + (pieces[p, U1] - pieces[p, U0]) * f1
         m0, m1 = int(a / pitch), int(b / pitch)
         i0, i1 = m0 * parts, m1 * parts
         for part in range(parts):
@@ -144,11 +145,11 @@ def _touched(
 def _tally(marks: np.ndarray, bands: int, least: int, most: int, halves: int) -> tuple[int, int]:
     """Count and clear the marks, and those whose other half, along u (0) or v (1), is marked."""
     count = pairs = 0
-    if halves == 1:
+    if halves == V:
         for i in range(least, most):
             pairs += marks[0, np.uint64(i)] & marks[1, np.uint64(i)]
     for j in range(bands):
-        for i in range(least + least % 2, most - 1 if halves == 0 else 0, 2):
+        for i in range(least + least % 2, most - 1 if halves == U else 0, 2):
             pairs += marks[j, i] & marks[j, i + 1]
         for i in range(least, most):
             count += marks[j, np.uint64(i)]
@@ -173,34 +174,34 @@ def string_cover(
 ) -> None:
     """Add each run's shaded area, submodules and paired halves to its string's, by step.
 
-    A run is (string, table, tier, first column, stop column). ``edges[table, 0 or 1]`` bounds
-    the ``parts[table, 0 or 1]`` submodules of a module along u or v. `halves` is the
+    A run is (string, table, tier, first column, stop column). ``edges[table, U or V]`` bounds
+    the ``parts[table, U or V]`` submodules of a module along u or v. `halves` is the
     direction in which a table's modules are cut in half, or -1. A NaN `edge` asks for area only.
     """
     for t in range(len(area)):
         for r in range(len(runs)):
-            k = runs[r, 1]
+            k = runs[r, RUN_TABLE]
             first, stop = starts[t * len(frames.mount) + k], starts[t * len(frames.mount) + k + 1]
             if first == stop:
                 continue
-            string, columns = runs[r, 0], (runs[r, 3], runs[r, 4])
-            pitch, size = frames.module_pitch[k, 0], frames.module_size[k, 0]
-            v0 = runs[r, 2] * frames.module_pitch[k, 1]
-            v1 = v0 + frames.module_size[k, 1]
+            string, columns = runs[r, RUN_STRING], (runs[r, RUN_FIRST], runs[r, RUN_STOP])
+            pitch, size = frames.module_pitch[k, U], frames.module_size[k, U]
+            v0 = runs[r, RUN_TIER] * frames.module_pitch[k, V]
+            v1 = v0 + frames.module_size[k, V]
             for p in range(first, stop):
                 if pitch == size:
                     area[t, string] += _area(
                         pieces, p, columns[0] * size, columns[1] * size, v0, v1
                     )
                     continue
-                m0, m1 = int(pieces[p, 0] / pitch), int(pieces[p, 1] / pitch) + 1
+                m0, m1 = int(pieces[p, U0] / pitch), int(pieces[p, U1] / pitch) + 1
                 for m in range(max(m0, columns[0]), min(m1, columns[1])):
                     area[t, string] += _area(pieces, p, m * pitch, m * pitch + size, v0, v1)
             if np.isnan(edge):
                 continue
             least, most = marks.shape[1], 0
-            for j in range(parts[k, 1]):
-                band = v0 + edges[k, 1, j] + edge, v0 + edges[k, 1, j + 1] - edge
+            for j in range(parts[k, V]):
+                band = v0 + edges[k, V, j] + edge, v0 + edges[k, V, j + 1] - edge
                 low, high = _touched(
                     pieces,
                     first,
@@ -208,12 +209,12 @@ def string_cover(
                     band,
                     columns,
                     pitch,
-                    edges[k, 0],
-                    parts[k, 0],
+                    edges[k, U],
+                    parts[k, U],
                     edge,
                     marks[j],
                 )
                 least, most = min(least, low), max(most, high)
-            marked, both = _tally(marks, parts[k, 1], least, most, halves[k])
+            marked, both = _tally(marks, parts[k, V], least, most, halves[k])
             count[t, string] += marked
             paired[t, string] += both

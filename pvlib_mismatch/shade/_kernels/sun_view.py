@@ -10,15 +10,46 @@ import numpy as np
 from ... import _jit
 from ..table import Frames
 from .clip import THIN
+from .columns import (
+    CORNER,
+    EDGE_A,
+    EDGE_B,
+    HIGHEST_SUN,
+    IS_PARALLELOGRAM,
+    NORMAL,
+    OTHER_NORMAL,
+    P_MAX,
+    P_MIN,
+    Q_MAX,
+    Q_MIN,
+    SUNWARD_MAX,
+    SUNWARD_MIN,
+    U,
+    V,
+    X,
+    Y,
+    Z,
+)
+
+
+@_jit.inline
+def vector(table: np.ndarray, k: int, first: int) -> tuple[float, float, float]:
+    """The three columns of row `k` from `first` on."""
+    return table[k, first + X], table[k, first + Y], table[k, first + Z]
+
+
+@_jit.inline
+def dot(a: tuple, b: tuple) -> float:
+    return a[X] * b[X] + a[Y] * b[Y] + a[Z] * b[Z]
 
 
 @_jit.inline
 def measured(casters: np.ndarray, k: int, d: tuple) -> tuple[float, float, float]:
     """The corner and both edges of caster `k`, measured along `d`."""
     return (
-        casters[k, 0] * d[0] + casters[k, 1] * d[1] + casters[k, 2] * d[2],
-        casters[k, 3] * d[0] + casters[k, 4] * d[1] + casters[k, 5] * d[2],
-        casters[k, 6] * d[0] + casters[k, 7] * d[1] + casters[k, 8] * d[2],
+        dot(vector(casters, k, CORNER), d),
+        dot(vector(casters, k, EDGE_A), d),
+        dot(vector(casters, k, EDGE_B), d),
     )
 
 
@@ -41,9 +72,10 @@ def turn(frames: Frames, cos: np.ndarray, sin: np.ndarray, t: int, casters: np.n
         c, s = cos[t, frames.mount[k]], sin[t, frames.mount[k]]
         for x in range(3):
             up, across = frames.up[k, x], frames.across[k, x]
-            u, v = frames.axis[k, x] * frames.size[k, 0], (up * s - across * c) * frames.size[k, 1]
+            u, v = frames.axis[k, x] * frames.size[k, U], (up * s - across * c) * frames.size[k, V]
             middle = frames.center[k, x] + frames.offset[k] * (up * c + across * s)
-            casters[k, x], casters[k, 3 + x], casters[k, 6 + x] = middle - (u + v) / 2, u, v
+            casters[k, CORNER + x] = middle - (u + v) / 2
+            casters[k, EDGE_A + x], casters[k, EDGE_B + x] = u, v
 
 
 @_jit.inline
@@ -69,21 +101,28 @@ def view(
     for k in range(tables + len(slopes)):
         j = k - tables
         if j >= 0:
-            if slopes[j, 6] < sun[2]:  # sorted: the sun is above all the remaining ground
+            if slopes[j, HIGHEST_SUN] < sun[Z]:  # sorted: the sun is above all the remaining ground
                 break
-            one = slopes[j, 0] * sun[0] + slopes[j, 1] * sun[1] + slopes[j, 2] * sun[2]
-            other = slopes[j, 3] * sun[0] + slopes[j, 4] * sun[1] + slopes[j, 5] * sun[2]
+            one = dot(vector(slopes, j, NORMAL), sun)
+            other = dot(vector(slopes, j, OTHER_NORMAL), sun)
             if (one <= 0) == (other < 0):
                 continue
-        p0, p1 = span(measured(casters, k, p), casters[k, 9] > 0)
-        q0, q1 = span(measured(casters, k, q), casters[k, 9] > 0)
+        p0, p1 = span(measured(casters, k, p), casters[k, IS_PARALLELOGRAM] > 0)
+        q0, q1 = span(measured(casters, k, q), casters[k, IS_PARALLELOGRAM] > 0)
         if j < 0:
             p_min, p_max, p_sum = min(p_min, p0), max(p_max, p1), p_sum + p1 - p0
             q_min, q_max, q_sum = min(q_min, q0), max(q_max, q1), q_sum + q1 - q0
         elif p1 < p_min or p0 > p_max or q1 < q_min or q0 > q_max:
             continue
-        boxes[count, 0], boxes[count, 1], boxes[count, 2], boxes[count, 3] = p0, p1, q0, q1
-        boxes[count, 4], boxes[count, 5] = span(measured(casters, k, sun), casters[k, 9] > 0)
+        boxes[count, P_MIN], boxes[count, P_MAX], boxes[count, Q_MIN], boxes[count, Q_MAX] = (
+            p0,
+            p1,
+            q0,
+            q1,
+        )
+        boxes[count, SUNWARD_MIN], boxes[count, SUNWARD_MAX] = span(
+            measured(casters, k, sun), casters[k, IS_PARALLELOGRAM] > 0
+        )
         ids[count] = k
         count += 1
     p_range, q_range = p_max - p_min + THIN, q_max - q_min + THIN
@@ -91,9 +130,9 @@ def view(
     n_p = int(min(max(p_range * tables / (p_sum + THIN), 1.0), 4 * tables // n_q))
     p_scale, q_scale = n_p / p_range, n_q / q_range
     for i in range(count):
-        for c in range(2):
-            boxes[i, c] = min(max((boxes[i, c] - p_min) * p_scale, 0.0), n_p * (1 - 1e-14))
-            boxes[i, 2 + c] = min(max((boxes[i, 2 + c] - q_min) * q_scale, 0.0), n_q * (1 - 1e-14))
+        for p_end, q_end in ((P_MIN, Q_MIN), (P_MAX, Q_MAX)):
+            boxes[i, p_end] = min(max((boxes[i, p_end] - p_min) * p_scale, 0.0), n_p * (1 - 1e-14))
+            boxes[i, q_end] = min(max((boxes[i, q_end] - q_min) * q_scale, 0.0), n_q * (1 - 1e-14))
     return count, n_p, n_q
 
 
@@ -105,16 +144,16 @@ def bin_boxes(
     for cell in range(n_p * n_q + 1):
         starts[cell] = 0
     for i in range(count):
-        for q in range(int(boxes[i, 2]), int(boxes[i, 3]) + 1):
-            for cell in range(q * n_p + int(boxes[i, 0]), q * n_p + int(boxes[i, 1]) + 1):
+        for q in range(int(boxes[i, Q_MIN]), int(boxes[i, Q_MAX]) + 1):
+            for cell in range(q * n_p + int(boxes[i, P_MIN]), q * n_p + int(boxes[i, P_MAX]) + 1):
                 starts[cell] += 1
     for cell in range(n_p * n_q):
         starts[cell + 1] += starts[cell]
     if starts[n_p * n_q] > len(entries):
         return False
     for i in range(count - 1, -1, -1):
-        for q in range(int(boxes[i, 2]), int(boxes[i, 3]) + 1):
-            for cell in range(q * n_p + int(boxes[i, 0]), q * n_p + int(boxes[i, 1]) + 1):
+        for q in range(int(boxes[i, Q_MIN]), int(boxes[i, Q_MAX]) + 1):
+            for cell in range(q * n_p + int(boxes[i, P_MIN]), q * n_p + int(boxes[i, P_MAX]) + 1):
                 starts[cell] -= 1
                 entries[starts[cell]] = i
     return True
@@ -131,14 +170,19 @@ def neighbours(
     near: np.ndarray,
 ) -> int:
     """List in `near` the boxes that overlap box `k` on its sunny side, once each."""
-    p0, p1, q0, q1 = boxes[k, 0], boxes[k, 1], boxes[k, 2], boxes[k, 3]
+    p0, p1, q0, q1 = boxes[k, P_MIN], boxes[k, P_MAX], boxes[k, Q_MIN], boxes[k, Q_MAX]
     count, seen[k] = 0, k
     for q in range(int(q0), int(q1) + 1):
         for entry in range(starts[q * n_p + int(p0)], starts[q * n_p + int(p1) + 1]):
             i = entries[entry]
             near[count] = i
             # No branch: the processor could not predict it.
-            overlap = (boxes[i, 0] < p1) & (boxes[i, 1] > p0) & (boxes[i, 2] < q1)
-            count += overlap & (boxes[i, 3] > q0) & (boxes[i, 5] > boxes[k, 4]) & (seen[i] != k)
+            overlap = (boxes[i, P_MIN] < p1) & (boxes[i, P_MAX] > p0) & (boxes[i, Q_MIN] < q1)
+            count += (
+                overlap
+                & (boxes[i, Q_MAX] > q0)
+                & (boxes[i, SUNWARD_MAX] > boxes[k, SUNWARD_MIN])
+                & (seen[i] != k)
+            )
             seen[i] = k
     return count
