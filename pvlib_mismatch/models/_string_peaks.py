@@ -79,6 +79,7 @@ class Peaks:
     ) -> None:
         drop, by_log, by_gap, lift, rise, weight, half_lift, half_rise = regression.power
         self.regression, self.half_cut = regression, half_cut
+        self.shaded, self.diffuse = shaded, diffuse
         self.log = np.log(np.maximum(diffuse, _DARK))
         self.level = level = diffuse * (1 + by_log * self.log + by_gap * (1 - diffuse))
         self.bypassed, self.brighter = shaded, 1 - shaded
@@ -105,6 +106,22 @@ class Peaks:
         """The highest peak."""
         best = np.maximum(self.lit_peak, self.shaded_peak)
         return np.minimum(np.maximum(best, self.half_peak) if self.half_cut else best, 1)
+
+    def corners(self) -> tuple[np.ndarray, np.ndarray]:
+        """Current and voltage by (peak, case), whose product is each peak's power.
+
+        The current is that of the limiting cells at their own maximum. This puts a curve through
+        the peak on the right plateau below it, which is where brighter strings hold it.
+        """
+        currents = [np.ones(len(self.diffuse)), self.diffuse]
+        powers = [self.lit_peak, self.shaded_peak]
+        if self.half_cut:
+            # With no half-shaded diode, that branch is a point on the lit peak's flank.
+            highest = self.half_peak > np.maximum(self.lit_peak, self.shaded_peak)
+            currents.append((1 + self.diffuse) / 2)
+            powers.append(self.half_peak * (highest | (self.shaded > self.paired + 1e-9)))
+        current = np.array(currents)
+        return current, np.minimum(powers, 1) / (current + _TINY)
 
     def voltage(self, v: Sequence[float] | None = None) -> np.ndarray:
         """Voltage at the highest peak."""

@@ -97,6 +97,18 @@ def _regression(half_cut: bool, coefficients: Coefficients | None) -> Regression
     return coefficients.regression
 
 
+def peaks_of(
+    shaded_share: np.ndarray,
+    diffuse_share: np.ndarray,
+    half_cut: bool,
+    paired_share: np.ndarray | None,
+    coefficients: Coefficients | None,
+) -> _Peaks:
+    """Internal: every peak of unevenly lit strings, from 1D shares that need no checking."""
+    regression = _regression(half_cut, coefficients)
+    return _Peaks(regression, half_cut, shaded_share, diffuse_share, paired_share)
+
+
 def _shade(half_cut: bool, shaded: Any, diffuse: Any, paired: Any) -> dict[str, np.ndarray]:
     given = {"shaded_share": shaded, "diffuse_share": diffuse}
     if paired is not None:

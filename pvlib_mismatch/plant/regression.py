@@ -1,14 +1,165 @@
-"""The Sunveon method, for one block of steps: a regression for strings, and EMM for MPPTs."""
+"""The Sunveon method: a regression for strings, and EMM for the strings of an MPPT."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import _checks
 from ..models import sunveon
 from ..module import Module
 from .block import Operation, StringLight
 from .inverter import mean_voltage
 from .wiring import Groups
+
+Emm = str | tuple[float, float] | sunveon.Coefficients | None
+
+_REFITS = ("refit", "backtracking", "plant")
+_NAMES = (
+    "peaks",
+    "printed",
+    *_REFITS,
+    *(f"{refit}_{kind}" for refit in _REFITS for kind in ("standard", "half_cut")),
+)
+_ROUNDING = 1e-12
+
+
+class Strings(NamedTuple):
+    """What the regression knows of strings, each by (step, string)."""
+
+    lit_power: np.ndarray  # [W] p_mp with every cell in the lit state
+    lit_voltage: np.ndarray  # [V] v_mp there
+    lit_box: np.ndarray  # [W] i_sc times v_oc there
+    lit: np.ndarray  # [W/m²] effective irradiance of the lit state
+    shaded: np.ndarray  # [W/m²] and of the shaded state
+    shaded_share: np.ndarray  # of the submodules
+    paired_share: np.ndarray  # as in `sunveon.string_mpp`; read for half-cut modules only
+
+
+class Estimate(NamedTuple):
+    """The regression's answer."""
+
+    power: np.ndarray  # (steps, strings) [W]: each at its own maximum, optical loss included
+    voltage: np.ndarray  # (steps, strings) [V]: its mean by power is the MPPT's
+    kept: np.ndarray  # (steps, MPPTs): 1 - EMM
+
+
+def check_emm(emm: Any) -> Emm:
+    """A user's `emm` in the form that `in_parallel` takes, or an error that lists the choices."""
+    if emm is None or isinstance(emm, sunveon.Coefficients):
+        return emm
+    if isinstance(emm, str):
+        return _checks.choice("emm", emm, _NAMES)
+    if not isinstance(emm, tuple | list | np.ndarray) or np.asarray(emm, object).shape != (2,):
+        raise TypeError(
+            f"emm must be a name such as 'printed', a pair (a, b) or Coefficients, not {emm!r}"
+        )
+    return _checks.number("emm's a", emm[0]), _checks.number("emm's b", emm[1])
+
+
+def chosen_emm(emm: Emm, coefficients: sunveon.Coefficients | None, half_cut: bool) -> Emm:
+    """The quadratic for `sunveon.parallel_mismatch`, or None for the strings' peaks."""
+    if emm is None:
+        return coefficients
+    if isinstance(emm, sunveon.Coefficients) and emm.half_cut != half_cut:
+        raise ValueError(
+            f"emm was fitted with half_cut={emm.half_cut}, but the module has half_cut={half_cut}"
+        )
+    if emm in _REFITS:
+        return f"{emm}_{'half_cut' if half_cut else 'standard'}"
+    return None if emm == "peaks" else emm
+
+
+def in_parallel(
+    strings: Strings,
+    half_cut: bool,
+    *,
+    counts: np.ndarray | None = None,
+    mppts: Groups | None = None,
+    coefficients: sunveon.Coefficients | None = None,
+    emm: Emm = None,
+) -> Estimate:
+    """Shaded strings, each at its own maximum and together on their MPPTs.
+
+    `counts` says how many strings each column stands for (1 by default; any weight will do), and
+    `mppts` groups the columns (all on one by default). `emm` comes from `check_emm`: by default
+    the common maximum of curves through the strings' peaks, or the quadratic of `coefficients`
+    if those are given. The inputs are left as they are, and NaN stays at its step and MPPT.
+
+    Examples
+    --------
+    Two kinds of string on one MPPT, with arrays of shape (steps, 2) in `strings`:
+
+    >>> counts = np.array([1.0, 3.0])
+    >>> found = in_parallel(strings, module.half_cut, counts=counts, emm=check_emm(emm))
+    >>> p_mp = found.power @ counts * found.kept[:, 0]
+    >>> v_mp = (found.power * found.voltage) @ counts / (found.power @ counts)
+    >>> ff_mix, cv = fill_factors(found.power, strings.lit_box, counts=counts)
+    """
+    power, voltage = np.array(strings.lit_power, float), np.array(strings.lit_voltage, float)
+    weights, mppts = _wired(power.shape[1], counts, mppts)
+    uneven = np.flatnonzero((strings.shaded_share > 0) & (strings.shaded < strings.lit))
+    peaks = sunveon.peaks_of(
+        shaded_share=strings.shaded_share.take(uneven),
+        diffuse_share=np.maximum(strings.shaded.take(uneven), 0) / strings.lit.take(uneven),
+        half_cut=half_cut,
+        paired_share=strings.paired_share.take(uneven) if half_cut else None,
+        coefficients=coefficients,
+    )
+    quadratic = chosen_emm(emm, coefficients, half_cut)
+    if quadratic is None:
+        together, _ = _common_peak(strings, uneven, peaks.corners(), weights, mppts)
+    power.put(uneven, power.take(uneven) * peaks.power())
+    voltage.put(uneven, voltage.take(uneven) * peaks.voltage())
+    power[np.isnan(strings.shaded_share + strings.shaded + strings.lit)] = np.nan
+    apart = mppts.total(power if counts is None else power * weights)
+    if quadratic is None:
+        loss = (apart - together) / np.maximum(apart, 1e-300)
+        return Estimate(power, voltage, 1 - loss * (loss > _ROUNDING))
+    _, cv = fill_factors(power, strings.lit_box, counts=weights, mppts=mppts)
+    # Fill factors also differ a little in even light, which is no shading mismatch.
+    cv *= mppts.total((strings.shaded_share > 0) * weights) > 0
+    return Estimate(power, voltage, 1 - sunveon.parallel_mismatch(cv, quadratic))
+
+
+def fill_factors(
+    power: np.ndarray,
+    lit_box: np.ndarray,
+    *,
+    counts: np.ndarray | None = None,
+    mppts: Groups | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """FF_mix by (step, string) and its CV by (step, MPPT), for `in_parallel`'s `power`."""
+    weights, mppts = _wired(power.shape[1], counts, mppts)
+    ff_mix = power / np.maximum(lit_box, 1e-300)
+    strings = mppts.total(weights)
+    mean = mppts.total(ff_mix * weights) / strings
+    variance = mppts.total((ff_mix - mppts.spread(mean)) ** 2 * weights) / strings
+    return ff_mix, np.sqrt(variance) / np.maximum(mean, 1e-300)
+
+
+def _wired(
+    columns: int, counts: np.ndarray | None, mppts: Groups | None
+) -> tuple[np.ndarray, Groups]:
+    weights = np.ones(columns) if counts is None else np.array(counts, float)
+    return weights, mppts or Groups(np.arange(columns), np.array([0, columns]))
+
+
+def _common_peak(
+    strings: Strings,
+    uneven: np.ndarray,
+    corners: tuple[np.ndarray, np.ndarray],
+    counts: np.ndarray,
+    mppts: Groups,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Power and voltage by (step, MPPT). `corners` are those of the flat places `uneven`."""
+    from ._kernels.common_peak import common_peak
+
+    case = np.full(strings.lit_power.shape, -1, np.int32)
+    case.put(uneven, np.arange(len(uneven)))
+    power, voltage = np.empty((2, len(case), len(mppts.sizes)))
+    lit_power, lit_voltage = (np.require(values, float, "CW") for values in strings[:2])
+    common_peak(mppts, counts, lit_power, lit_voltage, case, *corners, power, voltage)
+    return power, voltage
 
 
 def estimate(
@@ -18,25 +169,19 @@ def estimate(
     paired: np.ndarray,
     mppts: Groups,
     coefficients: sunveon.Coefficients | None,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each string's power and voltage, and the share of their power that each MPPT keeps."""
-    power, voltage = light.lit_power, light.lit_voltage
-    shaded = (submodules > 0) & (light.lit > 0)
-    shares = submodules[shaded], np.minimum(light.shaded[shaded] / light.lit[shaded], 1)
-    options: dict[str, Any] = {"half_cut": module.half_cut, "coefficients": coefficients}
-    if module.half_cut:
-        options["paired_share"] = np.minimum(paired[shaded], shares[0])
-    for values, model in ((power, sunveon.string_mpp), (voltage, sunveon.string_voltage)):
-        values[shaded] = model(values[shaded], *shares, **options)
-
-    kept = np.ones((len(power), len(mppts.sizes)))
-    steps = np.flatnonzero(shaded.any(axis=1))
-    fill = power[steps] / np.maximum(light.lit_box[steps], 1e-300)
-    mean, square = (mppts.total(fill**n) / mppts.sizes for n in (1, 2))
-    cv = np.sqrt(np.maximum(square - mean**2, 0)) / np.maximum(mean, 1e-300)
-    emm = coefficients or f"plant_{'half_cut' if module.half_cut else 'standard'}"
-    kept[steps] -= sunveon.parallel_mismatch(cv * (mppts.total(shaded[steps]) > 0), emm)
-    return power, voltage, kept
+    emm: Emm = None,
+) -> Estimate:
+    """`in_parallel` for one block of a plant's steps."""
+    strings = Strings(
+        lit_power=light.lit_power,
+        lit_voltage=light.lit_voltage,
+        lit_box=light.lit_box,
+        lit=light.lit,
+        shaded=light.shaded,
+        shaded_share=submodules,
+        paired_share=paired,
+    )
+    return in_parallel(strings, module.half_cut, mppts=mppts, coefficients=coefficients, emm=emm)
 
 
 def without_curves(
