@@ -5,7 +5,7 @@ import math
 import os
 import platform
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
@@ -16,14 +16,29 @@ import pandas as pd
 
 from .._version import __version__
 from ..io.tabular.sheet import write_csv
+from ..losses.stages import STAGES
 from ..plant import PlantResult
 
 if TYPE_CHECKING:
     from .inputs import Inputs
 
-FORMAT, VERSION = "pvlib-mismatch-study", 1
+FORMAT, VERSION = "pvlib-mismatch-study", 2
 _LIBRARIES = ("pvlib", "numpy", "pandas", "scipy", "numba", "shapely")
 _TABLES = ("summary", "losses", "monthly", "strings", "inverters", "methods", "life", "pvsyst")
+STAGES_OF_VERSION_1 = (
+    *("nominal", "iam", "irradiance_level", "temperature", "reference", "soiling", "beam_shading"),
+    *("diffuse_shading", "rear_gain", "shading_mismatch", "parallel_mismatch", "voltage_window"),
+    *("module_mismatch", "operating_mismatch", "wiring", "clipping", "inverter"),
+)
+# The stages that meant something else in an earlier version of the format.
+_EARLIER_MEANINGS = {
+    1: {
+        "rear_gain": "Light on the back, times the bifaciality, as if it were even, less the "
+        "cells' warming by it. From version 2 on, that is rear_gain and rear_heating together.",
+        "shading_mismatch": "Uneven light on both faces, with each string at its own maximum. "
+        "From version 2 on, that is shading_mismatch and rear_mismatch together.",
+    },
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -109,6 +124,12 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def _meanings(names: Iterable[str]) -> dict[str, str]:
+    """What each of these stages means. A user's own loss has no entry."""
+    known = {stage.name: stage.meaning for stage in STAGES}
+    return {name: known[name] for name in names if name in known}
+
+
 def make_study(
     inputs: "Inputs",
     facts: dict[str, Any],
@@ -127,6 +148,7 @@ def make_study(
         "location": {key: getattr(site, key) for key in ("latitude", "longitude", "altitude")},
         **facts,
         "tables": {key: table.reset_index().to_dict("records") for key, table in tables.items()},
+        "stages": _meanings(tables["losses"].index),
         "warnings": warnings,
         "settings": inputs.settings,
         "checksums": inputs.checksums,
@@ -141,7 +163,12 @@ def make_study(
 
 
 def read_results(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """Read a study's ``results.json``, given the file or its folder, as `Study.results`."""
+    """Read a study's ``results.json``, given the file or its folder, as `Study.results`.
+
+    Results of an earlier version keep every value and their ``version``, and ``stages`` says what
+    each loss meant then. In version 1, ``shading_mismatch`` contains the rear mismatch and
+    ``rear_gain`` the rear heating. Only a new run can part them.
+    """
     file = Path(path, "results.json") if Path(path).is_dir() else Path(path)
     try:
         results = json.loads(file.read_bytes())
@@ -149,9 +176,18 @@ def read_results(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise ValueError(f"{file} is not JSON: {error}") from None
     if not isinstance(results, dict) or results.get("format") != FORMAT:
         raise ValueError(f"{file} is not a study's results: its format is not {FORMAT!r}")
-    if results.get("version") != VERSION:
+    version = results.get("version")
+    if type(version) is not int or not 1 <= version <= VERSION:
         raise ValueError(
-            f"{file} has version {results.get('version')!r}, and this pvlib-mismatch reads "
-            f"version {VERSION}"
+            f"{file} has version {version!r}, and this pvlib-mismatch reads versions 1 to {VERSION}"
         )
+    if earlier := _EARLIER_MEANINGS.get(version):
+        try:
+            names = [row["stage"] for row in results["tables"]["losses"]]
+            meanings = _meanings(names)
+        except (KeyError, TypeError):
+            raise ValueError(f"{file} is damaged: it has no table of losses by stage") from None
+        # A loss of the user's could then bear a name that is now a stage's.
+        then = {name: earlier.get(name, now) for name, now in meanings.items()}
+        results.setdefault("stages", {k: v for k, v in then.items() if k in STAGES_OF_VERSION_1})
     return results

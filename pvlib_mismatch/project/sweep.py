@@ -17,7 +17,7 @@ from .._version import __version__
 from .._warnings import warn
 from .inputs import Inputs
 
-_FORMAT, _VERSION = "pvlib-mismatch sweep case", 1
+_FORMAT, _VERSION = "pvlib-mismatch sweep case", 2
 Record = dict[str, Any]
 
 
@@ -149,13 +149,14 @@ def _key(settings: Mapping[str, Any], checksums: Mapping[str, str]) -> str:
 
 
 def _stored(folder: Path | None, key: str) -> Record | None:
-    """A finished case. A damaged one counts as missing, and is run again."""
+    """A finished case. One that is damaged or of another version counts as missing."""
     if folder is None:
         return None
     try:
         record = json.loads((folder / "cases" / f"{key}.json").read_bytes())
         shaped = isinstance(record["summary"], dict) and isinstance(record["warnings"], list)
-        return record if shaped and record["key"] == key else None
+        current = record["key"] == key and record["version"] == _VERSION
+        return record if shaped and current else None
     except (FileNotFoundError, ValueError, KeyError, TypeError):
         return None
 
