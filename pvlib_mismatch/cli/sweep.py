@@ -1,7 +1,6 @@
 """``pvlib-mismatch sweep``."""
 
 import tomllib
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -56,16 +55,15 @@ def sweep(project: Path, vary: dict[str, Any] | None, out: Path) -> None:
     that was interrupted, and runs again only the cases whose inputs have changed.
     """
     from ..project import sweep_project
+    from ..project.recording import recorded
     from ..report.sweep_page import tables
 
     folder = out.expanduser()
     check_writable(folder / "sweep.csv")
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+    with recorded(UserWarning) as cautions:
         table = sweep_project(project, vary, folder)
-    for each in caught:
-        if issubclass(each.category, UserWarning):
-            click.echo(f"Warning: {each.message}", err=True)
+    for text in cautions:
+        click.echo(f"Warning: {text}", err=True)
     for part in tables(table):
         say(f"{part.to_text()}\n")
     reused = table.attrs["reused"]

@@ -21,37 +21,62 @@ if TYPE_CHECKING:
 _OVERHANG = 30  # pitches of unwired row beyond each end of the wired modules
 _LEAST_WIDE = 20  # modules; among narrower tables the next row is not a near neighbour
 
-ASSUMPTION = (
-    "Endless rows: the 3D calculation runs on whole inverters in the middle row of the "
-    f"cross-section, which goes on for {_OVERHANG} pitches at each end, and is scaled to all "
-    "strings. Each string runs along one tier, and MPPTs take the tiers in turn. The first row and "
-    "the rows' ends get no credit for their lesser shade."
-)
+_WIRED = {
+    "along": "Each string runs along one tier, and MPPTs take the tiers in turn.",
+    "across": "Each string takes all the tiers of neighbouring columns.",
+}
 
 
-def blocks(inputs: "Inputs") -> list[tuple[Plant, int]]:
-    """The repeating block and any remainder, each with the number of times that it counts."""
+def assumption(pattern: str) -> str:
+    """How endless rows are simulated, for the report."""
+    return (
+        "Endless rows: the 3D calculation runs on whole inverters in the middle row of the "
+        f"cross-section, which goes on for {_OVERHANG} pitches at each end, and is scaled to all "
+        f"strings. {_WIRED[pattern]} Every tier counts equally. The first row and the rows' ends "
+        "get no credit for their lesser shade."
+    )
+
+
+def blocks(inputs: "Inputs") -> list[tuple[Plant, float]]:
+    """A block of full inverters and one of any part-filled inverter, each with its weight.
+
+    A block holds the fewest inverters that cover all tiers equally. That can be more than the
+    project has, so a weight need not be whole.
+    """
     if inputs.rows is None:
         raise ValueError("a study needs rows or a plant")
-    per_inverter = inputs.strings_per_mppt * inputs.mppts_per_inverter
-    size = math.lcm(per_inverter, inputs.rows.modules_high)
-    whole, rest = divmod(inputs.strings, size)
-    return [(_block(inputs, n), count) for n, count in ((size, whole), (rest, 1)) if n and count]
+    tiers, length = inputs.rows.modules_high, inputs.modules_per_string
+    columns = length if inputs.pattern == "along" else length // math.gcd(length, tiers)
+    cycle = columns * tiers // length  # strings that fill those columns, after which all repeats
+    full = inputs.strings_per_mppt * inputs.mppts_per_inverter
+    whole, rest = divmod(inputs.strings, full)
+    found = []
+    for strings, count in ((full, whole), (rest, 1)):
+        if strings and count:
+            inverters = cycle // math.gcd(cycle, strings)
+            found.append((_block(inputs, columns, inverters, strings), count / inverters))
+    return found
 
 
 def _plane(east: float, north: float, x: Any, y: Any) -> Any:
     return east * x + north * y
 
 
-def _in_turn(count: int, size: int) -> list[list[int]]:
-    return [list(range(k, min(k + size, count))) for k in range(0, count, size)]
+def _places(pattern: str, tiers: int, wide: int, length: int) -> np.ndarray:
+    """The (tier, column) of a table's modules by string, in the order that MPPTs take them."""
+    places = np.stack(np.indices((tiers, wide)), axis=-1)
+    if pattern == "along":
+        places = places.reshape(tiers, -1, length, 2)
+    return places.swapaxes(0, 1).reshape(-1, length, 2)
 
 
-def _block(inputs: "Inputs", strings: int) -> Plant:
-    rows, length = inputs.rows, inputs.modules_per_string
+def _block(inputs: "Inputs", columns: int, inverters: int, per_inverter: int) -> Plant:
+    """Equal inverters of `per_inverter` strings, on tables a multiple of `columns` wide."""
+    rows, strings = inputs.rows, inverters * per_inverter
     assert rows is not None
-    abreast = math.ceil(_LEAST_WIDE / length)
-    wide, per_table = abreast * length, abreast * rows.modules_high
+    wide = columns * math.ceil(_LEAST_WIDE / columns)
+    on_table = _places(inputs.pattern, rows.modules_high, wide, inputs.modules_per_string).tolist()
+    per_table = len(on_table)
     spare = math.ceil(
         _OVERHANG * rows.pitch / (wide * module_size(rows.module, rows.orientation)[0])
     )
@@ -70,18 +95,22 @@ def _block(inputs: "Inputs", strings: int) -> Plant:
             replace(t, center=(*t.center[:2], t.center[2] + ground(*t.center[:2]))) for t in tables
         ]
 
-    first, places = rows.n_rows // 2 * per_row + spare, []
-    for k in range(strings):
-        table, slot = divmod(k, per_table)
-        run, tier = divmod(slot, rows.modules_high)
-        places.append([(first + table, tier, run * length + c) for c in range(length)])
-    mppts = _in_turn(strings, inputs.strings_per_mppt)
+    first = rows.n_rows // 2 * per_row + spare
+    places = [
+        [(first + k // per_table, tier, column) for tier, column in on_table[k % per_table]]
+        for k in range(strings)
+    ]
+    mppts = [
+        list(range(start + k, start + min(k + inputs.strings_per_mppt, per_inverter)))
+        for start in range(0, strings, per_inverter)
+        for k in range(0, per_inverter, inputs.strings_per_mppt)
+    ]
     return Plant(
         Scene(tables, terrain=ground),
         inputs.module_parameters,
         strings=places,
         strings_per_mppt=mppts,
-        mppts_per_inverter=_in_turn(len(mppts), inputs.mppts_per_inverter),
+        mppts_per_inverter=len(mppts) // inverters,
         inverter_parameters=inputs.inverter_parameters,
         voltage_window=inputs.voltage_window,
         temperature_model_parameters=inputs.temperature_model_parameters,

@@ -32,6 +32,8 @@ class Inputs:
         None for endless rows.
     strings
         In the whole plant.
+    pattern
+        How strings lie on endless rows: ``"along"`` a tier or ``"across"`` the tiers.
     run_options
         Keywords of `Plant.run`.
     spread
@@ -66,3 +68,4 @@ class Inputs:
     degradation: float
     degradation_spread: float | None
     seed: int
+    pattern: str = "along"

@@ -1,7 +1,6 @@
 """From a project file to the inputs of a study."""
 
 import os
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -26,12 +25,16 @@ from ..module import Module
 from ..plant import Plant
 from ..plant.climate import derate_series
 from ..plant.inverter import Inverter
+from ..plant.job import STAGES
 from ..plant.plant import wiring_of
 from ..plant.settings import Settings
+from ..plant.wiring import wiring_pattern
 from ..shade import Scene
 from . import load_parts as parts
 from .inputs import Inputs
 from .load_section import representative
+from .recording import recorded
+from .results import STAGES_OF_VERSION_1
 from .schema import Project
 from .schema_file import checksum, in_code_page, locate, read_toml, validate
 
@@ -47,10 +50,8 @@ def load_project(path: str | os.PathLike[str]) -> Inputs:
 def build(project: Project, path: Path) -> Inputs:
     """The inputs of `project`, whose paths are relative to the file `path`."""
     reader = _Reader(project, path, locate(project, path))
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+    with recorded(UserWarning) as told:
         found = reader.read()
-    told = [str(each.message) for each in caught if issubclass(each.category, UserWarning)]
     cautions = reader.portable(told)
     notes = [n for n in reader.portable(reader.notes) if not any(n in c for c in cautions)]
     return Inputs(**found, notes=tuple(notes), warnings=tuple(cautions))
@@ -65,6 +66,22 @@ def _check_facing(mount: Any, location: Location) -> None:
             f"mount.azimuth = {mount.surface_azimuth:g} faces away from the equator. Azimuths "
             "count clockwise from north: south is 180, not 0 as in PVsyst's northern sites."
         )
+
+
+def _named_apart(derates: dict[str, float]) -> dict[str, float]:
+    """A project's own losses. One whose name has since become a stage's stays, under another."""
+    found = {}
+    for name, loss in derates.items():
+        free = name
+        if name in STAGES and name not in STAGES_OF_VERSION_1:
+            while free in derates:
+                free = f"listed_{free}"
+            warn(
+                f"The study computes {name} wherever it arises. losses.derates.{name} is taken as "
+                f"well, as {free}: leave it out, or that loss counts twice."
+            )
+        found[free] = loss
+    return found
 
 
 @dataclass
@@ -108,7 +125,8 @@ class _Reader:
         with self._in("weather"):
             location, weather = self._weather(layout.location if layout else None)
         with self._in("losses"):
-            derate_series(losses.derates, weather.index)
+            derates = _named_apart(losses.derates)
+            derate_series(derates, weather.index)
         with self._in("model"):
             tuning = model.given("method", "sky")
             Settings(model.method, project.wiring.module_level, **tuning)
@@ -136,7 +154,7 @@ class _Reader:
                 "albedo": parts.by_month(project.site.albedo, weather.index),
                 "model": model.sky,
                 "soiling": parts.by_month(losses.soiling, weather.index),
-                "derates": dict(losses.derates),
+                "derates": derates,
                 "module_level": project.wiring.module_level,
                 **tuning,
             },
@@ -305,7 +323,7 @@ class _Reader:
             _check_facing(mount, location)
             if given.type == "rows":
                 layout_of(rows, axis(mount))  # refuses tables that reach the ground
-                del wiring["strings"]
+                wiring["pattern"] = wiring_pattern("pattern", wiring.pop("strings"))
                 one_inverter = wiring["strings_per_mppt"] * wiring["mppts_per_inverter"]
                 strings = self.project.wiring.strings or one_inverter
                 return {"mount": mount, "rows": rows, "plant": None, "strings": strings, **wiring}

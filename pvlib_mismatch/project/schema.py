@@ -240,7 +240,7 @@ class Structure(Section):
 
 
 class Wiring(Section):
-    pattern: Annotated[Literal["row", "u"], _lower] | None = None
+    pattern: Annotated[Literal["along", "across", "row", "u"], _lower] | None = None
     modules_per_string: Count | None = None
     strings: Count | None = None
     strings_per_mppt: Count | None = None

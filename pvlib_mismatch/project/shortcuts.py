@@ -5,22 +5,24 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from .._warnings import warn
-from ..chain.overlaps import MEASURED
-from ..losses.spread import LOSS
+from ..losses.stages import MISMATCH, NAMES
 from ..studies.bifacial import bifacial_factors
 
 if TYPE_CHECKING:
     from .inputs import Inputs
 
 _FLAT = 0.02
+_NOTABLE = 0.003  # of the yield
+# Mismatch up to the MPPTs' maxima comes from the light, and any later from the modules.
+_OF_LIGHT = [name for name in MISMATCH if NAMES.index(name) < NAMES.index("voltage_window")]
+_OF_MODULES = [name for name in MISMATCH if name not in _OF_LIGHT]
 
 
 def _losses(energy: pd.Series) -> tuple[float, float, float]:
     """The energy with light spread evenly, and the shares that uneven light and modules take."""
     kept = (energy / energy.shift()).fillna(1.0)
-    even = energy.shift()["shading_mismatch"]
-    uneven = 1 - kept["shading_mismatch"] * kept["parallel_mismatch"]
-    return even, uneven, 1 - kept.get(LOSS, 1.0) * kept.get(MEASURED, 1.0)
+    light, modules = kept.filter(_OF_LIGHT), kept.filter(_OF_MODULES)
+    return energy[light.index[-1]] / light.prod(), 1 - light.prod(), 1 - modules.prod()
 
 
 def method_table(exact: pd.Series, regression: pd.Series) -> pd.DataFrame:
@@ -62,13 +64,27 @@ def pvsyst_table(inputs: "Inputs", energy: pd.Series) -> pd.DataFrame:
                 ("f_b", "Module bifaciality factor"),
             )
         ]
-        # PVsyst takes the rear's part through its own factor, so it must not count twice.
-        uneven = max(1 - (1 - uneven) * (1 - year["f_mf"]) / (1 - year["f_m"]), 0.0)
+        uneven = _beyond_the_rear_factor(uneven, year)
     rows += [
         ("electrical_shading", "Near shadings", "Electrical loss to reach in the diagram", uneven),
         ("module_mismatch", "Detailed losses", "Module mismatch, power loss at MPP", modules),
     ]
     return pd.DataFrame(rows, columns=["key", "dialog", "setting", "value"]).set_index("key")
+
+
+def _beyond_the_rear_factor(uneven: float, year: pd.Series) -> float:
+    """What is left of the loss to `uneven` light on both faces, once PVsyst has applied f_MR.
+
+    PVsyst takes f_MR from the rear's light, which is ``f_m - f_mf`` of all power. That is not the
+    stage ``rear_mismatch``: it ends at the module, and credits rear light for filling in shade.
+    """
+    left = 1 - (1 - uneven) / (1 - (year["f_m"] - year["f_mf"]))
+    if left < -_NOTABLE:
+        warn(
+            f"PVsyst's mismatch loss factor alone takes {-left:.1%} more of the energy than all "
+            "uneven light does in this study: it is that of one cross-section, not of the plant."
+        )
+    return max(left, 0.0)
 
 
 def _bifacial(inputs: "Inputs") -> pd.Series | None:
@@ -89,5 +105,8 @@ def _bifacial(inputs: "Inputs") -> pd.Series | None:
             temperature_model_parameters=inputs.temperature_model_parameters,
         ).yearly
     except ValueError as error:
-        warn(f"PVsyst's bifacial factors are left out: {error}")
+        warn(
+            f"PVsyst's bifacial factors are left out: {error}. The electrical loss contains the "
+            "rear mismatch, so enter a mismatch loss factor of 0."
+        )
         return None

@@ -1,6 +1,5 @@
 """From a project's inputs to its study."""
 
-import threading
 import warnings
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -13,19 +12,20 @@ from .._warnings import warn
 from ..chain.operating_voltage import OperatingVoltage
 from ..chain.overlaps import MEASURED
 from ..circuit import solve
+from ..losses.stages import NAMES
 from ..losses.table import LossTable
 from ..plant import Plant, PlantResult
+from ..plant.cautions import WindowWarning
 from ..plant.climate import climate_at, plane_irradiance
 from . import endless, life, shortcuts, sizing, study_tables
+from .recording import recorded
 from .results import Study, make_study
 
 if TYPE_CHECKING:
     from .inputs import Inputs
 
-Blocks = list[tuple[Plant, int]]
-_OWN_STAGES = {"nominal", "iam", "irradiance_level", "temperature"}
-# Python keeps one list of warning filters, so studies in threads would take each other's warnings.
-_RECORDING = threading.RLock()
+Blocks = list[tuple[Plant, float]]
+_OWN_STAGES = set(NAMES[: NAMES.index("reference")])
 _ASSUMPTIONS = (
     "Capacity is the power of the modules' diode model at standard test conditions. Nominal energy "
     "is capacity times the irradiation on the fronts of unshaded tables, which is also the base of "
@@ -60,19 +60,16 @@ def run_study(
     compare : bool, default True
         Add the other methods, the loss over the plant's life and the values for PVsyst.
     """
-    with _RECORDING, warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("ignore")
-        for kind in (UserWarning, RuntimeWarning):
-            warnings.simplefilter("always", kind)
+    with recorded(UserWarning, RuntimeWarning) as told:
         parts = _calculate(inputs, {"executor": executor, "progress": progress}, compare)
-    raised = [*inputs.warnings, *sorted({str(each.message) for each in caught})]
+    raised = [*inputs.warnings, *sorted(told)]
     return make_study(inputs, *parts, list(dict.fromkeys(raised)))
 
 
 def _calculate(
     inputs: "Inputs", how: dict[str, Any], compare: bool
 ) -> tuple[dict[str, Any], dict[str, pd.DataFrame], PlantResult | None]:
-    blocks = endless.blocks(inputs) if inputs.plant is None else [(inputs.plant, 1)]
+    blocks = endless.blocks(inputs) if inputs.plant is None else [(inputs.plant, 1.0)]
     system, wiring = study_tables.system(blocks), blocks[0][0].wiring
     length, parallel = (
         int(n.mode()[0]) for n in (wiring["modules"], wiring["mppt"].value_counts())
@@ -104,16 +101,15 @@ def _calculate(
         "module_mismatch_basis": basis,
         "assumptions": [
             *inputs.notes,
-            endless.ASSUMPTION if mapped is None else _IN_3D,
+            endless.assumption(inputs.pattern) if mapped is None else _IN_3D,
             *_ASSUMPTIONS,
         ],
     }
     if compare:
         other = "regression" if method == "exact" else "exact"
         changed = options | how | {"method": other, "module_level": False}
-        with warnings.catch_warnings():
-            # Methods are compared before the voltage window.
-            warnings.filterwarnings("ignore", "method='regression' takes no loss for")
+        # Methods are compared before the voltage window.
+        with warnings.catch_warnings(action="ignore", category=WindowWarning):
             compared = LossTable(_simulate(inputs, blocks, changed)[0]).energy / 1000
         runs = {method: energy, other: compared}
         tables["methods"] = shortcuts.method_table(**runs)

@@ -12,15 +12,16 @@ from ..losses.table import step_hours
 from ..plant import Plant, PlantResult
 
 
-def system(blocks: Sequence[tuple[Plant, int]]) -> dict[str, Any]:
-    """The size of the project that the blocks stand for."""
-    wirings = [(plant.wiring, count) for plant, count in blocks]
+def system(blocks: Sequence[tuple[Plant, float]]) -> dict[str, Any]:
+    """The size of the project that the blocks stand for, each by its weight."""
+    counts = np.zeros(4)
+    for plant, weight in blocks:
+        wiring = plant.wiring
+        groups = wiring[["mppt", "inverter"]].nunique()
+        counts += weight * np.array([wiring["modules"].sum(), len(wiring), *groups])
     return {
-        "capacity_kwp": sum(plant.capacity * count for plant, count in blocks) / 1000,
-        "modules": sum(int(wiring["modules"].sum()) * count for wiring, count in wirings),
-        "strings": sum(len(wiring) * count for wiring, count in wirings),
-        "mppts": sum(wiring["mppt"].nunique() * count for wiring, count in wirings),
-        "inverters": sum(wiring["inverter"].nunique() * count for wiring, count in wirings),
+        "capacity_kwp": sum(plant.capacity * weight for plant, weight in blocks) / 1000,
+        **dict(zip(("modules", "strings", "mppts", "inverters"), map(round, counts), strict=True)),
     }
 
 
@@ -73,7 +74,7 @@ def _yields(energy: pd.Series, capacity: float) -> dict[str, float]:
     return {
         "poa_kwh_m2": nominal / capacity,
         "nominal_kwh": nominal,
-        "dc_kwh": energy["clipping"] if has_ac else last,
+        "dc_kwh": energy.shift()["inverter"] if has_ac else last,
         "ac_kwh": last if has_ac else np.nan,
         "specific_yield": last / capacity,
         "performance_ratio": last / nominal if nominal > 0 else np.nan,

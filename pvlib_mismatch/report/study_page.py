@@ -27,7 +27,10 @@ def page(results: Results, plant: PlantResult | None) -> Page:
     """The report of a study's results, with maps if there is a 3D plant."""
     sections = [
         Section("Summary", _summary(results)),
-        Section("Where the energy goes", [_waterfall(results), tables.losses(results)]),
+        Section(
+            "Where the energy goes",
+            [_waterfall(results), tables.losses(results), tables.meanings(results)],
+        ),
     ]
     if plant is not None:
         maps = [Plot(_fitted(plot_plant(plant, what)), caption) for what, caption in _MAPS.items()]

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..losses import stages
 from . import formats
-from .page import Table
+from .page import Facts, Table
 
 Results = Mapping[str, Any]
 _WORST = 10
@@ -68,9 +68,13 @@ def losses(results: Results) -> Table:
         ],
         total=True,
         note="Each loss is a share of what the one above it left, so losses multiply; a gain is "
-        "negative. Shading mismatch is uneven light within strings, on both faces; parallel "
-        "mismatch is between the strings of an MPPT.",
+        "negative.",
     )
+
+
+def meanings(results: Results) -> Facts:
+    """What each stage of the losses stands for."""
+    return Facts([(label(name), meaning) for name, meaning in results["stages"].items()])
 
 
 def monthly(results: Results) -> Table:
@@ -168,7 +172,8 @@ def pvsyst(results: Results) -> Table:
         [[r["dialog"], r["setting"], percent(r["value"])] for r in results["tables"]["pvsyst"]],
         text_columns=2,
         note="The electrical loss is a target: adjust PVsyst's fraction for electrical effect "
-        "until its loss diagram shows it. It leaves out what a bifacial mismatch factor covers; "
+        "until its loss diagram shows it. With the bifacial mismatch factor, it makes up all "
+        "mismatch from uneven light, on both faces and between strings; "
         "that factor is negative where rear light evens out the shade on the front. "
         "Module mismatch is at the simulated age and includes unequal string voltages. PVsyst "
         "has its own light model, so its yield will differ.",

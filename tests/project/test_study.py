@@ -2,8 +2,7 @@
 
 import json
 import pickle
-from dataclasses import fields, replace
-from importlib.resources import files
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,57 +11,9 @@ import pvlib
 import pytest
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.project.inputs import Inputs
 from pvlib_mismatch.project.results import read_results
 from pvlib_mismatch.project.study import run_study
-
-NAME = '=1+1 <script>alert("x")</script>'
-INVERTER = {"pdc0": 35_000.0}
-
-
-def rows_inputs(every=30, **changes):
-    module, parameters = pm.read_pan(files("pvlib_mismatch") / "data/synthetic_bifacial_560.PAN")
-    year, meta = pvlib.iotools.read_tmy3(files("pvlib") / "data/723170TYA.CSV", coerce_year=1990)
-    year = year.shift(freq="-30min")[["ghi", "dni", "dhi", "temp_air", "wind_speed"]]
-    given = dict.fromkeys(field.name for field in fields(Inputs)) | {
-        "name": NAME,
-        "settings": {"rows": {"pitch": 7.0}},
-        "checksums": {"project.toml": "0123456789abcdef" * 4},
-        "notes": (),
-        "warnings": (),
-        "location": pvlib.location.Location.from_tmy(meta),
-        "weather": year[(year.index.dayofyear - 1) % every == 0].astype(float),
-        "module": module,
-        "module_parameters": parameters,
-        "mount": pvlib.pvsystem.FixedMount(25, 180),
-        "rows": pm.Rows(module, 7.0, 2.0, modules_high=2),
-        "modules_per_string": 20,
-        "strings": 8,
-        "strings_per_mppt": 2,
-        "mppts_per_inverter": 2,
-        "inverter_parameters": INVERTER,
-        "wiring_loss": 0.015,
-        "run_options": {"soiling": 0.02, "albedo": 0.25},
-        "life_years": 25,
-        "degradation": 0.005,
-        "seed": 0,
-    }
-    return Inputs(**given | changes)
-
-
-def plant_inputs(every=30, rows=4, **changes):
-    base = rows_inputs(every, **changes)
-    plant = pm.Plant.grid(
-        *(base.module, base.module_parameters, base.mount, rows, 3, 20, 7.0, 2.0),
-        modules_high=2,
-        table_gap=0,
-        strings_per_mppt=2,
-        mppts_per_inverter=2,
-        inverter_parameters=INVERTER,
-        wiring_loss=0.015,
-        spread=base.spread,
-    )
-    return replace(base, plant=plant, strings=6 * rows)
+from support.projects import plant_inputs, rows_inputs
 
 
 @pytest.fixture(scope="module")
@@ -189,7 +140,14 @@ def test_an_interrupted_write_leaves_the_earlier_set(endless, plant, tmp_path, m
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [("{", "not JSON"), ("[]", "format"), ('{"format": "pvlib-mismatch-study"}', "version")],
+    [
+        ("{", "not JSON"),
+        ("[]", "format"),
+        ('{"format": "pvlib-mismatch-study"}', "version"),
+        ('{"format": "pvlib-mismatch-study", "version": 3}', "versions 1 to 2"),
+        ('{"format": "pvlib-mismatch-study", "version": [1]}', "versions 1 to 2"),
+        ('{"format": "pvlib-mismatch-study", "version": 1}', "damaged"),
+    ],
 )
 def test_other_files_are_refused(text, cause, tmp_path):
     (tmp_path / "results.json").write_text(text)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from pvlib import pvsystem
 
-from ...losses.stages import label
+from ...losses.stages import MISMATCH, STAGES, label
 from ...module import Module
 from ...module.module import module_size
 from ...plant import Plant, PlantResult
@@ -103,8 +103,7 @@ def summary_tables(results: Results) -> tuple[Table, Table]:
         ["Loss", *results],
         [*named, ["Total", *(percent(result.loss_table.total) for result in results.values())]],
         total=True,
-        note="Each loss is a share of what the one above it left, so losses compound, not add. "
-        "Shading mismatch is within strings; parallel mismatch is between those of an MPPT.",
+        note="Each loss is a share of what the one above it left, so losses compound, not add.",
     )
     return yields, losses
 
@@ -113,7 +112,7 @@ def page(results: Results) -> Page:
     """The plant demo's report."""
     exact, (yields, losses) = results[_EXACT], summary_tables(results)
     energy = exact.loss_table.energy
-    shade_loss = 1 - energy["parallel_mismatch"] / energy["reference"]
+    shade_loss = 1 - energy.filter(MISMATCH).iloc[-1] / energy["reference"]
     gain = _ac(results[_MODULE_LEVEL]) / _ac(exact) - 1
     headline = KeyFigures(
         [
@@ -133,6 +132,7 @@ def page(results: Results) -> Page:
         plots.waterfall(("DC, unshaded", energy["reference"] / 1e6), steps, unit="MWh a year"),
         "By the exact circuit, from the DC energy of the same tables if each stood alone.",
     )
+    meanings = Facts([(s.label, s.meaning) for s in STAGES if s.name in exact.losses])
     captions = {
         "shade": "Share of each string's yearly beam light that tables, ground and building "
         "take. The trackers backtrack as if the ground were level, so higher rows shade lower "
@@ -148,7 +148,7 @@ def page(results: Results) -> Page:
         "at Greensboro, North Carolina",
         [
             Section("Summary", [headline, caution, yields]),
-            Section("Where the energy goes", [losses, waterfall]),
+            Section("Where the energy goes", [losses, waterfall, meanings]),
             Section("Maps", maps),
             Section("The weakest strings", [_worst(exact)]),
             Section("Assumptions and versions", [_assumptions(exact.plant)]),

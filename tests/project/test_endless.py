@@ -1,0 +1,88 @@
+"""Endless rows stand for the inside of a large grid, however they are wired."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import pvlib_mismatch as pm
+from pvlib_mismatch.plant.plant import wiring_of
+from pvlib_mismatch.project import endless, study_tables
+from pvlib_mismatch.project.load import load_project
+from pvlib_mismatch.project.study import run_study
+from support.projects import GRID, edit, rows_inputs, small_project
+
+
+@pytest.fixture(scope="module")
+def base():
+    winter = rows_inputs(every=5, inverter_parameters=None, run_options={"albedo": 0.2})
+    return replace(winter, weather=winter.weather.iloc[:96])
+
+
+def wired(base, pattern, tiers, length, per_mppt, per_inverter, strings):
+    module = replace(base.module, bifaciality=0.0)
+    rows = pm.Rows(module, 1.5 * tiers, 2.0, modules_high=tiers, orientation="landscape")
+    sizes = {"strings_per_mppt": per_mppt, "mppts_per_inverter": per_inverter, "strings": strings}
+    return replace(
+        base, module=module, rows=rows, pattern=pattern, modules_per_string=length, **sizes
+    )
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_every_tier_counts_equally_and_the_size_is_the_projects(base, seed):
+    random = np.random.default_rng(seed)
+    tiers, length, per_mppt, per_inverter, strings = random.integers(1, [6, 30, 5, 4, 40]).tolist()
+    pattern = ("along", "across")[seed % 2]
+    blocks = endless.blocks(wired(base, pattern, tiers, length, per_mppt, per_inverter, strings))
+    by_tier = sum(
+        weight * np.bincount(wiring_of(plant).strings.members[:, 1], minlength=tiers)
+        for plant, weight in blocks
+    )
+    assert by_tier == pytest.approx(strings * length / tiers)
+    size = study_tables.system(blocks)
+    assert (size["modules"], size["strings"]) == (strings * length, strings)
+    assert size["mppts"] == -(-strings // per_mppt)
+    assert size["inverters"] == -(-strings // (per_mppt * per_inverter))
+
+
+def test_no_more_is_wired_than_fairness_needs(base):
+    for pattern, per_mppt, simulated in (("across", 1, 1), ("along", 4, 4), ("along", 2, 4)):
+        ((plant, _),) = endless.blocks(wired(base, pattern, 4, 24, per_mppt, 1, 1000))
+        assert len(plant.wiring) == simulated
+
+
+@pytest.mark.parametrize(
+    ("pattern", "tiers", "length", "per_mppt", "wide"),
+    [
+        ("along", 2, 24, 1, 24),
+        ("along", 3, 20, 2, 20),
+        ("across", 2, 24, 2, 24),
+        ("across", 3, 20, 1, 20),
+        ("across", 4, 3, 1, 21),
+    ],
+)
+def test_one_mppt_loses_as_the_inside_of_a_grid(base, pattern, tiers, length, per_mppt, wide):
+    inputs = wired(base, pattern, tiers, length, per_mppt, 1, per_mppt)
+    rows, wiring = inputs.rows, {"strings": pattern, "modules_per_string": length}
+    grid = pm.Plant.grid(
+        *(rows.module, base.module_parameters, base.mount, 5, 6, wide, rows.pitch, rows.height),
+        **{"modules_high": tiers, "orientation": "landscape", "table_gap": 0},
+        **{"strings_per_mppt": per_mppt, "wiring_loss": base.wiring_loss, **wiring},
+    )
+    energy = grid.run(base.location, base.weather, albedo=0.2).string_energy
+    inside = energy[grid.wiring["table"].isin([14, 15])].mean()
+    total = run_study(inputs, compare=False).summary
+    assert total["mismatch"] > 0.005
+    assert 1000 * total["dc_kwh"] / per_mppt == pytest.approx(inside, rel=5e-4)
+
+
+def test_a_project_takes_both_names_of_each_pattern(tmp_path):
+    rows = '[layout]\ntype = "rows"\npitch = 7\nheight = 2\nmodules_high = 2\n'
+    path = edit(small_project(tmp_path), GRID, rows)
+    edit(path, "[wiring]", '[wiring]\nmodules_per_string = 6\npattern = "along"')
+    found = []
+    for old, new in itertools.pairwise(("along", "row", "across", "U", "along")):
+        found.append(load_project(path).pattern)
+        edit(path, f'pattern = "{old}"', f'pattern = "{new}"')
+    assert found == ["along", "along", "across", "across"]
