@@ -7,6 +7,14 @@ import numpy as np
 from .clusters import Diffuse
 from .wiring import Groups
 
+# The columns of the light by (step, table), in W/m² before soiling and shadows.
+FRONT_BEAM = 0  # effective, with the circumsolar light
+BACK_BEAM = 1  # the same on the back, after bifaciality and the far horizon
+OPEN_DIFFUSE = 2  # effective, on the front of the reference: a table on its own
+FRONT_INCIDENT = 3  # all light on a lone front over open ground
+BACK_INCIDENT_BEAM = 4
+TABLE_COLUMNS = 5
+
 
 class Field(NamedTuple):
     """The plant as plain arrays."""
@@ -19,6 +27,7 @@ class Field(NamedTuple):
     mount: np.ndarray
     cluster: np.ndarray
     bifaciality: float
+    open_ground: bool  # if not, the reference is `Diffuse.alone`, which shades its own ground
 
 
 class Steps(NamedTuple):
@@ -33,7 +42,9 @@ class Steps(NamedTuple):
     ground: np.ndarray  # reflected by open ground
     visible: np.ndarray  # 1 if the sun is above the far horizon, else 0
     temp_air: np.ndarray
-    heating: np.ndarray  # [K per W/m²]
+    heating: np.ndarray  # [K per W/m²] on the front
+    back_heating: np.ndarray  # and on the back
+    spectral: np.ndarray  # the factor on all effective light
     clean: np.ndarray  # the share of light that soiling leaves
     kept: np.ndarray  # the share of current that derates leave
 
@@ -71,6 +82,20 @@ class Operation(NamedTuple):
     voltage: np.ndarray  # after clipping
 
 
-# Sums over the plant at each step: incident and effective light on a lone table's front (by
-# module), power times voltage there, and the power after each stage that keeps the light even.
-INCIDENT, EFFECTIVE, WEIGHTED_VOLTAGE, REFERENCE, SOILING, BEAM, DIFFUSE, REAR = range(8)
+class Totals(NamedTuple):
+    """Sums over the plant by step, while each string's light is taken as even.
+
+    A field that has the name of a loss stage is the power after that stage [W].
+    """
+
+    poa_global: np.ndarray  # this and the next three are summed over modules [W/m²]
+    poa_back: np.ndarray
+    effective_irradiance: np.ndarray  # of the reference
+    cell_irradiance: np.ndarray  # effective in the field, on both faces
+    weighted_voltage: np.ndarray  # the reference's power times its voltage
+    reference: np.ndarray
+    soiling: np.ndarray
+    beam_shading: np.ndarray
+    diffuse_shading: np.ndarray
+    rear_gain: np.ndarray
+    rear_heating: np.ndarray

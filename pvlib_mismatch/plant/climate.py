@@ -14,15 +14,19 @@ from ..light import inputs, sky
 from .job import STAGES
 
 _ALBEDO = 0.25
+# Users may type these in: release 0.1.0 had no plant stages of these names.
+_FREE_NAMES = {"rear_heating", "rear_mismatch"}
 
 
 class Climate(NamedTuple):
-    """A run's inputs by time step. NaN in any of them makes the step missing."""
+    """A run's inputs by time step, as in `Steps`. NaN in any of them makes the step missing."""
 
     given: inputs.Conditions
     sky_model: str
     temp_air: np.ndarray
     heating: np.ndarray
+    back_heating: np.ndarray
+    spectral: np.ndarray
     clean: np.ndarray
     kept: np.ndarray
 
@@ -51,7 +55,17 @@ def climate_at(
     sun = location.get_solarposition(times, temperature=np.nan_to_num(temp_air, nan=12.0))
     given = inputs.conditions(sun, weather, albedo, model)
     clean = 1 - by_step("soiling", soiling, times, 0, 1)
-    return Climate(given, model, temp_air, heating(wind), clean, np.ones(len(times)))
+    rise, ones = heating(wind), np.ones(len(times))
+    return Climate(
+        given,
+        model,
+        temp_air,
+        heating=rise,
+        back_heating=rise,
+        spectral=ones,
+        clean=clean,
+        kept=ones,
+    )
 
 
 def plane_irradiance(given: inputs.Conditions, mount: Any) -> np.ndarray:
@@ -69,6 +83,6 @@ def derate_series(derates: Mapping[str, Any] | None, times: pd.Index) -> dict[st
         return {}
     if not isinstance(derates, Mapping):
         raise TypeError(f"derates must be a dict of losses by name, not {derates!r}")
-    if taken := set(derates) & set(STAGES):
+    if taken := set(derates) & set(STAGES) - _FREE_NAMES:
         raise ValueError(f"derates cannot hold {', '.join(taken)}: the run has a loss of that name")
     return {n: by_step(f"derates[{n!r}]", loss, times, -1, 1) for n, loss in derates.items()}

@@ -46,12 +46,13 @@ class Cluster:
         albedo: np.ndarray,
         iam: Iam | None,
         bifaciality: float,
+        with_lone: bool,
     ) -> Diffuse:
-        """The diffuse light of this cluster alone."""
+        """The diffuse light of this cluster; ``alone`` is a lone table's only `with_lone`."""
         rotation = np.clip(rotations[:, self.mount], *self.layout.limits)
         field = Field(self.layout, rotation, sun, sky, albedo, iam)
         both = front = alone = np.maximum(field.face(1).diffuse_sum(True), 0)
-        if self.layout.n_rows > 1:
+        if with_lone and self.layout.n_rows > 1:
             strips = self.layout.section.strips(1)  # only its mean is wanted
             lone = Field(replace(self.layout, n_rows=1, ahead=0), rotation, sun, sky, albedo, iam)
             alone = np.maximum(NativeSide(lone, 1, strips, is_source=True).diffuse_sum(True), 0)

@@ -7,41 +7,42 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..losses import stages
+from ..losses.table import SHADING
 from ..module import Module
 from ..shade import Scene
 from ..shade.scene import geometry_of
 from ..shade.shading_table import string_shade
-from . import block as total
-from .block import Block, Field, Operation, StringLight
+from .block import (
+    BACK_BEAM,
+    FRONT_BEAM,
+    TABLE_COLUMNS,
+    Block,
+    Field,
+    Operation,
+    StringLight,
+    Totals,
+)
 from .clusters import Cluster
 from .inverter import Inverter, mean_voltage
 from .regression import estimate, without_curves
-from .response import Response
+from .response import Glass, Response
 from .settings import Settings, edge_for
 from .wiring import Groups
 
-# Power after each stage that a block works out, in order.
-STAGES = [
-    "reference",
-    "soiling",
-    "beam_shading",
-    "diffuse_shading",
-    "rear_gain",
+# A stage in even light is a field of `Totals`. These follow from the circuits, in `_outcome`.
+_ELECTRICAL = (
     "shading_mismatch",
+    "rear_mismatch",
     "parallel_mismatch",
     "voltage_window",
     "wiring",
     "clipping",
     "inverter",
-]
-SERIES = [
-    "poa_global",
-    "effective_irradiance",
-    "reference_voltage",
-    "voltage",
-    "at_window",
-    *STAGES,
-]
+)
+_BY_MODULE = ("poa_global", "poa_back", "effective_irradiance", "cell_irradiance")
+SERIES = [*Totals._fields, *_ELECTRICAL, *SHADING, "voltage", "at_window"]
+STAGES = [name for name in stages.NAMES if name in SERIES]
 
 
 class Outcome(NamedTuple):
@@ -59,6 +60,7 @@ class Job:
     strings: Groups
     field: Field
     clusters: Sequence[Cluster]
+    glass: Glass
     response: Response
     inverter: Inverter
     ohms: np.ndarray  # of each MPPT's wiring
@@ -68,17 +70,32 @@ class Job:
     def module(self) -> Module:
         return self.scene.tables[0].module
 
+    @property
+    def stages(self) -> list[str]:
+        """The stages that apply to this plant and method, in order."""
+        applies = {
+            "voltage_window": self.settings.on_curves and self.inverter.window != (0, np.inf),
+            "wiring": self.ohms.any(),
+            "clipping": self.inverter.model is not None,
+            "inverter": self.inverter.model is not None,
+        }
+        rear = "rear_gain", "rear_heating", "rear_mismatch"
+        applies |= dict.fromkeys(rear, self.field.bifaciality > 0)
+        return [name for name in STAGES if applies.get(name, True)]
+
     def __call__(self, block: Block, hours: np.ndarray) -> Outcome:
         from ._kernels.string_light import string_light, table_light
 
         field, settings, steps = self.field, self.settings, block.steps
         shape = len(hours), len(self.strings.sizes)
-        tables = np.empty((len(hours), len(field.mount), 4))
-        table_light(field, block, self.response.iam, tables)
+        tables = np.empty((len(hours), len(field.mount), TABLE_COLUMNS))
+        table_light(field, block, self.response, tables)
         shadows, (shade, submodules, paired) = self._shade(block, tables)
-        lit_shape = shape if not settings.on_curves else (0, 0)
-        light = StringLight(*np.empty((4, *shape)), *np.empty((3, *lit_shape)))
-        totals = np.zeros((len(hours), 8))
+        unread = ("lit_power", "lit_voltage") if settings.on_curves else ()
+        light = StringLight(
+            *(np.empty((0, 0) if name in unread else shape) for name in StringLight._fields)
+        )
+        totals = Totals(*np.zeros((len(Totals._fields), len(hours))))
         string_light(field, block, self.response, tables, shade, light, totals)
 
         inputs = field.mppts, self.inverter.window
@@ -109,13 +126,32 @@ class Job:
             circuits.curtail(np.where(clipped, share, 0), found)
         elif clipped.any():
             found.delivered[...] *= field.mppts.spread(accepted)
-        return self._outcome(found, wired, totals, light.lit - light.shaded, shade, hours)
+        outcome = self._outcome(found, wired, light.lit - light.shaded, shade, hours)
+        outcome.series.update(totals._asdict(), **self._shading(light, submodules, found.alone))
+        for name in _BY_MODULE:
+            outcome.series[name] /= len(self.strings.members)
+        return outcome
+
+    def _shading(
+        self, light: StringLight, submodules: np.ndarray, power: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """The columns of ``LossTable.shading``, from each string's own maximum `power`."""
+        from ._kernels.string_light import fill_factors
+
+        ff_mix, cv = np.zeros((2, len(power)))
+        fill_factors(self.field.mppts, power, light.lit_box, ff_mix, cv)
+        return {
+            "lit_irradiance": light.lit.mean(axis=1),
+            "shaded_irradiance": light.shaded.mean(axis=1),
+            "shaded_submodules": submodules.mean(axis=1),
+            "ff_mix": ff_mix,
+            "ff_mix_cv": cv,
+        }
 
     def _outcome(
         self,
         found: Operation,
         wired: np.ndarray,
-        totals: np.ndarray,
         beam: np.ndarray,
         shade: np.ndarray,
         hours: np.ndarray,
@@ -128,18 +164,10 @@ class Job:
 
         whole = Groups(np.arange(drawn.shape[1]), np.array([0, drawn.shape[1]]))
         series = {
-            "poa_global": totals[:, total.INCIDENT] / len(self.strings.members),
-            "effective_irradiance": totals[:, total.EFFECTIVE] / len(self.strings.members),
-            "reference_voltage": totals[:, total.WEIGHTED_VOLTAGE]
-            / np.maximum(totals[:, total.REFERENCE], 1e-300),
             "voltage": mean_voltage(found.voltage, drawn, whole)[:, 0],
             "at_window": (found.together * at_window).sum(axis=1),
-            "reference": totals[:, total.REFERENCE],
-            "soiling": totals[:, total.SOILING],
-            "beam_shading": totals[:, total.BEAM],
-            "diffuse_shading": totals[:, total.DIFFUSE],
-            "rear_gain": totals[:, total.REAR],
             "shading_mismatch": found.alone.sum(axis=1),
+            "rear_mismatch": found.alone.sum(axis=1),
             "parallel_mismatch": found.together.sum(axis=1),
             "voltage_window": found.in_window.sum(axis=1),
             "wiring": (found.in_window * wired).sum(axis=1),
@@ -171,11 +199,10 @@ class Job:
             angles = np.degrees([np.arccos(up), np.arctan2(east, north) % (2 * math.pi)])
             return None, string_shade(self.settings.shading_table, *angles)
         # The longest shadows cost the most to cast, and take the least.
-        beam = (tables[..., 0].mean(axis=1) + tables[..., 1].mean(axis=1)) * steps.visible
+        beam = (tables[..., FRONT_BEAM] + tables[..., BACK_BEAM]).mean(axis=1) * steps.visible
         shining = beam > self.settings.least_beam
         shadows = geometry_of(self.scene).shadows(steps.sun * shining[:, None], steps.rotations)
-        counted = self.settings.method == "regression"
-        edge = edge_for(self.module, self.settings.edge) if counted else None
+        edge = edge_for(self.module, self.settings.edge)
         return shadows, geometry_of(self.scene).string_shade(shadows, *self.strings, edge)
 
     def _wiring_keeps(self, found: Operation, kept: np.ndarray) -> np.ndarray:

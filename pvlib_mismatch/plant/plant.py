@@ -8,30 +8,28 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pvlib import pvsystem
 from pvlib.location import Location
 
 from .. import _checks
 from ..circuit import solve
 from ..light import Rows
 from ..light.views import Iam
-from ..losses.spread import LOSS, Curve, Spread, curve_of
+from ..losses.spread import Spread
 from ..models import sunveon
 from ..module import Module
 from ..module.plausible import warn_if_voltage_implausible
 from ..shade import Scene, ShadingTable
-from ..shade.scene import geometry_of
-from ..shade.shading_table import check_fits, tabulate
-from . import cautions, clusters, response
-from .block import Field
-from .climate import climate_at, derate_series, plane_irradiance
+from ..shade.shading_table import tabulate
+from . import clusters
+from .climate import climate_at, derate_series
 from .grid import grid_tables
+from .hardware import Hardware
 from .inverter import Inverter
-from .job import Job
-from .result import PlantResult, collect, stage_powers
+from .response import Glass
+from .result import PlantResult, collect
+from .run import run
 from .settings import Settings, edge_for
-from .wiring import Grouping, Groups, Strings, Wiring, grouped, runs, string_places
-from .year import simulate
+from .wiring import Grouping, Strings, Wiring, wire
 
 FREE_STANDING = {"u_c": 29.0, "u_v": 0.0}
 STRUCTURE = (
@@ -61,16 +59,17 @@ class Plant:
     scene : Scene
     module_parameters : dict or Series
         CEC, De Soto or PVsyst parameters.
-    strings : {"row", "u"} or list, default "row"
-        ``"row"`` runs a string along each tier of each table. ``"u"`` takes all the tiers of
-        neighbouring columns. A list gives each string as a list of (table, tier, column),
-        counted from 0; modules in no string only cast shade.
+    strings : {"along", "across"} or list, default "row"
+        ``"along"``, or ``"row"``, runs a string along each tier of each table. ``"across"``, or
+        ``"u"``, takes all the tiers of neighbouring columns. A list gives each string as a list
+        of (table, tier, column), counted from 0; modules in no string only cast shade.
     modules_per_string : int, optional
-        Cuts each row or U into strings of this length.
+        Cuts each tier, or each table's U, into strings of this length.
     strings_per_mppt : int or list of lists, default 1
-        So many strings in turn to each MPPT, or the strings of each.
+        A number puts that many consecutive strings on each MPPT. A list names each MPPT's
+        strings, by their place in `wiring`.
     mppts_per_inverter : int or list of lists, default 1
-        Likewise.
+        The number of consecutive MPPTs on each inverter, or a list of each inverter's MPPTs.
     inverter_parameters : dict or Series, optional
         For pvlib's Sandia, ADR or PVWatts model. Without them there is no AC result.
     voltage_window : (float, float), optional
@@ -78,14 +77,23 @@ class Plant:
     temperature_model_parameters : dict, optional
         For pvlib's SAPM, PVsyst or Faiman model. By default PVsyst's free-standing values.
     iam : callable, optional
-        Of the angle of incidence [degrees], for beam and diffuse light on both faces. By default
-        the model in `module_parameters`, or else :func:`pvlib.iam.physical`.
+        Of the angle of incidence [degrees], on both faces. By default the model that a ModelChain
+        infers from `module_parameters`, or else :func:`pvlib.iam.physical`.
     wiring_loss : float, default 0
         Ohmic loss at standard test conditions [fraction].
     structure : dict, optional
         Arguments of `Rows` that tables lack, such as ``torque_tube``, for the diffuse light.
     spread : ModuleSpread, optional
         Adds ``module_mismatch`` for these strings and MPPTs, before the inverter.
+    diffuse_iam : bool, default True
+        Whether `iam` also acts on sky, circumsolar and ground light, by its direction. If not,
+        that light counts in full, or times the parameters' ``FD``, as in a stock ModelChain.
+
+    Examples
+    --------
+    >>> tables = [Table(module, (0, 5 * k, 1.5), FixedMount(25), 18) for k in range(4)]
+    >>> plant = Plant(Scene(tables), module_parameters, strings_per_mppt=2)
+    >>> plant.run(location, weather).losses
     """
 
     scene: Scene
@@ -102,6 +110,7 @@ class Plant:
     wiring_loss: float = 0.0
     structure: Mapping[str, Any] = field(default_factory=dict)
     spread: Spread | None = None
+    diffuse_iam: bool = True
 
     def __post_init__(self) -> None:
         _checks.instance("scene", self.scene, Scene)
@@ -110,6 +119,8 @@ class Plant:
                 raise ValueError(f"table {k} has another module than table 0: make a Plant of each")
         if self.iam is not None and not callable(self.iam):
             raise TypeError(f"iam must be a function such as pvlib.iam.physical, not {self.iam!r}")
+        if not isinstance(self.diffuse_iam, bool | np.bool_):
+            raise TypeError(f"diffuse_iam must be True or False, not {self.diffuse_iam!r}")
         if self.spread is not None:
             if not isinstance(self.spread, Spread):
                 raise TypeError(f"spread must be a ModuleSpread, not {self.spread!r}")
@@ -120,7 +131,7 @@ class Plant:
         _checks.settle(self, wiring_loss=_checks.fraction("wiring_loss", self.wiring_loss))
         # Each of these refuses bad input, which should happen now and not in the run.
         clusters.cross_section(self.scene.tables[0], self.structure)
-        _ = self._at_stc, self._inverters, self._inverter, self._heating(np.ones(1))
+        self._hardware.heating(np.ones(1))
         warn_if_voltage_implausible(self.module, self.module_parameters)
 
     @classmethod
@@ -179,24 +190,18 @@ class Plant:
     @property
     def capacity(self) -> float:
         """DC power of the wired modules at standard test conditions, by their diode model [W]."""
-        return float(self._at_stc["p_mp"] * len(self._strings.members))
+        return float(self._hardware.at_stc["p_mp"] * len(self._hardware.wiring.strings.members))
 
     @property
     def wiring(self) -> pd.DataFrame:
         """Each string's first ``table``, number of ``modules``, ``mppt`` and ``inverter``."""
-        strings, mppts, inverters = self._strings, self._mppts, self._inverters
-        columns = {
-            "table": strings.members[strings.starts[:-1], 0],
-            "modules": strings.sizes,
-            "mppt": mppts.spread(np.arange(len(mppts.sizes))),
-            "inverter": mppts.spread(inverters.spread(np.arange(len(inverters.sizes)))),
-        }
-        return pd.DataFrame(columns).rename_axis("string")
+        return self._hardware.wiring.by_string()
 
     def __repr__(self) -> str:
+        strings, mppts, inverters = (len(level.sizes) for level in self._hardware.wiring)
         return (
-            f"Plant of {self.capacity / 1e3:,.1f} kWp: {len(self._strings.sizes)} strings, "
-            f"{len(self._mppts.sizes)} MPPTs, {len(self._inverters.sizes)} inverters"
+            f"Plant of {self.capacity / 1e3:,.1f} kWp: {strings} strings, "
+            f"{mppts} MPPTs, {inverters} inverters"
         )
 
     def run(
@@ -269,99 +274,43 @@ class Plant:
             shading_table,
             coefficients,
         )
-        climate = climate_at(location, weather, albedo, model, soiling, self._heating)
+        climate = climate_at(location, weather, albedo, model, soiling, self._hardware.heating)
         losses = derate_series(derates, climate.given.times)
-        if self.spread is not None:
-            if LOSS in losses:
-                raise ValueError(f"derates would count {LOSS} twice: the plant has a spread")
-            mount = geometry_of(self.scene).mounts[
-                np.bincount(geometry_of(self.scene).frames.mount).argmax()
-            ]
-            light = climate.given.times, plane_irradiance(climate.given, mount)
-            curve = curve_of(self.module_parameters)
-            losses = {LOSS: self._spread_loss(curve, *light, module_level), **losses}
-        kept = np.prod([climate.kept, *(1 - loss for loss in losses.values())], axis=0)
-        job = self._job(settings, self.module.bifaciality)
-        series, sums = simulate(job, climate._replace(kept=kept), self._iam, executor, progress)
-        cautions.window(settings, series)
-        in_use = {
-            "soiling": (climate.clean < 1).any(),
-            "rear_gain": self.module.bifaciality > 0,
-            "voltage_window": settings.on_curves and self._inverter.window != (0, np.inf),
-            "wiring": self.wiring_loss > 0,
-            "clipping": self._inverter.model is not None,
-            "inverter": self._inverter.model is not None,
-        }
-        unused = {name for name, used in in_use.items() if not used}
-        return collect(self, series, sums, stage_powers(series, unused, losses))
+        return collect(self, *run(self._hardware, settings, climate, losses, executor, progress))
 
     def shading_table(self, edge: float | None = None, **grid: int) -> ShadingTable:
         """Tabulate the shade on this plant's strings; see :meth:`ShadingTable.build`."""
-        places, starts = self._strings
+        places, starts = self._hardware.wiring.strings
         return tabulate(self.scene, places, starts, edge_for(self.module, edge), **grid)
 
     @cached_property
-    def _strings(self) -> Groups:
-        return string_places(self.scene, self.strings, self.modules_per_string)
-
-    @cached_property
-    def _mppts(self) -> Groups:
-        strings = len(self._strings.sizes)
-        return grouped("strings_per_mppt", self.strings_per_mppt, strings, "string")
-
-    @cached_property
-    def _inverters(self) -> Groups:
-        mppts = len(self._mppts.sizes)
-        return grouped("mppts_per_inverter", self.mppts_per_inverter, mppts, "MPPT")
-
-    @cached_property
-    def _inverter(self) -> Inverter:
-        return Inverter.of(self.inverter_parameters, self.voltage_window)
-
-    @cached_property
-    def _at_stc(self) -> pd.Series:
-        return solve(self.module, self.module_parameters, 1000, 25).iloc[0]
-
-    @cached_property
-    def _iam(self) -> Iam:
-        return self.iam or response.default_iam(self.module_parameters)
-
-    def _spread_loss(
-        self, curve: Curve, times: pd.Index, light: np.ndarray, module_level: bool
-    ) -> np.ndarray:
-        """The mean over the MPPTs. Modules held at their own maxima lose nothing."""
-        if self.spread is None or module_level:
-            return np.zeros(len(times))
-        strings = self._mppts.sizes
-        lengths = self._mppts.total(self._strings.sizes) / strings
-        return self.spread._loss(curve, lengths, strings, times, light)
-
-    def _heating(self, wind: np.ndarray) -> np.ndarray:
-        given = self.temperature_model_parameters
-        return response.heating(
-            FREE_STANDING if given is None else given, self.module_parameters, wind
+    def _hardware(self) -> Hardware:
+        heat = self.temperature_model_parameters
+        return Hardware(
+            scene=self.scene,
+            structure=self.structure,
+            module_parameters=self.module_parameters,
+            at_stc=solve(self.module, self.module_parameters, 1000, 25).iloc[0],
+            glass=Glass.of(self.module_parameters, self.iam, self.diffuse_iam),
+            temperature_model_parameters=FREE_STANDING if heat is None else heat,
+            spread=self.spread,
+            wiring=wire(
+                self.scene,
+                self.strings,
+                modules_per_string=self.modules_per_string,
+                strings_per_mppt=self.strings_per_mppt,
+                mppts_per_inverter=self.mppts_per_inverter,
+            ),
+            wiring_loss=self.wiring_loss,
+            inverter=Inverter.of(self.inverter_parameters, self.voltage_window),
         )
 
-    def _job(self, settings: Settings, bifaciality: float, model: str | None = None) -> Job:
-        """The work for a block of steps; `model` chooses among the parameters' diode models."""
-        scene, strings, mppts = self.scene, self._strings, self._mppts
-        if settings.shading_table is not None:
-            check_fits(settings.shading_table, scene, *strings)
-        cautions.regression(settings, scene, strings, mppts)
-        sections, owner = clusters.cluster(scene, self.structure, settings.cluster_angle)
-        frames = geometry_of(scene).frames
-        wires = runs(scene, strings), mppts, self._inverters
-        arrays = Field(*wires, frames.up, frames.across, frames.mount, owner, bifaciality)
-        ohms = pvsystem.dc_ohms_from_percent(
-            *self._at_stc[["v_mp", "i_mp"]],
-            100 * self.wiring_loss,
-            mppts.total(strings.sizes) / mppts.sizes,
-            mppts.sizes,
-        )
-        tables = response.tabulate(self.module, self.module_parameters, model, self._iam)
-        return Job(scene, strings, arrays, sections, tables, self._inverter, ohms, settings)
+
+def hardware_of(plant: Plant) -> Hardware:
+    """The plant in the form that a run takes."""
+    return plant._hardware
 
 
 def wiring_of(plant: Plant) -> Wiring:
     """The arrays behind ``plant.wiring``."""
-    return Wiring(plant._strings, plant._mppts, plant._inverters)
+    return plant._hardware.wiring

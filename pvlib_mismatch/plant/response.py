@@ -5,9 +5,9 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from pvlib import iam as iam_models
-from pvlib import temperature
+from pvlib import pvsystem, temperature
 
+from .. import _checks
 from ..circuit.array import Circuit
 from ..circuit.parameters import devices
 from ..light.views import Iam, modifier
@@ -17,12 +17,38 @@ COLDEST, HOTTEST = -70.0, 130.0  # [°C]
 # Irradiance nodes are the floats whose last bits are zero: 32 to each doubling.
 DIMMEST, BRIGHTEST, DROPPED_BITS = 2.0**-6, 2.0**12, 47
 FIRST_NODE = int(np.float64(DIMMEST).view(np.int64)) >> DROPPED_BITS
+POWER_PER_LIGHT, VOLTAGE, BOX_PER_LIGHT = range(3)  # the columns of `Response.even`
 
 _HEAT_MODELS: tuple[tuple[Any, set[str], set[str]], ...] = (
     (temperature.sapm_cell, {"a", "b", "deltaT"}, {"irrad_ref"}),
     (temperature.pvsyst_cell, {"u_c", "u_v"}, {"module_efficiency", "alpha_absorption"}),
     (temperature.faiman, {"u0", "u1"}, set()),
 )
+# The keys that select each model, in the order in which a ModelChain tries them.
+_IAM_MODELS = {
+    "physical": {"n", "K", "L"},
+    "sapm": {"B0", "B1", "B2", "B3", "B4", "B5"},
+    "ashrae": {"b"},
+    "martin_ruiz": {"a_r"},
+    "interp": {"theta_ref", "iam_ref"},
+}
+
+
+class Glass(NamedTuple):
+    """How much of the light on a face reaches its cells."""
+
+    beam: Iam
+    diffuse: Iam | None  # None treats all directions alike, circumsolar light included
+    diffuse_share: float  # SAPM's FD, which stands for a diffuse IAM where there is none
+
+    @classmethod
+    def of(cls, parameters: Mapping[str, Any], iam: Iam | None, diffuse_iam: bool) -> "Glass":
+        """`iam`, or else the model in the module's parameters, with or without diffuse light."""
+        iam = iam or default_iam(parameters)
+        if diffuse_iam:
+            return cls(iam, iam, 1.0)
+        share = _checks.number("module_parameters['FD']", parameters.get("FD", 1.0), at_least=0)
+        return cls(iam, None, share)
 
 
 class Response(NamedTuple):
@@ -31,10 +57,14 @@ class Response(NamedTuple):
     even: np.ndarray  # (temperatures, irradiances, 3): p_mp / G, v_mp and i_sc v_oc / G
     devices: np.ndarray  # (temperatures, the columns of a device)
     iam: np.ndarray  # by the cosine of the angle of incidence, from 0 to 1
+    circumsolar: np.ndarray  # the same for light from around the sun
+    sky: np.ndarray  # an open face's mean modifier, by the cosine of its tilt from -1 to 1
+    horizon: np.ndarray
+    ground: np.ndarray
 
 
 def tabulate(
-    module: Module, parameters: Mapping[str, Any], model: str | None, iam: Iam | None
+    module: Module, parameters: Mapping[str, Any], model: str | None, glass: Glass
 ) -> Response:
     last = int(np.float64(BRIGHTEST).view(np.int64)) >> DROPPED_BITS
     nodes = (np.arange(FIRST_NODE, last + 1, dtype=np.int64) << DROPPED_BITS).view(np.float64)
@@ -43,24 +73,45 @@ def tabulate(
     per_light = point[["p_mp", "i_sc"]].div(light.ravel(), axis=0)
     even = np.column_stack([per_light["p_mp"], point["v_mp"], per_light["i_sc"] * point["v_oc"]])
     cosines = np.linspace(0, 1, 2049)
+    beam = modifier(glass.beam, cosines).copy()
+    diffuse = beam if glass.diffuse else np.full(len(cosines), glass.diffuse_share)
+    sky, horizon, ground = open_modifiers(cosines, diffuse)
     return Response(
-        np.ascontiguousarray(even).reshape(*light.shape, 3),
-        devices(parameters, np.linspace(COLDEST, HOTTEST, 2001), model),
-        np.ones(len(cosines)) if iam is None else modifier(iam, cosines).copy(),
+        even=np.ascontiguousarray(even).reshape(*light.shape, 3),
+        devices=devices(parameters, np.linspace(COLDEST, HOTTEST, 2001), model),
+        iam=beam,
+        circumsolar=diffuse,
+        sky=sky,
+        horizon=horizon,
+        ground=ground,
     )
 
 
+def open_modifiers(cosines: np.ndarray, iam: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The mean of `iam` over the sky, the horizon line and the ground that an open face sees.
+
+    Each is by the cosine of the tilt, from -1 to 1. They are the integrals of Marion, "Numerical
+    method for angle-of-incidence correction factors for diffuse radiation incident photovoltaic
+    modules", with the one around the normal in closed form.
+    """
+    cos_tilt = np.linspace(-0.9999, 0.9999, 513)[:, None]
+    sin_tilt = np.sqrt(1 - cos_tilt**2)
+    angle = (np.arange(256) + 0.5) / 256 * np.pi / 2
+    cos, sin = np.cos(angle), np.sin(angle)
+    # The share of each ring of equal incidence that lies above the horizon.
+    above = np.arccos(np.clip(-cos * cos_tilt / (sin * sin_tilt), -1, 1)) / np.pi
+    rings = above * cos * sin
+    sky = rings @ np.interp(cos, cosines, iam) / rings.sum(axis=1)
+    horizon = np.interp(sin_tilt * cos, cosines, iam) @ cos / cos.sum()
+    return sky, horizon, sky[::-1].copy()
+
+
 def default_iam(parameters: Mapping[str, Any]) -> Iam:
-    """The module's own profile or model, as a ModelChain would infer it; else plain glass."""
-    for model, keys in (
-        (iam_models.interp, ("theta_ref", "iam_ref")),
-        (iam_models.physical, ("n", "K", "L")),
-        (iam_models.ashrae, ("b",)),
-        (iam_models.martin_ruiz, ("a_r",)),
-    ):
-        if all(key in parameters for key in keys):
-            return partial(model, **{key: parameters[key] for key in keys})
-    return iam_models.physical
+    """The model that a ModelChain infers from these parameters; else pvlib's physical one."""
+    given = dict(parameters)
+    model = next((name for name, keys in _IAM_MODELS.items() if keys <= set(given)), "physical")
+    array = pvsystem.Array(pvsystem.FixedMount(), module_parameters=given)
+    return partial(array.get_iam, iam_model=model)
 
 
 def heating(

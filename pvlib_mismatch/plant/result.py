@@ -1,14 +1,14 @@
 """What a plant's run gives."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..losses.table import LossTable
-from .job import STAGES
+from ..losses.stages import NAMES
+from ..losses.table import SHADING, LossTable
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,9 +25,11 @@ class PlantResult:
     voltage : Series
         The MPPTs' operating voltage, weighted by power [V].
     poa_global, effective_irradiance : Series
-        On the fronts of the tables if each stood alone, before and after reflection [W/m²].
+        On the fronts of the tables if each stood alone on open ground, before and after
+        reflection [W/m²].
     loss_table : LossTable
         From the DC power of those lone fronts down to `ac`, or to `dc` if there is none.
+        Its ``shading`` gives the state of the shade by step.
     string_energy : Series
         Each string's part of `dc` [Wh].
     string_shade : Series
@@ -58,25 +60,29 @@ class PlantResult:
 
 
 def stage_powers(
-    series: pd.DataFrame, unused: set[str], derates: Mapping[str, np.ndarray]
+    series: pd.DataFrame, stages: Sequence[str], derates: Mapping[str, np.ndarray]
 ) -> pd.DataFrame:
-    """The power after each stage that is in use, with the derates before the wiring."""
-    power = {name: series[name].to_numpy() for name in STAGES if name not in unused}
-    names = list(power)
+    """The power after each of `stages`, with the derates before the wiring."""
+    power = {name: series[name].to_numpy() for name in stages}
     # Strings apart give at least what they give together, whatever the solver's last digits say.
-    power["shading_mismatch"] = np.maximum(power["shading_mismatch"], power["parallel_mismatch"])
+    # Where uneven rear light fills in the front's shade, the shade's mismatch is the smaller.
+    floor = power["parallel_mismatch"]
+    for name in ("rear_mismatch", "shading_mismatch"):
+        if name in power:
+            power[name] = floor = np.maximum(power[name], floor)
     # A string can beat the estimate from its mean light, by rounding or because efficiency
     # rises with irradiance. That is less optical loss, not a negative mismatch.
-    optical = names[names.index("shading_mismatch") - 1]
-    power[optical] = np.maximum(power[optical], power["shading_mismatch"])
-    if optical == "diffuse_shading":
-        ceiling = power[names[names.index("beam_shading") - 1]]
-        power["beam_shading"] = np.maximum(
-            power["beam_shading"], np.minimum(power[optical], ceiling)
-        )
+    if "rear_gain" in power:
+        credit = np.maximum(floor - power["rear_heating"], 0)
+        power["rear_gain"] = power["rear_gain"] + credit
+        power["rear_heating"] = power["rear_heating"] + credit
+    else:
+        power["diffuse_shading"] = floor = np.maximum(power["diffuse_shading"], floor)
+        ceiling = power[stages[stages.index("beam_shading") - 1]]
+        power["beam_shading"] = np.maximum(power["beam_shading"], np.minimum(floor, ceiling))
 
-    left = series["voltage_window"].to_numpy()
-    late = {name: power.pop(name) for name in ("wiring", "clipping", "inverter") if name in power}
+    late = {name: power.pop(name) for name in NAMES[NAMES.index("wiring") :] if name in power}
+    left = list(power.values())[-1]
     for name, loss in derates.items():
         power[name] = left = left * (1 - loss)
     return pd.DataFrame(power | late, series.index)
@@ -92,14 +98,14 @@ def collect(
     sides = ("dc", "ac") if has_ac else ("dc",)
     inverters = pd.DataFrame({side: sums[f"inverter_{side}"] for side in sides})
     return PlantResult(
-        plant,
-        series["clipping"].rename("dc"),
-        series["inverter"].rename("ac") if has_ac else None,
-        series["voltage"],
-        series["poa_global"],
-        series["effective_irradiance"],
-        LossTable(power),
-        pd.Series(sums["strings"], strings, name="energy"),
-        pd.Series(shade, strings, name="shade"),
-        inverters.rename_axis("inverter"),
+        plant=plant,
+        dc=series["clipping"].rename("dc"),
+        ac=series["inverter"].rename("ac") if has_ac else None,
+        voltage=series["voltage"],
+        poa_global=series["poa_global"],
+        effective_irradiance=series["effective_irradiance"],
+        loss_table=LossTable(power, series[list(SHADING)]),
+        string_energy=pd.Series(sums["strings"], strings, name="energy"),
+        string_shade=pd.Series(shade, strings, name="shade"),
+        inverter_energy=inverters.rename_axis("inverter"),
     )

@@ -5,6 +5,7 @@ from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .. import _checks
 from ..shade import Scene, Table
@@ -54,6 +55,32 @@ class Wiring(NamedTuple):
     strings: Groups  # of (table, tier, column)
     mppts: Groups  # of strings
     inverters: Groups  # of MPPTs
+
+    def by_string(self) -> pd.DataFrame:
+        """Each string's first ``table``, number of ``modules``, ``mppt`` and ``inverter``."""
+        strings, mppts, inverters = self
+        columns = {
+            "table": strings.members[strings.starts[:-1], 0],
+            "modules": strings.sizes,
+            "mppt": mppts.spread(np.arange(len(mppts.sizes))),
+            "inverter": mppts.spread(inverters.spread(np.arange(len(inverters.sizes)))),
+        }
+        return pd.DataFrame(columns).rename_axis("string")
+
+
+def wire(
+    scene: Scene,
+    strings: Strings,
+    *,
+    modules_per_string: int | None,
+    strings_per_mppt: Grouping,
+    mppts_per_inverter: Grouping,
+) -> Wiring:
+    """The groups that these arguments of `Plant` describe."""
+    places = string_places(scene, strings, modules_per_string)
+    mppts = grouped("strings_per_mppt", strings_per_mppt, len(places.sizes), "string")
+    inverters = grouped("mppts_per_inverter", mppts_per_inverter, len(mppts.sizes), "MPPT")
+    return Wiring(places, mppts, inverters)
 
 
 def _pack(groups: Sequence[np.ndarray]) -> Groups:

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from ..light import inputs, sky
-from ..light.views import Iam
 from ..losses.table import step_hours
 from ..shade.scene import geometry_of
 from .block import Block, Steps
@@ -29,18 +28,32 @@ def _steps(job: Job, climate: Climate, chosen: np.ndarray) -> Steps:
     sun = sky.direction(given.zenith, given.azimuth)
     ghi = parts.dni * np.maximum(sun[2], 0) + np.maximum(given.dhi, 0)
     visible = np.asarray(geometry_of(job.scene).sun_is_visible(given.zenith, given.azimuth), float)
-    rest = (values[chosen] for values in climate[2:])
     return Steps(
-        sun.T, geometry_of(job.scene).rotations(given), *parts, given.albedo * ghi, visible, *rest
+        sun=sun.T,
+        rotations=geometry_of(job.scene).rotations(given),
+        **parts._asdict(),
+        ground=given.albedo * ghi,
+        visible=visible,
+        **{name: getattr(climate, name)[chosen] for name in Climate._fields[2:]},
     )
 
 
-def _diffuse(
-    steps: Steps, albedo: np.ndarray, iam: Iam | None, bifaciality: float, cluster: Cluster
-) -> Diffuse:
+def _diffuse(job: Job, steps: Steps, albedo: np.ndarray, cluster: Cluster) -> Diffuse:
     beams = steps.dni * steps.visible, steps.circumsolar * steps.visible
-    parts = sky.Sky(*beams, steps.isotropic, steps.horizon)
-    return cluster.light(steps.rotations, steps.sun.T, parts, albedo, iam, bifaciality)
+    light = cluster.light(
+        steps.rotations,
+        steps.sun.T,
+        sky.Sky(*beams, steps.isotropic, steps.horizon),
+        albedo,
+        job.glass.diffuse,
+        job.field.bifaciality,
+        with_lone=not job.field.open_ground,
+    )
+    share = steps.spectral * job.glass.diffuse_share
+    if (share == 1).all():
+        return light
+    front, both = light.front * share[:, None], light.both * share[:, None]
+    return Diffuse(light.alone * share, front, both, light.back)
 
 
 def _side_by_side(values: Sequence[np.ndarray], span: slice) -> np.ndarray:
@@ -63,7 +76,6 @@ def _block(steps: Steps, lights: Sequence[Diffuse], span: slice) -> Block:
 def simulate(
     job: Job,
     climate: Climate,
-    diffuse_iam: Iam | None,
     executor: Executor | None = None,
     progress: bool | None = False,
 ) -> tuple[pd.DataFrame, dict[str, np.ndarray]]:
@@ -91,9 +103,7 @@ def simulate(
     with thread_pool() as threads, tqdm(total=len(active), unit="step", disable=hidden) as bar:
         for period in np.array_split(active, periods) if periods else ():
             steps = _steps(job, climate, period)
-            light = partial(
-                _diffuse, steps, given.albedo[period], diffuse_iam, job.field.bifaciality
-            )
+            light = partial(_diffuse, job, steps, given.albedo[period])
             cuts = [slice(first, first + size) for first in range(0, len(period), size)]
             block = partial(_block, steps, list(threads.map(light, clusters)))
             blocks, spans = list(threads.map(block, cuts)), [period[cut] for cut in cuts]

@@ -6,7 +6,7 @@ from pvlib.pvsystem import FixedMount, SingleAxisTrackerMount
 
 import pvlib_mismatch as pm
 from pvlib_mismatch.chain import SceneShading
-from pvlib_mismatch.chain.scene_shading import _wiring
+from pvlib_mismatch.chain.scene_run import _wiring
 from support.chains import HALF, KINDS, SITE, SOUTH, five_days, parameters, system
 
 WALL = pm.building([(-30, -5), (0, -5), (0, -4), (-30, -4)], 6)

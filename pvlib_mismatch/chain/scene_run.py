@@ -1,0 +1,282 @@
+"""A Scene or a Plant, run under the conditions of one array of a chain."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pvlib.pvsystem import Array
+from pvlib.tools import cosd
+
+from .._warnings import warn
+from ..circuit.datasheet import datasheet_parameters
+from ..circuit.parameters import DIODE_MODELS, diode_model
+from ..light import inputs
+from ..light.sky import direction
+from ..losses.table import SHADING
+from ..module.plausible import warn_if_voltage_implausible
+from ..plant import Plant, response
+from ..plant.climate import Climate
+from ..plant.job import SERIES
+from ..plant.plant import hardware_of
+from ..plant.result import stage_powers
+from ..plant.run import job_for, module_mismatch
+from ..plant.settings import Settings
+from ..plant.year import simulate
+from ..shade import Scene
+from ..shade.scene import geometry_of
+from ..shade.table import pose
+from . import sky
+from .array_run import ArrayRun
+from .hook import ratio
+from .module_spread import curve_in
+
+Site = Scene | Plant
+_ROUNDING = 5e-5  # a ratio of two values from the plant's response tables
+_MOST_ON_MPPT = 500  # strings: about the largest central inverter
+_LOWEST_SUN = 89.9  # zenith [degrees]
+_ASKEW = 2.0  # [degrees]
+_POSED = ("up", "across")
+_STRAY_BEAM = 1.0  # [W/m²] on the horizontal, which weather files round away
+_PROBE = 100.0  # [W/m²] about the light on a back
+
+
+@dataclass(frozen=True)
+class SceneRun:
+    """What a site does at the lit `steps` of a chain's run. Arrays are by those steps."""
+
+    steps: np.ndarray
+    power: dict[str, np.ndarray]  # [W] per module: "reference", then after each stage in order
+    voltage: np.ndarray  # the MPPTs' over the reference's; 1 where that has none
+    module_voltage: np.ndarray  # [V] the MPPTs', per module in series
+    effective_irradiance: np.ndarray  # [W/m²] the cells' mean in the field, of both faces
+    poa_back: np.ndarray  # [W/m²] 0 without rear light
+    temperature_rise: np.ndarray  # [K] that `poa_back` causes
+    shading: pd.DataFrame  # the columns of `LossTable.shading`, at every step of the run
+    module_mismatch: np.ndarray | None  # the loss from a Plant's spread, at every step
+
+
+def run_scene(
+    site: Site,
+    run: ArrayRun,
+    settings: Settings | None = None,
+    *,
+    strings_per_mppt: int | None = None,
+    rear: bool = False,
+    rear_heating: bool = True,
+) -> SceneRun:
+    """Run `site` with the array's module, light and front-only cell temperature.
+
+    The chain must have its effective irradiance and cell temperature; it needs no DC result.
+    The stages end with ``parallel_mismatch``.
+
+    With `rear`, a bifacial module takes rear light, which with `rear_heating` warms it as the
+    chain's temperature model says. The reference is then the chain's own: a front over open
+    ground. Otherwise it is a lone table with its shadow on the ground, which so loses nothing.
+    """
+    settings = settings or Settings()
+    plant, model = _plant(site, run, strings_per_mppt)
+    hardware, rear = hardware_of(plant), rear and plant.module.bifaciality > 0
+    job = job_for(hardware, settings, rear=rear, open_ground=rear, diode_model=model)
+    steps = _lit_steps(run, rear)
+    heating = _back_heating(run)[steps] if rear and rear_heating else np.zeros(len(steps))
+    series = pd.DataFrame(columns=SERIES, dtype=float)
+    if len(steps):
+        climate = _climate(run, steps, heating)
+        _compare_mounts(run, plant.scene, climate.given, steps)
+        series, _ = simulate(job, climate)
+
+    stages = job.stages[: job.stages.index("parallel_mismatch") + 1]
+    stages.remove("soiling")
+    power = stage_powers(series, stages, {}) / len(hardware.wiring.strings.members)
+    power, changed = _without_rounding(power, series, lone=not rear)
+    voltage = series["voltage"].to_numpy()
+    change = ratio(voltage * series["reference"].to_numpy(), series["weighted_voltage"].to_numpy())
+    times, spread = run.chain.results.times, None
+    if plant.spread is not None:
+        light = run.plane_irradiance()
+        spread = module_mismatch(hardware, curve_in(run), times, light, settings.module_level)
+    shading = np.zeros((len(times), len(SHADING)))
+    shading[run.dark_and_missing()[1]] = np.nan
+    shading[steps] = series[list(SHADING)]
+    return SceneRun(
+        steps=steps,
+        power=power,
+        voltage=np.where(changed & (change > 0), change, 1),
+        module_voltage=voltage / hardware.wiring.strings.sizes.mean(),
+        effective_irradiance=series["cell_irradiance"].to_numpy(),
+        poa_back=series["poa_back"].to_numpy(),
+        temperature_rise=heating * series["poa_back"].to_numpy(),
+        shading=pd.DataFrame(shading, times, list(SHADING)),
+        module_mismatch=spread,
+    )
+
+
+def _without_rounding(
+    power: pd.DataFrame, series: pd.DataFrame, lone: bool
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """The stages, less the steps between them that are no loss; and where any loss is left."""
+    values = power.to_numpy(copy=True).T
+    if not lone:
+        return dict(zip(power, values, strict=True)), np.ones(len(power), bool)
+    kept = ratio(values[1:], values[:-1])
+    # Where no light is taken, a table is lit as if alone, and that is in the chain's own power.
+    light = series[["reference", "beam_shading", "diffuse_shading"]].to_numpy().T
+    kept[:-1, (np.abs(ratio(light[1:], light[:-1]) - 1) < 1e-10).all(axis=0)] = 1
+    kept[np.isnan(kept) | (np.abs(kept - 1) < _ROUNDING)] = 1
+    for k, share in enumerate(kept):
+        values[k + 1] = values[k] * share
+    return dict(zip(power, values, strict=True)), (kept != 1).any(axis=0)
+
+
+def _lit_steps(run: ArrayRun, rear: bool) -> np.ndarray:
+    effective = run.values("effective_irradiance")
+    lit = effective > 0
+    if rear and not run.from_poa:  # the back can be lit while the front is dark
+        zenith = run.chain.results.solar_position["apparent_zenith"].to_numpy()
+        dni = np.maximum(run.result("weather")["dni"].to_numpy(dtype=float), 0)
+        lit |= (effective == 0) & (dni * cosd(zenith) > _STRAY_BEAM)
+    return np.flatnonzero(lit & ~np.isnan(run.values("aoi") + run.values("cell_temperature")))
+
+
+def _back_heating(run: ArrayRun) -> np.ndarray:
+    """The slope of the chain's own temperature model by step [K per W/m²]."""
+    results, found = run.chain.results, []
+    poa, temp_cell = results.total_irrad, results.cell_temperature
+    try:
+        for extra in (0.0, _PROBE):
+            each = poa if isinstance(poa, tuple) else (poa,)
+            raised = tuple(light.assign(poa_global=light["poa_global"] + extra) for light in each)
+            results.total_irrad = raised if isinstance(poa, tuple) else raised[0]
+            run.chain.temperature_model()
+            found.append(run.values("cell_temperature"))
+    finally:
+        results.total_irrad, results.cell_temperature = poa, temp_cell
+    # A temperature that came with the data was measured, with the rear light in it.
+    modelled = np.isclose(found[0], run.values("cell_temperature"), rtol=1e-12)
+    return np.where(modelled, (found[1] - found[0]) / _PROBE, 0.0)
+
+
+def _plant(site: Site, run: ArrayRun, strings_per_mppt: int | None) -> tuple[Plant, str | None]:
+    """The site with the array's module and no inverter, and the name of its diode model."""
+    scene = site.scene if isinstance(site, Plant) else site
+    module, parameters = scene.tables[0].module, dict(run.array.module_parameters)
+    warn_if_voltage_implausible(module, parameters)
+    model = getattr(run.chain.dc_model, "__name__", None)
+    if model not in DIODE_MODELS and not (model := diode_model(parameters)):
+        parameters, model = datasheet_parameters(module, parameters), "desoto"
+    glass: Any = {"iam": _iam(run), "diffuse_iam": False}
+    if isinstance(site, Plant):
+        unused: Any = dict.fromkeys(["inverter_parameters", "voltage_window"])
+        plant = replace(site, module_parameters=parameters, **glass, **unused)
+        return plant, model
+    wiring = _wiring(scene, run.array, strings_per_mppt)
+    return Plant(scene, parameters, **glass, **wiring), model
+
+
+def _wiring(scene: Scene, array: Array, strings_per_mppt: int | None) -> dict[str, Any]:
+    """Plant's arguments for strings like the array's."""
+    length, parallel = max(round(array.modules_per_string), 1), max(round(array.strings), 1)
+    wide, high = geometry_of(scene).frames.modules.T
+    total = int(wide @ high)
+    if length == 1 and "pdc0" in array.module_parameters:
+        # PVWatts users rate a whole string or array as one module, which says nothing of wiring.
+        shared = parallel if len(set(wide)) == 1 else 1
+        return {"strings_per_mppt": strings_per_mppt or shared}
+    found: dict[str, Any] = {"modules_per_string": length}
+    if (wide * high % length).any():
+        if total > length and total % length:
+            raise ValueError(
+                f"the scene's {total} modules do not make whole strings of the array's "
+                f"modules_per_string={length}: give SceneShading a Plant that lists the strings"
+            )
+        places = [(k, *at) for k in range(len(wide)) for at in np.ndindex(high[k], wide[k])]
+        found = {"strings": [places[first : first + length] for first in range(0, total, length)]}
+    elif (wide % length).any():
+        found["strings"] = "u"
+    strings = max(total // length, 1)
+    if strings_per_mppt is None and min(parallel, strings) > _MOST_ON_MPPT:
+        warn(
+            f"the array has {parallel} strings, more than one MPPT takes: SceneShading puts "
+            f"{_MOST_ON_MPPT} on each. Give it the real strings_per_mppt"
+        )
+    return found | {"strings_per_mppt": strings_per_mppt or min(parallel, _MOST_ON_MPPT)}
+
+
+def _iam(run: ArrayRun) -> Callable[..., Any]:
+    """The chain's angle-of-incidence model, as a function of any angle."""
+    results = run.chain.results
+    model: Any = run.chain.aoi_model
+    if getattr(model, "__self__", None) is not run.chain:
+        # A user's own model may depend on the times, so it is read off this run's results.
+        angles, values = run.values("aoi"), run.values("aoi_modifier")
+        seen = (angles < 90) & ~np.isnan(values)
+        angles, first = np.unique(angles[seen], return_index=True)
+        values = values[seen][first] if seen.any() else np.ones(0)
+        last = values[-1] if seen.any() else 1.0
+        return partial(np.interp, xp=np.append(angles, 90), fp=np.append(values, last))
+    grid = pd.Series(np.linspace(0, 90, 901))
+    aoi, modifier = results.aoi, results.aoi_modifier
+    try:
+        results.aoi = (grid,) * len(aoi) if isinstance(aoi, tuple) else grid
+        model()
+        values = np.broadcast_to(np.asarray(run.result("aoi_modifier"), float), len(grid))
+    finally:
+        results.aoi, results.aoi_modifier = aoi, modifier
+    return partial(np.interp, xp=grid.to_numpy(), fp=values)
+
+
+def _climate(run: ArrayRun, steps: np.ndarray, back_heating: np.ndarray) -> Climate:
+    """The chain's conditions at `steps`. Cells keep its temperature, shaded or not."""
+    results, model = run.chain.results, sky.sky_model(run)
+    albedo = np.broadcast_to(sky.albedo(run), len(results.times))[steps]
+    weather, _ = sky.horizontal(run, steps)
+    given = inputs.conditions(results.solar_position.iloc[steps], weather, albedo, model)
+    # The chain counts an averaged step's beam even if the sun has set by its stamp. That light
+    # came from just above the horizon, where it is shaded.
+    set_already = (given.zenith >= 90) & (given.dni > 0)
+    given = given._replace(zenith=np.where(set_already, _LOWEST_SUN, given.zenith))
+    temp_cell = np.clip(run.values("cell_temperature")[steps], response.COLDEST, response.HOTTEST)
+    return Climate(
+        given,
+        model,
+        temp_air=temp_cell,
+        heating=np.zeros(len(steps)),
+        back_heating=back_heating,
+        spectral=run.values("spectral_modifier")[steps],
+        clean=np.ones(len(steps)),
+        kept=np.ones(len(steps)),
+    )
+
+
+def _compare_mounts(
+    run: ArrayRun, scene: Scene, given: inputs.Conditions, steps: np.ndarray
+) -> None:
+    """Refuse trackers for a fixed array and the reverse; warn if the tables face elsewhere."""
+    mount, frames = run.array.mount, geometry_of(scene).frames
+    tracks = bool(np.ptp(inputs.axis(mount).limits))
+    if all(bool(np.ptp(inputs.axis(each).limits)) != tracks for each in geometry_of(scene).mounts):
+        kinds = ("tracks", "are fixed") if tracks else ("is fixed", "track")
+        raise ValueError(
+            "the array's mount {}, but the scene's tables {}: give both one mount".format(*kinds)
+        )
+    if all(each == mount for each in geometry_of(scene).mounts):
+        return
+    plane = mount.get_orientation(*(pd.Series(angle, given.times) for angle in given[1:3]))
+    angles = (np.broadcast_to(plane[f"surface_{key}"], len(steps)) for key in ("tilt", "azimuth"))
+    own, mean = direction(*angles).T, np.zeros((len(steps), 3))
+    for k, rotation in enumerate(geometry_of(scene).rotations(given).T):
+        on = frames.mount == k
+        # A normal is linear in these two, so their sums stand for all the mount's tables.
+        sums = {key: frames.modules[on].prod(1) @ getattr(frames, key)[on] for key in _POSED}
+        summed = frames._replace(**{key: value[None] for key, value in sums.items()})
+        mean += pose(summed, 0, rotation)[2]
+    apart = np.degrees(np.arctan2(np.linalg.norm(np.cross(own, mean), axis=1), (own * mean).sum(1)))
+    askew = np.average(np.nan_to_num(apart), weights=run.values("effective_irradiance")[steps])
+    if askew > _ASKEW:
+        warn(
+            f"the scene's tables face {askew:.0f}° away from the array's mount on average, so "
+            "their losses may not be the array's: give both one mount, or each array its own scene"
+        )

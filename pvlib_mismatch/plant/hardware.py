@@ -1,0 +1,56 @@
+"""What a plant is built of, checked and in the form that a run takes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pvlib import pvsystem
+
+from ..losses.spread import Spread
+from ..module import Module
+from ..shade import Scene
+from . import response
+from .inverter import Inverter
+from .wiring import Wiring
+
+
+@dataclass(frozen=True, eq=False)
+class Hardware:
+    """A `Plant`'s arguments, with their defaults filled in and the wiring laid out."""
+
+    scene: Scene
+    structure: Mapping[str, Any]
+    module_parameters: Mapping[str, Any]
+    at_stc: pd.Series  # one module's maximum power point
+    glass: response.Glass
+    temperature_model_parameters: Mapping[str, float]
+    spread: Spread | None
+    wiring: Wiring
+    wiring_loss: float
+    inverter: Inverter
+
+    @property
+    def module(self) -> Module:
+        return self.scene.tables[0].module
+
+    @property
+    def string_lengths(self) -> np.ndarray:
+        """The mean number of modules in each MPPT's strings."""
+        return self.wiring.mppts.total(self.wiring.strings.sizes) / self.wiring.mppts.sizes
+
+    @property
+    def ohms(self) -> np.ndarray:
+        """The resistance of each MPPT's wiring."""
+        return pvsystem.dc_ohms_from_percent(
+            vmp_ref=self.at_stc["v_mp"],
+            imp_ref=self.at_stc["i_mp"],
+            dc_ohmic_percent=100 * self.wiring_loss,
+            modules_per_string=self.string_lengths,
+            strings=self.wiring.mppts.sizes,
+        )
+
+    def heating(self, wind: np.ndarray) -> np.ndarray:
+        """Cell temperature above the air's at each wind speed [K per W/m²]."""
+        return response.heating(self.temperature_model_parameters, self.module_parameters, wind)

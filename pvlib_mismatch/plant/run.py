@@ -1,0 +1,109 @@
+"""From a plant's hardware and a climate to the power after each stage."""
+
+from collections.abc import Mapping
+from concurrent.futures import Executor
+
+import numpy as np
+import pandas as pd
+
+from .._warnings import warn
+from ..losses.spread import LOSS, Curve, curve_of, spread_loss
+from ..shade.scene import geometry_of
+from ..shade.shading_table import check_fits
+from . import cautions, clusters, response
+from .block import Field
+from .climate import Climate, plane_irradiance
+from .hardware import Hardware
+from .job import Job
+from .result import stage_powers
+from .settings import Settings
+from .wiring import runs
+from .year import simulate
+
+
+def job_for(
+    hardware: Hardware,
+    settings: Settings,
+    *,
+    rear: bool = True,
+    open_ground: bool = True,
+    diode_model: str | None = None,
+) -> Job:
+    """The work for a block of steps.
+
+    Without `rear`, the backs are blind. Without `open_ground`, the reference is a lone table
+    that shades its own ground. `diode_model` chooses among those that the parameters complete.
+    """
+    scene, module, (strings, mppts, inverters) = hardware.scene, hardware.module, hardware.wiring
+    if settings.shading_table is not None:
+        check_fits(settings.shading_table, scene, *strings)
+    cautions.regression(settings, scene, strings, mppts)
+    sections, owner = clusters.cluster(scene, hardware.structure, settings.cluster_angle)
+    frames = geometry_of(scene).frames
+    field = Field(
+        runs=runs(scene, strings),
+        mppts=mppts,
+        inverters=inverters,
+        up=frames.up,
+        across=frames.across,
+        mount=frames.mount,
+        cluster=owner,
+        bifaciality=float(module.bifaciality * rear),
+        open_ground=open_ground,
+    )
+    return Job(
+        scene=scene,
+        strings=strings,
+        field=field,
+        clusters=sections,
+        glass=hardware.glass,
+        response=response.tabulate(module, hardware.module_parameters, diode_model, hardware.glass),
+        inverter=hardware.inverter,
+        ohms=hardware.ohms,
+        settings=settings,
+    )
+
+
+def module_mismatch(
+    hardware: Hardware, curve: Curve, times: pd.Index, light: np.ndarray, module_level: bool
+) -> np.ndarray:
+    """The spread's loss by step, over all MPPTs. Modules at their own maxima lose nothing."""
+    if hardware.spread is None or module_level:
+        return np.zeros(len(times))
+    lengths, strings = hardware.string_lengths, hardware.wiring.mppts.sizes
+    return spread_loss(hardware.spread, curve, lengths, strings, times, light)
+
+
+def run(
+    hardware: Hardware,
+    settings: Settings,
+    climate: Climate,
+    derates: Mapping[str, np.ndarray],
+    executor: Executor | None,
+    progress: bool | None,
+) -> tuple[pd.DataFrame, dict[str, np.ndarray], pd.DataFrame]:
+    """The series and sums of `simulate`, and the power after each stage that applies."""
+    if hardware.spread is not None:
+        if LOSS in derates:
+            raise ValueError(f"derates would count {LOSS} twice: the plant has a spread")
+        geometry = geometry_of(hardware.scene)
+        mount = geometry.mounts[np.bincount(geometry.frames.mount).argmax()]
+        light = climate.given.times, plane_irradiance(climate.given, mount)
+        curve = curve_of(hardware.module_parameters)
+        derates = {LOSS: module_mismatch(hardware, curve, *light, settings.module_level), **derates}
+    kept = np.prod([climate.kept, *(1 - loss for loss in derates.values())], axis=0)
+    job = job_for(hardware, settings)
+    series, sums = simulate(job, climate._replace(kept=kept), executor, progress)
+    cautions.window(settings, series)
+    stages = [name for name in job.stages if name != "soiling" or (climate.clean < 1).any()]
+    return series, sums, stage_powers(series, stages, _apart_from(stages, derates))
+
+
+def _apart_from(stages: list[str], derates: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The derates, under names that no stage of this run has."""
+    named = {}
+    for name, loss in derates.items():
+        if name in stages:
+            warn(f"the run finds its own {name}: derates[{name!r}] comes on top, as extra_{name}")
+        named[f"extra_{name}" if name in stages else name] = loss
+    return named
