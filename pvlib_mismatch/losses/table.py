@@ -1,14 +1,15 @@
 """Named losses that multiply out to the total."""
 
 from dataclasses import dataclass
+from html import escape
 
 import numpy as np
 import pandas as pd
 
 from .. import _checks
+from .stages import NAMES, label
+from .time_steps import step_hours
 
-# Longer than this, and unusual for the record, an interval is a gap rather than a time step.
-_GAP_HOURS = 3.0
 SHADING = ("lit_irradiance", "shaded_irradiance", "shaded_submodules", "ff_mix", "ff_mix_cv")
 
 
@@ -34,13 +35,19 @@ class LossTable:
 
     Notes
     -----
-    A step lasts half the interval on each side of it. An interval longer than both three
-    hours and 1.5 times the median is a gap in the record and is not counted, so data without
-    nights and typical years made of several calendar years weigh correctly. Without a
-    ``DatetimeIndex`` every step counts as an hour.
+    A step lasts half the interval on each side of it. An interval of 1.5 of the record's steps
+    or more is a gap and is not counted, so an absent row counts like a row of NaN. A long run of
+    equal intervals, of up to six hours each, is a change of step. Stamps that keep no rhythm
+    have gaps only beyond three hours. Without a ``DatetimeIndex`` every step counts as an hour.
 
     A step without power loses 0. A stage that makes power from none has a loss of ``-inf``
     at that step; its energy still counts.
+
+    Examples
+    --------
+    >>> power = pd.DataFrame({"reference": [100, 300], "soiling": [90, 290]})
+    >>> round(pm.LossTable(power).total, 3)
+    0.05
     """
 
     power: pd.DataFrame
@@ -100,22 +107,32 @@ class LossTable:
         body = "".join(f"\n  {name!s:{width}} {loss:8.5f}" for name, loss in lines)
         return f"LossTable of {len(self.power)} steps, energy-weighted fractions:{body}"
 
+    def _repr_html_(self) -> str:
+        """The table that a notebook shows."""
+        energy = self.energy / 1000
+        names = [label(name) if name in NAMES else str(name) for name in energy.index]
+        losses = ["", *(_shown(loss, ".2%") for loss in self.energy_weighted)]
+        lines = [
+            *zip(names, losses, energy, strict=True),
+            ("Total", _shown(self.total, ".2%"), energy.iloc[-1]),
+        ]
+        body = "".join(
+            f'<tr><th style="text-align: left">{escape(name)}</th>'
+            f"<td>{loss}</td><td>{_shown(left, ',.3f')}</td></tr>"
+            for name, loss, left in lines
+        )
+        return (
+            '<table style="text-align: right">'
+            f"<caption>Losses over {len(self.power):,} steps; a gain is negative</caption>"
+            '<thead><tr><th style="text-align: left">Stage</th><th>Loss</th>'
+            f"<th>Energy left [kWh]</th></tr></thead><tbody>{body}</tbody></table>"
+        )
+
+
+def _shown(value: float, form: str) -> str:
+    return "missing" if np.isnan(value) else format(value, "z" + form)
+
 
 def _loss(before: np.ndarray, after: np.ndarray) -> np.ndarray:
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(before == after, 0.0, 1 - after / before)
-
-
-def step_hours(index: pd.Index) -> np.ndarray:
-    """How long each time step lasts [h], by the rule in `LossTable`."""
-    if not isinstance(index, pd.DatetimeIndex) or index.nunique() < 2:
-        return np.ones(len(index))
-    instants = index if index.tz is None else index.tz_convert(None)
-    times, position = np.unique(instants.to_numpy(), return_inverse=True)
-    intervals = np.diff(times) / np.timedelta64(1, "h")
-    usual = np.quantile(intervals, 0.5, method="lower")
-    intervals[intervals > max(_GAP_HOURS, 1.5 * usual)] = np.nan
-    before, after = np.append(np.nan, intervals), np.append(intervals, np.nan)
-    # Beside a gap or an end, one interval stands for both.
-    hours = (np.fmin(before, after) + np.fmax(before, after)) / 2
-    return np.where(np.isnan(hours), usual, hours)[position]

@@ -1,3 +1,5 @@
+from xml.etree import ElementTree
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -66,3 +68,15 @@ def test_bad_power_is_refused():
         table([[1, np.inf, 1]])
     with pytest.raises(TypeError, match="numbers"):
         table([[1, "much", 1]])
+
+
+def test_a_notebook_shows_a_table_in_which_names_stay_text():
+    power = pd.DataFrame([[2000, 1500, 1650]], columns=["reference", "iam", "<b>my_loss</b>"])
+    rows = ElementTree.fromstring(LossTable(power)._repr_html_()).findall("tbody/tr")
+    assert [[cell.text for cell in row] for row in rows] == [
+        ["DC, unshaded", None, "2.000"],
+        ["Angle of incidence", "25.00%", "1.500"],
+        ["<b>my_loss</b>", "-10.00%", "1.650"],
+        ["Total", "17.50%", "1.650"],
+    ]
+    assert "nan" not in LossTable(power * np.nan)._repr_html_()
