@@ -287,3 +287,21 @@ def test_real_files():
     assert modifier(parameters, 70) == pytest.approx(0.89)
     with pytest.raises(ValueError, match="an inverter"):
         read_pan(REAL / "CPS-SCH275KTL.OND")
+
+
+@pytest.mark.parametrize("path", [*NAMEPLATES, *REAL.glob("*.PAN")], ids=lambda path: path.name)
+def test_pvlibs_dict_gives_what_the_file_gives(path):
+    assert read_pan(pvlib.iotools.read_panond(path, encoding="utf-8")) == read_pan(path)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "latin-1"])
+def test_pvlibs_dict_with_a_byte_order_mark(save, encoding):
+    content = pvlib.iotools.read_panond(save("\ufeff" + TEXT), encoding=encoding)
+    assert read_pan(content) == read_pan(BIFACIAL)
+
+
+def test_a_dict_that_has_lost_its_meaning_is_refused(save):
+    with pytest.raises(ValueError, match="decimal commas, give its path"):
+        read_pan(pvlib.iotools.read_panond(save(re.sub(r"(\d)\.(\d)", r"\1,\2", TEXT))))
+    with pytest.raises(ValueError, match="not a module"):
+        read_pan({"I_L_ref": 9.0})

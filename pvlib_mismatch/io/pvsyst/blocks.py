@@ -7,7 +7,9 @@ value keeps its line number for error messages.
 
 import os
 import re
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from ... import _checks
 from ..text import BinaryFileError, read_text
@@ -22,7 +24,7 @@ class Entry:
     """One ``key=value`` line and, if it opens a block, the entries inside. Keys ignore case."""
 
     source: str
-    line: int
+    line: int  # 0 in a dict
     key: str
     value: str
     decimal_comma: bool = False
@@ -30,14 +32,16 @@ class Entry:
 
     def error(self, cause: str) -> ValueError:
         """An error that names this entry's file and line."""
-        return ValueError(f"{self.source}, line {self.line}: {cause}")
+        place = f", line {self.line}" if self.line else ""
+        return ValueError(f"{self.source}{place}: {cause}")
 
     def get(self, key: str) -> "Entry | None":
         """The entry or block called `key` in this block, unless it is absent or blank."""
         found = [each for each in self.children if each.key.lower() == key.lower() and each.value]
         for other in found[1:]:
             if other.value != found[0].value:
-                raise other.error(f"{key} contradicts line {found[0].line}: keep one of the two")
+                first = f"line {found[0].line}" if found[0].line else f"another {key}"
+                raise other.error(f"{key} contradicts {first}: keep one of the two")
         return found[0] if found else None
 
     def text(self, key: str) -> str:
@@ -98,6 +102,7 @@ class Entry:
             raise self.error(
                 f"{self.key}={self.value[:40]} is not a number: "
                 "write it with a decimal point, without unit or thousands separator"
+                + ("" if self.line else ". For a file with decimal commas, give its path")
             )
         return float(text)
 
@@ -112,7 +117,42 @@ def read_object(path: str | os.PathLike[str], kind: str) -> Entry:
             f"{error}, where {wanted} in text form is needed. Old PVsyst versions "
             "saved binary files: open it in a current PVsyst and export it again"
         ) from None
-    roots = [each for each in _nest(str(path), text) if each.key.lower() == "pvobject_"]
+    return _root(str(path), _nest(str(path), text.split("\n")), kind)
+
+
+def object_in(content: Mapping[str, Any], kind: str) -> Entry:
+    """The one object of `kind` in what :func:`pvlib.iotools.read_panond` returns.
+
+    The dict's nesting is only the file's indentation, so it is turned back into lines.
+    """
+    source = "the read_panond dict"
+    lines = list(_lines(content))
+    # read_panond drops a file's last line, which closes the object.
+    return _root(source, _nest(source, [*lines, f"End of PVObject {kind}"], in_file=False), kind)
+
+
+def _lines(content: Mapping[str, Any]) -> Iterator[str]:
+    has_ends = any(str(key).lower().startswith("end of") for key in content)
+    for key, value in content.items():
+        # Read in the wrong encoding, a byte-order mark sticks to the first key.
+        name = str(key).removeprefix("\ufeff").removeprefix("ï»¿")
+        if isinstance(value, Mapping):
+            # A block repeats its own line as its first entry.
+            own = value.get(key, name)
+            inside = list(_lines({key: own, **value}))
+            yield from inside
+            closed = has_ends or any(line.lower() == f"end of {own}".lower() for line in inside)
+            if not closed and name.lower().startswith(("pvobject_", "iamprofile")):
+                yield f"End of {own}"
+        elif isinstance(value, list | tuple):
+            yield f"{name}={','.join(map(str, value))}"
+        else:
+            yield name if value is None else f"{name}={value}"
+
+
+def _root(path: str, entries: list[Entry], kind: str) -> Entry:
+    wanted = _KINDS[kind.lower()]
+    roots = [each for each in entries if each.key.lower() == "pvobject_"]
     if not roots:
         raise ValueError(f"{path}: not {wanted} from PVsyst: no line reads PVObject_={kind}")
     root = roots[0]
@@ -129,11 +169,12 @@ def read_object(path: str | os.PathLike[str], kind: str) -> Entry:
     return root
 
 
-def _nest(source: str, text: str) -> list[Entry]:
-    lines = [line.strip() for line in text.split("\n")]
+def _nest(source: str, lines: list[str], in_file: bool = True) -> list[Entry]:
+    lines = [line.strip() for line in lines]
     # Only a file without decimal points can mean 1.134 by "1,134".
     pointed = re.compile(r"(?!version|model|comment|str_)\w+\s*=\s*-?\d+\.\d+", re.IGNORECASE)
-    decimal_comma = not any(map(pointed.fullmatch, lines))
+    # In a dict that is past saving: read_panond has made [1, 5] of "1,05".
+    decimal_comma = in_file and not any(map(pointed.fullmatch, lines))
     entries: list[Entry] = []
     openers: dict[str, tuple[int, Entry]] = {}
     for number, line in enumerate(lines, start=1):
@@ -145,7 +186,7 @@ def _nest(source: str, text: str) -> list[Entry]:
                 opener.children = entries[start + 1 :]
                 del entries[start + 1 :]
         elif equals and words:
-            entry = Entry(source, number, key, value, decimal_comma)
+            entry = Entry(source, number if in_file else 0, key, value, decimal_comma)
             # A block is closed by its type, but a list ("Remarks, Count=2") by its name.
             openers[words[0] if "," in key else value.lower()] = len(entries), entry
             entries.append(entry)

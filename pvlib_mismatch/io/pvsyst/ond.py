@@ -29,6 +29,14 @@ def read_ond(path: str | os.PathLike[str]) -> dict[str, Any]:
         ``C0`` to ``C3``, ``Pnt``); ``Mppt_low``, ``Mppt_high`` and ``Vdcmax`` [V]; ``mppts``;
         ``Name``; ``fit_rms`` and ``fit_max``, the efficiency residuals as fractions; and
         ``notes``, a tuple of what was assumed.
+
+    Examples
+    --------
+    >>> from importlib.resources import files
+    >>> inverter = pm.read_ond(files("pvlib_mismatch") / "data/synthetic_inverter.OND")
+    >>> clipped = pvlib.inverter.sandia(inverter["Vdco"], 2 * inverter["Pdco"], inverter)
+    >>> float(clipped) == inverter["Paco"]
+    True
     """
     root = read_object(path, "pvGInverter")
     converter = root.get("Converter")

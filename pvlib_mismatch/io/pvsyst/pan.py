@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +10,7 @@ from ... import _checks
 from ..._warnings import warn
 from ...module import Module, databases
 from . import pan_diode
-from .blocks import Entry, read_object
+from .blocks import Entry, object_in, read_object
 from .pan_iam import iam_table
 
 _BUILT_IN_VOLTS = 0.9  # per junction, as in pvlib.singlediode.VOLTAGE_BUILTIN
@@ -32,13 +33,16 @@ _CIS = _Technology(True, 1.03, 1.5, 4)
 _AMORPHOUS = _Technology(True, 1.7, 1.45, 12, gap_is_uncertain=True)
 
 
-def read_pan(path: str | os.PathLike[str], **overrides: Any) -> tuple[Module, dict[str, Any]]:
+def read_pan(
+    path: str | os.PathLike[str] | Mapping[str, Any], **overrides: Any
+) -> tuple[Module, dict[str, Any]]:
     """Read a PVsyst module file.
 
     Parameters
     ----------
-    path : str or path-like
-        A PAN file in text form, of at most 1 MB.
+    path : str, path-like or dict
+        A PAN file in text form, of at most 1 MB, or what :func:`pvlib.iotools.read_panond`
+        returns for it. Only the file itself shows whether it was cut short.
     **overrides
         Any argument of :class:`Module`, where the file lacks it or the inferred layout
         differs from the datasheet.
@@ -53,7 +57,7 @@ def read_pan(path: str | os.PathLike[str], **overrides: Any) -> tuple[Module, di
 
     Warns
     -----
-    UserWarning
+    MismatchWarning
         If the file's own values miss its nameplate and were changed, or its wiring is
         approximated.
 
@@ -68,8 +72,18 @@ def read_pan(path: str | os.PathLike[str], **overrides: Any) -> tuple[Module, di
     parameters are an equivalent set fitted to :func:`pvlib.singlediode.bishop88` with the
     term. ``"recombination_residual"`` is the fit's largest relative error in power from
     100 to 1100 W/m² and 0 to 70 °C.
+
+    Examples
+    --------
+    >>> from importlib.resources import files
+    >>> path = files("pvlib_mismatch") / "data/synthetic_bifacial_560.PAN"
+    >>> module, parameters = pm.read_pan(path)
+    >>> module.half_cut, parameters["STC"]
+    (True, 560.0)
     """
-    pan = read_object(path, "pvModule")
+    pan = (
+        object_in(path, "pvModule") if isinstance(path, Mapping) else read_object(path, "pvModule")
+    )
     notes: list[str] = []
     cautions: list[str] = []
     commercial = pan.get("PVObject_Commercial") or pan
@@ -88,12 +102,14 @@ def read_pan(path: str | os.PathLike[str], **overrides: Any) -> tuple[Module, di
         incident = parameters["irrad_ref"] * module.length * module.width
         parameters["module_efficiency"] = sheet["STC"] / incident
         if sheet["STC"] > 0.5 * incident:
-            raise ValueError(f"{path}: Width and Height are too small for PNom={sheet['STC']:g}")
+            raise ValueError(
+                f"{pan.source}: Width and Height are too small for PNom={sheet['STC']:g}"
+            )
     else:
         notes.append("no size in the file: pass length and width to read_pan")
     parameters["notes"] = (*cautions, *notes)
     for caution in cautions:
-        warn(f"{path}: {caution}")
+        warn(f"{pan.source}: {caution}")
     return module, parameters
 
 
