@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._arrays import numbers
 from .._warnings import warn
+from ..light import Light
 from .array_run import ArrayRun
 
 _NAMES = (
@@ -94,7 +95,11 @@ def _aligned(name: str, given: pd.Series | pd.DataFrame, times: pd.Index) -> Any
 def read(rear: Any, front: Any, run: ArrayRun, bifaciality: float) -> Brought:
     """One array's `rear` and `front`, whichever tool they come from."""
     times = run.chain.results.times
-    if hasattr(getattr(rear, "back", None), "list_segments"):  # a row of pvfactors' own engine
+    if isinstance(rear, Light):
+        both = rear.front_face, rear.back_face
+        rear = dict(zip(_NAMES[1], (face.effective for face in both), strict=True))
+        rear |= zip(_NAMES[2], (face.incident for face in both), strict=True)
+    elif hasattr(getattr(rear, "back", None), "list_segments"):  # a row of pvfactors' own engine
         rear = {
             name: np.array([part.get_param_weighted(key) for part in side.list_segments])
             for key, names in (("qabs", _NAMES[1]), ("qinc", _NAMES[2]))
@@ -118,7 +123,7 @@ def read(rear: Any, front: Any, run: ArrayRun, bifaciality: float) -> Brought:
         return Brought(backs[0], np.ones((len(times), 1)), [])
     faces = [on_times("front", f, times, named and front is None) for f in faces]
     fronts = [f.mean(axis=1) for f in faces]
-    # pvfactors gives incident and absorbed light: take the one that the chain ran on.
+    # pvfactors and a Light give incident and absorbed light: take the one that the chain ran on.
     light = _given_light(run)
     apart = [
         np.nansum(np.abs(f + bifaciality * b.mean(axis=1) - light))

@@ -2,19 +2,21 @@
 
 from collections.abc import Set
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from .. import _checks
-from ..light import Rows
+from ..light import Light, Rows
+from ..light.result import rows_behind
 from ..models import sunsolve
 from ..models.rossa import deline_loss
+from ..plant.wiring import wiring_pattern
 from . import brought_light, rear_profile
 from .array_run import ArrayRun
 from .brought_light import Brought, for_array, on_times
 from .cautions import warn_if_inconsistent
-from .electrical import WIRINGS, Point, Response
+from .electrical import Point, Response
 from .hook import Effect, Hook, ratio, refuse_twice
 from .row_shading import RowsPerArray, checked_rows, rows_of
 
@@ -33,8 +35,8 @@ class RearMismatch(Hook):
 
     Parameters
     ----------
-    rear : tool output, Series, DataFrame or ndarray
-        Rear irradiance before bifaciality [W/m²]: the whole output of pvlib's
+    rear : Light, tool output, Series, DataFrame or ndarray
+        Rear irradiance before bifaciality [W/m²]: a `Light`; the whole output of pvlib's
         ``pvfactors_timeseries``, ``infinite_sheds`` or ``ants2d``; a row of a pvfactors array;
         or the rear's values alone, one a step or by equal segments across the table.
     method : {"exact", "deline", "factor"}, optional
@@ -47,7 +49,7 @@ class RearMismatch(Hook):
         Whether `f_mr` is for PVsyst before 7.4.6, where it is smaller by the bifaciality.
     rows : Rows, optional
         The cells' layout, which ``"exact"`` needs. Where `rear` is one value a step, it also
-        gives the spread around that mean, for the array's mount.
+        gives the spread around that mean, for the array's mount. A `Light` brings its own.
     bifaciality : float, optional
         By default that of the module of `rows`.
     front : Series, DataFrame or ndarray, optional
@@ -56,13 +58,22 @@ class RearMismatch(Hook):
         ``"exact"`` finds what the rear's spread adds to the front's.
     albedo : float or Series, optional
         For the spread from `rows`. By default the array's.
-    wiring : {"along", "across"}, default "along"
+    wiring : {"along", "across", "row", "u"}, default "along"
         As for `RowShading`.
 
     Notes
     -----
     `rear`, `f_mr`, `rows`, `bifaciality`, `front` and `albedo` may be lists with an entry for
     each array. An array whose `rear` is None loses nothing.
+
+    Examples
+    --------
+    >>> rows = pm.Rows(pm.Module(72, length=2.0, width=1.0, bifaciality=0.7), gcr=0.4, height=1.2)
+    >>> site = pvlib.location.Location(36.1, -79.9)
+    >>> times = pd.date_range("2025-06-21 15:00", periods=3, freq="h", tz="UTC")
+    >>> light = rows.irradiance((30, 180), site.get_solarposition(times), site.get_clearsky(times))
+    >>> pm.RearMismatch(light).method  # for ModelChain(..., losses_model=...)
+    'exact'
     """
 
     rear: Any = field(repr=False)
@@ -79,9 +90,9 @@ class RearMismatch(Hook):
     def __post_init__(self) -> None:
         if self.rear is None or isinstance(self.rear, Rows) or np.isscalar(self.rear):
             raise TypeError(
-                "rear must be the rear irradiance at each step, from pvfactors, infinite_sheds "
-                f"or ants2d, not a {type(self.rear).__name__}. To have it modelled, use "
-                "MismatchChain"
+                "rear must be the rear irradiance at each step, from Rows.irradiance, pvfactors, "
+                f"infinite_sheds or ants2d, not a {type(self.rear).__name__}. To have it "
+                "modelled, use MismatchChain"
             )
         default = "exact" if self.f_mr is None else "factor"
         method = default if self.method is None else self.method
@@ -89,7 +100,7 @@ class RearMismatch(Hook):
         if (method == "factor") != (self.f_mr is not None):
             raise ValueError("f_mr and method='factor' go together: give both or neither")
         _checks.instance("before_7_4_6", self.before_7_4_6, bool)
-        _checks.settle(self, method=method, wiring=_checks.choice("wiring", self.wiring, WIRINGS))
+        _checks.settle(self, method=method, wiring=wiring_pattern("wiring", self.wiring))
         if self.rows is not None:
             _checks.settle(self, rows=checked_rows(self.rows))
         if np.isscalar(self.f_mr):
@@ -103,6 +114,8 @@ class RearMismatch(Hook):
             return None
         refuse_twice("RearMismatch", counted & {_LOSS})
         rows = None if self.rows is None else rows_of(self.rows, run)
+        if rows is None and isinstance(rear, Light):
+            rows = cast(Rows, rows_behind(rear))
         bifaciality = self._bifaciality(run, rows)
         brought = brought_light.read(rear, for_array("front", self.front, run), run, bifaciality)
         brought_light.require_rear_in_chain(run, brought, bifaciality)

@@ -6,6 +6,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from .. import _checks
+from ..module import Module
+from .design import RowDesign, cell_grid
 from .engine import Side
 
 
@@ -22,6 +25,7 @@ class Face:
 
     _side: Side = field(repr=False)
     _index: pd.Index = field(repr=False)
+    _rows: RowDesign = field(repr=False)
 
     def _frame(self, values: np.ndarray) -> pd.DataFrame:
         columns = pd.RangeIndex(values.shape[1], name="cell_row")
@@ -101,6 +105,8 @@ class Face:
 class Light:
     """Light on both faces of the middle row. A face that is never read costs nothing.
 
+    `solve` and its kin take it as their ``effective_irradiance``, and `RearMismatch` as ``rear``.
+
     Attributes
     ----------
     front_face, back_face : Face
@@ -119,6 +125,38 @@ class Light:
     def back(self) -> pd.DataFrame:
         """Incident irradiance on the back [W/m²], with the same columns as `front`."""
         return self.back_face.incident
+
+    def on_cells(self, module: Module) -> tuple[np.ndarray, pd.Index]:
+        """Effective irradiance on each cell, front plus bifaciality times back, for `solve`.
+
+        Parameters
+        ----------
+        module : Module
+            It gives the bifaciality, and must have the cell grid of the rows' module.
+
+        Returns
+        -------
+        irradiance : ndarray
+            After the IAM [W/m²], as (time, strings, modules, rows, columns). Each tier is a
+            string of one module; ``swapaxes(1, 2)`` puts the tiers in series instead.
+        times : Index
+        """
+        _checks.instance("module", module, Module)
+        rows = rows_behind(self)
+        if module.shape != rows.module.shape:
+            raise ValueError(
+                f"module has a cell grid of {module.shape}, but the light is for "
+                f"{rows.module.shape}: give Rows the same module"
+            )
+        light = self.front_face.effective
+        if module.bifaciality:
+            light = light + module.bifaciality * self.back_face.effective
+        return cell_grid(rows, light.to_numpy(copy=True))[:, :, None], light.index
+
+
+def rows_behind(light: Light) -> RowDesign:
+    """The rows that the light falls on."""
+    return light.front_face._rows
 
 
 def sides_of(light: Light) -> tuple[Side, Side]:

@@ -24,6 +24,10 @@ class Purlin:
         Across the table [m].
     depth : float
         From the back of the modules [m].
+
+    Examples
+    --------
+    >>> purlins = [pm.Purlin(place, width=0.05, depth=0.08) for place in (-0.6, 0.6)]
     """
 
     position: float

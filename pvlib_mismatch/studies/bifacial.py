@@ -14,7 +14,8 @@ from ..circuit.array import Circuit
 from ..circuit.parameters import PHOTO, devices
 from ..light import Light, Rows
 from ..light.inputs import Conditions
-from ..light.rows import cell_grid, opaque, structure_of, with_only
+from ..light.rows import cell_grid
+from ..light.variants import opaque, structure_of, with_only
 from ..light.views import Iam
 from ..models import sunsolve
 from ..plant import response

@@ -196,3 +196,18 @@ def test_refusals_and_warnings():
     ]:
         with pytest.raises(ValueError, match=words):
             run(RearMismatch(given, bifaciality=0.7))
+
+
+@pytest.mark.parametrize("kind", ["effective", "incident"])
+def test_a_light_goes_in_as_it_is(kind):
+    light = ROWS.irradiance(SOUTH, SUN, SKY, iam=lambda aoi: np.cos(np.radians(aoi)) ** 0.3)
+    front, back = getattr(light.front_face, kind), getattr(light.back_face, kind)
+    given = SKY.assign(effective_irradiance=(front + 0.7 * back).mean(axis=1))
+    expected = loss(run(RearMismatch(back, rows=ROWS, front=front), given))
+    assert expected.max() > 1e-4
+    np.testing.assert_allclose(loss(run(RearMismatch(light), given)), expected, atol=1e-12)
+
+
+def test_a_plants_words_for_wiring():
+    found = [RearMismatch(SKY.ghi, wiring=word).wiring for word in ("row", "u")]
+    assert found == ["along", "across"]

@@ -8,7 +8,8 @@ import pytest
 import pvlib_mismatch as pm
 from pvlib_mismatch.light import Purlin
 from pvlib_mismatch.light.inputs import Axis
-from pvlib_mismatch.light.rows import layout_of, opaque, section_of, structure_of, with_only
+from pvlib_mismatch.light.rows import layout_of, section_of
+from pvlib_mismatch.light.variants import opaque, structure_of, with_only
 from pvlib_mismatch.light.view_kinds import GROUND, MODULES, SKY, STRUCTURE
 from pvlib_mismatch.light.views import Survey, response
 
