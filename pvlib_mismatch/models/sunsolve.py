@@ -42,6 +42,11 @@ def transmission_factor(current_rear_3: Any, current_rear_4: Any) -> Any:
     ----------
     current_rear_3, current_rear_4 : numeric
         Rear current without structure: with gaps and transmission, and without.
+
+    Examples
+    --------
+    >>> pm.models.sunsolve.transmission_factor(1.05, 1.0).round(3).item()
+    0.05
     """
     clear, opaque = _amounts(current_rear_3=current_rear_3, current_rear_4=current_rear_4)
     return like(_over(clear - opaque, opaque), current_rear_3, current_rear_4)
@@ -54,6 +59,11 @@ def shading_factor(current_rear_1: Any, current_rear_3: Any) -> Any:
     ----------
     current_rear_1, current_rear_3 : numeric
         Rear current as built, and with the structure transparent.
+
+    Examples
+    --------
+    >>> pm.models.sunsolve.shading_factor(0.9, 1.0).round(3).item()
+    0.1
     """
     built, clear = _amounts(current_rear_1=current_rear_1, current_rear_3=current_rear_3)
     return like(_over(clear - built, clear), current_rear_1, current_rear_3)
@@ -75,6 +85,11 @@ def albedo_factor(
         Rear current of bare, opaque rows over the real ground and over two grey ones.
     albedos : (float, float), default (0.3, 0.2)
         Of runs 5 and 6. They are best near the answer: (0.8, 0.6) for snow.
+
+    Examples
+    --------
+    >>> pm.models.sunsolve.albedo_factor(1.25, 1.5, 1.0).round(3).item()
+    0.25
     """
     if np.shape(albedos) != (2,) or albedos[0] == albedos[1]:
         raise ValueError(f"albedos must be two different fractions, not {albedos!r}")
@@ -93,6 +108,11 @@ def mismatch_factor(power: Any, power_no_mismatch: Any) -> Any:
     ----------
     power, power_no_mismatch : numeric
         The module's maximum power, and the sum of its cells' own maxima.
+
+    Examples
+    --------
+    >>> pm.models.sunsolve.mismatch_factor(396, 400).round(3).item()
+    0.01
     """
     wired, ideal = _amounts(power=power, power_no_mismatch=power_no_mismatch)
     return like(_over(ideal - wired, ideal), power, power_no_mismatch)
@@ -121,6 +141,11 @@ def rear_mismatch_factor(
         For PVsyst before 7.4.6, multiply by `bifaciality` (Eq. 4).
     bifaciality : float, optional
         Given with `before_7_4_6`, and only then.
+
+    Examples
+    --------
+    >>> pm.models.sunsolve.rear_mismatch_factor(0.005, 0.001, 9, 1).round(3).item()
+    0.04
     """
     _checks.instance("before_7_4_6", before_7_4_6, bool)
     if before_7_4_6 != (bifaciality is not None):
@@ -143,6 +168,11 @@ def combined_mismatch_factor(
 
     This is Eq. 31 in currents. It suits PVsyst before 7.4.6, with no front mismatch entered
     elsewhere. The arguments are those of `rear_mismatch_factor`.
+
+    Examples
+    --------
+    >>> pm.models.sunsolve.combined_mismatch_factor(0.005, 9, 1, 0.7).round(3).item()
+    0.035
     """
     return rear_mismatch_factor(
         f_m, 0.0, current_front, current_rear, before_7_4_6=True, bifaciality=bifaciality
@@ -158,6 +188,11 @@ def rear_irradiance(ideal: Any, f_t: Any, f_s: Any) -> Any:
         On the back of bare, opaque rows [W/m²].
     f_t, f_s : numeric
         Transmission and shading factors [fraction].
+
+    Examples
+    --------
+    >>> pm.models.sunsolve.rear_irradiance(100, f_t=0.05, f_s=0.1).round(3).item()
+    94.5
     """
     light = numbers("ideal", ideal, 0)
     gained, lost = numbers("f_t", f_t, -1), numbers("f_s", f_s, most=1)
@@ -194,6 +229,11 @@ def dc_power(
         Of all the modules [m²].
     before_7_4_6 : bool, default False
         Whether the rear's term is the earlier ``(f_B - f_MR) Φ_R`` (Eq. 1).
+
+    Examples
+    --------
+    >>> pm.models.sunsolve.dc_power(900, 100, 0.2, 0.7, f_mr=0.1).round(3).item()
+    192.6
     """
     _checks.instance("before_7_4_6", before_7_4_6, bool)
     f_b = _checks.fraction("bifaciality", bifaciality)

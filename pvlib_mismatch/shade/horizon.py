@@ -18,6 +18,10 @@ class Horizon:
         Clockwise from north [degrees], in any order.
     elevation : array-like
         Of the skyline at each azimuth [degrees]. It is linear in between, round the circle.
+
+    Examples
+    --------
+    >>> hills_in_the_east = pm.Horizon(azimuth=[0, 90, 180, 270], elevation=[0, 12, 0, 0])
     """
 
     azimuth: Any

@@ -55,6 +55,11 @@ def building(footprint: Any, height: float, base: float = 0.0) -> list[Any]:
     Returns
     -------
     list of shapely.Polygon
+
+    Examples
+    --------
+    >>> len(pm.building([(0, 0), (8, 0), (8, 5), (0, 5)], height=6))  # four walls and a roof
+    5
     """
     base = _checks.number("base", base)
     return _prism(_footprint(footprint), base, base + _checks.number("height", height, above=0))
@@ -80,6 +85,11 @@ def tree(
     Returns
     -------
     list of shapely.Polygon
+
+    Examples
+    --------
+    >>> import shapely
+    >>> crown = pm.tree(shapely.Point(10, -8).buffer(3, 3), height=9, trunk_height=2)
     """
     import shapely
 

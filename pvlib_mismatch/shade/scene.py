@@ -44,6 +44,16 @@ class Scene:
     References
     ----------
     López Dalmau et al., "Predicting shading losses in photovoltaic plants: a novel approach".
+
+    Examples
+    --------
+    With the sun 45° high, a wall 1 m above a flat table shades 1 m of its 2 m.
+
+    >>> module, flat = pm.Module(72, length=2.0, width=1.0), pvlib.pvsystem.FixedMount(0, 180)
+    >>> wall = pm.building([(-9, -2), (9, -2), (9, -1), (-9, -1)], height=2)
+    >>> scene = pm.Scene([pm.Table(module, (0, 0, 1), flat, modules_wide=4)], wall)
+    >>> scene.shaded_fraction([45], [180]).round(3).tolist()
+    [[0.5]]
     """
 
     tables: Any

@@ -77,6 +77,13 @@ class ShadingTable:
             Number of zenith angles. They crowd toward the horizon, where shade changes fastest.
         azimuths : int, default 90
             Number of azimuths, evenly round the circle.
+
+        Examples
+        --------
+        >>> module, flat = pm.Module(72, length=2.0, width=1.0), pvlib.pvsystem.FixedMount(0, 180)
+        >>> scene = pm.Scene([pm.Table(module, (0, 0, 1), flat, modules_wide=4)])
+        >>> pm.ShadingTable.build(scene).shaded_fraction([45], [180]).tolist()
+        [[0.0]]
         """
         _checks.instance("scene", scene, Scene)
         wired = wiring.checked(geometry_of(scene).frames, strings)

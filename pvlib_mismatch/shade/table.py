@@ -46,6 +46,11 @@ class Table:
         Between columns [m]. It spaces the modules, and counts as closed in their shadow.
     name : str, optional
         For results and errors.
+
+    Examples
+    --------
+    >>> module, south = pm.Module(72, length=2.0, width=1.0), pvlib.pvsystem.FixedMount(25, 180)
+    >>> table = pm.Table(module, (0, 0, 1.5), south, modules_wide=14, modules_high=2)
     """
 
     module: Module

@@ -51,6 +51,12 @@ class Terrain:
         """From elevations `z` of shape ``(len(y), len(x))`` [m], up to 2 million. NaN is a hole.
 
         `x` and `y` each rise or fall throughout, in steps of any size.
+
+        Examples
+        --------
+        >>> ramp = pm.Terrain.from_grid([0, 10], [0, 10], [[0, 0], [2, 2]])
+        >>> float(ramp.elevation(3, 5))
+        1.0
         """
         x, y, z = _array("x", x), _array("y", y), _array("z", z)
         for name, line in (("x", x), ("y", y)):
