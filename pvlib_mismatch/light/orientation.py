@@ -23,6 +23,11 @@ def is_angles(mount: Any) -> bool:
     return isinstance(mount, pd.DataFrame | Mapping | tuple | list)
 
 
+def is_tracked(angles: Any) -> bool:
+    """Whether the angles hold a tracker's own rotation."""
+    return not isinstance(angles, tuple | list) and "tracker_theta" in angles
+
+
 def turning(
     angles: Any,
     given: Conditions,
@@ -32,7 +37,7 @@ def turning(
 ) -> tuple[Axis, np.ndarray]:
     """The axis, with the range that the rotation covers, and the rotation by step [degrees]."""
     tilt, azimuth, theta = _columns(angles, given.times)
-    has_theta = not isinstance(angles, tuple | list) and "tracker_theta" in angles
+    has_theta = is_tracked(angles)
     night, known = given.zenith > 90, ~np.isnan(tilt + azimuth)
     # What users fill the night with need not lie on the axis.
     used = known & ~night if (known & ~night).any() else known
@@ -71,8 +76,6 @@ def widened(axis: Axis, rotation: np.ndarray, slope: float, angle_step: float) -
     A stop is a whole angle or one that recurs, other than the night's flat pose.
     The views are then those of the mount, whichever of its steps the series happens to hold.
     """
-    if axis.limits[0] == axis.limits[1]:
-        return axis
     low, high = (
         limit
         if limit and (limit.is_integer() or (rotation == limit).sum() > 1)

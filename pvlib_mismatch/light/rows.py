@@ -18,7 +18,7 @@ from .design import RowDesign
 from .design import cell_grid as cell_grid
 from .design import table_width as table_width
 from .engine import Field, Side
-from .orientation import is_angles, turning, widened
+from .orientation import is_angles, is_tracked, turning, widened
 from .result import Face, Light
 from .section import Layout
 from .structure import Purlin
@@ -217,6 +217,8 @@ class Rows(RowDesign):
             return layout_of(self, axis), inputs.rotation(mount, axis, given)
         axis, rotation = turning(mount, given, axis_azimuth, axis_tilt, on_slope=bool(self.slope))
         layout = layout_of(self, axis)
+        if layout.fixed and not is_tracked(mount):
+            return layout, rotation
         with suppress(ValueError):  # a wider turn than the rows make may reach the ground
             layout = layout_of(self, widened(axis, rotation, self.slope, self.angle_step))
         return layout, rotation
