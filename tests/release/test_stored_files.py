@@ -12,6 +12,8 @@ import pytest
 
 import pvlib_mismatch as pm
 from pvlib_mismatch.project.load import load_project
+from pvlib_mismatch.project.study import run_study
+from support.projects import edit, rows_inputs
 
 HERE = Path(__file__).parent
 pytestmark = pytest.mark.parametrize(
@@ -53,6 +55,39 @@ def test_results_keep_every_value(stored):
     assert [row["loss"] for row in now["tables"]["losses"]] == pytest.approx(list(losses["loss"]))
 
 
+def test_results_say_what_their_stages_meant(stored):
+    then = pm.read_results(stored / "results")
+    now = pm.run_project(stored / "project.toml", progress=False).results
+    assert now["version"] == 2
+    assert {"rear_heating", "rear_mismatch"} <= set(now["stages"])
+    if then["version"] == 1:
+        assert "both faces" in then["stages"]["shading_mismatch"]
+        assert "less the cells' warming" in then["stages"]["rear_gain"]
+        assert not {"rear_heating", "rear_mismatch"} & set(then["stages"])
+        # The parts make up the old wholes, but for corrections to the physics.
+        for whole, part in (("shading_mismatch", "rear_mismatch"), ("rear_gain", "rear_heating")):
+            kept = (1 - now["summary"][f"loss_{whole}"]) * (1 - now["summary"][f"loss_{part}"])
+            assert 1 - kept == pytest.approx(then["summary"][f"loss_{whole}"], abs=5e-4)
+            assert now["stages"][whole] != then["stages"][whole]
+
+
+def test_results_folder_is_overwritten(stored, tmp_path):
+    """By endless rows, which have no table of strings, so the old one must go."""
+    shutil.copytree(stored / "results", tmp_path, dirs_exist_ok=True)
+    run_study(rows_inputs(every=180), compare=False).write(tmp_path)
+    assert {path.stem for path in tmp_path.glob("*.csv")} == {"summary", "losses", "monthly"}
+    assert pm.read_results(tmp_path)["version"] == 2
+    assert pd.read_csv(tmp_path / "summary.csv", index_col=0).loc["version", "value"] == "2"
+
+
+def test_a_listed_loss_keeps_working_when_its_name_becomes_a_stage(stored, tmp_path):
+    shutil.copytree(stored, tmp_path, dirs_exist_ok=True)
+    project = edit(tmp_path / "project.toml", "light_induced_degradation", "rear_mismatch")
+    study = run_study(load_project(project), compare=False)
+    assert study.summary["loss_extra_rear_mismatch"] == pytest.approx(0.01)
+    assert any("comes on top" in text for text in study.results["warnings"])
+
+
 def test_sweep_folder_opens(stored, tmp_path):
     shutil.copytree(stored, tmp_path, dirs_exist_ok=True)
     (case,) = (tmp_path / "sweep" / "cases").iterdir()
@@ -61,8 +96,21 @@ def test_sweep_folder_opens(stored, tmp_path):
         table = pm.sweep_project(tmp_path / "project.toml", out=tmp_path / "sweep", progress=False)
     then = json.loads(before)
     assert case.read_bytes() == before
+    assert table.attrs["reused"] == 0
     assert set(then["summary"]) <= set(table)
     assert table.loc[0, "poa_kwh_m2"] == pytest.approx(then["summary"]["poa_kwh_m2"], rel=1e-6)
+
+
+def test_an_old_case_is_not_served_even_under_a_current_key(stored, tmp_path):
+    shutil.copytree(stored, tmp_path, dirs_exist_ok=True)
+    (case,) = (stored / "sweep" / "cases").iterdir()
+    with pytest.warns(UserWarning, match="spans"):
+        pm.sweep_project(tmp_path / "project.toml", out=tmp_path / "new", progress=False)
+    (current,) = (tmp_path / "new" / "cases").iterdir()
+    current.write_text(json.dumps(json.loads(case.read_bytes()) | {"key": current.stem}))
+    with pytest.warns(UserWarning, match="spans"):
+        table = pm.sweep_project(tmp_path / "project.toml", out=tmp_path / "new", progress=False)
+    assert (table.attrs["reused"], json.loads(current.read_bytes())["version"]) == (0, 2)
 
 
 def test_shading_table_loads(stored):
