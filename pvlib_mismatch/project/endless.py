@@ -115,5 +115,6 @@ def _block(inputs: "Inputs", columns: int, inverters: int, per_inverter: int) ->
         voltage_window=inputs.voltage_window,
         temperature_model_parameters=inputs.temperature_model_parameters,
         wiring_loss=inputs.wiring_loss,
+        diffuse_iam=inputs.diffuse_iam,
         structure={name: getattr(rows, name) for name in STRUCTURE},
     )

@@ -36,7 +36,7 @@ class Inputs:
         How strings lie on endless rows: ``"along"`` a tier or ``"across"`` the tiers.
     run_options
         Keywords of `Plant.run`.
-    spread
+    spread, diffuse_iam
         Already on `plant`.
     """
 
@@ -69,3 +69,4 @@ class Inputs:
     degradation_spread: float | None
     seed: int
     pattern: str = "along"
+    diffuse_iam: bool = True

@@ -25,7 +25,6 @@ from ..module import Module
 from ..plant import Plant
 from ..plant.climate import derate_series
 from ..plant.inverter import Inverter
-from ..plant.job import STAGES
 from ..plant.plant import wiring_of
 from ..plant.settings import Settings
 from ..plant.wiring import wiring_pattern
@@ -34,7 +33,6 @@ from . import load_parts as parts
 from .inputs import Inputs
 from .load_section import representative
 from .recording import recorded
-from .results import STAGES_OF_VERSION_1
 from .schema import Project
 from .schema_file import checksum, in_code_page, locate, read_toml, validate
 
@@ -66,22 +64,6 @@ def _check_facing(mount: Any, location: Location) -> None:
             f"mount.azimuth = {mount.surface_azimuth:g} faces away from the equator. Azimuths "
             "count clockwise from north: south is 180, not 0 as in PVsyst's northern sites."
         )
-
-
-def _named_apart(derates: dict[str, float]) -> dict[str, float]:
-    """A project's own losses. One whose name has since become a stage's stays, under another."""
-    found = {}
-    for name, loss in derates.items():
-        free = name
-        if name in STAGES and name not in STAGES_OF_VERSION_1:
-            while free in derates:
-                free = f"listed_{free}"
-            warn(
-                f"The study computes {name} wherever it arises. losses.derates.{name} is taken as "
-                f"well, as {free}: leave it out, or that loss counts twice."
-            )
-        found[free] = loss
-    return found
 
 
 @dataclass
@@ -125,10 +107,9 @@ class _Reader:
         with self._in("weather"):
             location, weather = self._weather(layout.location if layout else None)
         with self._in("losses"):
-            derates = _named_apart(losses.derates)
-            derate_series(derates, weather.index)
+            derate_series(losses.derates, weather.index)
         with self._in("model"):
-            tuning = model.given("method", "sky")
+            tuning = model.given("method", "sky", "diffuse_iam")
             Settings(model.method, project.wiring.module_level, **tuning)
         electrical = {
             "inverter_parameters": inverter,
@@ -136,6 +117,7 @@ class _Reader:
             "temperature_model_parameters": project.temperature.given(),
             "wiring_loss": losses.wiring,
             "spread": spread,
+            "diffuse_iam": model.diffuse_iam,
         }
         with self._in("layout"):
             array = self._array(module, parameters, layout, location, electrical)
@@ -154,7 +136,7 @@ class _Reader:
                 "albedo": parts.by_month(project.site.albedo, weather.index),
                 "model": model.sky,
                 "soiling": parts.by_month(losses.soiling, weather.index),
-                "derates": derates,
+                "derates": dict(losses.derates),
                 "module_level": project.wiring.module_level,
                 **tuning,
             },

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 FORMAT, VERSION = "pvlib-mismatch-study", 2
 _LIBRARIES = ("pvlib", "numpy", "pandas", "scipy", "numba", "shapely")
 _TABLES = ("summary", "losses", "monthly", "strings", "inverters", "methods", "life", "pvsyst")
-STAGES_OF_VERSION_1 = (
+_STAGES_OF_VERSION_1 = (
     *("nominal", "iam", "irradiance_level", "temperature", "reference", "soiling", "beam_shading"),
     *("diffuse_shading", "rear_gain", "shading_mismatch", "parallel_mismatch", "voltage_window"),
     *("module_mismatch", "operating_mismatch", "wiring", "clipping", "inverter"),
@@ -189,5 +189,5 @@ def read_results(path: str | os.PathLike[str]) -> dict[str, Any]:
             raise ValueError(f"{file} is damaged: it has no table of losses by stage") from None
         # A loss of the user's could then bear a name that is now a stage's.
         then = {name: earlier.get(name, now) for name, now in meanings.items()}
-        results.setdefault("stages", {k: v for k, v in then.items() if k in STAGES_OF_VERSION_1})
+        results.setdefault("stages", {k: v for k, v in then.items() if k in _STAGES_OF_VERSION_1})
     return results

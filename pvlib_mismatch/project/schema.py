@@ -318,6 +318,7 @@ class Model(Section):
     sky: Annotated[Literal["haydavies", "isotropic", "perez", "perez-driesse"], _lower] = (
         "haydavies"
     )
+    diffuse_iam: bool = True
     merge: Annotated[float, _fraction(0.2)] = Settings.merge
     cluster_angle: Annotated[float, Field(ge=0, le=30)] = Settings.cluster_angle
     least_beam: Annotated[float, Field(ge=0, le=100)] = Settings.least_beam

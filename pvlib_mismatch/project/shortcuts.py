@@ -22,7 +22,7 @@ def _losses(energy: pd.Series) -> tuple[float, float, float]:
     """The energy with light spread evenly, and the shares that uneven light and modules take."""
     kept = (energy / energy.shift()).fillna(1.0)
     light, modules = kept.filter(_OF_LIGHT), kept.filter(_OF_MODULES)
-    return energy[light.index[-1]] / light.prod(), 1 - light.prod(), 1 - modules.prod()
+    return energy.shift()[light.index[0]], 1 - light.prod(), 1 - modules.prod()
 
 
 def method_table(exact: pd.Series, regression: pd.Series) -> pd.DataFrame:

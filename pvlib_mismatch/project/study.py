@@ -30,10 +30,14 @@ _ASSUMPTIONS = (
     "Capacity is the power of the modules' diode model at standard test conditions. Nominal energy "
     "is capacity times the irradiation on the fronts of unshaded tables, which is also the base of "
     "the performance ratio.",
-    "The sun is taken at the middle of each weather step, and its shade stands for the whole step. "
-    "The angle-of-incidence loss acts on beam and diffuse light, on both faces.",
+    "The sun is taken at the middle of each weather step, and its shade stands for the whole step.",
     "Mean degradation, night consumption, inverter current limits and losses after the inverter "
     "are not modelled. Snow and downtime count only if the project lists them.",
+)
+_IAM_ON_ALL = "The angle-of-incidence loss acts on beam and diffuse light, on both faces."
+_IAM_ON_BEAM = (
+    "The angle-of-incidence loss acts on the beam alone, as in a stock ModelChain. Sky, "
+    "circumsolar and ground light lose nothing to reflection, which overstates the yield."
 )
 _IN_3D = (
     "Every string has its own beam shade. Obstacles, terrain and horizon take beam and "
@@ -102,6 +106,7 @@ def _calculate(
         "assumptions": [
             *inputs.notes,
             endless.assumption(inputs.pattern) if mapped is None else _IN_3D,
+            _IAM_ON_ALL if blocks[0][0].diffuse_iam else _IAM_ON_BEAM,
             *_ASSUMPTIONS,
         ],
     }

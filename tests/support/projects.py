@@ -91,6 +91,7 @@ def rows_inputs(every=30, **changes):
         "degradation": 0.005,
         "seed": 0,
         "pattern": "along",
+        "diffuse_iam": True,
     }
     return Inputs(**given | changes)
 
