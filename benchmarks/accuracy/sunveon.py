@@ -131,7 +131,7 @@ def emm_errors(results):
             table = tables["backtracking"].query("cv_ff_mix < 0.1") if small else tables[name]
             cv, emm = table["cv_ff_mix"], table["emm"]
             for coefficients in ("printed", f"{name.split()[0]}_{kind}"):
-                guess = sunveon.parallel_mismatch(cv, coefficients)
+                guess = sunveon.quadratic_emm(cv.to_numpy(), coefficients)
                 r2 = 1 - ((guess - emm) ** 2).mean() / emm.var()
                 means = (100 * np.average(v, weights=table["p_strings"]) for v in (emm, guess))
                 figures = (f"{v:.2f}" for v in (100 * (guess - emm).abs().mean(), r2, *means))

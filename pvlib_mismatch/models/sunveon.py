@@ -16,6 +16,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .. import _arrays, _checks
+from .._warnings import warn
 from . import _string_peaks
 from ._string_peaks import Peaks as _Peaks
 from ._string_peaks import Regression
@@ -37,6 +38,8 @@ __all__ = [
 
 _FORMAT = 1
 _PRINTED_EMM = (0.76, 0.2445)  # Eq. 4, converted from percent
+# Above this CV, strings are so dim that they have little to lose, and the true EMM stops rising.
+HIGHEST_CV = 0.5
 _BLOCK = 8192  # values at a time, so that the temporaries stay in the processor's cache
 
 
@@ -238,7 +241,7 @@ def parallel_mismatch(
     Parameters
     ----------
     cv_ff_mix : numeric
-        From :func:`fill_factor_cv` [fraction].
+        From :func:`fill_factor_cv` [fraction], 0 to 0.5.
     coefficients : str, Coefficients or (a, b), default "printed"
         Our refits are ``"refit_standard"`` and ``"refit_half_cut"``, for ten strings in random
         heavy shade as in the paper, and ``"backtracking_standard"`` and
@@ -249,7 +252,31 @@ def parallel_mismatch(
     -------
     numeric
         Loss [fraction], within 0 to 1. A quadratic that turns down is held at its top.
+
+    Warns
+    -----
+    MismatchWarning
+        If a CV is above 0.5, where the circuit's loss no longer rises with the CV.
+
+    Examples
+    --------
+    >>> round(float(parallel_mismatch(0.1)), 5)
+    0.03205
     """
+    cv = _arrays.numbers("cv_ff_mix", cv_ff_mix, 0)
+    loss = quadratic_emm(cv, coefficients)
+    if beyond := np.count_nonzero(cv > HIGHEST_CV):
+        warn(
+            f"cv_ff_mix is above {HIGHEST_CV}, the range of Eq. 4, in {beyond} of {cv.size} values "
+            f"(up to {np.nanmax(cv):.2f}). The true loss may be far smaller there: use pm.solve"
+        )
+    return _arrays.like(loss, cv_ff_mix)
+
+
+def quadratic_emm(
+    cv: np.ndarray, coefficients: Coefficients | str | tuple[float, float] | None
+) -> np.ndarray:
+    """Internal: `parallel_mismatch` for a caller that answers for the range itself."""
     if isinstance(coefficients, str):
         named = _shipped()["emm"]
         a, b = named[_checks.choice("coefficients", coefficients, named)]
@@ -257,10 +284,9 @@ def parallel_mismatch(
         a, b = coefficients.emm
     else:
         a, b = _PRINTED_EMM if coefficients is None else _quadratic(coefficients)
-    cv = _arrays.numbers("cv_ff_mix", cv_ff_mix, 0)
     if a < 0:
         cv = np.minimum(cv, max(-b / (2 * a), 0))
-    return _arrays.like(np.asarray(np.clip((a * cv + b) * cv, 0, 1)), cv_ff_mix)
+    return np.asarray(np.clip((a * cv + b) * cv, 0, 1))
 
 
 def irradiance_mismatch(poa_global: ArrayLike, half_cut: bool = False) -> Any:

@@ -34,7 +34,7 @@ def regression(settings: Settings, scene: Scene, strings: Groups, mppts: Groups)
     if settings.coefficients is None and 1 in scene.tables[0].module.shape:
         _warn("is fitted to crystalline modules, and overstates the loss of thin-film stripes")
     for k in np.flatnonzero(_spread(strings.sizes[mppts.members], mppts.starts))[:1]:
-        _warn(f"misses the loss from strings of unequal length, as on MPPT {k}")
+        _warn(f"understates the loss from strings of unequal length, as on MPPT {k}")
     frames = geometry_of(scene).frames
     middle = np.radians([np.mean(inputs.axis(mount).limits) for mount in geometry_of(scene).mounts])
     turn = middle[frames.mount, None]

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _checks
+from .._warnings import warn
 from ..models import sunveon
 from ..module import Module
 from .block import Operation, StringLight
@@ -21,6 +22,7 @@ _NAMES = (
     *(f"{refit}_{kind}" for refit in _REFITS for kind in ("standard", "half_cut")),
 )
 _ROUNDING = 1e-12
+_NOTABLE = 0.003  # of the power
 
 
 class Strings(NamedTuple):
@@ -39,7 +41,7 @@ class Estimate(NamedTuple):
     """The regression's answer."""
 
     power: np.ndarray  # (steps, strings) [W]: each at its own maximum, optical loss included
-    voltage: np.ndarray  # (steps, strings) [V]: its mean by power is the MPPT's
+    voltage: np.ndarray  # (steps, strings) [V]: there
     kept: np.ndarray  # (steps, MPPTs): 1 - EMM
 
 
@@ -107,7 +109,7 @@ def in_parallel(
     )
     quadratic = chosen_emm(emm, coefficients, half_cut)
     if quadratic is None:
-        together, _ = _common_peak(strings, uneven, peaks.corners(), weights, mppts)
+        together = _common_peak(strings, uneven, peaks.corners(), weights, mppts)
     power.put(uneven, power.take(uneven) * peaks.power())
     voltage.put(uneven, voltage.take(uneven) * peaks.voltage())
     power[np.isnan(strings.shaded_share + strings.shaded + strings.lit)] = np.nan
@@ -118,7 +120,14 @@ def in_parallel(
     _, cv = fill_factors(power, strings.lit_box, counts=weights, mppts=mppts)
     # Fill factors also differ a little in even light, which is no shading mismatch.
     cv *= mppts.total((strings.shaded_share > 0) * weights) > 0
-    return Estimate(power, voltage, 1 - sunveon.parallel_mismatch(cv, quadratic))
+    loss = sunveon.quadratic_emm(cv, quadratic)
+    # Nearly every plant leaves the range at dawn, when there is next to no power to lose.
+    if np.nansum(apart * loss * (cv > sunveon.HIGHEST_CV)) > _NOTABLE * np.nansum(apart):
+        warn(
+            f"the EMM quadratic takes over {_NOTABLE:.1%} of the power at a CV of FF_mix above "
+            f"{sunveon.HIGHEST_CV}, which is outside its range: use emm='peaks' or method='exact'"
+        )
+    return Estimate(power, voltage, 1 - loss)
 
 
 def fill_factors(
@@ -150,16 +159,16 @@ def _common_peak(
     corners: tuple[np.ndarray, np.ndarray],
     counts: np.ndarray,
     mppts: Groups,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Power and voltage by (step, MPPT). `corners` are those of the flat places `uneven`."""
+) -> np.ndarray:
+    """Power by (step, MPPT). `corners` are those of the flat places `uneven`."""
     from ._kernels.common_peak import common_peak
 
     case = np.full(strings.lit_power.shape, -1, np.int32)
     case.put(uneven, np.arange(len(uneven)))
-    power, voltage = np.empty((2, len(case), len(mppts.sizes)))
+    power = np.empty((len(case), len(mppts.sizes)))
     lit_power, lit_voltage = (np.require(values, float, "CW") for values in strings[:2])
-    common_peak(mppts, counts, lit_power, lit_voltage, case, *corners, power, voltage)
-    return power, voltage
+    common_peak(mppts, counts, lit_power, lit_voltage, case, *corners, power)
+    return power
 
 
 def estimate(

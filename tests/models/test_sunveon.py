@@ -6,6 +6,7 @@ import pvlib
 import pytest
 
 import pvlib_mismatch as pm
+from pvlib_mismatch import MismatchWarning
 from pvlib_mismatch.models import sunveon
 
 STRING_MODELS = [sunveon.string_mpp, sunveon.string_voltage]
@@ -98,16 +99,23 @@ def test_mixed_fill_factor_and_its_cv():
 
 
 def test_equation_4():
-    found = sunveon.parallel_mismatch([0, 0.1, 3, np.nan])
+    with pytest.warns(MismatchWarning, match=r"range of Eq. 4, in 1 of 4 values \(up to 3.00"):
+        found = sunveon.parallel_mismatch([0, 0.1, 3, np.nan])
     np.testing.assert_allclose(found, [0, 0.03205, 1, np.nan])
     assert sunveon.parallel_mismatch(0.1, "printed") == found[1]
-    np.testing.assert_allclose(sunveon.parallel_mismatch([0.5, 2], (-1, 1)), 0.25)
+    np.testing.assert_allclose(sunveon.parallel_mismatch([0.25, 0.5], (-2, 1)), 0.125)
+
+
+@pytest.mark.parametrize("coefficients", [None, "refit_standard", "plant_half_cut", (0.5, 0.1)])
+def test_every_quadratic_warns_for_a_lit_string_beside_a_dark_one(coefficients):
+    with pytest.warns(MismatchWarning, match="range of Eq. 4"):
+        sunveon.parallel_mismatch(sunveon.fill_factor_cv([0.78, 0.01]), coefficients)
 
 
 @pytest.mark.parametrize("population", ["refit", "backtracking"])
 @pytest.mark.parametrize("kind", ["standard", "half_cut"])
 def test_named_refits_rise_from_zero(population, kind):
-    loss = sunveon.parallel_mismatch(GRID, f"{population}_{kind}")
+    loss = sunveon.parallel_mismatch(GRID / 2, f"{population}_{kind}")
     assert loss[0] == 0 < loss[48]
     assert (np.diff(loss) >= 0).all()
 

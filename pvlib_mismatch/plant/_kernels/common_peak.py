@@ -66,10 +66,8 @@ def _envelope(
 
 
 @inline
-def _best_line(
-    plateau: float, slope: float, crossings: np.ndarray, count: int
-) -> tuple[float, float]:
-    """Power and voltage at the best of the lines that follow each other as voltage falls."""
+def _best_line(plateau: float, slope: float, crossings: np.ndarray, count: int) -> float:
+    """Maximum power of the best of the lines that follow each other as voltage falls."""
     _sort(crossings, count)
     best = best_plateau = best_u = 0.0
     for k in range(count + 1):
@@ -82,7 +80,7 @@ def _best_line(
             plateau += crossings[k].plateau
             slope += crossings[k].slope
     voltage = math.sqrt(math.sqrt(math.sqrt(math.sqrt(best_u))))
-    return best_plateau / _PLATEAU * voltage, voltage
+    return best_plateau / _PLATEAU * voltage
 
 
 @kernel
@@ -95,9 +93,8 @@ def common_peak(
     peak_current: np.ndarray,
     peak_voltage: np.ndarray,
     power: np.ndarray,
-    voltage: np.ndarray,
 ) -> None:
-    """Fill `power` and `voltage`, by (step, MPPT).
+    """Fill `power`, by (step, MPPT).
 
     `case`, by (step, string), is -1 for an evenly lit string. For a shaded one it is its column
     in `peak_current` and `peak_voltage`, which are by (peak, case) and relative to the lit string.
@@ -127,4 +124,4 @@ def common_peak(
                 first, count = _envelope(plateaus, slopes, crossings, count)
                 plateau += plateaus[first]
                 slope += slopes[first]
-            power[t, m], voltage[t, m] = _best_line(plateau, slope, crossings, count)
+            power[t, m] = _best_line(plateau, slope, crossings, count)

@@ -55,7 +55,8 @@ def refit_sunveon(
     Returns
     -------
     models.sunveon.Coefficients
-        For the `coefficients` of `string_mpp`, `string_voltage` and `parallel_mismatch`.
+        For the `coefficients` of `string_mpp`, `string_voltage` and `parallel_mismatch`, and for
+        the `coefficients` or `emm` of `Plant.run`.
     """
     Circuit(module, module_parameters, 1000, 25)  # refuses bad input before any geometry
     population = _checks.choice("population", population, ("backtracking", "heavy"))
