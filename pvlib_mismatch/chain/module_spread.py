@@ -1,27 +1,21 @@
 """Module-to-module mismatch as a ModelChain's losses model."""
 
 from collections.abc import Set
-from functools import lru_cache
 from typing import Any
 
-import numpy as np
-
 from .._warnings import warn
-from ..losses.ageing import ageing_mismatch
-from ..losses.spread import LOSS, Curve, Spread, curve_of
+from ..losses.spread import LOSS, Curve, Spread, curve_of, spread_loss
 from .array_run import ArrayRun
 from .hook import Effect, Hook
 
 _LARGEST_MODULE, _TYPICAL_MODULE = 1000.0, 400.0  # [W]
 _TYPICAL_STRING = 20
-_MANY_STRINGS = 10_000  # so that the median loss is the mean
-_ageing_table = lru_cache(maxsize=64)(ageing_mismatch)
 
 
 class ModuleSpread(Spread, Hook):
     """A ``losses_model`` for the mismatch among unequal modules, placed at random.
 
-    The loss table gains ``module_mismatch``: Bucciarelli's loss for each array's strings, plus
+    The loss table gains ``module_mismatch``: the mean loss of each array's new strings, plus
     ageing and uneven temperature. It lowers power and current, not voltage. `MismatchChain`
     and `Plant` take the same object as ``spread``. Give exactly one of the first three inputs.
 
@@ -51,23 +45,21 @@ class ModuleSpread(Spread, Hook):
         By default the flash list's, or else that of the module's parameters.
     modules_per_string, strings_per_mppt : int, optional
         Replace each array's ``modules_per_string`` and ``strings``. Not for a `Plant`.
+    method : {"exact", "bucciarelli"}, default "exact"
+        The circuit solver's loss at STC, on a seeded sample of arrays that is solved once, or
+        Bucciarelli's formula (Webber and Riley, 2013, Eq. 8), which reads about a fifth lower.
+
+    Examples
+    --------
+    >>> spread = pm.ModuleSpread(cv_current=0.013, cv_voltage=0.007, age=10)
+    >>> chain = ModelChain(system, location, losses_model=spread)
     """
 
     def _effect(self, run: ArrayRun, counted: Set[str]) -> Effect:
         length, strings = self._sizes(run)
         times = run.chain.results.times
-        loss = self._loss(curve_in(run), [length], [strings], times, run.plane_irradiance())
+        loss = spread_loss(self, curve_in(run), [length], [strings], times, run.plane_irradiance())
         return Effect({LOSS: 1 - loss})
-
-    def _ageing(self, fill_factor: float, length: int, years: np.ndarray) -> np.ndarray:
-        if not years.any():
-            return np.zeros(len(years))
-        last, spread = int(np.ceil(years.max())), self.degradation_spread
-        new = fill_factor, self.cv_current, self.cv_voltage, length, _MANY_STRINGS
-        table = _ageing_table(*new, last, degradation=self.degradation, degradation_spread=spread)
-        loss = table["p50"].to_numpy()
-        power = 1 if spread is None else 2  # a variance grows with the square of age
-        return np.interp(years**power, np.arange(last + 1) ** power, loss - loss[0])
 
     def _sizes(self, run: ArrayRun) -> tuple[float, float]:
         """Modules in series and strings in parallel."""

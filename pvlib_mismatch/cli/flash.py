@@ -107,8 +107,8 @@ def flash(
 
 def _run(source: Path, **options: Any) -> Any:
     from ..io.flash import read_flash_list
-    from ..report.flash_page import analyse
     from ..studies.flash import FlashStudy
+    from ..studies.flash_results import analyse
 
     with warnings.catch_warnings(record=True) as caught, advice_as_flags():
         warnings.simplefilter("always", UserWarning)

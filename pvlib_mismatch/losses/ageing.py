@@ -2,14 +2,12 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from .. import _checks
-from ..models.bucciarelli import characteristic_factor
-from .module_curves import array_power, diode_parameters, typical_ends
+from .batch import METHODS, Batch, loss_factor, new_loss
 
+GROWTH = 0.0004  # of the loss in a year, as Rossa et al. (2021) observed
 _TRIALS = 20_000
-_SOLVED_MODULES = 2000  # in the sample that gives the exact loss of each year
 
 
 def ageing_mismatch(
@@ -24,6 +22,7 @@ def ageing_mismatch(
     degradation_spread: float | None = None,
     growth: float = 0.0004,
     seed: int = 0,
+    method: str = "exact",
 ) -> pd.DataFrame:
     """Mismatch loss at each age of an array of randomly placed modules.
 
@@ -38,12 +37,14 @@ def ageing_mismatch(
     degradation_spread : float, optional
         Standard deviation of that rate among modules [fraction a year]. Rates are normal and
         steady, and act on current, which is the worst case for a string. Such a spread soon
-        leaves Bucciarelli's range, so the circuit solver corrects each year's growth.
+        leaves Bucciarelli's range, so the circuit solver gives the growth by either method.
     growth : float, default 0.0004
         Yearly rise of the loss where there is no `degradation_spread` [fraction]. The default
         was observed on one array by Rossa, Martínez-Moreno and Lorenzo (2021), "Experimental
         observations in mismatch losses in monofacial and bifacial PV generators".
     seed : int, default 0
+    method : {"exact", "bucciarelli"}, default "exact"
+        Whether the circuit solver or Bucciarelli's formula gives the loss of the new array.
 
     Returns
     -------
@@ -52,51 +53,80 @@ def ageing_mismatch(
         nine arrays in ten stay below [fraction]. They cover the draw and placement of modules,
         not doubt about the rates. The mean degradation itself is not included.
     """
-    c = characteristic_factor(_checks.fraction("fill_factor", fill_factor))
-    cv_current = _checks.fraction("cv_current", cv_current)
-    cv_voltage = _checks.fraction("cv_voltage", cv_voltage)
-    length = _checks.count("modules_per_string", modules_per_string)
-    strings = _checks.count("strings", strings)
+    batch = Batch(
+        _checks.number("fill_factor (a fraction)", fill_factor, at_least=0.25, at_most=0.99),
+        _checks.fraction("cv_current", cv_current),
+        _checks.fraction("cv_voltage", cv_voltage),
+    )
+    return life_losses(
+        batch,
+        _checks.count("modules_per_string", modules_per_string),
+        _checks.count("strings", strings),
+        years,
+        degradation=degradation,
+        degradation_spread=degradation_spread,
+        growth=growth,
+        seed=seed,
+        method=method,
+    )
+
+
+def life_losses(
+    batch: Batch,
+    length: int,
+    strings: int,
+    years: int,
+    *,
+    mppts: float = 1,
+    degradation: float = 0.005,
+    degradation_spread: float | None = None,
+    growth: float = GROWTH,
+    seed: int = 0,
+    method: str = "exact",
+) -> pd.DataFrame:
+    """:func:`ageing_mismatch` of any batch, over `mppts` inputs that each have `strings`."""
+    method = _checks.choice("method", method, METHODS)
     age = np.arange(_checks.count("years", years, at_least=0, at_most=100) + 1)
     degradation = _checks.fraction("degradation", degradation)
     growth = _checks.number("growth", growth, at_least=0, at_most=0.005)
     random = np.random.default_rng(_checks.count("seed", seed, at_least=0))
+    if degradation_spread is not None:
+        degradation_spread = _checks.fraction("degradation_spread", degradation_spread)
 
-    # Bucciarelli's two terms are sums of squares, which for normal modules are chi-squared.
+    # Both variances are sums of squares, which for normal modules are chi-squared.
     series, parallel = (
-        (c + 2) / 2 * random.gamma(freedom / 2, 2, _TRIALS) / (length * strings)
+        random.gamma(mppts * freedom / 2, 2, _TRIALS) / (mppts * length * strings)
         for freedom in (strings * (length - 1), strings - 1)
     )
-    variance, added = np.full(len(age), cv_current**2), growth * age * (length * strings > 1)
-    if degradation_spread is not None:
-        spread = _checks.fraction("degradation_spread", degradation_spread)
-        if (degradation + 3 * spread) * age[-1] >= 1:
-            raise ValueError(
-                f"degradation of {degradation:g} with a degradation_spread of {spread:g} leaves "
-                f"some modules with no power within {age[-1]} years; both are fractions a year"
-            )
-        added = np.zeros(len(age))
-        if spread and length > 1:
-            cv = np.hypot(cv_current, spread * age / (1 - degradation * age))
-            exact = _series_losses(fill_factor, cv, length, random)
-            variance += (exact - exact[0]) / ((c + 2) / 2 * (1 - 1 / length))
-    losses = variance[:, None] * series + cv_voltage**2 * parallel + added[:, None]
-    quantiles = np.quantile(losses, [0.5, 0.9], axis=1).T
+    variance = batch.cv_current**2 * series + batch.cv_voltage**2 * parallel
+    new = loss_factor(batch, length, strings, method) * variance
+    added = added_loss(batch, length, age, degradation, degradation_spread, growth)[:, None]
+    if degradation_spread is not None and length > 1:
+        added = added * series / (1 - 1 / length)
+    quantiles = np.quantile(new + added * (length * strings > 1), [0.5, 0.9], axis=1).T
     return pd.DataFrame(np.minimum(quantiles, 1), pd.Index(age, name="year"), ["p50", "p90"])
 
 
-def _series_losses(
-    fill_factor: float, cvs: np.ndarray, length: int, random: np.random.Generator
+def added_loss(
+    batch: Batch,
+    length: int,
+    years: np.ndarray,
+    degradation: float,
+    degradation_spread: float | None,
+    growth: float = GROWTH,
 ) -> np.ndarray:
-    """The solver's mean loss of strings at each CV of current, on one sample of modules."""
-    sampled = min(length, _SOLVED_MODULES)
-    count = _SOLVED_MODULES // sampled * sampled
-    scores = random.permutation(ndtri((np.arange(count) + 0.5) / count)).reshape(-1, sampled)
-    scores *= np.sqrt((1 - 1 / length) / scores.var(1).mean())  # the expected spread in a string
-    v_mp = np.full(scores.shape, 40.0)
-    losses = []
-    for cv in cvs:
-        i_mp = 10 * np.maximum(1 + cv * scores, 0.01)
-        power = array_power(diode_parameters(i_mp, v_mp, *typical_ends(fill_factor, i_mp, v_mp)))
-        losses.append(1 - power / (i_mp * v_mp).sum())
-    return np.array(losses)
+    """The mean loss that each age in `years` adds to that of new modules [fraction]."""
+    if degradation_spread is None:
+        return growth * years
+    if not years.any():
+        return np.zeros(len(years))
+    age = np.arange(np.ceil(years.max()) + 1)
+    if (degradation + 3 * degradation_spread) * age[-1] >= 1:
+        raise ValueError(
+            f"degradation of {degradation:g} with a degradation_spread of {degradation_spread:g} "
+            f"leaves some modules with no power within {age[-1]:g} years; both are fractions a year"
+        )
+    age = age[(age == 0) | (age >= np.floor(years.min()))]
+    cvs = np.hypot(batch.cv_current, degradation_spread * age / (1 - degradation * age))
+    losses = np.array([new_loss(Batch(batch.fill_factor, cv, 0), length, 1, "exact") for cv in cvs])
+    return np.interp(years**2, age**2, losses - losses[0])  # a variance grows with age squared

@@ -1,6 +1,5 @@
 """The loss among unequal modules, for any wiring. Plants and chains share it."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, InitVar, dataclass, field
 from typing import Any, NamedTuple
@@ -16,6 +15,8 @@ from ..circuit.datasheet import datasheet_parameters
 from ..circuit.parameters import devices, diode_model
 from ..models import bucciarelli
 from ..module import Module
+from .ageing import added_loss
+from .batch import METHODS, Batch, new_loss, pack
 
 LOSS = "module_mismatch"
 _OLDEST = 100.0  # [years]
@@ -53,8 +54,8 @@ def curve_of(parameters: Mapping[str, Any], model: str | None = None) -> Curve:
 
 
 @dataclass(frozen=True, eq=False)
-class Spread(ABC):
-    """The inputs and arithmetic of ``ModuleSpread``, which documents them."""
+class Spread:
+    """The inputs of ``ModuleSpread``, which documents them."""
 
     _: KW_ONLY
     cv_current: float | None = None
@@ -71,7 +72,8 @@ class Spread(ABC):
     modules_per_string: int | None = None
     strings_per_mppt: int | None = None
     method: str = "exact"
-    _flashed: tuple[np.ndarray, np.ndarray] | None = field(default=None, init=False, repr=False)
+    _flashed: bytes | None = field(default=None, init=False, repr=False)
+    _peaks: tuple[np.ndarray, np.ndarray] | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self, flash_list: Any, power_tolerance: Any) -> None:
         has_cv = self.cv_current is not None or self.cv_voltage is not None
@@ -98,6 +100,7 @@ class Spread(ABC):
         kinds = ("modules", "strings")
         between = _checks.choice("temperature_between", self.temperature_between, kinds)
         _checks.settle(self, temperature_between=between)
+        _checks.settle(self, method=_checks.choice("method", self.method, METHODS))
         self._check_age()
 
     def _read(self, flash_list: pd.DataFrame) -> None:
@@ -109,12 +112,12 @@ class Spread(ABC):
             self,
             cv_current=_small("the CV of flash_list's i_mp", _cv(i_mp), _WIDEST),
             cv_voltage=_small("the CV of flash_list's v_mp", _cv(v_mp), _WIDEST),
-            _flashed=(i_mp.copy(), v_mp.copy()),
+            _peaks=(i_mp.copy(), v_mp.copy()),
         )
-        if self.fill_factor is None and {"i_sc", "v_oc"} <= set(flash_list):
-            corner = numbers("flash_list's i_sc and v_oc", flash_list[["i_sc", "v_oc"]]).prod(1)
-            if (known := corner > 0).any():
-                _checks.settle(self, fill_factor=np.mean((i_mp * v_mp)[known] / corner[known]))
+        i_sc, v_oc = _ends(flash_list, i_mp, v_mp)
+        _checks.settle(self, _flashed=pack(i_mp, v_mp, i_sc, v_oc))
+        if self.fill_factor is None and not np.isnan(i_sc).all():
+            _checks.settle(self, fill_factor=float(np.nanmean(i_mp * v_mp / (i_sc * v_oc))))
 
     def _check_age(self) -> None:
         if isinstance(self.age, pd.Series):
@@ -163,9 +166,11 @@ class Spread(ABC):
         variance = series * (1 - 1 / length) + across * (1 - 1 / strings) / length
         return curve.sharpness / 2 * variance
 
-    @abstractmethod
-    def _ageing(self, fill_factor: float, length: int, years: np.ndarray) -> np.ndarray:
-        """The loss that age adds. It comes from a study, which a plant cannot import."""
+
+def batch_of(spread: Spread, curve: Curve) -> Batch:
+    """The new modules that `spread` describes, for a module with this curve."""
+    fill_factor = float(spread.fill_factor or curve.fill_factor)
+    return Batch(fill_factor, spread.cv_current or 0.0, spread.cv_voltage or 0.0, spread._flashed)
 
 
 def spread_loss(
@@ -177,12 +182,11 @@ def spread_loss(
     irradiance: np.ndarray,
 ) -> np.ndarray:
     """The loss by step, over MPPTs that each have `strings` of a mean length in `lengths`."""
-    fill_factor, years = spread.fill_factor or curve.fill_factor, spread._years(times)
+    batch, years = batch_of(spread, curve), spread._years(times)
     missing, years = np.isnan(years), np.nan_to_num(years)
-    if spread._flashed is not None:
-        for problem in bucciarelli.validity(fill_factor, *spread._flashed).problems:
+    if spread.method == "bucciarelli" and spread._peaks is not None:
+        for problem in bucciarelli.validity(batch.fill_factor, *spread._peaks).problems:
             warn(f"flash_list: {problem}")
-    cvs = spread.cv_current or 0.0, spread.cv_voltage or 0.0
     kelvin = spread.temperature_spread * np.fmax(irradiance, 0) / _FULL_SUN
     sizes = np.column_stack([np.maximum(np.round(lengths), 1), strings]).astype(int)
     total = np.zeros(len(times))
@@ -190,9 +194,12 @@ def spread_loss(
     weights = counts * kinds.prod(axis=1)
     for (length, parallel), weight in zip(kinds, weights / weights.sum(), strict=True):
         if length * parallel > 1:
-            new = bucciarelli.mismatch_loss(fill_factor, *cvs, length, parallel)
+            new = new_loss(batch, int(length), int(parallel), spread.method)
+            aged = added_loss(
+                batch, int(length), years, spread.degradation, spread.degradation_spread
+            )
             heat = spread._heat(curve, length, parallel) * kelvin**2
-            total += weight * (new + spread._ageing(fill_factor, int(length), years) + heat)
+            total += weight * (new + aged + heat)
     return np.where(missing, np.nan, np.minimum(total, 1))
 
 
@@ -217,6 +224,19 @@ def _column(flash_list: pd.DataFrame, name: str) -> np.ndarray:
             f"has {values[bad][0]:g}"
         )
     return values
+
+
+def _ends(flash_list: pd.DataFrame, i_mp: np.ndarray, v_mp: np.ndarray) -> np.ndarray:
+    """Rows of i_sc and v_oc, both NaN for a module that lacks one or has an impossible one."""
+    ends = numbers("flash_list's i_sc and v_oc", flash_list.reindex(columns=["i_sc", "v_oc"])).T
+    peaks = np.array([i_mp, v_mp])
+    possible = ((peaks < ends) & (peaks > ends / 2)).all(0)
+    if (wrong := (ends > 0).all(0) & ~possible).any():
+        warn(
+            f"flash_list has i_mp or v_mp outside 50 to 100 % of i_sc or v_oc in {wrong.sum()} "
+            f"of its rows, first in row {flash_list.index[wrong][0]}: these get the usual curve"
+        )
+    return np.where(possible, ends, np.nan)
 
 
 def _tolerance_width(tolerance: Any) -> float:

@@ -77,8 +77,13 @@ def mismatch_loss(
             "the spread is too wide for Bucciarelli's formula, which needs "
             "C (max - min) / mean below 1; are the CVs fractions?"
         )
-    loss = (c + 2) / 2 * (current**2 * (1 - 1 / length) + voltage**2 * (1 - 1 / width) / length)
+    loss = (c + 2) / 2 * wired_variance(current, voltage, length, width)
     return like(np.asarray(loss), fill_factor, cv_current, cv_voltage, modules_per_string, strings)
+
+
+def wired_variance(cv_current: Any, cv_voltage: Any, length: Any, strings: Any) -> Any:
+    """Eq. 8's bracket, unchecked: the variance of current in strings and of voltage among them."""
+    return cv_current**2 * (1 - 1 / length) + cv_voltage**2 * (1 - 1 / strings) / length
 
 
 def _size(name: str, values: ArrayLike) -> np.ndarray:
@@ -112,10 +117,13 @@ def placement_loss(fill_factor: ArrayLike, i_mp: ArrayLike, v_mp: ArrayLike) -> 
         raise ValueError(f"i_mp and v_mp must have shape (strings, modules), not {current.shape}")
     for problem in validity(fill, current, voltage).problems:
         warn(problem)
-    return _placement_loss(fill, current, voltage)[()]
+    return unchecked_placement_loss(fill, current, voltage)[()]
 
 
-def _placement_loss(fill: np.ndarray, current: np.ndarray, voltage: np.ndarray) -> np.ndarray:
+def unchecked_placement_loss(
+    fill: np.ndarray, current: np.ndarray, voltage: np.ndarray
+) -> np.ndarray:
+    """:func:`placement_loss` for a caller that has checked the modules, and places them often."""
     strings, length = current.shape[-2:]
     power, string_fill = np.einsum("...i,...i", current, voltage), fill.mean(-1)
     # The plain variance is the sample variance times (1 - 1/L).

@@ -1,26 +1,16 @@
 """Mismatch among unequal modules: in the simulated period, and over the plant's life."""
 
-import copy
-import math
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from .. import _checks
-from .._warnings import warn
 from ..chain.module_spread import ModuleSpread
-from ..losses.ageing import ageing_mismatch
-from ..losses.spread import Spread, curve_of
-from ..models import bucciarelli
-from ..studies.flash import FlashStudy
+from ..losses.ageing import life_losses
+from ..losses.batch import new_loss
+from ..losses.spread import Spread, batch_of, curve_of
 
 if TYPE_CHECKING:
     from .inputs import Inputs
-
-_FORMULA = (
-    "Module mismatch comes from Bucciarelli's formula, which reads about a quarter low against "
-    "the circuit solver. With a flash list the solver's figure is used."
-)
 
 
 def module_spread(inputs: "Inputs", length: int, parallel: int) -> tuple[Spread | None, str]:
@@ -36,29 +26,13 @@ def module_spread(inputs: "Inputs", length: int, parallel: int) -> tuple[Spread 
     if spread is None and flash is None:
         return None, "No spread among modules is given, so new modules count as identical."
     spread = spread or ModuleSpread(flash_list=flash)
-    if flash is None:
-        return spread, _FORMULA
-    if len(flash) < length:
-        warn("the flash list fills no string, so the formula gives its loss")
-        return spread, _FORMULA
-
-    fill = _fill_factor(inputs, spread)
-    exact = FlashStudy(flash, length, parallel, fill_factor=fill).exact_loss(seed=inputs.seed)
-    current, voltage = spread.cv_current or 0.0, spread.cv_voltage or 0.0
-    formula = float(bucciarelli.mismatch_loss(fill, current, voltage, length, parallel))
-    if formula > 0:
-        # The formula is quadratic in the CVs, so with these it gives the solver's loss.
-        scale, spread = math.sqrt(exact / formula), copy.copy(spread)
-        _checks.settle(spread, cv_current=scale * current, cv_voltage=scale * voltage)
-    return spread, (
-        f"The circuit solver gives {100 * exact:.3f} % for the {len(flash):,} new modules of the "
-        f"flash list, placed at random, and this is used. Bucciarelli's formula gives "
-        f"{100 * formula:.3f} %."
-    )
-
-
-def _fill_factor(inputs: "Inputs", spread: Spread | None) -> float:
-    return float((spread and spread.fill_factor) or curve_of(inputs.module_parameters).fill_factor)
+    batch = batch_of(spread, curve_of(inputs.module_parameters))
+    source = "The circuit solver" if spread.method == "exact" else "Bucciarelli's formula"
+    modules = "new modules of the given spread"
+    if flash is not None:
+        modules = f"the {len(flash):,} new modules of the flash list"
+    loss = new_loss(batch, length, parallel, spread.method)
+    return spread, f"{source} gives {100 * loss:.3f} % for {modules}, placed at random."
 
 
 def life_table(
@@ -69,26 +43,24 @@ def life_table(
     `sizes` are the modules in a string, the strings on an MPPT and the strings in all.
     """
     length, parallel, strings = sizes
-    current = (spread and spread.cv_current) or 0.0
-    voltage = (spread and spread.cv_voltage) or 0.0
+    spread = spread or Spread(cv_current=0.0)
+    batch = batch_of(spread, curve_of(inputs.module_parameters))
 
-    def aged(cv_voltage: float, count: int) -> pd.DataFrame:
-        return ageing_mismatch(
-            _fill_factor(inputs, spread),
-            current,
-            cv_voltage,
+    def aged(mppts: float) -> pd.DataFrame:
+        return life_losses(
+            batch,
             length,
-            count,
+            parallel,
             inputs.life_years,
+            mppts=mppts,
             degradation=inputs.degradation,
             degradation_spread=inputs.degradation_spread,
             seed=inputs.seed,
+            method=spread.method,
         )
 
-    # Chance averages out over all strings, but only those of one MPPT share a voltage.
-    shared = (1 - 1 / parallel) / (1 - 1 / strings) if strings > 1 else 0.0
-    table = aged(voltage * math.sqrt(shared), strings)
-    table["p90_mppt"] = aged(voltage, parallel)["p90"]
+    table = aged(mppts=strings / parallel)
+    table["p90_mppt"] = aged(mppts=1)["p90"]
     return 0 * table if inputs.run_options.get("module_level") else table + measured
 
 

@@ -1,85 +1,9 @@
 """The tables and page of ``pvlib-mismatch flash``."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-
-import pandas as pd
-
-from ..models.bucciarelli import sorting_value
-from ..studies.flash import FlashStudy
+from ..studies.flash_results import FlashResults
 from .flash_plots import NAMES, plot_flash
 from .formats import number, percent, versions
 from .page import Facts, KeyFigures, Page, Plot, Section, Table, Text
-
-
-@dataclass(frozen=True)
-class FlashResults:
-    """Everything that the command works out, and the sentences that qualify it."""
-
-    name: str
-    study: FlashStudy
-    placements: pd.Series
-    exact: float
-    plan: pd.DataFrame
-    planned: float
-    sorting: pd.DataFrame
-    ageing: pd.DataFrame
-    ageing_basis: str
-    annual_revenue: float | None
-    seed: int
-    cautions: Sequence[str]
-
-
-def analyse(
-    name: str,
-    study: FlashStudy,
-    cautions: Sequence[str],
-    *,
-    tolerance: Sequence[float],
-    annual_revenue: float | None,
-    years: int,
-    degradation: float | None,
-    degradation_spread: float | None,
-    trials: int | None,
-    seed: int,
-) -> FlashResults:
-    """Run each of the study's calculations, with the command's options."""
-    strings, length = study._shape
-    # A larger array scatters less, and needs fewer trials.
-    trials = trials or min(10_000, 20_000_000 // (strings * length))
-    degradation = 0.005 if degradation is None else degradation
-    ageing = study.ageing(
-        years, degradation=degradation, degradation_spread=degradation_spread, seed=seed
-    )
-    basis = "Grows 0.04 points a year, as Rossa et al. (2021) observed on one array."
-    if degradation_spread is not None:
-        basis = (
-            f"Modules lose {percent(degradation)} a year in current, with a standard deviation "
-            f"of {percent(degradation_spread)}."
-        )
-    cautions = [*cautions, *(f"{p}. Rely on the exact loss." for p in study.validity.problems)]
-    if rest := len(study.flash) % length:
-        cautions.append(
-            f"The plan's last string has only {rest} of {length} modules and an input to itself; "
-            "keep them as spares if that voltage is too low."
-        )
-    if strings * length > len(study.flash):
-        cautions.append("The array is larger than the list, so modules are drawn more than once.")
-    plan = study.stringing_plan()
-    return FlashResults(
-        name=name,
-        study=study,
-        placements=study.placements(trials, seed=seed),
-        exact=study.exact_loss(seed=seed),
-        plan=plan,
-        planned=study.exact_loss(plan),
-        sorting=study.sorting(tolerance or None, trials=max(trials // 10, 1), seed=seed),
-        ageing=ageing,
-        ageing_basis=basis,
-        annual_revenue=annual_revenue,
-        seed=seed,
-        cautions=cautions,
-    )
 
 
 def subtitle(results: FlashResults) -> str:
@@ -103,7 +27,7 @@ def tables(results: FlashResults) -> list[Table]:
     ]
     losses = {
         "Random placement, exact": results.exact,
-        "Random placement, Bucciarelli": study.expected_loss(),
+        "Random placement, Bucciarelli": results.expected,
         f"Bucciarelli, P50 of {len(placed):,} placements": placed.median(),
         f"Bucciarelli, P90 of {len(placed):,} placements": placed.quantile(0.9),
         "Stringing plan, exact": results.planned,
@@ -122,7 +46,7 @@ def tables(results: FlashResults) -> list[Table]:
             "Mismatch loss with age, placed at random",
             ("Year", "P50", "P90"),
             [(str(year), *(percent(loss, 3) for loss in ageing.loc[year])) for year in years],
-            note=f"Starts from Bucciarelli's loss. {results.ageing_basis}",
+            note=f"Starts from the exact loss. {results.ageing_basis}",
         ),
     ]
 
@@ -133,7 +57,7 @@ def _sorting_table(results: FlashResults) -> Table:
         tolerance, kept = f"±{percent(row['tolerance'])}", percent(row["kept"], 0)
         rows.append([NAMES[row["sort_by"]], tolerance, kept, percent(row["loss"], 4)])
         if results.annual_revenue is not None:
-            rows[-1] += map(number, sorting_value(row["loss_reduction"], results.annual_revenue))
+            rows[-1] += [number(row["npv"]), number(row["break_even_cost"])]
     if results.annual_revenue is not None:
         header += ["NPV", "Break-even cost"]
         note = (

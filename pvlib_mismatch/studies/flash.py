@@ -1,6 +1,5 @@
 """The mismatch of a delivery of modules, from its flash list."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
@@ -12,10 +11,11 @@ import pandas as pd
 from .. import _checks
 from .._arrays import numbers
 from .._warnings import warn
-from ..losses.ageing import ageing_mismatch
+from ..losses.ageing import life_losses
+from ..losses.batch import METHODS, Batch, loss_factor, new_loss, pack
 from ..losses.module_curves import array_power, diode_parameters, typical_ends
+from ..losses.placement import random_arrays
 from ..models import bucciarelli
-from .placement import random_arrays
 from .stringing import arrange
 
 _SORT_KEYS = ("i_mp", "v_mp", "p_mp")
@@ -86,9 +86,9 @@ class FlashStudy:
     def expected_loss(self) -> float:
         """Bucciarelli's loss for random placement. Warns where the list fails `validity`."""
         self._warn()
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "the spread is too wide")  # just said, in full
-            return float(bucciarelli.mismatch_loss(*self._spread))
+        strings, length = self._shape
+        variance = bucciarelli.wired_variance(self.cv_current, self.cv_voltage, length, strings)
+        return float(loss_factor(self._batch, length, strings, "bucciarelli") * variance)
 
     def placements(
         self,
@@ -113,7 +113,7 @@ class FlashStudy:
         seed : int, default 0
             One seed gives the same arrays by either method.
         """
-        exact = _checks.choice("method", method, ("bucciarelli", "exact")) == "exact"
+        exact = _checks.choice("method", method, METHODS) == "exact"
         if (sort_by is None) != (tolerance is None):
             raise ValueError("sort_by and tolerance go together: give both or neither")
         stock = self._kept(sort_by, tolerance)
@@ -180,12 +180,13 @@ class FlashStudy:
 
         `plan` has serial numbers as its index or in a ``serial`` column, a ``string`` column and,
         unless all share one input, an ``mppt`` column. Without it, the result is the mean over
-        random placements of some 100,000 modules in all; ``placements(method="exact")`` gives
+        random placements, which `ModuleSpread` also takes; ``placements(method="exact")`` gives
         them one by one.
         """
         if plan is None:
-            trials = int(np.clip(100_000 // np.prod(self._shape), 1, 2000))
-            return float(self.placements(trials, method="exact", seed=seed).mean())
+            strings, length = self._shape
+            seed = _checks.count("seed", seed, at_least=0)
+            return new_loss(self._batch, length, strings, "exact", seed)
         _checks.instance("plan", plan, pd.DataFrame)
         if "string" not in plan or plan.empty:
             raise ValueError("plan needs a 'string' column, and a row for each module")
@@ -206,18 +207,20 @@ class FlashStudy:
 
     def ageing(self, years: int = 30, **options: Any) -> pd.DataFrame:
         """P50 and P90 loss by year of life; see :func:`ageing_mismatch` for the options."""
-        self._warn()
-        return ageing_mismatch(*self._spread, years, **options)
+        if options.get("method") == "bucciarelli":
+            self._warn()
+        strings, length = self._shape
+        return life_losses(self._batch, length, strings, years, mppts=1, **options)
 
     @property
     def _shape(self) -> tuple[int, int]:
         return self.strings or 1, self.modules_per_string
 
-    @property
-    def _spread(self) -> tuple[float, float, float, int, int]:
-        strings, length = self._shape
+    @cached_property
+    def _batch(self) -> Batch:
+        flashed = pack(*(self.flash[name].to_numpy() for name in ("i_mp", "v_mp", "i_sc", "v_oc")))
         fill = float(self.flash["fill_factor"].mean())
-        return fill, self.cv_current, self.cv_voltage, length, strings
+        return Batch(fill, self.cv_current, self.cv_voltage, flashed)
 
     @cached_property
     def _columns(self) -> list[np.ndarray]:
@@ -245,7 +248,7 @@ class FlashStudy:
         losses = [
             np.array([max(1 - self._power(one) / self._ideal(one), 0) for one in batch])
             if exact
-            else bucciarelli._placement_loss(*(x[batch] for x in self._columns))
+            else bucciarelli.unchecked_placement_loss(*(x[batch] for x in self._columns))
             for batch in random_arrays(stock, *self._shape, trials, seed)
         ]
         return pd.Series(np.concatenate(losses), name="loss").rename_axis("trial")

@@ -55,7 +55,7 @@ def solved(given, temp_cell):
 
 
 def test_rossas_printed_value():
-    hook = replace(SPREAD, fill_factor=0.73)
+    hook = replace(SPREAD, fill_factor=0.73, method="bucciarelli")
     assert losses(hook, 7, 3) == pytest.approx(0.00088, abs=5e-6)
 
 
@@ -66,10 +66,12 @@ def test_against_the_solver_with_each_modules_parameters(cv_current, cv_voltage)
     scales = {"I_L_ref": i, "I_o_ref": i, "a_ref": v, "R_s": v / i, "R_sh_ref": v / i}
     given = dict(CEC) | {key: CEC[key] * scale for key, scale in scales.items()}
     exact = solved(given, np.full((1, 400, 10), 25.0))
-    found = losses(ModuleSpread(cv_current=cv_current, cv_voltage=cv_voltage), 10, 400)[0]
-    print(f"CVs {cv_current}, {cv_voltage}: {found:.4%}, solver {exact:.4%}")
+    hook = ModuleSpread(cv_current=cv_current, cv_voltage=cv_voltage)
+    found, formula = (losses(h, 10, 400)[0] for h in (hook, replace(hook, method="bucciarelli")))
+    print(f"CVs {cv_current}, {cv_voltage}: {found:.4%}, formula {formula:.4%}, solver {exact:.4%}")
+    assert found == pytest.approx(exact, rel=0.06)
     # Bucciarelli's curve has no series resistance, and is blunter than this module's.
-    assert 0.7 < found / exact < 1
+    assert 0.7 < formula / exact < 1
 
 
 @pytest.mark.parametrize("between, shape", [("modules", (400, 10, 8)), ("strings", (400, 10, 1))])
@@ -86,12 +88,45 @@ def test_flash_list_and_tolerance():
     flash = pd.DataFrame({"i_mp": [9.9, 10, 10.1], "v_mp": [40.1, 39.8, 40.1]})
     cvs = 0.01, 0.03**0.5 / 40
     expected = mismatch_loss(FILL, *cvs, 18, 2)
-    assert losses(ModuleSpread(flash_list=flash)) == pytest.approx(expected, rel=1e-3)
-    hook = ModuleSpread(flash_list=flash.assign(i_sc=10.0, v_oc=50.0))
+    assert losses(ModuleSpread(flash_list=flash, method="bucciarelli")) == pytest.approx(
+        expected, rel=1e-3
+    )
+    hook = ModuleSpread(flash_list=flash.assign(i_sc=10.5, v_oc=500 / 10.5), method="bucciarelli")
     assert losses(hook) == pytest.approx(mismatch_loss(0.8, *cvs, 18, 2))
     even = np.linspace(0.97, 1.03, 10_001).std()
     for tolerance in (0.03, (0, 0.06)):
         assert ModuleSpread(power_tolerance=tolerance).cv_current == pytest.approx(even, rel=1e-3)
+
+
+def skewed_list(count, seed=0):
+    """Synthetic modules, one in fifty of them 8 % weak, which is beyond the formula."""
+    random = np.random.default_rng(seed)
+    i_mp = random.normal(9, 0.06, count) * np.where(np.arange(count) % 50, 1, 0.92)
+    v_mp = random.normal(36, 0.2, count)
+    return pd.DataFrame({"i_mp": i_mp, "v_mp": v_mp, "i_sc": 1.06 * i_mp, "v_oc": 1.22 * v_mp})
+
+
+@pytest.mark.parametrize("count, length, strings", [(400, 20, 4), (100, 7, 3), (25_000, 25, 40)])
+def test_a_list_against_arrays_solved_one_by_one(count, length, strings):
+    flash = skewed_list(count)
+    study = pm.FlashStudy(flash, length, strings)
+    arrays = study.placements(25_000 // (length * strings), method="exact", seed=5)
+    found = losses(ModuleSpread(flash_list=flash), length, strings)[0]
+    assert found == pytest.approx(arrays.mean(), rel=0.04)
+    assert found == pytest.approx(study.exact_loss())
+    assert found == pytest.approx(losses(ModuleSpread(flash_list=flash[::-1]), length, strings)[0])
+
+
+def test_a_plant_takes_the_lists_loss_and_only_the_formula_warns():
+    flash = skewed_list(100)
+    result = grid(spread=ModuleSpread(flash_list=flash)).run(SITE, five_days())
+    assert result.losses["module_mismatch"] == pytest.approx(
+        pm.FlashStudy(flash, 7, 3).exact_loss()
+    )
+    with pytest.warns(pm.MismatchWarning, match="too widely"):
+        losses(ModuleSpread(flash_list=flash, method="bucciarelli"))
+    with pytest.warns(pm.MismatchWarning, match="first in row 3"):
+        ModuleSpread(flash_list=flash.assign(i_sc=flash["i_sc"].mask(flash.index == 3, 1.0)))
 
 
 def test_age():
@@ -117,7 +152,8 @@ def test_arrays_night_gaps_and_second_run(kind):
     plant = make_system(kind, (SOUTH, SingleAxisTrackerMount()))
     plant.arrays[1].modules_per_string = 2
     plain = stock(plant=plant).run_model(weather)
-    chain = stock(pickle.loads(pickle.dumps(SPREAD)), plant).run_model(weather).run_model(weather)
+    hook = pickle.loads(pickle.dumps(replace(SPREAD, method="bucciarelli")))
+    chain = stock(hook, plant).run_model(weather).run_model(weather)
     sapm = parameters("sapm")
     fills = {"sapm": sapm.Impo * sapm.Vmpo / (sapm.Isco * sapm.Voco), "pvwatts": 0.79}
     fill = fills.get(kind, FILL)
@@ -196,6 +232,7 @@ def test_a_plant_and_a_chain_heat_alike(mount):
     [
         ({}, "exactly one"),
         ({"cv_current": 0.01, "power_tolerance": 0.03}, "exactly one"),
+        ({"cv_current": 0.01, "method": "solver"}, "method"),
         ({"cv_current": 1.3}, "percentage"),
         ({"power_tolerance": (0, 5)}, "percentage"),
         ({"cv_current": 0.01, "age": -1}, "age"),

@@ -9,7 +9,7 @@ NEW = (0.78, 0.01, 0.005, 20, 10)
 
 
 def test_observed_growth():
-    life = ageing_mismatch(*NEW)
+    life = ageing_mismatch(*NEW, method="bucciarelli")
     assert list(life.index) == list(range(31))
     assert life.p50[0] == pytest.approx(mismatch_loss(*NEW), rel=0.01)
     np.testing.assert_allclose(life.diff().dropna(), 0.0004)
@@ -35,3 +35,12 @@ def test_equal_rates_and_a_lone_module_add_nothing():
 def test_percent_is_refused():
     with pytest.raises(ValueError, match="fractions a year"):
         ageing_mismatch(*NEW, degradation=0.5, degradation_spread=0.2)
+
+
+def test_a_life_starts_from_the_solvers_loss():
+    random = np.random.default_rng(2)
+    new = {"i_mp": random.normal(10, 0.1, 10_000), "v_mp": random.normal(40, 0.2, 10_000)}
+    study = FlashStudy(pd.DataFrame(new), 20, 10, fill_factor=0.78)
+    solved = study.placements(50, method="exact").median()
+    assert ageing_mismatch(*NEW, 0).p50[0] == pytest.approx(solved, rel=0.04)
+    assert study.ageing(0).p50[0] == pytest.approx(study.exact_loss(), rel=0.01)

@@ -75,7 +75,7 @@ def test_shortcuts(endless):
     assert methods.loc["exact", "mismatch"] == pytest.approx(endless.summary["mismatch"])
     assert methods.loc["flat", "dc_kwh"] == pytest.approx(0.98 * methods.loc["linear", "dc_kwh"])
     assert abs(methods.loc["regression", "error"]) < methods.loc["linear", "error"]
-    assert "quarter low" in str(
+    assert "The circuit solver gives" in str(
         run_study(rows_inputs(spread=pm.ModuleSpread(cv_current=0.01)), compare=False).results
     )
 

@@ -1,0 +1,96 @@
+"""The loss of new modules placed at random. Hooks, plants, projects and studies all ask here.
+
+To second order the loss is a factor times the variance that the wiring exposes. Bucciarelli's
+factor is (C + 2) / 2. The solver's is its loss over that variance on a sample of arrays. Chance
+moves both alike, so a small sample gives their ratio well.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..models import bucciarelli
+from .module_curves import array_power, diode_parameters, typical_ends
+from .placement import random_arrays
+
+METHODS = ("exact", "bucciarelli")
+_NORMAL_SAMPLE = 2000  # modules solved for a pair of CVs
+_LEAST_FLASHED, _MOST_FLASHED = 8000, 20_000  # modules solved for a list, whose tails count
+_MOST_ARRAYS = 200  # each is a call of the solver, however small it is
+_MOST_STRINGS = 20  # more in parallel add variance, and hardly change the factor
+
+
+class Batch(NamedTuple):
+    """New modules of one type: those in `flashed`, from `pack`, or else normally spread ones."""
+
+    fill_factor: float
+    cv_current: float
+    cv_voltage: float
+    flashed: bytes | None = None
+
+
+def pack(i_mp: np.ndarray, v_mp: np.ndarray, i_sc: np.ndarray, v_oc: np.ndarray) -> bytes:
+    """A flash list as a cache key, whatever its order. Unknown `i_sc` and `v_oc` are NaN.
+
+    A long list is thinned evenly in order of current, which keeps the shape of its spread.
+    """
+    order = np.lexsort((v_oc, i_sc, v_mp, i_mp))
+    count = min(len(order), _MOST_FLASHED)
+    kept = order[((np.arange(count) + 0.5) * len(order) / count).astype(int)]
+    return np.array([values[kept] for values in (i_mp, v_mp, i_sc, v_oc)], float).tobytes()
+
+
+def new_loss(batch: Batch, length: int, strings: int, method: str, seed: int = 0) -> float:
+    """The mean loss at STC of `strings` in parallel, each of `length` modules [fraction]."""
+    sizes = batch.cv_current, batch.cv_voltage, length, strings
+    if method == "bucciarelli":
+        return float(bucciarelli.mismatch_loss(batch.fill_factor, *sizes))
+    variance = bucciarelli.wired_variance(*sizes)
+    return float(loss_factor(batch, length, strings, method, seed) * variance)
+
+
+def loss_factor(batch: Batch, length: int, strings: int, method: str, seed: int = 0) -> float:
+    """The loss for each unit of :func:`bucciarelli.wired_variance`."""
+    if method == "bucciarelli":
+        return float(bucciarelli.characteristic_factor(batch.fill_factor) + 2) / 2
+    if not bucciarelli.wired_variance(batch.cv_current, batch.cv_voltage, length, strings):
+        return 0.0
+    return _solved_factor(batch, min(length, _NORMAL_SAMPLE), min(strings, _MOST_STRINGS), seed)
+
+
+@lru_cache(maxsize=256)
+def _solved_factor(batch: Batch, length: int, strings: int, seed: int) -> float:
+    size = length * strings
+    most = _MOST_ARRAYS * size
+    if batch.flashed is None:
+        i_mp, v_mp = _normal_modules(batch, max(min(_NORMAL_SAMPLE, most) // size, 1) * size, seed)
+        ends = np.full((2, len(i_mp)), np.nan)
+        arrays = np.arange(len(i_mp)).reshape(-1, strings, length)
+    else:
+        points = np.frombuffer(batch.flashed).reshape(4, -1)
+        i_mp, v_mp, ends = points[0], points[1], points[2:]
+        trials = max(max(len(i_mp), min(_LEAST_FLASHED, most)) // size, 1)
+        dealt = random_arrays(np.arange(len(i_mp)), strings, length, trials, seed)
+        arrays = np.concatenate(list(dealt))
+    ends = np.where(np.isnan(ends).any(0), typical_ends(batch.fill_factor, i_mp, v_mp), ends)
+    diodes = diode_parameters(i_mp, v_mp, i_sc=ends[0], v_oc=ends[1])
+    power = [array_power({name: x[one] for name, x in diodes.items()}) for one in arrays]
+    loss = np.mean(1 - power / (i_mp * v_mp)[arrays].sum((1, 2)))
+    current, voltage = (values[arrays] / values.mean() for values in (i_mp, v_mp))
+    variance = current.var(2).mean() + voltage.mean(2).var(1).mean()
+    # Below this the loss is lost in rounding, and is nothing by either factor.
+    if variance < 1e-10:
+        return loss_factor(batch, length, strings, "bucciarelli")
+    return float(max(loss, 0) / variance)
+
+
+def _normal_modules(batch: Batch, count: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """i_mp and v_mp at evenly spaced quantiles, shuffled apart. Their means change no loss."""
+    random, scores = np.random.default_rng(seed), ndtri((np.arange(count) + 0.5) / count)
+    current, voltage = (
+        np.maximum(1 + cv * random.permutation(scores), 0.01)
+        for cv in (batch.cv_current, batch.cv_voltage)
+    )
+    return 10 * current, 40 * voltage
