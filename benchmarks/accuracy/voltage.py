@@ -3,6 +3,8 @@
 Run: python -m benchmarks.accuracy.voltage
 """
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pvlib
@@ -19,22 +21,29 @@ CASES = {
     "19 × 1, current 0.8 %": (MONO, (1, 19), 0.008, 0.0, 0.0),
     "19 × 1, current 0.2 %, 2 K": (MONO, (1, 19), 0.002, 2.0, 0.0),
     "7 × 3, current 1.3 %, meters 0.5 %": (MULTI, (3, 7), 0.013, 0.0, 0.005),
+    "7 × 3, current 0.2 %, strings 3 K": (MULTI, (3, 7), 0.002, -3.0, 0.0),
     "7 × 3, current 2.5 %": (MULTI, (3, 7), 0.025, 0.0, 0.0),
 }
 PRINTED = ("monofacial", "bifacial", "2018_module", "2018_hot_module", "2018_string", "2018_array")
 
 
 def simulate(parameters, shape, current, kelvin, meter, seed, steps=96):
-    """A synthetic log, and the solver's loss from each module's own maximum to the array's."""
+    """A synthetic log, its open-circuit readings, and the solver's loss among its modules.
+
+    A negative `kelvin` is a spread between whole strings.
+    """
     random = np.random.default_rng(seed)
     module = pm.Module.from_cec(parameters)
     light = random.uniform(150, 1000, steps)
     differing = dict(parameters)
     differing["I_L_ref"] = parameters["I_L_ref"] * random.normal(1, current, shape)
-    rise = 30 + random.normal(0, kelvin, (steps, *shape))
+    rise = 30 + random.normal(0, abs(kelvin), (steps, *shape))
+    if kelvin < 0:
+        rise[:] = rise[..., :1]
     heat = 20 + rise * light[:, None, None] / 1000
     cells = np.broadcast_to(light[:, None, None, None, None], (steps, *shape, 1, 1))
-    volts = pm.module_voltages(module, differing, cells, heat) * random.normal(1, meter, shape)
+    gains = random.normal(1, meter, shape)
+    volts = pm.module_voltages(module, differing, cells, heat) * gains
     powers = pm.mismatch(module, differing, cells, heat)
     log = pd.DataFrame(
         np.hstack([volts.reshape(steps, -1), heat.reshape(steps, -1), light[:, None]]),
@@ -42,7 +51,11 @@ def simulate(parameters, shape, current, kelvin, meter, seed, steps=96):
         [f"{kind} {k}" for kind in ("voltage", "temperature") for k in range(volts[0].size)]
         + ["poa_global"],
     )
-    return log, 1 - powers["p_mp"].sum() / powers["p_modules"].sum()
+    keys = "alpha_sc", "a_ref", "I_L_ref", "I_o_ref", "R_sh_ref", "R_s", "Adjust"
+    diode = pvlib.pvsystem.calcparams_cec(light[0], heat[0], *(differing[key] for key in keys))
+    at_rest = log[:1].shift(freq="-1h")
+    at_rest.iloc[0, : gains.size] = (pvlib.pvsystem.v_from_i(0, *diode) * gains).ravel()
+    return log, at_rest, 1 - powers["p_mp"].sum() / powers["p_modules"].sum()
 
 
 def filtered(log, parameters):
@@ -60,11 +73,15 @@ def main():
     for case, (name, *settings) in CASES.items():
         rows = []
         for seed in range(10):
-            log, truth = simulate(database[name], *settings, seed)
+            log, at_rest, truth = simulate(database[name], *settings, seed)
             own = voltage_study(log, database[name], band=0.5)
             row = {"truth": truth, "own module": own.mml}
-            for preset in ("typical", *PRINTED):
-                row[preset] = voltage_study(log, coefficients=preset, band=0.5).mml
+            study = partial(voltage_study, log, band=0.5)
+            row["own module, open circuit"] = study(database[name], open_circuit=at_rest).mml
+            row["own module, plain"] = study(database[name], temperature_correction=False).mml
+            row["typical"] = study().mml
+            for preset in PRINTED:
+                row[preset] = study(coefficients=preset, temperature_correction=False).mml
             for preset in ("monofacial", "bifacial"):
                 loss = rossa.loss_from_cv(own.instant["cv_voltage"], preset)
                 row[f"CV, {preset}"] = np.average(loss, weights=own.instant["poa_global"])

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from ..models._operating_voltage import CURVE_NAMES
+from ..models.rossa import CURVE_NAMES
 from ._console import check_writable, say
 from ._reader_advice import advice_as_flags
 
@@ -34,6 +34,18 @@ _SAMPLE = Path(__file__).parents[1] / "data" / "synthetic_voltage_log.csv"
     help="Leave out instants with a voltage further than this fraction from the median.",
 )
 @click.option("--exclude", multiple=True, metavar="NAME", help="Leave a module out. Repeatable.")
+@click.option(
+    "--temperature-correction/--no-temperature-correction",
+    default=None,
+    help="Correct each voltage to the modules' mean temperature; without, the paper's plain "
+    "form.  [default: if every module has a sensor]",
+)
+@click.option(
+    "--open-circuit",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Readings like FILE's with the strings disconnected, to remove each meter's gain.",
+)
 @click.option(
     "--split",
     type=(float, float, float, int, int),
@@ -66,6 +78,8 @@ def voltages(
     min_irradiance: float,
     band: float,
     exclude: tuple[str, ...],
+    temperature_correction: bool | None,
+    open_circuit: Path | None,
     split: tuple[float, float, float, int, int] | None,
     report: Path | None,
     columns: tuple[tuple[str, str], ...],
@@ -81,9 +95,10 @@ def voltages(
     if module is not None and coefficients:
         raise click.UsageError("Give --module or --coefficients, not both.")
     source = (file or _SAMPLE).expanduser()
+    open_circuit = open_circuit and open_circuit.expanduser()
     if report is not None:
         report = report.expanduser()
-        inputs = [source, Path(module).expanduser()] if module else [source]
+        inputs = [Path(each).expanduser() for each in (source, module, open_circuit) if each]
         if report.exists() and any(each.exists() and report.samefile(each) for each in inputs):
             raise click.UsageError(f"--report would overwrite the input {report}.")
         check_writable(report)
@@ -94,6 +109,9 @@ def voltages(
 
     with advice_as_flags():
         log = read_voltage_log(source, columns=dict(columns), **reading)
+        at_rest = None
+        if open_circuit:
+            at_rest = read_voltage_log(open_circuit, columns=dict(columns), **reading)
     study = voltage_study(
         log,
         None if module is None else _module_parameters(module),
@@ -101,6 +119,8 @@ def voltages(
         min_irradiance=min_irradiance,
         band=band,
         exclude=exclude,
+        temperature_correction=temperature_correction,
+        open_circuit=at_rest,
     )
     causes = study.split(*split) if split else None
     curve = f"fitted to {Path(module).name if module else 'a typical crystalline silicon module'}"
@@ -108,6 +128,7 @@ def voltages(
         curve = f"Rossa's {coefficients} set, as printed"
     settings = [
         ("Quadratic", curve),
+        ("Corrected for", " and ".join(study.corrections) or "nothing, as in the paper"),
         ("Kept", f"from {min_irradiance:g} W/m², within {100 * band:g} % of the median voltage"),
     ]
     if exclude:

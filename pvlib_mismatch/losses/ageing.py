@@ -100,7 +100,9 @@ def life_losses(
     )
     variance = batch.cv_current**2 * series + batch.cv_voltage**2 * parallel
     new = loss_factor(batch, length, strings, method) * variance
-    added = added_loss(batch, length, age, degradation, degradation_spread, growth)[:, None]
+    added = added_loss(batch, length, strings, age, degradation, degradation_spread, growth)[
+        :, None
+    ]
     if degradation_spread is not None and length > 1:
         added = added * series / (1 - 1 / length)
     quantiles = np.quantile(new + added * (length * strings > 1), [0.5, 0.9], axis=1).T
@@ -110,6 +112,7 @@ def life_losses(
 def added_loss(
     batch: Batch,
     length: int,
+    strings: int,
     years: np.ndarray,
     degradation: float,
     degradation_spread: float | None,
@@ -128,5 +131,6 @@ def added_loss(
         )
     age = age[(age == 0) | (age >= np.floor(years.min()))]
     cvs = np.hypot(batch.cv_current, degradation_spread * age / (1 - degradation * age))
-    losses = np.array([new_loss(Batch(batch.fill_factor, cv, 0), length, 1, "exact") for cv in cvs])
+    aged = (Batch(batch.fill_factor, cv, 0) for cv in cvs)
+    losses = np.array([new_loss(each, length, strings, "exact") for each in aged])
     return np.interp(years**2, age**2, losses - losses[0])  # a variance grows with age squared

@@ -16,9 +16,12 @@ from .module_curves import array_power, diode_parameters, typical_ends
 from .placement import random_arrays
 
 METHODS = ("exact", "bucciarelli")
-_NORMAL_SAMPLE = 2000  # modules solved for a pair of CVs
-_LEAST_FLASHED, _MOST_FLASHED = 8000, 20_000  # modules solved for a list, whose tails count
-_MOST_ARRAYS = 200  # each is a call of the solver, however small it is
+_SAMPLE = 2000  # modules; a pair of CVs takes one such sample
+_MOST_ARRAYS = 200  # of a sample: each is a call of the solver, however small it is
+_MOST_FLASHED = 20_000  # modules kept of a list
+_SAMPLES = 4, 40  # least and most for a list, whose few weak modules may decide its loss
+_PRECISION = 0.005  # relative standard error at which a list's sampling stops
+_LEAST_VARIANCE = 1e-10  # a smaller one loses nothing by either factor, and drowns in rounding
 _MOST_STRINGS = 20  # more in parallel add variance, and hardly change the factor
 
 
@@ -57,33 +60,41 @@ def loss_factor(batch: Batch, length: int, strings: int, method: str, seed: int 
         return float(bucciarelli.characteristic_factor(batch.fill_factor) + 2) / 2
     if not bucciarelli.wired_variance(batch.cv_current, batch.cv_voltage, length, strings):
         return 0.0
-    return _solved_factor(batch, min(length, _NORMAL_SAMPLE), min(strings, _MOST_STRINGS), seed)
+    return _solved_factor(batch, min(length, _SAMPLE), min(strings, _MOST_STRINGS), seed)
 
 
 @lru_cache(maxsize=256)
 def _solved_factor(batch: Batch, length: int, strings: int, seed: int) -> float:
     size = length * strings
-    most = _MOST_ARRAYS * size
+    count = min(max(_SAMPLE // size, 1), _MOST_ARRAYS)  # arrays in a sample
     if batch.flashed is None:
-        i_mp, v_mp = _normal_modules(batch, max(min(_NORMAL_SAMPLE, most) // size, 1) * size, seed)
+        i_mp, v_mp = _normal_modules(batch, count * size, seed)
         ends = np.full((2, len(i_mp)), np.nan)
         arrays = np.arange(len(i_mp)).reshape(-1, strings, length)
+        least = count
     else:
         points = np.frombuffer(batch.flashed).reshape(4, -1)
         i_mp, v_mp, ends = points[0], points[1], points[2:]
-        trials = max(max(len(i_mp), min(_LEAST_FLASHED, most)) // size, 1)
-        dealt = random_arrays(np.arange(len(i_mp)), strings, length, trials, seed)
+        least, most = (max(n * count, len(i_mp) // size) for n in _SAMPLES)
+        dealt = random_arrays(np.arange(len(i_mp)), strings, length, most, seed)
         arrays = np.concatenate(list(dealt))
+    current, voltage = (values[arrays] / values.mean() for values in (i_mp, v_mp))
+    variance = current.var(2).mean(1) + voltage.mean(2).var(1)
+    if variance[:least].mean() < _LEAST_VARIANCE:
+        return loss_factor(batch, length, strings, "bucciarelli")
+
     ends = np.where(np.isnan(ends).any(0), typical_ends(batch.fill_factor, i_mp, v_mp), ends)
     diodes = diode_parameters(i_mp, v_mp, i_sc=ends[0], v_oc=ends[1])
-    power = [array_power({name: x[one] for name, x in diodes.items()}) for one in arrays]
-    loss = np.mean(1 - power / (i_mp * v_mp)[arrays].sum((1, 2)))
-    current, voltage = (values[arrays] / values.mean() for values in (i_mp, v_mp))
-    variance = current.var(2).mean() + voltage.mean(2).var(1).mean()
-    # Below this the loss is lost in rounding, and is nothing by either factor.
-    if variance < 1e-10:
-        return loss_factor(batch, length, strings, "bucciarelli")
-    return float(max(loss, 0) / variance)
+    loss = np.empty(len(arrays))
+    for done, modules in enumerate(arrays, 1):
+        power = array_power({name: values[modules] for name, values in diodes.items()})
+        loss[done - 1] = 1 - power / (i_mp[modules] * v_mp[modules]).sum()
+        if done >= least:
+            factor = loss[:done].sum() / variance[:done].sum()
+            error = np.std(loss[:done] - factor * variance[:done]) / done**0.5
+            if error <= _PRECISION * loss[:done].mean():
+                break
+    return float(max(factor, 0))
 
 
 def _normal_modules(batch: Batch, count: int, seed: int) -> tuple[np.ndarray, np.ndarray]:

@@ -192,12 +192,11 @@ def spread_loss(
     total = np.zeros(len(times))
     kinds, counts = np.unique(sizes, axis=0, return_counts=True)
     weights = counts * kinds.prod(axis=1)
-    for (length, parallel), weight in zip(kinds, weights / weights.sum(), strict=True):
+    for (length, parallel), weight in zip(kinds.tolist(), weights / weights.sum(), strict=True):
         if length * parallel > 1:
-            new = new_loss(batch, int(length), int(parallel), spread.method)
-            aged = added_loss(
-                batch, int(length), years, spread.degradation, spread.degradation_spread
-            )
+            new = new_loss(batch, length, parallel, spread.method)
+            rates = spread.degradation, spread.degradation_spread
+            aged = added_loss(batch, length, parallel, years, *rates)
             heat = spread._heat(curve, length, parallel) * kelvin**2
             total += weight * (new + aged + heat)
     return np.where(missing, np.nan, np.minimum(total, 1))

@@ -224,16 +224,27 @@ def _typical_curve(effective_irradiance: float, temp_cell: float) -> PowerCurve:
     return _module_curve(_TYPICAL, effective_irradiance, temp_cell)
 
 
+def module_point(source: Any, effective_irradiance: Any, temp_cell: Any, point: str) -> np.ndarray:
+    """pvlib's ``"v_mp"`` or ``"v_oc"`` [V] of diode parameters, or else of the typical module."""
+    given = source if isinstance(source, Mapping | pd.Series) else _TYPICAL
+    diode = _diode(given, effective_irradiance, temp_cell)
+    return np.asarray(pvsystem.singlediode(*diode)[point])
+
+
 def _module_curve(given: Any, effective_irradiance: float, temp_cell: float) -> PowerCurve:
+    diode = _diode(given, effective_irradiance, temp_cell)
+    voltage = pvsystem.singlediode(*diode)["v_mp"] * np.linspace(0.945, 1.055, 111)
+    return fit_power_curve(voltage, voltage * pvsystem.i_from_v(voltage, *diode))
+
+
+def _diode(given: Any, effective_irradiance: Any, temp_cell: Any) -> Any:
     for model in (pvsystem.calcparams_cec, pvsystem.calcparams_desoto, pvsystem.calcparams_pvsyst):
         wanted = list(inspect.signature(model).parameters.values())[2:]
         if all(each.name in given for each in wanted if each.default is each.empty):
             values = {
                 p.name: _checks.number(p.name, given[p.name]) for p in wanted if p.name in given
             }
-            diode = model(effective_irradiance, temp_cell, **values)
-            voltage = pvsystem.singlediode(*diode)["v_mp"] * np.linspace(0.945, 1.055, 111)
-            return fit_power_curve(voltage, voltage * pvsystem.i_from_v(voltage, *diode))
+            return model(effective_irradiance, temp_cell, **values)
     raise ValueError("the module parameters must be those of the CEC, De Soto or PVsyst model")
 
 

@@ -13,6 +13,7 @@ from pvlib.bifacial import power_mismatch_deline
 
 from .. import _checks
 from .._arrays import numbers
+from ._operating_voltage import CURVE_NAMES as CURVE_NAMES
 from ._operating_voltage import (
     PowerCurve,
     fit_loss_from_cv,
@@ -21,6 +22,7 @@ from ._operating_voltage import (
     loss_from_voltages,
     power_curve,
 )
+from ._operating_voltage import module_point as module_point
 
 __all__ = [
     "PowerCurve",

@@ -1,6 +1,6 @@
 """Which readings and instants of a voltage log can be used: dead channels and Rossa's filters."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +21,7 @@ class Screened:
 
     rows: np.ndarray  # positions in the log
     voltages: np.ndarray  # (rows, modules), NaN where a channel is dead for the day
+    corrected: np.ndarray  # the same, less what costs no power
     removed: pd.Series
     modules: pd.DataFrame
 
@@ -51,9 +52,16 @@ def local_days(times: pd.Index) -> pd.DatetimeIndex:
 
 
 def screen(
-    log: pd.DataFrame, columns: dict[str, str], min_irradiance: float, band: float
+    log: pd.DataFrame,
+    columns: dict[str, str],
+    min_irradiance: float,
+    band: float,
+    correct: Callable[[np.ndarray, np.ndarray], np.ndarray],
 ) -> Screened:
-    """Apply the filters in turn. An instant is counted under the first that it fails."""
+    """Apply the filters in turn. An instant is counted under the first that it fails.
+
+    The band judges what `correct` returns for the daylight rows' positions and voltages.
+    """
     light = numbers("the log's poa_global column", log["poa_global"])
     failures = {
         "no irradiance reading": ~np.isfinite(light) | (light > _MOST_IRRADIANCE),
@@ -74,10 +82,10 @@ def screen(
     volts[~((volts > 1) & np.isfinite(volts))] = np.nan
     if np.isnan(volts).all():
         raise ValueError("no module reads above 1 V in daylight: voltages must be positive volts")
-    volts[volts < _NO_READING * np.nanmedian(_row_median(volts))] = np.nan
+    volts[volts < _NO_READING * np.nanmedian(row_median(volts))] = np.nan
     day = pd.factorize(local_days(log.index[rows]))[0]
-    dead_by_day = _dead_by_day(volts, day)
-    dead = dead_by_day[day]
+    dead_days = dead_by_day(volts, day)
+    dead = dead_days[day]
     volts[dead] = np.nan
 
     whole = (np.isnan(volts) == dead).all(axis=1) & ((~dead).sum(axis=1) >= 2)
@@ -85,12 +93,13 @@ def screen(
     if not whole.any():
         raise _nothing_left(removed, "Two or more modules must be read at the same instants.")
 
-    offset = volts / np.where(whole, _row_median(volts), np.nan)[:, None]
+    corrected = correct(rows, volts)
+    offset = corrected / np.where(whole, row_median(corrected), np.nan)[:, None]
     offset -= 1
     outside = (offset > band + 1e-12) | (offset < -band - 1e-12)
     modules = _module_table(offset, outside, day, pd.Index(list(columns), name="module"))
     # A day on which nothing was read is the logger's gap, not any one channel's.
-    modules["dead_days"] = dead_by_day[~dead_by_day.all(axis=1)].sum(axis=0)
+    modules["dead_days"] = dead_days[~dead_days.all(axis=1)].sum(axis=0)
     del offset
     inside = whole & ~outside.any(axis=1)
     removed["outside the band"] = int((whole & ~inside).sum())
@@ -101,7 +110,9 @@ def screen(
             f"Module {worst!r} runs at {modules.at[worst, 'deviation']:+.1%} from the median: "
             "exclude it, or widen the band.",
         )
-    return Screened(rows[inside], volts[inside], pd.Series(removed, name="instants"), modules)
+    kept = volts[inside]
+    corrected = kept if corrected is volts else corrected[inside]
+    return Screened(rows[inside], kept, corrected, pd.Series(removed, name="instants"), modules)
 
 
 def _nothing_left(removed: dict[str, int], advice: str) -> ValueError:
@@ -109,7 +120,7 @@ def _nothing_left(removed: dict[str, int], advice: str) -> ValueError:
     return ValueError(f"no instant of the log passes the filters ({counts}). {advice}")
 
 
-def _row_median(values: np.ndarray) -> np.ndarray:
+def row_median(values: np.ndarray) -> np.ndarray:
     """As ``nanmedian`` along rows, but quick, and silent on a row of NaN."""
     median = np.empty(len(values))
     for block in blocks(values):
@@ -119,11 +130,11 @@ def _row_median(values: np.ndarray) -> np.ndarray:
     return median
 
 
-def _dead_by_day(volts: np.ndarray, day: np.ndarray) -> np.ndarray:
+def dead_by_day(volts: np.ndarray, day: np.ndarray) -> np.ndarray:
     """(days, modules): the channel gave no reading that day, or only ever the same one."""
     days = pd.DataFrame(volts, copy=False).groupby(day)
     count, high, low = days.count().to_numpy(), days.max().to_numpy(), days.min().to_numpy()
-    array_high, array_low = _row_median(high), _row_median(low)
+    array_high, array_low = row_median(high), row_median(low)
     dead, flat = count == 0, high == low
     for k in np.flatnonzero(flat.any(axis=0)):
         # Days in a row at one value are judged together, since a sparse log has few readings a day.

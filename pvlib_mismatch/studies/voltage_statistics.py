@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 
 from ..models.rossa import PowerCurve
-from .voltage_screen import blocks, local_days
+from .voltage_screen import Screened, blocks, local_days
 
 FEW_MODULES = 0.8  # with a smaller share of the modules, an instant is of a subset
 TREND_MONTHS = 12
@@ -29,7 +29,15 @@ class Trend:
     level: float
 
 
-def loss_and_cv(volts: np.ndarray, curve: PowerCurve) -> tuple[np.ndarray, np.ndarray]:
+def loss_and_cv(
+    volts: np.ndarray, corrected: np.ndarray, curve: PowerCurve
+) -> tuple[np.ndarray, np.ndarray]:
+    """MML of each row of `corrected`, and CV of the voltages as read, which Eq. 14 takes."""
+    loss, cv = _loss_and_cv(corrected, curve)
+    return loss, cv if corrected is volts else _loss_and_cv(volts, curve)[1]
+
+
+def _loss_and_cv(volts: np.ndarray, curve: PowerCurve) -> tuple[np.ndarray, np.ndarray]:
     """MML and CV of each row, over the modules that it has."""
     loss, variance = np.empty((2, len(volts)))
     for block in blocks(volts):
@@ -86,13 +94,12 @@ def yearly_trend(monthly: pd.DataFrame) -> Trend | None:
     return Trend(slope, error, slope - reach, slope + reach, float(fit[0]))
 
 
-def extend_subsets(
-    instant: pd.DataFrame, volts: np.ndarray, names: pd.Index, curve: PowerCurve
-) -> pd.DataFrame:
+def extend_subsets(instant: pd.DataFrame, found: Screened, curve: PowerCurve) -> pd.DataFrame:
     """Scale, in `instant`, the values from a few modules to the array's. A row for each subset.
 
     Each subset is compared with the array at instants when both were read.
     """
+    volts, names = found.voltages, found.modules.index
     few = instant["modules"].to_numpy() < FEW_MODULES * instant["modules"].max()
     present, full, partial = ~np.isnan(volts), np.flatnonzero(~few), np.flatnonzero(few)
     full = full[:: -(-len(full) // _MOST_OVERLAP)]
@@ -106,7 +113,9 @@ def extend_subsets(
         both = full[present[full][:, subset].all(axis=1)]
         if len(both) < _LEAST_OVERLAP:
             continue
-        own_mml, own_cv = loss_and_cv(volts[both][:, subset], curve)
+        own_mml, own_cv = loss_and_cv(
+            volts[both][:, subset], found.corrected[both][:, subset], curve
+        )
         if own_mml.max() < 1e-12:
             continue
         slope = own_cv @ cv[both] / (own_cv @ own_cv)

@@ -14,6 +14,7 @@ from ..circuit.parameters import diode_model
 from ..models import rossa
 from ..module import Module
 from . import voltage_statistics as statistics
+from .voltage_corrections import Corrector
 from .voltage_screen import channels, flag, local_days, screen
 
 _BIN = 100  # [W/m²]
@@ -52,6 +53,9 @@ class VoltageStudy:
         The quadratic used.
     notes : tuple of str
         What a reader of the result should know.
+    corrections : tuple of str
+        Which of ``"temperature"`` and ``"meter gain"`` were taken out of the voltages. They act
+        on the losses, the band and `modules`; ``cv_voltage`` and ``voltage_range`` are as read.
     """
 
     mml: float
@@ -65,6 +69,7 @@ class VoltageStudy:
     extension: pd.DataFrame
     curve: rossa.PowerCurve
     notes: tuple[str, ...]
+    corrections: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return f"VoltageStudy(mml={self.mml:.6f}, instants={len(self.instant)})"
@@ -126,6 +131,8 @@ def voltage_study(
     min_irradiance: float = 100.0,
     band: float = 0.03,
     exclude: Collection[str] = (),
+    temperature_correction: bool | None = None,
+    open_circuit: pd.DataFrame | None = None,
 ) -> VoltageStudy:
     """Estimate an array's module-to-module mismatch from its operating voltages.
 
@@ -149,21 +156,52 @@ def voltage_study(
         Instants with a voltage further than this from the median are left out [fraction].
     exclude : collection of str, optional
         Names of modules to leave out.
+    temperature_correction : bool, optional
+        Correct each voltage to the modules' mean temperature, by the coefficient of the given
+        or the typical module. By default this is done if every module has a sensor. True insists
+        on it, and False gives the paper's plain form.
+    open_circuit : DataFrame, optional
+        One or more instants like those of `log`, read through the same meters with the strings
+        disconnected. They remove each meter's gain. These instants are left out of `log`.
+
+    Examples
+    --------
+    >>> log = pm.read_voltage_log("log.csv")
+    >>> pm.voltage_study(log, module_parameters, open_circuit=log.loc[["2024-06-01 12:00"]]).mml
     """
+    if temperature_correction is not None:
+        if not isinstance(temperature_correction, bool | np.bool_):
+            raise TypeError(
+                f"temperature_correction must be a bool or None, not {temperature_correction!r}"
+            )
+        temperature_correction = bool(temperature_correction)
     min_irradiance = _checks.number("min_irradiance", min_irradiance, at_least=0)
     band = _checks.number("band (a fraction)", band, above=0, below=1)
     if module_parameters is not None and coefficients is not None:
         raise ValueError("give module_parameters or coefficients, not both")
     exclude = {exclude} if isinstance(exclude, str) else set(map(str, exclude))
     log = _checked(log, exclude)
-    found = screen(log, channels(log, "voltage", exclude), min_irradiance, band)
+    if open_circuit is not None:
+        _checks.instance("open_circuit", open_circuit, pd.DataFrame)
+        log = log[~log.index.isin(open_circuit.index)]
+        if log.empty:
+            raise ValueError(
+                "open_circuit has every instant of log: give only those at open circuit"
+            )
+    source = _described(module_parameters) if coefficients is None else coefficients
+    columns = channels(log, "voltage", exclude)
+    corrector = Corrector(log, list(columns), source, temperature_correction, open_circuit)
+    found = screen(log, columns, min_irradiance, band, corrector)
     rows, volts = found.rows, found.voltages
 
     light = numbers("poa_global", log["poa_global"])[rows]
-    temperature, temperature_range = _temperatures(log, rows, light, exclude)
-    source = _described(module_parameters) if coefficients is None else coefficients
-    curve = rossa.power_curve(source, float(np.average(light, weights=light)), temperature)
-    mml, cv_voltage = statistics.loss_and_cv(volts, curve)
+    weights = light
+    if "temperature" in corrector.applied:
+        # The loss of warm strings falls in the brightest hours, where the curve is bluntest.
+        weights = light * (np.nanvar(found.corrected, axis=1) + 1e-12)
+    temperature, temperature_range = _temperatures(log, rows, weights, exclude)
+    curve = rossa.power_curve(source, float(np.average(light, weights=weights)), temperature)
+    mml, cv_voltage = statistics.loss_and_cv(volts, found.corrected, curve)
     instant = pd.DataFrame(
         {
             "mml": mml,
@@ -178,7 +216,7 @@ def voltage_study(
     )
     if "poa_back" in log:
         instant["poa_back"] = numbers("the log's poa_back column", log["poa_back"])[rows]
-    extension = statistics.extend_subsets(instant, volts, found.modules.index, curve)
+    extension = statistics.extend_subsets(instant, found, curve)
 
     covered = instant["covered"]
     ageing = instant if covered.all() else instant[~covered]
@@ -195,7 +233,8 @@ def voltage_study(
         modules=found.modules,
         extension=extension,
         curve=curve,
-        notes=_notes(instant, found.modules, found.removed),
+        notes=(*_notes(instant, found.modules, found.removed), *corrector.notes),
+        corrections=tuple(corrector.applied),
     )
 
 
@@ -232,7 +271,7 @@ def _described(module_parameters: Mapping[str, Any] | None) -> Any:
 
 
 def _temperatures(
-    log: pd.DataFrame, rows: np.ndarray, light: np.ndarray, exclude: set[str]
+    log: pd.DataFrame, rows: np.ndarray, weights: np.ndarray, exclude: set[str]
 ) -> tuple[float, np.ndarray]:
     """The modules' weighted mean temperature, and hottest minus coldest at each of `rows`."""
     high, low = np.full((2, len(rows)), np.nan)
@@ -245,7 +284,7 @@ def _temperatures(
         high, low = np.fmax(high, values), np.fmin(low, values)
         total += np.nan_to_num(values)
         count += read
-    mean = float(light @ total / (light @ count)) if count.any() else 25.0
+    mean = float(weights @ total / (weights @ count)) if count.any() else 25.0
     return mean, np.where(count >= 2, high - low, np.nan)
 
 

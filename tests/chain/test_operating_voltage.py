@@ -46,12 +46,35 @@ def test_a_synthetic_log_gives_back_its_loss():
     light = pd.Series(np.linspace(150, 1000, 600), times)
     volts = {f"voltage {k}": 30 * (1 + (k - 3) * (0.008 - 5e-6 * light)) for k in range(7)}
     log = pd.DataFrame(volts).assign(poa_global=light)
-    study = voltage_study(log)
+    study = voltage_study(log, system().arrays[0].module_parameters)
+    assert study.mml != pytest.approx(voltage_study(log).mml, rel=0.02)
     found = table(pickle.loads(pickle.dumps(OperatingVoltage(log))), light).total_per_step
     assert np.average(found, weights=light) == pytest.approx(study.mml)
     assert list(found[50:-50]) == pytest.approx(list(study.instant["mml"][50:-50]), rel=0.02)
     flat = table(OperatingVoltage(study, by_irradiance=False), light)
     assert list(flat.total_per_step) == pytest.approx([study.mml] * 600)
+
+
+def test_the_studys_notes_are_warnings():
+    times = pd.date_range("2020-06-01", periods=100, freq="5min", tz="UTC")
+    log = pd.DataFrame(30 + np.random.default_rng(0).normal(0, 0.05, (100, 10)), times)
+    log.iloc[20:, :2] *= 0.93
+    log = log.add_prefix("voltage ").assign(poa_global=800.0)
+    for source in (log, voltage_study(log), [log]):
+        with pytest.warns(pm.MismatchWarning, match="band removed 80 %"):
+            OperatingVoltage(source)
+
+
+def test_one_source_for_each_array():
+    plant = system("cec", (SOUTH,) * 3)
+    hook = OperatingVoltage(cv_voltage=[0.0078, None, None], relation=[None, lambda g: 0.02, None])
+    chain = stock(hook, plant).run_model(five_days())
+    found = [pm.loss_table(chain, k).total for k in range(3)]
+    assert found == pytest.approx([0.00105, 0.02, 0], abs=5e-6)
+    with pytest.raises(ValueError, match="3 arrays, but the system has 1"):
+        stock(hook).run_model(five_days())
+    with pytest.raises(ValueError, match="exactly one"):
+        OperatingVoltage(cv_voltage=[0.01], relation=[abs])
 
 
 def test_nothing_is_counted_twice():
