@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks
-from .batch import METHODS, Batch, loss_factor, new_loss
+from .batch import METHODS, Batch, loss_factor, new_loss, unexplained_scatter
 
 GROWTH = 0.0004  # of the loss in a year, as Rossa et al. (2021) observed
 _TRIALS = 20_000
@@ -100,11 +100,13 @@ def life_losses(
     )
     variance = batch.cv_current**2 * series + batch.cv_voltage**2 * parallel
     new = loss_factor(batch, length, strings, method) * variance
-    added = added_loss(batch, length, strings, age, degradation, degradation_spread, growth)[
-        :, None
-    ]
-    if degradation_spread is not None and length > 1:
-        added = added * series / (1 - 1 / length)
+    mean = added_loss(batch, length, strings, age, degradation, degradation_spread, growth)
+    added = mean[:, None]
+    if degradation_spread and length > 1:
+        aged = _aged(batch, age, degradation, degradation_spread)
+        scatter = np.array([[unexplained_scatter(each, length, strings)] for each in aged])
+        chance = 1 + scatter / np.sqrt(mppts) * random.standard_normal(_TRIALS)
+        added = added * series / (1 - 1 / length) * np.maximum(chance, 0)
     quantiles = np.quantile(new + added * (length * strings > 1), [0.5, 0.9], axis=1).T
     return pd.DataFrame(np.minimum(quantiles, 1), pd.Index(age, name="year"), ["p50", "p90"])
 
@@ -130,7 +132,12 @@ def added_loss(
             f"leaves some modules with no power within {age[-1]:g} years; both are fractions a year"
         )
     age = age[(age == 0) | (age >= np.floor(years.min()))]
-    cvs = np.hypot(batch.cv_current, degradation_spread * age / (1 - degradation * age))
-    aged = (Batch(batch.fill_factor, cv, 0) for cv in cvs)
+    aged = _aged(batch, age, degradation, degradation_spread)
     losses = np.array([new_loss(each, length, strings, "exact") for each in aged])
     return np.interp(years**2, age**2, losses - losses[0])  # a variance grows with age squared
+
+
+def _aged(batch: Batch, age: np.ndarray, degradation: float, spread: float) -> list[Batch]:
+    """At each age, normal modules with the batch's spread of current and that of their rates."""
+    cvs = np.hypot(batch.cv_current, spread * age / (1 - degradation * age))
+    return [Batch(batch.fill_factor, cv, 0, ends=batch.ends) for cv in cvs]

@@ -19,8 +19,8 @@ METHODS = ("exact", "bucciarelli")
 _SAMPLE = 2000  # modules; a pair of CVs takes one such sample
 _MOST_ARRAYS = 200  # of a sample: each is a call of the solver, however small it is
 _MOST_FLASHED = 20_000  # modules kept of a list
-_SAMPLES = 4, 40  # least and most for a list, whose few weak modules may decide its loss
-_PRECISION = 0.005  # relative standard error at which a list's sampling stops
+_SAMPLES = 4, 16  # least and most for a list, whose few weak modules may decide its loss
+_PRECISION = 0.01  # relative standard error at which a list's sampling stops
 _LEAST_VARIANCE = 1e-10  # a smaller one loses nothing by either factor, and drowns in rounding
 _MOST_STRINGS = 20  # more in parallel add variance, and hardly change the factor
 
@@ -32,6 +32,7 @@ class Batch(NamedTuple):
     cv_current: float
     cv_voltage: float
     flashed: bytes | None = None
+    ends: tuple[float, float] = (np.nan, np.nan)  # i_sc / i_mp and v_oc / v_mp of normal ones
 
 
 def pack(i_mp: np.ndarray, v_mp: np.ndarray, i_sc: np.ndarray, v_oc: np.ndarray) -> bytes:
@@ -60,16 +61,30 @@ def loss_factor(batch: Batch, length: int, strings: int, method: str, seed: int 
         return float(bucciarelli.characteristic_factor(batch.fill_factor) + 2) / 2
     if not bucciarelli.wired_variance(batch.cv_current, batch.cv_voltage, length, strings):
         return 0.0
-    return _solved_factor(batch, min(length, _SAMPLE), min(strings, _MOST_STRINGS), seed)
+    return _solve(batch, min(length, _SAMPLE), min(strings, _MOST_STRINGS), seed).factor
+
+
+def unexplained_scatter(batch: Batch, length: int, strings: int) -> float:
+    """The relative standard deviation of the solver's loss among arrays of equal variance.
+
+    It is next to nothing for new modules. In a wide spread, a string's weakest modules decide.
+    """
+    sizes = min(length, _SAMPLE), min(strings, _MOST_STRINGS)
+    return float(_solve(batch, *sizes, 0).scatter * np.sqrt(np.prod(sizes) / (length * strings)))
+
+
+class _Solved(NamedTuple):
+    factor: float
+    scatter: float
 
 
 @lru_cache(maxsize=256)
-def _solved_factor(batch: Batch, length: int, strings: int, seed: int) -> float:
+def _solve(batch: Batch, length: int, strings: int, seed: int) -> _Solved:
     size = length * strings
     count = min(max(_SAMPLE // size, 1), _MOST_ARRAYS)  # arrays in a sample
     if batch.flashed is None:
         i_mp, v_mp = _normal_modules(batch, count * size, seed)
-        ends = np.full((2, len(i_mp)), np.nan)
+        ends = np.array([batch.ends[0] * i_mp, batch.ends[1] * v_mp])
         arrays = np.arange(len(i_mp)).reshape(-1, strings, length)
         least = count
     else:
@@ -81,7 +96,7 @@ def _solved_factor(batch: Batch, length: int, strings: int, seed: int) -> float:
     current, voltage = (values[arrays] / values.mean() for values in (i_mp, v_mp))
     variance = current.var(2).mean(1) + voltage.mean(2).var(1)
     if variance[:least].mean() < _LEAST_VARIANCE:
-        return loss_factor(batch, length, strings, "bucciarelli")
+        return _Solved(loss_factor(batch, length, strings, "bucciarelli"), 0.0)
 
     ends = np.where(np.isnan(ends).any(0), typical_ends(batch.fill_factor, i_mp, v_mp), ends)
     diodes = diode_parameters(i_mp, v_mp, i_sc=ends[0], v_oc=ends[1])
@@ -91,10 +106,11 @@ def _solved_factor(batch: Batch, length: int, strings: int, seed: int) -> float:
         loss[done - 1] = 1 - power / (i_mp[modules] * v_mp[modules]).sum()
         if done >= least:
             factor = loss[:done].sum() / variance[:done].sum()
-            error = np.std(loss[:done] - factor * variance[:done]) / done**0.5
-            if error <= _PRECISION * loss[:done].mean():
+            left = np.std(loss[:done] - factor * variance[:done], ddof=int(done > 1))
+            scatter = left / max(loss[:done].mean(), _LEAST_VARIANCE)
+            if scatter <= _PRECISION * done**0.5:
                 break
-    return float(max(factor, 0))
+    return _Solved(float(max(factor, 0)), float(scatter))
 
 
 def _normal_modules(batch: Batch, count: int, seed: int) -> tuple[np.ndarray, np.ndarray]:

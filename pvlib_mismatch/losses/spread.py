@@ -31,6 +31,7 @@ class Curve(NamedTuple):
     sharpness: float  # -V² P'' / P at the maximum of a hot module; Bucciarelli's C + 2
     current_per_kelvin: float  # of i_mp, relative
     voltage_per_kelvin: float  # of v_mp, relative
+    ends: tuple[float, float]  # i_sc / i_mp and v_oc / v_mp at STC
 
 
 def curve_of(parameters: Mapping[str, Any], model: str | None = None) -> Curve:
@@ -50,6 +51,7 @@ def curve_of(parameters: Mapping[str, Any], model: str | None = None) -> Curve:
         2 + v[2] ** 2 / i[2] * bend[2],
         (i[3] - i[1]) / (2 * i[2]),
         (v[3] - v[1]) / (2 * v[2]),
+        (i_sc[0] / i[0], v_oc[0] / v[0]),
     )
 
 
@@ -153,11 +155,6 @@ class Spread:
             )
         return np.maximum(years, 0)
 
-    def _loss(
-        self, curve: Curve, lengths: Any, strings: Any, times: pd.Index, irradiance: np.ndarray
-    ) -> np.ndarray:
-        return spread_loss(self, curve, lengths, strings, times, irradiance)
-
     def _heat(self, curve: Curve, length: int, strings: int) -> float:
         """The loss per K² of variance in temperature."""
         series, across = curve.current_per_kelvin**2, curve.voltage_per_kelvin**2
@@ -170,7 +167,9 @@ class Spread:
 def batch_of(spread: Spread, curve: Curve) -> Batch:
     """The new modules that `spread` describes, for a module with this curve."""
     fill_factor = float(spread.fill_factor or curve.fill_factor)
-    return Batch(fill_factor, spread.cv_current or 0.0, spread.cv_voltage or 0.0, spread._flashed)
+    batch = Batch(fill_factor, spread.cv_current or 0.0, spread.cv_voltage or 0.0, spread._flashed)
+    # The module's own points fix its knee better than its fill factor does.
+    return batch if spread.fill_factor else batch._replace(ends=curve.ends)
 
 
 def spread_loss(

@@ -147,7 +147,8 @@ def voltage_study(
     module_parameters : dict or Series, optional
         CEC, De Soto, PVsyst or SAPM parameters, or datasheet ``v_mp``, ``i_mp``, ``v_oc`` and
         ``i_sc``. The quadratic is fitted to this module, or to a typical one, at the log's
-        weighted mean irradiance and temperature (25 °C if it has none).
+        mean irradiance and temperature (25 °C if it has none), weighted by irradiance and, if
+        corrected for temperature, by loss.
     coefficients : str or PowerCurve, optional
         A quadratic to use instead, as for `models.rossa.power_curve`.
     min_irradiance : float, default 100
@@ -198,7 +199,8 @@ def voltage_study(
     weights = light
     if "temperature" in corrector.applied:
         # The loss of warm strings falls in the brightest hours, where the curve is bluntest.
-        weights = light * (np.nanvar(found.corrected, axis=1) + 1e-12)
+        variance = np.nanvar(found.corrected, axis=1) + 1e-12
+        weights = light * np.minimum(variance, np.quantile(variance, 0.9))  # no glitch decides
     temperature, temperature_range = _temperatures(log, rows, weights, exclude)
     curve = rossa.power_curve(source, float(np.average(light, weights=weights)), temperature)
     mml, cv_voltage = statistics.loss_and_cv(volts, found.corrected, curve)

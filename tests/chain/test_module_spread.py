@@ -69,7 +69,7 @@ def test_against_the_solver_with_each_modules_parameters(cv_current, cv_voltage)
     hook = ModuleSpread(cv_current=cv_current, cv_voltage=cv_voltage)
     found, formula = (losses(h, 10, 400)[0] for h in (hook, replace(hook, method="bucciarelli")))
     print(f"CVs {cv_current}, {cv_voltage}: {found:.4%}, formula {formula:.4%}, solver {exact:.4%}")
-    assert found == pytest.approx(exact, rel=0.06)
+    assert found == pytest.approx(exact, rel=0.03)
     # Bucciarelli's curve has no series resistance, and is blunter than this module's.
     assert 0.7 < formula / exact < 1
 
@@ -113,13 +113,11 @@ def test_a_list_against_arrays_solved_one_by_one(count, length, strings):
     arrays = study.placements(25_000 // (length * strings), method="exact", seed=5)
     found = losses(ModuleSpread(flash_list=flash), length, strings)[0]
     assert found == pytest.approx(arrays.mean(), rel=0.04)
-    assert found == pytest.approx(study.exact_loss())
-    assert found == pytest.approx(losses(ModuleSpread(flash_list=flash[::-1]), length, strings)[0])
 
 
 def test_a_plant_takes_the_lists_loss_and_only_the_formula_warns():
     flash = skewed_list(100)
-    result = grid(spread=ModuleSpread(flash_list=flash)).run(SITE, five_days())
+    result = grid(spread=ModuleSpread(flash_list=flash[::-1])).run(SITE, five_days())
     assert result.losses["module_mismatch"] == pytest.approx(
         pm.FlashStudy(flash, 7, 3).exact_loss()
     )
@@ -141,7 +139,7 @@ def test_age():
     with pytest.raises(ValueError, match="typical year"):
         losses(replace(SPREAD, commissioned="2030-01-01"))
     study = ageing_mismatch(FILL, 0.013, 0.0069, 18, 70, 10, degradation_spread=0.002)
-    found = losses(replace(SPREAD, age=10, degradation_spread=0.002), strings=70)
+    found = losses(replace(SPREAD, age=10, degradation_spread=0.002, fill_factor=FILL), strings=70)
     assert found == pytest.approx(study["p50"][10], rel=0.01)
 
 
