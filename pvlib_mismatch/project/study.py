@@ -9,14 +9,15 @@ import numpy as np
 import pandas as pd
 
 from .._warnings import warn
-from ..chain.operating_voltage import OperatingVoltage
 from ..chain.overlaps import MEASURED
 from ..circuit import solve
+from ..losses.measured import fit_relation
 from ..losses.stages import NAMES
 from ..losses.table import LossTable
 from ..plant import Plant, PlantResult
 from ..plant.cautions import WindowWarning
 from ..plant.climate import climate_at, plane_irradiance
+from ..studies.voltages import voltage_study
 from . import endless, life, shortcuts, sizing, study_tables
 from .recording import recorded
 from .results import Study, make_study
@@ -142,7 +143,10 @@ def _options(inputs: "Inputs") -> dict[str, Any]:
             )
         sky = options.get("albedo"), options.get("model", "haydavies")
         given = climate_at(inputs.location, inputs.weather, *sky, 0.0, np.zeros_like).given
-        relation: Any = OperatingVoltage(inputs.voltage_log).relation
+        logged = voltage_study(inputs.voltage_log, inputs.module_parameters)
+        for note in logged.notes:
+            warn(f"voltage log: {note}")
+        relation = fit_relation(logged.instant)
         loss = relation(np.nan_to_num(plane_irradiance(given, inputs.mount)))
         derates = {MEASURED: pd.Series(loss, inputs.weather.index), **derates}
     return options | {"derates": derates}

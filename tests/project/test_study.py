@@ -188,8 +188,10 @@ def test_a_voltage_log_gives_its_measured_loss():
     times = pd.date_range("2020-06-01 09:00", periods=100, freq="min", tz="UTC")
     volts = np.random.default_rng(0).normal(40, 0.5, (100, 20))
     log = pd.DataFrame(volts, times).add_prefix("voltage ").assign(poa_global=800.0)
-    study = run_study(rows_inputs(voltage_log=log))
-    measured = pm.voltage_study(log).mml
-    assert measured > 0
+    inputs = rows_inputs(voltage_log=log)
+    study = run_study(inputs)
+    measured = pm.voltage_study(log, inputs.module_parameters).mml
+    assert measured != pytest.approx(pm.voltage_study(log).mml, rel=0.01)  # a typical module's
+    assert any("voltage log: The band removed" in text for text in study.results["warnings"])
     assert study.summary["loss_operating_mismatch"] == pytest.approx(measured)
     assert study.tables["life"].loc[0, "p50"] == pytest.approx(measured)
