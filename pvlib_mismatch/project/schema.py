@@ -267,6 +267,7 @@ class Spread(Section):
     age: Annotated[float, Field(ge=0, le=100)] = 0.0
     temperature_spread: Size = 0.0
     temperature_between: Annotated[Literal["modules", "strings"], _lower] = "modules"
+    method: Annotated[Literal["exact", "bucciarelli"], _lower] = "exact"
     on_bad: Literal["raise", "drop"] = "raise"
     tz: str | None = None
     dayfirst: bool | None = None
@@ -283,6 +284,7 @@ class Spread(Section):
         if self.voltage_log is not None:
             why = "a voltage_log, which contains age and temperature,"
             self._refuses(why, "age", "temperature_spread", "temperature_between", "on_bad")
+            self._refuses("a voltage_log, whose loss is measured,", "method")
         else:
             self._refuses("a spread without a voltage_log", "tz", "dayfirst", "round_to")
             if self.flash_list is None:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import os
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Generator, Iterable, Iterator, Mapping
 from concurrent.futures import Executor, as_completed
 from contextlib import closing, contextmanager
 from importlib import metadata
@@ -110,6 +110,7 @@ def sweep_project(
         {**{name: _setting(each, name) for name in varied}, **done[key]["summary"]}
         for each, key in zip(settings, keys, strict=True)
     ).rename_axis("case")
+    table = table[list(dict.fromkeys([*varied, *_merged(done[key]["summary"] for key in keys)]))]
     cautions = _cautions([done[key]["warnings"] for key in keys])
     table.attrs = {"varied": varied, "reused": reused}
     if folder is not None:
@@ -131,6 +132,18 @@ def _setting(settings: Any, key: str) -> Any:
     for name in key.split(".", 2):
         settings = (settings or {}).get(name)
     return settings
+
+
+def _merged(summaries: Iterable[Iterable[str]]) -> list[str]:
+    """The names of all summaries, with a loss that only some cases have in its place."""
+    found: list[str] = []
+    for names in summaries:
+        place = 0
+        for name in names:
+            if name not in found:
+                found.insert(place, name)
+            place = found.index(name) + 1
+    return found
 
 
 def _cautions(by_case: list[list[str]]) -> list[str]:

@@ -6,6 +6,7 @@ import pytest
 from click.testing import CliRunner
 
 from pvlib_mismatch.cli import main
+from pvlib_mismatch.models import bucciarelli
 from pvlib_mismatch.project import run_project, study, sweep, sweep_project
 from pvlib_mismatch.project.load import load_project
 from support.projects import edit, small_project
@@ -24,6 +25,20 @@ def test_cases_equal_single_runs(project):
     assert table.iloc[:, :2].to_numpy().tolist() == [[15, 3], [15, 4], [25, 3], [25, 4]]
     assert dict(table.iloc[3, 2:]) == run_project(project).summary
     assert table["loss_beam_shading"].idxmax() == 2
+
+
+def test_a_loss_of_some_cases_keeps_its_place(project):
+    table = sweep_project(project, {"module.bifaciality": [0.0, 0.75]})
+    assert list(table)[1:] == list(run_project(project).summary)
+    assert table["loss_rear_gain"].isna().tolist() == [True, False]
+
+
+def test_the_spreads_method_is_a_key(project):
+    vary = {"spread.cv_current": [0.02], "spread.method": ["exact", "bucciarelli"]}
+    exact, formula = sweep_project(project, vary)["loss_module_mismatch"]
+    fill_factor = 560 / (14.05 * 50.4)  # from the PAN file
+    assert formula == pytest.approx(bucciarelli.mismatch_loss(fill_factor, 0.02, 0, 6, 1), rel=0.02)
+    assert exact > 1.05 * formula
 
 
 def test_modules_and_stringing_change_together(project):
