@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence, Set
 from dataclasses import KW_ONLY, InitVar, dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,8 +17,8 @@ from .array_run import ArrayRun
 from .hook import Effect, Hook
 from .overlaps import MEASURED
 
-Log = pd.DataFrame | VoltageStudy
-Cv = float | pd.Series | Relation
+Log: TypeAlias = pd.DataFrame | VoltageStudy
+Cv: TypeAlias = float | pd.Series | Relation
 _WIDEST = 0.1  # twice the deviation that the paper's curve is fitted to
 
 

@@ -199,10 +199,10 @@ class FlashStudy:
         _refuse("plan", plan, places.isna().any(axis=1), "have no string or mppt")
         power = 0.0
         for name, wired in places.groupby("mppt", observed=True):
-            strings = list(wired.groupby("string", observed=True).indices.values())
-            if len({len(string) for string in strings}) > 1:
+            members = list(wired.groupby("string", observed=True).indices.values())
+            if len({len(string) for string in members}) > 1:
                 raise ValueError(f"plan has strings of different lengths on mppt {name}")
-            power += self._power(wired["module"].to_numpy()[np.array(strings)])
+            power += self._power(wired["module"].to_numpy()[np.array(members)])
         return max(1 - power / self._ideal(places["module"].to_numpy()), 0.0)
 
     def ageing(self, years: int = 30, **options: Any) -> pd.DataFrame:
