@@ -25,6 +25,7 @@ from .block import (
 )
 from .clusters import Cluster
 from .inverter import Inverter, mean_voltage
+from .rear_split import RearSplit
 from .regression import estimate, without_curves
 from .response import Glass, Response
 from .settings import Settings, edge_for
@@ -62,6 +63,7 @@ class Job:
     clusters: Sequence[Cluster]
     glass: Glass
     response: Response
+    rear_split: RearSplit | None  # None without rear light
     inverter: Inverter
     ohms: np.ndarray  # of each MPPT's wiring
     settings: Settings
@@ -128,6 +130,10 @@ class Job:
             found.delivered[...] *= field.mppts.spread(accepted)
         outcome = self._outcome(found, wired, light.lit - light.shaded, shade, hours)
         outcome.series.update(totals._asdict(), **self._shading(light, submodules, found.alone))
+        if self.rear_split is not None:
+            outcome.series["shading_mismatch"] = self.rear_split.power_with_even_backs(
+                found.alone, block, tables, light, shade, shadows
+            )
         for name in _BY_MODULE:
             outcome.series[name] /= len(self.strings.members)
         return outcome

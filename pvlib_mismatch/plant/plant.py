@@ -253,8 +253,8 @@ class Plant:
         least_beam : float, default 1
             No shadows are cast while the tables' mean effective beam is below this [W/m²].
         edge : float, optional
-            Regression: how far a shadow must reach into a submodule to count [m]. By
-            default half a cell.
+            How far a shadow must reach into a submodule to count, in the regression and in
+            ``loss_table.shading`` [m]. By default half a cell.
         shading_table : ShadingTable, optional
             Regression: interpolate this table instead of casting shadows at every step.
         coefficients : Coefficients, optional

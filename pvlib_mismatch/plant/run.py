@@ -15,6 +15,7 @@ from .block import Field
 from .climate import Climate, plane_irradiance
 from .hardware import Hardware
 from .job import Job
+from .rear_split import RearSplit
 from .result import stage_powers
 from .settings import Settings
 from .wiring import runs
@@ -51,13 +52,15 @@ def job_for(
         bifaciality=float(module.bifaciality * rear),
         open_ground=open_ground,
     )
+    tables = response.tabulate(module, hardware.module_parameters, diode_model, hardware.glass)
     return Job(
         scene=scene,
         strings=strings,
         field=field,
         clusters=sections,
         glass=hardware.glass,
-        response=response.tabulate(module, hardware.module_parameters, diode_model, hardware.glass),
+        response=tables,
+        rear_split=RearSplit.of(module, field, tables, settings) if field.bifaciality else None,
         inverter=hardware.inverter,
         ohms=hardware.ohms,
         settings=settings,
