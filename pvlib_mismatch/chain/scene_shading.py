@@ -11,6 +11,7 @@ from .._warnings import warn
 from ..losses.spread import LOSS
 from ..models.sunveon import Coefficients
 from ..plant import Plant
+from ..plant.regression import Emm
 from ..plant.settings import Settings
 from ..shade import ShadingTable
 from .array_run import ArrayRun, require_sun
@@ -41,7 +42,7 @@ class SceneShading(Hook):
         As in `Plant.run`.
     strings_per_mppt : int, optional
         For a Scene. By default the array's ``strings``, since pvlib puts an array on one MPPT.
-    module_level, merge, cluster_angle, least_beam, edge, shading_table, coefficients
+    module_level, merge, cluster_angle, least_beam, edge, shading_table, coefficients, emm
         As in `Plant.run`.
     """
 
@@ -56,6 +57,7 @@ class SceneShading(Hook):
     edge: float | None = None
     shading_table: ShadingTable | None = None
     coefficients: Coefficients | None = None
+    emm: Emm = None
 
     def __post_init__(self) -> None:
         sites = tuple(self.scene) if isinstance(self.scene, list | tuple) else (self.scene,)
@@ -81,7 +83,7 @@ class SceneShading(Hook):
 
     def _settings(self) -> Settings:
         tuning = self.merge, self.cluster_angle, self.least_beam
-        regression = self.edge, self.shading_table, self.coefficients
+        regression = self.edge, self.shading_table, self.coefficients, self.emm
         return Settings(self.method, self.module_level, *tuning, *regression)
 
     def _site(self, run: ArrayRun) -> Site | None:

@@ -103,7 +103,13 @@ class Job:
         inputs = field.mppts, self.inverter.window
         if settings.method == "regression":
             strings = estimate(
-                self.module, light, submodules, paired, field.mppts, settings.coefficients
+                self.module,
+                light,
+                submodules,
+                paired,
+                field.mppts,
+                settings.coefficients,
+                settings.emm,
             )
             found = without_curves(*strings, *inputs)
         else:

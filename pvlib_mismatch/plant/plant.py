@@ -25,6 +25,7 @@ from .climate import climate_at, derate_series
 from .grid import grid_tables
 from .hardware import Hardware
 from .inverter import Inverter
+from .regression import Emm
 from .response import Glass
 from .result import PlantResult, collect
 from .run import run
@@ -221,6 +222,7 @@ class Plant:
         edge: float | None = None,
         shading_table: ShadingTable | None = None,
         coefficients: sunveon.Coefficients | None = None,
+        emm: Emm = None,
         executor: Executor | None = None,
         progress: bool | None = None,
     ) -> PlantResult:
@@ -259,6 +261,11 @@ class Plant:
             Regression: interpolate this table instead of casting shadows at every step.
         coefficients : Coefficients, optional
             Regression: a refit for this module.
+        emm : str, (a, b) or Coefficients, optional
+            Regression: the loss among an MPPT's strings. ``"peaks"`` finds their common maximum,
+            on any layout. The others are a CV² + b CV: Eq. 4 as ``"printed"``, our ``"refit"``,
+            ``"backtracking"`` or ``"plant"``, or your own. The default is ``"peaks"``, or the
+            quadratic of `coefficients` if those are given.
         executor : concurrent.futures.Executor, optional
             Runs the blocks of steps, instead of local threads. The result is the same.
         progress : bool, optional
@@ -273,6 +280,7 @@ class Plant:
             edge,
             shading_table,
             coefficients,
+            emm,
         )
         climate = climate_at(location, weather, albedo, model, soiling, self._hardware.heating)
         losses = derate_series(derates, climate.given.times)

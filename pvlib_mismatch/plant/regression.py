@@ -89,10 +89,12 @@ def in_parallel(
 
     Examples
     --------
-    Two kinds of string on one MPPT, with arrays of shape (steps, 2) in `strings`:
+    One step, with a string that is a third shaded and three lit ones on an MPPT:
 
+    >>> given = 7000, 750, 9000, 1000, 200, [1 / 3, 0], [1 / 3, 0]
+    >>> strings = Strings(*(np.full((1, 2), values, float) for values in given))
     >>> counts = np.array([1.0, 3.0])
-    >>> found = in_parallel(strings, module.half_cut, counts=counts, emm=check_emm(emm))
+    >>> found = in_parallel(strings, half_cut=True, counts=counts, emm=check_emm(None))
     >>> p_mp = found.power @ counts * found.kept[:, 0]
     >>> v_mp = (found.power * found.voltage) @ counts / (found.power @ counts)
     >>> ff_mix, cv = fill_factors(found.power, strings.lit_box, counts=counts)

@@ -7,6 +7,7 @@ from ..models.sunveon import Coefficients
 from ..module import Module
 from ..module.module import module_size
 from ..shade import ShadingTable
+from .regression import Emm, check_emm
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,11 +20,13 @@ class Settings:
     edge: float | None = None
     shading_table: ShadingTable | None = None
     coefficients: Coefficients | None = None
+    emm: Emm = None
 
     def __post_init__(self) -> None:
         _checks.settle(
             self,
             method=_checks.choice("method", self.method, ("exact", "regression")),
+            emm=check_emm(self.emm),
             merge=_checks.number("merge", self.merge, at_least=0, at_most=0.2),
             least_beam=_checks.number("least_beam", self.least_beam, at_least=0, at_most=100),
             cluster_angle=_checks.number(
@@ -40,6 +43,8 @@ class Settings:
             raise ValueError(f"merge must be 0 or at least 1e-5, not {self.merge:g}")
         if self.module_level and self.method != "exact":
             raise ValueError("module_level needs method='exact': the regression is for strings")
+        if self.emm is not None and self.method != "regression":
+            raise ValueError("emm is for method='regression' only")
         for name, kind in (("shading_table", ShadingTable), ("coefficients", Coefficients)):
             if getattr(self, name) is not None:
                 _checks.instance(name, getattr(self, name), kind)

@@ -61,6 +61,17 @@ def test_parallel_mismatch_of_rows_is_near_the_exact_one(climate, layout):
     assert abs(wrong_by) < 0.003 < exact
 
 
+def test_a_plant_takes_the_chosen_emm(climate):
+    plant = rows()
+    one, two = (plant.run(*climate, "regression", emm=(0, b)).losses for b in (0.001, 0.002))
+    assert two["parallel_mismatch"] == pytest.approx(2 * one["parallel_mismatch"])
+    assert 0 < one["parallel_mismatch"] < 0.001
+    with pytest.raises(ValueError, match="emm is for method='regression' only"):
+        plant.run(*climate, emm="printed")
+    with pytest.raises(ValueError, match="emm must be one of"):
+        pm.SceneShading(plant, "regression", emm="ours")
+
+
 def random_strings(rng, steps, strings):
     """Half-cut strings of 20 modules, half of them shaded."""
     lit = rng.uniform(200, 1000, (steps, 1)) * rng.uniform(0.95, 1, (steps, strings))
