@@ -1,4 +1,4 @@
-"""The EMM that `Plant` uses, fitted to the yearly energy of synthetic backtracking plants."""
+"""The EMM named "plant", fitted to the yearly energy of synthetic backtracking plants."""
 
 from dataclasses import replace
 
