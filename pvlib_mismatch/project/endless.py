@@ -64,7 +64,7 @@ def _plane(east: float, north: float, x: Any, y: Any) -> Any:
 
 def _places(pattern: str, tiers: int, wide: int, length: int) -> np.ndarray:
     """The (tier, column) of a table's modules by string, in the order that MPPTs take them."""
-    places = np.stack(np.indices((tiers, wide)), axis=-1)
+    places: np.ndarray = np.moveaxis(np.indices((tiers, wide)), 0, -1)
     if pattern == "along":
         places = places.reshape(tiers, -1, length, 2)
     return places.swapaxes(0, 1).reshape(-1, length, 2)

@@ -26,6 +26,7 @@ from ..plant import Plant
 from ..plant.climate import derate_series
 from ..plant.inverter import Inverter
 from ..plant.plant import wiring_of
+from ..plant.regression import check_emm
 from ..plant.settings import Settings
 from ..plant.wiring import wiring_pattern
 from ..shade import Scene
@@ -109,8 +110,9 @@ class _Reader:
         with self._in("losses"):
             derate_series(losses.derates, weather.index)
         with self._in("model"):
-            tuning = model.given("method", "sky", "diffuse_iam")
+            tuning = model.given("method", "sky", "diffuse_iam", "emm")
             Settings(model.method, project.wiring.module_level, **tuning)
+            emm = check_emm(model.emm)
         electrical = {
             "inverter_parameters": inverter,
             "voltage_window": window,
@@ -138,6 +140,7 @@ class _Reader:
                 "soiling": parts.by_month(losses.soiling, weather.index),
                 "derates": dict(losses.derates),
                 "module_level": project.wiring.module_level,
+                "emm": emm,
                 **tuning,
             },
             "flash_list": flash_list,

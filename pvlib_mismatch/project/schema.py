@@ -321,6 +321,7 @@ class Model(Section):
         "haydavies"
     )
     diffuse_iam: bool = True
+    emm: Annotated[str, _lower] | Pair | None = None
     merge: Annotated[float, _fraction(0.2)] = Settings.merge
     cluster_angle: Annotated[float, Field(ge=0, le=30)] = Settings.cluster_angle
     least_beam: Annotated[float, Field(ge=0, le=100)] = Settings.least_beam

@@ -156,6 +156,8 @@ def _simulate(
     inputs: "Inputs", blocks: Blocks, options: dict[str, Any]
 ) -> tuple[pd.DataFrame, PlantResult]:
     """The whole project's power after each stage [W], and the first block's result."""
+    if options.get("method") != "regression":
+        options = options | {"emm": None}  # it still serves the comparison of methods
     results = [plant.run(inputs.location, inputs.weather, **options) for plant, _ in blocks]
     first, *rest = (n * _stages(r) for r, (_, n) in zip(results, blocks, strict=True))
     return sum(rest, first), results[0]

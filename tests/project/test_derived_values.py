@@ -245,7 +245,7 @@ def test_pvsysts_equation_gives_the_studys_energy(bifacial, before_7_4_6):
     assert even * kept == pytest.approx(total["dc_kwh"], rel=CLOSE)
     assert 1 - kept == pytest.approx(total["mismatch"], abs=CLOSE)
     # Each part is large enough to be missed.
-    parts = 1 - light, value["electrical_shading"]
+    parts = 1 - light, value["electrical_shading"], total["loss_rear_mismatch"]
     assert min(parts) > 5 * CLOSE
 
 

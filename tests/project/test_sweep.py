@@ -41,6 +41,17 @@ def test_the_spreads_method_is_a_key(project):
     assert exact > 1.05 * formula
 
 
+def test_emm_reaches_the_regression_alone(project):
+    edit(project, "mppts_per_inverter = 3", "strings_per_mppt = 3")
+    vary = {"model.method": ["regression", "exact"], "model.emm": [[0, 0], "Printed"]}
+    none, printed, *exact = sweep_project(project, vary)["loss_parallel_mismatch"]
+    assert none == pytest.approx(0, abs=1e-12)
+    assert printed > 1e-5
+    assert exact[0] == exact[1] > 0
+    with pytest.raises(ValueError, match=r"\[model\] emm"):
+        sweep_project(project, {"model.emm": ["paper"]})
+
+
 def test_modules_and_stringing_change_together(project):
     other = {"module.cec": "Canadian Solar Inc. CS6U-345M", "wiring.modules_per_string": 3}
     table = sweep_project(project, {"cases": [{}, other]})
