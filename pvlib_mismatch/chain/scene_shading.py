@@ -83,8 +83,8 @@ class SceneShading(Hook):
 
     def _settings(self) -> Settings:
         tuning = self.merge, self.cluster_angle, self.least_beam
-        regression = self.edge, self.shading_table, self.coefficients, self.emm
-        return Settings(self.method, self.module_level, *tuning, *regression)
+        regression = self.edge, self.shading_table, self.coefficients
+        return Settings(self.method, self.module_level, *tuning, *regression, emm=self.emm)
 
     def _site(self, run: ArrayRun) -> Site | None:
         if isinstance(self.scene, Site):
