@@ -3,11 +3,12 @@
 from pathlib import Path
 
 import pvlib_mismatch as pm
+from pvlib_mismatch.losses.stages import STAGES
 
 project = "pvlib-mismatch"
 release = pm.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
-exclude_patterns = ["_build", "validation/*"]  # the fragments are included by validation.md
+exclude_patterns = ["_build", "reference/validation/*"]  # validation.md includes those
 myst_heading_anchors = 3
 html_theme = "furo"
 html_title = f"{project} {release}"
@@ -21,16 +22,23 @@ default_role = "code"
 
 def _list_models(app, docname, source):
     """Give every module of ``pm.models`` a section of the API reference."""
-    if docname == "api":
+    if docname == "reference/api":
         for name in pm.models.__all__:
             directive = f".. automodule:: pvlib_mismatch.models.{name}\n   :members:"
             source[0] += f"\n## models.{name}\n\n```{{eval-rst}}\n{directive}\n```\n"
 
 
+def _list_stages(app, docname, source):
+    """End the page on loss stages with their table."""
+    if docname == "reference/losses":
+        rows = "".join(f"| `{stage.name}` | {stage.meaning} |\n" for stage in STAGES)
+        source[0] += f"\n| stage | meaning |\n| --- | --- |\n{rows}"
+
+
 def _include_fragments(app, docname, source):
     """Append to the validation page any fragment that it does not name."""
-    if docname == "validation":
-        for path in sorted(Path(app.srcdir, "validation").glob("*.md")):
+    if docname == "reference/validation":
+        for path in sorted(Path(app.srcdir, "reference/validation").glob("*.md")):
             if f"validation/{path.name}" not in source[0]:
                 source[0] += f"\n```{{include}} validation/{path.name}\n:relative-docs: ../\n```\n"
 
@@ -44,4 +52,5 @@ def _keep_summary(app, what, name, obj, options, lines):
 def setup(app):
     app.connect("autodoc-process-docstring", _keep_summary, priority=100)
     app.connect("source-read", _list_models)
+    app.connect("source-read", _list_stages)
     app.connect("source-read", _include_fragments)
