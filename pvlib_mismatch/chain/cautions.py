@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from pvlib.modelchain import PVWATTS_CONFIG, ModelChain
 
 from .._warnings import warn
 from ..light import Rows
@@ -40,4 +41,26 @@ def warn_if_ground_black(run: ArrayRun) -> None:
             f"the weather's albedo column is 0 for {black / light.sum():.0%} of the light, so the "
             "ground reflects nothing to the back then. TMY3 files write 0 for unknown: fill the "
             "column, or drop it to use the array's albedo"
+        )
+
+
+def warn_if_pvwatts_dropped(chain: ModelChain, model: object) -> None:
+    """Warn if `model` fills the chain's one losses slot, where PVWatts' losses seem to belong.
+
+    ``with_pvwatts`` leaves no mark on a chain but its models, of which Perez's sky is the one
+    that a plain ModelChain would not have chosen for the same system.
+    """
+    if getattr(chain.losses_model, "func", None) is not model:
+        return
+    configured = (
+        getattr(chain.dc_model, "__name__", None) == "pvwatts_dc"
+        and getattr(chain.ac_model, "__name__", None) == "pvwatts_inverter"
+        and chain.transposition_model == PVWATTS_CONFIG["transposition_model"]
+    )
+    percent = chain.system.pvwatts_losses()
+    if percent and (configured or any(chain.system.losses_parameters.values())):
+        warn(
+            f"this losses_model takes the place of the PVWatts losses, so their {percent:.1f} % "
+            'is not taken: give Losses(..., "pvwatts") to keep them, or Losses(..., "no_loss") '
+            "to do without"
         )

@@ -1,6 +1,8 @@
 """A chain's own light, spread over the cell rows of a table that stands among others."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,51 +18,60 @@ from .hook import ratio
 # [W/m²] Weather files round away this much beam on the horizontal. Where that leaves the front
 # dark, counting it on the back would make an endless gain out of the rounding.
 _STRAY_BEAM = 1.0
+_ROUNDING = 1e-9
+
+
+class FaceLight(NamedTuple):
+    """Irradiance on one face [W/m²], by (step, cell row) but for the beam."""
+
+    beam: np.ndarray  # by step: direct and circumsolar light, where the sun reaches
+    shadow: np.ndarray  # the share of the area in shadow
+    stopped: np.ndarray  # the share of the beam that is lost; less if modules pass light
+    diffuse: np.ndarray  # the rest
+
+    def cells(self) -> np.ndarray:
+        return self.beam[:, None] * (1 - self.stopped) + self.diffuse
 
 
 @dataclass(frozen=True)
 class CellLight:
-    """Effective irradiance [W/m²] at the lit `steps` of a run, by (step, cell row) or by step."""
+    """Effective irradiance [W/m²] at the lit `steps` of a run. The back's is after bifaciality."""
 
     steps: np.ndarray
-    unshaded: np.ndarray  # by step: the chain's own
-    beam: np.ndarray  # by step: its direct and circumsolar part
-    shaded_fraction: np.ndarray  # of the beam; less than of the area if modules pass light
-    diffuse: np.ndarray  # what the neighbours leave of the rest
-    rear: np.ndarray | None = None  # after bifaciality
-    poa_back: np.ndarray | None = None  # by step: incident on the back
+    unshaded: np.ndarray  # the chain's own
+    front: FaceLight
+    back: FaceLight | None = None
+    poa_back: np.ndarray | None = None  # incident on the back
+    rear_heat: np.ndarray | None = None  # what the temperature model sees beyond poa_global
 
-    @property
-    def front(self) -> np.ndarray:
-        return self.beam[:, None] * (1 - self.shaded_fraction) + self.diffuse
+    @cached_property
+    def both(self) -> FaceLight:
+        """The two faces as one, with the shadows of the face that has the sun."""
+        front, back = self.front, self.back
+        if back is None:
+            return front
+        behind = (back.beam > front.beam)[:, None]
+        return FaceLight(
+            beam=front.beam + back.beam,
+            shadow=np.where(behind, back.shadow, front.shadow),
+            stopped=np.where(behind, back.stopped, front.stopped),
+            diffuse=front.diffuse + back.diffuse,
+        )
 
 
-def cell_light(run: ArrayRun, rows: Rows, engine: str, with_rear: bool = False) -> CellLight | None:
+def relative_light(run: ArrayRun, rows: Rows, engine: str) -> CellLight | None:
     """Each part of the chain's light, times what a row in the field gets of a lone row's.
 
     None if no step has light.
     """
-    effective = run.values("effective_irradiance")
-    usable = effective > 0
-    zenith = run.chain.results.solar_position["apparent_zenith"].to_numpy()
-    if with_rear and not run.from_poa:
-        # The back can be lit while the front is dark.
-        dni = run.result("weather")["dni"].to_numpy(dtype=float)
-        usable |= (effective == 0) & (np.maximum(dni, 0) * cosd(zenith) > _STRAY_BEAM)
-    steps = np.flatnonzero(usable & ~np.isnan(run.values("aoi")))
+    steps = np.flatnonzero((run.values("effective_irradiance") > 0) & ~np.isnan(run.values("aoi")))
     if not len(steps):
         return None
-
     weather, ground = sky.horizontal(run, steps)
-    albedo = np.broadcast_to(sky.albedo(run), len(effective))[steps]
-    sun = run.chain.results.solar_position.iloc[steps]
-    inputs = (run.array.mount, sun, weather, pd.Series(albedo, sun.index), sky.sky_model(run))
-    light = rows.irradiance(*inputs, engine=engine)
-    field, behind = sides_of(light)
-    lone = sides_of(replace(rows, n_rows=1).irradiance(*inputs, engine=engine))[0]
+    field = _sides(run, rows, engine, steps, weather)[0]
+    lone = _sides(run, replace(rows, n_rows=1), engine, steps, weather)[0]
 
-    poa = run.result("total_irrad")
-    sky_light = poa["poa_diffuse"].to_numpy(dtype=float)[steps] - ground
+    sky_light = _poa(run, "poa_diffuse", steps) - ground
     circumsolar, dome = lone.beam_parts()[1], _dome(lone)
     open_dome = dome.mean(axis=1)
     circumsolar = sky_light * np.clip(1 - ratio(open_dome, open_dome + circumsolar), 0, 1)
@@ -69,30 +80,116 @@ def cell_light(run: ArrayRun, rows: Rows, engine: str, with_rear: bool = False) 
     hidden += ground[:, None] * (1 - ground_seen)
     if rows.n_rows > 1 and rows.reflectance:
         hidden -= field.diffuse_part("reflected")
-
-    spectral = run.values("spectral_modifier")[steps]
-    per_diffuse = spectral * run.array.module_parameters.get("FD", 1.0)
-    direct = poa["poa_direct"].to_numpy(dtype=float)[steps] * run.values("aoi_modifier")[steps]
-    unshaded = effective[steps]
-    beam = np.clip(spectral * direct + per_diffuse * circumsolar, 0, unshaded)
-    rest = (unshaded - beam)[:, None]
-    front = CellLight(
-        steps,
-        unshaded,
-        beam,
-        np.clip(1 - ratio(1 - field.shade[1], 1 - lone.shade[1]), 0, 1),
-        rest - np.clip(per_diffuse[:, None] * hidden, 0, rest),
+    shadow, stopped = (
+        np.clip(1 - ratio(1 - among, 1 - alone), 0, 1)
+        for among, alone in zip(field.shade, lone.shade, strict=True)
     )
-    if not with_rear:
-        return front
-    # Averaged data can hold beam after sunset; it must not reach the back from below the ground.
-    reached = (1 - behind.shade[1]) * (zenith[steps, None] < 90)
-    back_direct, back_circumsolar = (part[:, None] * reached for part in behind.beam_parts())
-    back_diffuse = behind.diffuse_sum(False) + back_circumsolar
-    rear = back_direct * (spectral * _rear_iam(run)[steps])[:, None]
-    rear += np.maximum(back_diffuse, 0) * per_diffuse[:, None]
-    back = back_direct + back_diffuse
-    return replace(front, rear=rows.module.bifaciality * rear, poa_back=back.mean(axis=1))
+    return _with_front(run, steps, circumsolar, shadow, stopped, np.maximum(hidden, 0))
+
+
+def field_light(run: ArrayRun, rows: Rows, engine: str) -> CellLight | None:
+    """The light that reaches a row in the field, found in the same way for both faces.
+
+    The chain says how much sky light an open plane gets. None if no step has light.
+    """
+    effective, bifacial = run.values("effective_irradiance"), rows.module.bifaciality > 0
+    zenith = run.chain.results.solar_position["apparent_zenith"].to_numpy()
+    usable, stray = effective > 0, np.zeros(len(effective), dtype=bool)
+    if bifacial and not run.from_poa:
+        dni, dhi = run.result("weather")[["dni", "dhi"]].to_numpy(dtype=float).T
+        stray = (dhi <= 0) & (np.maximum(dni, 0) * cosd(zenith) <= _STRAY_BEAM)
+        usable |= (effective == 0) & ~stray  # the back can be lit while the front is dark
+    steps = np.flatnonzero(usable & ~np.isnan(run.values("aoi")))
+    if not len(steps):
+        return None
+    weather, ground = sky.horizontal(run, steps)
+    weather = weather.assign(dni=np.where(stray[steps], 0.0, weather["dni"]))
+    ahead, behind = _sides(run, rows, engine, steps, weather)
+    # Averaged data can hold beam after sunset; it must not reach a face from below the ground.
+    sunless = ((zenith >= 90) | stray)[steps]
+
+    poa_diffuse = _poa(run, "poa_diffuse", steps)
+    front = _from_sky_and_ground(ahead, poa_diffuse - ground, sunless)
+    hidden = (poa_diffuse - front.beam)[:, None] - front.diffuse
+    light = _with_front(run, steps, front.beam, front.shadow, front.stopped, hidden)
+    if not bifacial:
+        return light
+
+    open_sky, open_ground = sky.on_open_back(run, steps, weather)
+    back, direct = _from_sky_and_ground(behind, open_sky, sunless), behind.beam_parts()[0]
+    poa_back = back._replace(beam=back.beam + direct).cells().mean(axis=1)
+    spectral, per_diffuse = (rows.module.bifaciality * each for each in _modifiers(run, steps))
+    rear = back._replace(
+        beam=direct * spectral * _rear_iam(run)[steps] + back.beam * per_diffuse,
+        diffuse=back.diffuse * per_diffuse[:, None],
+    )
+
+    # A chain's cells are heated by an open plane's light. That plane is the face that looks up,
+    # or toward the sun if neither does, so that it does not matter which is called the front.
+    upward = _cos_tilt(ahead)
+    front_is_open = np.where(np.abs(upward) < _ROUNDING, behind.cos_aoi <= 0, upward > 0)
+    poa_direct = _poa(run, "poa_direct", steps)
+    poa_front = front._replace(beam=front.beam + poa_direct).cells().mean(axis=1)
+    turned = direct + open_sky + open_ground + poa_front - (poa_direct + poa_diffuse)
+    rear_heat = np.where(front_is_open, poa_back, turned)
+    return replace(light, back=rear, poa_back=poa_back, rear_heat=rear_heat)
+
+
+def _sides(
+    run: ArrayRun, rows: Rows, engine: str, steps: np.ndarray, weather: pd.DataFrame
+) -> tuple[Side, Side]:
+    sun = run.chain.results.solar_position.iloc[steps]
+    albedo = np.broadcast_to(sky.albedo(run), len(run.chain.results.times))[steps]
+    model = sky.sky_model(run)
+    light = rows.irradiance(
+        run.array.mount, sun, weather, pd.Series(albedo, sun.index), model, engine=engine
+    )
+    return sides_of(light)
+
+
+def _poa(run: ArrayRun, name: str, steps: np.ndarray) -> np.ndarray:
+    return run.result("total_irrad")[name].to_numpy(dtype=float)[steps]
+
+
+def _modifiers(run: ArrayRun, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Effective over incident light, for direct light before its IAM and for diffuse light."""
+    spectral = run.values("spectral_modifier")[steps]
+    return spectral, spectral * run.array.module_parameters.get("FD", 1.0)
+
+
+def _with_front(
+    run: ArrayRun,
+    steps: np.ndarray,
+    circumsolar: np.ndarray,
+    shadow: np.ndarray,
+    stopped: np.ndarray,
+    hidden: np.ndarray,
+) -> CellLight:
+    """The chain's effective irradiance, less the shadows and the `hidden` diffuse light."""
+    spectral, per_diffuse = _modifiers(run, steps)
+    direct = _poa(run, "poa_direct", steps) * run.values("aoi_modifier")[steps]
+    unshaded = run.values("effective_irradiance")[steps]
+    beam = np.clip(spectral * direct + per_diffuse * circumsolar, 0, unshaded)
+    diffuse = np.maximum((unshaded - beam)[:, None] - per_diffuse[:, None] * hidden, 0)
+    return CellLight(steps, unshaded, FaceLight(beam, shadow, stopped, diffuse))
+
+
+def _from_sky_and_ground(side: Side, open_sky: np.ndarray, sunless: np.ndarray) -> FaceLight:
+    """Incident light but the direct, under a sky that gives an open plane `open_sky`."""
+    parts, cos_tilt = side.field.sky, _cos_tilt(side)
+    own = parts.circumsolar * side.cos_aoi + parts.isotropic * (1 + cos_tilt) / 2
+    own += parts.horizon * np.sqrt(1 - cos_tilt**2)
+    known = (own > _ROUNDING) & np.isfinite(open_sky)
+    scale = np.divide(np.maximum(open_sky, 0), own, out=np.ones(len(own)), where=known)
+    diffuse = side.diffuse_sum(False)
+    if (np.abs(scale - 1) > _ROUNDING).any():
+        diffuse = diffuse + (scale - 1)[:, None] * _dome(side)
+    shadow, stopped = (np.maximum(share, sunless[:, None]) for share in side.shade)
+    return FaceLight(scale * side.beam_parts()[1], shadow, stopped, np.maximum(diffuse, 0))
+
+
+def _cos_tilt(side: Side) -> np.ndarray:
+    return side.side * cosd(side.field.rotation) * cosd(side.field.layout.axis_tilt)
 
 
 def _dome(side: Side) -> np.ndarray:

@@ -1,24 +1,34 @@
 """An array's response to light: even light by the chain's DC model, uneven by the circuit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pvlib import pvsystem
 
-from ..circuit.array import Circuit
+from ..circuit.array import Circuit, IVCurve
 from ..circuit.datasheet import datasheet_parameters
 from ..circuit.parameters import DIODE_MODELS, diode_model
 from ..light import Rows
 from ..light.rows import cell_grid
+from ..plant.wiring import wiring_pattern
 from .array_run import ArrayRun
 from .hook import ratio
 
-WIRINGS = ("along", "across")
+WIRINGS = ("along", "across", "row", "u")
 _POINT = ("p_mp", "v_mp", "v_oc", "i_sc")
+# Strings whose light differs by less than this share have one efficiency, to 0.005 %.
+_ONE_EFFICIENCY = 0.1
 
 Point = dict[str, np.ndarray]
+
+
+class EvenStrings(NamedTuple):
+    """Maximum power points in even light."""
+
+    strings: Point  # by (step, kind of string), each in its own light
+    mean: Point  # by step, in the array's mean light
 
 
 def point_ratio(after: Point, before: Point) -> Point:
@@ -32,6 +42,17 @@ class Response:
     run: ArrayRun
     rows: Rows
     wiring: str
+    by_circuit: bool = False  # in place of the chain's DC model, in even light too
+
+    @property
+    def is_circuit(self) -> bool:
+        """Whether even light is solved by the circuit, like uneven light."""
+        return self.by_circuit or self._dc_model not in ("sapm", "pvwatts_dc")
+
+    @cached_property
+    def circuit(self) -> "Response":
+        """The same array, solved by the circuit throughout."""
+        return self if self.is_circuit else replace(self, by_circuit=True)
 
     @cached_property
     def _parameters(self) -> dict[str, Any]:
@@ -54,6 +75,8 @@ class Response:
 
     def even(self, light: np.ndarray, temp_cell: np.ndarray) -> Point:
         """The maximum power point in even light, as the chain's DC model has it."""
+        if self.is_circuit:
+            return self._solve(light[:, None, None, None, None], temp_cell)
         given = self._parameters
         if self._dc_model == "pvwatts_dc":
             keys = ("pdc0", "gamma_pdc", "temp_ref", "k", "cap_adjustment")
@@ -61,11 +84,24 @@ class Response:
                 light, temp_cell, **{k: given[k] for k in keys if k in given}
             )
             return dict.fromkeys(_POINT, np.ones(len(light))) | {"p_mp": np.maximum(power, 0)}
-        if self._dc_model == "sapm":
-            with np.errstate(invalid="ignore"):  # SAPM takes the logarithm of darkness
-                point = pvsystem.sapm(light, temp_cell, given)
-            return {key: np.where(light > 0, np.maximum(point[key], 0), 0) for key in _POINT}
-        return self._solve(light[:, None, None, None, None], temp_cell)
+        with np.errstate(invalid="ignore"):  # SAPM takes the logarithm of darkness
+            point = pvsystem.sapm(light, temp_cell, given)
+        return {key: np.where(light > 0, np.maximum(point[key], 0), 0) for key in _POINT}
+
+    def strings(self, light: np.ndarray, temp_cell: np.ndarray) -> EvenStrings:
+        """The response to even light by (step, kind of string)."""
+        level = self.mean(light)
+        mean, share = self.even(level, temp_cell), ratio(light, level[:, None])
+        strings = {
+            key: values[:, None] * (share if key in ("p_mp", "i_sc") else np.ones(share.shape))
+            for key, values in mean.items()
+        }
+        if (differ := np.ptp(light, axis=1) > _ONE_EFFICIENCY * level).any():
+            kinds = light.shape[1]
+            point = self.even(light[differ].ravel(), np.repeat(temp_cell[differ], kinds))
+            for key, values in point.items():
+                strings[key][differ] = values.reshape(-1, kinds)
+        return EvenStrings(strings, mean)
 
     def mismatch(self, cells: np.ndarray, temp_cell: np.ndarray, even: Point) -> Point:
         """The point in light by (step, cell row), over the point in that light's mean.
@@ -77,17 +113,16 @@ class Response:
         if not uneven.any():
             return found
         cells, temp_cell = cells[uneven], temp_cell[uneven]
-        if self._dc_model in ("sapm", "pvwatts_dc"):
-            even = self._solve(cells.mean(axis=1)[:, None, None, None, None], temp_cell)
-        else:
+        if self.is_circuit:
             even = {key: values[uneven] for key, values in even.items()}
-        tiers, counts = self._strings()
-        exact = self._solve(cell_grid(self.rows, cells)[:, tiers], temp_cell, counts)
-        for key, values in point_ratio(exact, even).items():
+        else:
+            even = self.circuit.even(cells.mean(axis=1), temp_cell)
+        for key, values in point_ratio(self.parallel(self.wired(cells), temp_cell), even).items():
             found[key][uneven] = values
         return found
 
-    def _strings(self) -> tuple[np.ndarray, np.ndarray]:
+    @cached_property
+    def string_kinds(self) -> tuple[np.ndarray, np.ndarray]:
         """The tier of each module of each kind of string, and how many strings are of it.
 
         A string's length cancels out of every ratio, so a module per tier stands for it.
@@ -95,20 +130,58 @@ class Response:
         high, strings = self.rows.modules_high, self.run.array.strings
         tiers = np.arange(high)
         each, spare = divmod(round(strings), high)
-        if self.wiring == "across" or not each:
+        if wiring_pattern("wiring", self.wiring) == "across" or not each:
             return tiers[None, :], np.ones(1, dtype=int)
         if not spare:
             return tiers[:, None], np.ones(high, dtype=int)
         along = np.repeat(tiers[:, None], high, axis=1)
         return np.vstack([along, tiers]), np.array([each] * high + [spare])
 
+    def by_string(self, values: np.ndarray) -> np.ndarray:
+        """The mean over each kind of string of values by (step, cell row) or (step, tier)."""
+        by_tier = values.reshape(len(values), self.rows.modules_high, -1).mean(axis=2)
+        return by_tier[:, self.string_kinds[0]].mean(axis=2)
+
+    def mean(self, values: np.ndarray) -> np.ndarray:
+        """The mean over all strings of values by (step, kind), exact where they are equal."""
+        counts = self.string_kinds[1]
+        return values[:, 0] + (values - values[:, :1]) @ (counts / counts.sum())
+
+    def wired(self, cells: np.ndarray) -> np.ndarray:
+        """Light by (step, cell row) in the circuit's shape, with one string of each kind."""
+        return cell_grid(self.rows, cells)[:, self.string_kinds[0]]
+
+    def parallel(self, wired: np.ndarray, temp_cell: np.ndarray) -> Point:
+        """The maximum power point of all strings together."""
+        return self._solve(wired, temp_cell, self.string_kinds[1])
+
+    def apart(self, wired: np.ndarray, temp_cell: np.ndarray) -> np.ndarray:
+        """Each kind of string's own maximum power, by (step, kind)."""
+        kinds = wired.shape[1]
+        single = wired.reshape(-1, 1, *wired.shape[2:])
+        return self._solve(single, np.repeat(temp_cell, kinds))["p_mp"].reshape(-1, kinds)
+
+    def curve(self, wired: np.ndarray, temp_cell: np.ndarray, points: int) -> IVCurve:
+        """The I-V curve of all strings together, in units of its maximum power point."""
+        circuit = self._circuit(wired, temp_cell, self.string_kinds[1])
+        curve, peak = circuit.curve(points), circuit.maximum_power()
+        return IVCurve(
+            ratio(curve.voltage, peak[["v_mp"]].to_numpy()),
+            ratio(curve.current, peak[["i_mp"]].to_numpy()),
+        )
+
+    def _circuit(
+        self, light: np.ndarray, temp_cell: np.ndarray, counts: np.ndarray | None
+    ) -> Circuit:
+        parameters, model = self._diode
+        return Circuit(
+            self.rows.module, parameters, light, temp_cell, string_counts=counts, model=model
+        )
+
     def _solve(
         self, light: np.ndarray, temp_cell: np.ndarray, counts: np.ndarray | None = None
     ) -> Point:
-        parameters, model = self._diode
-        point = Circuit(
-            self.rows.module, parameters, light, temp_cell, string_counts=counts, model=model
-        ).maximum_power()
+        point = self._circuit(light, temp_cell, counts).maximum_power()
         strings, modules = 1 if counts is None else counts.sum(), light.shape[2]
         size = {"p_mp": strings * modules, "v_mp": modules, "v_oc": modules, "i_sc": strings}
         return {key: point[key].to_numpy() / size[key] for key in _POINT}

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Callable, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from pvlib.modelchain import ModelChain
 
 from .. import _checks
 from .array_run import ArrayRun
+from .cautions import warn_if_pvwatts_dropped
 from .hook import Effect, Hook
 from .ledger import Ledger
 
@@ -36,33 +37,39 @@ class Losses:
     pvlib's own model it leaves the voltage, which the inverter reads. Its defaults include
     3 % for shading and 2 % for mismatch, which overlap with the losses computed here: set
     ``losses_parameters={"shading": 0, "mismatch": 0}``, or to what the hooks leave out. A run
-    warns if an overlapping default is left in.
+    warns if an overlapping default is left in. It also warns if the PVWatts losses seem to have
+    been dropped by mistake, which ``"no_loss"`` among the models denies.
     """
 
     models: tuple[Model, ...]
+    _settles_pvwatts: bool = field(repr=False)  # by taking those losses, or by "no_loss"
 
     def __init__(self, *models: Model | str) -> None:
         found: list[Model] = []
+        settled = False
         for model in models:
             if isinstance(model, Losses):
                 found += model.models
+                settled |= model._settles_pvwatts
             elif isinstance(model, str):
-                if (
-                    _checks.choice("a named losses model", model, ("pvwatts", "no_loss"))
-                    != "no_loss"
-                ):
+                settled = True
+                name = _checks.choice("a named losses model", model, ("pvwatts", "no_loss"))
+                if name == "pvwatts":
                     found.append(_PVWatts())
             elif callable(model) and not isinstance(model, type):
                 found.append(model)
+                settled |= "pvwatts" in _name(model)
             else:
                 raise TypeError(
                     "each of models must be a hook such as RowShading(rows), 'pvwatts' or a "
                     f"function of the chain, not {model!r}"
                 )
-        _checks.settle(self, models=tuple(found))
+        _checks.settle(self, models=tuple(found), _settles_pvwatts=settled)
 
     def __call__(self, chain: ModelChain) -> ModelChain:
         ledger = Ledger.open(chain)
+        if not self._settles_pvwatts:
+            warn_if_pvwatts_dropped(chain, self)
         was_held, ledger.held = ledger.held, True
         try:
             for model in self.models:

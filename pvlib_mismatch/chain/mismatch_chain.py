@@ -1,5 +1,6 @@
-"""A ModelChain whose modules stand in rows and take light on both faces."""
+"""A ModelChain whose modules stand in a field and take light on both faces."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, Self
 
@@ -11,39 +12,38 @@ from pvlib.pvsystem import PVSystem
 
 from .. import _checks
 from .._warnings import warn
+from ..light import Rows
+from ..losses.spread import LOSS
+from ..models.sunveon import Coefficients
+from ..plant.wiring import wiring_pattern
 from . import sky
 from .array_run import ArrayRun, array_runs, require_sun
-from .cautions import warn_if_ground_black, warn_if_inconsistent
-from .cell_light import CellLight, cell_light
-from .electrical import WIRINGS, Response
-from .hook import Effect, apply, ratio
+from .cautions import warn_if_ground_black
+from .fields import Field, InRows, InScene, MeanLight, module_in, scene_settings
+from .hook import Effect, apply, in_window, ratio
 from .ledger import Ledger
 from .losses import Losses
 from .module_spread import ModuleSpread
 from .rear_mismatch import RearMismatch
-from .row_shading import (
-    ENGINES,
-    FRONT_LOSSES,
-    RowShading,
-    RowsPerArray,
-    checked_rows,
-    front_stages,
-    rows_of,
-    with_light_credited,
-)
+from .row_methods import Method
+from .row_shading import ENGINES, RowShading
+from .row_stages import BIFACIAL, MONOFACIAL, Stages
 
-_ALL_LOSSES = (*FRONT_LOSSES[:2], "rear_gain", "rear_heating", FRONT_LOSSES[2], "rear_mismatch")
+FieldPerArray = Field | Sequence[Field | None]
+_WINDOW = "voltage_window"
 _FAINT_SHARE = 1e-3  # of the unshaded power; less is too little to scale back up from
 _BLIND_SHARE = 0.02  # of the front's light; a tilted plane facing the equator stays below it
 
 
 class MismatchChain(ModelChain):
-    """A :class:`pvlib.modelchain.ModelChain` with row shade and rear light, solved cell by cell.
+    """A :class:`pvlib.modelchain.ModelChain` with shade and rear light, solved cell by cell.
 
-    The front is treated as in `RowShading`. Rear light adds to each cell's current, by the
-    module's bifaciality, and to the irradiance that the temperature model sees. The loss table
-    runs from the stock chain's DC power through ``beam_shading``, ``diffuse_shading``,
-    ``rear_gain``, ``rear_heating``, ``shading_mismatch`` and ``rear_mismatch``.
+    Both faces get the light that reaches them in the field, so even a lone row loses the light
+    of the ground that it shades. Rear light adds to each cell's current, by the module's
+    bifaciality, and to the irradiance that the temperature model sees. The loss table runs from
+    the stock chain's DC power through ``beam_shading``, ``diffuse_shading``, ``rear_gain``,
+    ``rear_heating``, ``shading_mismatch``, ``rear_mismatch`` and ``parallel_mismatch``, and
+    ``voltage_window`` as in `RowShading`.
 
     ``results.effective_irradiance`` is the mean over the cells, of both faces.
     ``results.total_irrad`` stays the unshaded front's, and gains ``poa_back`` [W/m²].
@@ -52,40 +52,58 @@ class MismatchChain(ModelChain):
     ----------
     system, location
         As for ModelChain.
-    rows : Rows, or a sequence of Rows or None
+    rows : Rows, Scene or Plant, or a sequence of them or None
         The field: one for all arrays, or one for each, with None for an array without shade
-        or rear light.
+        or rear light. A Scene or a Plant is used as by `SceneShading`.
     spread : ModuleSpread, optional
         Adds ``module_mismatch``, before the losses of ``losses_model``.
     wiring, engine
-        As for `RowShading`.
+        As for `RowShading`. They apply to Rows only.
+    method, emm, coefficients
+        As for `RowShading`. A Scene or a Plant takes ``"exact"`` or ``"regression"``. Only the
+        exact method finds the mismatch of uneven diffuse light, such as the ground's on the back.
     **kwargs
         As for ModelChain. ``losses_model`` is applied as by `Losses`, after the losses above.
+
+    Examples
+    --------
+    >>> chain = pm.MismatchChain(system, location, pm.Rows(module, pitch=6.5, height=1.6))
+    >>> chain.run_model(weather).results.total_irrad["poa_back"]
     """
 
     def __init__(
         self,
         system: PVSystem,
         location: Location,
-        rows: RowsPerArray,
+        rows: FieldPerArray,
         *,
         spread: ModuleSpread | None = None,
         wiring: str = "along",
         engine: str = "native",
+        method: str = "exact",
+        emm: Any = None,
+        coefficients: Coefficients | None = None,
         **kwargs: Any,
     ) -> None:
-        self.rows = checked_rows(rows)
+        self.rows = _checked_fields(rows)
         if spread is not None:
             _checks.instance("spread", spread, ModuleSpread)
         self.spread = spread
-        self.wiring = _checks.choice("wiring", wiring, WIRINGS)
+        self.wiring = wiring_pattern("wiring", wiring)
         self.engine = _checks.choice("engine", engine, ENGINES)
+        self._method = Method(method, emm, coefficients)
         super().__init__(system, location, **kwargs)
-        rows_of(self.rows, ArrayRun(self, 0))
+        in_rows = [isinstance(field, Rows) for field in self._fields() if field is not None]
+        if not all(in_rows):
+            scene_settings(self._method)
+            if not any(in_rows) and (self.wiring, self.engine) != ("along", "native"):
+                raise ValueError(
+                    "wiring and engine are for Rows: to choose a scene's wiring, give a Plant"
+                )
 
     @classmethod
     def with_pvwatts(
-        cls, system: PVSystem, location: Location, rows: RowsPerArray, **kwargs: Any
+        cls, system: PVSystem, location: Location, rows: FieldPerArray, **kwargs: Any
     ) -> Self:
         """A chain with the models of ``ModelChain.with_pvwatts``; keywords override them.
 
@@ -95,7 +113,7 @@ class MismatchChain(ModelChain):
 
     @classmethod
     def with_sapm(
-        cls, system: PVSystem, location: Location, rows: RowsPerArray, **kwargs: Any
+        cls, system: PVSystem, location: Location, rows: FieldPerArray, **kwargs: Any
     ) -> Self:
         """A chain with the models of ``ModelChain.with_sapm``; keywords override them."""
         return cls(system, location, rows, **{**SAPM_CONFIG, **kwargs})
@@ -117,45 +135,45 @@ class MismatchChain(ModelChain):
             )
         self._losses_model = partial(losses, self)
 
+    def _fields(self) -> Sequence[Field | None]:
+        """The field of each array."""
+        arrays = self.system.num_arrays
+        if isinstance(self.rows, Field):
+            return [self.rows] * arrays
+        if len(self.rows) != arrays:
+            raise ValueError(
+                f"rows needs one entry per array: it has {len(self.rows)} for {arrays}"
+            )
+        return self.rows
+
     def _run_from_effective_irrad(self, data: Any) -> "MismatchChain":
         runs = array_runs(self)
         require_sun(runs[0], "MismatchChain")
         self._prepare_temperature(data)
-        fields = {}
-        for run in runs:
+        placed = {}
+        for run, field in zip(runs, self._fields(), strict=True):
             given = data[run.position] if isinstance(data, tuple) else data
             if run.from_poa and "albedo" in given:
                 run.result("weather")["albedo"] = given["albedo"]
-            if (rows := rows_of(self.rows, run)) is not None:
-                warn_if_inconsistent(run, rows)
-                bifacial = rows.module.bifaciality > 0
-                if bifacial:
-                    _warn_if_blind(run)
-                    warn_if_ground_black(run)
-                light = cell_light(run, rows, self.engine, with_rear=bifacial)
-                fields[run.position] = Response(run, rows, self.wiring), light
-        front_only_temperature = [run.values("cell_temperature") for run in runs]
-        self._take_light(data, {k: light for k, (_, light) in fields.items() if light is not None})
+            if field is not None and (array := self._place(run, field)) is not None:
+                placed[run.position] = array
+        cool = [run.values("cell_temperature") for run in runs]
+        lights = {k: array.light for k, array in placed.items()}
+        self._take_light(data, lights)
         self.dc_model()
 
-        any_rear = any(response.rows.module.bifaciality for response, _ in fields.values())
-        names = _ALL_LOSSES if any_rear else FRONT_LOSSES
-        power = np.array([run.power() for run in runs])
-        stages = {name: power.copy() for name in ("reference", *names)}
-        effects = {}
-        for k, (response, light) in fields.items():
-            if light is not None:
-                watts, effects[k] = _solve(response, light, front_only_temperature[k])
-                for name, stage in stages.items():
-                    stage[k, light.steps] = watts[name]
-        ledger = Ledger(self, list(stages.pop("reference")))
-        for name, stage in stages.items():
-            ledger.record(name, stage, fields.keys())
-        for run in runs:
-            apply(run, effects.get(run.position, Effect({})), ledger.dark[run.position])
-
+        stages = {}
+        for k, array in placed.items():
+            steps, warm = lights[k].steps, runs[k].values("cell_temperature")
+            stages[k] = array.stages(cool=cool[k][steps], warm=warm[steps])
+        ledger = self._take_stages(stages)
         self.dc_ohmic_model()
         ledger.record_change(self, "dc_ohmic")
+        spreads = {k: a.module_mismatch for k, a in placed.items() if a.module_mismatch is not None}
+        for k, loss in spreads.items():
+            apply(runs[k], Effect({LOSS: 1 - loss}), ledger.dark[k])
+        if spreads:
+            ledger.record(LOSS, [run.power() for run in runs], spreads.keys())
         ledger.publish(self)
         if self.spread is not None:
             self.spread(self)
@@ -163,84 +181,102 @@ class MismatchChain(ModelChain):
         self.ac_model()
         return self
 
-    def _take_light(self, data: Any, lights: dict[int, CellLight]) -> None:
+    def _place(self, run: ArrayRun, field: Field) -> InRows | InScene | None:
+        if module_in(field).bifaciality > 0:
+            _warn_if_blind(run)
+            warn_if_ground_black(run)
+        if isinstance(field, Rows):
+            return InRows.of(run, field, self._method, self.wiring, self.engine)
+        return InScene.of(run, field, self._method)
+
+    def _take_light(self, data: Any, lights: dict[int, MeanLight]) -> None:
         """Put the field's mean light, and the temperature that follows, in the results."""
         results = self.results
         effective, reported, heating = [], [], []
         for run in array_runs(self):
             mean, poa = run.values("effective_irradiance").copy(), run.result("total_irrad")
-            back = np.where(np.isnan(mean), np.nan, 0.0)
+            back, heat = np.where(np.isnan(mean), np.nan, 0.0), np.zeros(len(mean))
             if (light := lights.get(run.position)) is not None:
-                mean[light.steps] = _both_faces(light).mean(axis=1)
+                mean[light.steps] = light.effective
                 if light.poa_back is not None:
-                    back[light.steps] = light.poa_back
+                    back[light.steps], heat[light.steps] = light.poa_back, light.rear_heat
             effective.append(pd.Series(mean, results.times))
             reported.append(poa.assign(poa_back=back))
-            heating.append(poa.assign(poa_global=poa["poa_global"] + np.nan_to_num(back)))
+            heating.append(poa.assign(poa_global=poa["poa_global"] + np.nan_to_num(heat)))
 
         def packed(values: list[Any]) -> Any:
             return tuple(values) if len(values) > 1 else values[0]
 
         results.effective_irradiance = packed(effective)
-        if any(light.rear is not None for light in lights.values()):
+        if any(light.poa_back is not None for light in lights.values()):
             results.total_irrad = packed(heating)
             self._prepare_temperature(data)
         results.total_irrad = packed(reported)
 
+    def _take_stages(self, stages: dict[int, Stages]) -> Ledger:
+        """Move ``results.dc`` from the mean light's power to the last stage's, and book them."""
+        runs, length = array_runs(self), len(self.results.times)
+        fields = {k: field for k, field in enumerate(self._fields()) if field is not None}
+        any_rear = any(module_in(field).bifaciality for field in fields.values())
+        in_mean_light = np.array([run.power() for run in runs])
+        names = "reference", *(BIFACIAL if any_rear else MONOFACIAL)
+        power = {name: in_mean_light.copy() for name in names}
+        effects = [Effect({}) for _ in runs]
+        for k, found in stages.items():
+            for name, watts in _in_watts(runs[k], found, names).items():
+                power[name][k, found.steps] = watts
+            effects[k] = _effect(runs[k], found)
+        if any(_WINDOW in effect.power for effect in effects):
+            kept = [np.broadcast_to(effect.power.get(_WINDOW, 1.0), length) for effect in effects]
+            power[_WINDOW] = power[names[-1]] * kept
 
-def _both_faces(light: CellLight) -> np.ndarray:
-    return light.front if light.rear is None else light.front + light.rear
+        ledger = Ledger(self, list(power.pop("reference")))
+        for name, stage in power.items():
+            ledger.record(name, stage, fields.keys())
+        for run, effect, dark in zip(runs, effects, ledger.dark, strict=True):
+            apply(run, effect, dark)
+            ledger.record_shading(run.position, effect.shading)
+        return ledger
 
 
-def _solve(
-    response: Response, light: CellLight, front_only_temperature: np.ndarray
-) -> tuple[dict[str, np.ndarray], Effect]:
-    """Each stage's power [W], and the step from the power in the mean light to the last."""
-    cool = front_only_temperature[light.steps]
-    warm = response.run.values("cell_temperature")[light.steps]
-    power, _, even = front_stages(response, light, cool)
-    cells = _both_faces(light)
-    power["rear_gain"] = even["p_mp"]
-    if light.rear is not None:
-        power["rear_gain"] = response.even(cells.mean(axis=1), cool)["p_mp"]
-        even = response.even(cells.mean(axis=1), warm)
-    power["rear_heating"] = even["p_mp"]
-    mismatch = response.mismatch(cells, warm, even)
-    both = front = mismatch["p_mp"]
-    power = with_light_credited(power, both)
-    if light.rear is None:
-        power["rear_gain"] = power["rear_heating"] = power["diffuse_shading"]
-    else:
-        even_rear = light.front + light.rear.mean(axis=1, keepdims=True)
-        front = response.mismatch(even_rear, warm, even)["p_mp"]
-    # Where uneven rear light fills in the front's shade, the shade's mismatch is the smaller.
-    power["shading_mismatch"] = power["rear_heating"] * np.minimum(np.maximum(front, both), 1)
-    power["rear_mismatch"] = power["rear_heating"] * np.minimum(both, 1)
-    shares = {name: ratio(values, even["p_mp"]) for name, values in power.items()}
-
-    ratios = np.ones((4, len(front_only_temperature)))
-    ratios[:, light.steps] = (
-        shares["rear_mismatch"],
-        *(mismatch[k] for k in ("v_mp", "v_oc", "i_sc")),
-    )
-    return _in_watts(response.run, light, power, shares), Effect(
-        {"mismatch": ratios[0]}, *ratios[1:]
+def _checked_fields(rows: FieldPerArray) -> FieldPerArray:
+    if isinstance(rows, Field):
+        return rows
+    if isinstance(rows, list | tuple) and all(r is None or isinstance(r, Field) for r in rows):
+        return tuple(rows)
+    raise TypeError(
+        f"rows must be a Rows, a Scene or a Plant, or a list of one or None per array, not {rows!r}"
     )
 
 
-def _in_watts(
-    run: ArrayRun, light: CellLight, module: dict[str, np.ndarray], shares: dict[str, np.ndarray]
-) -> dict[str, np.ndarray]:
-    """The array's stages, as `shares` of its DC power in the mean light.
+def _effect(run: ArrayRun, stages: Stages) -> Effect:
+    """The way from the power in the mean light to the point at which the array works."""
+    on_run = partial(stages.on_run, length=len(run.chain.results.times))
+    effect = Effect(
+        {"mismatch": on_run(ratio(stages.power["parallel_mismatch"], stages.mean["p_mp"]))},
+        v_mp=on_run(stages.change["v_mp"]),
+        v_oc=on_run(stages.change["v_oc"]),
+        i_sc=on_run(stages.change["i_sc"]),
+        shading={name: on_run(values, elsewhere=0.0) for name, values in stages.shading.items()},
+        within=stages.within,
+    )
+    return in_window(run, effect, on_run(ratio(stages.unshaded["v_mp"], stages.mean["v_mp"])))
 
-    Where shade leaves next to none of that, they are built up from one `module`'s instead.
+
+def _in_watts(run: ArrayRun, stages: Stages, names: Sequence[str]) -> dict[str, np.ndarray]:
+    """The array's stages, as shares of its DC power in the mean light.
+
+    Where shade leaves next to none of that, they are built up from one module's instead.
     """
-    dc, left = run.power()[light.steps], module["rear_heating"]
+    dc, module, left = run.power()[stages.steps], stages.power, stages.mean["p_mp"]
     faint = left < _FAINT_SHARE * module["reference"]
     count = run.array.modules_per_string * run.array.strings
+    last = module["parallel_mismatch"]
     return {
-        name: np.where(faint & (module[name] > left), count * module[name], dc * share)
-        for name, share in shares.items()
+        name: np.where(
+            faint & (module[name] > last), count * module[name], dc * ratio(module[name], left)
+        )
+        for name in names
     }
 
 

@@ -223,7 +223,7 @@ def _deline_by_string(response: Response, cells: np.ndarray) -> np.ndarray:
     """The fit for the cells that each string has in series, weighted by the strings' light."""
     by_tier = cells.reshape(len(cells), response.rows.modules_high, -1)
     losses, weights = [], []
-    for tiers, count in zip(*response._strings(), strict=True):
+    for tiers, count in zip(*response.string_kinds, strict=True):
         light = by_tier[:, tiers].reshape(len(cells), -1)
         if light.shape[1] == 1:  # a stripe across the whole module
             light = np.repeat(light, 2, axis=1)

@@ -77,3 +77,32 @@ def horizontal(run: ArrayRun, steps: np.ndarray) -> tuple[pd.DataFrame, np.ndarr
         light = np.where(usable, np.maximum(given, 0), light)
     ground = np.minimum(ground_per_ghi * light[:, 0], diffuse)
     return pd.DataFrame(light, sun.index, _COMPONENTS), ground
+
+
+def on_open_back(
+    run: ArrayRun, steps: np.ndarray, weather: pd.DataFrame
+) -> tuple[np.ndarray, np.ndarray]:
+    """The sky and ground light that the chain would give a plane facing the other way [W/m²]."""
+    results, model = run.chain.results, run.chain.transposition_model.lower()
+    sun = results.solar_position.iloc[steps]
+    plane = run.array.mount.get_orientation(sun["apparent_zenith"], sun["azimuth"])
+    tilt = 180 - np.asarray(plane["surface_tilt"])
+    ghi, dni, dhi = weather[_COMPONENTS].to_numpy(dtype=float).T
+    with np.errstate(divide="ignore", invalid="ignore"):  # some models divide by ghi or dhi
+        sky = irradiance.get_sky_diffuse(
+            surface_tilt=tilt,
+            surface_azimuth=np.asarray(plane["surface_azimuth"]) + 180,
+            solar_zenith=sun["apparent_zenith"].to_numpy(),
+            solar_azimuth=sun["azimuth"].to_numpy(),
+            dni=dni,
+            ghi=ghi,
+            dhi=dhi,
+            dni_extra=irradiance.get_extra_radiation(sun.index).to_numpy(),
+            airmass=results.airmass["airmass_relative"].to_numpy()[steps],
+            # King's sky contains ground light, which the rows model themselves.
+            model="isotropic" if model == "king" else model,
+        )
+    reflectance = np.broadcast_to(albedo(run), len(results.times))[steps]
+    return np.where(np.isfinite(sky), sky, 0.0), irradiance.get_ground_diffuse(
+        tilt, ghi, reflectance
+    )

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 import pvlib
+import pytest
 from pvlib.location import Location
 from pvlib.modelchain import ModelChain
 from pvlib.pvsystem import Array, FixedMount, PVSystem, retrieve_sam
@@ -21,16 +22,21 @@ BIFACIAL = replace(ROWS, module=replace(HALF, bifaciality=0.7))
 SOUTH = FixedMount(30, 180)
 KINDS = ["cec", "sapm", "pvwatts"]
 SITE = Location(36.1, -79.95, "Etc/GMT+5", 273)
+WITH_PVWATTS_DEFAULTS = pytest.mark.filterwarnings("ignore:the pvwatts losses include")
 database = cache(retrieve_sam)
 
 
 @cache
-def five_days():
+def greensboro():
     path = Path(pvlib.__file__).parent / "data" / "723170TYA.CSV"
     year = pvlib.iotools.read_tmy3(path, coerce_year=1990)[0]
     year.index -= pd.Timedelta("30min")
-    days = year.index.day_of_year.isin([10, 11, 100, 172, 352])
-    return year.loc[days, ["ghi", "dni", "dhi", "temp_air", "wind_speed"]].astype(float)
+    return year[["ghi", "dni", "dhi", "temp_air", "wind_speed"]].astype(float)
+
+
+@cache
+def five_days():
+    return greensboro()[greensboro().index.day_of_year.isin([10, 11, 100, 172, 352])]
 
 
 def parameters(kind):
@@ -65,3 +71,33 @@ def stock(losses="no_loss", plant=None, **options):
 
 def bifacial(rows=BIFACIAL, plant=None, **options):
     return MismatchChain(plant or system(), SITE, rows=rows, aoi_model="physical", **options)
+
+
+def power(chain):
+    dc = chain.results.dc
+    return sum(d["p_mp"] if d.ndim == 2 else d for d in (dc if isinstance(dc, tuple) else [dc]))
+
+
+def poa_data(weather, plant=None, **options):
+    poa = stock(plant=plant, **options).run_model(weather).results.total_irrad
+    return poa[["poa_global", "poa_direct", "poa_diffuse"]].join(weather.iloc[:, 3:])
+
+
+def shaded_hour(time, dhi):
+    """Synthetic weather with a low sun, and the shaded share of ROWS' table by pvlib."""
+    index = pd.DatetimeIndex([f"1990-12-21 {time}"], tz=SITE.tz)
+    weather = pd.DataFrame({"ghi": 0.0, "dni": 800.0, "dhi": dhi, "temp_air": 5.0}, index)
+    sun = SITE.get_solarposition(index, temperature=5.0).iloc[0]
+    share = pvlib.shading.shaded_fraction1d(
+        sun["apparent_zenith"], sun["azimuth"], 90, 30, collector_width=4, pitch=6
+    )
+    return weather, float(share)
+
+
+def without_window(kind="cec"):
+    """`system`, with an inverter that tracks at any voltage."""
+    plant = system(kind)
+    plant.inverter_parameters = {
+        key: value for key, value in plant.inverter_parameters.items() if "Mppt" not in key
+    }
+    return plant

@@ -11,7 +11,7 @@ from pvlib.modelchain import ModelChain
 
 from ...chain import RowShading, loss_table
 from ...chain.array_run import ArrayRun
-from ...chain.cell_light import cell_light
+from ...chain.cell_light import relative_light
 from ...circuit import iv_curve
 from ...light import Rows
 from ...light.rows import cell_grid
@@ -23,7 +23,7 @@ INVERTER = "SMA_America__STP_50_US_41__480V_"
 MODULES_PER_STRING, STRINGS = 18, 10
 TILT, PITCH, HEIGHT, ALBEDO = 25.0, 3.6, 1.2, 0.2
 LAYOUTS = {"Full-cell": False, "Half-cut": True}
-METHODS = ("exact", "linear", "martinez")
+METHODS = ("exact", "linear", "martinez", "regression")
 
 
 @dataclass(frozen=True)
@@ -54,13 +54,13 @@ class Year:
         results = self.unshaded.results
         for layout, rows in self.rows.items():
             # The hook's own light, so that the curves peak at the power in the tables.
-            light = cell_light(ArrayRun(self.unshaded, 0), rows, "native")
+            light = relative_light(ArrayRun(self.unshaded, 0), rows, "native")
             if light is None or time not in results.times[light.steps]:
                 raise ValueError(f"there is no light at {time}")
             now = results.times[light.steps] == time
             cases = {
                 "Unshaded": light.unshaded[now].reshape(1, 1, 1, 1),
-                layout: cell_grid(rows, light.front[now]),
+                layout: cell_grid(rows, light.front.cells()[now]),
             }
             for name, module_light in cases.items():
                 curve = iv_curve(

@@ -13,7 +13,12 @@ from ...report.page import Block, Facts, KeyFigures, Page, Plot, Section, Table,
 from . import rows as rows_demo
 from .rows import LAYOUTS, METHODS, Year
 
-_METHODS = {"exact": "Exact circuit", "linear": "Linear", "martinez": "Martinez"}
+_METHODS = {
+    "exact": "Exact circuit",
+    "linear": "Linear",
+    "martinez": "Martinez",
+    "regression": "Regression",
+}
 
 
 def _dc(chain: ModelChain) -> float:
@@ -86,7 +91,8 @@ def page(year: Year) -> Page:
     shortcuts = Text(
         "The exact method solves the circuit of cells and bypass diodes at every hour. The linear "
         "shortcut counts the lost light and no mismatch. The Martinez shortcut estimates mismatch "
-        "from the number of diode blocks that the shadow touches."
+        "from the number of diode blocks that the shadow touches. The regression takes each "
+        "string's power from its share of shaded submodules and the light that they keep."
     )
     return Page(
         "Row shading and mismatch losses",
@@ -212,7 +218,7 @@ def _assumptions(year: Year) -> Facts:
         "Inverter": f"CEC database entry {rows_demo.INVERTER}: {ac_power:.0f} kW, with "
         f"{rows_demo.STRINGS} strings of {rows_demo.MODULES_PER_STRING} modules (DC/AC ratio "
         f"{year.nameplate / ac_power:.2f}). Sandia model, night consumption included. It tracks "
-        "the global maximum, with no limit on voltage.",
+        "the highest power within its voltage window.",
         "Rows": f"Facing south at {rows_demo.TILT:g}° tilt, one module high in {rows.orientation}, "
         f"centre {rows.height:g} m above level ground, pitch {rows.pitch:g} m (ground coverage "
         f"ratio {rows.gcr:.2f}), albedo {rows_demo.ALBEDO:g}. Every string is lit like the middle "

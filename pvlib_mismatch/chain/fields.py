@@ -1,0 +1,140 @@
+"""An array of a MismatchChain in its field: first its light, then its power by stage.
+
+The chain runs its temperature and DC models between the two.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..light import Rows
+from ..module import Module
+from ..plant import Plant
+from ..plant.clusters import cross_section
+from ..plant.settings import Settings
+from ..shade import Scene
+from . import sky
+from .array_run import ArrayRun
+from .cautions import warn_if_inconsistent
+from .cell_light import CellLight, field_light
+from .electrical import Response
+from .hook import ratio
+from .row_methods import Method
+from .row_stages import BIFACIAL, Stages, row_stages
+from .scene_run import SceneRun, run_scene
+
+Field = Rows | Scene | Plant
+
+
+class MeanLight(NamedTuple):
+    """Means over the cells at the `steps` that have light [W/m²]."""
+
+    steps: np.ndarray
+    effective: np.ndarray  # of both faces
+    poa_back: np.ndarray | None  # None if monofacial
+    rear_heat: np.ndarray | None  # what the temperature model sees beyond poa_global
+
+
+def module_in(field: Field) -> Module:
+    return field.tables[0].module if isinstance(field, Scene) else field.module
+
+
+def scene_settings(method: Method) -> Settings:
+    """`method` for a Scene or a Plant; refuses one that is for rows only."""
+    return Settings(method.name, coefficients=method.coefficients)
+
+
+@dataclass(frozen=True)
+class InRows:
+    """An array in endless rows."""
+
+    response: Response
+    method: Method
+    cells: CellLight
+    module_mismatch = None
+
+    @staticmethod
+    def of(run: ArrayRun, rows: Rows, method: Method, wiring: str, engine: str) -> "InRows | None":
+        """None if no step has light."""
+        warn_if_inconsistent(run, rows)
+        cells = field_light(run, rows, engine)
+        return None if cells is None else InRows(Response(run, rows, wiring), method, cells)
+
+    @property
+    def light(self) -> MeanLight:
+        cells = self.cells
+        effective = cells.both.cells().mean(axis=1)
+        return MeanLight(cells.steps, effective, cells.poa_back, cells.rear_heat)
+
+    def stages(self, cool: np.ndarray, warm: np.ndarray) -> Stages:
+        return row_stages(self.response, self.cells, self.method, cool, warm)
+
+
+@dataclass(frozen=True)
+class InScene:
+    """An array that a Scene or a Plant stands for."""
+
+    response: Response
+    found: SceneRun
+    unshaded: np.ndarray  # the chain's own effective irradiance
+    scale: np.ndarray  # the chain's light over the scene's, where they have different sources
+
+    @staticmethod
+    def of(run: ArrayRun, site: Scene | Plant, method: Method) -> "InScene | None":
+        """None if no step has light."""
+        found = run_scene(site, run, scene_settings(method), rear=True)
+        if not len(found.steps):
+            return None
+        table = (site if isinstance(site, Scene) else site.scene).tables[0]
+        response = Response(run, cross_section(table, {}), "along")
+        unshaded = run.values("effective_irradiance")[found.steps]
+        scale = np.ones(len(unshaded))
+        other_sky = sky.sky_model(run) != run.chain.transposition_model.lower()
+        if run.from_poa or other_sky or run.array.module_parameters.get("FD", 1) != 1:
+            own = response.circuit.even(unshaded, run.values("cell_temperature")[found.steps])
+            scale = np.where(unshaded > 0, ratio(own["p_mp"], found.power["reference"]), 1)
+        return InScene(response, found, unshaded, scale)
+
+    @property
+    def module_mismatch(self) -> np.ndarray | None:
+        return self.found.module_mismatch
+
+    @property
+    def light(self) -> MeanLight:
+        found = self.found
+        back = found.poa_back if "rear_gain" in found.power else None
+        return MeanLight(found.steps, found.effective_irradiance * self.scale, back, back)
+
+    def stages(self, cool: np.ndarray, warm: np.ndarray) -> Stages:
+        """The scene's stages, from the chain's own reference and valued by its DC model."""
+        response, found, light = self.response, self.found, self.light.effective
+        unshaded, mean = response.even(self.unshaded, cool), response.even(light, warm)
+        beam = ratio(found.power["beam_shading"], found.power["reference"])
+        power = {"reference": unshaded["p_mp"], "beam_shading": unshaded["p_mp"] * beam}
+        worth = dict.fromkeys(BIFACIAL[1:], self._worth(light, warm))
+        if "rear_gain" in found.power:
+            worth["diffuse_shading"] = self._worth(self.unshaded, cool)
+            worth["rear_gain"] = self._worth(light, cool)
+        last = found.power["beam_shading"]
+        for name, share in worth.items():
+            last = found.power.get(name, last)
+            power[name] = last * share
+        voltage = ratio(found.module_voltage, response.circuit.even(light, warm)["v_mp"])
+        same = np.ones(len(light))
+        return Stages(
+            steps=found.steps,
+            power=power,
+            unshaded=unshaded,
+            mean=mean,
+            change={"v_mp": voltage, "v_oc": same, "i_sc": same},
+            shading={str(name): v.to_numpy()[found.steps] for name, v in found.shading.items()},
+            within=None,
+        )
+
+    def _worth(self, light: np.ndarray, temp_cell: np.ndarray) -> np.ndarray:
+        """The chain's watts for one of the scene's, in about this light."""
+        if self.response.is_circuit:
+            return self.scale
+        own, circuit = (r.even(light, temp_cell) for r in (self.response, self.response.circuit))
+        return self.scale * ratio(own["p_mp"], circuit["p_mp"])

@@ -1,0 +1,199 @@
+"""Strings in uneven light, by each method, against the same strings in even light."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from pvlib.shading import direct_martinez
+
+from .. import _checks
+from .._warnings import warn
+from ..light.rows import cell_grid
+from ..models.sunveon import Coefficients
+from ..module.module import module_size
+from ..module.topology import topology
+from ..plant import regression
+from ..plant.settings import edge_for
+from .cell_light import CellLight
+from .electrical import EvenStrings, Point, Response, point_ratio
+from .hook import ratio
+
+METHODS = ("exact", "linear", "martinez", "regression")
+# Where cells differ by less than this share of their mean light, the strings' maxima lie so close
+# that running them in parallel costs next to nothing, and they are not solved apart as well.
+_ALIKE = 0.2
+
+
+@dataclass(frozen=True)
+class Method:
+    """A checked choice of method, with the regression's options."""
+
+    name: str
+    emm: Any = None
+    coefficients: Coefficients | None = None
+
+    def __post_init__(self) -> None:
+        name = _checks.choice("method", self.name, METHODS)
+        _checks.settle(self, name=name, emm=regression.check_emm(self.emm))
+        if self.coefficients is not None:
+            _checks.instance("coefficients", self.coefficients, Coefficients)
+        for option in ("emm", "coefficients"):
+            if getattr(self, option) is not None and name != "regression":
+                raise ValueError(f"{option} is for method='regression' only")
+
+
+class Uneven(NamedTuple):
+    """A method's answer by step, in the circuit's watts per module."""
+
+    strings: np.ndarray  # (steps, kinds of string): each at its own maximum
+    even_back: np.ndarray  # their mean if the light on their backs were even
+    together: np.ndarray  # at one voltage
+    change: Point  # v_mp, v_oc and i_sc there, over those in the array's mean light
+
+
+@dataclass(frozen=True)
+class Shade:
+    """An array's strings in `light`. `even` is the circuit's response to each string's mean."""
+
+    response: Response
+    light: CellLight
+    temp_cell: np.ndarray
+    even: EvenStrings
+
+    @cached_property
+    def states(self) -> regression.Strings:
+        """The lit and the shaded state of each kind of string, and how much of it is shaded."""
+        by_string, face = self.response.by_string, self.light.both
+        diffuse, beam = by_string(face.diffuse), face.beam[:, None]
+        point = {key: values.copy() for key, values in self.even.strings.items()}
+        submodules, paired = np.zeros((2, *diffuse.shape))
+        if (shaded := (face.stopped > 0).any(axis=1) & (face.beam > 0)).any():
+            lit = self.response.circuit.strings((beam + diffuse)[shaded], self.temp_cell[shaded])
+            for key, values in lit.strings.items():
+                point[key][shaded] = values
+            submodules[shaded], paired[shaded] = self._submodules(face.shadow[shaded])
+        return regression.Strings(
+            lit_power=point["p_mp"],
+            lit_voltage=point["v_mp"],
+            lit_box=point["i_sc"] * point["v_oc"],
+            lit=beam + diffuse,
+            shaded=diffuse + beam * (1 - ratio(by_string(face.stopped), by_string(face.shadow))),
+            shaded_share=submodules,
+            paired_share=paired,
+        )
+
+    def _submodules(self, shadow: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The share of each string's submodules that a shadow reaches into, as a plant counts
+        them, and of those whose whole diode group it reaches."""
+        rows = self.response.rows
+        cells, across = topology(rows.module), int(rows.orientation == "landscape")
+        labels = np.unique(cells.submodule)
+        spans = (cells.submodule[..., None] == labels).any(axis=1 - across)
+        cell = module_size(rows.module, rows.orientation)[1] / len(spans)
+        depth = shadow.reshape(len(shadow), rows.modules_high, -1) @ spans * cell
+        reached = depth > edge_for(rows.module, None)
+        groups = reached.reshape(*reached.shape[:2], cells.diodes, cells.branches).all(axis=3)
+        by_string = self.response.by_string
+        return by_string(reached.mean(axis=2)), by_string(groups.mean(axis=2))
+
+    def by_step(self, uneven: Uneven) -> dict[str, np.ndarray]:
+        """The columns of `LossTable.shading`."""
+        states, mean = self.states, self.response.mean
+        counts = self.response.string_kinds[1]
+        ff_mix, cv = regression.fill_factors(uneven.strings, states.lit_box, counts=counts)
+        return {
+            "lit_irradiance": mean(states.lit),
+            "shaded_irradiance": mean(states.shaded),
+            "shaded_submodules": mean(states.shaded_share),
+            "ff_mix": mean(ff_mix),
+            "ff_mix_cv": cv[:, 0],
+        }
+
+    def solve(self, method: Method) -> Uneven:
+        """The strings' power by `method`."""
+        if method.name == "exact":
+            return self._exact()
+        power, voltage, kept = self.even.strings["p_mp"], self.even.strings["v_mp"], 1.0
+        if method.name == "martinez":
+            power = power * self._martinez()
+        elif method.name == "regression":
+            power, voltage, kept = self._regression(method)
+        # These methods see no unevenness but a shadow's, which lies on the face in the sun.
+        mean, light = self.response.mean, self.light
+        behind = light.back is not None and light.back.beam > light.front.beam
+        even_back = np.where(behind, mean(self.even.strings["p_mp"]), mean(power))
+        v_mp = ratio(mean(power * ratio(voltage, self.even.mean["v_mp"][:, None])), mean(power))
+        same = np.ones(len(power))
+        change = {"v_mp": v_mp, "v_oc": same, "i_sc": same}
+        return Uneven(power, even_back, mean(power) * kept, change)
+
+    def _exact(self) -> Uneven:
+        response, light = self.response, self.light
+        cells = light.both.cells()
+        spread = np.ptp(cells, axis=1)
+        apart = (spread > _ALIKE * cells.mean(axis=1)) & (len(response.string_kinds[1]) > 1)
+        wired = response.wired(cells)
+        point = self._together(wired, spread > 0)
+        strings = self._alone(wired, apart, point["p_mp"])
+        even_back = strings
+        if light.back is not None:
+            front, rear = light.front.cells(), response.by_string(light.back.cells())
+            wired = response.wired(front) + rear[:, :, None, None, None]
+            uneven = np.ptp(wired.reshape(len(wired), -1), axis=1) > 0
+            even_back = self._alone(wired, apart, self._together(wired, uneven & ~apart)["p_mp"])
+        change = point_ratio(point, self.even.mean)
+        return Uneven(strings, response.mean(even_back), point["p_mp"], change)
+
+    def _together(self, wired: np.ndarray, steps: np.ndarray) -> Point:
+        """The strings in parallel: solved at `steps`, and elsewhere as in even light."""
+        point = {key: values.copy() for key, values in self.even.mean.items()}
+        if steps.any():
+            for key, values in self.response.parallel(wired[steps], self.temp_cell[steps]).items():
+                point[key][steps] = values
+        return point
+
+    def _alone(self, wired: np.ndarray, steps: np.ndarray, together: np.ndarray) -> np.ndarray:
+        """Each string's own maximum: solved at `steps`, and elsewhere its part of `together`."""
+        even = self.even.strings["p_mp"]
+        power = even * ratio(together, self.response.mean(even))[:, None]
+        if steps.any():
+            power[steps] = self.response.apart(wired[steps], self.temp_cell[steps])
+        return power
+
+    def _regression(self, method: Method) -> tuple[np.ndarray, np.ndarray, Any]:
+        module = self.response.rows.module
+        if method.coefficients is None and 1 in module.shape:
+            warn(
+                "method='regression' is fitted to crystalline modules, and overstates the loss "
+                "of thin-film stripes: use method='exact'"
+            )
+        found = regression.in_parallel(
+            self.states,
+            module.half_cut,
+            counts=self.response.string_kinds[1],
+            coefficients=method.coefficients,
+            emm=method.emm,
+        )
+        return found.power, found.voltage, found.kept[:, 0]
+
+    def _martinez(self) -> np.ndarray:
+        """Martinez's power over the linear one, by string, with each module's blocks counted apart.
+
+        A block is the cells behind one diode, or one half of them in a half-cut module.
+        """
+        rows, face = self.response.rows, self.light.both
+        shade = cell_grid(rows, face.stopped)
+        touched = np.broadcast_to(shade > 0, (*shade.shape[:2], *rows.module.shape))
+        submodule = topology(rows.module).submodule.ravel()
+        member = submodule[:, None] == np.unique(submodule)
+        blocks = touched.reshape(*shade.shape[:2], -1) @ member
+        beam = face.beam[:, None]
+        lit = beam + cell_grid(rows, face.diffuse).mean(axis=(2, 3))
+        with np.errstate(invalid="ignore"):  # a module with no light at all
+            loss = direct_martinez(
+                lit, beam, shade.mean(axis=(2, 3)), blocks.sum(axis=2), blocks.shape[2]
+            )
+        by_string = self.response.by_string
+        left = ratio(by_string(lit * (1 - np.nan_to_num(loss))), by_string(face.cells()))
+        return np.where(by_string(face.stopped) > 0, left, 1)

@@ -1,0 +1,117 @@
+"""The power of an array in rows after each stage, for the hook and for MismatchChain alike."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..losses.stages import in_order
+from .cell_light import CellLight
+from .electrical import Point, Response
+from .hook import ratio
+from .row_methods import Method, Shade
+from .window import Within, best_within
+
+FRONT_LOSSES = tuple(in_order(["beam_shading", "diffuse_shading", "shading_mismatch"]))
+MONOFACIAL = tuple(in_order([*FRONT_LOSSES, "parallel_mismatch"]))
+BIFACIAL = tuple(in_order([*MONOFACIAL, "rear_gain", "rear_heating", "rear_mismatch"]))
+_CURVE_POINTS = 256  # which find a peak's power within 0.005 %
+
+
+@dataclass(frozen=True)
+class Stages:
+    """An array at the `steps` that have light. Only ratios of its powers and points matter."""
+
+    steps: np.ndarray
+    power: dict[str, np.ndarray]  # the reference and each of BIFACIAL, by module [W]
+    unshaded: Point  # in the chain's own light
+    mean: Point  # in the field's light, spread evenly
+    change: Point  # v_mp, v_oc and i_sc at the end, over those of `mean`
+    shading: dict[str, np.ndarray]
+    within: Within | None
+
+    def on_run(self, values: np.ndarray, length: int, elsewhere: float = 1.0) -> np.ndarray:
+        """`values` at every step of a run of this `length`."""
+        found = np.full(length, elsewhere)
+        found[self.steps] = np.where(np.isnan(values), elsewhere, values)
+        return found
+
+
+def row_stages(
+    response: Response, light: CellLight, method: Method, cool: np.ndarray, warm: np.ndarray
+) -> Stages:
+    """Each stage as `losses.stages` defines it.
+
+    `cool` and `warm` are the cell temperatures at the lit steps, without and with rear light.
+    """
+    by_string, mean, front = response.by_string, response.mean, light.front
+    # Taking the losses from the chain's own light keeps it to the last digit where there are none.
+    beam_lost = front.beam[:, None] * by_string(front.stopped)
+    diffuse_lost = by_string((light.unshaded - front.beam)[:, None] - front.diffuse)
+    after_beam = np.maximum(light.unshaded[:, None] - beam_lost, 0)
+    strings = np.maximum(after_beam - diffuse_lost, 0)
+
+    unshaded = response.even(light.unshaded, cool)
+    power = {"reference": unshaded["p_mp"], "beam_shading": unshaded["p_mp"].copy()}
+    if (shaded := beam_lost.any(axis=1)).any():
+        even = response.strings(after_beam[shaded], cool[shaded])
+        power["beam_shading"][shaded] = mean(even.strings["p_mp"])
+    even = response.strings(strings, cool)
+    power["diffuse_shading"] = power["rear_gain"] = mean(even.strings["p_mp"])
+    if light.back is not None:
+        strings = strings + by_string(light.back.cells())
+        power["rear_gain"] = mean(response.strings(strings, cool).strings["p_mp"])
+        even = response.strings(strings, warm)
+    power["rear_heating"] = mean(even.strings["p_mp"])
+
+    # Mismatch is found in the circuit, and taken as a share of the chain's own model's power.
+    circuit = even if response.is_circuit else response.circuit.strings(strings, warm)
+    shade = Shade(response, light, warm, circuit)
+    uneven = shade.solve(method)
+    for name, watts in (
+        ("shading_mismatch", uneven.even_back),
+        ("rear_mismatch", mean(uneven.strings)),
+        ("parallel_mismatch", uneven.together),
+    ):
+        power[name] = power["rear_heating"] * ratio(watts, mean(circuit.strings["p_mp"]))
+    _no_negative_mismatch(power, light.back is None, (diffuse_lost >= 0).all(axis=1))
+
+    def within(
+        steps: np.ndarray, low: np.ndarray, high: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        at = np.searchsorted(light.steps, steps)
+        wired = response.wired(light.both.cells()[at])
+        return best_within(response.curve(wired, warm[at], _CURVE_POINTS), low, high)
+
+    return Stages(
+        steps=light.steps,
+        power=power,
+        unshaded=unshaded,
+        mean=even.mean,
+        change=uneven.change,
+        shading=shade.by_step(uneven),
+        within=within if method.name == "exact" else None,
+    )
+
+
+def _no_negative_mismatch(
+    power: dict[str, np.ndarray], monofacial: bool, only_loses: np.ndarray
+) -> None:
+    """Where strings beat the estimate from their mean light, less light was lost.
+
+    That happens by rounding, or because efficiency rises with irradiance. At the steps where the
+    front `only_loses` light, no stage of the front makes a gain.
+    """
+    ceiling = np.where(only_loses, power["reference"], np.inf)
+    strings = np.maximum(power["rear_mismatch"], power["parallel_mismatch"])
+    optical = np.maximum(power["rear_heating"], strings)
+    if monofacial:
+        optical = power["diffuse_shading"] = power["rear_gain"] = np.minimum(optical, ceiling)
+    power["diffuse_shading"] = np.minimum(power["diffuse_shading"], ceiling)
+    beam = np.maximum(power["beam_shading"], power["diffuse_shading"] * only_loses)
+    power["beam_shading"] = np.minimum(beam, power["reference"])
+    power["rear_heating"] = optical
+    power["rear_mismatch"] = strings = np.minimum(strings, optical)
+    # Where uneven rear light fills in the front's shade, the shade's mismatch is the smaller.
+    front = strings if monofacial else np.clip(power["shading_mismatch"], strings, optical)
+    power["shading_mismatch"] = front
+    power["parallel_mismatch"] = np.minimum(power["parallel_mismatch"], strings)
