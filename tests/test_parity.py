@@ -44,12 +44,12 @@ orientation = "{orientation}"
 
 
 def consistent_weather(every):
-    """Days of Greensboro's year, without the two things that a chain reads and a plant does not:
-    a ghi that differs from the sum of its parts, and beam after sunset."""
+    """Days of Greensboro's year, without the two things that a stock chain and a plant read
+    differently: a ghi that is not the sum of its parts, and light after sunset."""
     days = greensboro()[greensboro().index.day_of_year % every == 10]
     zenith = SITE.get_solarposition(days.index, temperature=days["temp_air"])["apparent_zenith"]
-    dni = days["dni"].where(zenith < 90, 0)
-    return days.assign(dni=dni, ghi=days["dhi"] + dni * cosd(zenith)).rename_axis("time")
+    dni, dhi = (days[name].where(zenith < 90, 0) for name in ("dni", "dhi"))
+    return days.assign(dni=dni, dhi=dhi, ghi=dhi + dni * cosd(zenith)).rename_axis("time")
 
 
 def middle_of_long_rows(given, wiring):
@@ -71,7 +71,8 @@ def every_way(name, folder, method="exact", every=31):
     case = dict(zip(keys, SYSTEMS[name], strict=True))
     path, weather = pm.init_project(folder), consistent_weather(every)
     path.write_text(PROJECT.format(albedo=ALBEDO, length=LENGTH, method=method, **case))
-    weather.to_csv(folder / "days.csv")
+    dark_between = weather.asfreq("h", fill_value=0.0)  # a project wants an unbroken record
+    dark_between.to_csv(folder / "days.csv")
     given, wiring = load_project(path), case["wiring"]
     plant = middle_of_long_rows(given, wiring)
     array = Array(

@@ -1,4 +1,4 @@
-"""A year's row-shade loss by the linear and Martinez methods, beside the exact circuit."""
+"""A year's row-shade loss by each shortcut, beside the exact circuit."""
 
 from dataclasses import replace
 from itertools import product
@@ -13,8 +13,9 @@ from pvlib_mismatch.chain import RowShading, loss_table
 def main():
     location, _, weather = greensboro()
     plant = system()
-    print("| Cells | Orientation | Wiring | GCR | Exact | Linear | Martinez |")
-    print("| --- | --- | --- | ---: | ---: | ---: | ---: |")
+    plant.inverter_parameters = {"pdc0": 1e5}  # no voltage window: only "exact" prices one
+    print("| Cells | Orientation | Wiring | GCR | Exact | Linear | Martinez | Regression |")
+    print("| --- | --- | --- | ---: | ---: | ---: | ---: | ---: |")
     layouts = [
         (False, "portrait", "along"),
         (True, "portrait", "along"),
@@ -24,7 +25,7 @@ def main():
     for gcr, (half_cut, orientation, wiring) in product((0.4, 0.6), layouts):
         rows = field(replace(MODULE, half_cut=half_cut), gcr, orientation)
         line = ["half-cut" if half_cut else "full", orientation, wiring, str(gcr)]
-        for method in ("exact", "linear", "martinez"):
+        for method in ("exact", "linear", "martinez", "regression"):
             hook = RowShading(rows, method, wiring=wiring)
             chain = ModelChain(plant, location, losses_model=hook, **MODELS).run_model(weather)
             line.append(f"{100 * loss_table(chain).total:.2f} %")

@@ -42,6 +42,7 @@ def main():
         "stock ModelChain": chain(),
         "RowShading, exact": chain(losses_model=RowShading(field())),
         "RowShading, linear": chain(losses_model=RowShading(field(), "linear")),
+        "RowShading, regression": chain(losses_model=RowShading(field(), "regression")),
         "MismatchChain, bifacial": MismatchChain(
             system(), location, field(replace(MODULE, bifaciality=0.7)), **MODELS
         ),

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pvlib.tools import cosd
 
+from .._warnings import warn
 from ..light import Rows
 from ..light.engine import Side
 from ..light.result import sides_of
@@ -19,6 +20,7 @@ from .hook import ratio
 # dark, counting it on the back would make an endless gain out of the rounding.
 _STRAY_BEAM = 1.0
 _ROUNDING = 1e-9
+_NOTICEABLE = 0.003  # of the light
 
 
 class FaceLight(NamedTuple):
@@ -75,7 +77,15 @@ def relative_light(run: ArrayRun, rows: Rows, engine: str) -> CellLight | None:
     circumsolar, dome = lone.beam_parts()[1], _dome(lone)
     open_dome = dome.mean(axis=1)
     circumsolar = sky_light * np.clip(1 - ratio(open_dome, open_dome + circumsolar), 0, 1)
-    ground_seen = ratio(field.diffuse_part("ground"), lone.diffuse_part("ground"))
+    lone_ground = lone.diffuse_part("ground")
+    ground_seen = ratio(field.diffuse_part("ground"), lone_ground)
+    if rows.n_rows > 1:
+        # By the rows' own sum of ghi, so that a weather file's rounding does not count as shadow.
+        zenith = run.chain.results.solar_position["apparent_zenith"].to_numpy()[steps]
+        ghi = (weather["dhi"] + weather["dni"] * np.maximum(cosd(zenith), 0)).to_numpy()
+        open_ground = lone.field.albedo * ghi * (1 - _cos_tilt(lone)) / 2
+        overstated = (open_ground[:, None] - lone_ground) * ground_seen
+        _warn_of_own_shadow(overstated.mean(axis=1), _poa(run, "poa_global", steps))
     hidden = (sky_light - circumsolar)[:, None] * (1 - ratio(_dome(field), dome))
     hidden += ground[:, None] * (1 - ground_seen)
     if rows.n_rows > 1 and rows.reflectance:
@@ -133,6 +143,15 @@ def field_light(run: ArrayRun, rows: Rows, engine: str) -> CellLight | None:
     turned = direct + open_sky + open_ground + poa_front - (poa_direct + poa_diffuse)
     rear_heat = np.where(front_is_open, poa_back, turned)
     return replace(light, back=rear, poa_back=poa_back, rear_heat=rear_heat)
+
+
+def _warn_of_own_shadow(overstated: np.ndarray, poa_global: np.ndarray) -> None:
+    if np.nansum(overstated) > _NOTICEABLE * np.nansum(poa_global) > 0:
+        warn(
+            "RowShading keeps the chain's open ground, without the row's own shadow, which "
+            f"overstates these rows' light by {np.nansum(overstated) / np.nansum(poa_global):.1%}: "
+            "use MismatchChain(system, location, rows)"
+        )
 
 
 def _sides(

@@ -42,7 +42,7 @@ def module_in(field: Field) -> Module:
 
 def scene_settings(method: Method) -> Settings:
     """`method` for a Scene or a Plant; refuses one that is for rows only."""
-    return Settings(method.name, coefficients=method.coefficients)
+    return Settings(method.name, coefficients=method.coefficients, emm=method.emm)
 
 
 @dataclass(frozen=True)

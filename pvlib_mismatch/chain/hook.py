@@ -1,6 +1,5 @@
 """What every losses model shares: turning named ratios into a chain's results."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass, replace
@@ -37,7 +36,7 @@ class Effect:
 
     def kept(self, steps: int) -> np.ndarray:
         """The share of the power that all the losses leave, by step."""
-        return math.prod(self.power.values(), start=np.ones(steps))  # type: ignore[return-value]
+        return np.prod(np.broadcast_arrays(np.ones(steps), *self.power.values()), axis=0)
 
 
 class Hook(ABC):

@@ -73,7 +73,7 @@ def row_stages(
         ("parallel_mismatch", uneven.together),
     ):
         power[name] = power["rear_heating"] * ratio(watts, mean(circuit.strings["p_mp"]))
-    _no_negative_mismatch(power, light.back is None, (diffuse_lost >= 0).all(axis=1))
+    _no_negative_mismatch(power, light.back is None, diffuse_lost.min(axis=1) >= 0)
 
     def within(
         steps: np.ndarray, low: np.ndarray, high: np.ndarray

@@ -3,10 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from pvlib.modelchain import ModelChain
-from pvlib.pvsystem import SingleAxisTrackerMount
+from pvlib.pvsystem import FixedMount, SingleAxisTrackerMount
 
 import pvlib_mismatch as pm
 from pvlib_mismatch.chain import Losses, MismatchChain, RowShading, loss_table
+from pvlib_mismatch.light import Rows
 from support.chains import (
     BIFACIAL,
     HALF,
@@ -99,3 +100,9 @@ def test_dropping_the_pvwatts_losses_warns_unless_it_is_meant(weather):
     stated.losses_parameters = {"soiling": 4}
     with pytest.warns(pm.MismatchWarning, match="PVWatts losses"):
         stock(hook, stated).run_model(hours)
+
+
+def test_the_hook_warns_where_a_rows_own_shadow_matters(weather):
+    walls = system("pvwatts", [FixedMount(90, 180)])
+    with pytest.warns(pm.MismatchWarning, match="own shadow"):
+        stock(RowShading(Rows(HALF, pitch=8, height=1.2)), walls).run_model(weather)

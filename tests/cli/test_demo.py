@@ -58,7 +58,13 @@ def test_the_ground_has_the_stated_albedo(year):
 def test_printed_losses_multiply_out_to_the_printed_yield(finished):
     text, _ = finished
     unshaded, *shaded = figures(text, "DC energy (kWh)")
-    names = "Beam shading", "Diffuse shading", "Shading mismatch"
+    names = (
+        "Beam shading",
+        "Diffuse shading",
+        "Shading mismatch",
+        "Parallel mismatch",
+        "Voltage window",
+    )
     kept = np.prod([1 - np.array(figures(text, name)) / 100 for name in names], axis=0)
     assert kept == pytest.approx(np.array(shaded) / unshaded, abs=2e-4)  # printed to 0.01 %
     assert figures(text, "Total") == pytest.approx(100 * (1 - kept), abs=0.02)
