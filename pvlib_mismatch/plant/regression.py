@@ -168,7 +168,7 @@ def _common_peak(
     case = np.full(strings.lit_power.shape, -1, np.int32)
     case.put(uneven, np.arange(len(uneven)))
     power = np.empty((len(case), len(mppts.sizes)))
-    lit_power, lit_voltage = (np.require(values, float, "CW") for values in strings[:2])
+    lit_power, lit_voltage = (np.require(values, float, ["C", "W"]) for values in strings[:2])
     common_peak(mppts, counts, lit_power, lit_voltage, case, *corners, power)
     return power
 
