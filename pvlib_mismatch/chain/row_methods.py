@@ -15,6 +15,7 @@ from ..module.module import module_size
 from ..module.topology import topology
 from ..plant import regression
 from ..plant.settings import edge_for
+from ..plant.shade_depth import edge_band
 from .cell_light import CellLight
 from .electrical import EvenStrings, Point, Response, point_ratio
 from .hook import ratio
@@ -168,9 +169,17 @@ class Shade:
                 "method='regression' is fitted to crystalline modules, and overstates the loss "
                 "of thin-film stripes: use method='exact'"
             )
+        tiers = self.response.string_kinds[0]
+        band = edge_band(
+            module,
+            self.response.by_string(self.light.both.shadow),
+            portrait=np.full(len(tiers), self.response.rows.orientation == "portrait"),
+            tiers=np.ptp(tiers, axis=1) + 1,
+        )
         found = regression.in_parallel(
             self.states,
             module.half_cut,
+            band=band,
             counts=self.response.string_kinds[1],
             coefficients=method.coefficients,
             emm=method.emm,

@@ -92,7 +92,8 @@ class Job:
         shape = len(hours), len(self.strings.sizes)
         tables = np.empty((len(hours), len(field.mount), TABLE_COLUMNS))
         table_light(field, block, self.response, tables)
-        shadows, (shade, submodules, paired) = self._shade(block, tables)
+        shadows, shares = self._shade(block, tables)
+        shade, submodules, _ = shares
         unread = ("lit_power", "lit_voltage") if settings.on_curves else ()
         light = StringLight(
             *(np.empty((0, 0) if name in unread else shape) for name in StringLight._fields)
@@ -103,13 +104,7 @@ class Job:
         inputs = field.mppts, self.inverter.window
         if settings.method == "regression":
             strings = estimate(
-                self.module,
-                light,
-                submodules,
-                paired,
-                field.mppts,
-                settings.coefficients,
-                settings.emm,
+                self.module, light, shares, field, settings.coefficients, settings.emm
             )
             found = without_curves(*strings, *inputs)
         else:

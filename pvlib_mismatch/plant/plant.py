@@ -256,7 +256,7 @@ class Plant:
             No shadows are cast while the tables' mean effective beam is below this [W/m²].
         edge : float, optional
             How far a shadow must reach into a submodule to count, in the regression and in
-            ``loss_table.shading`` [m]. By default half a cell.
+            ``loss_table.shading`` [m]. By default a quarter of a cell.
         shading_table : ShadingTable, optional
             Regression: interpolate this table instead of casting shadows at every step.
         coefficients : Coefficients, optional

@@ -8,8 +8,9 @@ from .. import _checks
 from .._warnings import warn
 from ..models import sunveon
 from ..module import Module
-from .block import Operation, StringLight
+from .block import Field, Operation, StringLight
 from .inverter import mean_voltage
+from .shade_depth import Band, deepened, edge_band
 from .wiring import Groups
 
 Emm = str | tuple[float, float] | sunveon.Coefficients | None
@@ -75,6 +76,7 @@ def in_parallel(
     strings: Strings,
     half_cut: bool,
     *,
+    band: Band | None = None,
     counts: np.ndarray | None = None,
     mppts: Groups | None = None,
     coefficients: sunveon.Coefficients | None = None,
@@ -82,6 +84,7 @@ def in_parallel(
 ) -> Estimate:
     """Shaded strings, each at its own maximum and together on their MPPTs.
 
+    `band` comes from `edge_band`; without it, shaded submodules are wholly in the shaded state.
     `counts` says how many strings each column stands for (1 by default; any weight will do), and
     `mppts` groups the columns (all on one by default). `emm` comes from `check_emm`: by default
     the common maximum of curves through the strings' peaks, or the quadratic of `coefficients`
@@ -101,14 +104,7 @@ def in_parallel(
     """
     power, voltage = np.array(strings.lit_power, float), np.array(strings.lit_voltage, float)
     weights, mppts = _wired(power.shape[1], counts, mppts)
-    uneven = np.flatnonzero((strings.shaded_share > 0) & (strings.shaded < strings.lit))
-    peaks = sunveon.peaks_of(
-        shaded_share=strings.shaded_share.take(uneven),
-        diffuse_share=np.maximum(strings.shaded.take(uneven), 0) / strings.lit.take(uneven),
-        half_cut=half_cut,
-        paired_share=strings.paired_share.take(uneven) if half_cut else None,
-        coefficients=coefficients,
-    )
+    uneven, peaks = _peaks(strings, half_cut, band, coefficients)
     quadratic = chosen_emm(emm, coefficients, half_cut)
     if quadratic is None:
         together = _common_peak(strings, uneven, peaks.corners(), weights, mppts)
@@ -121,7 +117,7 @@ def in_parallel(
         return Estimate(power, voltage, 1 - loss * (loss > _ROUNDING))
     _, cv = fill_factors(power, strings.lit_box, counts=weights, mppts=mppts)
     # Fill factors also differ a little in even light, which is no shading mismatch.
-    cv *= mppts.total((strings.shaded_share > 0) * weights) > 0
+    cv *= mppts.total((power < strings.lit_power) * weights) > 0
     loss = sunveon.quadratic_emm(cv, quadratic)
     # Nearly every plant leaves the range at dawn, when there is next to no power to lose.
     if np.nansum(apart * loss * (cv > sunveon.HIGHEST_CV)) > _NOTABLE * np.nansum(apart):
@@ -155,6 +151,20 @@ def _wired(
     return weights, mppts or Groups(np.arange(columns), np.array([0, columns]))
 
 
+def _peaks(
+    strings: Strings, half_cut: bool, band: Band | None, coefficients: sunveon.Coefficients | None
+) -> tuple[np.ndarray, Any]:
+    """The flat places of the unevenly lit strings, and their peaks."""
+    shade = strings.shaded_share if band is None else band.shaded_fraction
+    uneven = np.flatnonzero((shade > 0) & (strings.shaded < strings.lit))
+    shaded, paired = strings.shaded_share.take(uneven), strings.paired_share.take(uneven)
+    diffuse = np.maximum(strings.shaded.take(uneven), 0) / strings.lit.take(uneven)
+    if band is not None:
+        shaded, paired, depth = deepened(band, uneven, shaded, paired)
+        diffuse += (1 - depth) * (1 - diffuse)
+    return uneven, sunveon.peaks_of(shaded, diffuse, half_cut, paired, coefficients)
+
+
 def _common_peak(
     strings: Strings,
     uneven: np.ndarray,
@@ -176,13 +186,18 @@ def _common_peak(
 def estimate(
     module: Module,
     light: StringLight,
-    submodules: np.ndarray,
-    paired: np.ndarray,
-    mppts: Groups,
+    shares: np.ndarray,
+    field: Field,
     coefficients: sunveon.Coefficients | None,
     emm: Emm = None,
 ) -> Estimate:
-    """`in_parallel` for one block of a plant's steps."""
+    """`in_parallel` for one block of a plant's steps, with the `shares` of `string_shade`."""
+    area, submodules, paired = shares
+    runs, first = field.runs.members, field.runs.starts[:-1]
+    tier = runs["row"] // runs["rows"]
+    tiers = np.maximum.reduceat(tier, first) - np.minimum.reduceat(tier, first) + 1
+    portrait = np.add.reduceat(runs["modules"] * (2 * runs["portrait"] - 1), first) >= 0
+    band = edge_band(module, area, portrait=portrait, tiers=tiers)
     strings = Strings(
         lit_power=light.lit_power,
         lit_voltage=light.lit_voltage,
@@ -192,7 +207,9 @@ def estimate(
         shaded_share=submodules,
         paired_share=paired,
     )
-    return in_parallel(strings, module.half_cut, mppts=mppts, coefficients=coefficients, emm=emm)
+    return in_parallel(
+        strings, module.half_cut, band=band, mppts=field.mppts, coefficients=coefficients, emm=emm
+    )
 
 
 def without_curves(

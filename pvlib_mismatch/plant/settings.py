@@ -58,9 +58,9 @@ class Settings:
 
 
 def edge_for(module: Module, edge: float | None) -> float:
-    """The edge threshold [m]: by default about half a cell, which rounds partial shade fairly."""
+    """The edge threshold [m]: by default a quarter of a cell, so that thin wedges count."""
     if edge is not None:
         return edge
-    return 0.49 * min(
+    return 0.25 * min(
         size / cells for size, cells in zip(module_size(module), module.shape, strict=True)
     )

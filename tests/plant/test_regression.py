@@ -51,6 +51,8 @@ def rows(half_cut=False, mount=None, pitch=5.8, tiers=4, orientation="landscape"
     "layout",
     [
         {},
+        {"half_cut": True},
+        {"half_cut": True, "mount": FixedMount(30, 180), "pitch": 3.1, "tiers": 2},
         {"mount": FixedMount(35, 200), "pitch": 4.2, "tiers": 3},
         {"mount": FixedMount(90, 90), "pitch": 6, "tiers": 2, "half_cut": True},
         {"mount": SingleAxisTrackerMount(backtrack=False), "tiers": 2, "orientation": "portrait"},
