@@ -127,7 +127,7 @@ def test_a_shaded_hour_against_dense_curves(time, wiring):
         {
             "lit_irradiance": lit.mean(),
             "shaded_irradiance": lit.mean() - beam,
-            "shaded_submodules": 0.5 * np.ceil(2 * share - 0.04),
+            "shaded_submodules": 0.5 * np.ceil(2 * share),
             "ff_mix": ff_mix.mean(),
             "ff_mix_cv": ff_mix.std() / ff_mix.mean(),
         },
