@@ -129,7 +129,7 @@ class InScene:
             mean=mean,
             change={"v_mp": voltage, "v_oc": same, "i_sc": same},
             shading={str(name): v.to_numpy()[found.steps] for name, v in found.shading.items()},
-            within=None,
+            within=found.within,
         )
 
     def _worth(self, light: np.ndarray, temp_cell: np.ndarray) -> np.ndarray:

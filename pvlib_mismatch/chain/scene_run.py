@@ -32,6 +32,8 @@ from . import sky
 from .array_run import ArrayRun
 from .hook import ratio
 from .module_spread import curve_in
+from .scene_window import scene_within
+from .window import Within
 
 Site = Scene | Plant
 _ROUNDING = 5e-5  # a ratio of two values from the plant's response tables
@@ -56,6 +58,7 @@ class SceneRun:
     temperature_rise: np.ndarray  # [K] that `poa_back` causes
     shading: pd.DataFrame  # the columns of `LossTable.shading`, at every step of the run
     module_mismatch: np.ndarray | None  # the loss from a Plant's spread, at every step
+    within: Within | None  # the best point inside a voltage window
 
 
 def run_scene(
@@ -111,6 +114,7 @@ def run_scene(
         temperature_rise=heating * series["poa_back"].to_numpy(),
         shading=pd.DataFrame(shading, times, list(SHADING)),
         module_mismatch=spread,
+        within=scene_within(job, steps, series, lambda at: _climate(run, steps[at], heating[at])),
     )
 
 

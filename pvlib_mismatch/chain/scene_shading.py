@@ -114,4 +114,6 @@ class SceneShading(Hook):
         }
         if found.module_mismatch is not None:
             kept[LOSS] = 1 - found.module_mismatch
-        return Effect(kept, v_mp=every_step(found.voltage), shading=found.shading)
+        return Effect(
+            kept, v_mp=every_step(found.voltage), shading=found.shading, within=found.within
+        )

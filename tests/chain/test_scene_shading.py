@@ -44,8 +44,8 @@ def test_the_middle_of_a_long_field_agrees_with_rows(mount):
     found = run(SceneShading(middle), system(mounts=[mount]))
     expected = run(pm.RowShading(pm.Rows(HALF, 4.0, 1.6)), system(mounts=[mount]))
     losses = pm.loss_table(expected).energy_weighted
-    assert losses.min() > 0.002
-    np.testing.assert_allclose(pm.loss_table(found).energy_weighted[:3], losses, atol=1e-3)
+    assert losses[:3].min() > 0.002
+    np.testing.assert_allclose(pm.loss_table(found).energy_weighted, losses, atol=1e-3)
     bright = expected.results.dc["p_mp"] > 1000
     for column in ("p_mp", "v_mp"):
         pair = (each.results.dc[column][bright] for each in (found, expected))

@@ -11,6 +11,7 @@ from pvlib_mismatch.light import Rows
 from support.chains import (
     FULL,
     SITE,
+    SOUTH,
     bifacial,
     five_days,
     parameters,
@@ -121,3 +122,17 @@ def test_without_a_curve_the_voltage_moves_at_no_cost_with_a_warning(weather):
     free = stock(hook, with_inverter({"pdc0": 2e4})).run_model(weather)
     np.testing.assert_allclose(power(held), power(free))
     assert held.results.ac[stock(plant=plant).run_model(weather).results.ac.notna()].notna().all()
+
+
+@pytest.mark.parametrize("kind", ["cec", "sapm"])
+def test_a_scene_loses_to_the_window_what_its_rows_do(weather, kind):
+    layout = {"orientation": "landscape"}
+    field = pm.Plant.grid(FULL, parameters("cec"), SOUTH, 5, 1, 200, 1.6, 1.0, **layout).scene
+    middle = pm.Plant(field, parameters("cec"), strings=[[(2, 0, c) for c in range(91, 109)]])
+    plant = with_inverter(adr(), kind)
+    runs = stock(plant=plant).run_model(weather).results.ac.notna()
+    rows = loss_table(stock(RowShading(LANDSCAPE), plant).run_model(weather)).energy_weighted
+    for chain in (stock(pm.SceneShading(middle), plant), bifacial(middle, plant)):
+        assert chain.run_model(weather).results.ac[runs].notna().all()
+        lost = loss_table(chain).energy_weighted["voltage_window"]
+        assert lost == pytest.approx(rows["voltage_window"], rel=0.03)
