@@ -6,11 +6,27 @@ from functools import partial
 import pandas as pd
 
 from benchmarks import headline
+from benchmarks.accuracy import layouts
 
 OFF = {"merge": 0, "cluster_angle": 0, "least_beam": 0}
 
 
-def main() -> None:
+def merge_by_layout() -> None:
+    location, weather = headline.year("1h")
+    errors = {}
+    for layout, module, plant in layouts.plants():
+        merged, plain = plant.run(location, weather), plant.run(location, weather, merge=0)
+        hours = (merged.dc / plain.dc - 1)[plain.dc > 0]
+        errors[layout, module] = {
+            "plant": merged.dc.sum() / plain.dc.sum() - 1,
+            "worst string": max(merged.string_energy / plain.string_energy - 1, key=abs),
+            "worst hour": max(hours, key=abs),
+        }
+    print("Change in energy from the default merge, %")
+    print((100 * pd.DataFrame(errors).T).sort_index().round(3).to_string(), flush=True)
+
+
+def approximations() -> None:
     location, weather = headline.year("1h")
     modules = {
         "half-cut": headline.MODULE,
@@ -39,6 +55,11 @@ def main() -> None:
         }
         print(f"\n{name}: {plant}\nChange in yearly energy, %")
         print((100 * pd.DataFrame(errors).T).round(3), flush=True)
+
+
+def main() -> None:
+    merge_by_layout()
+    approximations()
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ from .. import _checks
 from ..module import Module
 from ..module.topology import topology
 from . import network, parameters
+from .cell_map import cell_map
 
 _CELLS_AT_ONCE = 1 << 20  # bounds the memory that a broadcast input takes when it is copied
 _MOST_CELLS = 20_000_000  # in one time step
@@ -169,7 +170,7 @@ class Circuit:
         steps, strings, modules = self.light.shape[:3]
         shapes = [(4,), (curve_points,), (strings, modules * voltages), (int(cells_alone),)]
         solution = Solution(*(np.zeros((steps, *shape)) for shape in shapes))
-        edges = topology(self.module).edges[1]
+        cells = cell_map(topology(self.module), self.light.shape[3:])
         at_once = max(_CELLS_AT_ONCE // int(np.prod(self.light.shape[1:])), 1)
 
         def work(start: int, stop: int) -> None:
@@ -182,7 +183,8 @@ class Circuit:
                 missing = np.isnan(light.sum((1, 2, 3, 4)) + devices.sum((1, 2, 3)))
                 light[missing], devices[missing] = 0.0, 1.0
                 outputs = [values[span] for values in solution]
-                inputs = (light, devices, self.module_counts, self.string_counts, edges)
+                flat = light.reshape(*light.shape[:3], -1)
+                inputs = (flat, devices, self.module_counts, self.string_counts, cells)
                 net = network.run(solve_steps, net, len(light), *inputs, *outputs)
                 for values in outputs:
                     values[missing] = np.nan

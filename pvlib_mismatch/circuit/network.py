@@ -1,7 +1,7 @@
 """The working memory in which the kernels hold one time step's circuit.
 
 Equal parts are stored once, with a count. A *cell* stands for all equal cells of a *branch*,
-which is cells in series. A *submodule* is one branch, or two in parallel, behind a bypass diode.
+which is cells in series. A *submodule* is branches in parallel behind a bypass diode.
 A *string* is submodules in series, and the strings are in parallel.
 """
 
@@ -18,26 +18,39 @@ _NO_DIODE = 1e6
 DARK = 1e-9  # below this photocurrent [A] it is night
 
 
-def _record(floats: str, integers: str = "", keys: str = "") -> np.dtype:
-    kinds = ((floats, "f8"), (integers, "i8"), (keys, "u8"))
+def record(floats: str, integers: str = "", unsigned: str = "") -> np.dtype:
+    """A type whose fields the kernels read by name; each argument lists names."""
+    kinds = ((floats, "f8"), (integers, "i8"), (unsigned, "u8"))
     return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
 
 
 # A cell carries source - (exp(u + offset) + u) / gain, where u is diode over thermal voltage.
-CELL = _record("irradiance count source gain offset thermal")
+CELL = record("irradiance count source gain offset thermal")
 # `first:stop` are a part's children, and `start:end` the vertices of its outline.
-BRANCH = _record("resistance knee", "first stop start end")
-SUBMODULE = _record(
-    "count knee last_current last_split last_rate", "weak strong start end", keys="key"
+BRANCH = record("resistance knee", "first stop start end")
+SUBMODULE = record(
+    "count knee last_current last_split last_rate", "first stop start end", unsigned="key"
 )
-STRING = _record(
-    "count knee last_voltage last_current last_slope last_bend", "first stop start end", keys="key"
+STRING = record(
+    "count knee last_voltage last_current last_slope last_bend",
+    "first stop start end",
+    unsigned="key",
 )
-STATE = _record(
+STATE = record(
     "clamp breakdown_factor breakdown_voltage breakdown_exp coarseness margin tolerance backfeed "
-    "top_current top_voltage",
-    "cells_in_series rows halves cells branches submodules strings vertices start end",
+    "peak_spacing top_current top_voltage",
+    "cells_in_series cells branches submodules strings vertices start end",
 )
+SPAN = record("", "start end")
+TANGENT = record("current voltage slope")
+POOLED_CELLS = 4  # the most cells that stand for a pooled branch
+
+
+class PowerLimit(NamedTuple):
+    """The most DC power that a load takes [W], at evenly spaced voltages [V]."""
+
+    voltage: np.ndarray
+    power: np.ndarray
 
 
 class Network(NamedTuple):
@@ -54,7 +67,7 @@ class Network(NamedTuple):
     stack: np.ndarray  # points of a branch waiting to be joined
 
 
-class Care(NamedTuple):
+class Precision(NamedTuple):
     """How closely the circuit is solved. The defaults miss no peak and no digit that matters."""
 
     coarseness: float = 1e-3  # relative error of the outlines that locate the peaks
@@ -63,32 +76,34 @@ class Care(NamedTuple):
     margin: float = 3e-3
     tolerance: float = 1e-11  # relative power at which a climb stops
     backfeed: float = 16.0  # reverse current to which outlines reach, in photocurrents
+    # Peaks nearer than this share of the open-circuit voltage to the best are not told from it.
+    peak_spacing: float = 0.0
 
 
-def allocate(module: Module, strings: int, modules: int, care: Care | None = None) -> Network:
+def allocate(
+    module: Module, strings: int, modules: int, precision: Precision | None = None
+) -> Network:
     """Room for `strings` distinct strings of `modules` modules."""
     state = np.zeros(1, STATE)
     state["clamp"] = module.bypass_voltage if module.bypass_diodes else _NO_DIODE
     for name in ("breakdown_factor", "breakdown_voltage", "breakdown_exp", "cells_in_series"):
         state[name] = getattr(module, name)
-    state["rows"], state["halves"] = (
-        module.shape[0] // topology(module).branches,
-        topology(module).branches,
-    )
-    for name, value in (care or Care())._asdict().items():
+    for name, value in (precision or Precision())._asdict().items():
         state[name] = value
-    submodules = strings * modules * topology(module).diodes
+    wiring = topology(module)
+    submodules = strings * modules * wiring.diodes
+    branches = submodules * wiring.branches
     vertices = 4096 + 32 * submodules
     return Network(
         state,
-        np.empty(strings * modules * module.cells_in_series * topology(module).branches, CELL),
-        np.empty(2 * submodules, BRANCH),
+        np.empty(max(strings * modules * wiring.diode.size, POOLED_CELLS * branches), CELL),
+        np.empty(branches, BRANCH),
         np.empty(submodules, SUBMODULE),
         np.empty(strings, STRING),
         np.empty(vertices),
         np.empty(vertices),
-        np.empty((submodules + 2, 2), np.int64),
-        np.empty((64, 3)),
+        np.empty(submodules + wiring.branches, SPAN),
+        np.empty(64, TANGENT),
     )
 
 

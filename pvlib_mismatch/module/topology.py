@@ -12,7 +12,8 @@ from .module import Module
 class Topology:
     """Diode groups in series, each of branches in parallel, each of cells in series.
 
-    Both arrays have the shape of the cell grid, and count from 0.
+    Both arrays have the shape of the cell grid, and count from 0. Any cell may be in any branch.
+    The branches of a group share the module's rated current equally.
     """
 
     diode: np.ndarray  # each cell's group; a module without diodes is one group
@@ -25,7 +26,7 @@ class Topology:
 
     @property
     def branches(self) -> int:
-        """Branches in parallel behind each diode."""
+        """The most branches in parallel behind one diode."""
         return int(self.branch.max()) + 1
 
     @cached_property
@@ -41,6 +42,26 @@ class Topology:
             for grid in (self.submodule, self.submodule.T)
         )
         return rows, columns
+
+    @cached_property
+    def transposed(self) -> "Topology":
+        """The same wiring, with rows and columns exchanged."""
+        return Topology(self.diode.T, self.branch.T)
+
+    @cached_property
+    def repeat(self) -> "Topology":
+        """The fewest first rows that hold whole groups, and whose wiring the others repeat."""
+        rows = len(self.diode)
+        for size in (n for n in range(1, rows) if rows % n == 0):
+            diodes, branches = (
+                grid.reshape(rows // size, -1) for grid in (self.diode, self.branch)
+            )
+            groups = [np.unique(part, return_inverse=True) for part in diodes]
+            whole = sum(len(own) for own, _ in groups) == self.diodes
+            order = np.array([rank for _, rank in groups])
+            if whole and (order == order[0]).all() and (branches == branches[0]).all():
+                return Topology(order[0].reshape(size, -1), self.branch[:size])
+        return self
 
 
 @lru_cache(maxsize=256)

@@ -6,9 +6,10 @@ import numpy as np
 
 from ..circuit import network
 from ..module import Module
+from ..module.topology import topology
+from ._kernels import workspace
 from ._kernels.solve import solve_modules, solve_mppts
 from ._kernels.stretches import Exposure
-from ._kernels.wire_up import bench
 from .block import Operation
 from .inverter import Inverter
 
@@ -27,29 +28,45 @@ class Circuits:
         steps, strings = self.exposure.shade.shape
         mppts = len(self.exposure.field.mppts.sizes)
         found = Operation(*np.zeros((2, steps, strings)), *np.zeros((4, steps, mppts)))
-        self._solve_mppts(np.zeros((0, 0)), found)
+        self._solve_mppts(np.zeros((0, 0)), found, _precision(self.exposure.merge))
         return found
 
     def curtail(self, shares: np.ndarray, found: Operation) -> None:
         """Move each MPPT with a share, by (step, MPPT), to that share of the inverter's limit."""
-        self._solve_mppts(np.ascontiguousarray(shares), found)
+        # Off the peak, an error in voltage is one in power, and the limit must be met.
+        precision = _precision(self.exposure.merge)
+        precision = precision._replace(tolerance=min(precision.tolerance, 1e-7))
+        self._solve_mppts(np.ascontiguousarray(shares), found, precision)
 
     def module_maxima(self) -> np.ndarray:
         """The sum of the modules' own maxima, by (step, string)."""
         power = np.zeros(self.exposure.shade.shape)
-        work = bench(self.module, 1, 1, by_submodule=False)
-        network.run(solve_modules, self._network(1, 1), len(power), self.exposure, work, power)
+        merge = self.exposure.merge
+        work = workspace.allocate(topology(self.module), 1, 1, merge, by_submodule=False)
+        net = network.allocate(self.module, 1, 1, _precision(merge))
+        network.run(solve_modules, net, len(power), self.exposure, work, power)
         return power
 
-    def _solve_mppts(self, shares: np.ndarray, found: Operation) -> None:
-        size = int(self.exposure.field.mppts.sizes.max()), self.modules
-        work = bench(self.module, *size, by_submodule=True)
-        limits = np.array(self.inverter.window), self.inverter.limit, shares
-        steps = len(self.exposure.shade)
-        network.run(solve_mppts, self._network(*size), steps, self.exposure, work, *limits, found)
+    def _solve_mppts(
+        self, shares: np.ndarray, found: Operation, precision: network.Precision
+    ) -> None:
+        exposure, inverter = self.exposure, self.inverter
+        size = int(exposure.field.mppts.sizes.max()), self.modules
+        work = workspace.allocate(topology(self.module), *size, exposure.merge, by_submodule=True)
+        net = network.allocate(self.module, *size, precision)
+        arguments = exposure, work, inverter.window, inverter.limit, shares, found
+        network.run(solve_mppts, net, len(exposure.shade), *arguments)
 
-    def _network(self, strings: int, modules: int) -> network.Network:
-        # Where light is merged, ranking near-equal peaks or finding last digits would buy nothing.
-        merge = self.exposure.merge
-        care = network.Care(max(merge / 2, 1e-3), 0.0, merge**2 / 10, 0.25) if merge else None
-        return network.allocate(self.module, strings, modules, care)
+
+def _precision(merge: float) -> network.Precision:
+    """Where light is merged, ranking neighbouring peaks or finding last digits buys nothing."""
+    if not merge:
+        return network.Precision()
+    coarseness = max(merge / 2, 1e-3)
+    return network.Precision(
+        coarseness=coarseness,
+        margin=1.5 * coarseness,
+        tolerance=merge**2 / 10,
+        backfeed=0.25,
+        peak_spacing=merge / 2,
+    )

@@ -10,6 +10,7 @@ import numpy as np
 from pvlib import inverter
 
 from .. import _checks
+from ..circuit.network import PowerLimit
 from .wiring import Groups
 
 _KEYS = {
@@ -81,11 +82,11 @@ class Inverter:
         return self._single(mean.ravel(), total.ravel()).reshape(total.shape)
 
     @cached_property
-    def limit(self) -> np.ndarray:
-        """Rows of DC voltage and of the DC power at which the output stops rising."""
+    def limit(self) -> PowerLimit:
+        """The DC power at which the output stops rising, by DC voltage."""
         voltage = np.linspace(10, 2500, 250)
         if self.model is None:
-            return np.array([voltage, np.full(len(voltage), 1e300)])
+            return PowerLimit(voltage, np.full(len(voltage), 1e300))
         rated = float(self.parameters[_KEYS[self.model][0]])
         most = {"sandia": rated, "adr": self.parameters.get("Pacmax")}.get(self.model)
         most = most or rated * self.parameters.get("eta_inv_nom", 0.96)
@@ -94,7 +95,7 @@ class Inverter:
             middle = (low + high) / 2
             full = self._single(voltage, middle) >= most
             low, high = np.where(full, low, middle), np.where(full, middle, high)
-        return np.array([voltage, high])
+        return PowerLimit(voltage, high)
 
     def accepted(self, voltage: np.ndarray, power: np.ndarray, inverters: Groups) -> np.ndarray:
         """The share of each MPPT's power that its inverter takes, at unchanged voltage."""

@@ -1,6 +1,7 @@
 """How a run is computed; `Plant.run` describes each setting."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from .. import _checks
 from ..models.sunveon import Coefficients
@@ -55,6 +56,27 @@ class Settings:
     def on_curves(self) -> bool:
         """Whether MPPTs have I-V curves to move along."""
         return self.method == "exact" and not self.module_level
+
+
+class MergeLimits(NamedTuple):
+    """What `merge` allows each approximation to neglect. All are 0 if it is."""
+
+    edge_step: float  # share of a string's light by which a stretch's darkest cells may differ
+    faint: float  # shadows that take less than this share of the light are spread evenly
+    string_light: float  # evenly lit strings share a curve if their light is within this share
+    string_loss: float  # and the share of power that uneven light costs them is within this
+    cell_loss: float  # cells are averaged if that gains less than this share of power
+
+    @staticmethod
+    def of(merge: float) -> "MergeLimits":
+        """Light scales with `merge`, and losses, which go with its variance, with the square."""
+        return MergeLimits(
+            edge_step=merge,
+            faint=merge / 8,
+            string_light=2 * merge,
+            string_loss=merge**2 / 10,
+            cell_loss=merge**2 / 1000,
+        )
 
 
 def edge_for(module: Module, edge: float | None) -> float:

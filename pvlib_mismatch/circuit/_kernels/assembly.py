@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._jit import inline, inner
 from .. import parameters as column
+from ..cell_map import CellMap
 from ..network import Network
 
 # A dark cell's shunt is infinite in the CEC model. This one leaks about a microampere.
@@ -66,7 +67,7 @@ def add_cells(net: Network, first: int, irradiance: float, count: float) -> None
 
 
 @inner
-def close_branch(net: Network, first: int, device: np.ndarray, share: float) -> int:
+def close_branch(net: Network, first: int, device: np.ndarray, share: float) -> None:
     """Make a branch of the cells from `first` on, which carry `share` of a module's current."""
     state = net.state[0]
     branch = net.branches[state.branches]
@@ -89,7 +90,6 @@ def close_branch(net: Network, first: int, device: np.ndarray, share: float) -> 
         cell.thermal = device[column.THERMAL] * in_series
         branch.resistance += device[column.SERIES] * in_series / share
     state.branches += 1
-    return state.branches - 1
 
 
 @inner
@@ -102,90 +102,91 @@ def find_submodule(net: Network, string: Any, key: Any) -> int:
 
 
 @inline
-def add_submodule(net: Network, string: Any, key: Any, count: float, one: int, other: int) -> None:
-    """Add two branches in parallel, or one branch given twice, to the open string."""
+def add_submodule(net: Network, string: Any, key: Any, count: float, first: int) -> None:
+    """Put the branches from `first` on in parallel, weakest foremost, in the open string."""
     state = net.state[0]
+    head = net.branches[first]
+    for k in range(first + 1, state.branches):
+        other = net.branches[k]
+        if net.cells[other.first].source < net.cells[head.first].source:
+            head.first, other.first = other.first, head.first
+            head.stop, other.stop = other.stop, head.stop
+            head.resistance, other.resistance = other.resistance, head.resistance
     submodule = net.submodules[state.submodules]
-    if net.cells[net.branches[one].first].source > net.cells[net.branches[other].first].source:
-        one, other = other, one
-    submodule.key, submodule.count, submodule.weak, submodule.strong = key, count, one, other
+    submodule.key, submodule.count = key, count
+    submodule.first, submodule.stop = first, state.branches
     state.submodules += 1
     string.stop = state.submodules
 
 
 @inline
-def branch_span(net: Network, light: np.ndarray, edges: np.ndarray, group: int, half: int) -> Any:
-    """A branch's rows and columns in `light`, and how many cells each value there stands for."""
-    state = net.state[0]
-    rows = state.rows
-    top, bottom, left, right, each = (
-        half * rows,
-        (half + 1) * rows,
-        edges[group],
-        edges[group + 1],
-        1,
-    )
-    if light.shape[0] == 1:
-        top, bottom, each = 0, 1, rows
-    if light.shape[1] == 1:
-        left, right, each = 0, 1, each * (right - left)
-    return top, bottom, left, right, each
+def group_key(group: Any, keys: np.ndarray) -> Any:
+    """The key of a diode's group, from those of its module's branches."""
+    key = np.uint64(0)
+    for b in range(group.first, group.stop):
+        key += keys[np.uint64(b)]
+    return key
 
 
 @inline
-def _branch_key(net: Network, light: np.ndarray, edges: np.ndarray, group: int, half: int) -> Any:
-    top, bottom, left, right, each = branch_span(net, light, edges, group, half)
-    key = np.uint64(0)
-    for r in range(top, bottom):
-        for c in range(left, right):
-            key += _key(light[r, c])
-    return scramble(key * np.uint64(each))
-
-
-@inner
-def module_keys(
-    net: Network, light: np.ndarray, device_key: Any, edges: np.ndarray, keys: np.ndarray
-) -> Any:
-    """Fill `keys`, by (diode, half), with the keys of a module's branches; return its own."""
+def module_keys(cells: CellMap, light: np.ndarray, device_key: Any, keys: np.ndarray) -> Any:
+    """Fill `keys` with those of a module's branches; return its own."""
+    last, last_key = 0.0, _key(0.0)
+    for b in range(len(cells.branches)):
+        key = np.uint64(0)
+        for k in range(cells.branches[b].first, cells.branches[b].stop):
+            sample = cells.samples[np.uint64(k)]
+            if light[sample.place] != last:  # most cells have their neighbour's light
+                last = light[sample.place]
+                last_key = _key(last)
+            key += last_key * sample.count
+        keys[b] = scramble(scramble(key) + device_key)
     total = np.uint64(0)
-    for group in range(len(edges) - 1):
-        pair = keys[group]
-        for half in range(net.state[0].halves):
-            pair[half] = pair[1] = scramble(
-                _branch_key(net, light, edges, group, half) + device_key
-            )
-        total += scramble(pair[0] + pair[1])
+    for g in range(len(cells.groups)):
+        total += scramble(group_key(cells.groups[g], keys))
     return total
+
+
+@inline
+def _equal_branches(group: Any, keys: np.ndarray, b: int) -> int:
+    """How many of a group's branches equal branch `b`, or 0 if it is not the first of them."""
+    equal = 0
+    for other in range(group.first, group.stop):
+        if keys[other] == keys[b]:
+            if other < b:
+                return 0
+            equal += 1
+    return equal
 
 
 @inner
 def add_module(
     net: Network,
+    cells: CellMap,
     light: np.ndarray,
     device: np.ndarray,
     count: float,
-    edges: np.ndarray,
     keys: np.ndarray,
 ) -> None:
     """Add `count` equal modules to the open string; `keys` are from `module_keys`."""
     state = net.state[0]
     string = net.strings[state.strings - 1]
-    for group in range(len(edges) - 1):
-        key = keys[group, 0] + keys[group, 1]
+    for g in range(len(cells.groups)):
+        group = cells.groups[g]
+        key, first_branch = group_key(group, keys), state.branches
         known = find_submodule(net, string, key)
         if known >= 0:
             net.submodules[known].count += count
             continue
-        # Equal halves behave as one branch of whole cells.
-        halves = 1 if keys[group, 0] == keys[group, 1] else 2
-        for half in range(halves):
-            top, bottom, left, right, each = branch_span(net, light, edges, group, half)
-            first = state.cells
-            for r in range(top, bottom):
-                for c in range(left, right):
-                    add_cells(net, first, light[r, c], float(each))
-            close_branch(net, first, device, 1 / halves)
-        add_submodule(net, string, key, count, state.branches - halves, state.branches - 1)
+        for b in range(group.first, group.stop):
+            # Equal branches in parallel behave as one branch of larger cells.
+            equal, first = _equal_branches(group, keys, b), state.cells
+            if equal:
+                for k in range(cells.branches[b].first, cells.branches[b].stop):
+                    sample = cells.samples[np.uint64(k)]
+                    add_cells(net, first, light[sample.place], sample.weight)
+                close_branch(net, first, device, equal / (group.stop - group.first))
+        add_submodule(net, string, key, count, first_branch)
 
 
 @inner
@@ -195,14 +196,13 @@ def assemble(
     devices: np.ndarray,
     module_counts: np.ndarray,
     string_counts: np.ndarray,
-    edges: np.ndarray,
+    cells: CellMap,
     keys: np.ndarray,
     places: np.ndarray,
 ) -> None:
-    """Fill `net` from one step's `light`, of shape (strings, modules, rows, columns).
+    """Fill `net` from one step's `light`, of shape (strings, modules, places in `cells`).
 
-    `edges` are the columns at which the diodes' groups meet. `keys` receives every branch's key,
-    and `places` each string's index in `net`.
+    `keys` receives every branch's key, and `places` each string's index in `net`.
     """
     state = net.state[0]
     clear(net)
@@ -214,7 +214,7 @@ def assemble(
                 device_key = np.uint64(0)
                 for value in own[m]:
                     device_key = scramble(device_key + _key(value))
-            key = module_keys(net, light[s, m], device_key, edges, keys[s, m])
+            key = module_keys(cells, light[s, m], device_key, keys[s, m])
             string_key += key * np.uint64(module_counts[s, m])
         places[s] = 0
         while places[s] < state.strings and net.strings[places[s]].key != string_key:
@@ -226,4 +226,4 @@ def assemble(
         for m in range(light.shape[1]):
             if module_counts[s, m] > 0:
                 device = own[min(m, len(own) - 1)]
-                add_module(net, light[s, m], device, module_counts[s, m], edges, keys[s, m])
+                add_module(net, cells, light[s, m], device, module_counts[s, m], keys[s, m])

@@ -29,6 +29,7 @@ def _cubics() -> np.ndarray:
 
 
 _CUBICS = _cubics()
+_CONSTANT, _LINEAR, _SQUARE, _CUBE = range(4)
 
 
 @inline
@@ -44,9 +45,13 @@ def _log_omega(z: float) -> Point:
     index = np.float64(x).view(np.int64) >> _DROPPED_BITS
     d = x - np.int64(index << _DROPPED_BITS).view(np.float64)
     k = np.uint64(index - _FIRST)
-    linear, square, cube = _CUBICS[k, 1], _CUBICS[k, 2], _CUBICS[k, 3]
+    linear, square, cube = _CUBICS[k, _LINEAR], _CUBICS[k, _SQUARE], _CUBICS[k, _CUBE]
     slope = linear + d * (2 * square + 3 * d * cube)
-    return _CUBICS[k, 0] + d * (linear + d * (square + d * cube)), slope, slope**2 * (slope - 1)
+    return (
+        _CUBICS[k, _CONSTANT] + d * (linear + d * (square + d * cube)),
+        slope,
+        slope**2 * (slope - 1),
+    )
 
 
 @inline

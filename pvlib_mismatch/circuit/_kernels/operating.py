@@ -3,10 +3,8 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from ..._jit import inline, inner
-from ..network import Network
+from ..network import Network, PowerLimit
 from .cells import Point, branch_voltage, guarded
 from .outline import current_on, voltage_on
 
@@ -21,16 +19,51 @@ def _residual(state: Any) -> float:
 
 
 @inline
-def submodule_voltage(net: Network, submodule: Any, current: float) -> Point:
-    """Voltage across a bypass diode, with its derivatives by current."""
-    state = net.state[0]
-    if current >= submodule.knee:
-        return -state.clamp, 0.0, 0.0
-    weak, strong = net.branches[submodule.weak], net.branches[submodule.strong]
-    if submodule.weak == submodule.strong:
-        return branch_voltage(net, weak, current)
+def _branch_current(net: Network, branch: Any, voltage: float, allowed: float) -> Point:
+    """Current of a branch, with its derivatives by voltage."""
+    low, high = -math.inf, branch.knee
+    current = min(current_on(net, branch, voltage), high)
+    for iteration in range(200):
+        found, slope, bend = branch_voltage(net, branch, current)
+        newton = current - (found - voltage) / slope
+        if abs(found - voltage) <= allowed or newton == current:
+            break
+        if found > voltage:
+            low = current
+        else:
+            high = current
+        current = guarded(newton, low, high, iteration)
+    return newton, 1 / slope, -bend / slope**3
 
-    # Two halves share the current so that their voltages agree.
+
+@inner
+def _shared_voltage(net: Network, submodule: Any, current: float) -> Point:
+    """The voltage at which any number of parallel branches carry `current` between them."""
+    state = net.state[0]
+    low, high = -state.clamp, math.inf
+    voltage = max(voltage_on(net, submodule, current), low)
+    allowed = _residual(state) * net.voltage[submodule.start]
+    for iteration in range(200):
+        total = slope = bend = 0.0
+        for b in range(submodule.first, submodule.stop):
+            i, di, ddi = _branch_current(net, net.branches[b], voltage, 0.1 * allowed)
+            total, slope, bend = total + i, slope + di, bend + ddi
+        newton = voltage - (total - current) / slope
+        if abs(newton - voltage) <= allowed:
+            break
+        if total > current:
+            low = voltage
+        else:
+            high = voltage
+        voltage = guarded(newton, low, high, iteration)
+    return newton, 1 / slope, -bend / slope**3
+
+
+@inline
+def _split_voltage(net: Network, submodule: Any, current: float) -> Point:
+    """`_shared_voltage` for two branches, where one unknown, the weaker's current, is enough."""
+    state = net.state[0]
+    weak, strong = net.branches[submodule.first], net.branches[submodule.first + 1]
     moved = current - submodule.last_current
     if abs(moved) < _NEAR * abs(current):
         split = submodule.last_split + submodule.last_rate * moved
@@ -53,6 +86,19 @@ def submodule_voltage(net: Network, submodule: Any, current: float) -> Point:
         split = guarded(newton, low, high, iteration)
     submodule.last_current, submodule.last_split, submodule.last_rate = current, newton, rate
     return v2 + rate * (v1 - v2), slope1 * rate, bend1 * rate**3 + bend2 * (1 - rate) ** 3
+
+
+@inline
+def submodule_voltage(net: Network, submodule: Any, current: float) -> Point:
+    """Voltage across a bypass diode, with its derivatives by current."""
+    if current >= submodule.knee:
+        return -net.state[0].clamp, 0.0, 0.0
+    branches = submodule.stop - submodule.first
+    if branches == 1:
+        return branch_voltage(net, net.branches[submodule.first], current)
+    if branches == 2:
+        return _split_voltage(net, submodule, current)
+    return _shared_voltage(net, submodule, current)
 
 
 @inline
@@ -147,23 +193,23 @@ def open_circuit_voltage(net: Network) -> float:
 
 @inner
 def curtailed_voltage(
-    net: Network, peak: float, bound: float, limit: np.ndarray, share: float
+    net: Network, peak: float, bound: float, limit: PowerLimit, share: float
 ) -> float:
-    """The voltage between `peak` and `bound` at which the power has fallen to a limit, or NaN.
+    """The voltage between `peak` and `bound` at which the power has fallen to `share` of `limit`.
 
-    The limit is `share` of ``limit[1]``, which is given at the evenly spaced voltages ``limit[0]``.
+    NaN if it is still higher at `bound`.
     """
-    state, width = net.state[0], limit[0, 1] - limit[0, 0]
+    state, width = net.state[0], limit.voltage[1] - limit.voltage[0]
     low, high, voltage = min(peak, bound), max(peak, bound), bound
     for iteration in range(100):
         current, slope, _ = parallel_current(net, 0, state.strings, voltage)
-        k = min(max(int((voltage - limit[0, 0]) / width), 0), limit.shape[1] - 2)
-        rate = (limit[1, k + 1] - limit[1, k]) / width
-        allowed = share * (limit[1, k] + rate * (voltage - limit[0, k]))
+        k = min(max(int((voltage - limit.voltage[0]) / width), 0), len(limit.power) - 2)
+        rate = (limit.power[k + 1] - limit.power[k]) / width
+        allowed = share * (limit.power[k] + rate * (voltage - limit.voltage[k]))
         excess = voltage * current - allowed
         if excess > 0 and iteration == 0:
             return math.nan
-        if abs(excess) < 1e-6 * allowed or high - low < 1e-7 * high:
+        if abs(excess) < 1e-6 * allowed or high - low < 1e-10 * high:
             break
         if (excess > 0) == (bound > peak):
             low = voltage

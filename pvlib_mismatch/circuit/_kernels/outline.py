@@ -31,16 +31,16 @@ def _trace_branch(net: Network, branch: Any, lowest: float) -> bool:
         return False
     branch.knee = max(knee_current(net, branch), 1e-12)
     branch.start = state.vertices
-    stack[0, 0], stack[0, 1] = branch.knee, -state.clamp
-    stack[0, 2] = branch_voltage(net, branch, branch.knee)[1]
+    stack[0].current, stack[0].voltage = branch.knee, -state.clamp
+    stack[0].slope = branch_voltage(net, branch, branch.knee)[1]
     depth, i = 0, lowest
     v, slope, _ = branch_voltage(net, branch, i)
     spare_voltage = state.coarseness * max(v, 1e-6)
     _append(net, i, v)
     while depth >= 0:
-        width = stack[depth, 0] - i
-        chord = (stack[depth, 1] - v) / width
-        left, right = abs(slope - chord), abs(stack[depth, 2] - chord)
+        width = stack[depth].current - i
+        chord = (stack[depth].voltage - v) / width
+        left, right = abs(slope - chord), abs(stack[depth].slope - chord)
         # A concave curve lies in the triangle of its chord and end tangents. Breakdown makes it
         # S-shaped, and then the larger kink is the safer measure.
         if state.breakdown_factor > 0:
@@ -48,16 +48,18 @@ def _trace_branch(net: Network, branch: Any, lowest: float) -> bool:
         else:
             split = right / (left + right + 1e-300)
             gap = width * left * split
-        size = max(i, -stack[depth, 0], 0.02 * state.top_current)
+        size = max(i, -stack[depth].current, 0.02 * state.top_current)
         full = depth + 1 == len(stack) or state.vertices - branch.start >= _MOST_BRANCH_VERTICES
         if full or not gap > spare_voltage - chord * state.coarseness * size:
-            i, v, slope = stack[depth, 0], stack[depth, 1], stack[depth, 2]
+            i, v, slope = stack[depth].current, stack[depth].voltage, stack[depth].slope
             _append(net, i, v)
             depth -= 1
         else:
             depth += 1
-            stack[depth, 0] = i + width * min(max(split, 0.01), 0.99)
-            stack[depth, 1], stack[depth, 2], _ = branch_voltage(net, branch, stack[depth, 0])
+            stack[depth].current = i + width * min(max(split, 0.01), 0.99)
+            stack[depth].voltage, stack[depth].slope, _ = branch_voltage(
+                net, branch, stack[depth].current
+            )
     branch.end = state.vertices
     return True
 
@@ -97,14 +99,14 @@ def _combine(net: Network, parts: int, in_series: bool) -> bool:
     x, y = (net.current, net.voltage) if in_series else (net.voltage, net.current)
     while parts > 1:
         for k in range(0, parts, 2):
-            a, a_end = spans[k, 0], spans[k, 1]
+            a, a_end = spans[k].start, spans[k].end
             if k + 1 < parts:
-                b, b_end, out = spans[k + 1, 0], spans[k + 1, 1], state.vertices
+                b, b_end, out = spans[k + 1].start, spans[k + 1].end, state.vertices
                 if out + a_end - a + b_end - b > len(x):
                     return False
                 state.vertices = _add(x, y, 1.0 if in_series else -1.0, a, a_end, b, b_end, out)
                 a, a_end = out, state.vertices
-            spans[k // 2, 0], spans[k // 2, 1] = a, a_end
+            spans[k // 2].start, spans[k // 2].end = a, a_end
         parts = (parts + 1) // 2
     return True
 
@@ -120,7 +122,7 @@ def _queue(net: Network, slot: int, part: Any, currents: float, voltages: float)
         for k in range(part.start, part.end):
             _append(net, currents * net.current[k], voltages * net.voltage[k])
         end = state.vertices
-    net.spans[slot, 0], net.spans[slot, 1] = start, end
+    net.spans[slot].start, net.spans[slot].end = start, end
     return True
 
 
@@ -130,7 +132,7 @@ def _queue_thinned(net: Network, slot: int, string: Any) -> bool:
     state, kept = net.state[0], string.start
     if state.vertices + string.end - string.start > len(net.current):
         return False
-    net.spans[slot, 0] = state.vertices
+    net.spans[slot].start = state.vertices
     _append(net, string.count * net.current[kept], net.voltage[kept])
     for k in range(string.start + 1, string.end - 1):
         rise, fall = net.current[k + 1] - net.current[kept], net.voltage[kept] - net.voltage[k + 1]
@@ -139,26 +141,23 @@ def _queue_thinned(net: Network, slot: int, string: Any) -> bool:
             _append(net, string.count * net.current[k], net.voltage[k])
             kept = k
     _append(net, string.count * net.current[string.end - 1], net.voltage[string.end - 1])
-    net.spans[slot, 1] = state.vertices
+    net.spans[slot].end = state.vertices
     return True
 
 
 @inner
 def _trace_submodule(net: Network, submodule: Any, backfeed: float) -> bool:
-    weak, strong = net.branches[submodule.weak], net.branches[submodule.strong]
-    submodule.last_current = np.inf
-    if submodule.weak == submodule.strong:
-        fits = _trace_branch(net, weak, -backfeed)
-        submodule.knee, submodule.start, submodule.end = weak.knee, weak.start, weak.end
-        return fits
-    # Near open circuit the brighter half feeds the other.
-    lowest = -0.5 * max(backfeed, 0.5 * net.state[0].top_current)
-    if not (_trace_branch(net, weak, lowest) and _trace_branch(net, strong, lowest)):
-        return False
-    fits = _queue(net, 0, weak, 1.0, 1.0) and _queue(net, 1, strong, 1.0, 1.0)
-    fits = fits and _combine(net, 2, False)
-    submodule.knee = weak.knee + strong.knee
-    submodule.start, submodule.end = net.spans[0, 0], net.spans[0, 1]
+    branches = submodule.stop - submodule.first
+    submodule.last_current, submodule.knee = np.inf, 0.0
+    if branches > 1:  # near open circuit the brighter branches feed the others
+        backfeed = 0.5 * max(backfeed, 0.5 * net.state[0].top_current)
+    for k in range(branches):
+        branch = net.branches[submodule.first + k]
+        if not (_trace_branch(net, branch, -backfeed) and _queue(net, k, branch, 1.0, 1.0)):
+            return False
+        submodule.knee += branch.knee
+    fits = branches == 1 or _combine(net, branches, False)
+    submodule.start, submodule.end = net.spans[0].start, net.spans[0].end
     return fits
 
 
@@ -184,18 +183,18 @@ def trace(net: Network) -> bool:
                 return False
         if not _combine(net, string.stop - string.first, True):
             return False
-        string.start, string.end = net.spans[0, 0], net.spans[0, 1]
+        string.start, string.end = net.spans[0].start, net.spans[0].end
         state.top_voltage = max(state.top_voltage, voltage_on(net, string, 0.0))
     for s in range(state.strings):
         string = net.strings[s]
-        if state.margin == 0 and state.strings > 1:  # arcs need not be told apart
+        if state.peak_spacing > 0 and state.strings > 1:  # arcs need not be told apart
             fits = _queue_thinned(net, s, string)
         else:
             fits = _queue(net, s, string, string.count, 1.0)
         if not fits:
             return False
     fits = _combine(net, state.strings, False)
-    state.start, state.end = net.spans[0, 0], net.spans[0, 1]
+    state.start, state.end = net.spans[0].start, net.spans[0].end
     return fits
 
 

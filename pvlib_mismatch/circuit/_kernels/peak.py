@@ -73,21 +73,30 @@ def maximum_power_point(
     The voltage is kept from `lowest` to `highest`. Where no power is to be had, both are 0.
     """
     state = net.state[0]
-    top = 0.0
+    top = top_at = 0.0
     for k in range(part.start, part.end - 1):
-        top = max(top, _edge_peak(net, k, lowest, highest)[0])
+        power, voltage, _ = _edge_peak(net, k, lowest, highest)
+        if power > top:
+            top, top_at = power, voltage
     if top <= 0:
         return 0.0, 0.0
-    floor = top * (1 - state.margin)
-    best_voltage = best_current = 0.0
+    best_voltage, best_current = _climb(net, first, stop, top_at, lowest, highest)
+    if not best_voltage * best_current > 0:
+        best_voltage = best_current = 0.0
+    floor = max(top, best_voltage * best_current) * (1 - state.margin)
+    spacing = state.peak_spacing * state.top_voltage
     arc_power, arc_voltage, last_slope = -math.inf, 0.0, -math.inf
+    last_power = -math.inf
     for k in range(part.start, part.end):
         power, voltage, slope = -math.inf, 0.0, -math.inf
         if k < part.end - 1:
             power, voltage, slope = _edge_peak(net, k, lowest, highest)
         # Toward lower voltage an arc flattens, so a steeper edge begins the next arc.
-        if slope < last_slope * (1 + 1e-6) or k == part.end - 1:
-            if arc_power >= floor:
+        next_arc = slope < last_slope * (1 + 1e-6)
+        if spacing > 0:  # arcs are taken together from one valley of the outline to the next
+            next_arc = last_power * (1 + 1e-9) < min(power, arc_power)
+        if next_arc or k == part.end - 1:
+            if arc_power >= floor and abs(arc_voltage - top_at) > spacing:
                 v, i = _climb(net, first, stop, arc_voltage, lowest, highest)
                 if v * i > best_voltage * best_current:
                     best_voltage, best_current = v, i
@@ -95,5 +104,5 @@ def maximum_power_point(
             arc_power = -math.inf
         if power > arc_power:
             arc_power, arc_voltage = power, voltage
-        last_slope = slope
+        last_slope, last_power = slope, power if power > -math.inf else last_power
     return best_voltage, best_current

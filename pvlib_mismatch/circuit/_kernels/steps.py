@@ -5,12 +5,15 @@ import math
 import numpy as np
 
 from ..._jit import inner, kernel
+from ..cell_map import CellMap
 from ..network import DARK, Network
-from .assembly import assemble, find_submodule
+from .assembly import assemble, find_submodule, group_key
 from .cells import cells_alone_power
 from .operating import open_circuit_voltage, parallel_current, string_current, submodule_voltage
 from .outline import trace
 from .peak import maximum_power_point
+
+_I_SC, _V_OC, _I_MP, _V_MP = range(4)
 
 
 @inner
@@ -20,23 +23,26 @@ def _cells_alone(net: Network) -> float:
         string = net.strings[s]
         for k in range(string.first, string.stop):
             submodule = net.submodules[k]
-            power = cells_alone_power(net, net.branches[submodule.weak])
-            if submodule.strong != submodule.weak:
-                power += cells_alone_power(net, net.branches[submodule.strong])
-            total += string.count * submodule.count * power
+            for b in range(submodule.first, submodule.stop):
+                total += string.count * submodule.count * cells_alone_power(net, net.branches[b])
     return total
 
 
 @inner
 def _module_voltages(
-    net: Network, voltage: float, keys: np.ndarray, places: np.ndarray, out: np.ndarray
+    net: Network,
+    voltage: float,
+    cells: CellMap,
+    keys: np.ndarray,
+    places: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     for s in range(keys.shape[0]):
         string = net.strings[places[s]]
         current = string_current(net, string, voltage)[0]
         for m in range(keys.shape[1]):
-            for pair in keys[s, m]:
-                k = find_submodule(net, string, pair[0] + pair[1])
+            for g in range(len(cells.groups)):
+                k = find_submodule(net, string, group_key(cells.groups[g], keys[s, m]))
                 out[s, m] += submodule_voltage(net, net.submodules[k], current)[0] if k >= 0 else 0
 
 
@@ -48,7 +54,7 @@ def solve_steps(
     devices: np.ndarray,
     module_counts: np.ndarray,
     string_counts: np.ndarray,
-    edges: np.ndarray,
+    cells: CellMap,
     points: np.ndarray,
     curves: np.ndarray,
     voltages: np.ndarray,
@@ -61,23 +67,23 @@ def solve_steps(
     and the sum of the cells' own maxima.
     """
     state = net.state[0]
-    keys = np.empty((light.shape[1], light.shape[2], len(edges) - 1, 2), np.uint64)
+    keys = np.empty((light.shape[1], light.shape[2], len(cells.branches)), np.uint64)
     places = np.empty(light.shape[1], np.int64)
     for t in range(start, len(light)):
-        assemble(net, light[t], devices[t], module_counts, string_counts, edges, keys, places)
+        assemble(net, light[t], devices[t], module_counts, string_counts, cells, keys, places)
         if state.top_current < DARK:
             continue
         if not trace(net):
             return t
         v_mp, i_mp = maximum_power_point(net, state, 0, state.strings, 0.0, math.inf)
         v_oc = max(open_circuit_voltage(net), 0.0)
-        points[t, 0] = max(parallel_current(net, 0, state.strings, 0.0)[0], 0.0)
-        points[t, 1], points[t, 2], points[t, 3] = v_oc, i_mp, v_mp
+        points[t, _I_SC] = max(parallel_current(net, 0, state.strings, 0.0)[0], 0.0)
+        points[t, _V_OC], points[t, _I_MP], points[t, _V_MP] = v_oc, i_mp, v_mp
         last = curves.shape[1] - 1
         for k in range(last):
             curves[t, k] = parallel_current(net, 0, state.strings, v_oc * k / last)[0]
         if voltages.size:
-            _module_voltages(net, v_mp, keys, places, voltages[t])
+            _module_voltages(net, v_mp, cells, keys, places, voltages[t])
         if cells_alone.size:
-            cells_alone[t, 0] = _cells_alone(net)
+            cells_alone[t] = _cells_alone(net)
     return len(light)

@@ -1,12 +1,21 @@
-"""Kernels for the light on a run of modules, in stretches whose shade is nearly the same."""
+"""Kernels for the light on a run of modules, in stretches whose shade is nearly the same.
+
+Stretches end where a shadow ends or its edge crosses one of a fixed set of levels. So they are the
+same from whichever end a table is counted.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._jit import inline
+from ...circuit.cell_map import CellMap
+from ...shade._kernels.clip import HIGH0, HIGH1, LOW0, LOW1, U0, U1
 from ...shade._kernels.cover import cell_cover
 from ..block import Block, Field, StringLight
+
+_FRONT_BEAM, _BACK_BEAM = range(2)  # columns of `Exposure.tables`
+_ROUNDING = 1e-7  # [m]
 
 
 class Exposure(NamedTuple):
@@ -27,101 +36,108 @@ class Unit(NamedTuple):
     """The slice of a module along its table that is shaded as one: all of it, or a submodule."""
 
     per_module: int
-    edges: np.ndarray  # the columns at which its diodes' groups meet
-    branch_rows: int  # cell rows across the table that one branch spans at least
+    branch_rows: int  # branches begin and end at multiples of this many cell rows across the table
     cover: np.ndarray  # shaded share by cell, along and across the table
-    line: np.ndarray  # light without shade
-    grid: np.ndarray  # light with it
+    line: np.ndarray  # light without shade, by cell row across the table
+    grid: np.ndarray  # light with it, in the order of `cover`
+    line_cells: CellMap
+    grid_cells: CellMap
 
 
 @inline
-def light_line(seen: Exposure, unit: Unit, t: int, run: Any, sunny: float) -> float:
+def light_line(exposure: Exposure, unit: Unit, t: int, run: Any, sunny: float) -> float:
     """Put a run's light, with `sunny` of its beam, in ``unit.line``; return the beam."""
-    steps, k, portrait = seen.block.steps, run.table, run.portrait
-    beam = (seen.tables[t, k, 0] * steps.visible[t] + seen.tables[t, k, 1]) * steps.clean[t]
-    beam *= sunny
-    diffuse = seen.block.diffuse.both[t, seen.field.cluster[k]]
+    steps, tables, k = exposure.block.steps, exposure.tables, run.table
+    clean = steps.clean[t]
+    beam = (tables[t, k, _FRONT_BEAM] * steps.visible[t] + tables[t, k, _BACK_BEAM]) * clean * sunny
+    diffuse = exposure.block.diffuse.both[t, exposure.field.cluster[k]]
     for r in range(run.rows):
-        unit.line[r * portrait, r * (1 - portrait)] = beam + diffuse[run.row + r] * steps.clean[t]
+        unit.line[r] = beam + diffuse[np.uint64(run.row + r)] * clean
     return beam
 
 
 @inline
-def _leeway(v: float, rise: float, other: float, run: Any, branch: float, least: float) -> float:
-    """How far a shadow's edge at `v` may rise or fall before a branch's darkest cell changes.
+def _leeway(
+    depth: float, deepens: bool, sway: float, run: Any, branch: float, least: float, thin: bool
+) -> float:
+    """How far a shadow's edge, `depth` into its tier, moves before it meets the next level.
 
-    `other` is the shadow's other edge. Both count from the tier's edge, and `branch` is the span
-    of one branch. An edge may always move by `least`.
+    Within one unit it lies up to `sway` to either side. `branch` is the span of a branch. Levels
+    are `least` apart while the edge sets a branch's darkest cell: in the branch's first row of
+    cells, or anywhere if the shadow is `thin`. A deeper shadow only darkens more cells.
     """
-    top = run.rows * run.dv
-    if not 0 < v < top:
-        return max(least, -v if v <= 0 else v - top) if (rise > 0) == (v <= 0) else np.inf
-    start = branch * int(v / branch)
-    depth, to_other = (v - start, v - other) if other < v else (start + branch - v, other - v)
-    # Beyond one whole row of dark cells, a deeper shadow only darkens more of them.
-    spare = depth - run.dv if to_other >= depth else to_other - 2 * run.dv
-    if spare < 0 or least == 0:
-        return least
-    grows = (rise > 0) == (other < v)
-    return max(least, min(2 * depth, branch - depth) if grows else min(spare, depth / 1.5))
+    depth, beyond = depth + sway, run.rows * run.dv + 2 * sway
+    if depth <= 0:
+        return -depth if deepens else np.inf
+    if depth >= beyond:
+        return np.inf if deepens else depth - beyond
+    if least == 0:
+        return 0.0
+    start = branch * int(depth / branch)
+    depth, first_row = depth - start, branch if thin else run.dv + 2 * sway
+    if depth < first_row:
+        low = least * np.floor(depth / least)
+        high = min(low + least, first_row)
+    elif depth < 3 * first_row:
+        low, high = first_row, 3 * first_row
+    else:
+        low, high = 3 * first_row, branch
+    return min(high, branch, beyond - start) - depth if deepens else depth - low
 
 
 @inline
 def _reach(
-    pieces: np.ndarray, run: Any, u: float, end: float, branch: float, least: float
+    pieces: np.ndarray, run: Any, u: float, width: float, branch: float, least: float
 ) -> float:
-    """How far along the table the shade stays like that on the unit from `u` to `end`."""
-    reach = np.inf
+    """How far along the table the shade stays like that on the unit that begins at `u`."""
+    reach, top = np.inf, run.rows * run.dv
     for p in range(len(pieces)):
-        u0, u1 = pieces[p, 0], pieces[p, 1]
-        if u1 <= u:
+        u0, u1 = pieces[p, U0], pieces[p, U1]
+        if u1 <= u + _ROUNDING:
             continue
-        if u0 > u:
-            reach = min(reach, u0)
+        low0, low1 = pieces[p, LOW0] - run.v0, pieces[p, LOW1] - run.v0
+        high0, high1 = pieces[p, HIGH0] - run.v0, pieces[p, HIGH1] - run.v0
+        if max(high0, high1) < _ROUNDING or min(low0, low1) > top - _ROUNDING:
             continue
-        reach = min(reach, u1)
-        if u1 < end:
+        if u0 > u + _ROUNDING:
+            reach = min(reach, u0 + _ROUNDING)
+            continue
+        reach = min(reach, u1 + _ROUNDING)
+        if reach < u + width:
             break
-        low_rise, high_rise = pieces[p, 3] - pieces[p, 2], pieces[p, 5] - pieces[p, 4]
-        share = (u - u0) / (u1 - u0)
-        low, high = (
-            pieces[p, 2] + low_rise * share - run.v0,
-            pieces[p, 4] + high_rise * share - run.v0,
-        )
-        for v, rise, other in ((low, low_rise, high), (high, high_rise, low)):
-            if rise != 0:
-                reach = min(
-                    reach, u + _leeway(v, rise, other, run, branch, least) * (u1 - u0) / abs(rise)
-                )
+        at_border = max(low0, low1) < _ROUNDING or min(high0, high1) > top - _ROUNDING
+        thin = not at_border and min(high0 - low0, high1 - low1) < 2 * run.dv
+        for depth0, depth1 in ((high0, high1), (top - low0, top - low1)):
+            if abs(depth1 - depth0) > 1e-3 * _ROUNDING:
+                slope = (depth1 - depth0) / (u1 - u0)
+                depth, sway = depth0 + slope * (u + 0.5 * width - u0), 0.5 * width * abs(slope)
+                leeway = _leeway(depth, slope > 0, sway, run, branch, least, thin)
+                reach = min(reach, u + width + leeway / abs(slope))
     return reach
 
 
 @inline
 def light_stretch(
-    seen: Exposure, unit: Unit, t: int, run: Any, first: int, beam: float, step: float
+    exposure: Exposure, unit: Unit, t: int, run: Any, first: int, beam: float, step: float
 ) -> tuple[int, bool]:
-    """Count the run's units from `first` on whose light agrees within `step` [W/m²].
+    """Count the run's units from `first` on whose darkest cells agree within `step` [W/m²].
 
     If they are shaded, which is also returned, ``unit.grid`` gets the light in their middle.
     """
-    entry, each = t * seen.tables.shape[1] + run.table, unit.per_module
-    pieces = seen.pieces[seen.starts[entry] : seen.starts[entry + 1]]
-    width = unit.cover.shape[0] * run.du
+    entry, each = t * exposure.tables.shape[1] + run.table, unit.per_module
+    pieces = exposure.pieces[exposure.starts[entry] : exposure.starts[entry + 1]]
+    along, across = unit.cover.shape
+    width = along * run.du
     u = run.u0 + first // each * run.u_pitch + first % each * width
     least = run.dv * step / max(beam, 1e-9)
-    reach = _reach(pieces, run, u, u + width, unit.branch_rows * run.dv, least) - run.u0
+    reach = _reach(pieces, run, u, width, unit.branch_rows * run.dv, least) - run.u0
     modules = int(min(reach / run.u_pitch, run.modules))
     stop = modules * each + int(min((reach - modules * run.u_pitch) / width, each))
     last = max(min(stop, run.modules * each) - 1, first)
     u = 0.5 * (u + run.u0 + last // each * run.u_pitch + last % each * width)
-    cover, grid = unit.cover, unit.grid
-    if not cell_cover(pieces, 0, len(pieces), u, run.v0, run.du, run.dv, cover):
+    if not cell_cover(pieces, 0, len(pieces), u, run.v0, run.du, run.dv, unit.cover):
         return last + 1 - first, False
-    for i in range(cover.shape[0]):
-        if run.portrait:
-            for j in range(cover.shape[1]):
-                grid[j, i] = unit.line[j, 0] - beam * cover[i, j]
-        else:
-            for j in range(cover.shape[1]):
-                grid[i, j] = unit.line[0, j] - beam * cover[i, j]
+    for i in range(along):
+        for j in range(across):
+            unit.grid[np.uint64(i * across + j)] = unit.line[j] - beam * unit.cover[i, j]
     return last + 1 - first, True

@@ -1,0 +1,106 @@
+"""Kernels that choose which of an MPPT's strings share one curve.
+
+Evenly lit strings are binned by their light and by its unevenness, and the string nearest to its
+bin's mean lends the curve. Nothing here depends on the order in which they are listed.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..._jit import inline
+from ...circuit._kernels.assembly import scramble
+from ...circuit._kernels.pooling import HEADROOM
+from .stretches import Exposure, light_line
+from .workspace import Workspace
+
+_TIE = 1e-7  # of two strings equally near the mean, the brighter lends its curve
+
+
+@inline
+def evenly_lit(exposure: Exposure, work: Workspace, t: int, s: int) -> bool:
+    """Whether a string has no shadow, or one so faint that it can be spread over all cells."""
+    lit = exposure.strings.lit[t, s]
+    beam = lit - exposure.strings.shaded[t, s]
+    return exposure.shade[t, s] == 0 or beam < work.limits.faint * lit
+
+
+@inline
+def _describe(exposure: Exposure, work: Workspace, t: int, s: int, member: Any) -> None:
+    """Set an evenly lit string's `key` and `loss`."""
+    runs, lit = exposure.field.runs, exposure.strings.lit[t, s]
+    key, modules, variance = np.uint64(0), 0.0, 0.0
+    for j in range(runs.starts[s], runs.starts[s + 1]):
+        run = runs.members[j]
+        unit = work.units[run.portrait]
+        light_line(exposure, unit, t, run, 1.0)
+        squares = 0.0
+        for r in range(run.rows):
+            squares += (unit.line[r] - lit) ** 2
+        modules += run.modules
+        variance += squares * run.modules / run.rows
+        key += scramble((run.row * 65536 + run.rows) * 2 + run.portrait) * np.uint64(run.modules)
+    # The second-order loss of cells in series: see `pooling._harmless`.
+    member.key, member.loss = key, variance / (2 * HEADROOM * modules * lit**2)
+
+
+@inline
+def _join(work: Workspace, curves: int, key: Any, shared: bool) -> int:
+    """The index of the shared curve with this key, or else of a new one."""
+    for place in range(curves if shared else 0):
+        if work.curves[place].key == key:
+            return place
+    curve = work.curves[curves]
+    curve.key, curve.distance = key, math.inf
+    curve.members = curve.lit = curve.loss = 0.0
+    return curves
+
+
+@inline
+def _choose_sources(exposure: Exposure, work: Workspace, t: int, strings: np.ndarray) -> None:
+    """Give each curve its most typical member, and each member its weight."""
+    lit, power, limits = exposure.strings.lit, exposure.strings.power, work.limits
+    for j, s in enumerate(strings):
+        member = work.members[j]
+        curve = work.curves[member.place]
+        if curve.members == 1:
+            curve.source = s
+            continue
+        brighter = (lit[t, s] * curve.members / curve.lit - 1) / limits.string_light
+        lossier = (member.loss - curve.loss / curve.members) / limits.string_loss
+        distance = math.sqrt(brighter**2 + lossier**2) - _TIE * brighter
+        if not distance >= curve.distance:
+            curve.source, curve.distance = s, distance
+    for j, s in enumerate(strings):
+        source = work.curves[work.members[j].place].source
+        work.members[j].weight = 1.0 if s == source else power[t, s] / power[t, source]
+
+
+@inline
+def share_curves(exposure: Exposure, work: Workspace, t: int, strings: np.ndarray) -> int:
+    """Fill ``work.members`` and ``work.curves`` for an MPPT's `strings`; count the curves."""
+    lit, limits = exposure.strings.lit, work.limits
+    may_share = exposure.merge > 0 and len(strings) > 1
+    brightest, least_loss, curves = 0.0, math.inf, 0
+    for j, s in enumerate(strings):
+        member = work.members[j]
+        powered = exposure.strings.power[t, s] > 0
+        member.even, member.loss = may_share and powered and evenly_lit(exposure, work, t, s), 0.0
+        if member.even:
+            _describe(exposure, work, t, s, member)
+            brightest, least_loss = max(brightest, lit[t, s]), min(least_loss, member.loss)
+    for j, s in enumerate(strings):
+        member, key = work.members[j], np.uint64(0)
+        if member.even:
+            dimmer = int((brightest / lit[t, s] - 1) / limits.string_light)
+            lossier = int((member.loss - least_loss) / limits.string_loss)
+            key = scramble(scramble(member.key + np.uint64(dimmer)) + np.uint64(lossier))
+        member.place = _join(work, curves, key, member.even)
+        curves = max(curves, member.place + 1)
+        curve = work.curves[member.place]
+        curve.members += 1
+        curve.lit += lit[t, s]
+        curve.loss += member.loss
+    _choose_sources(exposure, work, t, strings)
+    return curves

@@ -1,0 +1,88 @@
+"""The default `merge`: near the run without it, and blind to order and to mirroring."""
+
+from dataclasses import replace
+from importlib import resources
+
+import numpy as np
+import pvlib
+import pytest
+from pvlib.pvsystem import FixedMount
+
+import pvlib_mismatch as pm
+
+CEC = pvlib.pvsystem.retrieve_sam("CECMod")["Jinko_Solar_Co___Ltd_JKM400M_72HL"]
+SITE = pvlib.location.Location(36.1, -79.95, "Etc/GMT+5", 273)
+KINDS = [(True, "portrait"), (False, "landscape"), (False, "portrait"), (True, "landscape")]
+
+
+class Mirrored(pvlib.location.Location):
+    """A site whose sun runs from west to east."""
+
+    def get_solarposition(self, *args, **kwargs):
+        sun = super().get_solarposition(*args, **kwargs)
+        return sun.assign(azimuth=360 - sun["azimuth"])
+
+
+@pytest.fixture(scope="module")
+def weather():
+    path = resources.files("pvlib") / "data" / "723170TYA.CSV"
+    year = pvlib.iotools.read_tmy3(path, coerce_year=1990)[0].shift(freq="-30min")
+    return year.loc[year.index.day_of_year % 15 == 0, ["ghi", "dni", "dhi", "temp_air"]]
+
+
+def roof(seed, east=1, order=range(4), **options):
+    """Four rows among random posts and blocks; `east` of -1 mirrors them."""
+    rng = np.random.default_rng(seed)
+    half_cut, orientation = KINDS[seed % 4]
+    module = pm.Module(72, half_cut=half_cut, length=2.0, width=1.0)
+    mount = FixedMount(rng.uniform(10, 30), 180 + east * rng.uniform(-10, 10))
+    wide = 14 if orientation == "portrait" else 7
+    tables = [pm.Table(module, (0, 3.0 * k, 1), mount, wide, 1, orientation) for k in order]
+    obstacles = []
+    for size in (0.15, 0.8, 2.0):
+        x, y = rng.uniform(-8, 8), rng.uniform(-7, -5)
+        corners = [(x, y), (x + size, y), (x + size, y + size), (x, y + size)]
+        obstacles.append(pm.building([(east * a, b) for a, b in corners], rng.uniform(3, 5)))
+    return pm.Plant(pm.Scene(tables, obstacles), CEC, **{"strings_per_mppt": 4} | options)
+
+
+def rows(seed, tilt, azimuth, pitch, bifaciality, **options):
+    half_cut, orientation = KINDS[seed % 4]
+    module = pm.Module(72, half_cut=half_cut, length=2.0, width=1.0)
+    return pm.Plant.grid(
+        replace(module, bifaciality=bifaciality), CEC, FixedMount(tilt, azimuth), 4, 1, 12,
+        pitch, 1.5, orientation=orientation, **{"strings_per_mppt": 4} | options,
+    )  # fmt: skip
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_merging_stays_near_the_run_without_it(weather, seed):
+    for plant in (roof(seed), rows(seed, 25, 180, 2.9, 0), rows(seed, 90, 90, 6, 0.8)):
+        merged, plain = plant.run(SITE, weather), plant.run(SITE, weather, merge=0)
+        assert merged.dc.sum() == pytest.approx(plain.dc.sum(), rel=2e-4)
+        np.testing.assert_allclose(merged.string_energy, plain.string_energy, rtol=1e-3)
+        np.testing.assert_allclose(merged.dc, plain.dc, rtol=0.02)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_order_of_strings_and_mppts_changes_nothing(weather, seed):
+    a, b, c, d = np.random.default_rng(seed).permutation(4).tolist()
+    for one, other in (([[0, 1, 2, 3]], [[a, b, c, d]]), ([[a, b], [c, d]], [[d, c], [b, a]])):
+        first, second = (
+            rows(seed, 25, 180, 2.9, 0.7 * (seed > 1), strings_per_mppt=order).run(SITE, weather)
+            for order in (one, other)
+        )
+        np.testing.assert_allclose(first.dc, second.dc, rtol=1e-7)
+        np.testing.assert_allclose(first.string_energy, second.string_energy, rtol=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_order_of_tables_and_mirroring_change_nothing(weather, seed):
+    order = np.random.default_rng(seed).permutation(4)
+    plain = roof(seed).run(SITE, weather)
+    shuffled = roof(seed, order=order).run(SITE, weather)
+    mirrored = roof(seed, east=-1).run(Mirrored(36.1, -79.95, SITE.tz, 273), weather)
+    energy = np.asarray(plain.string_energy)
+    for other, expected in ((shuffled, energy[order]), (mirrored, energy)):
+        np.testing.assert_allclose(other.dc, plain.dc, rtol=1e-6)
+        np.testing.assert_allclose(other.string_energy, expected, rtol=1e-6)
