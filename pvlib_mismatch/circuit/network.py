@@ -43,7 +43,7 @@ STATE = record(
 )
 SPAN = record("", "start end")
 TANGENT = record("current voltage slope")
-POOLED_CELLS = 4  # the most cells that stand for a pooled branch
+POOLED_CELLS = 6  # the most cells that stand for a pooled branch
 
 
 class PowerLimit(NamedTuple):

@@ -2,8 +2,9 @@
 
 Submodules whose darkest cells nearly agree, in light and in number, are bypassed at nearly the same
 current. Below it their cells are simply in series, so only the distribution of their light counts.
-It is split into the cells near the darkest, which set the current, and the rest. Each class is
-replaced by its two-point Gauss quadrature: two cells with the same mean, variance and skewness.
+It is split into the cells near the darkest, which set the current, those a little brighter, and the
+rest. Each class is replaced by its two-point Gauss quadrature: two cells with the same mean,
+variance and skewness.
 """
 
 import math
@@ -21,12 +22,16 @@ from .assembly import add_cells, add_submodule, close_branch, scramble
 # makes this also the share by which its photocurrent exceeds its current there.
 HEADROOM = 1 / 20
 _NEAR = 0.3  # of a branch's range of light: the most that its darkest class spans
+_MIDDLE = 3.0  # the middle class spans this many merging steps
 _TIE = 1e-6  # light that differs by less than this share differs by rounding alone
 
 _STATE = record("merge negligible", "kinds")
 _KIND = record("count", "branches", unsigned="key")
 # Sums over cells of the powers 0 to 3 of their light above `origin`.
-_SUMS = record("origin cells light square cube near_cells near_light near_square near_cube")
+_SUMS = record(
+    "origin cells light square cube near_cells near_light near_square near_cube "
+    "middle_cells middle_light middle_square middle_cube"
+)
 _EXTREMES = record("darkest brightest near rank", "branch")
 
 Moments = tuple[float, float, float, float]  # cells, mean, variance and third central moment
@@ -66,6 +71,7 @@ def _kind(pool: Pool, key: Any, branches: int) -> int:
         sums.origin = pool.extremes[b].darkest
         sums.cells = sums.light = sums.square = sums.cube = 0.0
         sums.near_cells = sums.near_light = sums.near_square = sums.near_cube = 0.0
+        sums.middle_cells = sums.middle_light = sums.middle_square = sums.middle_cube = 0.0
     pool.state[0].kinds += 1
     return size
 
@@ -119,6 +125,22 @@ def _sum_branch(
 
 
 @inline
+def _sum_middle(
+    cells: CellMap, light: np.ndarray, entry: Any, middle: float, count: float, sums: Any
+) -> None:
+    """Add to `sums` the cells of `count` branches with light from ``entry.near`` to `middle`."""
+    branch, near = cells.branches[entry.branch], entry.near
+    for k in range(branch.first, branch.stop):
+        sample = cells.samples[np.uint64(k)]
+        if near <= light[sample.place] < middle:
+            weight, above = count * sample.weight, light[sample.place] - sums.origin
+            sums.middle_cells += weight
+            sums.middle_light += weight * above
+            sums.middle_square += weight * above**2
+            sums.middle_cube += weight * above**3
+
+
+@inline
 def _darkest_class(cells: CellMap, light: np.ndarray, branch: Any, near: float) -> int:
     """Class the number of a branch's cells with less light than `near`: 1, 2-3, 4-7 or more.
 
@@ -144,7 +166,7 @@ def pool_module(pool: Pool, cells: CellMap, light: np.ndarray, count: float, lit
         for b in range(branches):
             entry = pool.extremes[b]
             branch, spread = cells.branches[entry.branch], entry.brightest - entry.darkest
-            entry.near = entry.darkest + max(min(merge * lit, _NEAR * spread), _TIE * lit)
+            entry.near = entry.darkest + max(min(merge * entry.darkest, _NEAR * spread), _TIE * lit)
             # Levels are `merge` apart in full light, and closer in the shade, where less is more.
             level = 4 * math.floor(2 * (math.sqrt(entry.darkest / lit) - 1) / merge + 0.5)
             level += _darkest_class(cells, light, branch, entry.near) if spread > merge * lit else 3
@@ -155,6 +177,10 @@ def pool_module(pool: Pool, cells: CellMap, light: np.ndarray, count: float, lit
             entry = pool.extremes[b]
             branch = cells.branches[entry.branch]
             _sum_branch(cells, light, branch, entry.near, count, pool.sums[kind, b])
+            spread = entry.brightest - entry.darkest
+            if spread > merge * lit:
+                middle = entry.darkest + min(_MIDDLE * merge * lit, 2 * _NEAR * spread)
+                _sum_middle(cells, light, entry, middle, count, pool.sums[kind, b])
 
 
 @inline
@@ -190,6 +216,21 @@ def _harmless(negligible: float, share: float, headroom: float) -> float:
 
 
 @inline
+def _add_brighter(
+    net: Network,
+    first: int,
+    moments: Moments,
+    count: float,
+    total: float,
+    used: float,
+    negligible: float,
+) -> None:
+    """Add a class of a branch's `total` cells, whose current uses the light `used` at most."""
+    cells, mean, _, _ = moments
+    _add_class(net, first, moments, count, _harmless(negligible, cells / total, mean - used))
+
+
+@inline
 def _add_branch(net: Network, sums: Any, count: float, negligible: float) -> None:
     """Add the cells that stand for `count` pooled branches."""
     first = net.state[0].cells
@@ -203,17 +244,21 @@ def _add_branch(net: Network, sums: Any, count: float, negligible: float) -> Non
     near = _moments(sums.origin, sums.near_cells, sums.near_light, sums.near_square, sums.near_cube)
     rest = _moments(
         sums.origin,
-        cells - sums.near_cells,
-        sums.light - sums.near_light,
-        sums.square - sums.near_square,
-        sums.cube - sums.near_cube,
+        cells - sums.near_cells - sums.middle_cells,
+        sums.light - sums.near_light - sums.middle_light,
+        sums.square - sums.near_square - sums.middle_square,
+        sums.cube - sums.near_cube - sums.middle_cube,
     )
-    share, darkest, brighter = sums.near_cells / cells, near[1], rest[1]
+    share, darkest = sums.near_cells / cells, near[1]
     # The fewer the cells that limit the current, the closer it comes to their photocurrent.
     headroom = HEADROOM * share * darkest
     _add_class(net, first, near, count, _harmless(negligible, share, headroom))
-    headroom += brighter - darkest
-    _add_class(net, first, rest, count, _harmless(negligible, 1 - share, headroom))
+    _add_brighter(net, first, rest, count, cells, darkest - headroom, negligible)
+    if sums.middle_cells > 0:
+        middle = _moments(
+            sums.origin, sums.middle_cells, sums.middle_light, sums.middle_square, sums.middle_cube
+        )
+        _add_brighter(net, first, middle, count, cells, darkest - headroom, negligible)
 
 
 @inner

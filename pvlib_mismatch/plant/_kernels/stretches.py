@@ -12,9 +12,8 @@ from ..._jit import inline
 from ...circuit.cell_map import CellMap
 from ...shade._kernels.clip import HIGH0, HIGH1, LOW0, LOW1, U0, U1
 from ...shade._kernels.cover import cell_cover
-from ..block import Block, Field, StringLight
+from ..block import BACK_BEAM, FRONT_BEAM, Block, Field, StringLight
 
-_FRONT_BEAM, _BACK_BEAM = range(2)  # columns of `Exposure.tables`
 _ROUNDING = 1e-7  # [m]
 
 
@@ -49,7 +48,7 @@ def light_line(exposure: Exposure, unit: Unit, t: int, run: Any, sunny: float) -
     """Put a run's light, with `sunny` of its beam, in ``unit.line``; return the beam."""
     steps, tables, k = exposure.block.steps, exposure.tables, run.table
     clean = steps.clean[t]
-    beam = (tables[t, k, _FRONT_BEAM] * steps.visible[t] + tables[t, k, _BACK_BEAM]) * clean * sunny
+    beam = (tables[t, k, FRONT_BEAM] * steps.visible[t] + tables[t, k, BACK_BEAM]) * clean * sunny
     diffuse = exposure.block.diffuse.both[t, exposure.field.cluster[k]]
     for r in range(run.rows):
         unit.line[r] = beam + diffuse[np.uint64(run.row + r)] * clean
