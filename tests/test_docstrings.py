@@ -11,6 +11,7 @@ import pvlib
 import pytest
 
 import pvlib_mismatch as pm
+from support.chains import FULL, SITE, five_days, parameters, system
 
 ROOT = Path(pm.__file__).parent
 WITH_EXAMPLES = [
@@ -24,6 +25,8 @@ WITH_EXAMPLES = [
 def test_examples(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {"pm": pm, "np": np, "pd": pd, "pvlib": pvlib, "warnings": warnings}
+    names |= {"ModelChain": pvlib.modelchain.ModelChain, "system": system(), "location": SITE}
+    names |= {"weather": five_days(), "parameters": parameters("cec"), "module": FULL}
     tests = doctest.DocTestFinder().find(importlib.import_module(name), extraglobs=names)
     assert any(test.examples for test in tests)
     runner = doctest.DocTestRunner(verbose=False, optionflags=doctest.NORMALIZE_WHITESPACE)

@@ -67,8 +67,9 @@ class MismatchChain(ModelChain):
 
     Examples
     --------
-    >>> chain = pm.MismatchChain(system, location, pm.Rows(module, pitch=6.5, height=1.6))
-    >>> chain.run_model(weather).results.total_irrad["poa_back"]
+    >>> rows = pm.Rows(pm.Module.from_cec(parameters, bifaciality=0.7), pitch=6.5, height=1.6)
+    >>> chain = pm.MismatchChain(system, location, rows, aoi_model="physical")
+    >>> poa_back = chain.run_model(weather).results.total_irrad["poa_back"]
     """
 
     def __init__(

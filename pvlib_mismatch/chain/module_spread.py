@@ -52,7 +52,7 @@ class ModuleSpread(Spread, Hook):
     Examples
     --------
     >>> spread = pm.ModuleSpread(cv_current=0.013, cv_voltage=0.007, age=10)
-    >>> chain = ModelChain(system, location, losses_model=spread)
+    >>> chain = ModelChain(system, location, aoi_model="physical", losses_model=spread)
     """
 
     def _effect(self, run: ArrayRun, counted: Set[str]) -> Effect:

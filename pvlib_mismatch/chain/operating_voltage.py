@@ -50,8 +50,8 @@ class OperatingVoltage(Hook):
 
     Examples
     --------
-    >>> hook = pm.OperatingVoltage([east_log, west_log])
-    >>> chain = ModelChain(two_arrays, location, losses_model=hook)
+    >>> hook = pm.OperatingVoltage(cv_voltage=0.008)
+    >>> chain = ModelChain(system, location, aoi_model="physical", losses_model=hook)
     """
 
     log: InitVar[Log | Sequence[Log | None] | None] = None

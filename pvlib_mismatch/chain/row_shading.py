@@ -58,8 +58,8 @@ class RowShading(Hook):
     Examples
     --------
     >>> rows = pm.Rows(module, pitch=6.5, height=1.6, modules_high=2)
-    >>> chain = ModelChain(system, location, losses_model=pm.RowShading(rows))
-    >>> pm.loss_table(chain.run_model(weather)).energy_weighted
+    >>> chain = ModelChain(system, location, aoi_model="physical", losses_model=pm.RowShading(rows))
+    >>> losses = pm.loss_table(chain.run_model(weather)).energy_weighted
     """
 
     rows: RowsPerArray

@@ -14,6 +14,7 @@ OPEN_DIFFUSE = 2  # effective, on the front of the reference: a table on its own
 FRONT_INCIDENT = 3  # all light on a lone front over open ground
 BACK_INCIDENT_BEAM = 4
 TABLE_COLUMNS = 5
+MOST_CURRENT = 2.0  # where `RearSplit.curve` ends, in units of i_mp
 
 
 class Field(NamedTuple):

@@ -92,9 +92,10 @@ class Plant:
 
     Examples
     --------
-    >>> tables = [Table(module, (0, 5 * k, 1.5), FixedMount(25), 18) for k in range(4)]
-    >>> plant = Plant(Scene(tables), module_parameters, strings_per_mppt=2)
-    >>> plant.run(location, weather).losses
+    >>> mount = pvlib.pvsystem.FixedMount(25)
+    >>> tables = [pm.Table(module, (0, 5 * k, 1.5), mount, 18) for k in range(4)]
+    >>> plant = pm.Plant(pm.Scene(tables), parameters, strings_per_mppt=2)
+    >>> losses = plant.run(location, weather).losses
     """
 
     scene: Scene

@@ -14,11 +14,10 @@ from ..circuit import parameters
 from ..module import Module
 from ..module.topology import topology
 from ..shade.table import Shadows
-from .block import BACK_BEAM, FRONT_BEAM, Block, Field, StringLight
+from .block import BACK_BEAM, FRONT_BEAM, MOST_CURRENT, Block, Field, StringLight
 from .response import COLDEST, HOTTEST, Response
 from .settings import Settings
 
-MOST_CURRENT = 2.0  # where the cell's curve ends, in units of i_mp
 _OVERCAST = 300.0  # [W/m²] fronts are most uneven under cloud, so the curve is taken there
 
 

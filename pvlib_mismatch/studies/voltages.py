@@ -167,8 +167,9 @@ def voltage_study(
 
     Examples
     --------
-    >>> log = pm.read_voltage_log("log.csv")
-    >>> pm.voltage_study(log, module_parameters, open_circuit=log.loc[["2024-06-01 12:00"]]).mml
+    >>> from importlib.resources import files
+    >>> log = pm.read_voltage_log(files(pm) / "data" / "synthetic_voltage_log.csv")
+    >>> loss = pm.voltage_study(log).mml
     """
     if temperature_correction is not None:
         if not isinstance(temperature_correction, bool | np.bool_):

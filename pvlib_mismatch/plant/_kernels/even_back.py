@@ -14,8 +14,7 @@ import numpy as np
 from ..._jit import inline, kernel
 from ...shade._kernels.clip import HIGH0, HIGH1, LOW0, LOW1, U0, U1
 from ...shade.table import Shadows
-from ..block import BACK_BEAM, FRONT_BEAM, Block, Field, StringLight
-from ..rear_split import MOST_CURRENT
+from ..block import BACK_BEAM, FRONT_BEAM, MOST_CURRENT, Block, Field, StringLight
 from .string_light import along
 
 _CURRENT_STEP = 0.015  # between trials for a column's peak, as a share of its current

@@ -1,0 +1,97 @@
+"""The rules of docs/develop/architecture.md, read off the source."""
+
+import ast
+import graphlib
+from pathlib import Path
+
+import pvlib_mismatch as pm
+
+LAYERS = [
+    *("module", "models", "circuit", "losses", "light", "shade", "plant"),
+    *("studies", "chain", "io", "report", "project", "cli"),
+]
+ROOT = Path(pm.__file__).parent
+FILES = {
+    path.relative_to(ROOT).with_suffix("").parts: ast.parse(path.read_text("utf-8"))
+    for path in ROOT.rglob("*.py")
+}
+NAMEDTUPLE = {"_replace", "_asdict", "_fields"}
+
+
+def imports(file):
+    """(file, name) of all that `file` imports from the package, however late."""
+    for node in ast.walk(FILES[file]):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            base = (*file[: -node.level], *(node.module.split(".") if node.module else ()))
+            for alias in node.names:
+                options = (*base, alias.name), (*base, alias.name, "__init__"), base
+                yield next((o for o in options if o in FILES), (*base, "__init__")), alias.name
+
+
+def layer(file):
+    return LAYERS.index(file[0]) if len(file) > 1 else -1
+
+
+def is_private(name):
+    return name.startswith("_") and not name.startswith("__")
+
+
+def test_imports_point_to_earlier_layers():
+    files = [file for file in FILES if file != ("__main__",)]
+    assert not [(f, other) for f in files for other, _ in imports(f) if layer(other) > layer(f)]
+
+
+def test_no_files_import_each_other_in_a_circle():
+    graph = {file: {other for other, _ in imports(file)} for file in FILES}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(FILES)
+
+
+def test_private_names_stay_in_their_package():
+    """Files at the top serve all, and kernels call each other."""
+    assert not [
+        (file, other, name)
+        for file in FILES
+        for other, name in imports(file)
+        if layer(other) not in (-1, layer(file))
+        and (is_private(name) or (any(map(is_private, other)) and "_kernels" not in file))
+    ]
+
+
+def test_private_attributes_stay_in_their_package():
+    defined, read = set(), set()
+    for file, tree in FILES.items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Attribute) and is_private(node.attr):
+                (read if isinstance(node.ctx, ast.Load) else defined).add((file[0], node.attr))
+            elif isinstance(node, ast.ClassDef):
+                for member in node.body:
+                    target = getattr(member, "target", getattr(member, "targets", [member])[0])
+                    defined.add((file[0], getattr(target, "name", getattr(target, "id", None))))
+    foreign = {(package, name) for package, name in read - defined if name not in NAMEDTUPLE}
+    # Those of sys, and of the ModelChain that MismatchChain extends.
+    assert foreign == {("_warnings", "_getframe"), ("chain", "_prepare_temperature")}
+
+
+def test_compiled_code_lives_in_kernels():
+    decorators = {"kernel", "inner", "inline"}
+    compiled = {
+        file
+        for file, tree in FILES.items()
+        for node in ast.walk(tree)
+        for decorator in getattr(node, "decorator_list", ())
+        if ast.unparse(decorator).rpartition(".")[2] in decorators
+    }
+    assert compiled
+    assert all("_kernels" in file for file in compiled)
+
+
+def test_warnings_are_of_one_class_and_never_told_apart_by_text():
+    calls = [
+        (file, ast.unparse(node.func))
+        for file, tree in FILES.items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Call)
+    ]
+    assert [file for file, call in calls if call == "warnings.warn"] == [("_warnings",)]
+    # matplotlib gives its missing glyphs no class of their own.
+    assert [file for file, call in calls if call.endswith("filterwarnings")] == [("report", "_svg")]
