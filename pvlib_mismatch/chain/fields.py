@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._warnings import warn
 from ..light import Rows
 from ..module import Module
 from ..plant import Plant
@@ -91,6 +92,11 @@ class InScene:
         unshaded = run.values("effective_irradiance")[found.steps]
         scale = np.ones(len(unshaded))
         other_sky = sky.sky_model(run) != run.chain.transposition_model.lower()
+        if other_sky and table.module.bifaciality and sky.sky_model(run) != "perez":
+            warn(
+                f"a scene has no {run.chain.transposition_model!r} sky, so its rear light is found "
+                f"under {sky.sky_model(run)!r}, which can move the yield by 0.3 %"
+            )
         if run.from_poa or other_sky or run.array.module_parameters.get("FD", 1) != 1:
             own = response.circuit.even(unshaded, run.values("cell_temperature")[found.steps])
             scale = np.where(unshaded > 0, ratio(own["p_mp"], found.power["reference"]), 1)

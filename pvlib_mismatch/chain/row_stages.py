@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..losses.stages import in_order
+from ..plant.cautions import heavy_shade
 from .cell_light import CellLight
 from .electrical import Point, Response
 from .hook import ratio
@@ -74,6 +75,8 @@ def row_stages(
     ):
         power[name] = power["rear_heating"] * ratio(watts, mean(circuit.strings["p_mp"]))
     _no_negative_mismatch(power, light.back is None, diffuse_lost.min(axis=1) >= 0)
+    times = response.run.chain.results.times
+    heavy_shade(method.name, times, power["rear_heating"], power["parallel_mismatch"])
 
     def within(
         steps: np.ndarray, low: np.ndarray, high: np.ndarray

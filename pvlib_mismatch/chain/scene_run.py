@@ -200,6 +200,15 @@ def _wiring(scene: Scene, array: Array, strings_per_mppt: int | None) -> dict[st
         found = {"strings": [places[first : first + length] for first in range(0, total, length)]}
     elif (wide % length).any():
         found["strings"] = "u"
+    else:  # as in Rows, an MPPT's strings take the tiers in turn
+        runs = [(k, *at) for k in range(len(wide)) for at in np.ndindex(wide[k] // length, high[k])]
+        along = range(length)
+        found = {"strings": [[(k, t, run * length + c) for c in along] for k, run, t in runs]}
+    if ((wide % length > 0) & (high > 1) & (wide * high != length)).any():
+        warn(
+            f"strings of {length} do not fit the tiers of the scene's tables, so they are taken to "
+            "cross tiers, which changes their mismatch: give a Plant that has the real strings"
+        )
     strings = max(total // length, 1)
     if strings_per_mppt is None and min(parallel, strings) > _MOST_ON_MPPT:
         warn(

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._warnings import warn
 from ..circuit.array import IVCurve
-from ..plant.cautions import WindowWarning
+from ..plant.cautions import RegressionWarning
 from .array_run import ArrayRun
 
 # From steps, and the lowest and highest voltage at each, to the best power between and its
@@ -83,7 +83,7 @@ def hold(
         warn(
             f"{share:.0%} of the power lies outside the inverter's voltage window, and this "
             "method takes no loss for that: use method='exact'",
-            WindowWarning,
+            RegressionWarning,
         )
     return kept, moved
 

@@ -13,10 +13,12 @@ from .wiring import Groups
 
 _ASKEW = 10.0  # [degrees] between tables of one string
 _OUTSIDE = 0.01  # of the energy
+_HEAVY = 0.03  # the mismatch of which a tenth is 0.3 % of the yield
+_FEW_DAYS = 30  # a run of fewer gives no yield
 
 
-class WindowWarning(MismatchWarning):
-    """The regression ran outside the inverter's voltage window, and took no loss for it."""
+class RegressionWarning(MismatchWarning):
+    """The regression's result may be off, which a run beside the exact one need not say."""
 
 
 def _warn(blind_to: str, kind: type[MismatchWarning] = MismatchWarning) -> None:
@@ -48,5 +50,18 @@ def window(settings: Settings, series: pd.DataFrame) -> None:
     """Say so if the regression's voltages often leave the inverter's window."""
     outside, total = series["at_window"].sum(), series["parallel_mismatch"].sum()
     if settings.method == "regression" and outside > _OUTSIDE * total:
-        share = f"{outside / total:.0%}"
-        _warn(f"takes no loss for the {share} of power outside the voltage window", WindowWarning)
+        lost = f"the {outside / total:.0%} of power outside the voltage window"
+        _warn(f"takes no loss for {lost}", RegressionWarning)
+
+
+def heavy_shade(method: str, times: pd.Index, even: np.ndarray, together: np.ndarray) -> None:
+    """Say so if the regression finds so much mismatch that its error matters to the yield."""
+    lost, total = np.nansum(even - together), np.nansum(even)
+    if method != "regression" or not lost > _HEAVY * total:
+        return
+    if (
+        isinstance(times, pd.DatetimeIndex)
+        and times.tz_localize(None).normalize().nunique() >= _FEW_DAYS
+    ):
+        share = f"{lost / total:.1%}"
+        _warn(f"finds {share} of mismatch, which can be a tenth or more too low", RegressionWarning)

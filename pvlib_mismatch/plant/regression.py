@@ -106,8 +106,7 @@ def in_parallel(
     weights, mppts = _wired(power.shape[1], counts, mppts)
     uneven, peaks = _peaks(strings, half_cut, band, coefficients)
     quadratic = chosen_emm(emm, coefficients, half_cut)
-    if quadratic is None:
-        together = _common_peak(strings, uneven, peaks.corners(), weights, mppts)
+    together = _common_peak(strings, uneven, peaks.corners(), weights, mppts)
     power.put(uneven, power.take(uneven) * peaks.power())
     voltage.put(uneven, voltage.take(uneven) * peaks.voltage())
     power[np.isnan(strings.shaded_share + strings.shaded + strings.lit)] = np.nan
@@ -120,10 +119,12 @@ def in_parallel(
     cv *= mppts.total((power < strings.lit_power) * weights) > 0
     loss = sunveon.quadratic_emm(cv, quadratic)
     # Nearly every plant leaves the range at dawn, when there is next to no power to lose.
-    if np.nansum(apart * loss * (cv > sunveon.HIGHEST_CV)) > _NOTABLE * np.nansum(apart):
+    # A quadratic that reads low must not excuse itself, so the peaks say what is at stake.
+    at_stake = np.maximum(apart * loss, apart - together) * (cv > sunveon.HIGHEST_CV)
+    if np.nansum(at_stake) > _NOTABLE * np.nansum(apart):
         warn(
-            f"the EMM quadratic takes over {_NOTABLE:.1%} of the power at a CV of FF_mix above "
-            f"{sunveon.HIGHEST_CV}, which is outside its range: use emm='peaks' or method='exact'"
+            f"over {_NOTABLE:.1%} of the power is lost at a CV of FF_mix above {sunveon.HIGHEST_CV}"
+            ", where the EMM quadratic is outside its range: use emm='peaks' or method='exact'"
         )
     return Estimate(power, voltage, 1 - loss)
 

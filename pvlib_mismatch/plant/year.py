@@ -11,6 +11,7 @@ from ..light import inputs, sky
 from ..losses.table import step_hours
 from ..shade.scene import geometry_of
 from .block import Block, Steps
+from .cautions import heavy_shade
 from .climate import Climate
 from .clusters import Cluster, Diffuse
 from .job import SERIES, Job
@@ -113,4 +114,7 @@ def simulate(
                 sums = {name: sums[name] + values for name, values in outcome.sums.items()}
                 bar.update(len(span))
             del block, blocks  # before the next period's light is made
-    return pd.DataFrame(series, given.times, SERIES), sums
+    table = pd.DataFrame(series, given.times, SERIES)
+    even = table["rear_heating" if job.field.bifaciality else "diffuse_shading"].to_numpy()
+    heavy_shade(job.settings.method, given.times, even, table["parallel_mismatch"].to_numpy())
+    return table, sums

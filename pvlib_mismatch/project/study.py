@@ -15,7 +15,7 @@ from ..losses.measured import fit_relation
 from ..losses.stages import NAMES
 from ..losses.table import LossTable
 from ..plant import Plant, PlantResult
-from ..plant.cautions import WindowWarning
+from ..plant.cautions import RegressionWarning
 from ..plant.climate import climate_at, plane_irradiance
 from ..studies.voltages import voltage_study
 from . import endless, life, shortcuts, sizing, study_tables
@@ -114,8 +114,8 @@ def _calculate(
     if compare:
         other = "regression" if method == "exact" else "exact"
         changed = options | how | {"method": other, "module_level": False}
-        # Methods are compared before the voltage window.
-        with warnings.catch_warnings(action="ignore", category=WindowWarning):
+        # Methods are compared before the voltage window, and the table shows their error.
+        with warnings.catch_warnings(action="ignore", category=RegressionWarning):
             compared = LossTable(_simulate(inputs, blocks, changed)[0]).energy / 1000
         runs = {method: energy, other: compared}
         tables["methods"] = shortcuts.method_table(**runs)

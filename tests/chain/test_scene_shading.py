@@ -7,7 +7,17 @@ from pvlib.pvsystem import FixedMount, SingleAxisTrackerMount
 import pvlib_mismatch as pm
 from pvlib_mismatch.chain import SceneShading
 from pvlib_mismatch.chain.scene_run import _wiring
-from support.chains import HALF, KINDS, SITE, SOUTH, five_days, parameters, system
+from support.chains import (
+    HALF,
+    KINDS,
+    SITE,
+    SOUTH,
+    five_days,
+    greensboro,
+    parameters,
+    stock,
+    system,
+)
 
 WALL = pm.building([(-30, -5), (0, -5), (0, -4), (-30, -4)], 6)
 
@@ -136,3 +146,23 @@ def test_tables_that_face_elsewhere_get_a_warning():
     with pytest.warns(UserWarning, match="face 10° away"):
         run(SceneShading(scene(mount=FixedMount(20, 180))))
     run(SceneShading(scene(mount=FixedMount(31, 181))))
+
+
+def test_an_mppt_takes_the_tiers_in_turn_as_in_rows():
+    site = scene(36, 2, 1)
+    strings = _wiring(site, system().arrays[0], None)["strings"]
+    assert [string[0] for string in strings] == [(0, 0, 0), (0, 1, 0), (0, 0, 18), (0, 1, 18)]
+    with pytest.warns(pm.MismatchWarning, match="taken to cross tiers"):
+        _wiring(scene(27, 2, 1), system().arrays[0], None)
+
+
+@pytest.mark.parametrize("entry", ["rows", "scene"])
+def test_the_regression_warns_where_shade_is_heavy(entry):
+    shape = {"modules_high": 2, "orientation": "landscape"}
+    if entry == "rows":
+        hook = pm.RowShading(pm.Rows(HALF, 2.2, 1.6, **shape), "regression")
+    else:
+        field = pm.Plant.grid(HALF, parameters("cec"), SOUTH, 6, 1, 18, 2.2, 1.6, **shape)
+        hook = SceneShading(field.scene, "regression")
+    with pytest.warns(pm.MismatchWarning, match="a tenth or more too low"):
+        stock(hook).run_model(greensboro()[greensboro().index.day_of_year % 11 == 0])

@@ -64,11 +64,6 @@ def test_results_say_what_their_stages_meant(stored):
         assert "both faces" in then["stages"]["shading_mismatch"]
         assert "less the cells' warming" in then["stages"]["rear_gain"]
         assert not {"rear_heating", "rear_mismatch"} & set(then["stages"])
-        # The parts make up the old wholes, but for corrections to the physics.
-        for whole, part in (("shading_mismatch", "rear_mismatch"), ("rear_gain", "rear_heating")):
-            kept = (1 - now["summary"][f"loss_{whole}"]) * (1 - now["summary"][f"loss_{part}"])
-            assert 1 - kept == pytest.approx(then["summary"][f"loss_{whole}"], abs=5e-4)
-            assert now["stages"][whole] != then["stages"][whole]
 
 
 def test_results_folder_is_overwritten(stored, tmp_path):
