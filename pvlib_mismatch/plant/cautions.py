@@ -59,9 +59,6 @@ def heavy_shade(method: str, times: pd.Index, even: np.ndarray, together: np.nda
     lost, total = np.nansum(even - together), np.nansum(even)
     if method != "regression" or not lost > _HEAVY * total:
         return
-    if (
-        isinstance(times, pd.DatetimeIndex)
-        and times.tz_localize(None).normalize().nunique() >= _FEW_DAYS
-    ):
+    if isinstance(times, pd.DatetimeIndex) and len(set(times.date)) >= _FEW_DAYS:
         share = f"{lost / total:.1%}"
         _warn(f"finds {share} of mismatch, which can be a tenth or more too low", RegressionWarning)

@@ -164,5 +164,6 @@ def test_the_regression_warns_where_shade_is_heavy(entry):
     else:
         field = pm.Plant.grid(HALF, parameters("cec"), SOUTH, 6, 1, 18, 2.2, 1.6, **shape)
         hook = SceneShading(field.scene, "regression")
-    with pytest.warns(pm.MismatchWarning, match="a tenth or more too low"):
+    night = np.errstate(invalid="ignore")  # in stock pvlib
+    with night, pytest.warns(pm.MismatchWarning, match="a tenth or more too low"):
         stock(hook).run_model(greensboro()[greensboro().index.day_of_year % 11 == 0])
