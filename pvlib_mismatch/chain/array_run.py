@@ -39,10 +39,11 @@ class ArrayRun:
         poa = np.asarray(self.result("total_irrad").get("poa_global", np.nan), dtype=float)
         return np.where(np.isnan(poa), self.values("effective_irradiance"), poa)
 
-    def set_dc(self, dc: Any) -> None:
-        results, k = self.chain.results, self.position
-        packed = isinstance(results.dc, tuple)
-        results.dc = (*results.dc[:k], dc, *results.dc[k + 1 :]) if packed else dc
+    def set(self, name: str, value: Any) -> None:
+        """Replace this array's entry of ``chain.results.<name>``."""
+        old, k = getattr(self.chain.results, name), self.position
+        new = (*old[:k], value, *old[k + 1 :]) if isinstance(old, tuple) else value
+        setattr(self.chain.results, name, new)
 
     @property
     def has_sun(self) -> bool:

@@ -134,4 +134,4 @@ def apply(run: ArrayRun, effect: Effect, dark: np.ndarray) -> None:
     values[dark] = np.nan_to_num(values[dark])
     dc = dc.astype(float).copy()
     dc.iloc[:] = values
-    run.set_dc(dc)
+    run.set("dc", dc)
