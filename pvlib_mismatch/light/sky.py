@@ -6,7 +6,9 @@ import numpy as np
 from pvlib import atmosphere, irradiance
 from pvlib.tools import cosd, sind
 
-MODELS = ("isotropic", "haydavies", "perez", "perez-driesse")
+from . import all_weather
+
+MODELS = ("isotropic", "haydavies", "perez", "perez-driesse", "perez-allweather")
 
 
 class Sky(NamedTuple):
@@ -16,6 +18,8 @@ class Sky(NamedTuple):
     circumsolar: np.ndarray  # on a plane that faces the sun
     isotropic: np.ndarray  # on a horizontal plane
     horizon: np.ndarray  # on a vertical plane; may be negative
+    # How `isotropic` is spread over the dome, as (steps, k), for `deviation`. Evenly if k is 0.
+    pattern: np.ndarray = np.empty((0, 0))
 
 
 def direction(zenith: np.ndarray, azimuth: np.ndarray) -> np.ndarray:
@@ -27,15 +31,21 @@ def direction(zenith: np.ndarray, azimuth: np.ndarray) -> np.ndarray:
 def split_sky(
     model: str, zenith: np.ndarray, dni: np.ndarray, dhi: np.ndarray, dni_extra: np.ndarray
 ) -> Sky:
-    """Split diffuse light by pvlib's `model`. Perez's twilight, which it lacks, is isotropic."""
+    """Split diffuse light by `model`. Twilight, which Perez's models lack, is isotropic in them."""
     missing = np.isnan(zenith + dni + dhi + dni_extra)
-    dni, dhi = np.where(missing, np.nan, np.maximum(dni, 0)), np.maximum(dhi, 0)
-    sky = Sky(dni, np.zeros(len(dni)), dhi, np.zeros(len(dni)))
+    dni, dhi = np.where(missing, np.nan, np.maximum(dni, 0)), np.maximum(dhi, 0.0)
+    pattern = np.tile(all_weather.EVEN if model == "perez-allweather" else [], (len(dni), 1))
+    sky = Sky(dni, np.zeros(len(dni)), dhi, np.zeros(len(dni)), pattern)
     steps = ~missing & (dhi > 0) & (zenith < (120 if model == "haydavies" else 90))
     if model == "isotropic" or not steps.any():
         return sky
-    # pvlib gives the parts on a plane. One tilted 45° toward the sun receives all three.
     zenith = zenith[steps]
+    if model == "perez-allweather":
+        pattern[steps], peak = all_weather.fit(zenith, dni[steps], dhi[steps], dni_extra[steps])
+        sky.circumsolar[steps] = peak * dhi[steps]
+        sky.isotropic[steps] *= 1 - peak * cosd(zenith)
+        return sky
+    # pvlib gives the parts on a plane. One tilted 45° toward the sun receives all three.
     arguments = 45.0, 0.0, dhi[steps], dni[steps], dni_extra[steps], zenith, 0.0
     if model == "haydavies":
         parts = irradiance.haydavies(*arguments, return_components=True)
@@ -46,3 +56,15 @@ def split_sky(
     sky.circumsolar[steps] = parts["poa_circumsolar"] / cosd(zenith - 45)
     sky.isotropic[steps] = np.maximum(parts["poa_isotropic"], 0) * 2 / (1 + cosd(45))
     return sky
+
+
+def deviation(sky: Sky, sun: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    """π × the dome's radiance, less `sky.isotropic` [W/m²], as (steps, directions).
+
+    `sun` is (3, steps), as from `direction`, and `directions` is (n, 3): unit vectors above the
+    horizon. Their frame is any whose third axis is up. A missing step gives 0.
+    """
+    if not sky.pattern.size:
+        return np.zeros((len(sky.dni), len(directions)))
+    relative = all_weather.radiance(sky.pattern, directions[:, 2], sun.T @ directions.T)
+    return np.where(np.isnan(sky.dni)[:, None], 0.0, sky.isotropic[:, None] * (relative - 1))
