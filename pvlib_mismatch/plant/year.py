@@ -32,7 +32,7 @@ def _steps(job: Job, climate: Climate, chosen: np.ndarray) -> Steps:
     return Steps(
         sun=sun.T,
         rotations=geometry_of(job.scene).rotations(given),
-        **parts._asdict(),
+        **{name: part for name, part in parts._asdict().items() if name in Steps._fields},
         ground=given.albedo * ghi,
         visible=visible,
         **{name: getattr(climate, name)[chosen] for name in Climate._fields[2:]},
