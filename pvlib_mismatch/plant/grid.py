@@ -72,6 +72,7 @@ def grid_tables(
         z = np.maximum(z, above.max(axis=(1, 2)) + reach)
 
     build = {name: getattr(section, name) for name in ("axis_offset", "module_gap", "side_gap")}
+    build["height"] = section.height if terrain is None else None
     shape = wide, section.modules_high, section.orientation
     return [
         Table(section.module, (x, y, height), mount, *shape, slope=lean, **build)

@@ -11,6 +11,7 @@ from .table import Frames, pose
 _TOUCH = 0.005  # [m] leaves room for coordinates rounded to millimetres
 _DEEP = 50.0  # [m] where the ground is unknown, this far below every table is underground
 _POSES = 13
+_SIDES = 16
 _PAIRS = 512  # tested at once
 
 
@@ -28,6 +29,29 @@ def footprints(frames: Frames, limits: np.ndarray) -> np.ndarray:
     along = frames.axis[:, :2] * reach[:, None]
     corners = [along + across, along - across, -along - across, across - along]
     return np.asarray(frames.center[:, None, :2] + np.stack(corners, 1))
+
+
+def outline(frames: Frames, limits: np.ndarray, margin: float) -> tuple[np.ndarray, np.ndarray]:
+    """A convex polygon `margin` around the tables: sides (a, b, c) of a x + b y <= c, and corners.
+
+    Its sides are square to the smallest rectangle around the tables, so it turns with them.
+    """
+    import shapely
+
+    hull = shapely.convex_hull(shapely.multipoints(footprints(frames, limits).reshape(-1, 2)))
+    first, second = shapely.get_coordinates(shapely.oriented_envelope(hull))[:2]
+    angles = np.arctan2(*(second - first)[::-1]) + np.arange(_SIDES) * 2 * np.pi / _SIDES
+    normals = np.column_stack([np.cos(angles), np.sin(angles)])
+    sides = np.column_stack([normals, (shapely.get_coordinates(hull) @ normals.T).max(0) + margin])
+    pairs = np.stack([sides, np.roll(sides, 1, 0)], 1)
+    return sides, np.linalg.solve(pairs[..., :2], pairs[..., 2:])[..., 0]
+
+
+def lowest_edges(frames: Frames, limits: np.ndarray) -> np.ndarray:
+    """The lowest z that each table reaches."""
+    middle, v, _ = pose(frames, slice(None), np.linspace(limits[:, 0], limits[:, 1], _POSES))
+    reach = np.abs(v[..., 2]) * frames.size[:, 1] + np.abs(frames.axis[:, 2]) * frames.size[:, 0]
+    return np.asarray((middle[..., 2] - reach / 2).min(0))
 
 
 def _crossing(frames: Frames, a: Any, b: Any, turn_a: Any, turn_b: Any) -> np.ndarray:

@@ -10,8 +10,9 @@ import numpy as np
 
 from .. import _checks
 from ..light import inputs, sky
-from . import faces, wiring
+from . import clearance, faces, ground, wiring
 from .horizon import Horizon, sun_visible
+from .surroundings import MARGIN, Surroundings
 from .table import Frames, Shadows, Table, submodule_edges
 from .terrain import Terrain
 
@@ -31,6 +32,9 @@ class Geometry:
     solids: np.ndarray  # the obstacles' triangles
     terrain: Terrain | None
     horizon: Horizon | None
+    limits: np.ndarray  # (tables, 2): the least and the greatest rotation [degrees]
+    reflectance: np.ndarray  # of each of the solids; NaN for the albedo
+    surrounding_albedo: float | None
 
     @property
     def ground(self) -> np.ndarray:
@@ -43,6 +47,29 @@ class Geometry:
         frames = self.frames
         floor = (frames.center[:, 2] - frames.size.sum(1) / 2 - frames.offset).min()
         return faces.of(self.solids, self.ground, floor)
+
+    @cached_property
+    def surroundings(self) -> Surroundings:
+        """What reflects light onto the tables, and hides the sky from them."""
+        frames, limits = self.frames, self.limits
+        if self.terrain is None:
+            under = ground.without_terrain(
+                self.tables, frames, limits, self.solids, -self.origin[2]
+            )
+        else:
+            under = ground.of_terrain(frames, limits, self.terrain, self.origin)
+        beyond = np.nan if self.surrounding_albedo is None else self.surrounding_albedo
+        hills = None if self.horizon is None else self.horizon.reflectance
+        return Surroundings(
+            obstacles=self.solids,
+            reflectance=self.reflectance,
+            ground=under.triangles,
+            level=float(under.level),
+            border=clearance.outline(frames, limits, MARGIN)[0],
+            beyond=beyond,
+            hills=beyond if hills is None else hills,
+            guess=under.guess,
+        )
 
     @cached_property
     def names(self) -> list[Any]:

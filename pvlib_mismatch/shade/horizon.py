@@ -1,6 +1,6 @@
 """The far horizon."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,8 @@ class Horizon:
         Clockwise from north [degrees], in any order.
     elevation : array-like
         Of the skyline at each azimuth [degrees]. It is linear in between, round the circle.
+    reflectance : float, optional
+        Of the hills [fraction]. By default the scene's ``surrounding_albedo``, or else the albedo.
 
     Examples
     --------
@@ -26,8 +28,12 @@ class Horizon:
 
     azimuth: Any
     elevation: Any
+    reflectance: float | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
+        if self.reflectance is not None:
+            share = _checks.fraction("the horizon's reflectance", self.reflectance)
+            _checks.settle(self, reflectance=share)
         azimuth = np.array(
             [
                 _checks.number("the horizon's azimuth", value, at_least=-360, at_most=360)

@@ -1,7 +1,7 @@
 """Tables, obstacles and ground together, and the shade among them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
 from typing import Any
 
@@ -13,6 +13,7 @@ from ..module.topology import topology
 from . import clearance, obstacles, sun, wiring
 from .geometry import EDGE, Geometry
 from .horizon import Horizon
+from .surroundings import by_face
 from .table import Frames, Shadows, Table, frames_of
 from .terrain import Terrain, evaluate, sampled
 
@@ -35,6 +36,12 @@ class Scene:
         the tables, and kept as a :class:`Terrain`.
     horizon : Horizon or pandas.Series, optional
         A Series holds elevations by azimuth, as from ``pvlib.iotools.get_pvgis_horizon``.
+    obstacle_reflectance : float or sequence, optional
+        One for all obstacles, or a number or None for each entry of `obstacles` [fraction].
+        By default they are as bright as the albedo.
+    surrounding_albedo : float, optional
+        Of the ground more than 2 m outside the tables' convex outline [fraction]. By default
+        the albedo.
 
     Raises
     ------
@@ -60,6 +67,9 @@ class Scene:
     obstacles: Any = ()
     terrain: Any = None
     horizon: Any = None
+    _: KW_ONLY
+    obstacle_reflectance: Any = None
+    surrounding_albedo: float | None = None
     _geometry: Geometry = field(init=False)
 
     def __post_init__(self) -> None:
@@ -80,12 +90,28 @@ class Scene:
         if terrain is not None:
             placed = frames._replace(center=frames.center + origin)
             terrain = _checked_terrain(terrain, placed, limits, partial(_label, tables))
-        named = dict(obstacles.polygons(() if self.obstacles is None else self.obstacles))
+        given = () if self.obstacles is None else self.obstacles
+        named, reflectance = by_face(given, self.obstacle_reflectance)
+        if np.ndim(self.obstacle_reflectance):  # it follows the obstacles, which are kept as faces
+            _checks.settle(self, obstacle_reflectance=tuple(reflectance))
+        if (beyond := self.surrounding_albedo) is not None:
+            _checks.settle(self, surrounding_albedo=_checks.fraction("surrounding_albedo", beyond))
         parts = {name: obstacles.triangles(name, each, origin) for name, each in named.items()}
         lowest = min(table.center[2] for table in tables)
         clearance.warn_if_buried({n: part + origin for n, part in parts.items()}, terrain, lowest)
         solids = np.concatenate([np.empty((0, 3, 3)), *parts.values()])
-        geometry = Geometry(tables, origin, frames, mounts, solids, terrain, self.horizon)
+        geometry = Geometry(
+            tables,
+            origin,
+            frames,
+            mounts,
+            solids,
+            terrain,
+            self.horizon,
+            limits,
+            reflectance=np.repeat(np.array(reflectance, float), [len(p) for p in parts.values()]),
+            surrounding_albedo=self.surrounding_albedo,
+        )
         kept = tuple(named.values())
         _checks.settle(self, tables=tables, obstacles=kept, terrain=terrain, _geometry=geometry)
 

@@ -46,6 +46,9 @@ class Table:
         Between columns [m]. It spaces the modules, and counts as closed in their shadow.
     name : str, optional
         For results and errors.
+    height : float, optional
+        Of `center` above the ground or roof under it [m]. In a scene without terrain it says
+        where the ground is.
 
     Examples
     --------
@@ -65,6 +68,7 @@ class Table:
     module_gap: float = 0.0
     side_gap: float = 0.0
     name: str | None = None
+    height: float | None = None
 
     def __post_init__(self) -> None:
         _checks.instance("module", self.module, Module)
@@ -73,6 +77,8 @@ class Table:
             raise ValueError(f"center must be (x, y, z) in metres, not {self.center!r}")
         if self.name is not None:
             _checks.instance("name", self.name, str)
+        if self.height is not None:
+            _checks.settle(self, height=_checks.number("height", self.height, at_least=0))
         tilt = inputs.axis(self.mount).tilt
         _checks.settle(
             self,

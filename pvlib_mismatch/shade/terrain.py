@@ -114,17 +114,23 @@ class Terrain:
         return np.where((least >= 0) & (most <= 1), found, np.nan)
 
     def _on_triangles(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        import shapely
-
-        index = shapely.STRtree(shapely.polygons(self.triangles[..., :2]))
         found = np.full(len(x), np.nan)
-        known = np.flatnonzero(~np.isnan(x + y))
-        point, face = index.query(shapely.points(x[known], y[known]), predicate="intersects")
-        point, (a, b, c) = known[point], self.triangles[face].transpose(1, 0, 2)
-        normal = np.cross(b - a, c - a)
-        rise = normal[:, 0] * (x[point] - a[:, 0]) + normal[:, 1] * (y[point] - a[:, 1])
-        np.fmax.at(found, point, a[:, 2] - rise / np.where(normal[:, 2], normal[:, 2], np.nan))
+        point, _, z = crossings(self.triangles, x, y)
+        np.fmax.at(found, point, z)
         return found
+
+
+def crossings(triangles: np.ndarray, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Where plumb lines meet triangles: which line, which triangle, and z (NaN on a wall)."""
+    import shapely
+
+    index = shapely.STRtree(shapely.polygons(triangles[..., :2]))
+    known = np.flatnonzero(~np.isnan(x + y))
+    point, face = index.query(shapely.points(x[known], y[known]), predicate="intersects")
+    point, (a, b, c) = known[point], triangles[face].transpose(1, 0, 2)
+    normal = np.cross(b - a, c - a)
+    rise = normal[:, 0] * (x[point] - a[:, 0]) + normal[:, 1] * (y[point] - a[:, 1])
+    return point, face, a[:, 2] - rise / np.where(normal[:, 2], normal[:, 2], np.nan)
 
 
 def evaluate(function: Callable[..., Any], x: np.ndarray, y: np.ndarray) -> np.ndarray:

@@ -125,7 +125,8 @@ def _rack(row: dict[str, Any], source: str, kinds: dict[str, bool], draft: Draft
         and row.setdefault("modules_wide", row["modules"] / high) * high != row["modules"]
     ):
         raise ValueError("modules is not modules_wide times modules_high")
-    if "height" in row:
+    stated = {"height": row["height"]} if "height" in row else {}
+    if stated:
         row["z"] = row.get("z", 0.0) + row["height"]
         draft.notes.append("A table's centre lies its height above z.")
     for name in ("x", "y", "z", "modules_wide", *(() if tracks else ("tilt", "azimuth"))):
@@ -139,6 +140,7 @@ def _rack(row: dict[str, Any], source: str, kinds: dict[str, bool], draft: Draft
         "modules_high": high,
         "orientation": _word(row, "orientation", _ORIENTATIONS, "portrait"),
         "slope": row.get("slope", 0.0),
+        **stated,
     }
     center = row["x"], row["y"], row["z"]
     if not tracks:

@@ -1,0 +1,162 @@
+"""Where the ground lies: by the terrain, by stated heights, by z = 0, or by a guess."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .clearance import lowest_edges, outline
+from .table import Frames, Table
+from .terrain import Terrain, crossings
+
+_NONE = np.empty((0, 3, 3))
+_EVEN = 0.01  # [m] heights this close are the same
+_ON = 0.3  # [m] a foot this close to an obstacle stands on it
+_WALL = 1.0  # [m] what reaches this far below a roof is its building
+_HIGHEST, _HIGH, _UNEVEN = 10.0, 6.0, 1.5  # [m] clearances: implausible, doubtful, and their range
+_USUAL = 0.5  # [m] the clearance that is guessed
+_REACH = 200.0  # [m] how far sloping ground goes on
+_ADVICE = (
+    "Diffuse and rear light depend on it: give a terrain, or each table's height above the ground "
+    "(Table's height, or a layout's column of that name)."
+)
+
+
+class Ground(NamedTuple):
+    """Triangles, if any, over an endless level; and a warning if they are a guess."""
+
+    triangles: np.ndarray
+    level: float
+    guess: str | None = None
+
+
+def of_terrain(frames: Frames, limits: np.ndarray, terrain: Terrain, origin: np.ndarray) -> Ground:
+    """The terrain, with the level under it and under any table that it misses."""
+    triangles = terrain.triangles - origin
+    level = float(triangles[..., 2].min()) - _EVEN
+    beyond = np.isnan(terrain.elevation(*(frames.center + origin).T[:2]))
+    if not beyond.any():
+        return Ground(triangles, level)
+    level = min(level, float(lowest_edges(frames, limits)[beyond].min()) - _EVEN)
+    return Ground(
+        triangles,
+        level,
+        f"The terrain does not reach under {beyond.sum()} of {len(beyond)} tables, first "
+        f"tables[{beyond.argmax()}]. The ground there is taken as level at z = "
+        f"{level + origin[2]:.2f} m. Diffuse and rear light depend on it: extend the terrain.",
+    )
+
+
+def without_terrain(
+    tables: Sequence[Table], frames: Frames, limits: np.ndarray, solids: np.ndarray, zero: float
+) -> Ground:
+    """The ground that the tables and obstacles imply. `zero` is where the user's z is 0."""
+    z, edges = frames.center[:, 2], lowest_edges(frames, limits)
+    feet = z - np.array([np.nan if t.height is None else t.height for t in tables])
+    slopes = np.array([table.slope for table in tables])
+    carried, roofs = _carried(frames, feet, solids)
+    stated, free = ~carried & ~np.isnan(feet), ~carried & np.isnan(feet)
+
+    def through(which: np.ndarray, heights: np.ndarray) -> Ground:
+        return _through(frames, limits, which, heights, slopes)
+
+    def plausible(under: float | np.ndarray) -> np.ndarray:
+        return (edges - under > -_EVEN) & (edges - under < _HIGHEST) & (z - under > _EVEN)
+
+    def fits(level: float) -> bool:
+        return bool(np.where(carried, z > level, plausible(level)).all())
+
+    def taken(level: float, doubtful: bool = False) -> Ground:
+        clear = (edges - level)[free if free.any() else carried]
+        if not doubtful and not (free.any() and (clear.max() > _HIGH or np.ptp(clear) > _UNEVEN)):
+            return Ground(_NONE, level)
+        low, high = f"{clear.min():.1f}", f"{clear.max():.1f}"
+        span = low if low == high else f"{low} to {high}"
+        return Ground(
+            _NONE,
+            level,
+            f"The ground is taken as level at z = {level - zero:g} m, {span} m under the tables' "
+            f"lowest edges. {_ADVICE}",
+        )
+
+    if stated.any():
+        ground = through(stated, feet)
+        if not free.any():
+            return ground
+        under = np.full(len(z), ground.level)
+        if len(ground.triangles):
+            under = np.fmax(under, Terrain(ground.triangles).elevation(*frames.center.T[:2]))
+        if not (free := free & ~plausible(under)).any():
+            return ground
+    else:
+        if (foot := _foot_of(roofs, solids)) is not None and fits(foot):
+            return taken(foot)
+        lowest = float(solids[..., 2].min()) if len(solids) else np.nan
+        if fits(zero):
+            # Obstacles that all float, or a roof with no walls, suggest that z is an altitude.
+            afloat = free.any() and lowest - zero > _ON and fits(lowest)
+            return taken(zero, afloat or lowest - zero > 5 * _HIGHEST)
+        if fits(lowest):
+            return taken(lowest, doubtful=not free.any())
+    # The edges of a table that follows a slope are as clear at its middle as at its low end.
+    drop = np.abs(np.sin(np.radians(slopes))) * frames.size[:, 0] / 2
+    ground = through(stated | free, np.where(stated, feet, edges + drop - _USUAL))
+    return ground._replace(
+        guess=f"Nothing says where the ground is under {free.sum()} of {len(free)} tables, so it "
+        f"is taken to lie {_USUAL:g} m under their lowest edges. {_ADVICE}"
+    )
+
+
+def _carried(frames: Frames, feet: np.ndarray, solids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Whether each table stands on an obstacle, and the triangles that they stand on."""
+    carried = np.zeros(len(feet), bool)
+    if not len(solids):
+        return carried, solids
+    table, face, z = crossings(solids, *frames.center.T[:2])
+    below = frames.center[table, 2] - z
+    near = np.where(np.isnan(feet[table]), below < _HIGHEST, np.abs(feet[table] - z) < _ON)
+    holds = near & (below > -_EVEN)
+    carried[table[holds]] = True
+    return carried, solids[np.unique(face[holds])]
+
+
+def _foot_of(roofs: np.ndarray, solids: np.ndarray) -> float | None:
+    """The foot of the walls under `roofs`, if they have any."""
+    import shapely
+
+    if not len(roofs):
+        return None
+    plans = shapely.convex_hull(shapely.multipoints(solids[..., :2]))
+    under = shapely.STRtree(plans).query(shapely.polygons(roofs[..., :2]), "dwithin", _EVEN)[1]
+    foot = float(solids[under, :, 2].min())
+    return foot if foot < roofs[..., 2].min() - _WALL else None
+
+
+def _through(
+    frames: Frames, limits: np.ndarray, which: np.ndarray, heights: np.ndarray, slopes: np.ndarray
+) -> Ground:
+    """A surface at `heights` under the tables `which`, that goes on along their mean plane."""
+    points = np.column_stack([frames.center[which, :2], heights[which]])
+    fall = np.tan(np.radians(slopes[which]))
+    if np.ptp(points[:, 2]) < _EVEN and not fall.any():
+        return Ground(_NONE, float(points[:, 2].mean()))
+    along = frames.axis[which, :2] / frames.up[which, 2:]
+    middle = points.mean(0)
+    plan, rise = (points - middle)[:, :2], (points - middle)[:, 2]
+    # The feet fix the plane in the directions in which they spread; the tables' slopes in others.
+    gradient = np.linalg.lstsq(along, -fall, rcond=0.2)[0]
+    spreads, directions = np.linalg.eigh(plan.T @ plan)
+    for spread, direction in zip(spreads, directions.T, strict=True):
+        if spread > 0.25 * len(plan):
+            gradient = gradient + direction * (plan @ direction @ (rise - plan @ gradient)) / spread
+
+    def on_plane(xy: np.ndarray) -> np.ndarray:
+        return np.column_stack([xy, middle[2] + (xy - middle[:2]) @ gradient])
+
+    half = (np.column_stack([along, -fall]) * frames.size[which, :1] * 0.45)[fall != 0]
+    points = np.concatenate([points, points[fall != 0] + half, points[fall != 0] - half])
+    corners = on_plane(outline(frames, limits, _REACH)[1])
+    if np.abs(on_plane(points[:, :2]) - points).max() > _EVEN:
+        corners = np.concatenate([corners, on_plane(outline(frames, limits, 20.0)[1]), points])
+    triangles = Terrain.from_points(corners).triangles
+    return Ground(triangles, float(triangles[..., 2].min()) - _EVEN)
