@@ -28,6 +28,7 @@ from .project.results import Study, read_results
 from .report import plot_plant
 from .report.bifacial_plots import plot_bifacial_factors
 from .report.flash_plots import plot_flash
+from .report.scene_view import plot_scene
 from .report.voltage_plots import plot_voltage_study
 from .shade import Horizon, Scene, ShadingTable, Table, Terrain, building, tree
 from .studies import BifacialFactors, FlashStudy, ageing_mismatch, bifacial_factors, refit_sunveon
@@ -76,6 +77,7 @@ __all__ = [
     "plot_bifacial_factors",
     "plot_flash",
     "plot_plant",
+    "plot_scene",
     "plot_voltage_study",
     "read_flash_list",
     "read_layout",

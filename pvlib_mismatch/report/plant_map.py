@@ -138,16 +138,20 @@ def outlines(scene: Scene, strings: Groups) -> tuple[np.ndarray, np.ndarray]:
     return plan, strings.owner[edges[:-1]]
 
 
+def within_reach(others: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Which (x, y) of `others` are near enough to `points` to share a picture with them."""
+    low, high = points.min(axis=0), points.max(axis=0)
+    reach = max(0.5 * (high - low).max(), 30)
+    return ((others > low - reach) & (others < high + reach)).all(axis=1)
+
+
 def _view(scene: Scene, tables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Corners of the map: the tables, and obstacles near enough not to dwarf them."""
     import shapely
 
     points = tables.reshape(-1, 2)
-    low, high = points.min(axis=0), points.max(axis=0)
-    reach = max(0.5 * (high - low).max(), 30)
     others = shapely.get_coordinates(np.array(scene.obstacles, object)).reshape(-1, 2)
-    near = ((others > low - reach) & (others < high + reach)).all(axis=1)
-    points = np.vstack([points, others[near]])
+    points = np.vstack([points, others[within_reach(others, points)]])
     low, high = points.min(axis=0), points.max(axis=0)
     size = high - low
     margin = np.maximum(0.06 * size.max(), (0.3 * size.max() - size) / 2)
