@@ -1,15 +1,17 @@
 """The brightness of each direction of the sky, by Perez, Seals and Michalsky (1993).
 
 "All-weather model for sky luminance distribution: preliminary configuration and validation",
-Solar Energy 50(3). Radiance is taken to be spread as luminance is.
+Solar Energy 50(3). Radiance is taken to be spread as luminance is. The lowest few degrees fade
+as they do in the sky of Radiance's gendaylit over black ground, which the paper's formula does not.
 """
 
 import numpy as np
 from pvlib import atmosphere
 
-# Columns of a pattern: the paper's a to e, and the factor that makes the horizontal's light 1.
-A, B, C, D, E, SCALE = range(6)
-EVEN = np.array([0.0, -1.0, 0.0, -1.0, 0.0, 1.0])
+# Columns of a pattern: the paper's a to e, the factor that makes the horizontal's light 1, and
+# 1 if the horizon fades.
+A, B, C, D, E, SCALE, FADES = range(7)
+EVEN = np.array([0.0, -1.0, 0.0, -1.0, 0.0, 1.0, 0.0])
 
 _CLEARNESS = 1.065, 1.23, 1.5, 1.95, 2.8, 4.5, 6.2  # between the paper's eight classes
 # Its Table 1, by class; by a, b, c, d and e; and by term.
@@ -48,7 +50,7 @@ _PEAK = np.radians(15.0)
 def fit(
     zenith: np.ndarray, dni: np.ndarray, dhi: np.ndarray, dni_extra: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The pattern (steps, 6), and the peak's light on a plane that faces the sun, over DHI.
+    """The pattern (steps, 7), and the peak's light on a plane that faces the sun, over DHI.
 
     The sun must be up, and `dhi` above 0.
     """
@@ -83,7 +85,9 @@ def radiance(pattern: np.ndarray, up: np.ndarray, toward_sun: np.ndarray) -> np.
 
 
 def _gradation(pattern: np.ndarray, up: np.ndarray) -> np.ndarray:
-    return 1 + pattern[:, A, None] * np.exp(pattern[:, B, None] / np.maximum(up, 0.01))
+    a, b, fades = (pattern[:, k, None] for k in (A, B, FADES))
+    up = np.maximum(up, 0.01)
+    return (1 + a * np.exp(b / up)) / (1 + fades * (up + 1.01) ** -20)
 
 
 def _rounded(away: np.ndarray) -> np.ndarray:

@@ -7,8 +7,12 @@ They are constants to the compiler, so a name costs nothing. An obstacle's are i
 SIN, COS, SUN_X, SUN_Z = range(4)
 # Its sources [W/m²]: the sky dome, the horizon on an open face, and what open ground reflects.
 DOME, HORIZON_BAND, SKY_ON_GROUND, SUN_ON_GROUND = range(4)
+# Under an uneven sky, each sector's excess over the dome follows, and then that times the albedo.
+SECTOR_SOURCES = 4
 # A span of u.
 LOW, HIGH = range(2)
+# A member's shadow on a line along the row.
+START, LENGTH = range(2)
 # A cut in a line. `insert` writes +1 or -1 and one obstacle's transmission; `overlay` turns them
 # into the number of obstacles after the cut, and what passes them all.
 PLACE, LAYERS, PASSES = range(3)

@@ -8,6 +8,7 @@ import numpy as np
 from ..module.module import module_size
 from . import inputs
 from .design import RowDesign, table_width
+from .members import bay_of
 from .section import Layout, Section, circle, segment
 from .structure import Rails, purlin_outline, purlin_span
 
@@ -60,4 +61,5 @@ def section_of(rows: RowDesign) -> Section:
 def layout_of(rows: RowDesign, axis: inputs.Axis) -> Layout:
     """The rows about `axis`; refuses a table that would reach underground."""
     place = rows.pitch, rows.height, rows.n_rows
-    return Layout(section_of(rows), *place, *axis, rows.slope, rows.angle_step)
+    bay = bay_of(rows, axis.limits)
+    return Layout(section_of(rows), *place, *axis, rows.slope, rows.angle_step, bay=bay)

@@ -136,3 +136,10 @@ def cell_grid(rows: RowDesign, values: Any) -> np.ndarray:
     length, columns = rows.module.shape
     grid = (length, 1) if rows.orientation == "portrait" else (1, columns)
     return np.asarray(values).reshape(len(values), rows.modules_high, *grid)
+
+
+def on_modules(rows: RowDesign, values: np.ndarray) -> np.ndarray:
+    """From the axes of `Side.shade_by_cell` to (time, tiers, modules, rows, columns)."""
+    steps, across, *along = values.shape
+    tiers = values.reshape(steps, rows.modules_high, across // rows.modules_high, *along)
+    return np.moveaxis(tiers, 2, 3 if rows.orientation == "portrait" else 4)

@@ -6,7 +6,9 @@ from functools import cached_property
 import numpy as np
 from pvlib.tools import cosd
 
+from . import sectors
 from .columns import COS, SIN, SUN_X, SUN_Z
+from .members import Bay, stripes
 from .reflection import facet_views
 from .section import IS_MODULE, RADIUS, U0, U1, UPRIGHT, V0, V1, Layout
 from .sky import Sky
@@ -14,6 +16,8 @@ from .view_kinds import POSTS, STRIPS
 from .views import GAUSS, PLAIN, Iam, Survey, Views, modifier, response
 
 DIFFUSE = ("isotropic", "horizon", "ground", "reflected")
+_LINES = 6  # along the row, in each cell row, on which the shadows of posts and rails are measured
+_BLOCK = 1024  # steps whose lines are held at once
 
 
 class Side(ABC):
@@ -26,6 +30,20 @@ class Side(ABC):
     @abstractmethod
     def shade(self) -> tuple[np.ndarray, np.ndarray]:
         """The share of each cell row in shadow, and the share of its beam that is stopped."""
+
+    def shade_by_cell(self, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`shade` at `steps`, as (steps, cell rows, modules of a bay, their cells along the row).
+
+        The last two axes have length 1, but on a back with posts or rails. Its cells differ only
+        where `cos_aoi` is above 0. Their mean is `shade`, and `on_modules` puts them in order.
+        """
+        shaded, blocked = self.shade
+        return shaded[steps, :, None, None], blocked[steps, :, None, None]
+
+    def mean_by_cell(self, steps: np.ndarray, effective: bool = False) -> np.ndarray:
+        """`mean` at `steps`, with the axes of `shade_by_cell`."""
+        beam, diffuse = (x[steps, :, None, None] for x in self.beam_and_diffuse(effective))
+        return diffuse + beam * (1 - self.shade_by_cell(steps)[1])
 
     @abstractmethod
     def beam_parts(self) -> tuple[np.ndarray, np.ndarray]:
@@ -70,7 +88,7 @@ class Side(ABC):
     def shaded(self, effective: bool = False) -> np.ndarray:
         """Light on the part in shadow, with the beam that passes through the rows before it."""
         beam, diffuse = self.beam_and_diffuse(effective)
-        if not (self.field.transmission or self.field.layout.section.post_opacity):
+        if not self.field.transmission:
             return diffuse.copy()
         shaded, blocked = self.shade
         stopped = np.full(shaded.shape, 1 - self.field.transmission)
@@ -111,7 +129,7 @@ class Field:
         iam: Iam | None = None,
     ) -> None:
         self.layout, self.rotation, self.sky, self.albedo = layout, rotation, sky, albedo
-        self.iam = iam
+        self.sun, self.iam = sun, iam
         self.transmission = layout.section.transmission
         sun_x, sun_z = layout.project(sun)
         self.missing = np.isnan(rotation + sun_x + sky.dni + albedo)
@@ -127,7 +145,8 @@ class Field:
         lower = place.astype(np.intp)
         needed = np.zeros(len(angles), bool)
         needed[lower] = needed[lower + (place > lower)] = True
-        self.survey = Survey(layout, angles[needed])
+        edges = sectors.EDGES if sky.pattern.size else sectors.EDGES[:1]
+        self.survey = Survey(layout, angles[needed], edges)
         self.node, self.blend = np.full(len(angle), -1), np.zeros(len(angle))
         self.node[self.active], self.blend[self.active] = needed.cumsum()[lower] - 1, place - lower
         self._glow: dict[int, np.ndarray] = {}
@@ -150,15 +169,17 @@ class Field:
 
     @cached_property
     def sources(self) -> np.ndarray:
-        """Isotropic sky, horizon on an open face, and open ground's return of sky and sun."""
+        """The light of sky and open ground by time step, as `columns` names it."""
         sky, layout = self.sky, self.layout
         horizon = sky.horizon
         if horizon.any():
             horizon = horizon * np.sqrt(1 - (cosd(self.rotation) * cosd(layout.axis_tilt)) ** 2)
         sunlit = (sky.dni + sky.circumsolar) * np.maximum(self.pose[:, SUN_Z], 0)
-        return np.column_stack(
-            [sky.isotropic, horizon, self.albedo * sky.isotropic, self.albedo * sunlit]
-        )
+        sources = [sky.isotropic, horizon, self.albedo * sky.isotropic, self.albedo * sunlit]
+        if sky.pattern.size:
+            excess = sectors.brightness(layout, self.sun, sky)
+            sources += [excess, np.reshape(self.albedo, (-1, 1)) * excess]
+        return np.column_stack(sources)
 
     @cached_property
     def shadows(self) -> tuple[np.ndarray, np.ndarray]:
@@ -196,24 +217,61 @@ class NativeSide(Side):
     def __init__(self, field: Field, side: int, spans: np.ndarray, is_source: bool = False) -> None:
         self.field, self.side, self.spans, self.is_source = field, side, spans, is_source
         self.rails = field.layout.section.rails if side < 0 else None
+        self.bay = field.layout.bay if side < 0 else None
         self._views: dict[bool, Views] = {}
 
     @cached_property
     def shade(self) -> tuple[np.ndarray, np.ndarray]:
+        shares = self._section_shade(self.field.pose, self.spans)
+        if self.bay:
+            modules = np.column_stack([self.bay.cells[:, 0, 0], self.bay.cells[:, -1, 1]])
+            sunny = np.flatnonzero((self.cos_aoi > 0) & ~self.field.missing)
+            for steps in np.split(sunny, range(_BLOCK, len(sunny), _BLOCK)):
+                shares[:, steps] = self._bay_shade(self.bay, steps, modules).mean(axis=-1)
+        shares[:, self.field.missing] = np.nan
+        return shares[0], shares[1]
+
+    def shade_by_cell(self, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if not self.bay:
+            return super().shade_by_cell(steps)
+        cells, missing = self.bay.cells, self.field.missing[steps]
+        shares = np.zeros((2, len(missing), len(self.spans), cells[..., 0].size))
+        steps = np.arange(len(self.cos_aoi))[steps]
+        sunny = np.flatnonzero((self.cos_aoi[steps] > 0) & ~missing)
+        for part in np.split(sunny, range(_BLOCK, len(sunny), _BLOCK)):
+            shares[:, part] = self._bay_shade(self.bay, steps[part], cells.reshape(-1, 2))
+        shares[:, missing] = np.nan
+        shaded, blocked = shares.reshape(*shares.shape[:3], *cells.shape[:2])
+        return shaded, blocked
+
+    def _section_shade(self, pose: np.ndarray, spans: np.ndarray) -> np.ndarray:
+        """Both shares of `shade`, from all that runs the length of the rows."""
         from ._kernels import steps as kernels
 
-        field, layout = self.field, self.field.layout
-        shaded, blocked = np.zeros((2, len(field.pose), len(self.spans)))
-        scene = layout.obstacles, layout.axis_x, field.pose
-        kernels.beam_shade(*scene, field.survey.face(self.side), self.spans, shaded, blocked)
-        shaded[field.missing] = blocked[field.missing] = np.nan
-        return shaded, blocked
+        layout, shares = self.field.layout, np.zeros((2, len(pose), len(spans)))
+        scene = layout.section.obstacles, layout.axis_x, pose
+        kernels.beam_shade(*scene, self.field.survey.face(self.side), spans, *shares)
+        return shares
+
+    def _bay_shade(self, bay: Bay, steps: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        """Both shares at sunny `steps` with posts and rails, as (2, steps, spans, `cells`)."""
+        from ._kernels.bay import add_stripes
+
+        field, layout, pose = self.field, self.field.layout, self.field.pose[steps]
+        edges = self.spans[:, :1] + np.diff(self.spans) * np.linspace(0, 1, _LINES + 1)
+        lines = np.column_stack([edges[:, :-1].ravel(), edges[:, 1:].ravel()])
+        sin, cos, sun_x, sun_z = pose.T
+        along = np.cross(*layout.project(np.eye(3))[::-1]) @ field.sun[:, steps]
+        sun = np.array([along, sun_z * sin - sun_x * cos, sun_x * sin + sun_z * cos])
+        rays = lines.mean(axis=1), layout.section.offset, sun, field.rotation[steps]
+        posts, rails = (stripes(each, *rays, layout.axis_tilt) for each in (bay.posts, bay.rails))
+        spacings = tuple(each.spacing if each else bay.length for each in (bay.posts, bay.rails))
+        shares = np.zeros((2, len(steps), len(self.spans), len(cells)))
+        add_stripes(posts, rails, spacings, cells, self._section_shade(pose, lines), shares)
+        return np.minimum(shares, 1)
 
     def beam_parts(self) -> tuple[np.ndarray, np.ndarray]:
         projection = np.where(self.field.missing, np.nan, self.cos_aoi)
-        if self.rails:
-            along = np.sqrt(np.maximum(1 - (self.field.pose[:, SUN_X:] ** 2).sum(axis=1), 0))
-            projection *= self.rails.passes(along, projection)
         return self.field.sky.dni * projection, self.field.sky.circumsolar * projection
 
     def _response(self, effective: bool) -> np.ndarray:
@@ -243,10 +301,10 @@ class NativeSide(Side):
         if self.rails:
             # The flanks take what enters between the rails and does not reach the back.
             enters = 1 - self.rails.width / self.rails.spacing
-            beam = (field.sky.dni + field.sky.circumsolar) * self.cos_aoi * enters
-            beam -= np.add(*self.beam_parts())
+            along = np.sqrt(np.maximum(1 - (field.pose[:, SUN_X:] ** 2).sum(axis=1), 0))
+            beam = np.add(*self.beam_parts()) * (enters - self.rails.passes(along, self.cos_aoi))
             taken = around * (enters / self._response(False)[-1] - 1)
-            taken += beam[:, None] * (1 - self.shade[1])
+            taken += beam[:, None] * (1 - self._section_shade(field.pose, self.spans)[1])
             light += taken * self.rails.flank_view * (field.response[-1] if effective else 1)
         if section.post_opacity:
             # What the back sees of a post stands under the table, in light like the back's own.
@@ -272,7 +330,9 @@ class NativeSide(Side):
         return self._gather(self.field.sources, not self.is_source, effective)
 
     def diffuse_part(self, name: str, effective: bool = False) -> np.ndarray:
-        on = [name in ("isotropic", "horizon"), name == "horizon", *[name == "ground"] * 2]
+        dome, ground = name in ("isotropic", "horizon"), name == "ground"
+        by_sector = np.repeat([dome, ground], len(self.field.survey.sectors) - 1)
+        on = [dome, name == "horizon", ground, ground, *by_sector]
         light = self._gather(self.field.sources * on, name == "reflected", effective)
         # The horizon is a correction to the dome, limited by it where it is negative.
         return light - self.diffuse_part("isotropic", effective) if name == "horizon" else light

@@ -52,7 +52,7 @@ def _check(field: Field, given: Conditions, model: str) -> None:
         ("posts", section.post_opacity),
         ("rails", section.rails),
         ("torque_tube or module_gap", len(section.obstacles) > 1 or gapped),
-        ("model='perez-driesse'", model == "perez-driesse"),
+        (f"model={model!r}", model in ("perez-driesse", "perez-allweather")),
         ("tilt beyond 90°", max(map(abs, layout.limits)) > 90),
     ):
         if used:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .. import _checks
 from ..module import Module
-from .design import RowDesign, cell_grid
+from .design import RowDesign, on_modules
 from .engine import Side
 
 
@@ -67,7 +67,7 @@ class Face:
 
     @cached_property
     def isotropic(self) -> pd.DataFrame:
-        """Light from the visible part of the sky dome."""
+        """Light from the visible part of the sky dome, even or all-weather."""
         return self._frame(self._side.diffuse_part("isotropic"))
 
     @cached_property
@@ -126,19 +126,22 @@ class Light:
         """Incident irradiance on the back [W/m²], with the same columns as `front`."""
         return self.back_face.incident
 
-    def on_cells(self, module: Module) -> tuple[np.ndarray, pd.Index]:
+    def on_cells(self, module: Module, *, bay: bool = False) -> tuple[np.ndarray, pd.Index]:
         """Effective irradiance on each cell, front plus bifaciality times back, for `solve`.
 
         Parameters
         ----------
         module : Module
             It gives the bifaciality, and must have the cell grid of the rows' module.
+        bay : bool, default False
+            Give every module of one bay, the length after which posts and rails repeat, each
+            with its own shadows on the back. By default each cell has its mean over the bay.
 
         Returns
         -------
         irradiance : ndarray
             After the IAM [W/m²], as (time, strings, modules, rows, columns). Each tier is a
-            string of one module; ``swapaxes(1, 2)`` puts the tiers in series instead.
+            string of one module, or of a bay's; ``swapaxes(1, 2)`` puts the tiers in series.
         times : Index
         """
         _checks.instance("module", module, Module)
@@ -148,10 +151,16 @@ class Light:
                 f"module has a cell grid of {module.shape}, but the light is for "
                 f"{rows.module.shape}: give Rows the same module"
             )
-        light = self.front_face.effective
+        _checks.instance("bay", bay, bool)
+        front, back = self.front_face.effective, sides_of(self)[1]
+        light = front.to_numpy(copy=True)[..., None, None]
         if module.bifaciality:
-            light = light + module.bifaciality * self.back_face.effective
-        return cell_grid(rows, light.to_numpy(copy=True))[:, :, None], light.index
+            parts = []
+            for steps in np.array_split(np.arange(len(light)), len(light) // 1024 + 1):
+                cells = back.mean_by_cell(steps, effective=True)
+                parts.append(cells if bay else cells.mean(axis=2, keepdims=True))
+            light = light + module.bifaciality * np.concatenate(parts)
+        return on_modules(rows, light), front.index
 
 
 def rows_behind(light: Light) -> RowDesign:

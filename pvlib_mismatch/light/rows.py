@@ -73,10 +73,11 @@ class Rows(RowDesign):
     modules_per_bay : int, optional
     post_width, post_spacing : float, optional
         Side of the square, vertical posts under the axis, and their distance from centre to
-        centre [m]. Their effect is averaged along the row.
+        centre [m]. A fixed table's rise until they meet the modules or reach their upper edge.
     rail_width, rail_depth, rail_spacing : float, optional
         Of the rails that cross the table directly behind the modules: along the row, from the
-        modules, and from centre to centre [m]. Their effect is averaged along the row.
+        modules, and from centre to centre [m]. Posts and rails cast beam shadows on the back
+        cell by cell; their effect on diffuse light is averaged along the row.
     gcr : float, optional
         Ground coverage ratio, in place of `pitch`: the table's width, gaps included, over the
         pitch. The rows keep the pitch that follows from it.
@@ -156,13 +157,14 @@ class Rows(RowDesign):
             ``dni`` and ``dhi`` [W/m²], and optionally ``dni_extra``; ``ghi`` is not used.
             Small negative values count as 0. NaN makes its own step NaN.
         albedo : float or Series, default 0.25
-        model : {"haydavies", "isotropic", "perez", "perez-driesse"}
+        model : {"haydavies", "isotropic", "perez", "perez-driesse", "perez-allweather"}
+            The last gives every direction its own brightness (Perez, Seals and Michalsky, 1993).
         iam : callable, optional
             Takes an array of angles of incidence [degrees], as :func:`pvlib.iam.physical` does.
             It acts on both faces: on beam and circumsolar light at the sun's angle, and on
             diffuse light over the directions that each cell row sees.
         engine : {"native", "pvfactors"}
-            pvfactors takes level ground and plain tables only, and not "perez-driesse".
+            pvfactors takes level ground and plain tables only, and the first three models.
         axis_azimuth, axis_tilt : float, optional
             For angles in place of a mount [degrees]. By default the axis is inferred from them.
 

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 from pvlib.tools import cosd, sind, tand
 
+from .members import Bay
 from .structure import Rails
 
 # Columns of an obstacle. A circle has a radius, and both ends at its centre. An upright one
@@ -87,6 +88,7 @@ class Layout:
     slope: float = 0.0
     angle_step: float = 2.0
     ahead: int | None = None  # rows on the side that a positive rotation faces; by default half
+    bay: Bay | None = None  # where the posts and rails stand
 
     def __post_init__(self) -> None:
         low, high = self.limits
@@ -105,12 +107,15 @@ class Layout:
 
     @cached_property
     def obstacles(self) -> np.ndarray:
-        """The section's obstacles, and its posts as a porous sheet from the axis to the ground."""
+        """The section's obstacles, and its posts as a porous sheet from their top to the ground."""
         section = self.section
         if not section.post_opacity:
             return section.obstacles
-        foot = -self.axis_z * tand(self.slope), -self.axis_z
-        posts = segment((0, 0), foot, 1 - section.post_opacity, upright=True)
+        u, v = self.bay.sheet if self.bay else (0.0, 0.0)
+        cos, sin = cosd(self.slope), sind(self.slope)
+        top = u * cos + v * sin, v * cos - u * sin
+        foot = u / cos - self.axis_z * tand(self.slope), -self.axis_z
+        posts = segment(top, foot, 1 - section.post_opacity, upright=True)
         return np.vstack([section.obstacles, posts])
 
     @property

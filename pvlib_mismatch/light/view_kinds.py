@@ -5,3 +5,5 @@
 # POSTS is a part of STRUCTURE.
 SKY, HORIZON, GROUND, SKYLIT_GROUND, STRUCTURE, POSTS, MODULES = range(7)
 STRIPS = 4  # in which the facing modules reflect
+# Under an uneven sky, SKY by sector follows, and then SKYLIT_GROUND by sector.
+SECTOR_VIEWS = MODULES + STRIPS

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from .section import IS_MODULE, Layout
 from .structure import Rails
-from .view_kinds import MODULES, STRIPS
+from .view_kinds import SECTOR_VIEWS, SKYLIT_GROUND
 
 Iam = Callable[[np.ndarray], Any]
 
@@ -63,6 +63,7 @@ class Survey:
 
     layout: Layout
     angles: np.ndarray
+    sectors: np.ndarray = field(default_factory=lambda: np.zeros(1))  # edges, for an uneven sky
 
     @property
     def bins(self) -> int:
@@ -84,11 +85,12 @@ class Survey:
 
     @cached_property
     def ground_sky(self) -> np.ndarray:
-        """View of the sky from each piece of ground, as (angles, bins)."""
+        """View of the sky from each piece of ground, as (angles, bins, whole and by sector)."""
         from ._kernels import visibility as kernels
 
-        sky = np.empty((len(self.angles), self.bins))
-        kernels.ground_sky_view(*self._scene(), self._ground_x(np.arange(self.bins) + 0.5), sky)
+        sky = np.zeros((len(self.angles), self.bins, len(self.sectors)))
+        places = self._ground_x(np.arange(self.bins) + 0.5)
+        kernels.ground_sky_view(*self._scene(), places, PLAIN, self.sectors, sky)
         return sky
 
     def face(self, side: int) -> tuple[float, float, float]:
@@ -128,11 +130,16 @@ class Survey:
         from ._kernels import visibility as kernels
 
         shape = len(self.angles), len(points)
-        kinds, below = np.zeros((*shape, MODULES + STRIPS)), np.zeros((*shape, self.bins + 1))
+        sectors = len(self.sectors) - 1
+        kinds = np.zeros((*shape, SECTOR_VIEWS + 2 * sectors))
+        below = np.zeros((*shape, self.bins + 1))
         _, axis_x, axis_z, angles = self._scene()
         scene = obstacles, axis_x, axis_z, angles + turn
-        ground = self._ground_x(np.arange(self.bins + 1)), self.ground_sky
-        kernels.face_views(*scene, face, points, response, *ground, kinds, below)
+        ground_x = self._ground_x(np.arange(self.bins + 1))
+        kernels.face_views(*scene, face, points, response, ground_x, self.sectors, kinds, below)
+        skylit = np.einsum("asg,agk->ask", np.diff(below), self.ground_sky)
+        kinds[..., SKYLIT_GROUND] = skylit[..., 0]
+        kinds[..., SECTOR_VIEWS + sectors :] = skylit[..., 1:]
         return Views(*(np.ascontiguousarray(table.swapaxes(1, 2)) for table in (kinds, below)))
 
 

@@ -13,8 +13,9 @@ from .. import _checks
 from ..circuit.array import Circuit
 from ..circuit.parameters import PHOTO, devices
 from ..light import Light, Rows
+from ..light.design import on_modules
 from ..light.inputs import Conditions
-from ..light.rows import cell_grid
+from ..light.result import sides_of
 from ..light.variants import opaque, structure_of, with_only
 from ..light.views import Iam
 from ..models import sunsolve
@@ -24,6 +25,7 @@ from ..plant.plant import FREE_STANDING
 
 _GREY_ALBEDOS = (0.3, 0.2)
 _NIGHT_ZENITH = 98.0  # [degrees] further down than the sun moves in half an hour
+_BLOCK = 512  # steps whose cells along a bay are held at once
 _STRAY_BEAM = 0.02  # share of the DNI
 _DIALOG = {
     "Ground albedo": "f_a",
@@ -109,7 +111,8 @@ def bifacial_factors(
     """Find PVsyst's albedo, transmission, structure shading and rear mismatch factors.
 
     This makes the six runs of `models.sunsolve`. Mismatch is that among the cells of a module,
-    as in the guide: each tier works at its own maximum power point.
+    as in the guide: each module works at its own maximum power point. With posts or rails, the
+    powers are means over the modules of one bay, each with its own shadows.
 
     Parameters
     ----------
@@ -124,7 +127,7 @@ def bifacial_factors(
         ``albedo``, in equally long steps with a time zone. The sun is taken at each stamp.
     albedo : float or Series, optional
         By default the weather's, or else 0.25. `effective_albedo` gives one for a spectrum.
-    model : {"haydavies", "isotropic", "perez", "perez-driesse"}
+    model : {"haydavies", "isotropic", "perez", "perez-driesse", "perez-allweather"}
     iam : callable, optional
         For both faces. By default the module's own, or else :func:`pvlib.iam.physical`.
     temperature_model_parameters : dict, optional
@@ -174,13 +177,21 @@ def bifacial_factors(
     closed = opaque(bare)
     as_built = amps * rear.mean(axis=1)
     clear = rear_current(bare) if structure_of(rows) else as_built
+    powers = _powers(rows, module_parameters, (front + rear)[..., None, None], temp_cell)
+    back = sides_of(built)[1]
+    striped = np.flatnonzero((back.beam_and_diffuse()[0][:, 0] > 0) & bool(back.field.layout.bay))
+    for first in range(0, len(striped), _BLOCK):
+        steps = striped[first : first + _BLOCK]
+        cells = front[steps, :, None, None] + f_b * back.mean_by_cell(steps, effective=True)
+        for name, power in _powers(rows, module_parameters, cells, temp_cell[steps]).items():
+            powers[name][steps] = power
     columns = [
         {
             "current_front": amps * front.mean(axis=1),
             "current_rear": as_built,
-            **_powers(rows, module_parameters, front + rear, temp_cell),
+            **powers,
         },
-        _powers(rows, module_parameters, front, temp_cell),
+        _powers(rows, module_parameters, front[..., None, None], temp_cell),
         {"current_rear": clear},
         {"current_rear": clear if closed == bare else rear_current(closed)},
         *({"current_rear": rear_current(closed, grey)} for grey in _GREY_ALBEDOS),
@@ -203,17 +214,20 @@ def _cells(light: pd.DataFrame) -> np.ndarray:
 def _powers(
     rows: Rows, parameters: Mapping[str, Any], light: np.ndarray, temp_cell: np.ndarray
 ) -> dict[str, np.ndarray]:
-    """The tiers' mean power as wired, and with each cell at its own maximum [W]."""
-    total = light.sum(axis=1) + 0 * temp_cell
+    """The modules' mean power as wired, and with each cell at its own maximum [W].
+
+    `light` has the axes of `Side.shade_by_cell`.
+    """
+    total = light.sum(axis=(1, 2, 3)) + 0 * temp_cell
     lit = total > 0
     wired, ideal = 0 * total, 0 * total
     if lit.any():
-        grid = cell_grid(rows, light[lit])
-        modules = grid.reshape(-1, 1, 1, *grid.shape[2:])
-        heat = np.repeat(temp_cell[lit], rows.modules_high)
+        grid = on_modules(rows, light[lit])
+        modules = grid.reshape(-1, 1, 1, *grid.shape[3:])
+        heat = np.repeat(temp_cell[lit], len(modules) // len(grid))
         found = Circuit(rows.module, parameters, modules, heat).solve(cells_alone=True)
-        wired[lit] = found.points[:, 2:].prod(axis=1).reshape(grid.shape[:2]).mean(axis=1)
-        ideal[lit] = found.cells_alone.reshape(grid.shape[:2]).mean(axis=1)
+        wired[lit] = found.points[:, 2:].prod(axis=1).reshape(len(grid), -1).mean(axis=1)
+        ideal[lit] = found.cells_alone.reshape(len(grid), -1).mean(axis=1)
     return {"power": wired, "power_no_mismatch": ideal}
 
 

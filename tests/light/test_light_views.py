@@ -52,5 +52,5 @@ def test_row_and_ground_are_reciprocal(tilt):
     found = survey(Rows(MODULE, 5, 1.5, n_rows=1), tilt)
     to_ground = sum(strip_views(found, side)[GROUND].mean() for side in (1, -1))
     lengths = np.diff(found._ground_x(np.arange(found.bins + 1)))
-    from_ground = ((1 - found.ground_sky[0]) * lengths)[1:-1].sum()
+    from_ground = ((1 - found.ground_sky[0, :, 0]) * lengths)[1:-1].sum()
     assert from_ground == pytest.approx(2 * to_ground, rel=3e-3)

@@ -17,6 +17,7 @@ from ..columns import (
     LOW,
     PASSES,
     PLACE,
+    SECTOR_SOURCES,
     SIN,
     SKY_ON_GROUND,
     SUN_ON_GROUND,
@@ -24,7 +25,7 @@ from ..columns import (
     SUN_Z,
 )
 from ..section import JOINED, RADIUS, TRANSMISSION, U0, U1, UPRIGHT, V0, V1
-from ..view_kinds import GROUND, HORIZON, MODULES, SKY, SKYLIT_GROUND
+from ..view_kinds import GROUND, HORIZON, MODULES, SECTOR_VIEWS, SKY, SKYLIT_GROUND
 from .cuts import IN_PLANE, in_front, insert, overlay
 
 
@@ -160,8 +161,7 @@ def diffuse_light(
 ) -> None:
     """Add up `light` (time, spans) from the tables at the two angles around each rotation.
 
-    `sources` is (time, 4): isotropic sky, horizon on the open face, and what open ground
-    reflects of the sky and of the sun. `glow` (time, strips or 0) leaves the facing modules.
+    `columns` names those of `sources`. `glow` (time, strips or 0) leaves the facing modules.
     """
     spans, bins = light.shape[1], below.shape[1] - 1
     for t in range(len(light)):
@@ -175,6 +175,10 @@ def diffuse_light(
                 dome = max(sky * views[a, SKY, i] + horizon * views[a, HORIZON, i], 0.0)
                 ground = skylit * views[a, SKYLIT_GROUND, i] + sunlit * views[a, GROUND, i]
                 light[t, i] += share * (dome + ground)
+            for k in range(sources.shape[1] - SECTOR_SOURCES):
+                excess = share * sources[t, SECTOR_SOURCES + k]
+                for i in range(spans):
+                    light[t, i] += excess * views[a, SECTOR_VIEWS + k, i]
             for strip in range(glow.shape[1]):
                 for i in range(spans):
                     light[t, i] += share * glow[t, strip] * views[a, MODULES + strip, i]

@@ -13,7 +13,7 @@ from numpy import ndarray as Array
 from ..._jit import inner, kernel
 from ..columns import ALONG0, ALONG1, DEPTH0, DEPTH1, LAYERS, OBSTACLE, PASSES, PLACE, SINE0, SINE1
 from ..section import IS_MODULE, JOINED, RADIUS, TRANSMISSION, U0, U1, UPRIGHT, V0, V1
-from ..view_kinds import GROUND, HORIZON, MODULES, POSTS, SKY, SKYLIT_GROUND, STRIPS, STRUCTURE
+from ..view_kinds import GROUND, HORIZON, MODULES, POSTS, SECTOR_VIEWS, SKY, STRIPS, STRUCTURE
 from .cuts import IN_PLANE, in_front, insert, overlay
 
 # Perez's term F2·sin(tilt) is that of a line on the horizon. A little height lets rows that
@@ -118,6 +118,30 @@ def _horizon_view(cuts: Array, count: int, response: Array, nz: float) -> float:
 
 
 @inner
+def _sector_views(
+    cuts: Array,
+    count: int,
+    response: Array,
+    normal: tuple[float, float],
+    edges: Array,
+    share: float,
+    views: Array,
+) -> None:
+    """Add to `views` the open view of each sector of the sky, between `edges` [radians]."""
+    if len(edges) < 2:
+        return
+    nx, nz = normal
+    tilt, toward, before = math.acos(nz), 1.0 if nx >= 0 else -1.0, 0.0
+    for k in range(len(edges)):
+        s = math.sin(max(toward * edges[k] - tilt, -math.pi / 2))
+        if k and s != before:
+            views[k - 1] += share * _open_view(
+                cuts, count, response, min(before, s), max(before, s)
+            )
+        before = s
+
+
+@inner
 def _ground_view(
     cuts: Array,
     count: int,
@@ -217,18 +241,24 @@ def _obstacle_views(
 
 @kernel
 def ground_sky_view(
-    obstacles: Array, axis_x: Array, axis_z: float, angles: Array, ground_x: Array, sky: Array
+    obstacles: Array,
+    axis_x: Array,
+    axis_z: float,
+    angles: Array,
+    ground_x: Array,
+    response: Array,
+    sectors: Array,
+    sky: Array,
 ) -> None:
-    """Fill `sky` (angles, points) with the view of the sky from points on the ground."""
+    """Add up `sky` (angles, points, whole and by sector): its view from points on the ground."""
     size = len(obstacles) * len(axis_x)
     placed, seen, cuts = np.empty((size, 9)), np.empty((size, 7)), np.empty((2 * size + 2, 3))
     for a in range(len(angles)):
         _place(obstacles, axis_x, axis_z, math.sin(angles[a]), math.cos(angles[a]), placed)
         for node in range(len(ground_x)):
             count = _look(placed, ground_x[node], 0.0, 0.0, 1.0, seen, cuts)[1]
-            sky[a, node] = 0.0
-            for k in range(count - 1):
-                sky[a, node] += cuts[k, PASSES] * (cuts[k + 1, PLACE] - cuts[k, PLACE]) / 2
+            sky[a, node, 0] = _open_view(cuts, count, response, -1.0, 1.0)
+            _sector_views(cuts, count, response, (0.0, 1.0), sectors, 1.0, sky[a, node, 1:])
 
 
 @kernel
@@ -241,13 +271,14 @@ def face_views(
     points: Array,
     response: Array,
     ground_x: Array,
-    ground_sky: Array,
+    sectors: Array,
     views: Array,
     below: Array,
 ) -> None:
     """Add up `views` (angles, spans, kinds) and `below` (angles, spans, ground nodes).
 
     `face` is (+1 front or -1 back, its v, half its width); `points` (spans, points) holds u.
+    The views of skylit ground are left to the caller.
     """
     side, offset, half_width = face
     size, share = len(obstacles) * len(axis_x), 1 / points.shape[1]
@@ -264,9 +295,8 @@ def face_views(
                 view[SKY] += share * _open_view(cuts, count, response, -1.0, nz)
                 view[GROUND] += share * _open_view(cuts, count, response, nz, 1.0)
                 view[HORIZON] += share * _horizon_view(cuts, count, response, nz)
+                _sector_views(cuts, count, response, (nx, nz), sectors, share, view[SECTOR_VIEWS:])
                 _ground_view(cuts, count, response, (x, z, nx, nz), ground_x, share, ground)
                 _obstacle_views(
                     seen[:found], cuts[:count], obstacles, half_width, response, share, view
                 )
-            for k in range(len(ground_x) - 1):
-                view[SKYLIT_GROUND] += (ground[k + 1] - ground[k]) * ground_sky[a, k]
