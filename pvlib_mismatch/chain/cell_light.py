@@ -35,6 +35,14 @@ class FaceLight(NamedTuple):
         return self.beam[:, None] * (1 - self.stopped) + self.diffuse
 
 
+class Incident(NamedTuple):
+    """How the light that heats the cells differs from an open plane's, by (step, cell row)."""
+
+    beam_lost: np.ndarray  # [W/m²]
+    diffuse_lost: np.ndarray
+    back: np.ndarray | None = None
+
+
 @dataclass(frozen=True)
 class CellLight:
     """Effective irradiance [W/m²] at the lit `steps` of a run. The back's is after bifaciality."""
@@ -42,9 +50,8 @@ class CellLight:
     steps: np.ndarray
     unshaded: np.ndarray  # the chain's own
     front: FaceLight
+    incident: Incident
     back: FaceLight | None = None
-    poa_back: np.ndarray | None = None  # incident on the back
-    rear_heat: np.ndarray | None = None  # what the temperature model sees beyond poa_global
 
     @cached_property
     def both(self) -> FaceLight:
@@ -125,24 +132,15 @@ def field_light(run: ArrayRun, rows: Rows, engine: str) -> CellLight | None:
     if not bifacial:
         return light
 
-    open_sky, open_ground = sky.on_open_back(run, steps, weather)
+    open_sky = sky.on_open_back(run, steps, weather)
     back, direct = _from_sky_and_ground(behind, open_sky, sunless), behind.beam_parts()[0]
-    poa_back = back._replace(beam=back.beam + direct).cells().mean(axis=1)
+    poa_back = back._replace(beam=back.beam + direct).cells()
     spectral, per_diffuse = (rows.module.bifaciality * each for each in _modifiers(run, steps))
     rear = back._replace(
         beam=direct * spectral * _rear_iam(run)[steps] + back.beam * per_diffuse,
         diffuse=back.diffuse * per_diffuse[:, None],
     )
-
-    # A chain's cells are heated by an open plane's light. That plane is the face that looks up,
-    # or toward the sun if neither does, so that it does not matter which is called the front.
-    upward = _cos_tilt(ahead)
-    front_is_open = np.where(np.abs(upward) < _ROUNDING, behind.cos_aoi <= 0, upward > 0)
-    poa_direct = _poa(run, "poa_direct", steps)
-    poa_front = front._replace(beam=front.beam + poa_direct).cells().mean(axis=1)
-    turned = direct + open_sky + open_ground + poa_front - (poa_direct + poa_diffuse)
-    rear_heat = np.where(front_is_open, poa_back, turned)
-    return replace(light, back=rear, poa_back=poa_back, rear_heat=rear_heat)
+    return replace(light, back=rear, incident=light.incident._replace(back=poa_back))
 
 
 def _warn_of_own_shadow(overstated: np.ndarray, poa_global: np.ndarray) -> None:
@@ -186,11 +184,13 @@ def _with_front(
 ) -> CellLight:
     """The chain's effective irradiance, less the shadows and the `hidden` diffuse light."""
     spectral, per_diffuse = _modifiers(run, steps)
-    direct = _poa(run, "poa_direct", steps) * run.values("aoi_modifier")[steps]
+    poa_direct = _poa(run, "poa_direct", steps)
+    direct = poa_direct * run.values("aoi_modifier")[steps]
     unshaded = run.values("effective_irradiance")[steps]
     beam = np.clip(spectral * direct + per_diffuse * circumsolar, 0, unshaded)
     diffuse = np.maximum((unshaded - beam)[:, None] - per_diffuse[:, None] * hidden, 0)
-    return CellLight(steps, unshaded, FaceLight(beam, shadow, stopped, diffuse))
+    incident = Incident(np.maximum(poa_direct + circumsolar, 0)[:, None] * stopped, hidden)
+    return CellLight(steps, unshaded, FaceLight(beam, shadow, stopped, diffuse), incident)
 
 
 def _from_sky_and_ground(side: Side, open_sky: np.ndarray, sunless: np.ndarray) -> FaceLight:

@@ -18,8 +18,9 @@ from .hook import ratio
 
 WIRINGS = ("along", "across", "row", "u")
 _POINT = ("p_mp", "v_mp", "v_oc", "i_sc")
-# Strings whose light differs by less than this share have one efficiency, to 0.005 %.
-_ONE_EFFICIENCY = 0.1
+# Strings that differ by less than this share of their light, and this many kelvins, have one
+# efficiency: their mean power is then right to 0.005 %.
+_ONE_EFFICIENCY, _ONE_TEMPERATURE = 0.1, 0.5
 
 Point = dict[str, np.ndarray]
 
@@ -28,7 +29,7 @@ class EvenStrings(NamedTuple):
     """Maximum power points in even light."""
 
     strings: Point  # by (step, kind of string), each in its own light
-    mean: Point  # by step, in the array's mean light
+    mean: Point  # by step, in the array's mean light and temperature
 
 
 def point_ratio(after: Point, before: Point) -> Point:
@@ -89,16 +90,18 @@ class Response:
         return {key: np.where(light > 0, np.maximum(point[key], 0), 0) for key in _POINT}
 
     def strings(self, light: np.ndarray, temp_cell: np.ndarray) -> EvenStrings:
-        """The response to even light by (step, kind of string)."""
+        """The response to even light and a temperature, each by (step, kind of string)."""
         level = self.mean(light)
-        mean, share = self.even(level, temp_cell), ratio(light, level[:, None])
+        mean, share = self.even(level, self.mean(temp_cell)), ratio(light, level[:, None])
         strings = {
             key: values[:, None] * (share if key in ("p_mp", "i_sc") else np.ones(share.shape))
             for key, values in mean.items()
         }
-        if (differ := np.ptp(light, axis=1) > _ONE_EFFICIENCY * level).any():
+        differ = np.ptp(light, axis=1) > _ONE_EFFICIENCY * level
+        differ |= np.ptp(temp_cell, axis=1) > _ONE_TEMPERATURE
+        if differ.any():
             kinds = light.shape[1]
-            point = self.even(light[differ].ravel(), np.repeat(temp_cell[differ], kinds))
+            point = self.even(light[differ].ravel(), temp_cell[differ].ravel())
             for key, values in point.items():
                 strings[key][differ] = values.reshape(-1, kinds)
         return EvenStrings(strings, mean)
@@ -159,7 +162,7 @@ class Response:
         """Each kind of string's own maximum power, by (step, kind)."""
         kinds = wired.shape[1]
         single = wired.reshape(-1, 1, *wired.shape[2:])
-        return self._solve(single, np.repeat(temp_cell, kinds))["p_mp"].reshape(-1, kinds)
+        return self._solve(single, temp_cell.ravel())["p_mp"].reshape(-1, kinds)
 
     def curve(self, wired: np.ndarray, temp_cell: np.ndarray, points: int) -> IVCurve:
         """The I-V curve of all strings together, in units of its maximum power point."""
@@ -173,7 +176,9 @@ class Response:
     def _circuit(
         self, light: np.ndarray, temp_cell: np.ndarray, counts: np.ndarray | None
     ) -> Circuit:
+        """`temp_cell` is by step, or by (step, kind of string)."""
         parameters, model = self._diode
+        temp_cell = temp_cell.reshape(len(temp_cell), -1, 1)
         return Circuit(
             self.rows.module, parameters, light, temp_cell, string_counts=counts, model=model
         )

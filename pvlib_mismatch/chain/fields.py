@@ -1,6 +1,6 @@
 """An array of a MismatchChain in its field: first its light, then its power by stage.
 
-The chain runs its temperature and DC models between the two.
+The chain runs its DC model between the two.
 """
 
 from dataclasses import dataclass
@@ -22,19 +22,19 @@ from .cell_light import CellLight, field_light
 from .electrical import Response
 from .hook import ratio
 from .row_methods import Method
-from .row_stages import BIFACIAL, Stages, row_stages
+from .row_stages import BIFACIAL, Stages, Temperatures, row_stages, temperatures
 from .scene_run import SceneRun, run_scene
 
 Field = Rows | Scene | Plant
 
 
 class MeanLight(NamedTuple):
-    """Means over the cells at the `steps` that have light [W/m²]."""
+    """Means over the cells at the `steps` that have light [W/m², °C]."""
 
     steps: np.ndarray
     effective: np.ndarray  # of both faces
     poa_back: np.ndarray | None  # None if monofacial
-    rear_heat: np.ndarray | None  # what the temperature model sees beyond poa_global
+    temp_cell: np.ndarray
 
 
 def module_in(field: Field) -> Module:
@@ -53,6 +53,7 @@ class InRows:
     response: Response
     method: Method
     cells: CellLight
+    heat: Temperatures
     module_mismatch = None
 
     @staticmethod
@@ -60,16 +61,23 @@ class InRows:
         """None if no step has light."""
         warn_if_inconsistent(run, rows)
         cells = field_light(run, rows, engine)
-        return None if cells is None else InRows(Response(run, rows, wiring), method, cells)
+        if cells is None:
+            return None
+        response = Response(run, rows, wiring)
+        return InRows(response, method, cells, temperatures(response, cells))
 
     @property
     def light(self) -> MeanLight:
-        cells = self.cells
-        effective = cells.both.cells().mean(axis=1)
-        return MeanLight(cells.steps, effective, cells.poa_back, cells.rear_heat)
+        cells, back = self.cells, self.cells.incident.back
+        return MeanLight(
+            steps=cells.steps,
+            effective=cells.both.cells().mean(axis=1),
+            poa_back=None if back is None else back.mean(axis=1),
+            temp_cell=self.response.mean(self.heat.real),
+        )
 
-    def stages(self, cool: np.ndarray, warm: np.ndarray) -> Stages:
-        return row_stages(self.response, self.cells, self.method, cool, warm)
+    def stages(self) -> Stages:
+        return row_stages(self.response, self.cells, self.method, self.heat)
 
 
 @dataclass(frozen=True)
@@ -79,6 +87,7 @@ class InScene:
     response: Response
     found: SceneRun
     unshaded: np.ndarray  # the chain's own effective irradiance
+    open_plane: np.ndarray  # the chain's own cell temperature
     scale: np.ndarray  # the chain's light over the scene's, where they have different sources
 
     @staticmethod
@@ -90,6 +99,7 @@ class InScene:
         table = (site if isinstance(site, Scene) else site.scene).tables[0]
         response = Response(run, cross_section(table, {}), "along")
         unshaded = run.values("effective_irradiance")[found.steps]
+        open_plane = run.values("cell_temperature")[found.steps]
         scale = np.ones(len(unshaded))
         other_sky = sky.sky_model(run) != run.chain.transposition_model.lower()
         if other_sky and table.module.bifaciality and sky.sky_model(run) != "perez":
@@ -98,9 +108,9 @@ class InScene:
                 f"under {sky.sky_model(run)!r}, which can move the yield by 0.3 %"
             )
         if run.from_poa or other_sky or run.array.module_parameters.get("FD", 1) != 1:
-            own = response.circuit.even(unshaded, run.values("cell_temperature")[found.steps])
+            own = response.circuit.even(unshaded, open_plane)
             scale = np.where(unshaded > 0, ratio(own["p_mp"], found.power["reference"]), 1)
-        return InScene(response, found, unshaded, scale)
+        return InScene(response, found, unshaded, open_plane, scale)
 
     @property
     def module_mismatch(self) -> np.ndarray | None:
@@ -110,11 +120,13 @@ class InScene:
     def light(self) -> MeanLight:
         found = self.found
         back = found.poa_back if "rear_gain" in found.power else None
-        return MeanLight(found.steps, found.effective_irradiance * self.scale, back, back)
+        temp_cell = self.open_plane + found.temperature_rise
+        return MeanLight(found.steps, found.effective_irradiance * self.scale, back, temp_cell)
 
-    def stages(self, cool: np.ndarray, warm: np.ndarray) -> Stages:
+    def stages(self) -> Stages:
         """The scene's stages, from the chain's own reference and valued by its DC model."""
         response, found, light = self.response, self.found, self.light.effective
+        cool, warm = self.open_plane, self.light.temp_cell
         unshaded, mean = response.even(self.unshaded, cool), response.even(light, warm)
         beam = ratio(found.power["beam_shading"], found.power["reference"])
         power = {"reference": unshaded["p_mp"], "beam_shading": unshaded["p_mp"] * beam}

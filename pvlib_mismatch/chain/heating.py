@@ -25,7 +25,12 @@ class Heating:
         given = self.run.values("cell_temperature")
         if not np.any(extra) or self._is_measured:
             return given
-        return np.broadcast_to(np.asarray(self._model(extra), float), len(given))
+        return np.where(np.isnan(given), np.nan, np.asarray(self._model(extra), float))
+
+    @cached_property
+    def slope(self) -> np.ndarray:
+        """The temperature's rise with light by step [K per W/m²]."""
+        return (self.at(_PROBE) - self.at(0.0)) / _PROBE
 
     @cached_property
     def _is_measured(self) -> bool:
@@ -57,4 +62,4 @@ class Heating:
 
 def heating_slope(run: ArrayRun) -> np.ndarray:
     """The slope of the chain's temperature model by step [K per W/m²]; 0 if it was measured."""
-    return (Heating(run).at(_PROBE) - run.values("cell_temperature")) / _PROBE
+    return Heating(run).slope

@@ -40,12 +40,14 @@ class MismatchChain(ModelChain):
 
     Both faces get the light that reaches them in the field, so even a lone row loses the light
     of the ground that it shades. Rear light adds to each cell's current, by the module's
-    bifaciality, and to the irradiance that the temperature model sees. The loss table runs from
+    bifaciality. The temperature model sees the light that reaches both faces, unless the data
+    hold a measured temperature. The loss table runs from
     the stock chain's DC power through ``beam_shading``, ``diffuse_shading``, ``rear_gain``,
     ``rear_heating``, ``shading_mismatch``, ``rear_mismatch`` and ``parallel_mismatch``, and
     ``voltage_window`` as in `RowShading`.
 
-    ``results.effective_irradiance`` is the mean over the cells, of both faces.
+    ``results.effective_irradiance`` is the mean over the cells, of both faces, and
+    ``results.cell_temperature`` is theirs in that light.
     ``results.total_irrad`` stays the unshaded front's, and gains ``poa_back`` [W/m²].
 
     Parameters
@@ -158,16 +160,10 @@ class MismatchChain(ModelChain):
                 run.result("weather")["albedo"] = given["albedo"]
             if field is not None and (array := self._place(run, field)) is not None:
                 placed[run.position] = array
-        cool = [run.values("cell_temperature") for run in runs]
-        lights = {k: array.light for k, array in placed.items()}
-        self._take_light(data, lights)
+        self._take_light({k: array.light for k, array in placed.items()})
         self.dc_model()
 
-        stages = {}
-        for k, array in placed.items():
-            steps, warm = lights[k].steps, runs[k].values("cell_temperature")
-            stages[k] = array.stages(cool=cool[k][steps], warm=warm[steps])
-        ledger = self._take_stages(stages)
+        ledger = self._take_stages({k: array.stages() for k, array in placed.items()})
         self.dc_ohmic_model()
         ledger.record_change(self, "dc_ohmic")
         spreads = {k: a.module_mismatch for k, a in placed.items() if a.module_mismatch is not None}
@@ -190,29 +186,30 @@ class MismatchChain(ModelChain):
             return InRows.of(run, field, self._method, self.wiring, self.engine)
         return InScene.of(run, field, self._method)
 
-    def _take_light(self, data: Any, lights: dict[int, MeanLight]) -> None:
-        """Put the field's mean light, and the temperature that follows, in the results."""
+    def _take_light(self, lights: dict[int, MeanLight]) -> None:
+        """Put the field's mean light and temperature in the results."""
         results = self.results
-        effective, reported, heating = [], [], []
+        effective, reported, temperature = [], [], []
         for run in array_runs(self):
-            mean, poa = run.values("effective_irradiance").copy(), run.result("total_irrad")
-            back, heat = np.where(np.isnan(mean), np.nan, 0.0), np.zeros(len(mean))
+            mean, temp_cell = (
+                run.values(name).copy() for name in ("effective_irradiance", "cell_temperature")
+            )
+            back = np.where(np.isnan(mean), np.nan, 0.0)
             if (light := lights.get(run.position)) is not None:
-                mean[light.steps] = light.effective
+                mean[light.steps], temp_cell[light.steps] = light.effective, light.temp_cell
                 if light.poa_back is not None:
-                    back[light.steps], heat[light.steps] = light.poa_back, light.rear_heat
+                    back[light.steps] = light.poa_back
             effective.append(pd.Series(mean, results.times))
-            reported.append(poa.assign(poa_back=back))
-            heating.append(poa.assign(poa_global=poa["poa_global"] + np.nan_to_num(heat)))
+            reported.append(run.result("total_irrad").assign(poa_back=back))
+            name = getattr(run.result("cell_temperature"), "name", None)
+            temperature.append(pd.Series(temp_cell, results.times, name=name))
 
         def packed(values: list[Any]) -> Any:
             return tuple(values) if len(values) > 1 else values[0]
 
         results.effective_irradiance = packed(effective)
-        if any(light.poa_back is not None for light in lights.values()):
-            results.total_irrad = packed(heating)
-            self._prepare_temperature(data)
         results.total_irrad = packed(reported)
+        results.cell_temperature = packed(temperature)
 
     def _take_stages(self, stages: dict[int, Stages]) -> Ledger:
         """Move ``results.dc`` from the mean light's power to the last stage's, and book them."""

@@ -21,9 +21,10 @@ from .electrical import EvenStrings, Point, Response, point_ratio
 from .hook import ratio
 
 METHODS = ("exact", "linear", "martinez", "regression")
-# Where cells differ by less than this share of their mean light, the strings' maxima lie so close
-# that running them in parallel costs next to nothing, and they are not solved apart as well.
-_ALIKE = 0.2
+# Where cells differ by less than this share of their mean light, and strings by less than this many
+# kelvins, the strings' maxima lie so close that running them in parallel costs next to nothing,
+# and they are not solved apart as well.
+_ALIKE, _AS_WARM = 0.2, 2.0
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class Shade:
 
     response: Response
     light: CellLight
-    temp_cell: np.ndarray
+    temp_cell: np.ndarray  # (steps, kinds of string)
     even: EvenStrings
 
     @cached_property
@@ -134,6 +135,7 @@ class Shade:
         cells = light.both.cells()
         spread = np.ptp(cells, axis=1)
         apart = (spread > _ALIKE * cells.mean(axis=1)) & (len(response.string_kinds[1]) > 1)
+        apart |= np.ptp(self.temp_cell, axis=1) > _AS_WARM
         wired = response.wired(cells)
         point = self._together(wired, spread > 0)
         strings = self._alone(wired, apart, point["p_mp"])

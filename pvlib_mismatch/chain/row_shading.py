@@ -17,7 +17,7 @@ from .electrical import Response
 from .hook import Effect, Hook, ratio
 from .row_methods import Method
 from .row_stages import FRONT_LOSSES as FRONT_LOSSES
-from .row_stages import MONOFACIAL, row_stages
+from .row_stages import MONOFACIAL, row_stages, temperatures
 
 RowsPerArray = Rows | Sequence[Rows | None]
 ENGINES = ("native", "pvfactors")
@@ -28,7 +28,8 @@ class RowShading(Hook):
     """A ``losses_model`` for the light that rows take from each other, and its mismatch.
 
     Each part of the chain's own irradiance is scaled by what a row in the field receives
-    of a lone row's, so a lone row loses nothing. Circumsolar light is shaded like beam. The
+    of a lone row's, so a lone row loses nothing. Circumsolar light is shaded like beam. A
+    shaded string is as much cooler as the chain's temperature model says. The
     loss table gains ``beam_shading``, ``diffuse_shading``, ``shading_mismatch`` and
     ``parallel_mismatch``, and the inverter sees the shaded array's voltage. With the exact
     method, an inverter that has a voltage window adds ``voltage_window``. There is no rear
@@ -98,9 +99,8 @@ class RowShading(Hook):
         light = relative_light(run, rows, self.engine)
         if light is None:
             return Effect(dict.fromkeys(MONOFACIAL, 1.0))
-        temp_cell = run.values("cell_temperature")[light.steps]
         response = Response(run, rows, self.wiring)
-        stages = row_stages(response, light, self._method(), cool=temp_cell, warm=temp_cell)
+        stages = row_stages(response, light, self._method(), temperatures(response, light))
         length, power = len(run.chain.results.times), stages.power
         kept = {
             name: stages.on_run(ratio(power[name], power[before]), length)

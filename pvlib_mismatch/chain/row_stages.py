@@ -1,6 +1,7 @@
 """The power of an array in rows after each stage, for the hook and for MismatchChain alike."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from ..losses.stages import in_order
 from ..plant.cautions import heavy_shade
 from .cell_light import CellLight
 from .electrical import Point, Response
+from .heating import Heating
 from .hook import ratio
 from .row_methods import Method, Shade
 from .window import Within, best_within
@@ -37,13 +39,40 @@ class Stages:
         return found
 
 
-def row_stages(
-    response: Response, light: CellLight, method: Method, cool: np.ndarray, warm: np.ndarray
-) -> Stages:
-    """Each stage as `losses.stages` defines it.
+class Temperatures(NamedTuple):
+    """Cell temperatures at the lit steps, by (step, kind of string) but for the first [°C]."""
 
-    `cool` and `warm` are the cell temperatures at the lit steps, without and with rear light.
-    """
+    open_plane: np.ndarray
+    after_beam: np.ndarray  # without the beam that shadows take
+    front: np.ndarray  # in the light that reaches the front
+    real: np.ndarray  # in that of both faces
+
+
+def temperatures(response: Response, light: CellLight) -> Temperatures:
+    """The chain's model in the array's mean light; strings differ from that by its slope."""
+    heating, steps, incident = Heating(response.run), light.steps, light.incident
+
+    def with_extra(cells: np.ndarray) -> np.ndarray:
+        strings = np.nan_to_num(response.by_string(cells))
+        extra = np.zeros(len(response.run.chain.results.times))
+        extra[steps] = response.mean(strings)
+        above = strings - extra[steps, None]
+        if above.any():
+            above *= heating.slope[steps, None]
+        return heating.at(extra)[steps, None] + above
+
+    lost = incident.beam_lost + incident.diffuse_lost
+    front = with_extra(-lost)
+    return Temperatures(
+        open_plane=heating.at(0.0)[steps],
+        after_beam=with_extra(-incident.beam_lost),
+        front=front,
+        real=front if incident.back is None else with_extra(incident.back - lost),
+    )
+
+
+def row_stages(response: Response, light: CellLight, method: Method, heat: Temperatures) -> Stages:
+    """Each stage as `losses.stages` defines it."""
     by_string, mean, front = response.by_string, response.mean, light.front
     # Taking the losses from the chain's own light keeps it to the last digit where there are none.
     beam_lost = front.beam[:, None] * by_string(front.stopped)
@@ -51,22 +80,22 @@ def row_stages(
     after_beam = np.maximum(light.unshaded[:, None] - beam_lost, 0)
     strings = np.maximum(after_beam - diffuse_lost, 0)
 
-    unshaded = response.even(light.unshaded, cool)
+    unshaded = response.even(light.unshaded, heat.open_plane)
     power = {"reference": unshaded["p_mp"], "beam_shading": unshaded["p_mp"].copy()}
     if (shaded := beam_lost.any(axis=1)).any():
-        even = response.strings(after_beam[shaded], cool[shaded])
+        even = response.strings(after_beam[shaded], heat.after_beam[shaded])
         power["beam_shading"][shaded] = mean(even.strings["p_mp"])
-    even = response.strings(strings, cool)
+    even = response.strings(strings, heat.front)
     power["diffuse_shading"] = power["rear_gain"] = mean(even.strings["p_mp"])
     if light.back is not None:
         strings = strings + by_string(light.back.cells())
-        power["rear_gain"] = mean(response.strings(strings, cool).strings["p_mp"])
-        even = response.strings(strings, warm)
+        power["rear_gain"] = mean(response.strings(strings, heat.front).strings["p_mp"])
+        even = response.strings(strings, heat.real)
     power["rear_heating"] = mean(even.strings["p_mp"])
 
     # Mismatch is found in the circuit, and taken as a share of the chain's own model's power.
-    circuit = even if response.is_circuit else response.circuit.strings(strings, warm)
-    shade = Shade(response, light, warm, circuit)
+    circuit = even if response.is_circuit else response.circuit.strings(strings, heat.real)
+    shade = Shade(response, light, heat.real, circuit)
     uneven = shade.solve(method)
     for name, watts in (
         ("shading_mismatch", uneven.even_back),
@@ -83,7 +112,7 @@ def row_stages(
     ) -> tuple[np.ndarray, np.ndarray]:
         at = np.searchsorted(light.steps, steps)
         wired = response.wired(light.both.cells()[at])
-        return best_within(response.curve(wired, warm[at], _CURVE_POINTS), low, high)
+        return best_within(response.curve(wired, heat.real[at], _CURVE_POINTS), low, high)
 
     return Stages(
         steps=light.steps,

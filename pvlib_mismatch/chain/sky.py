@@ -79,10 +79,8 @@ def horizontal(run: ArrayRun, steps: np.ndarray) -> tuple[pd.DataFrame, np.ndarr
     return pd.DataFrame(light, sun.index, _COMPONENTS), ground
 
 
-def on_open_back(
-    run: ArrayRun, steps: np.ndarray, weather: pd.DataFrame
-) -> tuple[np.ndarray, np.ndarray]:
-    """The sky and ground light that the chain would give a plane facing the other way [W/m²]."""
+def on_open_back(run: ArrayRun, steps: np.ndarray, weather: pd.DataFrame) -> np.ndarray:
+    """The sky light that the chain would give a plane facing the other way [W/m²]."""
     results, model = run.chain.results, run.chain.transposition_model.lower()
     sun = results.solar_position.iloc[steps]
     plane = run.array.mount.get_orientation(sun["apparent_zenith"], sun["azimuth"])
@@ -102,7 +100,4 @@ def on_open_back(
             # King's sky contains ground light, which the rows model themselves.
             model="isotropic" if model == "king" else model,
         )
-    reflectance = np.broadcast_to(albedo(run), len(results.times))[steps]
-    return np.where(np.isfinite(sky), sky, 0.0), irradiance.get_ground_diffuse(
-        tilt, ghi, reflectance
-    )
+    return np.where(np.isfinite(sky), sky, 0.0)

@@ -39,13 +39,14 @@ STAGES = (
     Stage(
         "beam_shading",
         "Beam shading",
-        "Direct and circumsolar light that shadows take from the front, as if taken evenly.",
+        "Direct and circumsolar light that shadows take from the front, as if taken evenly. The "
+        "cells are cooler without it, and the loss is net of that.",
     ),
     Stage(
         "diffuse_shading",
         "Diffuse shading",
         "Sky and ground light hidden from the front, less what is reflected onto it, as if taken "
-        "evenly.",
+        "evenly. This loss too is net of the cells' cooling.",
     ),
     Stage(
         "rear_gain",

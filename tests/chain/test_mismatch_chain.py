@@ -30,6 +30,13 @@ from support.chains import (
     without_window,
 )
 
+TEMPERATURE_MODELS = {
+    "sapm": {"a": -3.56, "b": -0.075, "deltaT": 3},
+    "pvsyst": {"u_c": 25, "u_v": 1.2},
+    "noct_sam": {"noct": 45, "module_efficiency": 0.18},
+    "fuentes": {"noct_installed": 45},
+}
+
 
 @pytest.fixture
 def weather():
@@ -55,15 +62,46 @@ def test_rear_light_adds_current_and_heat(weather, kind):
     table, poa = loss_table(chain), chain.results.total_irrad
     np.testing.assert_allclose(table.power["reference"], power(plain).fillna(0), 1e-5, 1e-20)
     np.testing.assert_allclose(table.power.iloc[:, -1], power(chain), atol=1e-20)
-    np.testing.assert_allclose(
-        chain.results.cell_temperature,
-        pvlib.temperature.pvsyst_cell(poa["poa_global"] + poa["poa_back"], weather["temp_air"]),
-    )
     rear = 0.7 * poa["poa_back"].sum()
     gain = rear / (chain.results.effective_irradiance.sum() - rear)
     assert -table.energy_weighted["rear_gain"] == pytest.approx(gain, rel=0.1)
     assert 0 < table.energy_weighted["rear_heating"] < 0.01
     assert (table.per_step[["shading_mismatch", "rear_mismatch"]] >= 0).all(axis=None)
+
+
+def with_temperature_model(model, rows=BIFACIAL):
+    plant = system("pvwatts")
+    plant.arrays[0].temperature_model_parameters = TEMPERATURE_MODELS[model]
+    return MismatchChain(plant, SITE, rows, aoi_model="no_loss", temperature_model=model)
+
+
+@pytest.mark.parametrize("model", TEMPERATURE_MODELS)
+def test_cells_heat_with_the_light_that_reaches_them(weather, model):
+    weather = weather[:48]
+    results = with_temperature_model(model).run_model(weather).results
+    # Without an IAM, the effective light is the front's incident light and 0.7 of the back's.
+    incident = results.effective_irradiance + 0.3 * results.total_irrad["poa_back"]
+    given = {"surface_tilt": 30} if model == "fuentes" else {}
+    function = getattr(pvlib.temperature, model + "_cell" * (model in ("sapm", "pvsyst")))
+    air = weather["temp_air"], weather["wind_speed"]
+    expected = function(incident, *air, **TEMPERATURE_MODELS[model], **given)
+    assert (incident < results.total_irrad["poa_global"] - 50).any()
+    np.testing.assert_allclose(results.cell_temperature, expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("column", ["cell_temperature", "module_temperature"])
+def test_a_measured_temperature_stays(weather, column):
+    data = weather.assign(**{column: weather["temp_air"] + 10})
+    chain = with_temperature_model("sapm").run_model(data)
+    plain = stock(plant=chain.system).run_model(data)
+    np.testing.assert_array_equal(chain.results.cell_temperature, plain.results.cell_temperature)
+    assert loss_table(chain).energy_weighted["rear_heating"] == pytest.approx(0, abs=1e-6)
+
+
+def test_a_temperature_in_the_data_stays_even_if_it_is_the_models(weather):
+    given = stock().run_model(weather).results.cell_temperature
+    chain = bifacial().run_model(weather.assign(cell_temperature=given))
+    np.testing.assert_array_equal(chain.results.cell_temperature, given)
 
 
 @pytest.mark.parametrize("sky", ["isotropic", "haydavies", "perez", "reindl", "klucher"])

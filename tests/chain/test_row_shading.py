@@ -99,10 +99,14 @@ def test_a_shaded_hour_against_dense_curves(time, wiring):
     edges = np.linspace(0, 1, 25)
     sky = pvlib.bifacial.utils.vf_row_sky_2d(30, 4 / 6, (edges[1:] + edges[:-1]) / 2)
     beam = (results.total_irrad["poa_direct"] * results.aoi_modifier).item()
-    light = beam * (1 - np.clip(24 * (share - edges[:-1]), 0, 1)) + 100 * sky
+    sunlit = 1 - np.clip(24 * (share - edges[:-1]), 0, 1)
+    light = beam * sunlit + 100 * sky
+    incident = (results.total_irrad["poa_direct"].item() * sunlit + 100 * sky).reshape(2, -1)
+    incident = incident.mean(axis=1) if wiring == "along" else np.repeat(incident.mean(), 2)
+    temp_cell = pvlib.temperature.pvsyst_cell(incident, 5.0)
     keys = ["alpha_sc", "a_ref", "I_L_ref", "I_o_ref", "R_sh_ref", "R_s", "Adjust"]
     cells = pvlib.pvsystem.calcparams_cec(
-        light[:, None], results.cell_temperature.item(), *parameters("cec")[keys]
+        light[:, None], np.repeat(temp_cell, 12)[:, None], *parameters("cec")[keys]
     )
     current = np.linspace(-3, 9, 12001)
     cell_voltage = pvlib.pvsystem.v_from_i(current, *cells) / 72
@@ -115,9 +119,7 @@ def test_a_shaded_hour_against_dense_curves(time, wiring):
     lit = beam + 100 * sky.reshape(2, -1).mean(axis=1)
     lit = lit if wiring == "along" else np.repeat(lit.mean(), 2)
     lit_point = pvlib.pvsystem.singlediode(
-        *pvlib.pvsystem.calcparams_cec(
-            lit, results.cell_temperature.item(), *parameters("cec")[keys]
-        )
+        *pvlib.pvsystem.calcparams_cec(lit, temp_cell, *parameters("cec")[keys])
     )
     ff_mix = alone / (18 * lit_point["i_sc"] * lit_point["v_oc"]).to_numpy()
 
@@ -148,6 +150,7 @@ def test_a_shaded_hour_against_dense_curves(time, wiring):
 )
 def test_martinez_and_linear_against_pvlib(module, orientation, total):
     weather, share = shaded_hour("09:00", dhi=0.0)
+    weather["cell_temperature"] = 20.0  # measured, so that shade does not cool the cells
     pitch = 3 if orientation == "portrait" else 1.5
     rows = Rows(module, pitch, height=1.6, orientation=orientation, reflectance=0)
     blocks = 3 if orientation == "portrait" else np.ceil(3 * share)
@@ -158,6 +161,20 @@ def test_martinez_and_linear_against_pvlib(module, orientation, total):
     ]:
         chain = stock(RowShading(rows, method), system("pvwatts")).run_model(weather)
         assert loss_table(chain).total == pytest.approx(loss, abs=1e-4)
+
+
+def test_each_stage_is_at_the_temperature_of_its_own_light():
+    weather, share = shaded_hour("09:00", dhi=100.0)
+    hook = RowShading(replace(ROWS, reflectance=0), "linear", wiring="across")
+    chain = stock(hook, system("pvwatts"), transposition_model="isotropic").run_model(weather)
+    direct, open_sky = chain.results.total_irrad[["poa_direct", "poa_diffuse"]].iloc[0]
+    sky = 100 * pvlib.bifacial.utils.vf_row_sky_2d_integ(30, 4 / 6)
+    beam = direct * np.array([1, 1 - share, 1 - share])
+    diffuse = np.array([open_sky, open_sky, sky])
+    temp_cell = pvlib.temperature.pvsyst_cell(beam + diffuse, 5.0)
+    effective = beam * chain.results.aoi_modifier.item() + diffuse
+    expected = 36 * pvlib.pvsystem.pvwatts_dc(effective, temp_cell, 300, -0.004)
+    np.testing.assert_allclose(loss_table(chain).power.iloc[0, :3], expected, rtol=1e-4)
 
 
 def test_the_pvfactors_engine_finds_a_like_loss(weather):

@@ -76,10 +76,12 @@ def test_the_best_point_in_the_window_against_dense_curves(make, low):
     edges = np.linspace(0, 1, 7)
     sky = pvlib.bifacial.utils.vf_row_sky_2d_integ(30, 1 / 1.45, x0=edges[:-1], x1=edges[1:])
     beam = (plain.total_irrad["poa_direct"] * plain.aoi_modifier).item()
-    light = beam * (1 - np.clip(6 * (share - edges[:-1]), 0, 1)) + 100 * sky
+    sunlit = 1 - np.clip(6 * (share - edges[:-1]), 0, 1)
+    light = beam * sunlit + 100 * sky
+    incident = (plain.total_irrad["poa_direct"].item() * sunlit + 100 * sky).mean()
     keys = ["alpha_sc", "a_ref", "I_L_ref", "I_o_ref", "R_sh_ref", "R_s", "Adjust"]
     cells = pvlib.pvsystem.calcparams_cec(
-        light[:, None], plain.cell_temperature.item(), *parameters("cec")[keys]
+        light[:, None], pvlib.temperature.pvsyst_cell(incident, 5.0), *parameters("cec")[keys]
     )
     current = np.linspace(0, 9, 90001)
     groups = (pvlib.pvsystem.v_from_i(current, *cells) / 6).reshape(3, 2, -1).sum(axis=1)
