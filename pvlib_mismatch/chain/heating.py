@@ -25,12 +25,12 @@ class Heating:
         given = self.run.values("cell_temperature")
         if not np.any(extra) or self._is_measured:
             return given
-        return np.where(np.isnan(given), np.nan, np.asarray(self._model(extra), float))
+        return np.broadcast_to(np.asarray(self._model(extra), float), len(given))
 
     @cached_property
     def slope(self) -> np.ndarray:
         """The temperature's rise with light by step [K per W/m²]."""
-        return (self.at(_PROBE) - self.at(0.0)) / _PROBE
+        return np.nan_to_num(self.at(_PROBE) - self.at(0.0)) / _PROBE
 
     @cached_property
     def _is_measured(self) -> bool:
@@ -45,7 +45,7 @@ class Heating:
         kept = results.total_irrad, results.effective_irradiance, results.cell_temperature
         try:
             if np.any(extra):
-                poa = run.plane_irradiance()
+                poa = run.result("total_irrad")["poa_global"].to_numpy(dtype=float)
                 light = np.maximum(poa + extra, np.minimum(poa, 0))
                 # Some models read the effective light too, or its share of the incident.
                 share = np.divide(

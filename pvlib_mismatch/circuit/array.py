@@ -165,6 +165,7 @@ class Circuit:
     ) -> Solution:
         """The maximum at each step, and whichever further results are asked for."""
         from .._jit import in_threads
+        from ._kernels import single_peak
         from ._kernels.steps import solve_steps
 
         steps, strings, modules = self.light.shape[:3]
@@ -175,6 +176,7 @@ class Circuit:
 
         def work(start: int, stop: int) -> None:
             net = network.allocate(self.module, strings, modules)
+            lines = single_peak.allocate(net)
             for first in range(start, stop, at_once):
                 span = slice(first, min(first + at_once, stop))
                 light, devices = self.light[span].copy(), self.devices[span].copy()
@@ -184,7 +186,7 @@ class Circuit:
                 light[missing], devices[missing] = 0.0, 1.0
                 outputs = [values[span] for values in solution]
                 flat = light.reshape(*light.shape[:3], -1)
-                inputs = (flat, devices, self.module_counts, self.string_counts, cells)
+                inputs = (lines, flat, devices, self.module_counts, self.string_counts, cells)
                 net = network.run(solve_steps, net, len(light), *inputs, *outputs)
                 for values in outputs:
                     values[missing] = np.nan

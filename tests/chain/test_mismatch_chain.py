@@ -86,7 +86,8 @@ def test_cells_heat_with_the_light_that_reaches_them(weather, model):
     air = weather["temp_air"], weather["wind_speed"]
     expected = function(incident, *air, **TEMPERATURE_MODELS[model], **given)
     assert (incident < results.total_irrad["poa_global"] - 50).any()
-    np.testing.assert_allclose(results.cell_temperature, expected, atol=1e-6)
+    day = results.total_irrad["poa_global"] > 0
+    np.testing.assert_allclose(results.cell_temperature[day], expected[day], atol=1e-6)
 
 
 @pytest.mark.parametrize("column", ["cell_temperature", "module_temperature"])

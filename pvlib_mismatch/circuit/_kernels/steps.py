@@ -12,8 +12,14 @@ from .cells import cells_alone_power
 from .operating import open_circuit_voltage, parallel_current, string_current, submodule_voltage
 from .outline import trace
 from .peak import maximum_power_point
+from .single_peak import Tangents, single_peak
 
 _I_SC, _V_OC, _I_MP, _V_MP = range(4)
+
+
+@inner
+def _record(point: np.ndarray, i_sc: float, v_oc: float, i_mp: float, v_mp: float) -> None:
+    point[_I_SC], point[_V_OC], point[_I_MP], point[_V_MP] = i_sc, v_oc, i_mp, v_mp
 
 
 @inner
@@ -50,6 +56,7 @@ def _module_voltages(
 def solve_steps(
     net: Network,
     start: int,
+    lines: Tangents,
     light: np.ndarray,
     devices: np.ndarray,
     module_counts: np.ndarray,
@@ -73,17 +80,22 @@ def solve_steps(
         assemble(net, light[t], devices[t], module_counts, string_counts, cells, keys, places)
         if state.top_current < DARK:
             continue
+        if cells_alone.size:
+            cells_alone[t] = _cells_alone(net)
+        if not (curves.size or voltages.size):
+            i_sc, v_oc, i_mp, v_mp = single_peak(net, lines)
+            if math.isfinite(i_sc + v_oc + i_mp + v_mp):
+                _record(points[t], i_sc, v_oc, i_mp, v_mp)
+                continue
         if not trace(net):
             return t
         v_mp, i_mp = maximum_power_point(net, state, 0, state.strings, 0.0, math.inf)
         v_oc = max(open_circuit_voltage(net), 0.0)
-        points[t, _I_SC] = max(parallel_current(net, 0, state.strings, 0.0)[0], 0.0)
-        points[t, _V_OC], points[t, _I_MP], points[t, _V_MP] = v_oc, i_mp, v_mp
+        i_sc = max(parallel_current(net, 0, state.strings, 0.0)[0], 0.0)
+        _record(points[t], i_sc, v_oc, i_mp, v_mp)
         last = curves.shape[1] - 1
         for k in range(last):
             curves[t, k] = parallel_current(net, 0, state.strings, v_oc * k / last)[0]
         if voltages.size:
             _module_voltages(net, v_mp, cells, keys, places, voltages[t])
-        if cells_alone.size:
-            cells_alone[t] = _cells_alone(net)
     return len(light)
