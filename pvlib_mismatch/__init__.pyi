@@ -15,6 +15,7 @@ from .circuit import iv_curve, mismatch, module_voltages, solve
 from .io.flash import read_flash_list
 from .io.layout.geojson import read_obstacles
 from .io.layout.read import Layout, read_layout
+from .io.layout.roof.roof import Roof
 from .io.pvsyst.ond import read_ond
 from .io.pvsyst.pan import read_pan
 from .io.voltage_log import read_voltage_log
@@ -53,6 +54,7 @@ __all__ = [
     "PlantResult",
     "Purlin",
     "RearMismatch",
+    "Roof",
     "RowShading",
     "Rows",
     "Scene",

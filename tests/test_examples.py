@@ -49,10 +49,21 @@ def check_study(names, printed):
         assert f"{specific:,.1f}" in text
 
 
+def check_rooftop(names, printed):
+    """The fronts receive about 1,660 kWh/m², and the building's shade costs mismatch."""
+    study = names["study"]
+    assert not study.results["warnings"]
+    assert 1000 < study.summary["specific_yield"] < 1650
+    losses = {row["stage"]: row["loss"] for row in study.results["tables"]["losses"]}
+    assert losses["shading_mismatch"] > 0.005
+    assert "Strings of 10 take" in Path("rooftop/results/report.html").read_text("utf-8")
+
+
 CHECKS = {
     "modelchain": check_chain,
     "plant": check_plant,
     "pvsyst_factors": check_factors,
+    "rooftop": check_rooftop,
     "study": check_study,
 }
 

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -29,9 +29,9 @@ from ..plant.plant import wiring_of
 from ..plant.regression import check_emm
 from ..plant.settings import Settings
 from ..plant.wiring import wiring_pattern
-from ..shade import Scene
 from . import load_parts as parts
 from .inputs import Inputs
+from .load_roof import filled, roof_of
 from .load_section import representative
 from .recording import recorded
 from .schema import Project
@@ -56,13 +56,13 @@ def build(project: Project, path: Path) -> Inputs:
     return Inputs(**found, notes=tuple(notes), warnings=tuple(cautions))
 
 
-def _check_facing(mount: Any, location: Location) -> None:
+def _check_facing(mount: Any, location: Location, key: str = "mount.azimuth") -> None:
     """Warn of tables that face the pole, as an azimuth copied from PVsyst makes them."""
     if not isinstance(mount, FixedMount) or mount.surface_tilt < 5 or abs(location.latitude) < 10:
         return
     if np.sign(location.latitude) * np.cos(np.radians(mount.surface_azimuth)) > 0.5:
         warn(
-            f"mount.azimuth = {mount.surface_azimuth:g} faces away from the equator. Azimuths "
+            f"{key} = {mount.surface_azimuth:g} faces away from the equator. Azimuths "
             "count clockwise from north: south is 180, not 0 as in PVsyst's northern sites."
         )
 
@@ -107,6 +107,8 @@ class _Reader:
             layout = self._layout_file(module)
         with self._in("weather"):
             location, weather = self._weather(layout.location if layout else None)
+        if project.roof is not None:
+            layout = self._roof(module, location)
         with self._in("losses"):
             derate_series(losses.derates, weather.index)
         with self._in("model"):
@@ -233,6 +235,17 @@ class _Reader:
         self.notes += layout.notes
         return layout
 
+    def _roof(self, module: Module, location: Location) -> Any:
+        with self._in("roof"):
+            roof = roof_of(self.project)
+        with self._in("layout"):
+            layout = filled(roof, self.project, module, location)
+        self.notes += layout.notes
+        if (mounting := self.project.layout.mounting) != "domes":
+            key = "roof.azimuth" if mounting == "flush" else "layout.azimuth"
+            _check_facing(layout.tables[0].mount, location, key)
+        return layout
+
     def _mount(self, rows: Rows) -> Any:
         given = self.project.mount
         assert given is not None
@@ -248,7 +261,8 @@ class _Reader:
 
     def _surroundings(self, layout: Any, location: Location) -> dict[str, Any]:
         given = self.project.layout
-        terrain, obstacles = (layout.terrain, list(layout.obstacles)) if layout else (None, [])
+        terrain = layout.terrain if layout else None
+        obstacles, shares = [], []
         if given.terrain:
             if terrain is not None:
                 self.notes.append(f"{given.terrain} replaces the layout's own terrain.")
@@ -258,18 +272,33 @@ class _Reader:
 
             origin = (layout and layout.location) or location
             place = {"origin": origin, "terrain": terrain, "coordinates": given.coordinates}
-            obstacles += read_obstacles(self.files[given.obstacles], **place)
+            file = self.files[given.obstacles]
+            obstacles, shares = read_obstacles(file, **place, return_reflectance=True)
             self.notes.append(
                 f"Any longitudes and latitudes in {given.obstacles} are measured from "
                 f"x = y = 0 at {origin.latitude:.6f}°, {origin.longitude:.6f}°."
             )
         horizon = read_horizon(self.files[given.horizon], given.decimal) if given.horizon else None
-        return {"terrain": terrain, "obstacles": obstacles, "horizon": horizon}
+        return {
+            "terrain": terrain,
+            "obstacles": obstacles,
+            "horizon": horizon and replace(horizon, reflectance=given.horizon_reflectance),
+            "obstacle_reflectance": self._reflectances(shares),
+            "surrounding_albedo": given.surrounding_albedo,
+        }
+
+    def _reflectances(self, own: Any) -> tuple[float | None, ...]:
+        usual = self.project.layout.obstacle_reflectance
+        return tuple(usual if share is None else share for share in own)
 
     def _wiring(self, drawn: dict[str, Any], inverter: dict[str, Any] | None) -> dict[str, Any]:
         """The project's wiring over the layout's. New strings void the groups made of the old."""
         given = self.project.wiring
         wiring = dict(drawn)
+        if self.project.roof is not None:  # its strings and MPPTs are made by [wiring]
+            given = given.model_copy(
+                update=dict.fromkeys(("pattern", "modules_per_string", "strings_per_mppt"))
+            )
         if given.pattern or given.modules_per_string:
             wiring = {"strings": given.pattern or "row"}
             wiring["modules_per_string"] = given.modules_per_string
@@ -299,7 +328,8 @@ class _Reader:
         around = self._surroundings(layout, location)
         rows: Rows | None
         if layout:
-            scene = Scene(layout.tables, **around)
+            own = self._reflectances(layout.obstacle_reflectance or [None] * len(layout.obstacles))
+            scene = replace(layout, obstacle_reflectance=own).scene(**around)
             plant = Plant(scene, parameters, structure=structure, **wiring, **electrical)
             mount, rows = representative(scene, structure)
         else:
@@ -314,7 +344,10 @@ class _Reader:
                 return {"mount": mount, "rows": rows, "plant": None, "strings": strings, **wiring}
             grid = given.model_dump(include={"rows", "tables_per_row", "modules_wide", "table_gap"})
             grid |= {"origin": tuple(given.origin or (0.0, 0.0)), **given.table(), **structure}
+            bright = {n: around.pop(n) for n in ("obstacle_reflectance", "surrounding_albedo")}
             plant = Plant.grid(module, parameters, mount, **grid, **around, **wiring, **electrical)
+            if set(bright.values()) != {(), None}:
+                plant = replace(plant, scene=replace(plant.scene, **bright))
         sizes = {
             "modules_per_string": wiring_of(plant).strings.sizes,
             "strings_per_mppt": wiring_of(plant).mppts.sizes,

@@ -163,11 +163,13 @@ class Mount(Section):
 
 _TABLE = "modules_high", "orientation", "axis_offset", "module_gap", "side_gap"
 _GRID = "rows", "tables_per_row", "modules_wide"
-_SURROUNDINGS = "terrain", "obstacles", "horizon", "origin"
+_BRIGHTNESS = "obstacle_reflectance", "horizon_reflectance", "surrounding_albedo"
+_SURROUNDINGS = "terrain", "obstacles", "horizon", "origin", *_BRIGHTNESS
+_ON_ROOF = "mounting", "tilt", "azimuth", "align", "clearance", "ridge_gap"
 
 
 class Layout(Section):
-    type: Annotated[Literal["rows", "grid", "file"], _lower]
+    type: Annotated[Literal["rows", "grid", "file", "roof"], _lower]
     file: File | None = None
     pitch: Positive | None = None
     height: Positive | None = None
@@ -192,10 +194,25 @@ class Layout(Section):
     sheet: str | None = None
     decimal: Literal[".", ","] | None = None
     encoding: Encoding | None = None
+    obstacle_reflectance: Share | None = None
+    horizon_reflectance: Share | None = None
+    surrounding_albedo: Share | None = None
+    mounting: Annotated[Literal["rows", "domes", "flush"], _lower] | None = None
+    tilt: Annotated[float, Field(ge=0, le=90)] | None = None
+    azimuth: Azimuth | None = None
+    align: bool | None = None
+    clearance: Positive | None = None
+    ridge_gap: Size | None = None
 
     @model_validator(mode="after")
     def _fits_type(self) -> Self:
         why = f'type = "{self.type}"'
+        if self.horizon is None:
+            self._refuses("a layout without a horizon", "horizon_reflectance")
+        if self.type != "roof":
+            if (self.tilt, self.azimuth) != (None, None):
+                raise ValueError(f"with {why}, tilt and azimuth belong in [mount]")
+            self._refuses(why, *_ON_ROOF)
         if self.obstacles is None:
             self._refuses("a layout without obstacles", "coordinates")
         if self.type != "file":
@@ -206,6 +223,19 @@ class Layout(Section):
         elif self.type == "grid":
             self._needs(why, "pitch", "height", *_GRID)
             self._refuses(why, "file", "slope")
+            if self.obstacles is None:
+                self._refuses("a grid without obstacles", "obstacle_reflectance")
+        elif self.type == "roof":
+            self._needs(why, "mounting")
+            self._refuses(
+                why, "file", "height", "slope", "table_gap", "origin", "axis_offset", *_GRID
+            )
+            why = f'mounting = "{self.mounting}"'
+            self._needs(
+                why, *{"rows": ("tilt", "pitch"), "domes": ("tilt",)}.get(self.mounting or "", ())
+            )
+            if self.mounting != "domes":
+                self._refuses(why, "ridge_gap")
         else:
             self._needs(why, "file")
             self._refuses(why, "pitch", "height", "slope", "table_gap", "origin", *_GRID, *_TABLE)
@@ -214,6 +244,25 @@ class Layout(Section):
     def table(self) -> dict[str, Any]:
         """The keywords of `Rows` that shape a table."""
         return {name: getattr(self, name) for name in ("pitch", "height", *_TABLE)}
+
+
+class KeepOut(Section):
+    outline: Annotated[list[Pair], Field(min_length=2)]
+    height: Size = 0.0
+
+
+class Roof(Section):
+    outline: Annotated[list[Pair], Field(min_length=2)]
+    height: Positive
+    pitch: Size | None = None
+    azimuth: Azimuth | None = None
+    base: float | None = None
+    parapet: Size | None = None
+    parapet_width: Positive | None = None
+    setback: Size | None = None
+    keep_outs: list[KeepOut] = Field(default_factory=list)
+    keep_out_setback: Size | None = None
+    reflectance: Share | None = None
 
 
 class Purlin(Section):
@@ -337,6 +386,7 @@ class Project(Section):
     inverter: Inverter | None = None
     mount: Mount | None = None
     layout: Layout
+    roof: Roof | None = None
     structure: Structure = Structure()
     wiring: Wiring = Wiring()
     losses: Losses = Losses()
@@ -348,7 +398,13 @@ class Project(Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         kind, wiring = self.layout.type, self.wiring
-        if kind != "file" and self.mount is None:
+        if (kind == "roof") != (self.roof is not None):
+            raise ValueError('layout.type = "roof" and the section [roof] need each other')
+        if kind == "roof" and self.mount is not None:
+            raise ValueError("a roof takes layout.tilt and layout.azimuth: leave [mount] out")
+        if kind == "roof" and wiring.modules_per_string is None:
+            raise ValueError("a roof needs wiring.modules_per_string")
+        if kind in ("rows", "grid") and self.mount is None:
             raise ValueError(f'layout.type = "{kind}" needs a [mount]')
         if kind == "file" and self.mount is not None and self.mount.type == "fixed":
             raise ValueError("a layout file sets its fixed tables' angles: leave [mount] out")

@@ -14,11 +14,12 @@ _EVEN = 0.01  # [m] heights this close are the same
 _ON = 0.3  # [m] a foot this close to an obstacle stands on it
 _WALL = 1.0  # [m] what reaches this far below a roof is its building
 _HIGHEST, _HIGH, _UNEVEN = 10.0, 6.0, 1.5  # [m] clearances: implausible, doubtful, and their range
+_TALLEST = 50.0  # [m] the z of a higher roof that has no walls is an altitude
 _USUAL = 0.5  # [m] the clearance that is guessed
 _REACH = 200.0  # [m] how far sloping ground goes on
 _ADVICE = (
-    "Diffuse and rear light depend on it: give a terrain, or each table's height above the ground "
-    "(Table's height, or a layout's column of that name)."
+    "Diffuse and rear light depend on it: give a terrain, each table's height above the ground "
+    "(Table's height, or a layout's column of that name), or the walls under a roof."
 )
 
 
@@ -92,10 +93,9 @@ def without_terrain(
         if (foot := _foot_of(roofs, solids)) is not None and fits(foot):
             return taken(foot)
         lowest = float(solids[..., 2].min()) if len(solids) else np.nan
-        if fits(zero):
-            # Obstacles that all float, or a roof with no walls, suggest that z is an altitude.
-            afloat = free.any() and lowest - zero > _ON and fits(lowest)
-            return taken(zero, afloat or lowest - zero > 5 * _HIGHEST)
+        if fits(zero) and (free.any() or lowest - zero < _TALLEST):
+            # Obstacles that all float suggest that z is an altitude.
+            return taken(zero, doubtful=free.any() and lowest - zero > _ON and fits(lowest))
         if fits(lowest):
             return taken(lowest, doubtful=not free.any())
     # The edges of a table that follows a slope are as clear at its middle as at its low end.

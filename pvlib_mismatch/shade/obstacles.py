@@ -11,29 +11,41 @@ from .. import _checks
 _FLAT = 0.005  # [m] leaves room for coordinates rounded to millimetres
 
 
-def _footprint(footprint: Any) -> list[Any]:
+def plan_parts(footprint: Any, name: str = "footprint") -> list[Any]:
+    """The polygons of an outline, which errors call `name`."""
     import shapely
 
     if not isinstance(footprint, shapely.Geometry):
         try:
             footprint = shapely.Polygon(footprint)
         except (TypeError, ValueError):
-            raise ValueError("footprint must be a polygon, or three or more (x, y)") from None
+            raise ValueError(f"{name} must be a polygon, or three or more (x, y)") from None
     if not isinstance(footprint, shapely.Polygon | shapely.MultiPolygon) or footprint.is_empty:
-        raise ValueError(f"footprint must be a polygon with an area, not {footprint}")
+        raise ValueError(f"{name} must be a polygon with an area, not {footprint}")
     if not footprint.is_valid:
-        raise ValueError(f"footprint is not a valid polygon: {shapely.is_valid_reason(footprint)}")
+        raise ValueError(f"{name} is not a valid polygon: {shapely.is_valid_reason(footprint)}")
     return list(shapely.get_parts(shapely.force_2d(footprint)))
 
 
-def _prism(parts: list[Any], bottom: float, top: float) -> list[Any]:
-    """Walls and roof. No ray toward the sun passes through the floor alone."""
+def prism(parts: list[Any], bottom: Any, top: Any) -> list[Any]:
+    """Each part's roof, then the walls. No ray toward the sun passes through the floor alone.
+
+    `bottom` and `top` are elevations, or planes as functions of (x, y).
+    """
     import shapely
 
-    faces = [shapely.force_3d(part, top) for part in parts]
+    def at(z: Any, *points: Any) -> list[tuple[float, ...]]:
+        return [(*point, z(point) if callable(z) else z) for point in points]
+
+    faces = [
+        shapely.Polygon(
+            at(top, *part.exterior.coords), [at(top, *r.coords) for r in part.interiors]
+        )
+        for part in parts
+    ]
     for ring in shapely.get_rings(parts):
         faces += [
-            shapely.Polygon([(*a, bottom), (*b, bottom), (*b, top), (*a, top)])
+            shapely.Polygon(at(bottom, a, b) + at(top, b, a))
             for a, b in pairwise(ring.coords)
             if a != b
         ]
@@ -62,7 +74,7 @@ def building(footprint: Any, height: float, base: float = 0.0) -> list[Any]:
     5
     """
     base = _checks.number("base", base)
-    return _prism(_footprint(footprint), base, base + _checks.number("height", height, above=0))
+    return prism(plan_parts(footprint), base, base + _checks.number("height", height, above=0))
 
 
 def tree(
@@ -98,7 +110,7 @@ def tree(
     half = (height - trunk) / 2
     latitudes = np.radians(np.arange(-90, 91, 30))
     faces = []
-    for part in _footprint(footprint):
+    for part in plan_parts(footprint):
         hull = part.convex_hull
         middle = np.array(hull.centroid.coords[0])
         outline = np.array(hull.exterior.coords) - middle
@@ -113,7 +125,7 @@ def tree(
         for low, high in pairwise(rings):
             faces += list(shapely.polygons(np.stack([low[:-1], low[1:], high[1:], high[:-1]], 1)))
         if trunk:
-            faces += _prism([shapely.Polygon(middle + outline / 10)], base, base + trunk + half)
+            faces += prism([shapely.Polygon(middle + outline / 10)], base, base + trunk + half)
     return faces
 
 

@@ -30,9 +30,8 @@ def by_face(obstacles: Any, reflectance: Any) -> tuple[dict[str, Any], list[floa
     name = "obstacle_reflectance"
     if reflectance is None or np.isscalar(reflectance):
         named = dict(polygons(obstacles))
-        return named, [None if reflectance is None else _checks.fraction(name, reflectance)] * len(
-            named
-        )
+        share = None if reflectance is None else _checks.fraction(name, reflectance)
+        return named, [share] * len(named)
     if not hasattr(reflectance, "__len__") or isinstance(reflectance, dict):
         raise TypeError(f"{name} must be a number or a list of them, not {reflectance!r}")
     lone = isinstance(obstacles, shapely.Geometry) or not np.iterable(obstacles)

@@ -52,6 +52,14 @@ def test_the_ground_under_a_roof_is_the_foot_of_its_walls(base, height):
     assert ground(pm.Scene(rows(base + 9, height=height), around)) == known(base)
 
 
+def test_a_roof_without_walls_is_above_zero_unless_that_is_too_far():
+    def roof(z):
+        return pm.Scene(rows(z + 1), shapely.force_3d(shapely.Polygon(SQUARE), z))
+
+    assert ground(roof(8)) == known(0)
+    assert "level at z = 300 m" in ground(roof(300))[1]
+
+
 def test_the_ground_runs_through_uneven_feet_and_on_along_their_plane():
     assert ground(pm.Scene(rows([2, 3, 4], height=2)), 50, 105) == known(21)
     assert ground(pm.Scene(rows([2, 4, 3], height=2)), 0, [0, 5, 10]) == known([0, 2, 1])

@@ -39,7 +39,8 @@ def read_obstacles(
     terrain: Any = None,
     coordinates: str | None = None,
     encoding: str | None = None,
-) -> list[Any]:
+    return_reflectance: bool = False,
+) -> Any:
     """Read buildings, trees, walls and 3D faces from GeoJSON.
 
     Parameters
@@ -52,11 +53,15 @@ def read_obstacles(
     coordinates : {"degrees", "metres"}, optional
         By default they are told from the file's ``crs``, or from their values.
     encoding : str, optional
+    return_reflectance : bool, default False
+        Also return the features' ``reflectance`` property.
 
     Returns
     -------
-    list of shapely.Polygon
-        Faces for :class:`Scene`: x east, y north and z up [m].
+    faces : list of shapely.Polygon
+        For :class:`Scene`: x east, y north and z up [m].
+    reflectance : list
+        If asked for: a fraction or None for each face, as the scene's ``obstacle_reflectance``.
 
     Raises
     ------
@@ -75,7 +80,7 @@ def read_obstacles(
             _checks.number("origin's longitude", origin[1], at_least=-180, at_most=180),
         )
     text = read_text(path, max_bytes=50_000_000, encoding=encoding)
-    where, faces = str(path), list[Any]()
+    where, faces, shares = str(path), list[Any](), list[float | None]()
     try:
         data = json.loads(text)
         shapes = []
@@ -84,7 +89,7 @@ def read_obstacles(
             shapes += [(where, kind, rings, properties) for kind, rings in _parts(geometry)]
         where = str(path)
         if not shapes:
-            return []
+            return ([], []) if return_reflectance else []
         points = np.concatenate([ring[:, :2] for shape in shapes for ring in shape[2]])
         degrees = coordinates == "degrees" if coordinates else _in_degrees(data, points, origin)
         if degrees and origin is None:
@@ -95,6 +100,7 @@ def read_obstacles(
         site = _Site(origin if degrees else None, terrain)
         for where, kind, rings, properties in shapes:  # noqa: B007 (the error names it)
             faces += site.faces(kind, [site.project(ring) for ring in rings], properties)
+            shares += [_reflectance(properties)] * (len(faces) - len(shares))
             if len(faces) > _MOST_FACES:
                 raise ValueError(f"past the limit of {_MOST_FACES:,} faces")
     except json.JSONDecodeError as error:
@@ -109,6 +115,13 @@ def read_obstacles(
     if site.guessed:
         message = f"{path}: {site.guessed} trees have no radius, so a third of their height is used"
         warn(message)
+    if return_reflectance:
+        return faces, shares
+    if any(share is not None for share in shares):
+        warn(
+            f"{path}: its reflectances are not used. Read them with return_reflectance=True, and "
+            "give them to the scene as obstacle_reflectance"
+        )
     return faces
 
 
@@ -196,6 +209,16 @@ def _length(properties: dict[str, Any], name: str) -> float | None:
                 )
             return float(match[1].replace(",", ".")) * _UNITS[match[2] or suffix]
     return None
+
+
+def _reflectance(properties: dict[str, Any]) -> float | None:
+    value = properties.get("reflectance")
+    if value is None or not (text := str(value).strip()):
+        return None
+    if not (match := re.fullmatch(r"(-?(?:\d+[.,]?|[.,]\d)\d*)\s*(%?)", text[:60])):
+        raise ValueError(f"reflectance is {text[:40]!r}, not a fraction such as 0.6 or '60 %'")
+    share = float(match[1].replace(",", ".")) / (100 if match[2] else 1)
+    return _checks.fraction("reflectance", share)
 
 
 def _geocentric(latitude: Any, longitude: Any) -> np.ndarray:

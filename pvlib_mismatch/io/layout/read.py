@@ -16,6 +16,7 @@ from ..._warnings import warn
 from ...module import Module
 from ...module.module import module_size
 from ...shade import Scene, Table, Terrain
+from ...shade.surroundings import by_face
 from .draft import Draft, Rack
 from .pvcollada import read_pvcollada
 from .table_list import read_table_list
@@ -23,7 +24,7 @@ from .table_list import read_table_list
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Layout:
-    """What :func:`read_layout` found. x is east, y north and z up, in metres.
+    """From :func:`read_layout` or :meth:`Roof.fill`. x is east, y north and z up, in metres.
 
     Attributes
     ----------
@@ -36,6 +37,8 @@ class Layout:
         Keywords for :class:`Plant`; empty if the file has no wiring.
     notes : tuple of str
         What was assumed, and every warning.
+    obstacle_reflectance : tuple
+        A number or None for each of `obstacles`; or empty, if none has its own.
     """
 
     tables: tuple[Table, ...]
@@ -44,14 +47,37 @@ class Layout:
     location: Location | None = None
     wiring: dict[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    obstacle_reflectance: tuple[float | None, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Layout of {len(self.tables)} tables and {len(self.obstacles)} obstacle faces>"
 
-    def scene(self, obstacles: Any = (), *, terrain: Any = None, horizon: Any = None) -> Scene:
-        """The :class:`Scene`, with further `obstacles`, another `terrain` or a far `horizon`."""
-        ground = self.terrain if terrain is None else terrain
-        return Scene(self.tables, [*self.obstacles, *obstacles], ground, horizon)
+    def scene(
+        self,
+        obstacles: Any = (),
+        *,
+        terrain: Any = None,
+        horizon: Any = None,
+        obstacle_reflectance: Any = None,
+        surrounding_albedo: float | None = None,
+    ) -> Scene:
+        """The :class:`Scene`, with further `obstacles`, another `terrain` or a far `horizon`.
+
+        `obstacle_reflectance` is one number for all obstacles that have none of their own, or a
+        number or None for each of the further ones. `surrounding_albedo` is the scene's.
+        """
+        further, theirs = by_face(obstacles, obstacle_reflectance)
+        usual = obstacle_reflectance if np.isscalar(obstacle_reflectance) else None
+        own = self.obstacle_reflectance or (None,) * len(self.obstacles)
+        shares = [usual if share is None else share for share in own] + theirs
+        return Scene(
+            self.tables,
+            [*self.obstacles, *further.values()],
+            self.terrain if terrain is None else terrain,
+            horizon,
+            obstacle_reflectance=None if set(shares) <= {None} else shares,
+            surrounding_albedo=surrounding_albedo,
+        )
 
 
 def read_layout(

@@ -48,6 +48,11 @@ _YES_NO |= dict.fromkeys(("no", "n", "false", "0", "off", "nein", "falsch"), Fal
 _TRACKS = dict.fromkeys(("tracker", "tracking", "singleaxis", "singleaxistracker", "sat"), True)
 _TRACKS |= {"hsat": True, "fixed": False, "fixedtilt": False, "fix": False}
 _ORIENTATIONS = {w: name for name in ("portrait", "landscape") for w in (name, name[0])}
+_TALLEST = 30.0  # [m]
+_ALTITUDE = (
+    f"a height of over {_TALLEST:g} m is taken as a table's height above the ground. If it is an "
+    "altitude, call the column z."
+)
 
 
 def _bare(name: str) -> str:
@@ -125,8 +130,10 @@ def _rack(row: dict[str, Any], source: str, kinds: dict[str, bool], draft: Draft
         and row.setdefault("modules_wide", row["modules"] / high) * high != row["modules"]
     ):
         raise ValueError("modules is not modules_wide times modules_high")
-    stated = {"height": row["height"]} if "height" in row else {}
-    if stated:
+    stated = {"height": row["height"]} if row.get("height", 0) > 0 else {}
+    if row.get("height", 0) > _TALLEST and _ALTITUDE not in draft.warnings:
+        draft.warnings.append(_ALTITUDE)
+    if "height" in row:
         row["z"] = row.get("z", 0.0) + row["height"]
         draft.notes.append("A table's centre lies its height above z.")
     for name in ("x", "y", "z", "modules_wide", *(() if tracks else ("tilt", "azimuth"))):
@@ -144,7 +151,7 @@ def _rack(row: dict[str, Any], source: str, kinds: dict[str, bool], draft: Draft
     }
     center = row["x"], row["y"], row["z"]
     if not tracks:
-        if row["azimuth"] <= 0 < row["tilt"] and not draft.warnings:
+        if row["azimuth"] <= 0 < row["tilt"] and set(draft.warnings) <= {_ALTITUDE}:
             draft.warnings.append(
                 f"an azimuth of {row['azimuth']:g}° is read clockwise from north. "
                 "If 0° means south, add 180°; north may be written 360°."

@@ -1,0 +1,1 @@
+"""Roofs, and the modules that fit on them."""
