@@ -43,6 +43,13 @@ class Incident(NamedTuple):
     back: np.ndarray | None = None
 
 
+class Stripes(NamedTuple):
+    """The shadows of posts and rails, which differ from cell to cell along the row."""
+
+    side: Side  # the back
+    steps: np.ndarray  # True where it has the sun
+
+
 @dataclass(frozen=True)
 class CellLight:
     """Effective irradiance [W/m²] at the lit `steps` of a run. The back's is after bifaciality."""
@@ -52,6 +59,15 @@ class CellLight:
     front: FaceLight
     incident: Incident
     back: FaceLight | None = None
+    stripes: Stripes | None = None
+
+    def along_bay(self, at: np.ndarray) -> np.ndarray:
+        """Both faces' light at the striped steps `at`, with the axes of `Side.shade_by_cell`."""
+        assert self.back is not None
+        assert self.stripes is not None
+        stopped = self.stripes.side.shade_by_cell(at)[1]
+        even = self.both.diffuse[at] + self.front.beam[at, None] * (1 - self.front.stopped[at])
+        return even[..., None, None] + self.back.beam[at, None, None, None] * (1 - stopped)
 
     @cached_property
     def both(self) -> FaceLight:
@@ -104,10 +120,11 @@ def relative_light(run: ArrayRun, rows: Rows, engine: str) -> CellLight | None:
     return _with_front(run, steps, circumsolar, shadow, stopped, np.maximum(hidden, 0))
 
 
-def field_light(run: ArrayRun, rows: Rows, engine: str) -> CellLight | None:
+def field_light(run: ArrayRun, rows: Rows, engine: str, by_cell: bool) -> CellLight | None:
     """The light that reaches a row in the field, found in the same way for both faces.
 
-    The chain says how much sky light an open plane gets. None if no step has light.
+    The chain says how much sky light an open plane gets. None if no step has light. Unless
+    `by_cell`, posts and rails dim the beam on the back evenly.
     """
     effective, bifacial = run.values("effective_irradiance"), rows.module.bifaciality > 0
     zenith = run.chain.results.solar_position["apparent_zenith"].to_numpy()
@@ -140,7 +157,18 @@ def field_light(run: ArrayRun, rows: Rows, engine: str) -> CellLight | None:
         beam=direct * spectral * _rear_iam(run)[steps] + back.beam * per_diffuse,
         diffuse=back.diffuse * per_diffuse[:, None],
     )
-    return replace(light, back=rear, incident=light.incident._replace(back=poa_back))
+    light = replace(light, back=rear, incident=light.incident._replace(back=poa_back))
+    if behind.field.layout.bay is None:
+        return light
+    if by_cell:
+        return replace(light, stripes=Stripes(behind, (rear.beam > 0) & ~sunless))
+    # A method that counts shaded submodules would take a narrow stripe for a row's shadow.
+    bare = _sides(
+        run, replace(rows, post_width=0, rail_width=0, rail_depth=0), engine, steps, weather
+    )[1]
+    shadow, stopped = (np.maximum(share, sunless[:, None]) for share in bare.shade)
+    passes = ratio(1 - rear.stopped.mean(axis=1), 1 - stopped.mean(axis=1))
+    return replace(light, back=FaceLight(rear.beam * passes, shadow, stopped, rear.diffuse))
 
 
 def _warn_of_own_shadow(overstated: np.ndarray, poa_global: np.ndarray) -> None:

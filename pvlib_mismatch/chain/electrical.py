@@ -11,7 +11,7 @@ from ..circuit.array import Circuit, IVCurve
 from ..circuit.datasheet import datasheet_parameters
 from ..circuit.parameters import DIODE_MODELS, diode_model
 from ..light import Rows
-from ..light.rows import cell_grid
+from ..light.design import cell_grid, on_modules
 from ..plant.wiring import wiring_pattern
 from .array_run import ArrayRun
 from .hook import ratio
@@ -153,6 +153,11 @@ class Response:
     def wired(self, cells: np.ndarray) -> np.ndarray:
         """Light by (step, cell row) in the circuit's shape, with one string of each kind."""
         return cell_grid(self.rows, cells)[:, self.string_kinds[0]]
+
+    def wired_bay(self, cells: np.ndarray) -> np.ndarray:
+        """The same from the axes of `Side.shade_by_cell`: a bay's modules are in series."""
+        strings = on_modules(self.rows, cells)[:, self.string_kinds[0]]
+        return strings.reshape(*strings.shape[:2], -1, *strings.shape[4:])
 
     def parallel(self, wired: np.ndarray, temp_cell: np.ndarray) -> Point:
         """The maximum power point of all strings together."""

@@ -60,7 +60,7 @@ class InRows:
     def of(run: ArrayRun, rows: Rows, method: Method, wiring: str, engine: str) -> "InRows | None":
         """None if no step has light."""
         warn_if_inconsistent(run, rows)
-        cells = field_light(run, rows, engine)
+        cells = field_light(run, rows, engine, by_cell=method.name == "exact")
         if cells is None:
             return None
         response = Response(run, rows, wiring)

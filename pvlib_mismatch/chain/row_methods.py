@@ -1,5 +1,6 @@
 """Strings in uneven light, by each method, against the same strings in even light."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -25,6 +26,10 @@ METHODS = ("exact", "linear", "martinez", "regression")
 # kelvins, the strings' maxima lie so close that running them in parallel costs next to nothing,
 # and they are not solved apart as well.
 _ALIKE, _AS_WARM = 0.2, 2.0
+_BLOCK = 256  # steps whose cells along a bay are held at once
+
+# From steps to batches of them: their places among those steps, and their light as it is wired.
+Batches = Callable[[np.ndarray], Iterator[tuple[np.ndarray, np.ndarray]]]
 
 
 @dataclass(frozen=True)
@@ -130,38 +135,63 @@ class Shade:
         change = {"v_mp": v_mp, "v_oc": same, "i_sc": same}
         return Uneven(power, even_back, mean(power) * kept, change)
 
+    @cached_property
+    def _cells(self) -> np.ndarray:
+        return self.light.both.cells()
+
+    @cached_property
+    def _striped(self) -> np.ndarray:
+        stripes = self.light.stripes
+        return np.zeros(len(self.temp_cell), bool) if stripes is None else stripes.steps
+
+    def in_real_light(self, steps: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """`Batches` of both faces' light, cell by cell where posts and rails cast shadows."""
+        if len(plain := np.flatnonzero(~self._striped[steps])):
+            yield plain, self.response.wired(self._cells[steps[plain]])
+        striped = np.flatnonzero(self._striped[steps])
+        for first in range(0, len(striped), _BLOCK):
+            places = striped[first : first + _BLOCK]
+            yield places, self.response.wired_bay(self.light.along_bay(steps[places]))
+
     def _exact(self) -> Uneven:
         response, light = self.response, self.light
-        cells = light.both.cells()
-        spread = np.ptp(cells, axis=1)
-        apart = (spread > _ALIKE * cells.mean(axis=1)) & (len(response.string_kinds[1]) > 1)
+        spread = np.ptp(self._cells, axis=1)
+        apart = (spread > _ALIKE * self._cells.mean(axis=1)) | self._striped
         apart |= np.ptp(self.temp_cell, axis=1) > _AS_WARM
-        wired = response.wired(cells)
-        point = self._together(wired, spread > 0)
-        strings = self._alone(wired, apart, point["p_mp"])
-        even_back = strings
+        apart &= len(response.string_kinds[1]) > 1
+        point = self._together(self.in_real_light, (spread > 0) | self._striped)
+        even_back = strings = self._alone(self.in_real_light, apart, point["p_mp"])
         if light.back is not None:
             front, rear = light.front.cells(), response.by_string(light.back.cells())
             wired = response.wired(front) + rear[:, :, None, None, None]
+
+            def with_even_back(steps: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+                if len(steps):
+                    yield np.arange(len(steps)), wired[steps]
+
             uneven = np.ptp(wired.reshape(len(wired), -1), axis=1) > 0
-            even_back = self._alone(wired, apart, self._together(wired, uneven & ~apart)["p_mp"])
+            together = self._together(with_even_back, uneven & ~apart)["p_mp"]
+            even_back = self._alone(with_even_back, apart, together)
         change = point_ratio(point, self.even.mean)
         return Uneven(strings, response.mean(even_back), point["p_mp"], change)
 
-    def _together(self, wired: np.ndarray, steps: np.ndarray) -> Point:
-        """The strings in parallel: solved at `steps`, and elsewhere as in even light."""
+    def _together(self, batches: Batches, solved: np.ndarray) -> Point:
+        """The strings in parallel: where `solved` by the circuit, elsewhere as in even light."""
         point = {key: values.copy() for key, values in self.even.mean.items()}
-        if steps.any():
-            for key, values in self.response.parallel(wired[steps], self.temp_cell[steps]).items():
-                point[key][steps] = values
+        steps = np.flatnonzero(solved)
+        for places, wired in batches(steps):
+            at = steps[places]
+            for key, values in self.response.parallel(wired, self.temp_cell[at]).items():
+                point[key][at] = values
         return point
 
-    def _alone(self, wired: np.ndarray, steps: np.ndarray, together: np.ndarray) -> np.ndarray:
-        """Each string's own maximum: solved at `steps`, and elsewhere its part of `together`."""
-        even = self.even.strings["p_mp"]
+    def _alone(self, batches: Batches, solved: np.ndarray, together: np.ndarray) -> np.ndarray:
+        """Each string's own maximum where `solved`, and elsewhere its part of `together`."""
+        even, steps = self.even.strings["p_mp"], np.flatnonzero(solved)
         power = even * ratio(together, self.response.mean(even))[:, None]
-        if steps.any():
-            power[steps] = self.response.apart(wired[steps], self.temp_cell[steps])
+        for places, wired in batches(steps):
+            at = steps[places]
+            power[at] = self.response.apart(wired, self.temp_cell[at])
         return power
 
     def _regression(self, method: Method) -> tuple[np.ndarray, np.ndarray, Any]:

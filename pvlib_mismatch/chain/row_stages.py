@@ -110,9 +110,11 @@ def row_stages(response: Response, light: CellLight, method: Method, heat: Tempe
     def within(
         steps: np.ndarray, low: np.ndarray, high: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        at = np.searchsorted(light.steps, steps)
-        wired = response.wired(light.both.cells()[at])
-        return best_within(response.curve(wired, heat.real[at], _CURVE_POINTS), low, high)
+        at, (kept, moved) = np.searchsorted(light.steps, steps), np.ones((2, len(steps)))
+        for k, wired in shade.in_real_light(at):
+            curve = response.curve(wired, heat.real[at[k]], _CURVE_POINTS)
+            kept[k], moved[k] = best_within(curve, low[k], high[k])
+        return kept, moved
 
     return Stages(
         steps=light.steps,

@@ -164,6 +164,40 @@ def test_a_lone_row_shades_its_own_ground():
     assert loss_table(chain).energy_weighted["diffuse_shading"] > 0.05
 
 
+@pytest.mark.parametrize("orientation", ["portrait", "landscape"])
+@pytest.mark.parametrize("wiring", ["along", "across"])
+def test_posts_shade_the_back_cell_by_cell(orientation, wiring):
+    index = pd.date_range("1990-04-10 11:00", periods=6, freq="h", tz=SITE.tz)
+    weather = pd.DataFrame({"ghi": 0.0, "dni": 800.0, "dhi": 100.0, "cell_temperature": 30}, index)
+    build = {"modules_high": 2, "orientation": orientation, "post_width": 0.12, "post_spacing": 4}
+    rows = Rows(replace(HALF, bifaciality=0.8), pitch=10, height=2.6, **build)
+    plant, mount = without_window(), FixedMount(90, 90)
+    plant.arrays[0].mount = mount
+    options = {"aoi_model": "no_loss", "wiring": wiring}
+    exact, linear, regression = (
+        MismatchChain(plant, SITE, rows, method=method, **options).run_model(weather)
+        for method in ("exact", "linear", "regression")
+    )
+    light = rows.irradiance(mount, exact.results.solar_position, weather)
+
+    def solved(bay):
+        cells = light.on_cells(rows.module, bay=bay)[0]
+        cells = cells if wiring == "along" else cells.reshape(6, 1, -1, *cells.shape[3:])
+        return (
+            36
+            * pm.solve(rows.module, parameters("cec"), cells, 30)["p_mp"]
+            / cells[0, ..., 0, 0].size
+        )
+
+    np.testing.assert_allclose(power(exact), solved(bay=True), rtol=1e-4)
+    assert power(exact).sum() < 0.98 * solved(bay=False).sum()
+    np.testing.assert_allclose(
+        linear.results.effective_irradiance, exact.results.effective_irradiance
+    )
+    # Until the next row's shadow comes, the regression sees no shaded submodule.
+    np.testing.assert_allclose(power(regression)[:5], power(linear)[:5], rtol=1e-3)
+
+
 def test_poa_data_need_the_horizontal_components_for_vertical_rows(weather):
     rows = Rows(replace(HALF, bifaciality=1), pitch=8, height=1.6)
     east, west = (
