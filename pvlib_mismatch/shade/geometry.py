@@ -12,6 +12,7 @@ from .. import _checks
 from ..light import inputs, sky
 from . import clearance, faces, ground, wiring
 from .horizon import Horizon, sun_visible
+from .members import Members
 from .surroundings import MARGIN, Surroundings
 from .table import Frames, Shadows, Table, submodule_edges
 from .terrain import Terrain
@@ -125,11 +126,19 @@ class Geometry:
         """Whether the sun is up and above the far horizon, by step."""
         return sun_visible(self.horizon, zenith, azimuth)
 
-    def shadows(self, sun: np.ndarray, rotations: np.ndarray) -> Shadows:
-        """Near shade for unit vectors `sun` (steps, 3), on one thread and without the GIL."""
-        from ._kernels import cast
+    def shadows(
+        self, sun: np.ndarray, rotations: np.ndarray, members: Members | None = None
+    ) -> Shadows:
+        """Near shade for unit vectors `sun` (steps, 3), on one thread and without the GIL.
 
-        return cast.shadows(self.frames, *self.faces, sun, rotations)
+        A table that is lit from behind also gets the shadows of its own `members`.
+        """
+        from ._kernels import cast, own_members
+
+        found = cast.shadows(self.frames, *self.faces, sun, rotations)
+        if members is None:
+            return found
+        return own_members.with_members(found, self.frames, members, sun, rotations)
 
     def string_shade(
         self,

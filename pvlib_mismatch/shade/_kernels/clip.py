@@ -38,7 +38,7 @@ def _meeting(after: float, before: float, gap0: float, gap1: float) -> float:
 
 
 @_jit.inline
-def _subtract(
+def subtract(
     shadow: tuple, lit: np.ndarray, n_lit: int, pieces: np.ndarray, n: int
 ) -> tuple[int, int]:
     """Move the part of `lit` under the trapezoid `shadow` to `pieces`; return both counts."""
@@ -133,6 +133,6 @@ def darken(
                 b = ring[j, U]
         slab = _slab(ring, count, a, b)
         if b - a > THIN and max(slab[HIGH0] - slab[LOW0], slab[HIGH1] - slab[LOW1]) > THIN:
-            n_lit, n = _subtract(slab, lit, n_lit, pieces, n)
+            n_lit, n = subtract(slab, lit, n_lit, pieces, n)
         a = b
     return n_lit, n

@@ -19,3 +19,5 @@ U_MIN, U_MAX, V_MIN, V_MAX = range(4)
 TABLE, TIER, COLUMN = range(3)
 # A run of a string's modules along one tier.
 RUN_STRING, RUN_TABLE, RUN_TIER, RUN_FIRST, RUN_STOP = range(5)
+# A member's box, as in `members.Members`: its sides across the table and along the normal first.
+SIDE0, SIDE1, BOTTOM, TOP, WIDTH, SPACING, UPRIGHT, ROUND, FIRST, COUNT = range(10)

@@ -1,0 +1,53 @@
+"""Each table's own posts, rails, purlins and tube, as the shade kernels take them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..light import Rows, inputs
+from ..light.members import Member, members_of
+from ..module.module import module_size
+from .table import Table
+
+_BUILD = "modules_high", "orientation", "axis_offset", "module_gap", "side_gap"
+_OVERHANG = 0.1  # [m] by which the outermost post or rail may stand beyond a table's end
+
+
+class Members(NamedTuple):
+    """The members of tables that are built alike are listed once."""
+
+    build: np.ndarray  # (tables,): each table's index into `starts`
+    starts: np.ndarray  # build b has the rows starts[b]:starts[b + 1] of `boxes`
+    boxes: np.ndarray  # the fields of `Member`, the first one's place from the table's end, a count
+
+
+def members(tables: Sequence[Table], structure: Mapping[str, Any]) -> Members | None:
+    """The members that `structure`, arguments of `Rows`, gives `tables`; None if there are none.
+
+    As many posts and rails as fit at their spacing stand evenly about each table's middle.
+    """
+    if not any(structure.get(k) for k in ("torque_tube", "purlins", "post_width", "rail_width")):
+        return None
+    builds: dict[tuple[Any, ...], int] = {}
+    index, starts, boxes = [], [0], []
+    for table in tables:
+        sizes, limits = {k: getattr(table, k) for k in _BUILD}, inputs.axis(table.mount).limits
+        key = table.module, table.modules_wide, limits, *sizes.values()
+        if key not in builds:
+            builds[key] = len(builds)
+            rows = Rows(table.module, 1e3, 1e3, **sizes, **structure)
+            boxes += [_placed(each, table) for each in members_of(rows, limits).values()]
+            starts.append(len(boxes))
+        index.append(builds[key])
+    return Members(np.array(index), np.array(starts), np.array(boxes, float))
+
+
+def _placed(member: Member, table: Table) -> tuple[float, ...]:
+    along = module_size(table.module, table.orientation)[0]
+    length = table.modules_wide * (along + table.side_gap) - table.side_gap
+    if math.isinf(member.spacing):
+        return *member._replace(width=length, spacing=0.0), length / 2, 1
+    spans = math.floor((length + table.side_gap + 2 * _OVERHANG) / member.spacing + 1e-9)
+    return *member, (length - spans * member.spacing) / 2, spans + 1
