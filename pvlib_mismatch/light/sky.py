@@ -9,6 +9,20 @@ from pvlib.tools import cosd, sind
 from . import all_weather
 
 MODELS = ("isotropic", "haydavies", "perez", "perez-driesse", "perez-allweather")
+# Against Radiance, on fixed, tracking and vertical rows: `python -m benchmarks.accuracy.sky`.
+EFFECT_ON_ROW_LOSS = {
+    "isotropic": "The sky is isotropic, which put the yearly loss to other rows from 0.6 points "
+    "under to 0.5 over that of a ray-traced all-weather sky in three test fields.",
+    "haydavies": "The sky is Hay and Davies's, which put the yearly loss to other rows 0.3 to 1.0 "
+    "points under that of a ray-traced all-weather sky in three test fields.",
+    **dict.fromkeys(
+        ("perez", "perez-driesse"),
+        "The sky is Perez's with a thin horizon band, which put the yearly loss to other rows up "
+        "to 0.5 points over that of a ray-traced all-weather sky, and 3.7 on vertical rows.",
+    ),
+    "perez-allweather": "The sky is Perez's all-weather one, which put the yearly loss to other "
+    "rows within 0.1 points of a ray trace of that sky in three test fields.",
+}
 
 
 class Sky(NamedTuple):

@@ -8,6 +8,7 @@ import pvlib
 import pytest
 from pvlib.pvsystem import FixedMount, SingleAxisTrackerMount
 from scipy.spatial import ConvexHull
+from shapely import Polygon
 
 import pvlib_mismatch as pm
 from pvlib_mismatch.light import sky
@@ -35,7 +36,7 @@ def by_module(scene, rotation, structure=None):
 
 
 def solid(points):
-    return np.array(points)[ConvexHull(points).simplices]
+    return [Polygon(face) for face in np.array(points)[ConvexHull(points).simplices]]
 
 
 def box(middle, *halves):
