@@ -366,9 +366,9 @@ class Temperature(Section):
 
 class Model(Section):
     method: Annotated[Literal["exact", "regression"], _lower] = "exact"
-    sky: Annotated[Literal["haydavies", "isotropic", "perez", "perez-driesse"], _lower] = (
-        "haydavies"
-    )
+    sky: Annotated[
+        Literal["haydavies", "isotropic", "perez", "perez-driesse", "perez-allweather"], _lower
+    ] = "haydavies"
     diffuse_iam: bool = True
     emm: Annotated[str, _lower] | Pair | None = None
     merge: Annotated[float, _fraction(0.2)] = Settings.merge

@@ -11,6 +11,7 @@ import pandas as pd
 from .._warnings import warn
 from ..chain.overlaps import MEASURED
 from ..circuit import solve
+from ..light.sky import EFFECT_ON_ROW_LOSS
 from ..losses.measured import fit_relation
 from ..losses.stages import NAMES
 from ..losses.table import LossTable
@@ -108,6 +109,7 @@ def _calculate(
             *inputs.notes,
             endless.assumption(inputs.pattern) if mapped is None else _IN_3D,
             _IAM_ON_ALL if blocks[0][0].diffuse_iam else _IAM_ON_BEAM,
+            EFFECT_ON_ROW_LOSS[options.get("model", "haydavies")],
             *_ASSUMPTIONS,
         ],
     }

@@ -1,5 +1,6 @@
 """Each table's own posts, rails, purlins and tube, as the shade kernels take them."""
 
+import hashlib
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -42,6 +43,14 @@ def members(tables: Sequence[Table], structure: Mapping[str, Any]) -> Members | 
             starts.append(len(boxes))
         index.append(builds[key])
     return Members(np.array(index), np.array(starts), np.array(boxes, float))
+
+
+def digest(built: Members | None) -> str:
+    """Tells members apart to a tenth of a millimetre; empty for none."""
+    if built is None:
+        return ""
+    rounded = np.rint(np.concatenate([part.ravel() for part in built]) * 1e4 + 0.123)
+    return hashlib.sha256(rounded.astype("<i8").tobytes()).hexdigest()
 
 
 def _placed(member: Member, table: Table) -> tuple[float, ...]:

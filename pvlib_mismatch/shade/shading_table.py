@@ -5,22 +5,25 @@ import io
 import os
 import zipfile
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
 from .. import _checks, _files
+from .._warnings import warn
 from . import sun, wiring
-from .geometry import EDGE
+from .geometry import EDGE, Geometry
 from .horizon import Horizon
+from .members import Members, digest
 from .scene import Scene, geometry_of
 from .table import Shadows, is_stock
 
 _FORMAT, _VERSION = "pvlib-mismatch shading table", 1
 _MOST_BYTES = 2**31 + 2**24
 _LOWEST = 89.9  # [degrees] the zenith that stands for sunset
+_STEEP = 45.0  # [degrees] the fixed tilt from which the sun is often on the back
 
 
 def _wiring_digest(places: np.ndarray, string_starts: np.ndarray) -> str:
@@ -50,6 +53,7 @@ class ShadingTable:
     _horizon: Horizon | None
     _scene: str
     _wiring: str
+    _members: str = ""  # a digest of those whose shadows on the backs it holds
 
     def __repr__(self) -> str:
         grid = f"{len(self.zenith)} × {len(self.azimuth)}"
@@ -134,6 +138,7 @@ class ShadingTable:
             tables=len(self._names),
             scene=self._scene,
             wiring=self._wiring,
+            members=self._members,
         )
         return _files.write_whole(path, content.getvalue())
 
@@ -154,7 +159,7 @@ class ShadingTable:
             if not 0 <= values.min() <= values.max() <= 1:
                 raise ValueError("its shares are not all from 0 to 1")
             grid = zenith, np.arange(columns) * 360 / columns
-            digests = str(content["scene"]), str(content["wiring"])
+            digests = str(content["scene"]), str(content["wiring"]), str(content.get("members", ""))
             table = cls(
                 *grid,
                 float(content["edge"]),
@@ -172,6 +177,16 @@ class ShadingTable:
         return table
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class _Built(Geometry):
+    """A geometry whose shadows always hold those of its tables' members."""
+
+    built: Members | None = None
+
+    def shadows(self, sun: np.ndarray, rotations: np.ndarray, members: Any = None) -> Shadows:
+        return super().shadows(sun, rotations, self.built)
+
+
 def tabulate(
     scene: Scene,
     places: np.ndarray,
@@ -180,8 +195,9 @@ def tabulate(
     *,
     zeniths: int = 40,
     azimuths: int = 90,
+    members: Members | None = None,
 ) -> ShadingTable:
-    """`ShadingTable.build` for strings that are already checked."""
+    """`ShadingTable.build` for strings that are already checked, with a plant's `members`."""
     _check_mounts(scene)
     edge = geometry_of(scene).checked_edge(edge)
     zeniths = _checks.count("zeniths", zeniths, at_least=2, at_most=1000)
@@ -195,12 +211,12 @@ def tabulate(
 
     given = sun.positions(np.repeat(zenith, azimuths), np.tile(azimuth, zeniths))
     width = len(scene.tables) + 3 * (len(string_starts) - 1)
-    values = (
-        geometry_of(scene)
-        .measure(given, (width,), measure, np.float32)
-        .reshape(zeniths, azimuths, -1)
-    )
-    digests = geometry_of(scene).fingerprint, _wiring_digest(places, string_starts)
+    geometry = geometry_of(scene)
+    if members is not None:
+        parts = {field.name: getattr(geometry, field.name) for field in fields(geometry)}
+        geometry = _Built(**parts, built=members)
+    values = geometry.measure(given, (width,), measure, np.float32).reshape(zeniths, azimuths, -1)
+    digests = geometry_of(scene).fingerprint, _wiring_digest(places, string_starts), digest(members)
     return ShadingTable(
         zenith, azimuth, edge, values, geometry_of(scene).names, scene.horizon, *digests
     )
@@ -219,6 +235,16 @@ def check_fits(
     _check_scene(table, scene, "the shading table")
     if _wiring_digest(places, string_starts) != table._wiring:
         raise ValueError("the shading table was built for another wiring: build it again")
+
+
+def warn_of_other_members(table: ShadingTable, scene: Scene, members: Members | None) -> None:
+    """Warn if a steep table's back would miss the shadows of its `members`, or get others'."""
+    low, high = geometry_of(scene).limits.T
+    if table._members != digest(members) and ((low == high) & (np.abs(low) >= _STEEP)).any():
+        warn(
+            "the shading table was built without this plant's structure, so the shadows of posts, "
+            "rails, purlins and tube on the backs are wrong: build it with Plant.shading_table"
+        )
 
 
 def _check_scene(table: ShadingTable, scene: Scene, subject: str) -> None:

@@ -72,7 +72,7 @@ def test_members_shade_as_obstacles_do(mount, rotation, slope, top):
     found = by_module(pm.Scene(tables), rotation, POSTS | RAILS | LENGTHWISE)
     wanted, behind = by_module(pm.Scene(tables, drawn), rotation), SUN @ normal < 0
     assert (found - bare)[behind].mean() > 0.05
-    # The tube's ends are taken as flat strips, and a post's top as square to a tilted axis.
+    # The tube's ends are taken as octagons, and a post's top as square to a tilted axis.
     assert found[behind] == pytest.approx(wanted[behind], abs=0.004)
     assert found[behind, 2:5] == pytest.approx(wanted[behind, 2:5], abs=0.002)
     assert (found == bare)[~behind].all()

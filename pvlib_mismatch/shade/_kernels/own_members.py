@@ -27,15 +27,16 @@ from .columns import (
 )
 from .sun_view import dot, vector
 
-_CORNERS = 12  # room for those of a shadow
+_ROUND_CORNERS = 8
+_CORNERS = 2 * _ROUND_CORNERS + 4  # room for those of a shadow
 
 
 @_jit.inner
 def _corner(box: np.ndarray, i: int, sun: tuple, turn: tuple) -> tuple[float, float, float]:
     """A corner of a member's outline: along the axis, across it and along the front normal."""
-    if box[ROUND]:  # the diameter across the rays casts the same shadow
-        radius = box[SIDE1 if i < 2 else SIDE0] / math.hypot(sun[V], sun[DEPTH])
-        return 0.0, radius * sun[DEPTH], -radius * sun[V]
+    if box[ROUND]:  # two corners lie where rays graze it, so its shadow has the true width
+        angle = math.atan2(sun[V], sun[DEPTH]) + 2 * math.pi * i / _ROUND_CORNERS
+        return 0.0, box[TOP] * math.sin(angle), box[TOP] * math.cos(angle)
     side, height = box[SIDE1 if i in (1, 2) else SIDE0], box[TOP if i > 1 else BOTTOM]
     if not box[UPRIGHT]:
         return 0.0, side, height
@@ -46,8 +47,9 @@ def _corner(box: np.ndarray, i: int, sun: tuple, turn: tuple) -> tuple[float, fl
 @_jit.inner
 def _project(box: np.ndarray, sun: tuple, turn: tuple, offset: float, ring: np.ndarray) -> int:
     """Write to `ring` the shadow of the part of an outline that is behind the modules."""
-    count, (u0, v0, n0) = 0, _corner(box, 3, sun, turn)
-    for i in range(4):
+    corners = _ROUND_CORNERS if box[ROUND] else 4
+    count, (u0, v0, n0) = 0, _corner(box, corners - 1, sun, turn)
+    for i in range(corners):
         u1, v1, n1 = _corner(box, i, sun, turn)
         if (n0 < offset) != (n1 < offset):
             f = (offset - n0) / (n1 - n0)
