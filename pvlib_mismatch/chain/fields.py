@@ -12,9 +12,9 @@ from .._warnings import warn
 from ..light import Rows
 from ..module import Module
 from ..plant import Plant
-from ..plant.clusters import cross_section
 from ..plant.settings import Settings
 from ..shade import Scene
+from ..shade.views.survey import cross_section
 from . import sky
 from .array_run import ArrayRun
 from .cautions import warn_if_inconsistent

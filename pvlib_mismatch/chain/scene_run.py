@@ -30,19 +30,18 @@ from ..shade.scene import geometry_of
 from ..shade.table import pose
 from . import sky
 from .array_run import ArrayRun
+from .heating import heating_slope
 from .hook import ratio
 from .module_spread import curve_in
 from .scene_window import scene_within
 from .window import Within
 
 Site = Scene | Plant
-_ROUNDING = 5e-5  # a ratio of two values from the plant's response tables
 _MOST_ON_MPPT = 500  # strings: about the largest central inverter
 _LOWEST_SUN = 89.9  # zenith [degrees]
 _ASKEW = 2.0  # [degrees]
 _POSED = ("up", "across")
 _STRAY_BEAM = 1.0  # [W/m²] on the horizontal, which weather files round away
-_PROBE = 100.0  # [W/m²] about the light on a back
 
 
 @dataclass(frozen=True)
@@ -55,7 +54,8 @@ class SceneRun:
     module_voltage: np.ndarray  # [V] the MPPTs', per module in series
     effective_irradiance: np.ndarray  # [W/m²] the cells' mean in the field, of both faces
     poa_back: np.ndarray  # [W/m²] 0 without rear light
-    temperature_rise: np.ndarray  # [K] that `poa_back` causes
+    poa_front: np.ndarray  # [W/m²] that reaches the front
+    temperature_rise: np.ndarray  # [K] from the chain's own; negative in shade
     shading: pd.DataFrame  # the columns of `LossTable.shading`, at every step of the run
     module_mismatch: np.ndarray | None  # the loss from a Plant's spread, at every step
     within: Within | None  # the best point inside a voltage window
@@ -68,33 +68,29 @@ def run_scene(
     *,
     strings_per_mppt: int | None = None,
     rear: bool = False,
-    rear_heating: bool = True,
 ) -> SceneRun:
-    """Run `site` with the array's module, light and front-only cell temperature.
+    """Run `site` with the array's module, light and temperature model.
 
     The chain must have its effective irradiance and cell temperature; it needs no DC result.
-    The stages end with ``parallel_mismatch``.
-
-    With `rear`, a bifacial module takes rear light, which with `rear_heating` warms it as the
-    chain's temperature model says. The reference is then the chain's own: a front over open
-    ground. Otherwise it is a lone table with its shadow on the ground, which so loses nothing.
+    The stages end with ``parallel_mismatch``. With `rear`, both faces get their true light.
+    Without it the run is a hook's, and leaves a table with nothing around it as the chain has it.
     """
     settings = settings or Settings()
     plant, model = _plant(site, run, strings_per_mppt)
+    lone = not rear and _is_lone(plant.scene)
     hardware, rear = hardware_of(plant), rear and plant.module.bifaciality > 0
-    job = job_for(hardware, settings, rear=rear, open_ground=rear, diode_model=model)
+    job, survey = job_for(hardware, settings, sky.sky_model(run), rear=rear, diode_model=model)
     steps = _lit_steps(run, rear)
-    heating = _back_heating(run)[steps] if rear and rear_heating else np.zeros(len(steps))
+    heating = heating_slope(run)[steps]
     series = pd.DataFrame(columns=SERIES, dtype=float)
     if len(steps):
         climate = _climate(run, steps, heating)
         _compare_mounts(run, plant.scene, climate.given, steps)
-        series, _ = simulate(job, climate)
+        series, _ = simulate(job, survey, climate)
 
     stages = job.stages[: job.stages.index("parallel_mismatch") + 1]
     stages.remove("soiling")
     power = stage_powers(series, stages, {}) / len(hardware.wiring.strings.members)
-    power, changed = _without_rounding(power, series, lone=not rear)
     voltage = series["voltage"].to_numpy()
     change = ratio(voltage * series["reference"].to_numpy(), series["weighted_voltage"].to_numpy())
     times, spread = run.chain.results.times, None
@@ -106,33 +102,24 @@ def run_scene(
     shading[steps] = series[list(SHADING)]
     return SceneRun(
         steps=steps,
-        power=power,
-        voltage=np.where(changed & (change > 0), change, 1),
+        power={name: power["reference" if lone else name].to_numpy() for name in stages},
+        voltage=np.where((change > 0) & (not lone), change, 1),
         module_voltage=voltage / hardware.wiring.strings.sizes.mean(),
         effective_irradiance=series["cell_irradiance"].to_numpy(),
         poa_back=series["poa_back"].to_numpy(),
-        temperature_rise=heating * series["poa_back"].to_numpy(),
+        poa_front=series["poa_front"].to_numpy(),
+        temperature_rise=heating * series.eval("poa_front + poa_back - poa_global").to_numpy(),
         shading=pd.DataFrame(shading, times, list(SHADING)),
         module_mismatch=spread,
-        within=scene_within(job, steps, series, lambda at: _climate(run, steps[at], heating[at])),
+        within=scene_within(
+            job, survey, steps, series, lambda at: _climate(run, steps[at], heating[at])
+        ),
     )
 
 
-def _without_rounding(
-    power: pd.DataFrame, series: pd.DataFrame, lone: bool
-) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    """The stages, less the steps between them that are no loss; and where any loss is left."""
-    values = power.to_numpy(copy=True).T
-    if not lone:
-        return dict(zip(power, values, strict=True)), np.ones(len(power), bool)
-    kept = ratio(values[1:], values[:-1])
-    # Where no light is taken, a table is lit as if alone, and that is in the chain's own power.
-    light = series[["reference", "beam_shading", "diffuse_shading"]].to_numpy().T
-    kept[:-1, (np.abs(ratio(light[1:], light[:-1]) - 1) < 1e-10).all(axis=0)] = 1
-    kept[np.isnan(kept) | (np.abs(kept - 1) < _ROUNDING)] = 1
-    for k, share in enumerate(kept):
-        values[k + 1] = values[k] * share
-    return dict(zip(power, values, strict=True)), (kept != 1).any(axis=0)
+def _is_lone(scene: Scene) -> bool:
+    around = scene.terrain is not None or scene.horizon is not None or len(scene.obstacles)
+    return len(scene.tables) == 1 and not around
 
 
 def _lit_steps(run: ArrayRun, rear: bool) -> np.ndarray:
@@ -143,24 +130,6 @@ def _lit_steps(run: ArrayRun, rear: bool) -> np.ndarray:
         dni = np.maximum(run.result("weather")["dni"].to_numpy(dtype=float), 0)
         lit |= (effective == 0) & (dni * cosd(zenith) > _STRAY_BEAM)
     return np.flatnonzero(lit & ~np.isnan(run.values("aoi") + run.values("cell_temperature")))
-
-
-def _back_heating(run: ArrayRun) -> np.ndarray:
-    """The slope of the chain's own temperature model by step [K per W/m²]."""
-    results, found = run.chain.results, []
-    poa, temp_cell = results.total_irrad, results.cell_temperature
-    try:
-        for extra in (0.0, _PROBE):
-            each = poa if isinstance(poa, tuple) else (poa,)
-            raised = tuple(light.assign(poa_global=light["poa_global"] + extra) for light in each)
-            results.total_irrad = raised if isinstance(poa, tuple) else raised[0]
-            run.chain.temperature_model()
-            found.append(run.values("cell_temperature"))
-    finally:
-        results.total_irrad, results.cell_temperature = poa, temp_cell
-    # A temperature that came with the data was measured, with the rear light in it.
-    modelled = np.isclose(found[0], run.values("cell_temperature"), rtol=1e-12)
-    return np.where(modelled, (found[1] - found[0]) / _PROBE, 0.0)
 
 
 def _plant(site: Site, run: ArrayRun, strings_per_mppt: int | None) -> tuple[Plant, str | None]:
@@ -241,8 +210,8 @@ def _iam(run: ArrayRun) -> Callable[..., Any]:
     return partial(np.interp, xp=grid.to_numpy(), fp=values)
 
 
-def _climate(run: ArrayRun, steps: np.ndarray, back_heating: np.ndarray) -> Climate:
-    """The chain's conditions at `steps`. Cells keep its temperature, shaded or not."""
+def _climate(run: ArrayRun, steps: np.ndarray, heating: np.ndarray) -> Climate:
+    """The chain's conditions at `steps`. In an open plane's light, cells have its temperature."""
     results, model = run.chain.results, sky.sky_model(run)
     albedo = np.broadcast_to(sky.albedo(run), len(results.times))[steps]
     weather, _ = sky.horizontal(run, steps)
@@ -255,9 +224,8 @@ def _climate(run: ArrayRun, steps: np.ndarray, back_heating: np.ndarray) -> Clim
     return Climate(
         given,
         model,
-        temp_air=temp_cell,
-        heating=np.zeros(len(steps)),
-        back_heating=back_heating,
+        temp_air=temp_cell - heating * run.plane_irradiance()[steps],
+        heating=heating,
         spectral=run.values("spectral_modifier")[steps],
         clean=np.ones(len(steps)),
         kept=np.ones(len(steps)),

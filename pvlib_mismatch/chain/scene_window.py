@@ -10,6 +10,7 @@ from ..plant.climate import Climate
 from ..plant.inverter import Inverter
 from ..plant.job import Job
 from ..plant.year import simulate
+from ..shade.views.survey import Survey
 from .hook import ratio
 from .window import Within
 
@@ -17,7 +18,11 @@ _ROUNDED = 0.001  # limits are rounded to this share, so that steps can be run t
 
 
 def scene_within(
-    job: Job, lit: np.ndarray, series: pd.DataFrame, climate_at: Callable[[np.ndarray], Climate]
+    job: Job,
+    survey: Survey,
+    lit: np.ndarray,
+    series: pd.DataFrame,
+    climate_at: Callable[[np.ndarray], Climate],
 ) -> Within | None:
     """`series` is the job's result at the `lit` steps of a run, and `climate_at` takes places in
     those. None if the job has no curves to move along."""
@@ -33,7 +38,7 @@ def scene_within(
         kept, voltage = np.empty((2, len(at)))
         for k, (lowest, highest) in enumerate(windows):
             same, inverter = group.ravel() == k, Inverter.of(None, (lowest, highest))
-            held, _ = simulate(replace(job, inverter=inverter), climate_at(at[same]))
+            held, _ = simulate(replace(job, inverter=inverter), survey, climate_at(at[same]))
             kept[same] = ratio(
                 held["voltage_window"].to_numpy(), held["parallel_mismatch"].to_numpy()
             )

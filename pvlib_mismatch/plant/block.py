@@ -4,16 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .clusters import Diffuse
 from .wiring import Groups
 
 # The columns of the light by (step, table), in W/m² before soiling and shadows.
 FRONT_BEAM = 0  # effective, with the circumsolar light
 BACK_BEAM = 1  # the same on the back, after bifaciality and the far horizon
-OPEN_DIFFUSE = 2  # effective, on the front of the reference: a table on its own
-FRONT_INCIDENT = 3  # all light on a lone front over open ground
-BACK_INCIDENT_BEAM = 4
-TABLE_COLUMNS = 5
+FRONT_INCIDENT_BEAM = 2
+BACK_INCIDENT_BEAM = 3
+TABLE_COLUMNS = 4
+# The columns of `Diffuse.means`: in the field, and on the front of a lone table over open ground.
+FRONT_INCIDENT, BACK_INCIDENT, OPEN_EFFECTIVE, OPEN_INCIDENT = range(4)
+DIFFUSE_MEANS = 4
 MOST_CURRENT = 2.0  # where `RearSplit.curve` ends, in units of i_mp
 
 
@@ -26,9 +27,7 @@ class Field(NamedTuple):
     up: np.ndarray  # by table: the normal is up cos(rotation) + across sin(rotation)
     across: np.ndarray
     mount: np.ndarray
-    cluster: np.ndarray
     bifaciality: float
-    open_ground: bool  # if not, the reference is `Diffuse.alone`, which shades its own ground
 
 
 class Steps(NamedTuple):
@@ -40,17 +39,35 @@ class Steps(NamedTuple):
     circumsolar: np.ndarray  # on a plane that faces the sun
     isotropic: np.ndarray  # on the horizontal
     horizon: np.ndarray  # on the vertical
+    pattern: np.ndarray  # as in `Sky`
+    albedo: np.ndarray
     ground: np.ndarray  # reflected by open ground
     visible: np.ndarray  # 1 if the sun is above the far horizon, else 0
     temp_air: np.ndarray
-    heating: np.ndarray  # [K per W/m²] on the front
-    back_heating: np.ndarray  # and on the back
+    heating: np.ndarray  # [K per W/m²]
     spectral: np.ndarray  # the factor on all effective light
     clean: np.ndarray  # the share of light that soiling leaves
     kept: np.ndarray  # the share of current that derates leave
 
     def part(self, steps: slice | np.ndarray) -> "Steps":
         return Steps(*(np.ascontiguousarray(values[steps]) for values in self))
+
+
+class Profiles(NamedTuple):
+    """How the columns of the views make up each segment's cell rows."""
+
+    table: np.ndarray  # by segment
+    kind: np.ndarray
+    columns: np.ndarray  # this and the next as in `Weights`
+    to_rows: np.ndarray
+
+
+class Diffuse(NamedTuple):
+    """Diffuse light by (step, segment), before soiling [W/m²]."""
+
+    front: np.ndarray  # effective, by cell row
+    both: np.ndarray  # the same, with the back's light after bifaciality
+    means: np.ndarray  # over the cell rows
 
 
 class Block(NamedTuple):
@@ -89,7 +106,8 @@ class Totals(NamedTuple):
     A field that has the name of a loss stage is the power after that stage [W].
     """
 
-    poa_global: np.ndarray  # this and the next three are summed over modules [W/m²]
+    poa_global: np.ndarray  # this and the next four are summed over modules [W/m²]
+    poa_front: np.ndarray  # in the field, where `poa_global` is an open plane's
     poa_back: np.ndarray
     effective_irradiance: np.ndarray  # of the reference
     cell_irradiance: np.ndarray  # effective in the field, on both faces

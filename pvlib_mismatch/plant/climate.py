@@ -25,7 +25,6 @@ class Climate(NamedTuple):
     sky_model: str
     temp_air: np.ndarray
     heating: np.ndarray
-    back_heating: np.ndarray
     spectral: np.ndarray
     clean: np.ndarray
     kept: np.ndarray
@@ -61,7 +60,6 @@ def climate_at(
         model,
         temp_air,
         heating=rise,
-        back_heating=rise,
         spectral=ones,
         clean=clean,
         kept=ones,

@@ -1,7 +1,6 @@
 """The work on one block of time steps, which any thread or process can do."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,6 +12,7 @@ from ..module import Module
 from ..shade import Scene
 from ..shade.scene import geometry_of
 from ..shade.shading_table import string_shade
+from ..shade.views.survey import Views
 from .block import (
     BACK_BEAM,
     FRONT_BEAM,
@@ -20,14 +20,15 @@ from .block import (
     Block,
     Field,
     Operation,
+    Steps,
     StringLight,
     Totals,
 )
-from .clusters import Cluster
+from .diffuse import DiffuseLight
 from .inverter import Inverter, mean_voltage
 from .rear_split import RearSplit
 from .regression import estimate, without_curves
-from .response import Glass, Response
+from .response import Response
 from .settings import Settings, edge_for
 from .wiring import Groups
 
@@ -41,7 +42,7 @@ _ELECTRICAL = (
     "clipping",
     "inverter",
 )
-_BY_MODULE = ("poa_global", "poa_back", "effective_irradiance", "cell_irradiance")
+_BY_MODULE = ("poa_global", "poa_front", "poa_back", "effective_irradiance", "cell_irradiance")
 SERIES = [*Totals._fields, *_ELECTRICAL, *SHADING, "voltage", "at_window"]
 STAGES = [name for name in stages.NAMES if name in SERIES]
 
@@ -60,8 +61,7 @@ class Job:
     scene: Scene
     strings: Groups
     field: Field
-    clusters: Sequence[Cluster]
-    glass: Glass
+    diffuse: DiffuseLight
     response: Response
     rear_split: RearSplit | None  # None without rear light
     inverter: Inverter
@@ -85,10 +85,11 @@ class Job:
         applies |= dict.fromkeys(rear, self.field.bifaciality > 0)
         return [name for name in STAGES if applies.get(name, True)]
 
-    def __call__(self, block: Block, hours: np.ndarray) -> Outcome:
+    def __call__(self, steps: Steps, views: Views, hours: np.ndarray) -> Outcome:
         from ._kernels.string_light import string_light, table_light
 
-        field, settings, steps = self.field, self.settings, block.steps
+        field, settings = self.field, self.settings
+        block = Block(steps, self.diffuse.at(steps, views, field, self.response))
         shape = len(hours), len(self.strings.sizes)
         tables = np.empty((len(hours), len(field.mount), TABLE_COLUMNS))
         table_light(field, block, self.response, tables)

@@ -20,7 +20,7 @@ from ..module import Module
 from ..module.plausible import warn_if_voltage_implausible
 from ..shade import Scene, ShadingTable
 from ..shade.shading_table import tabulate
-from . import clusters
+from ..shade.views.survey import cross_section
 from .climate import climate_at, derate_series
 from .grid import grid_tables
 from .hardware import Hardware
@@ -83,7 +83,8 @@ class Plant:
     wiring_loss : float, default 0
         Ohmic loss at standard test conditions [fraction].
     structure : dict, optional
-        Arguments of `Rows` that tables lack, such as ``torque_tube``, for the diffuse light.
+        Arguments of `Rows` that tables lack, such as ``torque_tube``. ``n_rows`` and
+        ``angle_step`` have no effect, since the scene has its own rows.
     spread : ModuleSpread, optional
         Adds ``module_mismatch`` for these strings and MPPTs, before the inverter.
     diffuse_iam : bool, default True
@@ -132,7 +133,7 @@ class Plant:
             raise ValueError(f"structure takes {', '.join(STRUCTURE)}, not {', '.join(unknown)}")
         _checks.settle(self, wiring_loss=_checks.fraction("wiring_loss", self.wiring_loss))
         # Each of these refuses bad input, which should happen now and not in the run.
-        clusters.cross_section(self.scene.tables[0], self.structure)
+        cross_section(self.scene.tables[0], self.structure)
         self._hardware.heating(np.ones(1))
         warn_if_voltage_implausible(self.module, self.module_parameters)
 
@@ -240,7 +241,7 @@ class Plant:
             method of lit and shaded submodules, a regression and EMM.
         albedo : float or Series, optional
             By default the weather's, or 0.25 where it has none or only zeros.
-        model : {"haydavies", "isotropic", "perez", "perez-driesse"}
+        model : {"haydavies", "isotropic", "perez", "perez-driesse", "perez-allweather"}
         soiling : float or Series, default 0
             Light lost evenly [fraction].
         derates : dict, optional
@@ -250,9 +251,8 @@ class Plant:
         merge : float, default 0.08
             Exact method: light that differs by less than this share of a string's is merged.
             0 solves every distinct cell.
-        cluster_angle : float, default 1.5
-            Tables whose slopes differ by about this much share their diffuse light [degrees].
-            0 gives each its own. Beam light is always each table's own.
+        cluster_angle : float
+            Has no effect: every table's diffuse light is traced.
         least_beam : float, default 1
             No shadows are cast while the tables' mean effective beam is below this [W/m²].
         edge : float, optional

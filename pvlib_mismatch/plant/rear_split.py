@@ -29,21 +29,12 @@ class RearSplit:
     field: Field
     settings: Settings
     curve: np.ndarray  # a cell's voltage over v_mp, by current up to MOST_CURRENT
-    first_alike: np.ndarray  # by string: the first one that lies on its tables in the same way
 
     @classmethod
     def of(
         cls, module: Module, field: Field, response: Response, settings: Settings
     ) -> "RearSplit":
-        runs = field.runs.members
-        places = np.column_stack([field.cluster[runs["table"]], runs["row"], runs["modules"]])
-        strings = np.split(places, field.runs.starts[1:-1])
-        firsts: dict[tuple[tuple[int, ...], ...], int] = {}
-        alike = [
-            firsts.setdefault(tuple(sorted(map(tuple, string.tolist()))), s)
-            for s, string in enumerate(strings)
-        ]
-        return cls(module, field, settings, _cell_curve(response), np.array(alike))
+        return cls(module, field, settings, _cell_curve(response))
 
     def power_with_even_backs(
         self,
@@ -73,7 +64,6 @@ class RearSplit:
             shadows=shadows,
             power=power,
             curve=self.curve,
-            first_alike=self.first_alike,
             row_edges=row_edges,
             column_edges=column_edges,
             bypassed=bool(self.module.bypass_diodes),

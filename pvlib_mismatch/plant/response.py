@@ -57,7 +57,7 @@ class Response(NamedTuple):
     even: np.ndarray  # (temperatures, irradiances, 3): p_mp / G, v_mp and i_sc v_oc / G
     devices: np.ndarray  # (temperatures, the columns of a device)
     iam: np.ndarray  # by the cosine of the angle of incidence, from 0 to 1
-    circumsolar: np.ndarray  # the same for light from around the sun
+    diffuse: np.ndarray  # the same for all other light, also that from around the sun
     sky: np.ndarray  # an open face's mean modifier, by the cosine of its tilt from -1 to 1
     horizon: np.ndarray
     ground: np.ndarray
@@ -80,7 +80,7 @@ def tabulate(
         even=np.ascontiguousarray(even).reshape(*light.shape, 3),
         devices=devices(parameters, np.linspace(COLDEST, HOTTEST, 2001), model),
         iam=beam,
-        circumsolar=diffuse,
+        diffuse=diffuse,
         sky=sky,
         horizon=horizon,
         ground=ground,

@@ -10,9 +10,11 @@ from .._warnings import warn
 from ..losses.spread import LOSS, Curve, curve_of, spread_loss
 from ..shade.scene import geometry_of
 from ..shade.shading_table import check_fits
-from . import cautions, clusters, response
+from ..shade.views.survey import Survey, survey_of
+from . import cautions, response
 from .block import Field
 from .climate import Climate, plane_irradiance
+from .diffuse import DiffuseLight
 from .hardware import Hardware
 from .job import Job
 from .rear_split import RearSplit
@@ -25,46 +27,54 @@ from .year import simulate
 def job_for(
     hardware: Hardware,
     settings: Settings,
+    sky_model: str,
     *,
     rear: bool = True,
-    open_ground: bool = True,
     diode_model: str | None = None,
-) -> Job:
-    """The work for a block of steps.
+) -> tuple[Job, Survey]:
+    """The work for a block of steps, and the survey that gives it its views.
 
-    Without `rear`, the backs are blind. Without `open_ground`, the reference is a lone table
-    that shades its own ground. `diode_model` chooses among those that the parameters complete.
+    Without `rear`, the backs are blind. `diode_model` chooses among those that the parameters
+    complete.
     """
     scene, module, (strings, mppts, inverters) = hardware.scene, hardware.module, hardware.wiring
     if settings.shading_table is not None:
         check_fits(settings.shading_table, scene, *strings)
     cautions.regression(settings, scene, strings, mppts)
-    sections, owner = clusters.cluster(scene, hardware.structure, settings.cluster_angle)
-    frames = geometry_of(scene).frames
+    geometry = geometry_of(scene)
+    if (guess := geometry.surroundings.guess) is not None:
+        warn(guess)
+    frames, (string_runs, segments) = geometry.frames, runs(scene, strings)
     field = Field(
-        runs=runs(scene, strings),
+        runs=string_runs,
         mppts=mppts,
         inverters=inverters,
         up=frames.up,
         across=frames.across,
         mount=frames.mount,
-        cluster=owner,
         bifaciality=float(module.bifaciality * rear),
-        open_ground=open_ground,
     )
     tables = response.tabulate(module, hardware.module_parameters, diode_model, hardware.glass)
-    return Job(
+    survey = survey_of(
+        geometry,
+        segments,
+        hardware.structure,
+        faces=1 + (field.bifaciality > 0),
+        iam=tables.diffuse,
+        patches=sky_model == "perez-allweather",
+    )
+    job = Job(
         scene=scene,
         strings=strings,
         field=field,
-        clusters=sections,
-        glass=hardware.glass,
+        diffuse=DiffuseLight.of(survey),
         response=tables,
         rear_split=RearSplit.of(module, field, tables, settings) if field.bifaciality else None,
         inverter=hardware.inverter,
         ohms=hardware.ohms,
         settings=settings,
     )
+    return job, survey
 
 
 def module_mismatch(
@@ -95,8 +105,8 @@ def run(
         curve = curve_of(hardware.module_parameters)
         derates = {LOSS: module_mismatch(hardware, curve, *light, settings.module_level), **derates}
     kept = np.prod([climate.kept, *(1 - loss for loss in derates.values())], axis=0)
-    job = job_for(hardware, settings)
-    series, sums = simulate(job, climate._replace(kept=kept), executor, progress)
+    job, survey = job_for(hardware, settings, climate.sky_model)
+    series, sums = simulate(job, survey, climate._replace(kept=kept), executor, progress)
     cautions.window(settings, series)
     stages = [name for name in job.stages if name != "soiling" or (climate.clean < 1).any()]
     return series, sums, stage_powers(series, stages, _apart_from(stages, derates))

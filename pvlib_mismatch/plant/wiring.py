@@ -10,6 +10,7 @@ import pandas as pd
 from .. import _checks
 from ..shade import Scene, Table
 from ..shade.scene import geometry_of
+from ..shade.views.segments import segments_of
 from ..shade.wiring import checked
 from ..shade.wiring import runs as neighbours
 
@@ -153,16 +154,24 @@ def grouped(name: str, given: Grouping, parts: int, part: str) -> Groups:
 
 # `modules` of one string side by side on one tier, from `u0` and `v0` in the table's frame, with
 # cells of `du` by `dv`. `row` is the tier's first cell row across the table, of its `rows`.
+# They lie in one `segment`, and so share their diffuse light.
 RUN = np.dtype(
-    [(name, "i8") for name in ("table", "modules", "row", "rows", "portrait")]
+    [(name, "i8") for name in ("table", "segment", "modules", "row", "rows", "portrait")]
     + [(name, "f8") for name in ("u0", "v0", "u_pitch", "du", "dv")],
     align=True,
 )
 
 
-def runs(scene: Scene, strings: Groups) -> Groups:
-    """Each string's runs of modules, which share their light until a shadow falls."""
-    string, table, tier, first, stop = neighbours(*strings).T
+def runs(scene: Scene, strings: Groups) -> tuple[Groups, np.ndarray]:
+    """Each string's runs of modules, which share their light until a shadow falls, and the
+    segments that they lie in."""
+    segments = segments_of(geometry_of(scene), neighbours(*strings)[:, [1, 3, 4]])
+    wide = strings.members[:, 2].max() + 1
+    places = strings.members[:, 0] * wide + strings.members[:, 2]
+    segment = np.searchsorted(segments["table"] * wide + segments["first"], places, "right") - 1
+    cuts = np.union1d(strings.starts, np.flatnonzero(np.diff(segment)) + 1)
+    piece, table, tier, first, stop = neighbours(strings.members, cuts).T
+    string, segment = strings.owner[cuts[piece]], segment[cuts[piece]]
     portrait = np.array([t.orientation == "portrait" for t in scene.tables])[table]
     shape = scene.tables[0].module.shape
     cells = np.where(portrait[:, None], shape[::-1], shape)
@@ -170,9 +179,9 @@ def runs(scene: Scene, strings: Groups) -> Groups:
         geometry_of(scene).frames.module_pitch[table],
         geometry_of(scene).frames.module_size[table],
     )
-    counts = table, stop - first, tier * cells[:, 1], cells[:, 1], portrait
+    counts = table, segment, stop - first, tier * cells[:, 1], cells[:, 1], portrait
     lengths = first * pitch[:, 0], tier * pitch[:, 1], pitch[:, 0], *(size / cells).T
     found = np.empty(len(table), RUN)
     for name, values in zip(RUN.names or (), (*counts, *lengths), strict=True):
         found[name] = values
-    return Groups(found, np.searchsorted(string, np.arange(len(strings.starts))))
+    return Groups(found, np.searchsorted(string, np.arange(len(strings.starts)))), segments

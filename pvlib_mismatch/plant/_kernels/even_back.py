@@ -22,8 +22,6 @@ _FAINT = 0.01  # a shadow that takes less of the light counts as none
 _DARKEST = 1e-6  # of a string's light, which keeps the 16th power finite
 # Sums over diode groups, by modules: of 1 and of light ** -16, over all and over the unshaded.
 _ALL, _ALL_WEAKNESS, _LIT, _LIT_WEAKNESS = range(4)
-# By kind of string: the step that it was last modelled for, and its losses there.
-_STEP, _FRONT_LOSS, _BOTH_LOSS = range(3)
 
 
 class Solved(NamedTuple):
@@ -36,8 +34,7 @@ class Solved(NamedTuple):
     shade: np.ndarray  # (steps, strings): the shaded share
     shadows: Shadows
     power: np.ndarray  # (steps, strings)
-    curve: np.ndarray  # this and the next as in `RearSplit`
-    first_alike: np.ndarray
+    curve: np.ndarray  # as in `RearSplit`
     row_edges: np.ndarray  # cell rows at which a portrait module's parallel branches meet
     column_edges: np.ndarray  # and those at which a landscape module's diode groups do
     bypassed: bool  # whether there are diodes
@@ -153,7 +150,7 @@ def _modelled(
     scale, modules, total = steps.clean[t] / solved.light.lit[t, s], 0, 0.0
     for j in range(runs.starts[s], runs.starts[s + 1]):
         run = runs.members[j]
-        c = solved.field.cluster[run.table]
+        c = run.segment
         beam = solved.tables[t, run.table, FRONT_BEAM] * steps.visible[t]
         if not even:
             beam += solved.tables[t, run.table, BACK_BEAM]
@@ -177,7 +174,7 @@ def _even_back(solved: Solved, t: int, s: int) -> tuple[float, bool]:
     modules = back = beam = front_beam = 0.0
     for j in range(runs.starts[s], runs.starts[s + 1]):
         run = runs.members[j]
-        c, rows = solved.field.cluster[run.table], 0.0
+        c, rows = run.segment, 0.0
         for r in range(run.row, run.row + run.rows):
             rows += diffuse.both[t, c, r] - diffuse.front[t, c, r]
         modules += run.modules
@@ -241,23 +238,24 @@ def _column_peak(curve: np.ndarray, column: Column, cells: int) -> float:
 
 
 @inline
-def _column_loss(
-    solved: Solved, beams: np.ndarray, t: int, s: int, even: bool, column: Column
-) -> float:
-    """The mismatch of an unshaded string in its clusters' mean beam, with the back `even` or not.
+def _column_loss(solved: Solved, t: int, s: int, even: bool, column: Column) -> float:
+    """The mismatch of an unshaded string with the back `even` or not.
 
     Each of the parallel branches is taken to run through the whole string.
     """
     runs, diffuse, branches = solved.field.runs, solved.block.diffuse, len(solved.row_edges) - 1
+    beams, visible = solved.tables[t], solved.block.steps.visible[t]
     modules = light = back = 0.0
     portrait = False
     for j in range(runs.starts[s], runs.starts[s + 1]):
         run = runs.members[j]
-        c, each = solved.field.cluster[run.table], run.modules / run.rows
+        c, each = run.segment, run.modules / run.rows
         modules += run.modules
         portrait |= run.portrait > 0
-        light += run.modules * (beams[c, FRONT_BEAM] + beams[c, BACK_BEAM])
-        back += run.modules * beams[c, BACK_BEAM]
+        light += run.modules * (
+            beams[run.table, FRONT_BEAM] * visible + beams[run.table, BACK_BEAM]
+        )
+        back += run.modules * beams[run.table, BACK_BEAM]
         for r in range(run.row, run.row + run.rows):
             light += each * diffuse.both[t, c, r]
             back += each * (diffuse.both[t, c, r] - diffuse.front[t, c, r])
@@ -266,11 +264,12 @@ def _column_loss(
         cells = 0
         for j in range(runs.starts[s], runs.starts[s + 1]):
             run = runs.members[j]
-            c, first, stop = solved.field.cluster[run.table], 0, run.rows
+            c, first, stop = run.segment, 0, run.rows
             if run.portrait:
                 first, stop = solved.row_edges[branch], solved.row_edges[branch + 1]
             rows = diffuse.front if even else diffuse.both
-            base = beams[c, FRONT_BEAM] + (back if even else beams[c, BACK_BEAM])
+            base = beams[run.table, FRONT_BEAM] * visible
+            base += back if even else beams[run.table, BACK_BEAM]
             weight = run.modules / (stop - first) / (branches if portrait else 1)
             for r in range(run.row + first, run.row + stop):
                 column.dimness[cells] = light / max(base + rows[t, c, r], _DARKEST * light)
@@ -283,17 +282,13 @@ def _column_loss(
 
 
 @inline
-def _unshaded(
-    solved: Solved, beams: np.ndarray, t: int, s: int, kinds: np.ndarray, column: Column
-) -> float:
+def _unshaded(solved: Solved, t: int, s: int, column: Column) -> float:
     """The front takes the share of the solved loss that it has of the modelled one."""
-    kind = solved.first_alike[s]
-    if kinds[kind, _STEP] != t:
-        kinds[kind, _STEP] = t
-        kinds[kind, _FRONT_LOSS] = _column_loss(solved, beams, t, kind, True, column)
-        kinds[kind, _BOTH_LOSS] = _column_loss(solved, beams, t, kind, False, column)
     power, even = solved.power[t, s], solved.light.power[t, s]
-    front, both = kinds[kind, _FRONT_LOSS], kinds[kind, _BOTH_LOSS]
+    front, both = (
+        _column_loss(solved, t, s, True, column),
+        _column_loss(solved, t, s, False, column),
+    )
     if front < both:
         return even - (even - power) * front / both
     return power * (1 - front) / (1 - both)
@@ -303,21 +298,10 @@ def _unshaded(
 def power_with_even_backs(solved: Solved, total: np.ndarray) -> None:
     """Add every string's estimate to `total`, by step."""
     field, strings = solved.field, solved.power.shape[1]
-    clusters, rows = solved.block.diffuse.front.shape[1:]
+    rows = solved.block.diffuse.front.shape[2]
     cells = rows * np.max(field.runs.starts[1:] - field.runs.starts[:-1])
     column, lit, sums = Column(np.empty(cells), np.empty(cells)), np.empty(rows), np.zeros((2, 4))
-    kinds, beams, tables = np.empty((strings, 3)), np.empty((clusters, 2)), np.zeros(clusters)
-    for s in range(strings):
-        kinds[s, _STEP] = -1
-    for c in field.cluster:
-        tables[c] += 1
     for t in range(len(total)):
-        for c in range(clusters):
-            beams[c, FRONT_BEAM] = beams[c, BACK_BEAM] = 0.0
-        for k, c in enumerate(field.cluster):
-            front = solved.tables[t, k, FRONT_BEAM] * solved.block.steps.visible[t]
-            beams[c, FRONT_BEAM] += front / tables[c]
-            beams[c, BACK_BEAM] += solved.tables[t, k, BACK_BEAM] / tables[c]
         for s in range(strings):
             if not solved.light.lit[t, s] > 0:
                 continue
@@ -325,4 +309,4 @@ def power_with_even_backs(solved: Solved, total: np.ndarray) -> None:
             if solved.shade[t, s] > 0 and beam > _FAINT * solved.light.lit[t, s]:
                 total[t] += _shaded(solved, t, s, lit, sums)
             else:
-                total[t] += _unshaded(solved, beams, t, s, kinds, column)
+                total[t] += _unshaded(solved, t, s, column)

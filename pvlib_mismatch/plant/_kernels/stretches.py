@@ -49,7 +49,7 @@ def light_line(exposure: Exposure, unit: Unit, t: int, run: Any, sunny: float) -
     steps, tables, k = exposure.block.steps, exposure.tables, run.table
     clean = steps.clean[t]
     beam = (tables[t, k, FRONT_BEAM] * steps.visible[t] + tables[t, k, BACK_BEAM]) * clean * sunny
-    diffuse = exposure.block.diffuse.both[t, exposure.field.cluster[k]]
+    diffuse = exposure.block.diffuse.both[t, run.segment]
     for r in range(run.rows):
         unit.line[r] = beam + diffuse[np.uint64(run.row + r)] * clean
     return beam

@@ -1,16 +1,20 @@
 """Kernels for each string's mean light and temperature, and its power if that light were even."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._jit import inline, kernel
 from ..block import (
     BACK_BEAM,
+    BACK_INCIDENT,
     BACK_INCIDENT_BEAM,
     FRONT_BEAM,
     FRONT_INCIDENT,
-    OPEN_DIFFUSE,
+    FRONT_INCIDENT_BEAM,
+    OPEN_EFFECTIVE,
+    OPEN_INCIDENT,
     Block,
     Field,
     StringLight,
@@ -57,7 +61,8 @@ def _power(table: np.ndarray, light: float, temperature: float) -> float:
 
 
 @inline
-def _at(table: np.ndarray, share: float) -> float:
+def look_up(table: np.ndarray, share: float) -> float:
+    """The value `share` of the way along evenly spaced ones."""
     node, rest = along(len(table), share)
     return table[node] + rest * (table[node + 1] - table[node])
 
@@ -74,29 +79,76 @@ def table_light(field: Field, block: Block, response: Response, light: np.ndarra
                 mount = field.mount[k]
                 turn = math.radians(steps.rotations[t, mount])
                 sin, cos = math.sin(turn), math.cos(turn)
-            facing = cos_tilt = 0.0
+            facing = 0.0
             for axis in range(3):
-                cos_tilt = field.up[k, axis] * cos + field.across[k, axis] * sin
-                facing += cos_tilt * steps.sun[t, axis]
-            cos_aoi, sky_view = abs(facing), 0.5 * (1 + cos_tilt)
+                normal = field.up[k, axis] * cos + field.across[k, axis] * sin
+                facing += normal * steps.sun[t, axis]
+            cos_aoi = abs(facing)
             incident = (dni + circumsolar) * cos_aoi
-            effective = dni * _at(response.iam, cos_aoi)
-            effective += circumsolar * _at(response.circumsolar, cos_aoi)
+            effective = dni * look_up(response.iam, cos_aoi)
+            effective += circumsolar * look_up(response.diffuse, cos_aoi)
             effective *= cos_aoi * spectral
             ahead = facing > 0
             behind = steps.visible[t] * (facing < 0 and field.bifaciality > 0)
-
-            sky, ground = steps.isotropic[t] * sky_view, steps.ground[t] * (1 - sky_view)
-            horizon = steps.horizon[t] * math.sqrt(max(1 - cos_tilt**2, 0.0))
-            diffuse = block.diffuse.alone[t, field.cluster[k]]
-            if field.open_ground:
-                dome = sky * _at(response.sky, sky_view) + horizon * _at(response.horizon, sky_view)
-                diffuse = spectral * (max(dome, 0.0) + ground * _at(response.ground, sky_view))
             light[t, k, FRONT_BEAM] = effective * ahead
             light[t, k, BACK_BEAM] = effective * field.bifaciality * behind
-            light[t, k, OPEN_DIFFUSE] = diffuse
-            light[t, k, FRONT_INCIDENT] = incident * ahead + max(sky + horizon, 0.0) + ground
+            light[t, k, FRONT_INCIDENT_BEAM] = incident * ahead
             light[t, k, BACK_INCIDENT_BEAM] = incident * behind
+
+
+class MeanLight(NamedTuple):
+    """A string's mean light without shadows or soiling, in the terms of `block`'s columns."""
+
+    modules: float
+    front_beam: float
+    back_beam: float
+    front_incident_beam: float
+    back_incident_beam: float
+    front: float
+    both: float
+    front_incident: float
+    back_incident: float
+    open_effective: float
+    open_incident: float
+
+
+@inline
+def _mean_light(field: Field, block: Block, tables: np.ndarray, t: int, s: int) -> MeanLight:
+    runs, diffuse, means = field.runs, block.diffuse, block.diffuse.means
+    modules = front = both = front_beam = back_beam = front_incident_beam = back_incident_beam = 0.0
+    front_incident = back_incident = open_effective = open_incident = 0.0
+    for j in range(runs.starts[s], runs.starts[s + 1]):
+        run = runs.members[j]
+        k, segment, count = run.table, run.segment, run.modules
+        modules += count
+        front_beam += count * tables[t, k, FRONT_BEAM]
+        back_beam += count * tables[t, k, BACK_BEAM]
+        front_incident_beam += count * tables[t, k, FRONT_INCIDENT_BEAM]
+        back_incident_beam += count * tables[t, k, BACK_INCIDENT_BEAM]
+        front_incident += count * means[t, segment, FRONT_INCIDENT]
+        back_incident += count * means[t, segment, BACK_INCIDENT]
+        open_effective += count * means[t, segment, OPEN_EFFECTIVE]
+        open_incident += count * means[t, segment, OPEN_INCIDENT]
+        on_front = on_both = 0.0
+        for r in range(run.row, run.row + run.rows):
+            on_front += diffuse.front[t, segment, np.uint64(r)]
+            on_both += diffuse.both[t, segment, np.uint64(r)]
+        front += count / run.rows * on_front
+        both += count / run.rows * on_both
+    each = 1 / modules
+    return MeanLight(
+        modules=modules,
+        front_beam=front_beam * each,
+        back_beam=back_beam * each,
+        front_incident_beam=front_incident_beam * each,
+        back_incident_beam=back_incident_beam * each,
+        front=front * each,
+        both=both * each,
+        front_incident=front_incident * each,
+        back_incident=back_incident * each,
+        open_effective=open_effective * each,
+        open_incident=open_incident * each,
+    )
 
 
 @kernel
@@ -110,66 +162,59 @@ def string_light(
     totals: Totals,
 ) -> None:
     """Fill `out`, and add to `totals`, from `table_light` and each string's shaded share."""
-    steps, diffuse, even = block.steps, block.diffuse, response.even
-    clusters, rows = diffuse.front.shape[1:]
-    front_below, both_below = np.zeros((clusters, rows + 1)), np.zeros((clusters, rows + 1))
+    steps, even = block.steps, response.even
     for t in range(len(shade)):
-        for c in range(clusters):
-            for r in range(rows):
-                front_below[c, r + 1] = front_below[c, r] + diffuse.front[t, c, r]
-                both_below[c, r + 1] = both_below[c, r] + diffuse.both[t, c, r]
         clean, visible = steps.clean[t], steps.visible[t]
+        air, heating = steps.temp_air[t], steps.heating[t]
         for s in range(shade.shape[1]):
-            modules = beam = back_beam = alone = front = both = 0.0
-            poa_front = poa_back_beam = poa_back_diffuse = 0.0
-            for j in range(field.runs.starts[s], field.runs.starts[s + 1]):
-                run = field.runs.members[j]
-                k, count = run.table, run.modules
-                c, top = field.cluster[k], run.row + run.rows
-                modules += count
-                beam += count * tables[t, k, FRONT_BEAM]
-                back_beam += count * tables[t, k, BACK_BEAM]
-                alone += count * tables[t, k, OPEN_DIFFUSE]
-                poa_front += count * tables[t, k, FRONT_INCIDENT]
-                poa_back_beam += count * tables[t, k, BACK_INCIDENT_BEAM]
-                poa_back_diffuse += count * diffuse.back[t, c]
-                front += count / run.rows * (front_below[c, top] - front_below[c, run.row])
-                both += count / run.rows * (both_below[c, top] - both_below[c, run.row])
-            each, sunny = 1 / modules, visible * (1 - shade[t, s])
-            cool = steps.temp_air[t] + steps.heating[t] * poa_front * each
-            warm = cool + steps.back_heating[t] * (poa_back_beam + poa_back_diffuse) * each
-            totals.poa_global[t] += poa_front
-            totals.poa_back[t] += poa_back_beam * sunny + poa_back_diffuse
-            totals.effective_irradiance[t] += beam + alone
+            mean, sunny = _mean_light(field, block, tables, t, s), visible * (1 - shade[t, s])
+            modules = mean.modules
+            poa_open = mean.front_incident_beam + mean.open_incident
+            poa_front = mean.front_incident_beam * sunny + mean.front_incident
+            poa_back = mean.back_incident_beam * sunny + mean.back_incident
+            light, temperature = mean.front_beam + mean.open_effective, air + heating * poa_open
+            totals.poa_global[t] += modules * poa_open
+            totals.poa_front[t] += modules * poa_front
+            totals.poa_back[t] += modules * poa_back
+            totals.effective_irradiance[t] += modules * light
 
-            light = (beam + alone) * each
-            power = modules * _power(even, light, cool)
+            power = modules * _power(even, light, temperature)
             totals.reference[t] += power
-            totals.weighted_voltage[t] += power * modules * _even(even, light, cool, VOLTAGE)
-            each *= clean
+            totals.weighted_voltage[t] += power * modules * _even(even, light, temperature, VOLTAGE)
             if clean < 1:
-                power = modules * _power(even, (beam + alone) * each, cool)
+                power = modules * _power(even, light * clean, temperature)
             totals.soiling[t] += power
             if sunny < 1:
-                power = modules * _power(even, (beam * sunny + alone) * each, cool)
+                temperature -= heating * mean.front_incident_beam * (1 - sunny)
+                light = (mean.front_beam * sunny + mean.open_effective) * clean
+                power = modules * _power(even, light, temperature)
             totals.beam_shading[t] += power
-            power = modules * _power(even, (beam * sunny + front) * each, cool)
+            temperature = air + heating * poa_front
+            light = (mean.front_beam * sunny + mean.front) * clean
+            power = modules * _power(even, light, temperature)
             totals.diffuse_shading[t] += power
-            beam += back_beam
-            light = (beam * sunny + both) * each
+            beam = mean.front_beam + mean.back_beam
+            light = (beam * sunny + mean.both) * clean
             totals.cell_irradiance[t] += modules * light
             if field.bifaciality > 0:
-                totals.rear_gain[t] += modules * _power(even, light, cool)
-                power = modules * _power(even, light, warm)
+                totals.rear_gain[t] += modules * _power(even, light, temperature)
+                temperature += heating * poa_back
+                power = modules * _power(even, light, temperature)
                 totals.rear_heating[t] += power
 
-            lit = (beam * visible + both) * each
-            out.lit[t, s], out.shaded[t, s], out.temperature[t, s] = lit, both * each, warm
+            lit = (beam * visible + mean.both) * clean
+            out.lit[t, s], out.shaded[t, s], out.temperature[t, s] = (
+                lit,
+                mean.both * clean,
+                temperature,
+            )
             out.power[t, s] = power
-            out.lit_box[t, s] = modules * lit * _even(even, lit, warm, BOX_PER_LIGHT)
+            out.lit_box[t, s] = modules * lit * _even(even, lit, temperature, BOX_PER_LIGHT)
             if out.lit_power.size:
-                out.lit_power[t, s] = modules * _power(even, lit, warm) if shade[t, s] else power
-                out.lit_voltage[t, s] = modules * _even(even, lit, warm, VOLTAGE)
+                out.lit_power[t, s] = (
+                    modules * _power(even, lit, temperature) if shade[t, s] else power
+                )
+                out.lit_voltage[t, s] = modules * _even(even, lit, temperature, VOLTAGE)
 
 
 @kernel

@@ -1,0 +1,335 @@
+"""Kernels that add up what each segment of a table sees, at one pose.
+
+A ray that meets a surface asks how well that spot is lit: by the sky, with one further ray, and
+by each sun, with a ray toward it. Light bounces once.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._jit import inline, inner, kernel
+from ..views import columns as column
+from ..views.nodes import RING_SINES, RING_STARTS
+from ..views.rays import Weights
+from ..views.world import World
+from .intersect import (
+    MEMBER,
+    MODULE,
+    NOTHING,
+    POST,
+    Vector,
+    above_skyline,
+    dot,
+    meet,
+    moved,
+    scaled,
+    table_axes,
+    vector,
+)
+
+_FAR = 1e9  # [m]
+_FAINTEST = 2e-3  # of a ray, after which it is not followed through further tables
+_LAYERS = 6  # surfaces kept for one ray
+_HORIZON_BAND = math.radians(1.0)  # as in the cross-section of rows
+_HILL = -2  # in place of a table's index: far hills are lit as open ground is
+# A spot that a ray meets: its place, its normal, and how much of its light arrives.
+_SPOT = np.dtype(
+    [(name, "f8") for name in ("x", "y", "z", "nx", "ny", "nz", "share")]
+    + [(name, "i8") for name in ("ray", "table", "surface")]
+)
+
+
+class Probes(NamedTuple):
+    """Where rays start, and which of the pattern's are sent."""
+
+    segments: np.ndarray  # with the fields table, kind, u0 and u1
+    pattern: np.ndarray
+    weights: Weights
+    first_ray: int
+    rays: int
+    rays_to_sun: int  # each sun is tried from the spots of this many
+
+
+class Lighting(NamedTuple):
+    """One pose, and the suns for which it stands."""
+
+    turns: np.ndarray  # (mounts, sine and cosine)
+    suns: np.ndarray  # (suns, 3)
+    sun_turns: np.ndarray  # (suns, mounts, 2): the tables as they cast each sun's shadows
+    phase: np.ndarray
+    share: np.ndarray  # of this pose in each sun's light
+    slot: np.ndarray  # of each sun in `sunlit`
+
+
+class Band(NamedTuple):
+    """A strip of one face of a segment."""
+
+    table: int
+    corner: Vector
+    length: float
+    width: float
+    axis: Vector
+    across: Vector
+    normal: Vector
+
+
+@inline
+def _band(
+    world: World, turns: np.ndarray, segment: np.ndarray, band: int, bands: int, face: int
+) -> Band:
+    k, tables = segment["table"], world.tables
+    axis, (across, normal) = vector(tables, k, column.AXIS), table_axes(tables, turns, k)
+    half, pitch = tables[k, column.HALF_WIDTH], tables[k, column.TIER_PITCH]
+    per_tier = bands // math.ceil(2 * half / pitch - 1e-9)
+    width = tables[k, column.TIER_SIZE] / per_tier
+    v = band // per_tier * pitch + band % per_tier * width - half
+    corner = moved(vector(tables, k, column.CENTER), tables[k, column.OFFSET], normal)
+    corner = moved(moved(corner, segment["u0"], axis), v, across)
+    return Band(
+        k,
+        corner,
+        segment["u1"] - segment["u0"],
+        width,
+        axis,
+        across,
+        scaled(1.0 - 2 * face, normal),
+    )
+
+
+@inline
+def _start(band: Band, pattern: np.ndarray, ray: int) -> Vector:
+    along = moved(band.corner, band.length * pattern[ray, column.START_U], band.axis)
+    return moved(along, band.width * pattern[ray, column.START_V], band.across)
+
+
+@inline
+def _in_world(band: Band, own: Vector) -> Vector:
+    return moved(moved(scaled(own[0], band.axis), own[1], band.across), own[2], band.normal)
+
+
+@inline
+def _add(total: np.ndarray, share: float, weights: np.ndarray) -> None:
+    for c in range(len(total)):
+        total[c] += share * weights[c]
+
+
+@inline
+def _patch(d: Vector) -> int:
+    ring = 0
+    while ring < len(RING_SINES) - 2 and d[2] > RING_SINES[ring + 1]:
+        ring += 1
+    parts = RING_STARTS[ring + 1] - RING_STARTS[ring]
+    part = int((math.atan2(d[0], d[1]) / (2 * math.pi) + 0.5) * parts)
+    return column.PATCHES + RING_STARTS[ring] + min(part, parts - 1)
+
+
+@inline
+def _ground_reflectance(world: World, place: Vector) -> float:
+    if not math.isnan(world.beyond):
+        for side in world.border:
+            if side[0] * place[0] + side[1] * place[1] > side[2]:
+                return world.beyond
+    return math.nan
+
+
+@inline
+def _surface(
+    world: World, turns: np.ndarray, part: int, k: int, place: Vector
+) -> tuple[Vector, float, float]:
+    """The normal of what a ray has met, its reflectance, and the share that passes it."""
+    tables = world.tables
+    if part == MODULE:
+        return table_axes(tables, turns, k)[1], tables[k, column.REFLECTS], tables[k, column.PASSES]
+    if part == POST:
+        across = vector(tables, k, column.ACROSS)
+        return across, tables[k, column.POST_REFLECTS], tables[k, column.POST_PASSES]
+    if part == MEMBER:
+        return (0.0, 0.0, 1.0), 0.0, 0.0
+    if part == NOTHING:
+        return (0.0, 0.0, 1.0), _ground_reflectance(world, place), 0.0
+    normal = vector(world.triangles, k, column.NORMAL)
+    if k < world.obstacles:
+        return normal, world.triangles[k, column.REFLECTANCE], 0.0
+    return normal, _ground_reflectance(world, place), 0.0
+
+
+@inner
+def _follow(
+    world: World, turns: np.ndarray, own: int, start: Vector, d: Vector, ray: int, spots: np.ndarray
+) -> tuple[int, float]:
+    """Write the spots that a ray meets. Return their number, and the share that reaches the sky."""
+    left, count = 1.0, 0
+    while left > _FAINTEST and count < _LAYERS:
+        # An obstacle that lies flat on the ground covers it.
+        reach = max((world.level - 1e-5 - start[2]) / d[2], 0.0) if d[2] < -1e-9 else _FAR
+        reach, part, k, _ = meet(world, turns, own, start, d, reach, True)
+        start, own = moved(start, reach, d), k if part in (MODULE, POST) else -1
+        normal, reflectance, passes = _surface(world, turns, part, k, start)
+        if part == NOTHING and reach == _FAR:
+            if above_skyline(world, d):
+                return count, left
+            own, reflectance = _HILL, world.hills
+        elif dot(normal, d) > 0:
+            normal = scaled(-1.0, normal)
+        if reflectance != 0:
+            spot, given = spots[count], not math.isnan(reflectance)
+            spot.x, spot.y, spot.z = moved(start, 2e-5, normal)
+            spot.nx, spot.ny, spot.nz = normal
+            spot.share = left * (1 - passes) * (reflectance if given else 1.0)
+            spot.ray, spot.table = ray, own if part != POST else -1
+            spot.surface = column.AS_GIVEN if given else column.AS_ALBEDO
+            count += 1
+        left *= passes
+        own = own if part == MODULE else -1
+    return count, 0.0
+
+
+@inner
+def _clear(world: World, turns: np.ndarray, own: int, start: Vector, d: Vector) -> float:
+    """The share of a rising ray that passes everything near."""
+    return 1.0 if own == _HILL else meet(world, turns, own, start, d, _FAR, False)[3]
+
+
+@inline
+def _skylit(world: World, turns: np.ndarray, spot: np.ndarray, scatter: Vector) -> float:
+    """Whether one cosine-weighted ray from a spot reaches the sky."""
+    if spot["table"] == _HILL:
+        return 1.0
+    d = moved((spot["nx"], spot["ny"], spot["nz"]), 1.0, scatter)
+    d = scaled(1 / math.sqrt(dot(d, d) + 1e-300), d)
+    if not above_skyline(world, d):
+        return 0.0
+    return _clear(world, turns, spot["table"], (spot["x"], spot["y"], spot["z"]), d)
+
+
+@inline
+def _horizon_share(world: World, turns: np.ndarray, probes: Probes, band: Band) -> float:
+    """The share of the bright band above the horizon that a face sees."""
+    level = math.hypot(band.normal[0], band.normal[1])
+    if level < 1e-9:
+        return 0.0
+    ahead = band.normal[0] / level, band.normal[1] / level, 0.0
+    aside = scaled(
+        math.copysign(1.0, ahead[0] * band.axis[1] - ahead[1] * band.axis[0]),
+        (-ahead[1], ahead[0], 0.0),
+    )
+    rays, seen = max(probes.rays // 8, 16), 0.0
+    for ray in range(probes.first_ray, probes.first_ray + rays):
+        along, across, normal = vector(probes.pattern, ray, column.DIRECTION)
+        sine = math.copysign(0.5 + 0.5 * probes.pattern[ray, column.SCATTER + 2], along)
+        d = moved(scaled(sine, aside), math.sqrt(1 - sine * sine), ahead)
+        d = d[0], d[1], _HORIZON_BAND * abs(across) / math.hypot(across, normal)
+        if above_skyline(world, d):
+            seen += _clear(world, turns, band.table, _start(band, probes.pattern, ray), d)
+    return seen / rays
+
+
+@inline
+def _look_around(
+    world: World,
+    turns: np.ndarray,
+    probes: Probes,
+    band: Band,
+    weights: np.ndarray,
+    spots: np.ndarray,
+    ends: np.ndarray,
+    sky: np.ndarray,
+) -> None:
+    """Add a band's views to `sky`, by (source, column). `ends` bound each ray's `spots`."""
+    pattern, each = probes.pattern, 1 / probes.rays
+    for r in range(probes.rays):
+        ray = probes.first_ray + r
+        d = _in_world(band, vector(pattern, ray, column.DIRECTION))
+        start = _start(band, pattern, ray)
+        count, passes = _follow(world, turns, band.table, start, d, ray, spots[ends[r] :])
+        ends[r + 1] = ends[r] + count
+        if passes > 0:
+            _add(sky[column.SKY], each * passes, weights[ray])
+            if len(sky) > column.PATCHES:
+                _add(sky[_patch(d)], each * passes, weights[ray])
+        scatter = _in_world(band, vector(pattern, ray, column.SCATTER))
+        for spot in spots[ends[r] : ends[r + 1]]:
+            lit = _skylit(world, turns, spot, scatter)
+            if lit > 0:
+                _add(sky[column.SKYLIT + spot.surface], each * lit * spot.share, weights[ray])
+
+
+@inline
+def _try_suns(
+    world: World,
+    lighting: Lighting,
+    probes: Probes,
+    weights: np.ndarray,
+    spots: np.ndarray,
+    ends: np.ndarray,
+    sunlit: np.ndarray,
+) -> None:
+    """Add to `sunlit`, by (sun, surface, column), what the spots return of a beam of 1."""
+    few = probes.rays_to_sun
+    for n in range(len(lighting.suns)):
+        sun, turns = vector(lighting.suns, n, 0), lighting.sun_turns[n]
+        first = lighting.phase[n] * few % probes.rays
+        for j in range(ends[first], ends[first + few]):
+            spot = spots[j]
+            cosine = dot((spot.nx, spot.ny, spot.nz), sun)
+            if cosine > 0:
+                lit = _clear(world, turns, spot.table, (spot.x, spot.y, spot.z), sun)
+                _add(sunlit[n, spot.surface], cosine * lit * spot.share / few, weights[spot.ray])
+
+
+@inline
+def _open_views(probes: Probes, band: Band, open_sky: np.ndarray) -> None:
+    """Add what the same rays would see with nothing in their way, by (source, glass or not)."""
+    for ray in range(probes.first_ray, probes.first_ray + probes.rays):
+        d = _in_world(band, vector(probes.pattern, ray, column.DIRECTION))
+        for k in range((d[2] > 0) * (1 + (len(open_sky) > column.PATCHES))):
+            source = _patch(d) if k else column.SKY
+            open_sky[source, column.EFFECTIVE] += probes.pattern[ray, column.GLASS] / probes.rays
+            open_sky[source, column.INCIDENT] += 1 / probes.rays
+    level = math.hypot(band.normal[0], band.normal[1])
+    open_sky[column.HORIZON, column.EFFECTIVE] = open_sky[column.HORIZON, column.INCIDENT] = level
+
+
+@kernel
+def trace_views(
+    world: World,
+    probes: Probes,
+    lighting: Lighting,
+    start: int,
+    stop: int,
+    sky: np.ndarray,
+    open_sky: np.ndarray,
+    sunlit: np.ndarray,
+) -> None:
+    """Fill `sky` and `open_sky`, and add to `sunlit`, for the segments from `start` to `stop`."""
+    weights, turns, suns = probes.weights, lighting.turns, len(lighting.suns)
+    spots, ends = np.empty(probes.rays * _LAYERS, _SPOT), np.zeros(probes.rays + 1, np.int64)
+    for s in range(start, stop):
+        segment = probes.segments[s]
+        bands = weights.bands[segment.kind]
+        for face in range(len(weights.columns) - 1):
+            first, last = weights.columns[face], weights.columns[face + 1]
+            seen, lit = np.zeros((sky.shape[1], last - first)), np.zeros((suns, 2, last - first))
+            unhindered = np.zeros((sky.shape[1], 2))
+            for b in range(bands):
+                band = _band(world, turns, segment, b, bands, face)
+                if b == 0:
+                    _open_views(probes, band, unhindered)
+                by_ray = weights.by_ray[segment.kind, b, :, first:last]
+                _look_around(world, turns, probes, band, by_ray, spots, ends, seen)
+                _try_suns(world, lighting, probes, by_ray, spots, ends, lit)
+                share = _horizon_share(world, turns, probes, band)
+                share *= unhindered[column.HORIZON, column.INCIDENT]
+                _add(seen[column.HORIZON], share, weights.by_band[segment.kind, b, first:last])
+            for source in range(len(seen)):
+                for c in range(2):
+                    open_sky[s, face, source, c] = unhindered[source, c]
+                for c in range(last - first):
+                    sky[s, source, first + c] = seen[source, c]
+            for n in range(suns):
+                for surface in range(2):
+                    for c in range(last - first):
+                        light = np.float32(lighting.share[n] * lit[n, surface, c])
+                        sunlit[lighting.slot[n], s, surface, first + c] += light

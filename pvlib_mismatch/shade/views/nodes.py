@@ -1,0 +1,169 @@
+"""The poses and sun positions at which views are traced, and each time step's place among them.
+
+The grids follow from the scene alone, so no step's light depends on which other steps are run.
+"""
+
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+from pvlib.pvsystem import SingleAxisTrackerMount
+
+from ..._warnings import warn
+from ...light import inputs
+from .. import sun as sun_positions
+from ..table import is_stock
+
+# Shadows of long rows follow the sun's angle across them, and hardly that along them [degrees].
+_ACROSS, _ALONG = 5.0, 15.0
+_GRAZING = 1e-3  # the height of the lowest sun
+_APART = 5.0  # [degrees] to which the differences among trackers are rounded
+_MOST_FORMATIONS, _COARSE = 48, 20.0
+# The sky's patches: rings of elevation, each cut into equal parts.
+RING_SINES = np.sin(np.radians([0, 6, 15, 27, 42, 60, 90]))
+RING_STARTS = np.cumsum([0, 16, 16, 16, 12, 12, 4])
+
+
+class Blend(NamedTuple):
+    """Each step as a weighted sum of nodes."""
+
+    node: np.ndarray  # (steps, corners)
+    weight: np.ndarray
+
+
+class Poses(NamedTuple):
+    """Distinct poses of all tables."""
+
+    rotations: np.ndarray  # (poses, mounts) [degrees]
+    phase: np.ndarray  # picks the rays; equal for mirror images
+
+
+class Suns(NamedTuple):
+    """Distinct sun positions, each with the tables' pose under it."""
+
+    direction: np.ndarray  # in the tracer's frame
+    rotations: np.ndarray
+    phase: np.ndarray
+
+
+def patch_directions() -> np.ndarray:
+    """The middle of each patch of the sky, clockwise from -y ring by ring."""
+    parts = np.diff(RING_STARTS)
+    ring = np.repeat(np.arange(len(parts)), parts)
+    azimuth = 2 * np.pi * (np.arange(len(ring)) - RING_STARTS[ring] + 0.5) / parts[ring] - np.pi
+    z = (RING_SINES[ring] + RING_SINES[ring + 1]) / 2
+    level = np.sqrt(1 - z**2)
+    return np.column_stack([level * np.sin(azimuth), level * np.cos(azimuth), z])
+
+
+def _between(place: np.ndarray, last: int) -> tuple[np.ndarray, np.ndarray]:
+    """The two nodes around each place from -`last` to `last`, and the way to the second."""
+    low = np.clip(np.floor(place), -last, max(last - 1, -last))
+    rest = np.clip(place - low, 0, 1)
+    return np.column_stack([low, low + 1]), np.where(
+        np.abs(rest - rest.round()) < 1e-9, rest.round(), rest
+    )
+
+
+def _on_arc(angle: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
+    """Two nodes, whose directions add up to each of `angle` with these weights."""
+    nodes, rest = _between(angle / step, round(90 / step))
+    width = np.radians(step)
+    return nodes, np.sin(np.column_stack([1 - rest, rest]) * width) / np.sin(width)
+
+
+def _formations(apart: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct rows of `apart`, rounded until they are few, and which of them each row is."""
+    if not apart.any():
+        return apart[:1], np.zeros(len(apart), int)
+    unit = _APART
+    while (
+        len((found := np.unique(np.round(apart / unit) + 0.0, axis=0, return_inverse=True))[0])
+        > _MOST_FORMATIONS
+    ):
+        unit *= 2
+    if unit > _COARSE:
+        warn(
+            f"the trackers turn so differently that their diffuse light is traced at angles up to "
+            f"{unit / 2:g}° off. Their beam light and shadows are exact"
+        )
+    return found[0] * unit, found[1].ravel()
+
+
+def _distinct(keys: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, Blend]:
+    """The rows of `keys`, by (step, corner), that have any weight, each once."""
+    used = weight > 0
+    distinct, which = np.unique(keys[used], axis=0, return_inverse=True)
+    node = np.zeros(weight.shape, np.int64)
+    node[used] = which.ravel()
+    return distinct.astype(int), Blend(node, weight)
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The nodes for one scene."""
+
+    mounts: tuple[Any, ...]
+    tables: np.ndarray  # on each mount
+    turn: np.ndarray  # from (east, north, up) to the tracer's frame
+    pose_step: float  # [degrees] at most
+
+    @property
+    def limits(self) -> np.ndarray:
+        """The lowest and the highest rotation of each mount."""
+        return np.array([inputs.axis(mount).limits for mount in self.mounts]).T
+
+    @property
+    def poses_each_way(self) -> int:
+        """The poses on either side of level; 0 if nothing tracks."""
+        low, high = self.limits
+        return int(np.ceil(np.abs([low, high])[:, low < high].max(initial=0) / self.pose_step))
+
+    def poses(self, rotations: np.ndarray) -> tuple[Poses, Blend]:
+        """Poses around the rotation of most trackers, from which the others keep their distance."""
+        (low, high), last = self.limits, self.poses_each_way
+        moving = low < high
+        step = np.abs([low, high])[:, moving].max(initial=1) / max(last, 1)
+        most = self.tables * moving
+        lead = rotations[:, most == most.max()].mean(axis=1) * moving.any()
+        nodes, rest = _between(lead / step, last)
+        apart, formation = _formations((rotations - lead[:, None]) * moving)
+        keys = np.stack(np.broadcast_arrays(nodes, formation[:, None]), axis=-1)
+        found, blend = _distinct(keys, np.column_stack([1 - rest, rest]))
+        node, formation = found.T
+        turned = np.clip(node[:, None] * step + apart[formation], low, high)
+        return Poses(turned + 0.0, np.abs(node)), blend
+
+    def suns(self, sun: np.ndarray, rotations: np.ndarray) -> tuple[Suns, Blend]:
+        """Positions around each `sun` (steps, 3) that has risen, with the trackers' pose there."""
+        x, y, z = self.turn @ sun.T
+        across, across_weight = _on_arc(np.degrees(np.arctan2(x, np.maximum(z, 0))), _ACROSS)
+        along, along_weight = _on_arc(np.degrees(np.arcsin(np.clip(y, -1, 1))), _ALONG)
+        risen, apart = z > 0, np.zeros_like(rotations)
+        if not all(map(is_stock, self.mounts)):
+            own = ~np.array([is_stock(mount) for mount in self.mounts])
+            apart[risen] = (rotations[risen] - self._tracking(sun[risen])) * own
+        apart, formation = _formations(apart)
+        corners = across[:, :, None], along[:, None], formation[:, None, None]
+        keys = np.stack(np.broadcast_arrays(*corners), axis=-1).reshape(-1, 4, 3)
+        weight = across_weight[:, :, None] * along_weight[:, None] * risen[:, None, None]
+        found, blend = _distinct(keys, weight.reshape(-1, 4))
+        a, b = np.radians(found[:, :2] * [_ACROSS, _ALONG]).T
+        height = np.maximum(np.cos(a) * np.cos(b), _GRAZING)
+        direction = np.column_stack([np.sin(a) * np.cos(b), np.sin(b), height])
+        turned = np.clip(self._tracking(direction @ self.turn) + apart[found[:, 2]], *self.limits)
+        phase = np.abs(found[:, 0]) + 3 * np.abs(found[:, 1])
+        return Suns(direction, turned.round(9) + 0.0, phase), blend
+
+    def _tracking(self, sun: np.ndarray) -> np.ndarray:
+        """Each mount's rotation under these suns, if it tracks by pvlib's rule."""
+        east, north, up = sun.T
+        zenith = np.degrees(np.arctan2(np.hypot(east, north), up))
+        given = sun_positions.positions(zenith, np.degrees(np.arctan2(east, north)) % 360)
+        found = []
+        for mount in self.mounts:
+            if isinstance(mount, SingleAxisTrackerMount) and not is_stock(mount):
+                names = (field.name for field in fields(SingleAxisTrackerMount))
+                mount = SingleAxisTrackerMount(**{name: getattr(mount, name) for name in names})
+            found.append(inputs.rotation(mount, inputs.axis(mount), given))
+        return np.nan_to_num(np.column_stack(found))

@@ -1,0 +1,223 @@
+"""A scene's traced views, kept so that no pose and no sun is traced twice."""
+
+import threading
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ...light import Rows
+from ...light.cross_section import section_of
+from ..geometry import Geometry
+from ..table import Table
+from .columns import PATCHES
+from .nodes import RING_STARTS, Blend, Grid, Poses, Suns
+from .rays import bands_of, pattern, weights_of
+from .world import heading, world_of
+
+_BUILD = ("modules_high", "orientation", "axis_offset", "module_gap", "side_gap")
+# A small plant shares out these budgets. A large one gives each band the least that is accurate.
+_RAYS, _LEAST_RAYS = 2**21, 1024  # from all bands; from one, over all poses
+_SUN_RAYS, _LEAST_TO_SUN = 2**17, 64  # the same toward each sun
+_MOST_RAYS, _MOST_WEIGHTS = 4096, 2**15  # in the pattern; the same times a table's bands
+_FINE_POSES, _COARSE_POSES = 5.0, 10.0  # [degrees]
+_KEPT = 3  # surveys of one scene
+_PROBE = np.dtype([("table", "i8"), ("kind", "i8"), ("u0", "f8"), ("u1", "f8")])
+_SURVEYS: WeakKeyDictionary[Geometry, dict[Any, "Survey"]] = WeakKeyDictionary()
+_LOCK = threading.RLock()
+
+
+class Views(NamedTuple):
+    """The views that some steps need. A column is one of `Weights`."""
+
+    poses: Blend
+    suns: Blend
+    sky: np.ndarray  # (poses, segments, sources, columns): light per unit of each source
+    open_sky: np.ndarray  # (poses, segments, faces, sources, 2): the same with nothing in the way
+    sunlit: np.ndarray  # (suns, segments, surfaces, columns): reflected light per unit of beam
+
+    def part(self, steps: slice) -> "Views":
+        """For some of the steps, sharing the tables."""
+        poses, suns = (Blend(each.node[steps], each.weight[steps]) for each in self[:2])
+        return self._replace(poses=poses, suns=suns)
+
+    def trimmed(self) -> "Views":
+        """With only the nodes in use, to send to another process."""
+        (poses, pose), (suns, sun) = (np.unique(b.node, return_inverse=True) for b in self[:2])
+        return Views(
+            poses=self.poses._replace(node=pose.reshape(self.poses.node.shape)),
+            suns=self.suns._replace(node=sun.reshape(self.suns.node.shape)),
+            sky=self.sky[poses],
+            open_sky=self.open_sky[poses],
+            sunlit=self.sunlit[suns] if len(self.sunlit) else self.sunlit,
+        )
+
+
+def cross_section(table: Table, structure: Mapping[str, Any]) -> Rows:
+    """Rows of this table on this structure, far apart and high up."""
+    return Rows(table.module, 1e3, 1e3, **{k: getattr(table, k) for k in _BUILD}, **structure)
+
+
+def _power_of_two(wanted: float, least: int, most: int) -> int:
+    return min(max(1 << max(int(wanted), 1).bit_length() - 1, least), most)
+
+
+def _turns(rotations: np.ndarray) -> np.ndarray:
+    return np.stack([np.sin(np.radians(rotations)), np.cos(np.radians(rotations))], axis=-1)
+
+
+def _slots(known: dict[bytes, int], *parts: np.ndarray) -> np.ndarray:
+    """The place of each row of `parts` among the `known` ones, which it joins if it is new."""
+    rows = np.column_stack(parts).astype(float)
+    return np.array([known.setdefault(row.tobytes(), len(known)) for row in rows], np.int64)
+
+
+def _grown(table: np.ndarray, length: int) -> np.ndarray:
+    if length == len(table):
+        return table
+    grown = np.zeros((length, *table.shape[1:]), table.dtype)
+    grown[: len(table)] = table
+    return grown
+
+
+class Survey:
+    """What `segments` see of a scene, on so many `faces`, through glass with this `iam`.
+
+    With `patches`, the sky's directions are told apart.
+    """
+
+    def __init__(
+        self,
+        geometry: Geometry,
+        segments: np.ndarray,
+        structure: Mapping[str, Any],
+        faces: int,
+        iam: np.ndarray,
+        patches: bool,
+    ) -> None:
+        builds = [(table.module, *(getattr(table, k) for k in _BUILD)) for table in geometry.tables]
+        typical = dict(zip(builds, geometry.tables, strict=True))
+        number = {build: k for k, build in enumerate(typical)}
+        kind = np.array([number[build] for build in builds])
+        sections = [section_of(cross_section(table, structure)) for table in typical.values()]
+        tiers = (table.modules_high for table in typical.values())
+        bands = np.array(list(map(bands_of, sections, tiers)))
+        self.world = world_of(geometry, sections, kind)
+        self.segments = _probes(geometry, segments, kind)
+
+        probes = faces * bands[self.segments["kind"]].sum()
+        mounts = geometry.mounts, np.bincount(geometry.frames.mount), heading(geometry)
+        fine = probes * _LEAST_RAYS < _RAYS
+        self.grid = Grid(*mounts, _FINE_POSES if fine else _COARSE_POSES)
+        poses = 2 * self.grid.poses_each_way + 1
+        count = _power_of_two(_MOST_WEIGHTS / bands.max(), _LEAST_RAYS, _MOST_RAYS)
+        self.rays = _power_of_two(max(_RAYS / probes, _LEAST_RAYS) / poses, _LEAST_TO_SUN, count)
+        per_sun = min(poses, 2)
+        self.rays_to_sun = _power_of_two(
+            _SUN_RAYS / probes / per_sun, _LEAST_TO_SUN // per_sun, self.rays
+        )
+        self.pattern = pattern(count, iam)
+        self.weights = weights_of(sections, bands, faces, self.pattern, iam)
+
+        sources, columns = PATCHES + patches * RING_STARTS[-1], self.weights.columns[-1]
+        self._poses: dict[bytes, int] = {}
+        self._suns: dict[bytes, int] = {}
+        self._sky = np.zeros((0, len(segments), sources, columns), np.float32)
+        self._open_sky = np.zeros((0, len(segments), faces, sources, 2), np.float32)
+        self._sunlit = np.zeros((0, len(segments), 2, columns), np.float32)
+
+    def views(self, sun: np.ndarray, rotations: np.ndarray) -> Views:
+        """For steps with these suns (steps, 3) and `rotations`, tracing whatever is new."""
+        poses, by_pose = self.grid.poses(rotations)
+        suns, by_sun = self.grid.suns(sun, rotations)
+        with _LOCK:
+            # The keys are kept only once their views are whole, in case of an interruption.
+            known_poses, known_suns = dict(self._poses), dict(self._suns)
+            pose_slots, sun_slots = _slots(known_poses, *poses), _slots(known_suns, *suns)
+            new = sun_slots >= len(self._suns)
+            suns = Suns(*(each[new] for each in suns))
+            lit_poses, blend = self.grid.poses(suns.rotations)
+            lit_slots = _slots(known_poses, *lit_poses)
+            sky, open_sky = (_grown(t, len(known_poses)) for t in (self._sky, self._open_sky))
+            sunlit = _grown(self._sunlit, len(known_suns))
+            both = Poses(*map(np.concatenate, zip(poses, lit_poses, strict=True)))
+            slots, firsts = np.unique(np.r_[pose_slots, lit_slots], return_index=True)
+            for slot, k in zip(slots, firsts, strict=True):
+                share = (blend.weight * (lit_slots[blend.node] == slot)).sum(axis=1)
+                if slot >= len(self._poses) or share.any():
+                    tables = sky[slot], open_sky[slot], sunlit
+                    self._trace(
+                        both.rotations[k], both.phase[k], suns, share, sun_slots[new], tables
+                    )
+            self._poses, self._suns = known_poses, known_suns
+            self._sky, self._open_sky, self._sunlit = sky, open_sky, sunlit
+        by_pose = by_pose._replace(node=pose_slots[by_pose.node])
+        by_sun = by_sun._replace(node=np.append(sun_slots, 0)[by_sun.node])
+        return Views(by_pose, by_sun, sky, open_sky, sunlit)
+
+    def _trace(
+        self,
+        rotations: np.ndarray,
+        phase: int,
+        suns: Suns,
+        share: np.ndarray,
+        slots: np.ndarray,
+        tables: tuple[np.ndarray, ...],
+    ) -> None:
+        """Trace one pose, and add its `share` of each of `suns`."""
+        from ..._jit import in_threads
+        from .._kernels.views import Lighting, Probes, trace_views
+
+        # Each pose sends other rays, so that their errors cancel over a day.
+        first = int(phase) * self.rays % len(self.pattern)
+        probes = Probes(
+            self.segments, self.pattern, self.weights, first, self.rays, self.rays_to_sun
+        )
+        used = share > 0
+        lighting = Lighting(
+            turns=_turns(rotations),
+            suns=suns.direction[used],
+            sun_turns=_turns(suns.rotations[used]),
+            phase=suns.phase[used],
+            share=share[used],
+            slot=slots[used],
+        )
+
+        def work(start: int, stop: int) -> None:
+            trace_views(self.world, probes, lighting, start, stop, *tables)
+
+        in_threads(work, len(self.segments), grain=1)
+
+
+def _probes(geometry: Geometry, segments: np.ndarray, kind: np.ndarray) -> np.ndarray:
+    """Segments by their ends, measured from their table's middle."""
+    frames, table = geometry.frames, segments["table"]
+    pitch, half = frames.module_pitch[table, 0], frames.size[table, 0] / 2
+    probes = np.empty(len(segments), _PROBE)
+    probes["table"], probes["kind"] = table, kind[table]
+    probes["u0"] = segments["first"] * pitch - half
+    probes["u1"] = (segments["stop"] - 1) * pitch + frames.module_size[table, 0] - half
+    return probes
+
+
+def survey_of(
+    geometry: Geometry,
+    segments: np.ndarray,
+    structure: Mapping[str, Any],
+    *,
+    faces: int,
+    iam: np.ndarray,
+    patches: bool,
+) -> Survey:
+    """The `Survey` with these arguments, which lasts as long as the scene."""
+    built = cross_section(geometry.tables[0], structure)
+    key = segments.tobytes(), built, faces, iam.tobytes(), patches
+    with _LOCK:
+        kept = _SURVEYS.setdefault(geometry, {})
+        kept[key] = kept.pop(key, None) or Survey(
+            geometry, segments, structure, faces, iam, patches
+        )
+        for oldest in list(kept)[:-_KEPT]:
+            del kept[oldest]
+        return kept[key]
