@@ -265,7 +265,10 @@ class NativeSide(Side):
         sun = np.array([along, sun_z * sin - sun_x * cos, sun_x * sin + sun_z * cos])
         rays = lines.mean(axis=1), layout.section.offset, sun, field.rotation[steps]
         posts, rails = (stripes(each, *rays, layout.axis_tilt) for each in (bay.posts, bay.rails))
-        spacings = tuple(each.spacing if each else bay.length for each in (bay.posts, bay.rails))
+        spacings = (
+            bay.posts.spacing if bay.posts else bay.length,
+            bay.rails.spacing if bay.rails else bay.length,
+        )
         shares = np.zeros((2, len(steps), len(self.spans), len(cells)))
         add_stripes(posts, rails, spacings, cells, self._section_shade(pose, lines), shares)
         return np.minimum(shares, 1)
