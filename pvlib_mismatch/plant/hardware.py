@@ -11,6 +11,7 @@ from pvlib import pvsystem
 from ..losses.spread import Spread
 from ..module import Module
 from ..shade import Scene
+from ..shade.members import Members, members
 from . import response
 from .inverter import Inverter
 from .wiring import Wiring
@@ -34,6 +35,11 @@ class Hardware:
     @property
     def module(self) -> Module:
         return self.scene.tables[0].module
+
+    @property
+    def members(self) -> Members | None:
+        """The structure that casts shadows on the backs, if these give any current."""
+        return members(self.scene.tables, self.structure) if self.module.bifaciality else None
 
     @property
     def string_lengths(self) -> np.ndarray:

@@ -10,6 +10,7 @@ from ..losses import stages
 from ..losses.table import SHADING
 from ..module import Module
 from ..shade import Scene
+from ..shade.members import Members
 from ..shade.scene import geometry_of
 from ..shade.shading_table import string_shade
 from ..shade.views.survey import Views
@@ -67,6 +68,7 @@ class Job:
     inverter: Inverter
     ohms: np.ndarray  # of each MPPT's wiring
     settings: Settings
+    members: Members | None  # those that shade the backs
 
     @property
     def module(self) -> Module:
@@ -209,7 +211,8 @@ class Job:
         # The longest shadows cost the most to cast, and take the least.
         beam = (tables[..., FRONT_BEAM] + tables[..., BACK_BEAM]).mean(axis=1) * steps.visible
         shining = beam > self.settings.least_beam
-        shadows = geometry_of(self.scene).shadows(steps.sun * shining[:, None], steps.rotations)
+        sun = steps.sun * shining[:, None]
+        shadows = geometry_of(self.scene).shadows(sun, steps.rotations, self.members)
         edge = edge_for(self.module, self.settings.edge)
         return shadows, geometry_of(self.scene).string_shade(shadows, *self.strings, edge)
 

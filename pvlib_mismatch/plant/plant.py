@@ -290,7 +290,8 @@ class Plant:
     def shading_table(self, edge: float | None = None, **grid: int) -> ShadingTable:
         """Tabulate the shade on this plant's strings; see :meth:`ShadingTable.build`."""
         places, starts = self._hardware.wiring.strings
-        return tabulate(self.scene, places, starts, edge_for(self.module, edge), **grid)
+        edge, members = edge_for(self.module, edge), self._hardware.members
+        return tabulate(self.scene, places, starts, edge, members=members, **grid)
 
     @cached_property
     def _hardware(self) -> Hardware:

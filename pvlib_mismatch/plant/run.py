@@ -9,7 +9,7 @@ import pandas as pd
 from .._warnings import warn
 from ..losses.spread import LOSS, Curve, curve_of, spread_loss
 from ..shade.scene import geometry_of
-from ..shade.shading_table import check_fits
+from ..shade.shading_table import check_fits, warn_of_other_members
 from ..shade.views.survey import Survey, survey_of
 from . import cautions, response
 from .block import Field
@@ -38,8 +38,11 @@ def job_for(
     complete.
     """
     scene, module, (strings, mppts, inverters) = hardware.scene, hardware.module, hardware.wiring
+    members = hardware.members if rear else None
     if settings.shading_table is not None:
         check_fits(settings.shading_table, scene, *strings)
+        if rear and module.bifaciality:
+            warn_of_other_members(settings.shading_table, scene, members)
     cautions.regression(settings, scene, strings, mppts)
     geometry = geometry_of(scene)
     if (guess := geometry.surroundings.guess) is not None:
@@ -73,6 +76,7 @@ def job_for(
         inverter=hardware.inverter,
         ohms=hardware.ohms,
         settings=settings,
+        members=members,
     )
     return job, survey
 

@@ -242,7 +242,7 @@ def warn_of_other_members(table: ShadingTable, scene: Scene, members: Members | 
     low, high = geometry_of(scene).limits.T
     if table._members != digest(members) and ((low == high) & (np.abs(low) >= _STEEP)).any():
         warn(
-            "the shading table was built without this plant's structure, so the shadows of posts, "
+            "the shading table was not built with this plant's structure, so the shadows of posts, "
             "rails, purlins and tube on the backs are wrong: build it with Plant.shading_table"
         )
 
