@@ -154,6 +154,8 @@ class Plant:
         terrain: Any = None,
         obstacles: Any = (),
         horizon: Any = None,
+        obstacle_reflectance: Any = None,
+        surrounding_albedo: float | None = None,
         **options: Any,
     ) -> "Plant":
         """A regular plant, whose tables are numbered along each row in turn.
@@ -170,7 +172,7 @@ class Plant:
             Between the tables of a row [m].
         origin : (float, float)
             Of the plant's centre [m].
-        terrain, obstacles, horizon
+        terrain, obstacles, horizon, obstacle_reflectance, surrounding_albedo
             As for `Scene`.
         **options
             Those of `Plant`, and those of `Rows` but ``slope``, such as ``modules_high``.
@@ -181,7 +183,14 @@ class Plant:
             raise TypeError(f"Plant.grid takes no {', '.join(sorted(unknown))}")
         section = Rows(module, pitch, height, **building)
         layout = rows, tables_per_row, modules_wide, table_gap, origin, terrain
-        scene = Scene(grid_tables(section, mount, *layout), obstacles, terrain, horizon)
+        scene = Scene(
+            grid_tables(section, mount, *layout),
+            obstacles,
+            terrain,
+            horizon,
+            obstacle_reflectance=obstacle_reflectance,
+            surrounding_albedo=surrounding_albedo,
+        )
         structure = {name: building[name] for name in STRUCTURE if name in building}
         return cls(scene, module_parameters, structure=structure, **options)
 

@@ -344,10 +344,7 @@ class _Reader:
                 return {"mount": mount, "rows": rows, "plant": None, "strings": strings, **wiring}
             grid = given.model_dump(include={"rows", "tables_per_row", "modules_wide", "table_gap"})
             grid |= {"origin": tuple(given.origin or (0.0, 0.0)), **given.table(), **structure}
-            bright = {n: around.pop(n) for n in ("obstacle_reflectance", "surrounding_albedo")}
             plant = Plant.grid(module, parameters, mount, **grid, **around, **wiring, **electrical)
-            if set(bright.values()) != {(), None}:
-                plant = replace(plant, scene=replace(plant.scene, **bright))
         sizes = {
             "modules_per_string": wiring_of(plant).strings.sizes,
             "strings_per_mppt": wiring_of(plant).mppts.sizes,
