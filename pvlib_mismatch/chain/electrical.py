@@ -191,7 +191,11 @@ class Response:
     def _solve(
         self, light: np.ndarray, temp_cell: np.ndarray, counts: np.ndarray | None = None
     ) -> Point:
-        point = self._circuit(light, temp_cell, counts).maximum_power()
+        i_sc, v_oc, i_mp, v_mp = self._circuit(light, temp_cell, counts).solve().points.T
         strings, modules = 1 if counts is None else counts.sum(), light.shape[2]
-        size = {"p_mp": strings * modules, "v_mp": modules, "v_oc": modules, "i_sc": strings}
-        return {key: point[key].to_numpy() / size[key] for key in _POINT}
+        return {
+            "p_mp": i_mp * v_mp / (strings * modules),
+            "v_mp": v_mp / modules,
+            "v_oc": v_oc / modules,
+            "i_sc": i_sc / strings,
+        }

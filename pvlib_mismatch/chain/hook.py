@@ -90,8 +90,10 @@ def refuse_twice(who: str, names: Set[str]) -> None:
 
 def ratio(after: np.ndarray, before: np.ndarray) -> np.ndarray:
     """`after` over `before`, and 1 where there was nothing to lose."""
-    shape = np.broadcast_shapes(np.shape(after), np.shape(before))
-    return np.divide(after, before, out=np.ones(shape), where=np.abs(before) > 0)
+    with np.errstate(divide="ignore", invalid="ignore"):  # a masked division is far slower
+        share = np.asarray(np.divide(after, before), dtype=float)
+    np.copyto(share, 1.0, where=~(np.abs(before) > 0))
+    return share
 
 
 def in_window(run: ArrayRun, effect: Effect, unshaded: Ratio = 1.0) -> Effect:
