@@ -20,6 +20,7 @@ from .array_run import ArrayRun
 from .cautions import warn_if_inconsistent
 from .cell_light import CellLight, field_light
 from .electrical import Response
+from .heating import heating_slope
 from .hook import ratio
 from .row_methods import Method
 from .row_stages import BIFACIAL, Stages, Temperatures, row_stages, temperatures
@@ -88,6 +89,8 @@ class InScene:
     found: SceneRun
     unshaded: np.ndarray  # the chain's own effective irradiance
     open_plane: np.ndarray  # the chain's own cell temperature
+    front_light: np.ndarray  # about the effective irradiance that reaches the front
+    rear_warming: np.ndarray  # [K]
     scale: np.ndarray  # the chain's light over the scene's, where they have different sources
 
     @staticmethod
@@ -110,7 +113,16 @@ class InScene:
         if run.from_poa or other_sky or run.array.module_parameters.get("FD", 1) != 1:
             own = response.circuit.even(unshaded, open_plane)
             scale = np.where(unshaded > 0, ratio(own["p_mp"], found.power["reference"]), 1)
-        return InScene(response, found, unshaded, open_plane, scale)
+        reaches = ratio(found.poa_front, run.plane_irradiance()[found.steps])
+        return InScene(
+            response,
+            found,
+            unshaded=unshaded,
+            open_plane=open_plane,
+            front_light=unshaded * reaches,
+            rear_warming=heating_slope(run)[found.steps] * found.poa_back,
+            scale=scale,
+        )
 
     @property
     def module_mismatch(self) -> np.ndarray | None:
@@ -126,19 +138,19 @@ class InScene:
     def stages(self) -> Stages:
         """The scene's stages, from the chain's own reference and valued by its DC model."""
         response, found, light = self.response, self.found, self.light.effective
-        cool, warm = self.open_plane, self.light.temp_cell
-        unshaded, mean = response.even(self.unshaded, cool), response.even(light, warm)
+        real = self.light.temp_cell
+        unshaded, mean = response.even(self.unshaded, self.open_plane), response.even(light, real)
         beam = ratio(found.power["beam_shading"], found.power["reference"])
         power = {"reference": unshaded["p_mp"], "beam_shading": unshaded["p_mp"] * beam}
-        worth = dict.fromkeys(BIFACIAL[1:], self._worth(light, warm))
+        worth = dict.fromkeys(BIFACIAL[1:], self._worth(light, real))
         if "rear_gain" in found.power:
-            worth["diffuse_shading"] = self._worth(self.unshaded, cool)
-            worth["rear_gain"] = self._worth(light, cool)
+            worth["diffuse_shading"] = self._worth(self.front_light, real - self.rear_warming)
+            worth["rear_gain"] = self._worth(light, real - self.rear_warming)
         last = found.power["beam_shading"]
         for name, share in worth.items():
             last = found.power.get(name, last)
             power[name] = last * share
-        voltage = ratio(found.module_voltage, response.circuit.even(light, warm)["v_mp"])
+        voltage = ratio(found.module_voltage, response.circuit.even(light, real)["v_mp"])
         same = np.ones(len(light))
         return Stages(
             steps=found.steps,

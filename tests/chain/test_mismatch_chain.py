@@ -7,6 +7,7 @@ import pvlib
 import pytest
 from pvlib.modelchain import ModelChain
 from pvlib.pvsystem import FixedMount, SingleAxisTrackerMount
+from pvlib.tools import cosd
 
 import pvlib_mismatch as pm
 from pvlib_mismatch.chain import MismatchChain, RowShading, loss_table
@@ -266,12 +267,24 @@ def test_a_scene_for_one_array_and_rows_for_another(weather, kind):
     # One of the scene's three rows has no neighbour in front, and a low sun passes the rows' ends.
     beam = scene.energy_weighted["beam_shading"] / rows.energy_weighted["beam_shading"]
     assert 0.5 < beam < 2 / 3
-    poa = results.total_irrad[0]
-    assert 1 < poa["poa_back"].sum() / results.total_irrad[1]["poa_back"].sum() < 1.6
-    np.testing.assert_allclose(
-        results.cell_temperature[0],
-        pvlib.temperature.pvsyst_cell(poa["poa_global"] + poa["poa_back"], weather["temp_air"]),
-    )
+    lone = bifacial(replace(BIFACIAL, n_rows=1)).run_model(weather).results.total_irrad
+    backs = [
+        poa["poa_back"].sum() for poa in (results.total_irrad[1], results.total_irrad[0], lone)
+    ]
+    assert backs[0] < backs[1] < backs[2]
+
+
+def test_a_scenes_cells_heat_with_the_light_that_reaches_them(weather):
+    zenith = SITE.get_solarposition(weather.index, temperature=weather["temp_air"])[
+        "apparent_zenith"
+    ]
+    weather = weather[zenith < 85].assign(ghi=weather["dhi"] + weather["dni"] * cosd(zenith))
+    results = with_temperature_model("pvsyst", small_plant().scene).run_model(weather).results
+    incident = results.effective_irradiance + 0.3 * results.total_irrad["poa_back"]
+    air = weather["temp_air"], weather["wind_speed"]
+    expected = pvlib.temperature.pvsyst_cell(incident, *air, **TEMPERATURE_MODELS["pvsyst"])
+    assert (incident < results.total_irrad["poa_global"] - 50).any()
+    np.testing.assert_allclose(results.cell_temperature, expected, atol=0.05)
 
 
 def test_a_plants_spread_counts_once(weather):

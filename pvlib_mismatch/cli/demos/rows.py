@@ -12,6 +12,8 @@ from pvlib.modelchain import ModelChain
 from ...chain import RowShading, loss_table
 from ...chain.array_run import ArrayRun
 from ...chain.cell_light import relative_light
+from ...chain.electrical import Response
+from ...chain.row_stages import temperatures
 from ...circuit import iv_curve
 from ...light import Rows
 from ...light.rows import cell_grid
@@ -51,23 +53,24 @@ class Year:
     def string_curves(self, time: pd.Timestamp) -> dict[str, tuple[np.ndarray, np.ndarray]]:
         """One string's voltage and current at a daylight `time`, unshaded and by layout."""
         curves = {}
-        results = self.unshaded.results
+        results, run = self.unshaded.results, ArrayRun(self.unshaded, 0)
         for layout, rows in self.rows.items():
             # The hook's own light, so that the curves peak at the power in the tables.
-            light = relative_light(ArrayRun(self.unshaded, 0), rows, "native")
+            light = relative_light(run, rows, "native")
             if light is None or time not in results.times[light.steps]:
                 raise ValueError(f"there is no light at {time}")
             now = results.times[light.steps] == time
+            heat = temperatures(Response(run, rows, "along"), light)
             cases = {
-                "Unshaded": light.unshaded[now].reshape(1, 1, 1, 1),
-                layout: cell_grid(rows, light.front.cells()[now]),
+                "Unshaded": (light.unshaded[now].reshape(1, 1, 1, 1), heat.open_plane[now]),
+                layout: (cell_grid(rows, light.front.cells()[now]), heat.real[now, 0]),
             }
-            for name, module_light in cases.items():
+            for name, (module_light, temp_cell) in cases.items():
                 curve = iv_curve(
                     rows.module,
                     self.array.module_parameters,
                     np.repeat(module_light[:, None], MODULES_PER_STRING, axis=2),
-                    results.cell_temperature[time],
+                    temp_cell,
                     points=600,
                 )
                 curves[name] = curve.voltage[0], curve.current[0]
