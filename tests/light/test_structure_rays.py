@@ -64,7 +64,8 @@ class Tracer:
             sides = (self.across, -self.half, self.half), (self.normal, v - r.rail_depth, v - 1e-7)
             yield self.box(p, d, sides, (r.rail_width, r.rail_spacing))
         if r.post_width:
-            sides = (np.eye(3)[0], -r.post_width / 2, r.post_width / 2), (UP, -2 * r.height, 0)
+            top = (v + r.post_width / 2 * self.normal[0]) / self.normal[2]  # at the modules
+            sides = (np.eye(3)[0], -r.post_width / 2, r.post_width / 2), (UP, -2 * r.height, top)
             yield self.box(p, d, sides, (r.post_width, r.post_spacing))
         if r.torque_tube:
             q, e = p * [1, 0, 1], d * [1, 0, 1]
