@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..shade.members import Members
 from ..shade.scene import geometry_of
 from ..shade.shading_table import string_shade
 from ..shade.views.survey import Views
+from . import modules
 from .block import (
     BACK_BEAM,
     FRONT_BEAM,
@@ -27,6 +29,7 @@ from .block import (
 )
 from .diffuse import DiffuseLight
 from .inverter import Inverter, mean_voltage
+from .module_arrays import Layout, Operating
 from .rear_split import RearSplit
 from .regression import estimate, without_curves
 from .response import Response
@@ -49,7 +52,7 @@ STAGES = [name for name in stages.NAMES if name in SERIES]
 
 
 class Outcome(NamedTuple):
-    """A block's results: series by step, and sums over its steps by string or inverter."""
+    """A block's results: series by step, and sums over its steps by module, string or inverter."""
 
     series: dict[str, np.ndarray]
     sums: dict[str, np.ndarray]
@@ -73,6 +76,10 @@ class Job:
     @property
     def module(self) -> Module:
         return self.scene.tables[0].module
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout.of(self.scene, self.field)
 
     @property
     def stages(self) -> list[str]:
@@ -133,6 +140,9 @@ class Job:
         elif clipped.any():
             found.delivered[...] *= field.mppts.spread(accepted)
         outcome = self._outcome(found, wired, light.lit - light.shaded, shade, hours)
+        powers = light.power, found.alone, found.delivered
+        state = Operating(hours, tables, shade, *powers, wired, *shadows or ())
+        outcome.sums.update(modules.block_sums(self.layout, block, state)._asdict())
         outcome.series.update(totals._asdict(), **self._shading(light, submodules, found.alone))
         if self.rear_split is not None:
             outcome.series["shading_mismatch"] = self.rear_split.power_with_even_backs(
@@ -199,7 +209,8 @@ class Job:
             ("strings", "beam", "shaded_beam"), np.zeros(len(self.strings.sizes))
         )
         by_inverter = np.zeros(len(self.field.inverters.sizes))
-        return by_string | {"inverter_dc": by_inverter, "inverter_ac": by_inverter}
+        by_module = modules.no_sums(self.layout)._asdict()
+        return by_module | by_string | {"inverter_dc": by_inverter, "inverter_ac": by_inverter}
 
     def _shade(self, block: Block, tables: np.ndarray) -> tuple[Any, np.ndarray]:
         """The shadows, and each string's shaded shares."""

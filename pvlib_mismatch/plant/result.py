@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..losses.stages import NAMES
 from ..losses.table import SHADING, LossTable
+from .modules import module_table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,6 +37,17 @@ class PlantResult:
         The share of each string's beam light that tables, obstacles and terrain take.
     inverter_energy : DataFrame
         ``dc`` and, with an inverter model, ``ac`` for each inverter [Wh].
+    modules : DataFrame
+        A row for each wired module, string by string:
+
+        - ``table``, ``tier``, ``column`` and ``string``;
+        - ``x``, ``y`` and ``z`` of its middle, with trackers level [m];
+        - ``front`` and ``back``, the effective irradiation after shade and soiling, the back's
+          times the bifaciality [Wh/m²];
+        - ``shade``, the share of its beam light that tables, obstacles and terrain take;
+        - ``front_loss``, the share of all front light lost against a table on its own;
+        - ``energy``, its part of `string_energy` [Wh]. A string's power is shared by light, after
+          its mismatch is charged to the modules that a shadow touches.
     """
 
     plant: Any = field(repr=False)
@@ -48,6 +60,7 @@ class PlantResult:
     string_energy: pd.Series
     string_shade: pd.Series
     inverter_energy: pd.DataFrame
+    modules: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def losses(self) -> pd.Series:
@@ -108,4 +121,5 @@ def collect(
         string_energy=pd.Series(sums["strings"], strings, name="energy"),
         string_shade=pd.Series(shade, strings, name="shade"),
         inverter_energy=inverters.rename_axis("inverter"),
+        modules=module_table(plant.scene, plant._hardware.wiring.strings, sums),
     )

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 FORMAT, VERSION = "pvlib-mismatch-study", 2
 _LIBRARIES = ("pvlib", "numpy", "pandas", "scipy", "numba", "shapely")
 _TABLES = ("summary", "losses", "monthly", "strings", "inverters", "methods", "life", "pvsyst")
+_CSV_ONLY = ("modules",)  # too long for results.json
 _STAGES_OF_VERSION_1 = (
     *("nominal", "iam", "irradiance_level", "temperature", "reference", "soiling", "beam_shading"),
     *("diffuse_shading", "rear_gain", "shading_mismatch", "parallel_mismatch", "voltage_window"),
@@ -96,8 +97,9 @@ class Study:
 def _exchange(draft: Path, target: Path) -> None:
     """Move the drafts in, and the earlier study's files out; on any failure, move all back."""
     try:
-        earlier = set(read_results(target / "results.json")["tables"]) & set(_TABLES)
-    except (OSError, ValueError, KeyError):
+        results = read_results(target / "results.json")
+        earlier = {*results["tables"], *results.get("csv_only", ())} & {*_TABLES, *_CSV_ONLY}
+    except (OSError, ValueError, KeyError, TypeError):
         earlier = set()
     new = sorted((path.name for path in draft.iterdir()), key=lambda n: (n == "results.json", n))
     old = [n for n in {*new, *(f"{key}.csv" for key in earlier)} if (target / n).is_file()]
@@ -147,7 +149,12 @@ def make_study(
         "kind": "rows" if mapped is None else "plant",
         "location": {key: getattr(site, key) for key in ("latitude", "longitude", "altitude")},
         **facts,
-        "tables": {key: table.reset_index().to_dict("records") for key, table in tables.items()},
+        "tables": {
+            key: table.reset_index().to_dict("records")
+            for key, table in tables.items()
+            if key not in _CSV_ONLY
+        },
+        "csv_only": [key for key in tables if key in _CSV_ONLY],
         "stages": _meanings(tables["losses"].index),
         "warnings": warnings,
         "settings": inputs.settings,

@@ -96,6 +96,7 @@ def _calculate(
     mapped = None if inputs.plant is None else result
     if mapped is not None:
         tables["strings"], tables["inverters"] = study_tables.strings_and_inverters(mapped)
+        tables["modules"] = study_tables.modules(mapped)
 
     method = str(options.get("method", "exact")).lower()
     facts = {

@@ -118,3 +118,18 @@ def strings_and_inverters(result: PlantResult) -> tuple[pd.DataFrame, pd.DataFra
     inverters["dc_kwh"], inverters["ac_kwh"] = energy["dc"], energy.get("ac", np.nan)
     inverters["specific_yield"] = energy.iloc[:, -1] / inverters["capacity_kwp"]
     return strings, inverters
+
+
+def modules(result: PlantResult) -> pd.DataFrame:
+    """Each module's place, light and yield."""
+    found, plant = result.modules, result.plant
+    table = found[["table", "tier", "column", "string"]].copy()
+    names = np.array([each.name or "" for each in plant.scene.tables], object)
+    table.insert(1, "table_name", names[found["table"]])
+    table[["east_m", "north_m", "up_m"]] = found[["x", "y", "z"]].round(3)
+    table[["front_kwh_m2", "back_kwh_m2"]] = found[["front", "back"]] / 1000
+    table[["beam_shade", "front_loss"]] = found[["shade", "front_loss"]]
+    table["dc_kwh"] = found["energy"] / 1000
+    table["specific_yield"] = found["energy"] * len(found) / plant.capacity
+    table["against_median"] = table["specific_yield"] / table["specific_yield"].median() - 1
+    return table

@@ -20,21 +20,26 @@ if TYPE_CHECKING:
 _MOST_VECTORS = 300  # beyond this many shapes a bitmap is the smaller file
 _MOST_LABELS = 40
 _GROUND, _OBSTACLE, _UNWIRED = "#b39f80", "#59626d", "#d5d9de"
+_ROOF, _RIDGE = "#f1ede6", "#b9b4ab"
+_MOST_MODULES = 5000  # beyond this many, neighbours of one colour are drawn as one shape
+_MAPS = ("energy", "shade", "inverter", "module_energy", "module_shade", "module_light")
 
 
 def plot_plant(result: PlantResult, what: str = "energy") -> "Figure":
     """Map a plant's results from above, with its obstacles and the contours of its terrain.
 
-    Each string's modules are drawn where they lie, to scale, with trackers level. Modules in no
-    string are light grey.
+    Modules are drawn where they lie, to scale, with trackers level. Those in no string are light
+    grey. Obstacles are dark grey, but for the roofs that carry tables.
 
     Parameters
     ----------
     result : PlantResult
-    what : {"energy", "shade", "inverter"}, default "energy"
-        Each string's DC energy [kWh/kWp]; the share of its beam light that shade takes; or its
-        inverter's AC energy [kWh/kWp], which is DC if the plant has no inverter model. Up to
-        40 inverters are numbered.
+    what : str, default "energy"
+        By string, ``"energy"`` is the DC energy [kWh/kWp] and ``"shade"`` the share of beam light
+        that shade takes. ``"inverter"`` is each inverter's AC energy [kWh/kWp], which is DC if the
+        plant has no inverter model; up to 40 inverters are numbered. By module,
+        ``"module_energy"`` and ``"module_shade"`` are the same as by string, and
+        ``"module_light"`` is the effective irradiation on both faces [kWh/m²].
 
     Returns
     -------
@@ -42,7 +47,7 @@ def plot_plant(result: PlantResult, what: str = "energy") -> "Figure":
         Not known to pyplot: show it in a notebook, or use its ``savefig``.
     """
     _checks.instance("result", result, PlantResult)
-    what = _checks.choice("what", what, ("energy", "shade", "inverter"))
+    what = _checks.choice("what", what, _MAPS)
 
     from matplotlib.collections import PolyCollection
     from matplotlib.colors import PowerNorm
@@ -51,7 +56,14 @@ def plot_plant(result: PlantResult, what: str = "energy") -> "Figure":
     from ._style import INK, WIDTH, house_style, new_figure
 
     scene, (values, label) = result.plant.scene, _values(result, what)
-    shapes, string = outlines(scene, wiring_of(result.plant).strings)
+    groups, is_shade = wiring_of(result.plant).strings, what.endswith("shade")
+    # On a root scale, a few strings beside a wall do not wash out the rest.
+    norm = PowerNorm(0.5 if is_shade else 1, *_limits(values, is_shade))
+    beyond: Any = "min" if values.min() < norm.vmin else "neither"
+    if what.startswith("module_"):
+        groups = _alike(groups, np.asarray(norm(values)))
+        values = np.add.reduceat(values, groups.starts[:-1]) / groups.sizes
+    shapes, group = outlines(scene, groups)
     tables = outlines(scene, Groups(*geometry_of(scene).whole_tables))[0]
     low, high = _view(scene, tables)
     width, height = high - low
@@ -65,20 +77,18 @@ def plot_plant(result: PlantResult, what: str = "energy") -> "Figure":
             axes.add_collection(PolyCollection(list(tables), fc=_UNWIRED, rasterized=many))
         modules = PolyCollection(
             list(shapes),
-            array=values[string],
-            cmap="YlOrRd" if what == "shade" else "viridis",
-            edgecolors=INK,
-            linewidths=0 if many else 0.3,
+            array=values[group],
+            norm=norm,
+            cmap="YlOrRd" if is_shade else "viridis",
             rasterized=many,
             zorder=2,
             gid="strings",
+            **_edges(len(shapes), max(width, height)),
         )
-        # On a root scale, a few strings beside a wall do not wash out the rest.
-        modules.set_norm(PowerNorm(0.5 if what == "shade" else 1, *_limits(values, what)))
         axes.add_collection(modules)
         _obstacles(axes, scene)
         if what == "inverter":
-            _number(axes, shapes.mean(axis=1), result.plant.wiring["inverter"].to_numpy()[string])
+            _number(axes, shapes.mean(axis=1), result.plant.wiring["inverter"].to_numpy()[group])
         axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
         axes.set(xlabel="East (m)", ylabel="North (m)")
         for axis, share in ((axes.xaxis, width / height), (axes.yaxis, height / width)):
@@ -87,14 +97,25 @@ def plot_plant(result: PlantResult, what: str = "energy") -> "Figure":
         arrow = {"arrowstyle": "-|>", "color": INK}
         north: Any = {"xycoords": "axes fraction", "textcoords": "offset points", "ha": "center"}
         axes.annotate("N", (0.975, 0.995), (0, -30), weight="bold", arrowprops=arrow, **north)
-        ticks = PercentFormatter(1) if what == "shade" else StrMethodFormatter("{x:,.6g}")
-        scale = figure.colorbar(modules, ax=axes, label=label, format=ticks, pad=0.02, aspect=28)
+        ticks = PercentFormatter(1) if is_shade else StrMethodFormatter("{x:,.6g}")
+        scale = figure.colorbar(
+            modules, ax=axes, label=label, format=ticks, extend=beyond, pad=0.02, aspect=28
+        )
         scale.ax.spines[:].set_visible(False)
     return figure
 
 
 def _values(result: PlantResult, what: str) -> tuple[np.ndarray, str]:
-    """The value of each string, and its name."""
+    """The value of each string or module, and its name."""
+    modules = result.modules
+    if what == "module_shade":
+        return modules["shade"].to_numpy(), "Beam light lost to shade"
+    if what == "module_light":
+        light = modules["front"] + modules["back"]
+        return light.to_numpy() / 1000, "Effective irradiation (kWh/m²)"
+    if what == "module_energy":
+        specific = modules["energy"] * len(modules) / result.plant.capacity
+        return specific.to_numpy(), "Module DC energy (kWh/kWp)"
     if what == "shade":
         return result.string_shade.to_numpy(), "Beam light lost to shade"
     wiring = result.plant.wiring
@@ -106,11 +127,31 @@ def _values(result: PlantResult, what: str) -> tuple[np.ndarray, str]:
     return specific.to_numpy()[wiring["inverter"]], f"Inverter {side.upper()} energy (kWh/kWp)"
 
 
-def _limits(values: np.ndarray, what: str) -> tuple[float, float]:
+def _edges(shapes: int, extent: float) -> dict[str, Any]:
+    """Outlines while there is room for them, on a map `extent` metres across."""
+    from ._style import INK
+
+    if extent > 400:  # rows are hairlines, and would be lost in the white between them
+        return {"edgecolors": "face", "linewidths": 0.9}
+    few = shapes <= _MOST_VECTORS
+    return {"edgecolors": INK, "linewidths": 0.3 if few else 0.1 * (extent < 150)}
+
+
+def _alike(strings: Groups, colour: np.ndarray) -> Groups:
+    """The strings' modules one by one, or on a large plant by level of `colour`, from 0 to 1."""
+    if len(colour) <= _MOST_MODULES:
+        return Groups(strings.members, np.arange(len(colour) + 1))
+    changes = np.flatnonzero(np.diff(np.floor(32 * colour))) + 1
+    return Groups(strings.members, np.union1d(strings.starts, changes))
+
+
+def _limits(values: np.ndarray, is_shade: bool) -> tuple[float, float]:
     """The colour scale, never so narrow that rounding looks like a pattern."""
-    if what == "shade":
+    if is_shade:
         return 0.0, max(values.max(), 1e-3)
-    return min(values.min(), 0.998 * values.max()), values.max() or 1.0
+    # Nor do the few worst of many stretch it.
+    least = np.quantile(values, 0.005, method="lower")
+    return min(least, 0.998 * values.max()), values.max() or 1.0
 
 
 def outlines(scene: Scene, strings: Groups) -> tuple[np.ndarray, np.ndarray]:
@@ -185,18 +226,33 @@ def _ground(axes: "Axes", scene: Scene, low: np.ndarray, high: np.ndarray) -> No
 
 
 def _obstacles(axes: "Axes", scene: Scene) -> None:
+    """Under the modules, from the lowest up. A roof is pale, so that what stands on it shows."""
     import shapely
     from matplotlib.collections import PolyCollection
 
-    # Triangles leave a courtyard open. A wall has no area from above, and shows as its edge.
-    plan = []
-    for face in shapely.force_2d(np.array(scene.obstacles, object)):
+    faces = sorted(scene.obstacles, key=lambda face: max(z for *_, z in face.exterior.coords))
+    flat = shapely.force_2d(np.array(faces, object))
+    centres = shapely.points([table.center for table in scene.tables])
+    roofs = {
+        face
+        for face, table in shapely.STRtree(centres).query(flat, "contains").T
+        if min(z for *_, z in faces[face].exterior.coords) < centres[table].z
+    }
+    # The far side of a ridge belongs to the same roof.
+    corners = [set(face.exterior.coords) for face in faces]
+    ridges = set().union(*(corners[k] for k in roofs))
+    plan, colours = [], []
+    for k, face in enumerate(flat):
+        # Triangles leave a courtyard open. A wall has no area from above, and shows as its edge.
         holed = face.interiors and face.is_valid
         parts = shapely.constrained_delaunay_triangles(face).geoms if holed else [face]
         plan += [np.array(part.exterior.coords) for part in parts]
-    look: Any = {"color": _OBSTACLE, "linewidths": 1, "joinstyle": "round", "gid": "obstacles"}
-    # Under the modules, which may stand on a roof.
-    axes.add_collection(PolyCollection(plan, rasterized=len(plan) > _MOST_VECTORS, **look))
+        roof = k in roofs or (face.area > 1e-6 and len(corners[k] & ridges) > 1 and not holed)
+        colours += [_ROOF if roof else _OBSTACLE] * len(parts)
+    look: Any = {"linewidths": 0.8, "joinstyle": "round", "gid": "obstacles"}
+    edges = [_RIDGE if colour == _ROOF else colour for colour in colours]
+    many = len(plan) > _MOST_VECTORS
+    axes.add_collection(PolyCollection(plan, fc=colours, ec=edges, rasterized=many, **look))
 
 
 def _number(axes: "Axes", centres: np.ndarray, inverter: np.ndarray) -> None:

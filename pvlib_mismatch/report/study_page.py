@@ -21,6 +21,11 @@ _MAPS = {
     "shade": "The share of each string's beam light that tables, obstacles and terrain take.",
     "inverter": "Each inverter's energy, on the strings that feed it.",
 }
+_MODULE_MAPS = {
+    "module_energy": "Each module's DC energy. A string's mismatch is charged to the modules that "
+    "a shadow touches. Obstacles are dark grey, and roofs pale.",
+    "module_shade": "The share of each module's beam light that is lost to shade.",
+}
 
 
 def page(results: Results, plant: PlantResult | None) -> Page:
@@ -29,12 +34,19 @@ def page(results: Results, plant: PlantResult | None) -> Page:
         Section("Summary", _summary(results)),
         Section(
             "Where the energy goes",
-            [_waterfall(results), tables.losses(results), tables.meanings(results)],
+            [
+                _waterfall(results),
+                tables.losses(results),
+                Text("What each stage means:"),
+                tables.meanings(results),
+            ],
         ),
     ]
     if plant is not None:
         maps = [Plot(_fitted(plot_plant(plant, what)), caption) for what, caption in _MAPS.items()]
         sections.append(Section("Strings and inverters", [*maps, tables.worst_strings(results)]))
+        maps = [Plot(_fitted(plot_plant(plant, what)), text) for what, text in _MODULE_MAPS.items()]
+        sections.append(Section("Modules", [*maps, tables.worst_modules(plant)]))
     if "methods" in results["tables"]:
         basis = Text(f"{results['module_mismatch_basis']} {results['life_basis']}")
         curves = Plot(_life(results), "Loss among unequal modules as they age.")

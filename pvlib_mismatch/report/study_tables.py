@@ -1,4 +1,4 @@
-"""A study's tables as its page and the console show them, made from its results alone."""
+"""A study's tables as its page and the console show them."""
 
 import calendar
 import math
@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..losses import stages
+from ..plant import PlantResult
 from . import formats
 from .page import Facts, Table
 
@@ -122,6 +123,32 @@ def worst_strings(results: Results) -> Table:
         rows,
         text_columns=2,
         note="Numbers count from 0. The position is the centre of the string's first table.",
+    )
+
+
+def worst_modules(result: PlantResult) -> Table:
+    """The modules that yield least. They come from the run, as the results hold no modules."""
+    modules = result.modules
+    specific = modules["energy"] * len(modules) / result.plant.capacity
+    found = modules.assign(specific=specific, against=specific / specific.median() - 1)
+    rows = [
+        [
+            result.plant.scene.tables[row["table"]].name or str(row["table"]),
+            *(str(row[key]) for key in ("tier", "column", "string")),
+            *(number(row["x"], 1), number(row["y"], 1)),
+            *(percent(row["shade"], 1), percent(row["front_loss"], 1), number(row["specific"])),
+            percent(row["against"], 1, signed=True),
+        ]
+        for row in found.nsmallest(_WORST, "energy").to_dict("records")
+    ]
+    return Table(
+        f"The {len(rows)} of {len(modules):,} modules that yield least",
+        [
+            *("Table", "Tier", "Column", "String", "East (m)", "North (m)"),
+            *("Beam lost", "Front light lost", "DC (kWh/kWp)", "Against median"),
+        ],
+        rows,
+        note="Front light is counted against a table on its own. modules.csv has every module.",
     )
 
 

@@ -120,6 +120,15 @@ def test_files_repeat_and_keep_text_as_text(plant, tmp_path):
     assert read_results(tmp_path / "a") == plant.results
 
 
+def test_modules_are_written_to_their_own_file_alone(plant, tmp_path):
+    report = plant.write(tmp_path).read_text("utf-8")
+    modules = pd.read_csv(tmp_path / "modules.csv")
+    assert len(modules) == plant.results["system"]["modules"]
+    assert modules["dc_kwh"].sum() == pytest.approx(plant.summary["dc_kwh"])
+    assert "modules" not in read_results(tmp_path)["tables"]
+    assert "modules that yield least" in report
+
+
 def test_an_interrupted_write_leaves_the_earlier_set(endless, plant, tmp_path, monkeypatch):
     plant.write(tmp_path)
     before, move = contents(tmp_path), Path.replace
@@ -135,7 +144,7 @@ def test_an_interrupted_write_leaves_the_earlier_set(endless, plant, tmp_path, m
             endless.write(tmp_path)
     assert contents(tmp_path) == before
     endless.write(tmp_path)
-    assert set(before) - set(contents(tmp_path)) == {"strings.csv", "inverters.csv"}
+    assert set(before) - set(contents(tmp_path)) == {"strings.csv", "inverters.csv", "modules.csv"}
 
 
 @pytest.mark.parametrize(

@@ -45,3 +45,29 @@ def test_bad_arguments_are_named(result):
         plot_plant(result, "power")
     with pytest.raises(TypeError, match="result"):
         plot_plant(result.plant)
+
+
+@pytest.mark.parametrize("what", ["energy", "shade", "light"])
+def test_each_module_is_drawn_in_its_place_with_its_value(result, what):
+    modules = result.modules
+    expected = {
+        "energy": modules["energy"] / (result.plant.capacity / 16),
+        "shade": modules["shade"],
+        "light": modules["front"] / 1000,
+    }
+    found, shapes = drawn(plot_plant(result, f"module_{what}"), "strings")
+    np.testing.assert_allclose(found.get_array(), expected[what])
+    middles = shapely.get_coordinates(shapely.centroid(shapes))
+    np.testing.assert_allclose(middles, modules[["x", "y"]].to_numpy() - (EAST, NORTH), atol=1e-6)
+
+
+def test_a_box_shows_on_the_roof_that_carries_it():
+    roof = pm.building(shapely.box(EAST - 9, NORTH - 9, EAST + 9, NORTH + 9), 6)
+    box = pm.building(shapely.box(EAST + 5, NORTH, EAST + 6, NORTH + 1), 1, base=6)
+    table = pm.Table(HALF, (EAST, NORTH, 6.5), FixedMount(15, 180), 8)
+    plant = pm.Plant(pm.Scene([table], [box, roof]), parameters("cec"))
+    found, shapes = drawn(plot_plant(plant.run(SITE, five_days(), "regression")), "obstacles")
+    tops = np.flatnonzero(shapely.area(shapes) > 0.5)
+    np.testing.assert_allclose(shapely.area(shapes)[tops], [324, 1])  # in the order of drawing
+    pale, dark = found.get_facecolor()[tops, :3].mean(axis=1)
+    assert pale > dark + 0.4

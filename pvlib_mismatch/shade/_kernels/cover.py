@@ -18,7 +18,7 @@ def _mean_above(a: float, b: float) -> float:
 
 
 @_jit.inline
-def _area(pieces: np.ndarray, p: int, u0: float, u1: float, v0: float, v1: float) -> float:
+def shared_area(pieces: np.ndarray, p: int, u0: float, u1: float, v0: float, v1: float) -> float:
     """Area that piece `p` shares with a rectangle."""
     start, end = pieces[p, U0], pieces[p, U1]
     a, b = max(u0, start), min(u1, end)
@@ -55,7 +55,7 @@ def cell_cover(
     n_u, n_v = out.shape
     met = False
     for p in range(first, stop):
-        if _area(pieces, p, u0, u0 + n_u * du, v0, v0 + n_v * dv) == 0:
+        if shared_area(pieces, p, u0, u0 + n_u * du, v0, v0 + n_v * dv) == 0:
             continue
         if not met:
             met = True
@@ -69,7 +69,9 @@ def cell_cover(
         ):
             for j in range(j0, j1):
                 u, v = u0 + i * du, v0 + j * dv
-                out[i, j] = _whole(out[i, j] + _area(pieces, p, u, u + du, v, v + dv) / (du * dv))
+                out[i, j] = _whole(
+                    out[i, j] + shared_area(pieces, p, u, u + du, v, v + dv) / (du * dv)
+                )
     return met
 
 
@@ -190,13 +192,13 @@ def string_cover(
             v1 = v0 + frames.module_size[k, V]
             for p in range(first, stop):
                 if pitch == size:
-                    area[t, string] += _area(
+                    area[t, string] += shared_area(
                         pieces, p, columns[0] * size, columns[1] * size, v0, v1
                     )
                     continue
                 m0, m1 = int(pieces[p, U0] / pitch), int(pieces[p, U1] / pitch) + 1
                 for m in range(max(m0, columns[0]), min(m1, columns[1])):
-                    area[t, string] += _area(pieces, p, m * pitch, m * pitch + size, v0, v1)
+                    area[t, string] += shared_area(pieces, p, m * pitch, m * pitch + size, v0, v1)
             if np.isnan(edge):
                 continue
             least, most = marks.shape[1], 0

@@ -1,0 +1,81 @@
+"""What the kernel that shares a string's results among its modules is given, and gives back."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..shade import Scene
+from ..shade.scene import geometry_of
+from .block import Field
+from .wiring import Groups
+
+# The rows of the sums [Wh/m², Wh], for one module each. Those by module have the first three.
+FRONT_LOST, BACK_LOST, ENERGY = range(3)  # beam light in shade, and the module's energy
+_BAND = np.dtype([(name, "i8") for name in ("segment", "row", "rows")])
+
+
+class Layout(NamedTuple):
+    """Where each run finds its light and its modules."""
+
+    runs: Groups  # of each string
+    first: np.ndarray  # each run's first module, and last the number of modules
+    bands: np.ndarray  # the distinct ranges of cell rows in the diffuse light
+    band: np.ndarray  # of each run
+    width: np.ndarray  # of each table's modules, along it [m]
+    mppt: np.ndarray  # of each string
+
+    @classmethod
+    def of(cls, scene: Scene, field: Field) -> "Layout":
+        runs = field.runs.members
+        keys = np.column_stack([runs["segment"], runs["row"], runs["rows"]])
+        bands, band = np.unique(keys, axis=0, return_inverse=True)
+        return cls(
+            runs=field.runs,
+            first=np.r_[0, runs["modules"].cumsum()],
+            bands=np.ascontiguousarray(bands, np.int64).view(_BAND).ravel(),
+            band=band.ravel(),
+            width=geometry_of(scene).frames.module_size[:, 0].copy(),
+            mppt=field.mppts.spread(np.arange(len(field.mppts.sizes))),
+        )
+
+
+class Operating(NamedTuple):
+    """How the strings work in a block of steps. Powers are by (step, string) [W]."""
+
+    hours: np.ndarray
+    tables: np.ndarray  # from `table_light`
+    shade: np.ndarray  # the shaded share
+    even: np.ndarray  # if the string's light were even
+    alone: np.ndarray  # at its own maximum
+    delivered: np.ndarray
+    wired: np.ndarray  # (steps, MPPTs): the share of that which reaches the inverter
+    starts: np.ndarray = np.zeros(0, np.int64)  # and `pieces`: the `Shadows`, if there are any
+    pieces: np.ndarray = np.zeros((0, 6))
+
+
+class Scratch(NamedTuple):
+    """The light of one step [Wh/m²]."""
+
+    beam: np.ndarray  # (tables, faces)
+    diffuse: np.ndarray  # by band
+    light: np.ndarray  # by run, outside the shadows
+    shaded: np.ndarray  # whether one lies on the run
+    cover: np.ndarray  # shaded share, by module of one string
+
+
+class Irradiation(NamedTuple):
+    """Effective light after soiling and before shadows, summed over steps [Wh/m²]."""
+
+    front_beam: np.ndarray  # this and the next two by table
+    back_beam: np.ndarray
+    lone_beam: np.ndarray  # on the front of a table on its own
+    front_diffuse: np.ndarray  # this and the next two by band
+    back_diffuse: np.ndarray
+    lone_diffuse: np.ndarray
+
+
+class Sums(NamedTuple):
+    """A module's total is its own entry plus its run's."""
+
+    by_run: np.ndarray
+    by_module: np.ndarray

@@ -1,0 +1,89 @@
+"""Light, shade and energy by module, summed over time.
+
+What is the same along a run of modules is summed once for the run. Single modules are visited only
+while a shadow lies on their run.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from ..light import inputs
+from ..shade import Scene
+from ..shade.scene import geometry_of
+from ..shade.table import pose
+from .block import Block
+from .module_arrays import (
+    BACK_LOST,
+    ENERGY,
+    FRONT_LOST,
+    Irradiation,
+    Layout,
+    Operating,
+    Scratch,
+    Sums,
+)
+from .wiring import Groups, runs
+
+# The further rows of the sums by run: light before shadows, its beam, and a lone table's front.
+_FRONT, _BACK, _BEAM, _LONE = range(3, 7)
+
+
+def no_sums(layout: Layout) -> Sums:
+    """The sums of no steps."""
+    return Sums(np.zeros((_LONE + 1, len(layout.band))), np.zeros((3, layout.first[-1])))
+
+
+def block_sums(layout: Layout, block: Block, state: Operating) -> Sums:
+    """The sums over one block."""
+    from ._kernels.module_shares import share_out
+
+    sums, tables = no_sums(layout), len(layout.width)
+    work = Scratch(
+        beam=np.empty((tables, 2)),
+        diffuse=np.empty(len(layout.bands)),
+        light=np.empty(len(layout.band)),
+        shaded=np.empty(len(layout.band), bool),
+        cover=np.empty(np.diff(layout.first[layout.runs.starts]).max()),
+    )
+    light = Irradiation(*np.zeros((3, tables)), *np.zeros((3, len(layout.bands))))
+    share_out(layout, block, state, work, light, sums)
+    table, band = layout.runs.members["table"], layout.band
+    sums.by_run[_FRONT] = light.front_beam[table] + light.front_diffuse[band]
+    sums.by_run[_BACK] = light.back_beam[table] + light.back_diffuse[band]
+    sums.by_run[_BEAM] = light.front_beam[table] + light.back_beam[table]
+    sums.by_run[_LONE] = light.lone_beam[table] + light.lone_diffuse[band]
+    return sums
+
+
+def positions(scene: Scene, places: np.ndarray) -> np.ndarray:
+    """The middle of the modules at (table, tier, column), with trackers as level as they go."""
+    geometry, table = geometry_of(scene), places[:, 0]
+    frames = geometry.frames
+    level = np.array([np.clip(0, *inputs.axis(mount).limits) for mount in geometry.mounts], float)
+    middle, across, _ = (each[table] for each in pose(frames, slice(None), level[frames.mount]))
+    u, v = (
+        places[:, :0:-1] * frames.module_pitch[table]
+        + (frames.module_size - frames.size)[table] / 2
+    ).T
+    return middle + u[:, None] * frames.axis[table] + v[:, None] * across + geometry.origin
+
+
+def module_table(scene: Scene, strings: Groups, sums: Mapping[str, np.ndarray]) -> pd.DataFrame:
+    """``PlantResult.modules``, from the `Sums` over all blocks."""
+    total = np.repeat(sums["by_run"], runs(scene, strings)[0].members["modules"], axis=1)
+    total[:3] += sums["by_module"]
+    front, back = total[_FRONT] - total[FRONT_LOST], total[_BACK] - total[BACK_LOST]
+    beam = total[_BEAM]
+    columns = {
+        **dict(zip(("table", "tier", "column"), strings.members.T, strict=True)),
+        "string": strings.owner,
+        **dict(zip("xyz", positions(scene, strings.members).T, strict=True)),
+        "front": np.maximum(front, 0),
+        "back": np.maximum(back, 0),
+        "shade": np.clip((total[FRONT_LOST] + total[BACK_LOST]) / np.maximum(beam, 1e-300), 0, 1),
+        "front_loss": (total[_LONE] - front) / np.where(total[_LONE] > 0, total[_LONE], np.inf),
+        "energy": total[ENERGY],
+    }
+    return pd.DataFrame(columns).rename_axis("module")
