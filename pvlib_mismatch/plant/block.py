@@ -84,6 +84,7 @@ class StringLight(NamedTuple):
     shaded: np.ndarray  # and where it does not
     temperature: np.ndarray
     power: np.ndarray  # [W] at the mean of lit and shaded cells
+    along: np.ndarray  # [W/m²] the most that light differs between the thirds of any module
     lit_power: np.ndarray
     lit_voltage: np.ndarray
     lit_box: np.ndarray  # i_sc times v_oc

@@ -154,9 +154,9 @@ def grouped(name: str, given: Grouping, parts: int, part: str) -> Groups:
 
 # `modules` of one string side by side on one tier, from `u0` and `v0` in the table's frame, with
 # cells of `du` by `dv`. `row` is the tier's first cell row across the table, of its `rows`.
-# They lie in one `segment`, and so share their diffuse light.
+# They lie in one `segment`, and so share their diffuse light. `thirds` is that segment's.
 RUN = np.dtype(
-    [(name, "i8") for name in ("table", "segment", "modules", "row", "rows", "portrait")]
+    [(name, "i8") for name in ("table", "segment", "thirds", "modules", "row", "rows", "portrait")]
     + [(name, "f8") for name in ("u0", "v0", "u_pitch", "du", "dv")],
     align=True,
 )
@@ -168,7 +168,8 @@ def runs(scene: Scene, strings: Groups) -> tuple[Groups, np.ndarray]:
     segments = segments_of(geometry_of(scene), neighbours(*strings)[:, [1, 3, 4]])
     wide = strings.members[:, 2].max() + 1
     places = strings.members[:, 0] * wide + strings.members[:, 2]
-    segment = np.searchsorted(segments["table"] * wide + segments["first"], places, "right") - 1
+    whole = segments[segments["third"] < 0]
+    segment = np.searchsorted(whole["table"] * wide + whole["first"], places, "right") - 1
     cuts = np.union1d(strings.starts, np.flatnonzero(np.diff(segment)) + 1)
     piece, table, tier, first, stop = neighbours(strings.members, cuts).T
     string, segment = strings.owner[cuts[piece]], segment[cuts[piece]]
@@ -179,7 +180,15 @@ def runs(scene: Scene, strings: Groups) -> tuple[Groups, np.ndarray]:
         geometry_of(scene).frames.module_pitch[table],
         geometry_of(scene).frames.module_size[table],
     )
-    counts = table, segment, stop - first, tier * cells[:, 1], cells[:, 1], portrait
+    counts = (
+        table,
+        segment,
+        whole["thirds"][segment],
+        stop - first,
+        tier * cells[:, 1],
+        cells[:, 1],
+        portrait,
+    )
     lengths = first * pitch[:, 0], tier * pitch[:, 1], pitch[:, 0], *(size / cells).T
     found = np.empty(len(table), RUN)
     for name, values in zip(RUN.names or (), (*counts, *lengths), strict=True):

@@ -99,7 +99,9 @@ def _add_sky(
 
 
 @inline
-def _reflected(steps: Steps, views: Views, t: int, s: int, light: np.ndarray) -> None:
+def _reflected(
+    steps: Steps, uneven: np.ndarray, views: Views, t: int, s: int, light: np.ndarray
+) -> None:
     """Set every column to the light from surfaces."""
     albedo, beam = steps.albedo[t], (steps.dni[t] + steps.circumsolar[t]) * steps.visible[t]
     for c in range(len(light)):
@@ -112,6 +114,10 @@ def _reflected(steps: Steps, views: Views, t: int, s: int, light: np.ndarray) ->
                 light[c] += weight * (
                     albedo * seen[SKYLIT + AS_ALBEDO, c] + seen[SKYLIT + AS_GIVEN, c]
                 )
+            patches, by_pose = uneven.shape[1], views.poses.weight[t, corner] * albedo
+            for patch in range(patches):
+                for c in range(len(light)):
+                    light[c] += by_pose * uneven[t, patch] * seen[PATCHES + patches + patch, c]
     for corner in range(4):
         weight = views.suns.weight[t, corner] * beam
         if weight > 0:
@@ -158,7 +164,7 @@ def diffuse_light(
                 math.sqrt(max(1 - cos_tilt**2, 0.0)),
                 profiles.to_rows[profiles.kind[s]],
             )
-            _reflected(steps, views, t, s, light)
+            _reflected(steps, uneven, views, t, s, light)
             for face in range(len(columns) - 1):
                 first, mean = columns[face], columns[face + 1] - 1
                 sky = 0.5 * (1 + cos_tilt * (1 - 2 * face))
@@ -184,11 +190,11 @@ def diffuse_light(
                     )
                     for r in range(out.both.shape[2]):
                         out.both[t, s, r] += out.front[t, s, r]
-                    out.means[t, s, BACK_INCIDENT] = light[mean]
+                    out.means[t, s, BACK_INCIDENT] = max(light[mean], 0.0)
                     continue
                 _to_rows(light, first, mean, spectral, to_rows, out.front[t, s])
                 ground = steps.ground[t] * (1 - sky)
                 effective += ground * look_up(response.ground, sky)
-                out.means[t, s, FRONT_INCIDENT] = light[mean]
+                out.means[t, s, FRONT_INCIDENT] = max(light[mean], 0.0)
                 out.means[t, s, OPEN_EFFECTIVE] = spectral * effective
                 out.means[t, s, OPEN_INCIDENT] = incident + ground

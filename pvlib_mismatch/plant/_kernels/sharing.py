@@ -12,7 +12,7 @@ import numpy as np
 from ..._jit import inline
 from ...circuit._kernels.assembly import scramble
 from ...circuit._kernels.pooling import HEADROOM
-from .stretches import Exposure, light_line
+from .stretches import ALONG_PER_STEP, Exposure, light_line
 from .workspace import Workspace
 
 _TIE = 1e-7  # of two strings equally near the mean, the brighter lends its curve
@@ -20,9 +20,12 @@ _TIE = 1e-7  # of two strings equally near the mean, the brighter lends its curv
 
 @inline
 def evenly_lit(exposure: Exposure, work: Workspace, t: int, s: int) -> bool:
-    """Whether a string has no shadow, or one so faint that it can be spread over all cells."""
+    """Whether a string has no shadow, or one so faint that it can be spread over all cells,
+    and no module's light varies much along its table."""
     lit = exposure.strings.lit[t, s]
     beam = lit - exposure.strings.shaded[t, s]
+    if exposure.strings.along[t, s] > ALONG_PER_STEP * work.limits.edge_step * lit:
+        return False
     return exposure.shade[t, s] == 0 or beam < work.limits.faint * lit
 
 

@@ -13,8 +13,10 @@ from ...circuit.cell_map import CellMap
 from ...shade._kernels.clip import HIGH0, HIGH1, LOW0, LOW1, U0, U1
 from ...shade._kernels.cover import cell_cover
 from ..block import BACK_BEAM, FRONT_BEAM, Block, Field, StringLight
+from .string_light import difference_along
 
 _ROUNDING = 1e-7  # [m]
+ALONG_PER_STEP = 0.25  # of a merging step: a module's thirds count as equal within this
 
 
 class Exposure(NamedTuple):
@@ -116,6 +118,24 @@ def _reach(
 
 
 @inline
+def _light_along(block: Block, unit: Unit, t: int, run: Any, place: int, beam: float) -> None:
+    """Fill ``unit.grid`` for the unit at `place` in a module whose diffuse light varies along its
+    table: as the parabola that has the means of its thirds, and keeps that of the whole."""
+    along, across = unit.cover.shape
+    cell, both, clean = 3 / (along * unit.per_module), block.diffuse.both, block.steps.clean[t]
+    for j in range(across):
+        one, middle = both[t, run.thirds, run.row + j], both[t, run.thirds + 1, run.row + j]
+        other = both[t, run.thirds + 2, run.row + j]
+        slope, bend = 0.5 * (other - one) * clean, 0.5 * (one + other - 2 * middle) * clean
+        for i in range(along):
+            x = (place * along + i + 0.5) * cell - 1.5
+            light = unit.line[j] + slope * x + bend * (x * x + cell * cell / 12 - 0.75)
+            if beam > 0:
+                light -= beam * unit.cover[i, j]
+            unit.grid[np.uint64(i * across + j)] = max(light, 0.0)
+
+
+@inline
 def light_stretch(
     exposure: Exposure, unit: Unit, t: int, run: Any, first: int, beam: float, step: float
 ) -> tuple[int, bool]:
@@ -128,6 +148,11 @@ def light_stretch(
     along, across = unit.cover.shape
     width = along * run.du
     u = run.u0 + first // each * run.u_pitch + first % each * width
+    if difference_along(exposure.block, t, run) > ALONG_PER_STEP * step:
+        if not cell_cover(pieces, 0, len(pieces), u, run.v0, run.du, run.dv, unit.cover):
+            beam = 0.0  # and the cover is stale
+        _light_along(exposure.block, unit, t, run, first, beam)
+        return 1, True
     least = run.dv * step / max(beam, 1e-9)
     reach = _reach(pieces, run, u, width, unit.branch_rows * run.dv, least) - run.u0
     modules = int(min(reach / run.u_pitch, run.modules))

@@ -1,7 +1,7 @@
 """Kernels for each string's mean light and temperature, and its power if that light were even."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -94,6 +94,17 @@ def table_light(field: Field, block: Block, response: Response, light: np.ndarra
             light[t, k, BACK_BEAM] = effective * field.bifaciality * behind
             light[t, k, FRONT_INCIDENT_BEAM] = incident * ahead
             light[t, k, BACK_INCIDENT_BEAM] = incident * behind
+
+
+@inline
+def difference_along(block: Block, t: int, run: Any) -> float:
+    """The most that light differs between the thirds of a run's module; 0 if it has none."""
+    most, both = 0.0, block.diffuse.both
+    for r in range(run.row, run.row + run.rows * (run.thirds >= 0)):
+        for third in range(3):
+            one, other = run.thirds + third, run.thirds + (third + 1) % 3
+            most = max(most, abs(both[t, one, r] - both[t, other, r]))
+    return most * block.steps.clean[t]
 
 
 class MeanLight(NamedTuple):
@@ -208,7 +219,10 @@ def string_light(
                 mean.both * clean,
                 temperature,
             )
-            out.power[t, s] = power
+            out.power[t, s], out.along[t, s] = power, 0.0
+            for j in range(field.runs.starts[s], field.runs.starts[s + 1]):
+                along_run = difference_along(block, t, field.runs.members[j])
+                out.along[t, s] = max(out.along[t, s], along_run)
             out.lit_box[t, s] = modules * lit * _even(even, lit, temperature, BOX_PER_LIGHT)
             if out.lit_power.size:
                 out.lit_power[t, s] = (

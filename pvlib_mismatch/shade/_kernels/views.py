@@ -193,15 +193,23 @@ def _clear(world: World, turns: np.ndarray, own: int, start: Vector, d: Vector) 
 
 
 @inline
-def _skylit(world: World, turns: np.ndarray, spot: np.ndarray, scatter: Vector) -> float:
-    """Whether one cosine-weighted ray from a spot reaches the sky."""
-    if spot["table"] == _HILL:
-        return 1.0
+def _add_skylit(
+    world: World,
+    turns: np.ndarray,
+    spot: np.ndarray,
+    scatter: Vector,
+    share: float,
+    weights: np.ndarray,
+    sky: np.ndarray,
+) -> None:
+    """Add what a spot reflects of the sky, by one cosine-weighted ray from it."""
     d = moved((spot["nx"], spot["ny"], spot["nz"]), 1.0, scatter)
     d = scaled(1 / math.sqrt(dot(d, d) + 1e-300), d)
-    if not above_skyline(world, d):
-        return 0.0
-    return _clear(world, turns, spot["table"], (spot["x"], spot["y"], spot["z"]), d)
+    if spot["table"] == _HILL or above_skyline(world, d):
+        share *= _clear(world, turns, spot["table"], (spot["x"], spot["y"], spot["z"]), d)
+        _add(sky[column.SKYLIT + spot["surface"]], share, weights)
+        if len(sky) > column.PATCHES and spot["surface"] == column.AS_ALBEDO:
+            _add(sky[_patch(d) + RING_STARTS[-1]], share, weights)
 
 
 @inline
@@ -251,9 +259,7 @@ def _look_around(
                 _add(sky[_patch(d)], each * passes, weights[ray])
         scatter = _in_world(band, vector(pattern, ray, column.SCATTER))
         for spot in spots[ends[r] : ends[r + 1]]:
-            lit = _skylit(world, turns, spot, scatter)
-            if lit > 0:
-                _add(sky[column.SKYLIT + spot.surface], each * lit * spot.share, weights[ray])
+            _add_skylit(world, turns, spot, scatter, each * spot.share, weights[ray], sky)
 
 
 @inline
@@ -312,7 +318,7 @@ def trace_views(
         for face in range(len(weights.columns) - 1):
             first, last = weights.columns[face], weights.columns[face + 1]
             seen, lit = np.zeros((sky.shape[1], last - first)), np.zeros((suns, 2, last - first))
-            unhindered = np.zeros((sky.shape[1], 2))
+            unhindered = np.zeros((open_sky.shape[2], 2))
             for b in range(bands):
                 band = _band(world, turns, segment, b, bands, face)
                 if b == 0:
@@ -323,9 +329,10 @@ def trace_views(
                 share = _horizon_share(world, turns, probes, band)
                 share *= unhindered[column.HORIZON, column.INCIDENT]
                 _add(seen[column.HORIZON], share, weights.by_band[segment.kind, b, first:last])
-            for source in range(len(seen)):
+            for source in range(len(unhindered)):
                 for c in range(2):
                     open_sky[s, face, source, c] = unhindered[source, c]
+            for source in range(len(seen)):
                 for c in range(last - first):
                     sky[s, source, first + c] = seen[source, c]
             for n in range(suns):

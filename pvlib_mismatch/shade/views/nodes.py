@@ -20,8 +20,8 @@ _GRAZING = 1e-3  # the height of the lowest sun
 _APART = 5.0  # [degrees] to which the differences among trackers are rounded
 _MOST_FORMATIONS, _COARSE = 48, 20.0
 # The sky's patches: rings of elevation, each cut into equal parts.
-RING_SINES = np.sin(np.radians([0, 6, 15, 27, 42, 60, 90]))
-RING_STARTS = np.cumsum([0, 16, 16, 16, 12, 12, 4])
+RING_SINES = np.sin(np.radians([0, 7, 18, 31, 46, 62, 77, 90]))
+RING_STARTS = np.cumsum([0, 16, 18, 18, 18, 14, 8, 4])
 
 
 class Blend(NamedTuple):
@@ -46,14 +46,15 @@ class Suns(NamedTuple):
     phase: np.ndarray
 
 
-def patch_directions() -> np.ndarray:
-    """The middle of each patch of the sky, clockwise from -y ring by ring."""
+def sky_patches() -> tuple[np.ndarray, np.ndarray]:
+    """Each patch's middle, clockwise from -y ring by ring, and its view from the horizontal."""
     parts = np.diff(RING_STARTS)
     ring = np.repeat(np.arange(len(parts)), parts)
     azimuth = 2 * np.pi * (np.arange(len(ring)) - RING_STARTS[ring] + 0.5) / parts[ring] - np.pi
     z = (RING_SINES[ring] + RING_SINES[ring + 1]) / 2
     level = np.sqrt(1 - z**2)
-    return np.column_stack([level * np.sin(azimuth), level * np.cos(azimuth), z])
+    directions = np.column_stack([level * np.sin(azimuth), level * np.cos(azimuth), z])
+    return directions, (np.diff(RING_SINES**2) / parts)[ring]
 
 
 def _between(place: np.ndarray, last: int) -> tuple[np.ndarray, np.ndarray]:

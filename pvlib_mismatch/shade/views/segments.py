@@ -2,17 +2,22 @@
 
 Rays start all over a segment, so its mean light is right whatever its length. It is short only
 where the light changes quickly along the table: near an obstacle or the open end of a row.
+Closest to those, it changes within one module, whose thirds are then segments as well.
 """
 
 import numpy as np
 from scipy.spatial import KDTree
 
+from ...light import inputs
 from ..geometry import Geometry
-from ..table import Frames
+from ..table import Frames, pose
 
-SEGMENT = np.dtype([("table", "i8"), ("first", "i8"), ("stop", "i8")])  # its range of columns
+# `first:stop` is its range of columns. `third` is -1 for a whole segment, and `thirds` is the index
+# of the first of its own three, or -1.
+SEGMENT = np.dtype([(name, "i8") for name in ("table", "first", "stop", "third", "thirds")])
 _LONGEST = 40.0  # [m]
 _PER_DISTANCE = 2.0  # a segment's greatest length, over its distance from an edge or an end
+_CLOSE = 2.0  # [m] from an obstacle's edge, within which a module's thirds differ
 _JOINED = 1.5  # [m] across a smaller gap between tables, a row goes on
 _MOST_POINTS = 1_000_000  # along obstacles' edges, which otherwise lie a metre apart
 
@@ -50,9 +55,24 @@ def _each(first: np.ndarray, stop: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     )[owner]
 
 
+def _distances(geometry: Geometry, table: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, ...]:
+    """From the modules at `u` along each table: to a row's open end, and to an obstacle's edge."""
+    frames = geometry.frames
+    along = frames.center[table] + frames.axis[table] * u[:, None]
+    to_end = KDTree(_open_ends(frames)).query(along, distance_upper_bound=_LONGEST)[0]
+    edges, to_edge = KDTree(_edge_points(geometry.surroundings.obstacles)), np.full(len(u), np.inf)
+    rest = np.array([np.mean(inputs.axis(mount).limits) for mount in geometry.mounts])
+    across, tiers = pose(frames, table, rest[frames.mount[table]])[1], frames.modules[table, 1]
+    for tier in range(tiers.max()):
+        v = (np.minimum(tier, tiers - 1) - (tiers - 1) / 2) * frames.module_pitch[table, 1]
+        near = edges.query(along + across * v[:, None], distance_upper_bound=_LONGEST)[0]
+        to_edge = np.minimum(to_edge, near)
+    return to_end, to_edge
+
+
 def segments_of(geometry: Geometry, runs: np.ndarray) -> np.ndarray:
     """Segments, in order, that cover `runs` of (table, first column, stop column) and never
-    straddle the end of one. They are the same from whichever end a table is counted."""
+    straddle the end of one. The thirds follow. Which end a table is counted from is no matter."""
     frames = geometry.frames
     # Columns are numbered through all tables, with a spare one between tables.
     offsets = np.cumsum([0, *frames.modules[:, 0] + 1])
@@ -66,11 +86,11 @@ def segments_of(geometry: Geometry, runs: np.ndarray) -> np.ndarray:
     )
     pitch = frames.module_pitch[table, 0]
     u = column * pitch + (frames.module_size[table, 0] - frames.size[table, 0]) / 2
-    places = (frames.center[table] + frames.axis[table] * u[:, None])[wired]
-    features = np.vstack([_open_ends(frames), _edge_points(geometry.surroundings.obstacles)])
-    allowed = np.full(len(table), np.inf)
-    near = KDTree(features).query(places, distance_upper_bound=_LONGEST)[0]
-    allowed[wired] = np.minimum(_PER_DISTANCE * near, _LONGEST) / pitch[wired] + 1e-6
+    to_end, to_edge = np.full((2, len(table)), np.inf)
+    to_end[wired], to_edge[wired] = _distances(geometry, table[wired], u[wired])
+    allowed = np.minimum(_PER_DISTANCE * np.minimum(to_end, to_edge), _LONGEST) / pitch + 1e-6
+    close = (to_end < 0.75 * pitch) | (to_edge < _CLOSE)
+    allowed[close] = 1
 
     cuts = np.union1d(first, stop)
     while True:
@@ -82,10 +102,10 @@ def segments_of(geometry: Geometry, runs: np.ndarray) -> np.ndarray:
         part = np.where(size % 2, (size + 1) // 3, size // 2)  # an odd number goes in three
         cuts = np.union1d(cuts, np.r_[first + part, first + size - part])
     first, size = first[wired[first]], size[wired[first]]
-    found = np.empty(len(first), SEGMENT)
-    found["table"], found["first"], found["stop"] = (
-        table[first],
-        column[first],
-        column[first] + size,
-    )
-    return found
+    found = np.full(len(first), -1, SEGMENT)
+    found["table"], found["first"] = table[first], column[first]
+    found["stop"] = found["first"] + size
+    thirds = found[close[first]].repeat(3)
+    thirds["third"] = np.arange(len(thirds)) % 3
+    found["thirds"][close[first]] = len(found) + np.arange(0, len(thirds), 3)
+    return np.concatenate([found, thirds])

@@ -19,8 +19,8 @@ from .world import heading, world_of
 _BUILD = ("modules_high", "orientation", "axis_offset", "module_gap", "side_gap")
 # A small plant shares out these budgets. A large one gives each band the least that is accurate.
 _RAYS, _LEAST_RAYS = 2**21, 1024  # from all bands; from one, over all poses
-_SUN_RAYS, _LEAST_TO_SUN = 2**17, 64  # the same toward each sun
-_MOST_RAYS, _MOST_WEIGHTS = 4096, 2**15  # in the pattern; the same times a table's bands
+_SUN_RAYS, _LEAST_TO_SUN, _MOST_TO_SUN = 2**16, 64, 2048  # the same toward each sun
+_MOST_RAYS, _MOST_WEIGHTS = 2**14, 2**16  # in the pattern; the same times a table's bands
 _FINE_POSES, _COARSE_POSES = 5.0, 10.0  # [degrees]
 _KEPT = 3  # surveys of one scene
 _PROBE = np.dtype([("table", "i8"), ("kind", "i8"), ("u0", "f8"), ("u1", "f8")])
@@ -115,16 +115,18 @@ class Survey:
         self.rays = _power_of_two(max(_RAYS / probes, _LEAST_RAYS) / poses, _LEAST_TO_SUN, count)
         per_sun = min(poses, 2)
         self.rays_to_sun = _power_of_two(
-            _SUN_RAYS / probes / per_sun, _LEAST_TO_SUN // per_sun, self.rays
+            _SUN_RAYS / probes / per_sun, _LEAST_TO_SUN // per_sun, min(self.rays, _MOST_TO_SUN)
         )
         self.pattern = pattern(count, iam)
         self.weights = weights_of(sections, bands, faces, self.pattern, iam)
 
-        sources, columns = PATCHES + patches * RING_STARTS[-1], self.weights.columns[-1]
+        sources, columns = PATCHES + 2 * patches * RING_STARTS[-1], self.weights.columns[-1]
         self._poses: dict[bytes, int] = {}
         self._suns: dict[bytes, int] = {}
         self._sky = np.zeros((0, len(segments), sources, columns), np.float32)
-        self._open_sky = np.zeros((0, len(segments), faces, sources, 2), np.float32)
+        self._open_sky = np.zeros(
+            (0, len(segments), faces, (sources + PATCHES) // 2, 2), np.float32
+        )
         self._sunlit = np.zeros((0, len(segments), 2, columns), np.float32)
 
     def views(self, sun: np.ndarray, rotations: np.ndarray) -> Views:
@@ -198,6 +200,10 @@ def _probes(geometry: Geometry, segments: np.ndarray, kind: np.ndarray) -> np.nd
     probes["table"], probes["kind"] = table, kind[table]
     probes["u0"] = segments["first"] * pitch - half
     probes["u1"] = (segments["stop"] - 1) * pitch + frames.module_size[table, 0] - half
+    thirds = np.flatnonzero(segments["third"] >= 0)
+    length = (probes["u1"] - probes["u0"])[thirds] / 3
+    probes["u0"][thirds] += length * segments["third"][thirds]
+    probes["u1"][thirds] = probes["u0"][thirds] + length
     return probes
 
 
