@@ -42,8 +42,8 @@ _IAM_ON_BEAM = (
     "circumsolar and ground light lose nothing to reflection, which overstates the yield."
 )
 _IN_3D = (
-    "Every string has its own beam shade. Obstacles, terrain and horizon take beam and "
-    "circumsolar light; other diffuse light is that of rows at each table's pitch and slope."
+    "Every cell has its own beam shade, and the sky and reflected light that it sees past tables, "
+    "obstacles, terrain and horizon, by ray tracing. Light is reflected once."
 )
 
 

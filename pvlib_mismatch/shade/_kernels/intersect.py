@@ -112,8 +112,8 @@ def _to_table(
     nearest, part, passes = reach, NOTHING, 1.0
     if tables[row, column.POST_DROP] > 0:
         across, up = vector(tables, k, column.ACROSS), vector(tables, k, column.UP)
-        t = -dot(p, across) / dot(d, across)
-        below = -dot(p, up) - t * dot(d, up)
+        t = -(dot(p, across) + tables[row, column.POST_BEHIND]) / dot(d, across)
+        below = tables[row, column.POST_TOP] - dot(p, up) - t * dot(d, up)
         if (
             _NEAR < t < reach
             and abs(u + t * du) <= half

@@ -5,7 +5,7 @@ by each sun, with a ray toward it. Light bounces once.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -76,21 +76,19 @@ class Band(NamedTuple):
 
 
 @inline
-def _band(
-    world: World, turns: np.ndarray, segment: np.ndarray, band: int, bands: int, face: int
-) -> Band:
-    k, tables = segment["table"], world.tables
+def _band(world: World, turns: np.ndarray, segment: Any, band: int, bands: int, face: int) -> Band:
+    k, tables = segment.table, world.tables
     axis, (across, normal) = vector(tables, k, column.AXIS), table_axes(tables, turns, k)
     half, pitch = tables[k, column.HALF_WIDTH], tables[k, column.TIER_PITCH]
     per_tier = bands // math.ceil(2 * half / pitch - 1e-9)
     width = tables[k, column.TIER_SIZE] / per_tier
     v = band // per_tier * pitch + band % per_tier * width - half
     corner = moved(vector(tables, k, column.CENTER), tables[k, column.OFFSET], normal)
-    corner = moved(moved(corner, segment["u0"], axis), v, across)
+    corner = moved(moved(corner, segment.u0, axis), v, across)
     return Band(
         k,
         corner,
-        segment["u1"] - segment["u0"],
+        segment.u1 - segment.u0,
         width,
         axis,
         across,
@@ -196,19 +194,19 @@ def _clear(world: World, turns: np.ndarray, own: int, start: Vector, d: Vector) 
 def _add_skylit(
     world: World,
     turns: np.ndarray,
-    spot: np.ndarray,
+    spot: Any,
     scatter: Vector,
     share: float,
     weights: np.ndarray,
     sky: np.ndarray,
 ) -> None:
     """Add what a spot reflects of the sky, by one cosine-weighted ray from it."""
-    d = moved((spot["nx"], spot["ny"], spot["nz"]), 1.0, scatter)
+    d = moved((spot.nx, spot.ny, spot.nz), 1.0, scatter)
     d = scaled(1 / math.sqrt(dot(d, d) + 1e-300), d)
-    if spot["table"] == _HILL or above_skyline(world, d):
-        share *= _clear(world, turns, spot["table"], (spot["x"], spot["y"], spot["z"]), d)
-        _add(sky[column.SKYLIT + spot["surface"]], share, weights)
-        if len(sky) > column.PATCHES and spot["surface"] == column.AS_ALBEDO:
+    if spot.table == _HILL or above_skyline(world, d):
+        share *= _clear(world, turns, spot.table, (spot.x, spot.y, spot.z), d)
+        _add(sky[column.SKYLIT + spot.surface], share, weights)
+        if len(sky) > column.PATCHES and spot.surface == column.AS_ALBEDO:
             _add(sky[_patch(d) + RING_STARTS[-1]], share, weights)
 
 

@@ -13,9 +13,10 @@ TABLE_TREE, OBSTACLE_TREE, GROUND_TREE = range(3)
 CENTER, AXIS, UP, ACROSS = 0, 3, 6, 9
 HALF_LENGTH, HALF_WIDTH, OFFSET, TIER_PITCH, TIER_SIZE, MOUNT = range(12, 18)
 # What passes its modules and what they reflect; the same for its posts, which form a porous
-# sheet from the axis down; and the range of its tube and purlins among the world's members.
+# upright sheet; and the range of its tube and purlins among the world's members.
 PASSES, REFLECTS, POST_PASSES, POST_REFLECTS, POST_DROP, FIRST_MEMBER, STOP_MEMBER = range(18, 25)
-TABLE_COLUMNS = 25
+POST_BEHIND, POST_TOP = 25, 26  # the sheet's upper edge, from the axis
+TABLE_COLUMNS = 27
 SIN, COS = range(2)  # of a mount's rotation
 
 # A triangle. The products of a point, taken from CORNER, with the two duals lie in 0 to 1.

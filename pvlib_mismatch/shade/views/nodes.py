@@ -20,8 +20,8 @@ _GRAZING = 1e-3  # the height of the lowest sun
 _APART = 5.0  # [degrees] to which the differences among trackers are rounded
 _MOST_FORMATIONS, _COARSE = 48, 20.0
 # The sky's patches: rings of elevation, each cut into equal parts.
-RING_SINES = np.sin(np.radians([0, 7, 18, 31, 46, 62, 77, 90]))
-RING_STARTS = np.cumsum([0, 16, 18, 18, 18, 14, 8, 4])
+RING_SINES = np.sin(np.radians([0, 4, 10, 20, 33, 48, 63, 78, 90]))
+RING_STARTS = np.cumsum([0, 8, 12, 18, 18, 16, 12, 8, 4])
 
 
 class Blend(NamedTuple):

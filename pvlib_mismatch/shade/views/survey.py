@@ -7,8 +7,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ...light import Rows
+from ...light import Rows, inputs
 from ...light.cross_section import section_of
+from ...light.members import bay_of
 from ..geometry import Geometry
 from ..table import Table
 from .columns import PATCHES
@@ -100,10 +101,11 @@ class Survey:
         typical = dict(zip(builds, geometry.tables, strict=True))
         number = {build: k for k, build in enumerate(typical)}
         kind = np.array([number[build] for build in builds])
-        sections = [section_of(cross_section(table, structure)) for table in typical.values()]
+        designs = [cross_section(table, structure) for table in typical.values()]
+        sections = [section_of(design) for design in designs]
         tiers = (table.modules_high for table in typical.values())
         bands = np.array(list(map(bands_of, sections, tiers)))
-        self.world = world_of(geometry, sections, kind)
+        self.world = world_of(geometry, sections, kind, _post_sheets(geometry, designs, kind))
         self.segments = _probes(geometry, segments, kind)
 
         probes = faces * bands[self.segments["kind"]].sum()
@@ -192,6 +194,15 @@ class Survey:
         in_threads(work, len(self.segments), grain=1)
 
 
+def _post_sheets(geometry: Geometry, designs: list[Rows], kind: np.ndarray) -> np.ndarray:
+    """By table, the top of the sheet that stands for its posts, as in `Rows`."""
+    if not designs[0].post_width:
+        return np.zeros((len(kind), 2))
+    pairs, pair = np.unique([kind, geometry.frames.mount], axis=1, return_inverse=True)
+    bays = (bay_of(designs[k], inputs.axis(geometry.mounts[m]).limits) for k, m in pairs.T)
+    return np.array([bay.sheet for bay in bays if bay])[pair.ravel()]
+
+
 def _probes(geometry: Geometry, segments: np.ndarray, kind: np.ndarray) -> np.ndarray:
     """Segments by their ends, measured from their table's middle."""
     frames, table = geometry.frames, segments["table"]
@@ -221,9 +232,10 @@ def survey_of(
     key = segments.tobytes(), built, faces, iam.tobytes(), patches
     with _LOCK:
         kept = _SURVEYS.setdefault(geometry, {})
-        kept[key] = kept.pop(key, None) or Survey(
-            geometry, segments, structure, faces, iam, patches
-        )
+        if key in kept:
+            kept[key] = kept.pop(key)  # now the latest
+        else:
+            kept[key] = Survey(geometry, segments, structure, faces, iam, patches)
         for oldest in list(kept)[:-_KEPT]:
             del kept[oldest]
         return kept[key]

@@ -18,7 +18,7 @@ from .tree import Tree, grow
 
 _SKYLINE_POINTS = 721
 _POSES = 25  # at which a tracker's box is taken
-_POST_REACH = 10.0  # [m] below an axis; posts end where they meet a surface
+_POST_REACH = 10.0  # [m] below their top; posts end where they meet a surface
 
 
 class World(NamedTuple):
@@ -49,13 +49,16 @@ def heading(geometry: Geometry) -> np.ndarray:
     return np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
 
 
-def world_of(geometry: Geometry, sections: Sequence[Section], kind: np.ndarray) -> World:
-    """Table k has the cross-section ``sections[kind[k]]``."""
+def world_of(
+    geometry: Geometry, sections: Sequence[Section], kind: np.ndarray, sheets: np.ndarray
+) -> World:
+    """Table k has the cross-section ``sections[kind[k]]``, and its posts' top at ``sheets[k]``."""
     turn, around = heading(geometry), geometry.surroundings
     obstacles, ground = around.obstacles @ turn.T, around.ground @ turn.T
     members = [each.obstacles[each.obstacles[:, IS_MODULE] == 0] for each in sections]
     tables = _tables(geometry, sections, kind, np.cumsum([0, *map(len, members)]))
-    trees = [grow(*_table_boxes(geometry, sections, kind), least=1)]
+    tables[:, [column.POST_BEHIND, column.POST_TOP]] = sheets
+    trees = [grow(*_table_boxes(geometry, sections, kind, sheets), least=1)]
     trees += [grow(each.min(axis=1), each.max(axis=1), least=2) for each in (obstacles, ground)]
     trees[-1] = trees[-1]._replace(items=trees[-1].items + len(obstacles))
     reflectance = np.r_[around.reflectance, np.full(len(ground), np.nan)]
@@ -66,8 +69,12 @@ def world_of(geometry: Geometry, sections: Sequence[Section], kind: np.ndarray) 
         azimuth = np.degrees(np.arctan2(turn[1, 0], turn[1, 1]))
         skyline = sind(geometry.horizon._elevation(azimuth + np.linspace(-180, 180, len(skyline))))
     border = np.column_stack([around.border[:, :2] @ turn[:2, :2].T, around.border[:, 2]])
+    roots, boxes, starts, items = _joined(trees)
     return World(
-        *_joined(trees),
+        trees=roots,
+        boxes=boxes,
+        starts=starts,
+        items=items,
         tables=tables,
         members=np.concatenate(members),
         triangles=triangles,
@@ -130,7 +137,7 @@ def _tables(
 
 
 def _table_boxes(
-    geometry: Geometry, sections: Sequence[Section], kind: np.ndarray
+    geometry: Geometry, sections: Sequence[Section], kind: np.ndarray, sheets: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The lowest and highest corner of each table's box, at all its rotations."""
     frames, turn = geometry.frames, heading(geometry)
@@ -146,7 +153,7 @@ def _table_boxes(
         middle -= normal * depth / 2
         lowest, highest = np.minimum(lowest, middle - reach), np.maximum(highest, middle + reach)
     posts = np.array([s.post_opacity > 0 for s in sections])[kind, None]
-    top = frames.center @ turn.T
+    top = (frames.center - sheets[:, :1] * frames.across + sheets[:, 1:] * frames.up) @ turn.T
     for end in (top, top - _POST_REACH * frames.up @ turn.T):
         lowest = np.where(posts, np.minimum(lowest, end - along), lowest)
         highest = np.where(posts, np.maximum(highest, end + along), highest)
