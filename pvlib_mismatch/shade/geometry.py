@@ -191,6 +191,7 @@ class Geometry:
         shape: tuple[int, ...],
         measure: Callable[[Shadows], np.ndarray],
         dtype: type = float,
+        members: Members | None = None,
     ) -> np.ndarray:
         """`measure` of the near shade by day, as (steps, *shape), in threaded blocks."""
         from .. import _jit
@@ -208,7 +209,7 @@ class Geometry:
         def work(start: int, stop: int) -> None:
             for first in range(start, stop, block):
                 steps = day[first : min(first + block, stop)]
-                out[steps] = measure(self.shadows(suns[steps], rotations[steps]))
+                out[steps] = measure(self.shadows(suns[steps], rotations[steps], members))
 
         _jit.in_threads(work, len(day))
         out[np.isnan(rotations).any(1)] = np.nan

@@ -5,7 +5,7 @@ import io
 import os
 import zipfile
 import zlib
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
@@ -14,7 +14,7 @@ import numpy as np
 from .. import _checks, _files
 from .._warnings import warn
 from . import sun, wiring
-from .geometry import EDGE, Geometry
+from .geometry import EDGE
 from .horizon import Horizon
 from .members import Members, digest
 from .scene import Scene, geometry_of
@@ -177,16 +177,6 @@ class ShadingTable:
         return table
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class _Built(Geometry):
-    """A geometry whose shadows always hold those of its tables' members."""
-
-    built: Members | None = None
-
-    def shadows(self, sun: np.ndarray, rotations: np.ndarray, members: Any = None) -> Shadows:
-        return super().shadows(sun, rotations, self.built)
-
-
 def tabulate(
     scene: Scene,
     places: np.ndarray,
@@ -199,27 +189,23 @@ def tabulate(
 ) -> ShadingTable:
     """`ShadingTable.build` for strings that are already checked, with a plant's `members`."""
     _check_mounts(scene)
-    edge = geometry_of(scene).checked_edge(edge)
+    geometry = geometry_of(scene)
+    edge = geometry.checked_edge(edge)
     zeniths = _checks.count("zeniths", zeniths, at_least=2, at_most=1000)
     azimuths = _checks.count("azimuths", azimuths, at_least=4, at_most=3600)
     zenith = _LOWEST * (1 - np.linspace(1, 0, zeniths) ** 2)
     azimuth = np.arange(azimuths) * 360 / azimuths
 
     def measure(shadows: Shadows) -> np.ndarray:
-        strings = geometry_of(scene).string_shade(shadows, places, string_starts, edge)
-        return np.hstack([geometry_of(scene).table_shade(shadows), *strings])
+        strings = geometry.string_shade(shadows, places, string_starts, edge)
+        return np.hstack([geometry.table_shade(shadows), *strings])
 
     given = sun.positions(np.repeat(zenith, azimuths), np.tile(azimuth, zeniths))
     width = len(scene.tables) + 3 * (len(string_starts) - 1)
-    geometry = geometry_of(scene)
-    if members is not None:
-        parts = {field.name: getattr(geometry, field.name) for field in fields(geometry)}
-        geometry = _Built(**parts, built=members)
-    values = geometry.measure(given, (width,), measure, np.float32).reshape(zeniths, azimuths, -1)
-    digests = geometry_of(scene).fingerprint, _wiring_digest(places, string_starts), digest(members)
-    return ShadingTable(
-        zenith, azimuth, edge, values, geometry_of(scene).names, scene.horizon, *digests
-    )
+    values = geometry.measure(given, (width,), measure, np.float32, members)
+    values = values.reshape(zeniths, azimuths, -1)
+    digests = geometry.fingerprint, _wiring_digest(places, string_starts), digest(members)
+    return ShadingTable(zenith, azimuth, edge, values, geometry.names, scene.horizon, *digests)
 
 
 def string_shade(table: ShadingTable, zenith: Any, azimuth: Any) -> np.ndarray:

@@ -178,7 +178,7 @@ def _assumptions(plant: Plant) -> Facts:
         "taken at the middle of each hour, and shade at that instant stands for the whole hour.",
         "Site": f"Synthetic rolling ground of albedo {ALBEDO:g}, with a building "
         f"{BUILDING_HEIGHT:g} m high to the east. Ground and building block beam and circumsolar "
-        "light; other diffuse light is that of endless rows on each table's slope.",
+        "light; sky and reflected light are ray traced.",
         "Trackers": f"{ROWS} rows of {TABLES_PER_ROW} tables at {PITCH:g} m pitch, each one string "
         f"of {MODULES_PER_STRING} modules in portrait, {HEIGHT:g} m above the ground and following "
         f"its slope. All turn alike, up to {MAX_ANGLE}°.",
