@@ -8,7 +8,7 @@ import pandas as pd
 from benchmarks import headline
 from benchmarks.accuracy import layouts
 
-OFF = {"merge": 0, "cluster_angle": 0, "least_beam": 0}
+OFF = {"merge": 0, "least_beam": 0}
 
 
 def merge_by_layout() -> None:
@@ -36,13 +36,12 @@ def approximations() -> None:
     for name, module in modules.items():
         plant = headline.plant(12, 10, module)
         run = partial(plant.run, location, weather)
-        plain, merged = run(**OFF), run(cluster_angle=0, least_beam=0)
+        plain, merged = run(**OFF), run(least_beam=0)
         regression = run("regression", least_beam=0)
         pairs = {
             "merge": (merged, plain),
-            "cluster_angle": (run(least_beam=0), merged),
-            "least_beam": (run(), run(least_beam=0)),
-            "all three": (run(), plain),
+            "least_beam": (run(), merged),
+            "both": (run(), plain),
             "regression": (run("regression"), plain),
             "shading table": (run("regression", shading_table=plant.shading_table()), regression),
         }

@@ -182,7 +182,7 @@ def test_backtracking_is_shaded_only_on_rolling_ground(weather):
 
 def test_approximations_stay_small_and_regression_close(weather):
     plant = trackers()
-    plain = plant.run(SITE, weather, merge=0, cluster_angle=0, least_beam=0)
+    plain = plant.run(SITE, weather, merge=0, least_beam=0)
     quick = plant.run(SITE, weather)
     assert quick.dc.sum() == pytest.approx(plain.dc.sum(), rel=2e-4)
     np.testing.assert_allclose(quick.string_energy, plain.string_energy, rtol=1e-3)

@@ -177,8 +177,8 @@ def _assumptions(plant: Plant) -> Facts:
         "Weather": f"NREL TMY3 for Greensboro, as bundled with pvlib ({WEATHER_FILE}). The sun is "
         "taken at the middle of each hour, and shade at that instant stands for the whole hour.",
         "Site": f"Synthetic rolling ground of albedo {ALBEDO:g}, with a building "
-        f"{BUILDING_HEIGHT:g} m high to the east. Ground and building block beam and circumsolar "
-        "light; sky and reflected light are ray traced.",
+        f"{BUILDING_HEIGHT:g} m high to the east. Ground and building cast shadows, and "
+        "sky and reflected light are ray traced.",
         "Trackers": f"{ROWS} rows of {TABLES_PER_ROW} tables at {PITCH:g} m pitch, each one string "
         f"of {MODULES_PER_STRING} modules in portrait, {HEIGHT:g} m above the ground and following "
         f"its slope. All turn alike, up to {MAX_ANGLE}°.",
