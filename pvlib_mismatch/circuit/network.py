@@ -41,7 +41,7 @@ STATE = record(
     "peak_spacing top_current top_voltage",
     "cells_in_series cells branches submodules strings vertices start end",
 )
-SPAN = record("", "start end")
+SPAN = record("count", "start end")  # an outline, and how often its part occurs
 TANGENT = record("current voltage slope")
 POOLED_CELLS = 6  # the most cells that stand for a pooled branch
 

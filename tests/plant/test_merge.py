@@ -84,8 +84,7 @@ def test_the_order_of_tables_and_mirroring_change_nothing(weather, seed):
     shuffled = roof(seed, order=order).run(SITE, weather)
     mirrored = roof(seed, east=-1).run(Mirrored(36.1, -79.95, SITE.tz, 273), weather)
     energy = np.asarray(plain.string_energy)
-    np.testing.assert_allclose(shuffled.dc, plain.dc, rtol=1e-5)
+    np.testing.assert_allclose(shuffled.dc, plain.dc, rtol=1e-6)
     np.testing.assert_allclose(shuffled.string_energy, energy[order], rtol=1e-6)
-    # A few mirrored hours pool differently, by far less than merging itself may change them.
-    np.testing.assert_allclose(mirrored.dc, plain.dc, rtol=2e-4)
-    np.testing.assert_allclose(mirrored.string_energy, energy, rtol=1e-5)
+    np.testing.assert_allclose(mirrored.dc, plain.dc, rtol=1e-6)
+    np.testing.assert_allclose(mirrored.string_energy, energy, rtol=1e-6)

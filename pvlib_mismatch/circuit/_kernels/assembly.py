@@ -66,7 +66,7 @@ def add_cells(net: Network, first: int, irradiance: float, count: float) -> None
     state.cells += 1
 
 
-@inner
+@inline
 def close_branch(net: Network, first: int, device: np.ndarray, share: float) -> None:
     """Make a branch of the cells from `first` on, which carry `share` of a module's current."""
     state = net.state[0]

@@ -115,9 +115,10 @@ def branch_voltage(net: Network, branch: Any, current: float) -> Point:
 
 
 @inline
-def knee_current(net: Network, branch: Any) -> float:
-    """The current at which a branch reaches its bypass diode's voltage."""
+def knee_current(net: Network, branch: Any) -> tuple[float, float]:
+    """The current at which a branch reaches its bypass diode's voltage, and its slope there."""
     clamp, weakest = net.state[0].clamp, net.cells[branch.first]
+    allowed = max(1e-5, 30 * net.state[0].tolerance)  # [V], before a last tangent step
     low, high = 0.0, math.inf
     # Just into reverse bias the curve is nearly straight, so Newton needs few steps from there.
     current = weakest.source + 10 / weakest.gain
@@ -128,10 +129,10 @@ def knee_current(net: Network, branch: Any) -> float:
         else:
             high = current
         newton = current - (voltage + clamp) / slope
-        if abs(voltage + clamp) < 1e-5 or newton == current:
-            return newton
+        if abs(voltage + clamp) < allowed or newton == current:
+            return newton, slope
         current = guarded(newton, low, high, iteration)
-    return current
+    return current, slope
 
 
 @inner

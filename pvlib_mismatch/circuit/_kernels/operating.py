@@ -6,10 +6,10 @@ from typing import Any
 from ..._jit import inline, inner
 from ..network import Network, PowerLimit
 from .cells import Point, branch_voltage, guarded
-from .outline import current_on, voltage_on
+from .polylines import current_on, voltage_on
 
 # Within this share of the last solution, its tangent is a better start than the outline.
-_NEAR = 0.01
+_NEAR = 0.1
 
 
 @inline
@@ -153,9 +153,12 @@ def slide(net: Network, first: int, stop: int, step: float) -> None:
         string = net.strings[s]
         string.last_voltage += step
         string.last_current += step * (string.last_slope + 0.5 * step * string.last_bend)
+        string.last_slope = min(
+            string.last_slope + step * string.last_bend, 0.5 * string.last_slope
+        )
 
 
-@inner
+@inline
 def parallel_current(net: Network, first: int, stop: int, voltage: float) -> Point:
     """Current of strings ``first:stop`` in parallel, with its derivatives by voltage."""
     current = slope = bend = 0.0

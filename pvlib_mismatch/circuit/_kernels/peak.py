@@ -7,6 +7,8 @@ power of each such arc, so only the arcs that could hold the maximum are solved 
 import math
 from typing import Any
 
+import numpy as np
+
 from ..._jit import inline, inner
 from ..network import Network
 from .cells import guarded
@@ -24,6 +26,42 @@ def _edge_peak(net: Network, k: int, lowest: float, highest: float) -> tuple[flo
     voltage = high if slope >= 0 else -0.5 * at_zero / slope
     voltage = min(max(voltage, low, lowest), high, highest)
     return voltage * (at_zero + slope * voltage), voltage, slope
+
+
+@inline
+def _edge_bound(net: Network, k: int) -> float:
+    """A power that the edge from vertex `k` does not exceed, and that costs no division."""
+    return net.voltage[np.uint64(k)] * net.current[np.uint64(k + 1)]
+
+
+@inline
+def _outline_peak(net: Network, part: Any, lowest: float, highest: float) -> tuple[float, float]:
+    """Best power and its voltage on a part's outline, or zeros."""
+    top = top_at = 0.0
+    for k in range(part.start, part.end):
+        voltage, current = net.voltage[np.uint64(k)], net.current[np.uint64(k)]
+        power = voltage * current if lowest <= voltage <= highest else 0.0
+        top, top_at = (power, voltage) if power > top else (top, top_at)
+    for k in range(part.start, part.end - 1):
+        if _edge_bound(net, k) > top:
+            power, voltage, _ = _edge_peak(net, k, lowest, highest)
+            if power > top:
+                top, top_at = power, voltage
+    return top, top_at
+
+
+@inline
+def _solved_nearby(net: Network, string: Any, voltage: float, power: float) -> bool:
+    """Whether a string's last solution is near this point, on the same arc, and no lower."""
+    near = abs(string.last_voltage - voltage) < net.state[0].peak_spacing * voltage
+    if not (near and string.last_voltage * string.last_current >= power):
+        return False
+    current = power / voltage
+    for k in range(string.first, string.stop):
+        knee = net.submodules[k].knee
+        if (knee > current) != (knee > string.last_current):
+            return False
+    return True
 
 
 @inner
@@ -73,14 +111,13 @@ def maximum_power_point(
     The voltage is kept from `lowest` to `highest`. Where no power is to be had, both are 0.
     """
     state = net.state[0]
-    top = top_at = 0.0
-    for k in range(part.start, part.end - 1):
-        power, voltage, _ = _edge_peak(net, k, lowest, highest)
-        if power > top:
-            top, top_at = power, voltage
+    top, top_at = _outline_peak(net, part, lowest, highest)
     if top <= 0:
         return 0.0, 0.0
-    best_voltage, best_current = _climb(net, first, stop, top_at, lowest, highest)
+    start, string = top_at, net.strings[first]
+    if stop == first + 1 and _solved_nearby(net, string, top_at, top):
+        start = min(max(string.last_voltage, lowest), highest)
+    best_voltage, best_current = _climb(net, first, stop, start, lowest, highest)
     if not best_voltage * best_current > 0:
         best_voltage = best_current = 0.0
     floor = max(top, best_voltage * best_current) * (1 - state.margin)
@@ -89,13 +126,14 @@ def maximum_power_point(
     last_power = -math.inf
     for k in range(part.start, part.end):
         power, voltage, slope = -math.inf, 0.0, -math.inf
-        if k < part.end - 1:
+        matters = k < part.end - 1 and _edge_bound(net, k) >= floor
+        if matters:
             power, voltage, slope = _edge_peak(net, k, lowest, highest)
         # Toward lower voltage an arc flattens, so a steeper edge begins the next arc.
         next_arc = slope < last_slope * (1 + 1e-6)
         if spacing > 0:  # arcs are taken together from one valley of the outline to the next
             next_arc = last_power * (1 + 1e-9) < min(power, arc_power)
-        if next_arc or k == part.end - 1:
+        if next_arc or not matters:
             if arc_power >= floor and abs(arc_voltage - top_at) > spacing:
                 v, i = _climb(net, first, stop, arc_voltage, lowest, highest)
                 if v * i > best_voltage * best_current:

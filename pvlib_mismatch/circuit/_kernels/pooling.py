@@ -27,13 +27,12 @@ _TIE = 1e-6  # light that differs by less than this share differs by rounding al
 
 _STATE = record("merge negligible", "kinds")
 _KIND = record("count", "branches", unsigned="key")
-# Sums over cells of the powers 0 to 3 of their light above `origin`.
-_SUMS = record(
-    "origin cells light square cube near_cells near_light near_square near_cube "
-    "middle_cells middle_light middle_square middle_cube"
-)
+# Sums over a class of cells of the powers 0 to 3 of their light above `origin`.
+_SUMS = record("origin cells light square cube")
+_DARK, _BETWEEN, _BRIGHT = range(3)
 _EXTREMES = record("darkest brightest near rank", "branch")
 
+Sums = tuple[float, float, float, float]  # as in `_SUMS`
 Moments = tuple[float, float, float, float]  # cells, mean, variance and third central moment
 
 
@@ -42,7 +41,7 @@ class Pool(NamedTuple):
 
     state: np.ndarray
     kinds: np.ndarray
-    sums: np.ndarray  # (kinds, branches from the darkest on)
+    sums: np.ndarray  # (kinds, branches from the darkest on, classes)
     extremes: np.ndarray  # of the branches of the submodule in hand
 
 
@@ -52,7 +51,7 @@ def allocate(wiring: Topology, modules: int, merge: float, negligible: float) ->
     return Pool(
         np.array([(merge, negligible, 0)], _STATE),
         np.empty(submodules, _KIND),
-        np.empty((submodules, wiring.branches), _SUMS),
+        np.empty((submodules, wiring.branches, 3), _SUMS),
         np.empty(wiring.branches, _EXTREMES),
     )
 
@@ -67,11 +66,10 @@ def _kind(pool: Pool, key: Any, branches: int) -> int:
     kind = pool.kinds[size]
     kind.key, kind.count, kind.branches = key, 0.0, branches
     for b in range(branches):
-        sums = pool.sums[size, b]
-        sums.origin = pool.extremes[b].darkest
-        sums.cells = sums.light = sums.square = sums.cube = 0.0
-        sums.near_cells = sums.near_light = sums.near_square = sums.near_cube = 0.0
-        sums.middle_cells = sums.middle_light = sums.middle_square = sums.middle_cube = 0.0
+        for c in range(3):
+            sums = pool.sums[size, b, c]
+            sums.origin = pool.extremes[b].darkest
+            sums.cells = sums.light = sums.square = sums.cube = 0.0
     pool.state[0].kinds += 1
     return size
 
@@ -96,48 +94,39 @@ def _rank_branches(pool: Pool, cells: CellMap, light: np.ndarray, group: Any) ->
 
 
 @inline
-def _sum_branch(
-    cells: CellMap, light: np.ndarray, branch: Any, near: float, count: float, sums: Any
-) -> None:
-    """Add `count` such branches to `sums`; cells with less light than `near` are the darkest."""
-    origin = sums.origin
-    first = second = third = near_cells = near_first = near_second = near_third = 0.0
-    for k in range(branch.first, branch.stop):
-        sample = cells.samples[np.uint64(k)]
-        value = light[sample.place]
-        above, is_near = value - origin, np.float64(value < near)
-        linear = sample.weight * above
-        square = linear * above
-        cube = square * above
-        first, second, third = first + linear, second + square, third + cube
-        near_cells += is_near * sample.weight
-        near_first += is_near * linear
-        near_second += is_near * square
-        near_third += is_near * cube
-    sums.cells += count * branch.cells
-    sums.light += count * first
-    sums.square += count * second
-    sums.cube += count * third
-    sums.near_cells += count * near_cells
-    sums.near_light += count * near_first
-    sums.near_square += count * near_second
-    sums.near_cube += count * near_third
+def _plus(sums: Sums, cells: float, above: float) -> Sums:
+    light = cells * above
+    square = light * above
+    return sums[0] + cells, sums[1] + light, sums[2] + square, sums[3] + square * above
 
 
 @inline
-def _sum_middle(
-    cells: CellMap, light: np.ndarray, entry: Any, middle: float, count: float, sums: Any
+def _collect(total: Any, sums: Sums, count: float) -> None:
+    total.cells += count * sums[0]
+    total.light += count * sums[1]
+    total.square += count * sums[2]
+    total.cube += count * sums[3]
+
+
+@inline
+def _sum_branch(
+    cells: CellMap, light: np.ndarray, entry: Any, middle: float, count: float, classes: np.ndarray
 ) -> None:
-    """Add to `sums` the cells of `count` branches with light from ``entry.near`` to `middle`."""
-    branch, near = cells.branches[entry.branch], entry.near
+    """Add `count` such branches to `classes`, which part at ``entry.near`` and at `middle`."""
+    branch, near, origin = cells.branches[entry.branch], entry.near, classes[_DARK].origin
+    dark = between = bright = (0.0, 0.0, 0.0, 0.0)
     for k in range(branch.first, branch.stop):
         sample = cells.samples[np.uint64(k)]
-        if near <= light[sample.place] < middle:
-            weight, above = count * sample.weight, light[sample.place] - sums.origin
-            sums.middle_cells += weight
-            sums.middle_light += weight * above
-            sums.middle_square += weight * above**2
-            sums.middle_cube += weight * above**3
+        value = light[sample.place]
+        if value < near:
+            dark = _plus(dark, sample.weight, value - origin)
+        elif value < middle:
+            between = _plus(between, sample.weight, value - origin)
+        else:
+            bright = _plus(bright, sample.weight, value - origin)
+    _collect(classes[_DARK], dark, count)
+    _collect(classes[_BETWEEN], between, count)
+    _collect(classes[_BRIGHT], bright, count)
 
 
 @inline
@@ -175,20 +164,25 @@ def pool_module(pool: Pool, cells: CellMap, light: np.ndarray, count: float, lit
         pool.kinds[kind].count += count
         for b in range(branches):
             entry = pool.extremes[b]
-            branch = cells.branches[entry.branch]
-            _sum_branch(cells, light, branch, entry.near, count, pool.sums[kind, b])
-            spread = entry.brightest - entry.darkest
+            spread, middle = entry.brightest - entry.darkest, entry.darkest
             if spread > merge * lit:
-                middle = entry.darkest + min(_MIDDLE * merge * lit, 2 * _NEAR * spread)
-                _sum_middle(cells, light, entry, middle, count, pool.sums[kind, b])
+                middle += min(_MIDDLE * merge * lit, 2 * _NEAR * spread)
+            _sum_branch(cells, light, entry, middle, count, pool.sums[kind, b])
 
 
 @inline
-def _moments(origin: float, cells: float, light: float, square: float, cube: float) -> Moments:
+def _moments(classes: np.ndarray, first: int, stop: int) -> Moments:
+    """The moments of a branch's classes ``first:stop`` together."""
+    cells = light = square = cube = 0.0
+    for c in range(first, stop):
+        sums = classes[c]
+        cells, light = cells + sums.cells, light + sums.light
+        square, cube = square + sums.square, cube + sums.cube
     each = 1 / cells
     mean = light * each
     variance = square * each - mean**2
-    return cells, origin + mean, variance, cube * each - mean * (3 * variance + mean**2)
+    third = cube * each - mean * (3 * variance + mean**2)
+    return cells, classes[first].origin + mean, variance, third
 
 
 @inline
@@ -231,46 +225,66 @@ def _add_brighter(
 
 
 @inline
-def _add_branch(net: Network, sums: Any, count: float, negligible: float) -> None:
+def _gentle(moments: Moments, negligible: float) -> bool:
+    """Whether two cells will do. They miss about the square of the second-order loss."""
+    _, mean, variance, _ = moments
+    return variance**2 < (HEADROOM * mean) ** 2 * _harmless(negligible, 1.0, HEADROOM * mean)
+
+
+@inline
+def _add_branch(net: Network, classes: np.ndarray, count: float, negligible: float) -> None:
     """Add the cells that stand for `count` pooled branches."""
-    first = net.state[0].cells
-    every = _moments(sums.origin, sums.cells, sums.light, sums.square, sums.cube)
-    cells, mean, variance, _ = every
-    # Two cells miss only the fourth-order term, which is about the square of the second-order one.
-    gentle = variance**2 < (HEADROOM * mean) ** 2 * _harmless(negligible, 1.0, HEADROOM * mean)
-    if gentle or sums.near_cells == cells:
+    first, every = net.state[0].cells, _moments(classes, 0, 3)
+    cells, mean, _, _ = every
+    if _gentle(every, negligible) or classes[_DARK].cells == cells:
         _add_class(net, first, every, count, _harmless(negligible, 1.0, HEADROOM * mean))
         return
-    near = _moments(sums.origin, sums.near_cells, sums.near_light, sums.near_square, sums.near_cube)
-    rest = _moments(
-        sums.origin,
-        cells - sums.near_cells - sums.middle_cells,
-        sums.light - sums.near_light - sums.middle_light,
-        sums.square - sums.near_square - sums.middle_square,
-        sums.cube - sums.near_cube - sums.middle_cube,
-    )
-    share, darkest = sums.near_cells / cells, near[1]
+    near = _moments(classes, _DARK, _DARK + 1)
+    share, darkest = near[0] / cells, near[1]
     # The fewer the cells that limit the current, the closer it comes to their photocurrent.
     headroom = HEADROOM * share * darkest
     _add_class(net, first, near, count, _harmless(negligible, share, headroom))
-    _add_brighter(net, first, rest, count, cells, darkest - headroom, negligible)
-    if sums.middle_cells > 0:
-        middle = _moments(
-            sums.origin, sums.middle_cells, sums.middle_light, sums.middle_square, sums.middle_cube
-        )
-        _add_brighter(net, first, middle, count, cells, darkest - headroom, negligible)
+    for c in range(_BETWEEN, _BRIGHT + 1):
+        if classes[c].cells > 0:
+            brighter = _moments(classes, c, c + 1)
+            _add_brighter(net, first, brighter, count, cells, darkest - headroom, negligible)
+
+
+@inline
+def _add_as_one(net: Network, branches: np.ndarray, count: float, negligible: float) -> bool:
+    """Add the cells of one branch for parallel ones, if all are nearly even and nearly alike.
+
+    Ideal cells in parallel act as one in their mean light. Series resistance adds a loss of
+    about `HEADROOM` times the relative variance between them.
+    """
+    cells = mean = square = variance = third = 0.0
+    each = 1 / len(branches)
+    for b in range(len(branches)):
+        own = _moments(branches[b], 0, 3)
+        if not _gentle(own, negligible) or (b > 0 and own[0] != cells):
+            return False
+        cells, mean, square = own[0], mean + each * own[1], square + each * own[1] ** 2
+        variance, third = variance + each * own[2], third + each * own[3]
+    if HEADROOM * (square - mean**2) > negligible * mean**2:
+        return False
+    harmless = _harmless(negligible, 1.0, HEADROOM * mean)
+    _add_class(net, net.state[0].cells, (cells, mean, variance, third), count, harmless)
+    return True
 
 
 @inner
 def add_pooled(net: Network, pool: Pool, device: np.ndarray) -> None:
     """Move the pool's submodules into the open string."""
-    state = net.state[0]
+    state, negligible = net.state[0], pool.state[0].negligible
     string = net.strings[state.strings - 1]
     for k in range(pool.state[0].kinds):
-        kind, first_branch = pool.kinds[k], state.branches
-        for b in range(kind.branches):
-            first = state.cells
-            _add_branch(net, pool.sums[k, b], kind.count, pool.state[0].negligible)
-            close_branch(net, first, device, 1 / kind.branches)
+        kind, first_branch, first = pool.kinds[k], state.branches, state.cells
+        if _add_as_one(net, pool.sums[k, : kind.branches], kind.count, negligible):
+            close_branch(net, first, device, 1.0)
+        else:
+            for b in range(kind.branches):
+                first = state.cells
+                _add_branch(net, pool.sums[k, b], kind.count, negligible)
+                close_branch(net, first, device, 1 / kind.branches)
         add_submodule(net, string, kind.key, kind.count, first_branch)
     pool.state[0].kinds = 0

@@ -40,6 +40,39 @@ def _whole(share: float) -> float:
     return 1.0 if share > 1 - 1e-7 else share
 
 
+@_jit.inline
+def _edge(a: float, b: float) -> tuple[float, float, float]:
+    """A line from `a` to `b`, as `_above` takes it: its lower end, rise and half its inverse."""
+    rise = abs(b - a)
+    return min(a, b), rise, 0.5 / max(rise, 1e-300)
+
+
+@_jit.inline
+def _above(edge: tuple[float, float, float], level: float) -> float:
+    """`_mean_above` for one line and many levels, without a division or a jump."""
+    low, rise, half_inverse = edge
+    part = min(max(low + rise - level, 0.0), rise)
+    return part * part * half_inverse + max(low - level, 0.0)
+
+
+@_jit.inline
+def _cover_column(
+    low: tuple[float, float], high: tuple[float, float], width: float, thin: float, out: np.ndarray
+) -> None:
+    """Add a shadow between two lines to a column of cells, of which it spans the share `width`.
+
+    Heights are in cells. A shadow that enters a cell by less than `thin` misses it.
+    """
+    first = int(min(max(min(low) + thin, 0.0), len(out)))
+    stop = int(min(max(max(high) - thin + 1, 0.0), len(out)))
+    lower, upper = _edge(low[0], low[1]), _edge(high[0], high[1])
+    above = _above(upper, first) - _above(lower, first)
+    for j in range(first, stop):
+        rest = _above(upper, j + 1) - _above(lower, j + 1)
+        out[np.uint64(j)] = _whole(out[np.uint64(j)] + width * max(above - rest, 0.0))
+        above = rest
+
+
 @_jit.inner
 def cell_cover(
     pieces: np.ndarray,
@@ -53,8 +86,9 @@ def cell_cover(
 ) -> bool:
     """Fill `out` (cells along u, cells along v) with shaded shares; False if the module is lit."""
     n_u, n_v = out.shape
-    met = False
+    met, per_u, per_v = False, 1 / du, 1 / dv
     for p in range(first, stop):
+        start, end = pieces[p, U0], pieces[p, U1]
         if shared_area(pieces, p, u0, u0 + n_u * du, v0, v0 + n_v * dv) == 0:
             continue
         if not met:
@@ -62,16 +96,15 @@ def cell_cover(
             for i in range(n_u):
                 for j in range(n_v):
                     out[i, j] = 0.0
-        j0 = max(int((min(pieces[p, LOW0], pieces[p, LOW1]) - v0) / dv), 0)
-        j1 = min(int((max(pieces[p, HIGH0], pieces[p, HIGH1]) - v0) / dv) + 1, n_v)
-        for i in range(
-            max(int((pieces[p, U0] - u0) / du), 0), min(int((pieces[p, U1] - u0) / du) + 1, n_u)
-        ):
-            for j in range(j0, j1):
-                u, v = u0 + i * du, v0 + j * dv
-                out[i, j] = _whole(
-                    out[i, j] + shared_area(pieces, p, u, u + du, v, v + dv) / (du * dv)
-                )
+        low, high = (pieces[p, LOW0] - v0) * per_v, (pieces[p, HIGH0] - v0) * per_v
+        low_slope = (pieces[p, LOW1] - pieces[p, LOW0]) * per_v / (end - start)
+        high_slope = (pieces[p, HIGH1] - pieces[p, HIGH0]) * per_v / (end - start)
+        for i in range(max(int((start - u0) * per_u), 0), min(int((end - u0) * per_u) + 1, n_u)):
+            a, b = max(u0 + i * du, start) - start, min(u0 + (i + 1) * du, end) - start
+            if b - a > THIN:
+                lower = low + low_slope * a, low + low_slope * b
+                upper = high + high_slope * a, high + high_slope * b
+                _cover_column(lower, upper, (b - a) * per_u, THIN * per_v, out[i])
     return met
 
 
