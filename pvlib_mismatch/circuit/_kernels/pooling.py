@@ -145,9 +145,14 @@ def _darkest_class(cells: CellMap, light: np.ndarray, branch: Any, near: float) 
 
 
 @inner
-def pool_module(pool: Pool, cells: CellMap, light: np.ndarray, count: float, lit: float) -> None:
+def pool_module(
+    pool: Pool, cells: CellMap, light: np.ndarray, count: float, lit: float, shaded: bool
+) -> None:
     """Add `count` modules to the pool of a string whose sunlit cells get `lit` [W/m²]."""
-    merge = pool.state[0].merge
+    # Without a shadow no class of cells stands apart. Those of unlike modules would overlap in the
+    # pool, so such modules are merged in half steps.
+    half_steps = 2 if shaded else 1
+    merge = 0.5 * half_steps * pool.state[0].merge
     for g in range(len(cells.groups)):
         group = cells.groups[g]
         branches, key = group.stop - group.first, np.uint64(0)
@@ -157,7 +162,8 @@ def pool_module(pool: Pool, cells: CellMap, light: np.ndarray, count: float, lit
             branch, spread = cells.branches[entry.branch], entry.brightest - entry.darkest
             entry.near = entry.darkest + max(min(merge * entry.darkest, _NEAR * spread), _TIE * lit)
             # Levels are `merge` apart in full light, and closer in the shade, where less is more.
-            level = 4 * math.floor(2 * (math.sqrt(entry.darkest / lit) - 1) / merge + 0.5)
+            steps = math.floor(2 * (math.sqrt(entry.darkest / lit) - 1) / merge + 0.5)
+            level = 4 * half_steps * steps
             level += _darkest_class(cells, light, branch, entry.near) if spread > merge * lit else 3
             key = scramble(key + np.uint64(level * 65536 + branch.cells))
         kind = _kind(pool, key, branches)

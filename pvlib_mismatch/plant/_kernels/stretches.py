@@ -1,7 +1,9 @@
 """Kernels for the light on a run of modules, in stretches whose shade is nearly the same.
 
 Stretches end where a shadow ends or its edge crosses one of a fixed set of levels. So they are the
-same from whichever end a table is counted.
+same from whichever end a table is counted. They also end where overlapping shadows were cut into
+pieces, which does depend on the end. Runs near obstacles, where that is common, are short, and
+so are taken exactly.
 """
 
 from typing import Any, NamedTuple
@@ -17,6 +19,7 @@ from .string_light import difference_along
 
 _ROUNDING = 1e-7  # [m]
 ALONG_PER_STEP = 0.25  # of a merging step: a module's thirds count as equal within this
+_SHORT_RUN = 4  # modules: up to here only equally shaded units make a stretch
 
 
 class Exposure(NamedTuple):
@@ -153,7 +156,7 @@ def light_stretch(
             beam = 0.0  # and the cover is stale
         _light_along(exposure.block, unit, t, run, first, beam)
         return 1, True
-    least = run.dv * step / max(beam, 1e-9)
+    least = run.dv * step / max(beam, 1e-9) if run.modules > _SHORT_RUN else 0.0
     reach = _reach(pieces, run, u, width, unit.branch_rows * run.dv, least) - run.u0
     modules = int(min(reach / run.u_pitch, run.modules))
     stop = modules * each + int(min((reach - modules * run.u_pitch) / width, each))

@@ -32,7 +32,7 @@ def add_units(
     light = unit.grid if shaded else unit.line
     cells = unit.grid_cells if shaded else unit.line_cells
     if work.pool.state[0].merge * lit > 0:
-        pooling.pool_module(work.pool, cells, light, float(count), lit)
+        pooling.pool_module(work.pool, cells, light, float(count), lit, shaded)
     else:
         module_keys(cells, light, np.uint64(0), work.keys)
         add_module(net, cells, light, work.device, float(count), work.keys)
