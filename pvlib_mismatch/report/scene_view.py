@@ -34,8 +34,9 @@ def plot_scene(
     """Draw a scene with its shadows for one position of the sun, before any run.
 
     Trackers stand at their angle for that sun. The shade on the modules is the one that a run
-    uses, on whichever face the sun is. On ground and obstacles it is good to a few pixels. The
-    projection is parallel, so the scale bar holds for left and right throughout the picture.
+    uses, on whichever face the sun is. On ground and obstacles it is good to a few pixels.
+    Posts and rails are left out, with their shadows. The projection is parallel, so the scale bar
+    holds for left and right throughout the picture.
 
     Parameters
     ----------
@@ -177,10 +178,13 @@ def _compass(axes: "Axes", basis: np.ndarray, solar_azimuth: float, *, shines: b
     axes.plot(*bearing(np.arange(361)), color=GREY, linewidth=0.8)
     arrow = {"arrowstyle": "-|>", "color": INK, "shrinkA": 0, "shrinkB": 0}
     axes.annotate("", tuple(north), (0, 0), arrowprops=arrow, gid="north")
-    axes.text(*beyond(north, 0.35), "N", weight="bold", ha="center", va="center")
+    x, y = beyond(north, 0.35)
+    axes.text(x, y, "N", weight="bold", ha="center", va="center")
     colour = _SUN if shines else GREY
     axes.plot(*np.outer(sunward, (0, 1)), color=colour, marker="o", markevery=[1], ms=9, gid="sun")
-    side = -1 if sunward[0] < 0 else 1
-    axes.text(1.35 * side, sunward[1], "Sun", ha="right" if side < 0 else "left", va="center")
+    x, y = beyond(sunward, 0.3)
+    if np.linalg.norm(sunward - north) < 0.6:  # aside, clear of the N
+        x = np.copysign(1.5, x)
+    axes.text(x, y, "Sun", ha="right" if x < 0 else "left", va="center")
     axes.set(xlim=(-2.4, 2.4), ylim=(-1.4, 1.4), aspect="equal", anchor="E")
     axes.set_axis_off()
