@@ -1,4 +1,4 @@
-"""Warnings for plants that the regression cannot describe."""
+"""Warnings for plants that the regression, or light that bounces once, cannot describe."""
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,8 @@ from .wiring import Groups
 _ASKEW = 10.0  # [degrees] between tables of one string
 _OUTSIDE = 0.01  # of the energy
 _HEAVY = 0.03  # the mismatch of which a tenth is 0.3 % of the yield
+_NOTABLE = 0.003  # of the light
+_SURFACE_LIGHT = 0.5  # on walls and the floor between them, as a share of that on the modules
 _FEW_DAYS = 30  # a run of fewer gives no yield
 
 
@@ -62,3 +64,14 @@ def heavy_shade(method: str, times: pd.Index, even: np.ndarray, together: np.nda
     if isinstance(times, pd.DatetimeIndex) and len(set(times.date)) >= _FEW_DAYS:
         share = f"{lost / total:.1%}"
         _warn(f"finds {share} of mismatch, which can be a tenth or more too low", RegressionWarning)
+
+
+def bright_walls(second_bounce: np.ndarray, bifaciality: float, albedo: np.ndarray) -> None:
+    """Say so if the light that is reflected twice matters. `albedo` is by lit step."""
+    by_power = np.array([1, bifaciality])[: len(second_bounce)] @ second_bounce
+    missed = _SURFACE_LIGHT * np.polynomial.polynomial.polyval(albedo, by_power)
+    if len(missed) and missed.mean() > _NOTABLE:
+        warn(
+            "light is reflected once, but between these bright obstacles and the surface under the "
+            f"modules it bounces again: the yield is low by roughly {missed.mean():.1%}"
+        )

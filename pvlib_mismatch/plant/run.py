@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._warnings import warn
 from ..losses.spread import LOSS, Curve, curve_of, spread_loss
-from ..shade.scene import geometry_of
+from ..shade.scene import geometry_of, refresh
 from ..shade.shading_table import check_fits, warn_of_other_members
 from ..shade.views.survey import Survey, survey_of
 from . import cautions, response
@@ -38,6 +38,7 @@ def job_for(
     complete.
     """
     scene, module, (strings, mppts, inverters) = hardware.scene, hardware.module, hardware.wiring
+    refresh(scene)
     members = hardware.members if rear else None
     if settings.shading_table is not None:
         check_fits(settings.shading_table, scene, *strings)

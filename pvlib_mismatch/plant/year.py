@@ -10,7 +10,7 @@ from ..losses.table import step_hours
 from ..shade.scene import geometry_of
 from ..shade.views.survey import Survey
 from .block import Steps
-from .cautions import heavy_shade
+from .cautions import bright_walls, heavy_shade
 from .climate import Climate
 from .job import SERIES, Job
 
@@ -60,6 +60,7 @@ def simulate(
     lit = ~missing & ((given.dhi > 0) | ((given.dni > 0) & (given.zenith < 90)))
     active, hours = np.flatnonzero(lit), step_hours(given.times)
 
+    bright_walls(survey.second_bounce, job.field.bifaciality, given.albedo[active])
     longest = min(max(_PERIOD // len(survey.grid.mounts), 64), _LONGEST_PERIOD)
     periods = -(-len(active) // longest)
     size = min(

@@ -14,7 +14,7 @@ from . import clearance, obstacles, sun, wiring
 from .geometry import EDGE, Geometry
 from .horizon import Horizon
 from .surroundings import by_face
-from .table import Frames, Shadows, Table, frames_of
+from .table import Frames, Shadows, Table, frames_of, is_stock
 from .terrain import Terrain, evaluate, sampled
 
 
@@ -71,6 +71,7 @@ class Scene:
     obstacle_reflectance: Any = None
     surrounding_albedo: float | None = None
     _geometry: Geometry = field(init=False)
+    _mounts: tuple[tuple[Any, Any], ...] = field(init=False)  # each with its state when built
 
     def __post_init__(self) -> None:
         tables = (self.tables,) if isinstance(self.tables, Table) else tuple(self.tables)
@@ -114,6 +115,8 @@ class Scene:
         )
         kept = tuple(named.values())
         _checks.settle(self, tables=tables, obstacles=kept, terrain=terrain, _geometry=geometry)
+        own = {id(table.mount): table.mount for table in tables}.values()
+        _checks.settle(self, _mounts=tuple((mount, _state(mount)) for mount in own))
 
     def __repr__(self) -> str:
         return f"<Scene of {len(self.tables)} tables and {len(self.obstacles)} obstacle faces>"
@@ -136,6 +139,7 @@ class Scene:
             (time, tables) [fraction]. Series give a DataFrame, headed by the tables' names.
         """
         engine = _checks.choice("engine", engine, ("compiled", "shapely"))
+        refresh(self)
         given = sun.positions(solar_zenith, solar_azimuth)
         if engine == "shapely":
             shares = self._geometry.by_shapely(given)
@@ -165,6 +169,7 @@ class Scene:
         """
         from ._kernels import cover
 
+        refresh(self)
         per = _checks.choice("per", per, ("module", "submodule", "cell"))
         if isinstance(table, str):
             if (matches := self._geometry.names.count(table)) != 1:
@@ -214,6 +219,7 @@ class Scene:
         numpy.ndarray or DataFrame
             (time, strings) [fraction].
         """
+        refresh(self)
         places, starts = wiring.checked(self._geometry.frames, strings)
         edge, given = self._geometry.checked_edge(edge), sun.positions(solar_zenith, solar_azimuth)
         shares = self._geometry.measure(
@@ -227,6 +233,16 @@ class Scene:
 def geometry_of(scene: Scene) -> Geometry:
     """The arrays behind `scene`."""
     return scene._geometry
+
+
+def _state(mount: Any) -> Any:
+    return repr(mount) if is_stock(mount) else inputs.axis(mount)
+
+
+def refresh(scene: Scene) -> None:
+    """Build the arrays again if a mount has been edited since, as pvlib's mounts allow."""
+    if any(_state(mount) != state for mount, state in scene._mounts):
+        scene.__post_init__()
 
 
 def _label(tables: tuple[Table, ...], k: int) -> str:

@@ -107,7 +107,8 @@ def test_the_rear_stages_agree_with_a_second_solve(days, mount, pitch, strings, 
 
 
 def test_rear_heating_is_the_temperature_coefficient_times_the_rise(days):
-    plant, noon = lone(FixedMount(30), module=BIFACIAL), days.iloc[[days["ghi"].argmax()]]
+    plant = pm.Plant(pm.Scene([pm.Table(BIFACIAL, (0, 0, 1.5), FixedMount(30), 200)]), CEC)
+    noon = days.iloc[[days["ghi"].argmax()]]
     sun = SITE.get_solarposition(noon.index)
     back = pm.Rows(BIFACIAL, 100, 1.5, n_rows=1).irradiance(FixedMount(30), sun, noon).back
     rise = pvlib.temperature.pvsyst_cell(back.mean(axis=None), 0)
@@ -152,13 +153,13 @@ def test_the_split_ignores_the_order_of_strings_and_other_steps(days, options):
 
 @pytest.mark.parametrize("method", ["exact", "regression"])
 def test_the_state_of_the_shade_is_reported(method):
-    """A tall wall shades the first of two strings wholly, and the other not at all."""
+    """A far screen, which hides no sky to speak of, shades the first of two strings wholly."""
     times = pd.DatetimeIndex(
         ["1990-12-21 00:00", "1990-12-21 12:18", "1990-12-21 13:00"], tz=SITE.tz
     )
     weather = pd.DataFrame({"dni": [0, 800, np.nan], "dhi": [0, 100, 100], "temp_air": 25.0}, times)
-    wall = pm.building([(-8, -4), (8, -4), (8, -3), (-8, -3)], 20)
-    tables = [pm.Table(HALF, (x, 0, 1), FixedMount(0), 4) for x in (0, 60)]
+    wall = pm.building([(-20, -901), (20, -901), (20, -900), (-20, -900)], 60, 500)
+    tables = [pm.Table(HALF, (x, 0, 1), FixedMount(0), 4, height=1) for x in (0, 60)]
     plant = pm.Plant(pm.Scene(tables, wall), CEC, strings_per_mppt=2, **BARE)
     found = plant.run(SITE, weather, method, model="isotropic").loss_table.shading
     zenith = SITE.get_solarposition(times, temperature=25)["apparent_zenith"].iloc[1]

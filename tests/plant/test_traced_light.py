@@ -1,5 +1,7 @@
 """Diffuse and reflected light in three dimensions: against ray tracing, and its invariances."""
 
+import re
+import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -109,7 +111,7 @@ def test_results_move_smoothly(name, start, step):
 @pytest.mark.parametrize("mount", [FixedMount(35, 200), SingleAxisTrackerMount(backtrack=False)])
 def test_a_lone_table_in_even_light_has_no_mismatch(mount):
     scene = pm.Scene([pm.Table(MODULE, (0, 0, 3), mount, 9, 2)])
-    result = run(scene, weather=five_days().assign(dni=0.0), albedo=0)
+    result = run(scene, weather=five_days().assign(dni=0.0), albedo=0, merge=0)
     assert result.losses.filter(like="mismatch").abs().max() < 1e-7
     assert abs(result.losses["diffuse_shading"]) < 1e-6
 
@@ -163,7 +165,7 @@ def test_the_middle_of_long_rows_has_the_light_of_their_cross_section(model):
     )
     front, back = (face.effective.sum().mean() for face in (light.front_face, light.back_face))
     assert found["front"].mean() == pytest.approx(front, rel=1e-3)
-    assert found["back"].mean() == pytest.approx(back, abs=1e-3 * front)
+    assert found["back"].mean() == pytest.approx(MODULE.bifaciality * back, abs=1e-3 * front)
 
 
 def test_cells_heat_with_the_light_that_reaches_them():
@@ -178,3 +180,33 @@ def test_cells_heat_with_the_light_that_reaches_them():
     assert plant.run(SITE, weather, model="isotropic").dc.iloc[0] == pytest.approx(
         expected, rel=5e-3
     )
+
+
+@pytest.mark.parametrize(("albedo", "radiance"), [(0.7, 0.032), (0.15, None)])
+def test_light_that_bounces_again_is_named(albedo, radiance):
+    """On this roof, Radiance finds so much more light with six bounces than with one."""
+    module = pm.Module(54, half_cut=True, length=1.722, width=1.134, bifaciality=0.7)
+    tables = [
+        pm.Table(module, (0, 1.7 * k, 6.3), FixedMount(12, 180), 4, 1, "landscape")
+        for k in range(3)
+    ]
+    plan = shapely.box(-5, -2, 5, 5.5)
+    scene = pm.Scene(tables, [pm.building(plan, 6), pm.building(plan - plan.buffer(-0.3), 1.2, 6)])
+    plant = pm.Plant(scene, parameters("cec").to_dict() | {"a_ref": 1.365})
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        plant.run(SITE, five_days().iloc[10:13], albedo=albedo)
+    stated = [float(re.findall(r"roughly (.*)%", str(w.message))[0]) / 100 for w in caught]
+    assert stated == pytest.approx([radiance] if radiance else [], rel=0.4)
+
+
+def test_a_mount_that_is_edited_later_is_followed():
+    def scene(mount):
+        return pm.Scene([replace(table, mount=mount) for table in rows(height=0.8)])
+
+    mount, noon = FixedMount(10, 180), five_days().iloc[8:14]
+    plant = pm.Plant(scene(mount), parameters("cec"))
+    plant.run(SITE, noon)
+    mount.surface_tilt, mount.surface_azimuth = 40, 150
+    expected = run(scene(FixedMount(40, 150)), weather=noon).dc
+    pd.testing.assert_series_equal(plant.run(SITE, noon).dc, expected)

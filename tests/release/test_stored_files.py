@@ -36,7 +36,8 @@ def test_project_runs_with_every_key(stored):
     assert dict(leaves(written)).items() <= dict(leaves(study.results["settings"])).items()
     then = json.loads((stored / "results" / "results.json").read_text("utf-8"))
     assert set(then["summary"]) <= set(study.summary)
-    assert study.results["system"].items() >= then["system"].items()
+    system = {key: study.results["system"][key] for key in then["system"]}
+    assert system == pytest.approx(then["system"], rel=1e-12)
     # Corrected physics may move the yield, but not the light on a lone table.
     assert study.summary["poa_kwh_m2"] == pytest.approx(then["summary"]["poa_kwh_m2"], rel=1e-6)
 

@@ -1,6 +1,7 @@
 """The ray-traced sites of tests/data/sites, and a plant's errors against them."""
 
 import json
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -46,7 +47,9 @@ def errors(path):
     for variant, expected in case["expected"].items():
         black = 0 if variant == "black" else None
         plant = plant_of(case["scene"], "monofacial" not in variant, black)
-        result = plant.run(site, weather, model="isotropic", albedo=albedo, progress=False)
+        with warnings.catch_warnings():  # the reference's light bounces once too
+            warnings.filterwarnings("ignore", "light is reflected once")
+            result = plant.run(site, weather, model="isotropic", albedo=albedo, progress=False)
         strings = np.array(expected["string"])
         wanted, found = strings.sum(axis=1), result.dc[steps.index].to_numpy()
         year = steps["hours"] @ found / (steps["hours"] @ wanted) - 1

@@ -31,11 +31,11 @@ from .intersect import (
 
 _FAR = 1e9  # [m]
 _FAINTEST = 2e-3  # of a ray, after which it is not followed through further tables
-_LAYERS = 6  # surfaces kept for one ray
+LAYERS = 6  # surfaces kept for one ray
 _HORIZON_BAND = math.radians(1.0)  # as in the cross-section of rows
 _HILL = -2  # in place of a table's index: far hills are lit as open ground is
 # A spot that a ray meets: its place, its normal, and how much of its light arrives.
-_SPOT = np.dtype(
+SPOT = np.dtype(
     [(name, "f8") for name in ("x", "y", "z", "nx", "ny", "nz", "share")]
     + [(name, "i8") for name in ("ray", "table", "surface")]
 )
@@ -76,7 +76,9 @@ class Band(NamedTuple):
 
 
 @inline
-def _band(world: World, turns: np.ndarray, segment: Any, band: int, bands: int, face: int) -> Band:
+def band_of(
+    world: World, turns: np.ndarray, segment: Any, band: int, bands: int, face: int
+) -> Band:
     k, tables = segment.table, world.tables
     axis, (across, normal) = vector(tables, k, column.AXIS), table_axes(tables, turns, k)
     half, pitch = tables[k, column.HALF_WIDTH], tables[k, column.TIER_PITCH]
@@ -97,13 +99,13 @@ def _band(world: World, turns: np.ndarray, segment: Any, band: int, bands: int, 
 
 
 @inline
-def _start(band: Band, pattern: np.ndarray, ray: int) -> Vector:
+def start_of(band: Band, pattern: np.ndarray, ray: int) -> Vector:
     along = moved(band.corner, band.length * pattern[ray, column.START_U], band.axis)
     return moved(along, band.width * pattern[ray, column.START_V], band.across)
 
 
 @inline
-def _in_world(band: Band, own: Vector) -> Vector:
+def in_world(band: Band, own: Vector) -> Vector:
     return moved(moved(scaled(own[0], band.axis), own[1], band.across), own[2], band.normal)
 
 
@@ -154,12 +156,12 @@ def _surface(
 
 
 @inner
-def _follow(
+def follow(
     world: World, turns: np.ndarray, own: int, start: Vector, d: Vector, ray: int, spots: np.ndarray
 ) -> tuple[int, float]:
     """Write the spots that a ray meets. Return their number, and the share that reaches the sky."""
     left, count = 1.0, 0
-    while left > _FAINTEST and count < _LAYERS:
+    while left > _FAINTEST and count < LAYERS:
         # An obstacle that lies flat on the ground covers it.
         reach = max((world.level - 1e-5 - start[2]) / d[2], 0.0) if d[2] < -1e-9 else _FAR
         reach, part, k, _ = meet(world, turns, own, start, d, reach, True)
@@ -206,8 +208,9 @@ def _add_skylit(
     if spot.table == _HILL or above_skyline(world, d):
         share *= _clear(world, turns, spot.table, (spot.x, spot.y, spot.z), d)
         _add(sky[column.SKYLIT + spot.surface], share, weights)
-        if len(sky) > column.PATCHES and spot.surface == column.AS_ALBEDO:
-            _add(sky[_patch(d) + RING_STARTS[-1]], share, weights)
+        if len(sky) > column.PATCHES:
+            by_albedo = spot.surface == column.AS_ALBEDO
+            _add(sky[_patch(d) + by_albedo * RING_STARTS[-1]], share, weights)
 
 
 @inline
@@ -228,7 +231,7 @@ def _horizon_share(world: World, turns: np.ndarray, probes: Probes, band: Band) 
         d = moved(scaled(sine, aside), math.sqrt(1 - sine * sine), ahead)
         d = d[0], d[1], _HORIZON_BAND * abs(across) / math.hypot(across, normal)
         if above_skyline(world, d):
-            seen += _clear(world, turns, band.table, _start(band, probes.pattern, ray), d)
+            seen += _clear(world, turns, band.table, start_of(band, probes.pattern, ray), d)
     return seen / rays
 
 
@@ -247,15 +250,15 @@ def _look_around(
     pattern, each = probes.pattern, 1 / probes.rays
     for r in range(probes.rays):
         ray = probes.first_ray + r
-        d = _in_world(band, vector(pattern, ray, column.DIRECTION))
-        start = _start(band, pattern, ray)
-        count, passes = _follow(world, turns, band.table, start, d, ray, spots[ends[r] :])
+        d = in_world(band, vector(pattern, ray, column.DIRECTION))
+        start = start_of(band, pattern, ray)
+        count, passes = follow(world, turns, band.table, start, d, ray, spots[ends[r] :])
         ends[r + 1] = ends[r] + count
         if passes > 0:
             _add(sky[column.SKY], each * passes, weights[ray])
             if len(sky) > column.PATCHES:
                 _add(sky[_patch(d)], each * passes, weights[ray])
-        scatter = _in_world(band, vector(pattern, ray, column.SCATTER))
+        scatter = in_world(band, vector(pattern, ray, column.SCATTER))
         for spot in spots[ends[r] : ends[r + 1]]:
             _add_skylit(world, turns, spot, scatter, each * spot.share, weights[ray], sky)
 
@@ -287,7 +290,7 @@ def _try_suns(
 def _open_views(probes: Probes, band: Band, open_sky: np.ndarray) -> None:
     """Add what the same rays would see with nothing in their way, by (source, glass or not)."""
     for ray in range(probes.first_ray, probes.first_ray + probes.rays):
-        d = _in_world(band, vector(probes.pattern, ray, column.DIRECTION))
+        d = in_world(band, vector(probes.pattern, ray, column.DIRECTION))
         for k in range((d[2] > 0) * (1 + (len(open_sky) > column.PATCHES))):
             source = _patch(d) if k else column.SKY
             open_sky[source, column.EFFECTIVE] += probes.pattern[ray, column.GLASS] / probes.rays
@@ -309,7 +312,7 @@ def trace_views(
 ) -> None:
     """Fill `sky` and `open_sky`, and add to `sunlit`, for the segments from `start` to `stop`."""
     weights, turns, suns = probes.weights, lighting.turns, len(lighting.suns)
-    spots, ends = np.empty(probes.rays * _LAYERS, _SPOT), np.zeros(probes.rays + 1, np.int64)
+    spots, ends = np.empty(probes.rays * LAYERS, SPOT), np.zeros(probes.rays + 1, np.int64)
     for s in range(start, stop):
         segment = probes.segments[s]
         bands = weights.bands[segment.kind]
@@ -318,7 +321,7 @@ def trace_views(
             seen, lit = np.zeros((sky.shape[1], last - first)), np.zeros((suns, 2, last - first))
             unhindered = np.zeros((open_sky.shape[2], 2))
             for b in range(bands):
-                band = _band(world, turns, segment, b, bands, face)
+                band = band_of(world, turns, segment, b, bands, face)
                 if b == 0:
                     _open_views(probes, band, unhindered)
                 by_ray = weights.by_ray[segment.kind, b, :, first:last]

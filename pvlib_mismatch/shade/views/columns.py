@@ -27,8 +27,8 @@ CORNER, NORMAL, DUAL_A, DUAL_B, REFLECTANCE = 0, 3, 6, 9, 12
 DIRECTION, START_U, START_V, SCATTER, GLASS = 0, 3, 4, 5, 8
 
 # Where light comes from. Surfaces are as bright as the albedo, or have a reflectance of their
-# own. The patches of an uneven sky follow these sources: first as seen, then as reflected by
-# surfaces with the albedo.
+# own. The patches of an uneven sky follow these sources: first as seen or reflected by a given
+# reflectance, then as reflected by surfaces with the albedo.
 SKY, HORIZON, SKYLIT, PATCHES = 0, 1, 2, 4
 AS_ALBEDO, AS_GIVEN = range(2)  # added to SKYLIT, and an axis of the sunlit table
 # A plane's view without anything in the way, after the glass and before it.

@@ -14,8 +14,7 @@ from ...light import inputs
 from .. import sun as sun_positions
 from ..table import is_stock
 
-# Shadows of long rows follow the sun's angle across them, and hardly that along them [degrees].
-_ACROSS, _ALONG = 5.0, 15.0
+_ACROSS = 5.0  # [degrees] between suns, across the rows
 _GRAZING = 1e-3  # the height of the lowest sun
 _APART = 5.0  # [degrees] to which the differences among trackers are rounded
 _MOST_FORMATIONS, _COARSE = 48, 20.0
@@ -108,6 +107,7 @@ class Grid:
     tables: np.ndarray  # on each mount
     turn: np.ndarray  # from (east, north, up) to the tracer's frame
     pose_step: float  # [degrees] at most
+    along_step: float  # [degrees] between suns, along the rows
 
     @property
     def limits(self) -> np.ndarray:
@@ -126,20 +126,23 @@ class Grid:
         moving = low < high
         step = np.abs([low, high])[:, moving].max(initial=1) / max(last, 1)
         most = self.tables * moving
-        lead = rotations[:, most == most.max()].mean(axis=1) * moving.any()
+        # An axis that is described from its other end turns by the opposite angle.
+        azimuth = np.array([inputs.axis(mount).azimuth for mount in self.mounts])
+        sense = np.where(np.cos(np.radians(azimuth - azimuth[most.argmax()])) < -1e-9, -1, 1)
+        lead = (rotations * sense)[:, most == most.max()].mean(axis=1) * moving.any()
         nodes, rest = _between(lead / step, last)
-        apart, formation = _formations((rotations - lead[:, None]) * moving)
+        apart, formation = _formations((rotations - lead[:, None] * sense) * moving)
         keys = np.stack(np.broadcast_arrays(nodes, formation[:, None]), axis=-1)
         found, blend = _distinct(keys, np.column_stack([1 - rest, rest]))
         node, formation = found.T
-        turned = np.clip(node[:, None] * step + apart[formation], low, high)
+        turned = np.clip(node[:, None] * step * sense + apart[formation], low, high)
         return Poses(turned + 0.0, np.abs(node)), blend
 
     def suns(self, sun: np.ndarray, rotations: np.ndarray) -> tuple[Suns, Blend]:
         """Positions around each `sun` (steps, 3) that has risen, with the trackers' pose there."""
         x, y, z = self.turn @ sun.T
         across, across_weight = _on_arc(np.degrees(np.arctan2(x, np.maximum(z, 0))), _ACROSS)
-        along, along_weight = _on_arc(np.degrees(np.arcsin(np.clip(y, -1, 1))), _ALONG)
+        along, along_weight = _on_arc(np.degrees(np.arcsin(np.clip(y, -1, 1))), self.along_step)
         risen, apart = z > 0, np.zeros_like(rotations)
         if not all(map(is_stock, self.mounts)):
             own = ~np.array([is_stock(mount) for mount in self.mounts])
@@ -149,7 +152,7 @@ class Grid:
         keys = np.stack(np.broadcast_arrays(*corners), axis=-1).reshape(-1, 4, 3)
         weight = across_weight[:, :, None] * along_weight[:, None] * risen[:, None, None]
         found, blend = _distinct(keys, weight.reshape(-1, 4))
-        a, b = np.radians(found[:, :2] * [_ACROSS, _ALONG]).T
+        a, b = np.radians(found[:, :2] * [_ACROSS, self.along_step]).T
         height = np.maximum(np.cos(a) * np.cos(b), _GRAZING)
         direction = np.column_stack([np.sin(a) * np.cos(b), np.sin(b), height])
         turned = np.clip(self._tracking(direction @ self.turn) + apart[found[:, 2]], *self.limits)

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -22,7 +23,9 @@ _BUILD = ("modules_high", "orientation", "axis_offset", "module_gap", "side_gap"
 _RAYS, _LEAST_RAYS = 2**21, 1024  # from all bands; from one, over all poses
 _SUN_RAYS, _LEAST_TO_SUN, _MOST_TO_SUN = 2**16, 64, 2048  # the same toward each sun
 _MOST_RAYS, _MOST_WEIGHTS = 2**14, 2**16  # in the pattern; the same times a table's bands
-_FINE_POSES, _COARSE_POSES = 5.0, 10.0  # [degrees]
+# Between poses, and between suns along the rows, which long rows' shadows hardly follow [degrees].
+_FINE, _COARSE = (5.0, 7.5), (10.0, 15.0)
+_BOUNCE_SEGMENTS, _BOUNCE_RAYS = 64, 256
 _KEPT = 3  # surveys of one scene
 _PROBE = np.dtype([("table", "i8"), ("kind", "i8"), ("u0", "f8"), ("u1", "f8")])
 _SURVEYS: WeakKeyDictionary[Geometry, dict[Any, "Survey"]] = WeakKeyDictionary()
@@ -111,10 +114,11 @@ class Survey:
         probes = faces * bands[self.segments["kind"]].sum()
         mounts = geometry.mounts, np.bincount(geometry.frames.mount), heading(geometry)
         fine = probes * _LEAST_RAYS < _RAYS
-        self.grid = Grid(*mounts, _FINE_POSES if fine else _COARSE_POSES)
+        self.grid = Grid(*mounts, *(_FINE if fine else _COARSE))
         poses = 2 * self.grid.poses_each_way + 1
         count = _power_of_two(_MOST_WEIGHTS / bands.max(), _LEAST_RAYS, _MOST_RAYS)
-        self.rays = _power_of_two(max(_RAYS / probes, _LEAST_RAYS) / poses, _LEAST_TO_SUN, count)
+        least = _LEAST_RAYS * (2 if poses == 1 else 1)  # the errors of several poses partly cancel
+        self.rays = _power_of_two(max(_RAYS / probes, least) / poses, _LEAST_TO_SUN, count)
         per_sun = min(poses, 2)
         self.rays_to_sun = _power_of_two(
             _SUN_RAYS / probes / per_sun, _LEAST_TO_SUN // per_sun, min(self.rays, _MOST_TO_SUN)
@@ -159,6 +163,24 @@ class Survey:
         by_pose = by_pose._replace(node=pose_slots[by_pose.node])
         by_sun = by_sun._replace(node=np.append(sun_slots, 0)[by_sun.node])
         return Views(by_pose, by_sun, sky, open_sky, sunlit)
+
+    @cached_property
+    def second_bounce(self) -> np.ndarray:
+        """What the modules see of one surface by way of another, times both reflectances.
+
+        It is by (face, power of the albedo), from a sample of segments with trackers level.
+        """
+        seen = np.zeros((len(self.weights.columns) - 1, 3))
+        if self.world.obstacles:
+            from .._kernels.bounce import second_views
+            from .._kernels.views import Probes
+
+            ends = np.cumsum(self.segments["u1"] - self.segments["u0"])
+            marks = (np.arange(_BOUNCE_SEGMENTS) + 0.5) * ends[-1] / _BOUNCE_SEGMENTS
+            sample = self.segments[np.searchsorted(ends, marks)]
+            probes = Probes(sample, self.pattern, self.weights, 0, _BOUNCE_RAYS, 0)
+            second_views(self.world, _turns(np.clip(0, *self.grid.limits)), probes, seen)
+        return seen / (_BOUNCE_SEGMENTS * _BOUNCE_RAYS)
 
     def _trace(
         self,
