@@ -8,6 +8,7 @@ from .._warnings import MismatchWarning, warn
 from ..light import inputs
 from ..shade import Scene
 from ..shade.scene import geometry_of
+from ..shade.views.survey import Survey
 from .settings import Settings
 from .wiring import Groups
 
@@ -25,6 +26,13 @@ class RegressionWarning(MismatchWarning):
 
 def _warn(blind_to: str, kind: type[MismatchWarning] = MismatchWarning) -> None:
     warn(f"method='regression' {blind_to}: use method='exact'", kind)
+
+
+def _gives_a_yield(times: pd.Index) -> bool:
+    return (
+        isinstance(times, pd.DatetimeIndex)
+        and len(np.unique(times.tz_localize(None).floor("D"))) >= _FEW_DAYS
+    )
 
 
 def _spread(values: np.ndarray, starts: np.ndarray) -> np.ndarray:
@@ -61,16 +69,19 @@ def heavy_shade(method: str, times: pd.Index, even: np.ndarray, together: np.nda
     lost, total = np.nansum(even - together), np.nansum(even)
     if method != "regression" or not lost > _HEAVY * total:
         return
-    if isinstance(times, pd.DatetimeIndex) and len(set(times.date)) >= _FEW_DAYS:
+    if _gives_a_yield(times):
         share = f"{lost / total:.1%}"
         _warn(f"finds {share} of mismatch, which can be a tenth or more too low", RegressionWarning)
 
 
-def bright_walls(second_bounce: np.ndarray, bifaciality: float, albedo: np.ndarray) -> None:
-    """Say so if the light that is reflected twice matters. `albedo` is by lit step."""
-    by_power = np.array([1, bifaciality])[: len(second_bounce)] @ second_bounce
+def bright_walls(survey: Survey, bifaciality: float, times: pd.Index, albedo: np.ndarray) -> None:
+    """Say so if the light that is reflected twice matters to the yield over these lit steps."""
+    if not _gives_a_yield(times):
+        return
+    seen = survey.second_bounce
+    by_power = np.array([1, bifaciality])[: len(seen)] @ seen
     missed = _SURFACE_LIGHT * np.polynomial.polynomial.polyval(albedo, by_power)
-    if len(missed) and missed.mean() > _NOTABLE:
+    if missed.mean() > _NOTABLE:
         warn(
             "light is reflected once, but between these bright obstacles and the surface under the "
             f"modules it bounces again: the yield is low by roughly {missed.mean():.1%}"

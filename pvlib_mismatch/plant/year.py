@@ -60,7 +60,7 @@ def simulate(
     lit = ~missing & ((given.dhi > 0) | ((given.dni > 0) & (given.zenith < 90)))
     active, hours = np.flatnonzero(lit), step_hours(given.times)
 
-    bright_walls(survey.second_bounce, job.field.bifaciality, given.albedo[active])
+    bright_walls(survey, job.field.bifaciality, given.times[active], given.albedo[active])
     longest = min(max(_PERIOD // len(survey.grid.mounts), 64), _LONGEST_PERIOD)
     periods = -(-len(active) // longest)
     size = min(

@@ -84,7 +84,7 @@ def test_a_black_obstacle_never_adds_light(x):
         )
     )
     assert black.sum() <= bare.sum()
-    assert (black <= bare * (1 + 1e-3)).all()  # near modules are sampled apart, and so anew
+    assert (black <= bare * (1 + 1e-6)).all()
     assert (white >= black).all()
     assert white.sum() > black.sum() or x == 60
 
@@ -193,9 +193,11 @@ def test_light_that_bounces_again_is_named(albedo, radiance):
     plan = shapely.box(-5, -2, 5, 5.5)
     scene = pm.Scene(tables, [pm.building(plan, 6), pm.building(plan - plan.buffer(-0.3), 1.2, 6)])
     plant = pm.Plant(scene, parameters("cec").to_dict() | {"a_ref": 1.365})
+    noons = pd.date_range("1990-06-01 12:30", periods=30, freq="D", tz=SITE.tz)
+    month = pd.DataFrame({"dni": 600.0, "dhi": 200.0}, noons)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        plant.run(SITE, five_days().iloc[10:13], albedo=albedo)
+        plant.run(SITE, month, albedo=albedo)
     stated = [float(re.findall(r"roughly (.*)%", str(w.message))[0]) / 100 for w in caught]
     assert stated == pytest.approx([radiance] if radiance else [], rel=0.4)
 

@@ -57,7 +57,7 @@ class Roof:
     Examples
     --------
     >>> roof = pm.Roof([(0, 0), (20, 12)], 8, parapet=1, keep_outs=[([(8, 5), (11, 7)], 2)])
-    >>> layout = roof.fill(module, "domes", tilt=10, orientation="landscape", modules_per_string=12)
+    >>> layout = roof.fill(module, "domes", tilt=10, orientation="landscape", modules_per_string=17)
     >>> plant = pm.Plant(layout.scene(), parameters, **layout.wiring)
     """
 
