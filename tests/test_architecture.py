@@ -7,7 +7,7 @@ from pathlib import Path
 import pvlib_mismatch as pm
 
 LAYERS = [
-    *("module", "models", "circuit", "losses", "light", "shade", "plant"),
+    *("plausibility", "module", "models", "circuit", "losses", "light", "shade", "plant"),
     *("studies", "chain", "io", "report", "project", "cli"),
 ]
 ROOT = Path(pm.__file__).parent
