@@ -198,3 +198,88 @@ def test_samples_run(name, fit):
     # Heat and reflection take up to a quarter of what the light at noon would give.
     ratio = plant.run(site, sky).dc / plant.capacity / (light.poa_global / 1000)
     assert 0.75 < ratio.iloc[1] < 1.05
+
+
+FILES = Path(__file__).parent / "geometry"  # all synthetic
+
+
+@pytest.mark.parametrize(
+    ("name", "plain"),
+    [("inset_columns.pvc2", "plain.pvc2"), ("tracker_optimizers.pvc2", "tracker.pvc2")],
+)
+def test_as_the_plain_file(name, plain):
+    found, expected = (read_layout(FILES / each, LARGE) for each in (name, plain))
+    assert [table.modules_wide for table in found.tables] == [12] * 4
+    assert not found.obstacles
+    for a, b in zip(found.tables, expected.tables, strict=True):
+        assert a.center == pytest.approx(b.center)
+        assert (a.mount, a.module, a.side_gap) == (b.mount, b.module, b.side_gap)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_unequal_insets_move_the_modules(tmp_path, side):
+    insets = "<inset_first_column>1</inset_first_column><inset_last_row>0.5</inset_last_row>"
+    turn = f"<rotate>0 0 1 {90 - 90 * side}</rotate>"
+    longer = "2 0.8 2.2 -2 0.8 2.2", "2 1.2 2.5 -2 1.2 2.5"
+    changes = ("<pv:tilt>", insets + "<pv:tilt>"), ("<!--move-->", turn), longer
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore" if side < 0 else "error")  # it then faces north
+        (table,) = read(tmp_path, *changes).tables
+    assert (table.modules_wide, table.modules_high) == (3, 1)
+    assert table.center == pytest.approx((side * 0.5, 0, 1.6))
+
+
+def test_an_unmarked_part_of_a_tracker_is_named(tmp_path):
+    text = (FILES / "tracker_optimizers.pvc2").read_text()
+    (tmp_path / "a.pvc2").write_text(re.sub("<pv:optimizer3d.*?>", "", text))
+    with pytest.warns(pm.MismatchWarning, match="'G' is part of a tracker"):
+        assert not read_layout(tmp_path / "a.pvc2", LARGE).obstacles
+
+
+@pytest.mark.parametrize(
+    ("tag", "indices", "area"),
+    [
+        ("triangles", "<p>0 1 2 0 2 3</p>", 36),
+        ("polylist", "<vcount>3 3</vcount><p>0 1 2 0 2 3</p>", 36),
+        ("polygons", "<ph><p>0 1 2 3</p><h>4 5 6</h></ph>", 35.5),
+        ("polygons", "<ph><p>0 1 2</p><h>4 5 6</h></ph>", 17.5),
+        ("polygons", "<p>0 1 2 3 0 4 6 5 4</p>", 35.5),
+        ("tristrips", "<p>0 1 3 2</p>", 36),
+        ("trifans", "<p>0 1 2 3</p><p>4 5 6</p>", 36.5),
+        ("lines", "<p>0 1 2 3</p>", 0),
+        ("linestrips", "<p>0 1 2 3</p>", 0),
+    ],
+)
+def test_kinds_of_mesh(tmp_path, tag, indices, area):
+    layout = read(
+        tmp_path,
+        ("0 9 0 4 9 0 4 9 3 2 9 1 0 9 3", "0 9 0 6 9 0 6 9 6 0 9 6 4 9 1 5 9 1 5 9 2"),
+        ("polygons>", f"{tag}>"),
+        ("<p>0 1 2 3 4</p>", indices),
+    )
+    faces = [np.array(face.exterior.coords) for face in layout.obstacles]
+    found = sum(np.linalg.norm(np.cross(b - a, c - a)) / 2 for a, b, c, _ in faces)
+    assert found == pytest.approx(area)
+    assert any("lines of 'wall' are ignored" in note for note in layout.notes) == (not area)
+
+
+def test_a_convex_hull(tmp_path):
+    hull = '<geometry id="hull"><convex_mesh convex_hull_of="#wall"/></geometry>'
+    layout = read(
+        tmp_path,
+        ("4 9 3 2 9 1 0 9 3", "0 12 0 0 9 3 1 9.5 0.5"),
+        ('url="#wall"', 'url="#hull"'),
+        ("</library_geometries>", hull + "</library_geometries>"),
+    )
+    assert len(layout.obstacles) == 4
+
+
+@pytest.mark.parametrize(
+    ("geometry", "tens", "cause"), [("rack", 5, "200,000 racks"), ("wall", 4, "0 triangles")]
+)
+def test_limits_are_counted_before_anything_is_made(tmp_path, geometry, tens, cause):
+    nodes = '<node id="n0">' + f'<instance_geometry url="#{geometry}"/>' * 3 + "</node>"
+    for k in range(tens):
+        nodes += f'<node id="n{k + 1}">' + f'<instance_node url="#n{k}"/>' * 10 + "</node>"
+    with pytest.raises(ValueError, match=f"limit of .*{cause}"):
+        read(tmp_path, ("<!--move-->", nodes), ("0 1 2 3 4</p>", "0 1 2 3 4 " * 50 + "</p>"))

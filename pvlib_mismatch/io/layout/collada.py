@@ -1,7 +1,8 @@
 """COLLADA: its XML, meshes and scene graph. Nothing outside the one file is ever opened."""
 
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 from urllib.parse import unquote
 from xml.etree.ElementTree import Element, TreeBuilder
@@ -13,6 +14,8 @@ _MOST_ELEMENTS = 5_000_000
 _MOST_INSTANCES = 1_000_000
 _MOST_TRIANGLES = 4_000_000
 _DEEPEST = 100
+_FACES = ("triangles", "polylist", "polygons", "trifans", "tristrips")
+_SPACE = re.compile(r"\s|$")
 
 
 class Instance(NamedTuple):
@@ -29,7 +32,11 @@ class Instance(NamedTuple):
 def parse(text: str) -> Element:
     """The XML's tree, without namespace prefixes. Each element's "@line" is where it starts."""
     parser, builder = expat.ParserCreate(), TreeBuilder()
-    count = depth = 0
+    depth = 0
+    # Counted in the text, as the tree of such a file would fill the memory first.
+    count = text.count("<") - sum(text.count(mark) for mark in ("</", "<!", "<?"))
+    if count > _MOST_ELEMENTS:
+        raise ValueError(f"{count:,} elements; the limit is {_MOST_ELEMENTS:,}")
     body = text.lstrip()
     skipped = text.count("\n", 0, len(text) - len(body))
 
@@ -37,10 +44,10 @@ def parse(text: str) -> Element:
         raise ValueError("a DOCTYPE or entity declaration is not allowed: remove it")
 
     def start(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal count, depth
-        count, depth = count + 1, depth + 1
-        if count > _MOST_ELEMENTS or depth > _DEEPEST:
-            raise ValueError(f"past the limit of {_MOST_ELEMENTS:,} elements, {_DEEPEST} deep")
+        nonlocal depth
+        depth += 1
+        if depth > _DEEPEST:
+            raise ValueError(f"elements are nested past the limit of {_DEEPEST} deep")
         attributes["@line"] = str(parser.CurrentLineNumber + skipped)
         builder.start(tag.rpartition(":")[2], attributes)
 
@@ -66,17 +73,26 @@ def fault(element: Element, cause: str) -> ValueError:
     return ValueError(f"line {element.get('@line')}: <{element.tag}> {cause}")
 
 
+def _words(text: str) -> Iterator[list[str]]:
+    """In batches: as strings, all the numbers of a large mesh take ten times their text."""
+    start = 0
+    while len(text) - start > 1_000_000 and (space := _SPACE.search(text, start + 1_000_000)):
+        yield text[start : space.start()].split()
+        start = space.start()
+    yield text[start:].split()
+
+
 def numbers(element: Element, count: int | None = None, attribute: str | None = None) -> Any:
     """The finite numbers in an element's text or in one of its attributes."""
-    words = ((element.get(attribute) if attribute else element.text) or "").split()
+    text = (element.get(attribute) if attribute else element.text) or ""
     try:
-        values = np.array(words, float)
+        values = np.concatenate([np.array(words, float) for words in _words(text)])
         if np.isfinite(values).all() and count in (None, len(values)):
             return values
     except ValueError:
         pass
     wanted = {None: "numbers", 1: "a number"}.get(count, f"{count} numbers")
-    found = " ".join(words[:20])[:60]
+    found = " ".join(next(_words(text))[:20])[:60]
     raise fault(element, f"{attribute or 'text'} must be {wanted} (decimal mark '.'): {found!r}")
 
 
@@ -137,7 +153,7 @@ def _cut(rings: list[np.ndarray]) -> np.ndarray:
     """A face's triangles. It may be concave, and rings after the first are holes."""
     import shapely
 
-    if len(rings[0]) <= 3:
+    if len(rings[0]) < 3 or (len(rings[0]) == 3 and len(rings) == 1):
         return rings[0][: len(rings[0]) // 3 * 3].reshape(-1, 3, 3)
     rings = [ring for ring in rings if len(ring) >= 3]
     points = np.concatenate(rings)
@@ -146,16 +162,44 @@ def _cut(rings: list[np.ndarray]) -> np.ndarray:
     flat = [(ring - middle) @ basis.T for ring in rings]
     shape = shapely.Polygon(flat[0], flat[1:])
     if not shape.is_valid:
-        return np.array([points[[0, k, k + 1]] for k in range(1, len(rings[0]) - 1)])
+        if len(points) == 4:  # two triangles also cover a quadrilateral that is folded
+            return points[[[0, 1, 2], [0, 2, 3]]]
+        # As when a hole is joined to the outline by a slit, or touches it along an edge.
+        shape = shapely.make_valid(shape, method="structure", keep_collapsed=False)
     corner = dict(zip(map(tuple, np.concatenate(flat)), points, strict=True))
     cut = shapely.get_coordinates(shapely.constrained_delaunay_triangles(shape))
-    return np.array([corner[tuple(point)] for point in cut]).reshape(-1, 4, 3)[:, :3]
+    corners = [corner.get(tuple(point), middle + point @ basis) for point in cut]
+    return np.array(corners).reshape(-1, 4, 3)[:, :3]
+
+
+def _primitives(geometry: Element) -> list[Element]:
+    meshes = geometry.findall("mesh") + geometry.findall("convex_mesh")
+    return [each for mesh in meshes for each in mesh if each.tag in _FACES]
+
+
+def _offsets(primitive: Element) -> dict[Element, int]:
+    return {e: whole(e, "offset") if e.get("offset") else 0 for e in primitive.findall("input")}
+
+
+def _count_triangles(primitive: Element) -> int:
+    """How many there will be, from the number of indices. The stated counts are not trusted."""
+
+    def words(tag: str) -> int:
+        return sum(len(batch) for e in primitive.iter(tag) for batch in _words(e.text or ""))
+
+    corners = (words("p") + words("h")) // (max(_offsets(primitive).values(), default=0) + 1)
+    if primitive.tag == "triangles":
+        return corners // 3
+    faces = words("vcount") if primitive.tag == "polylist" else len(list(primitive.iter("p")))
+    return max(corners - 2 * faces, corners // 3)
 
 
 class Document:
     """A COLLADA file's elements by id, and its geometry in the file's own axes and unit."""
 
     def __init__(self, text: str) -> None:
+        if text.count("<node") > _MOST_INSTANCES:
+            raise ValueError(f"the file has more than the limit of {_MOST_INSTANCES:,} instances")
         self.root = parse(text)
         if self.root.tag != "COLLADA":
             raise fault(self.root, "is not <COLLADA>, so this is no PVCollada file")
@@ -164,7 +208,6 @@ class Document:
             if "id" in element.attrib:
                 self._ids.setdefault(element.attrib["id"].strip(), []).append(element)
         self._meshes: dict[Element, np.ndarray] = {}
-        self._sizes: dict[Element, tuple[int, int]] = {}
         self._matrices: dict[Element, np.ndarray] = {}
         unit = self.root.find("asset/unit[@meter]")
         self.metre = 1.0 if unit is None else float(numbers(unit, 1, "meter")[0])
@@ -196,14 +239,24 @@ class Document:
         """A geometry's faces, as (triangles, 3, 3)."""
         if geometry not in self._meshes:
             parts = [np.empty((0, 3, 3))]
-            for primitive in geometry.iterfind("mesh/*"):
-                if primitive.tag in ("triangles", "polylist", "polygons", "trifans", "tristrips"):
-                    parts += self._faces(geometry, primitive)
+            for primitive in _primitives(geometry):
+                parts += self._faces(geometry, primitive)
+            if (hull := geometry.find("convex_mesh[@convex_hull_of]")) is not None:
+                parts.append(self._hull(self.target(hull, "convex_hull_of", "geometry")))
             self._meshes[geometry] = np.concatenate(parts)
         return self._meshes[geometry]
 
-    def _positions(self, geometry: Element, vertex: Element) -> np.ndarray:
-        vertices = self.target(vertex, "source", "vertices", geometry)
+    def _hull(self, geometry: Element) -> np.ndarray:
+        from scipy.spatial import ConvexHull, QhullError
+
+        parts = [self._positions(geometry, each) for each in geometry.iter("vertices")]
+        try:
+            points = np.concatenate([np.empty((0, 3)), *parts])
+            return np.asarray(points[ConvexHull(points).simplices])
+        except (QhullError, ValueError):
+            raise fault(geometry, "has no volume, and so no convex hull") from None
+
+    def _positions(self, geometry: Element, vertices: Element) -> np.ndarray:
         position = vertices.find("input[@semantic='POSITION']")
         if position is None:
             raise fault(vertices, "has no POSITION")
@@ -223,8 +276,8 @@ class Document:
         vertex = primitive.find("input[@semantic='VERTEX']")
         if vertex is None:
             raise fault(primitive, "has no VERTEX input")
-        points = self._positions(geometry, vertex)
-        offsets = {e: whole(e, "offset") if e.get("offset") else 0 for e in primitive.iter("input")}
+        points = self._positions(geometry, self.target(vertex, "source", "vertices", geometry))
+        offsets = _offsets(primitive)
         step = max(offsets.values()) + 1
 
         def corners(element: Element) -> np.ndarray:
@@ -253,7 +306,7 @@ class Document:
                 faces.append(ring[np.c_[k * (primitive.tag == "tristrips"), k + 1, k + 2]])
         return faces
 
-    def instances(self) -> list[Instance]:
+    def instances(self, is_rack: Callable[[Element], bool], most_racks: int) -> list[Instance]:
         """Every geometry in the scene, in the file's order."""
         chosen = self.root.find("scene/instance_visual_scene")
         if chosen is not None and chosen.get("url", "").strip("# "):
@@ -263,12 +316,8 @@ class Document:
         else:
             raise ValueError("there is no <visual_scene>")
         # Counted before any is made: a few nested nodes can stand for billions.
-        count, triangles = self._size(scene, 0)
-        if count > _MOST_INSTANCES or triangles > _MOST_TRIANGLES:
-            raise ValueError(
-                f"the scene has {count:,} instances and {triangles:,} triangles; "
-                f"the limits are {_MOST_INSTANCES:,} and {_MOST_TRIANGLES:,}"
-            )
+        limits = {"racks": most_racks, "instances": _MOST_INSTANCES, "triangles": _MOST_TRIANGLES}
+        self._size(scene, 0, {}, is_rack, limits)
         return list(self._walk(scene, np.eye(4), ()))
 
     def _children(self, node: Element) -> Iterator[tuple[Element, Element]]:
@@ -278,20 +327,35 @@ class Document:
             elif child.tag in ("instance_node", "instance_geometry"):
                 yield child, self.target(child, "url", child.tag.removeprefix("instance_"))
 
-    def _size(self, node: Element, depth: int) -> tuple[int, int]:
+    def _size(
+        self,
+        node: Element,
+        depth: int,
+        known: dict[Element, tuple[int, int, int]],
+        is_rack: Callable[[Element], bool],
+        limits: dict[str, int],
+    ) -> tuple[int, int, int]:
+        """The racks, instances and triangles under a node. It stops at the first limit passed."""
         if depth > _DEEPEST:
             raise fault(node, f"contains itself, or is nested more than {_DEEPEST} deep")
         if node.tag == "geometry":
-            return 1, len(self.triangles(node))
-        if node not in self._sizes:
-            sizes = [self._size(child, depth + 1) for _, child in self._children(node)]
-            self._sizes[node] = 1 + sum(s[0] for s in sizes), sum(s[1] for s in sizes)
-            self._matrices[node] = _transform(node)
-        return self._sizes[node]
+            return int(is_rack(node)), 1, sum(map(_count_triangles, _primitives(node)))
+        size = 0, 1, 0
+        for _, child in self._children(node):
+            if child not in known:
+                known[child] = self._size(child, depth + 1, known, is_rack, limits)
+            racks, instances, triangles = known[child]
+            size = size[0] + racks, size[1] + instances, size[2] + triangles
+            for count, (name, most) in zip(size, limits.items(), strict=True):
+                if count > most:
+                    raise ValueError(f"the scene has more than the limit of {most:,} {name}")
+        return size
 
     def _walk(self, node: Element, above: np.ndarray, path: tuple[Any, ...]) -> Iterator[Instance]:
         if len(path) > 2 * _DEEPEST:
             raise fault(node, f"is nested more than {_DEEPEST} deep")
+        if node not in self._matrices:
+            self._matrices[node] = _transform(node)
         matrix = above @ self._matrices[node]
         if not (np.abs(matrix) < 1e12).all():
             raise fault(node, "has a transform beyond 1e12")

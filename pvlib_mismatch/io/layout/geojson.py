@@ -1,27 +1,32 @@
 """Obstacles from GeoJSON."""
 
+import gc
 import json
 import math
 import os
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from pvlib.tools import cosd, sind
 
 from ... import _checks
 from ..._warnings import warn
-from ...shade import Terrain, building, tree
+from ...shade import Table, Terrain, building, tree
 from ...shade.obstacles import triangles
 from ...shade.terrain import evaluate
 from ..tabular.sheet import key
 from ..text import read_text
+from .projections import Projection, declared_projection, to_plane
 
 _MOST_FACES = 500_000
 _FURTHEST = 50_000.0  # [m] from the origin
+_ON_GROUND = 3.0  # [m] by which a foot may miss the ground
+_TALL = 60.0  # [m] above the ground, where few roofs are
 _UNITS = {"": 1.0, "m": 1.0, "cm": 0.01, "ft": 0.3048, "feet": 0.3048, "'": 0.3048}
 _NAMES = {
     "height": ("height", "buildingheight", "treeheight"),
@@ -30,6 +35,15 @@ _NAMES = {
     "diameter": ("diameter", "crowndiameter", "diametercrown"),
     "trunk_height": ("trunkheight",),
 }
+_key = lru_cache(maxsize=1000)(key)
+
+
+class _Shape(NamedTuple):
+    label: str
+    kind: str
+    rings: list[Any]
+    properties: dict[str, Any]
+    has_z: bool = False
 
 
 def read_obstacles(
@@ -40,6 +54,7 @@ def read_obstacles(
     coordinates: str | None = None,
     encoding: str | None = None,
     return_reflectance: bool = False,
+    tables: Sequence[Table] = (),
 ) -> Any:
     """Read buildings, trees, walls and 3D faces from GeoJSON.
 
@@ -47,7 +62,8 @@ def read_obstacles(
     ----------
     path : path-like
     origin : pvlib.location.Location or (latitude, longitude), optional
-        Of the layout's point x = y = 0. Longitudes and latitudes need it.
+        Of the layout's point x = y = 0. Longitudes and latitudes need it. Where a third
+        coordinate is an altitude, a Location's own altitude is z = 0.
     terrain : Terrain or callable, optional
         What a feature without a ``base`` stands on. By default the ground is at z = 0.
     coordinates : {"degrees", "metres"}, optional
@@ -55,6 +71,8 @@ def read_obstacles(
     encoding : str, optional
     return_reflectance : bool, default False
         Also return the features' ``reflectance`` property.
+    tables : sequence of Table, optional
+        The layout's. They show whether it is drawn in the file's projection, and at true altitude.
 
     Returns
     -------
@@ -70,6 +88,10 @@ def read_obstacles(
     """
     if coordinates is not None:
         coordinates = _checks.choice("coordinates", coordinates, ("degrees", "metres", "meters"))
+    for table in tables:
+        _checks.instance("each of tables", table, Table)
+    centers = np.array([table.center for table in tables]).reshape(-1, 3)
+    altitude = getattr(origin, "altitude", None)
     if hasattr(origin, "latitude"):
         origin = origin.latitude, origin.longitude
     if origin is not None:
@@ -80,29 +102,22 @@ def read_obstacles(
             _checks.number("origin's longitude", origin[1], at_least=-180, at_most=180),
         )
     text = read_text(path, max_bytes=50_000_000, encoding=encoding)
-    where, faces, shares = str(path), list[Any](), list[float | None]()
+    faces, shares, site = list[Any](), list[float | None](), _Site(terrain)
     try:
-        data = json.loads(text)
-        shapes = []
-        for label, geometry, properties in _features(data):
-            where = f"{path}, {label}"
-            shapes += [(where, kind, rings, properties) for kind, rings in _parts(geometry)]
-        where = str(path)
-        if not shapes:
-            return ([], []) if return_reflectance else []
-        points = np.concatenate([ring[:, :2] for shape in shapes for ring in shape[2]])
-        degrees = coordinates == "degrees" if coordinates else _in_degrees(data, points, origin)
-        if degrees and origin is None:
-            raise ValueError(
-                "the coordinates look like longitude and latitude, which need origin, the place "
-                "of the layout's x = y = 0. If they are metres, give coordinates='metres'"
-            )
-        site = _Site(origin if degrees else None, terrain)
-        for where, kind, rings, properties in shapes:  # noqa: B007 (the error names it)
-            faces += site.faces(kind, [site.project(ring) for ring in rings], properties)
-            shares += [_reflectance(properties)] * (len(faces) - len(shares))
-            if len(faces) > _MOST_FACES:
-                raise ValueError(f"past the limit of {_MOST_FACES:,} faces")
+        with _uncollected():
+            data = json.loads(text)
+            shapes = site.read(data)
+        if shapes and (projection := site.projection(data, shapes, coordinates, origin, centers)):
+            shapes = site.project(shapes, projection, origin)
+            site.lower(shapes, altitude, centers)
+        for shape in shapes:
+            site.label = shape.label
+            faces += site.faces(shape)
+            shares += [_reflectance(shape.properties)] * (len(faces) - len(shares))
+            _check_count(len(faces))
+        if site.left_out and not faces:
+            site.label, cause = site.left_out[0]
+            raise ValueError(cause)
     except json.JSONDecodeError as error:
         # Some East Asian code pages hold a backslash inside a letter.
         hint = "; if it is not UTF-8, give encoding" * ("escape" in error.msg)
@@ -111,10 +126,9 @@ def read_obstacles(
     except RecursionError:
         raise ValueError(f"{path}: nested too deeply for GeoJSON") from None
     except (ValueError, OverflowError) as error:
-        raise ValueError(f"{where}: {error}") from None
-    if site.guessed:
-        message = f"{path}: {site.guessed} trees have no radius, so a third of their height is used"
-        warn(message)
+        raise ValueError(f"{path}{', ' * bool(site.label)}{site.label}: {error}") from None
+    for message in site.warnings():
+        warn(f"{path}: {message}")
     if return_reflectance:
         return faces, shares
     if any(share is not None for share in shares):
@@ -123,6 +137,18 @@ def read_obstacles(
             "give them to the scene as obstacle_reflectance"
         )
     return faces
+
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """JSON has no cycles, and looking for them among its lists takes longer than reading it."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def _kind(item: Any) -> str:
@@ -143,7 +169,7 @@ def _features(data: Any) -> Iterator[tuple[str, Any, dict[str, Any]]]:
         data = _list(data.get("features"), "features") if whole else [data]
     for k, item in enumerate(data, 1):
         given = item.get("properties") if isinstance(item, dict) else None
-        properties = {key(n): v for n, v in given.items()} if isinstance(given, dict) else {}
+        properties = {_key(n): v for n, v in given.items()} if isinstance(given, dict) else {}
         name = f" ({str(properties['name'])[:40]!r})" if properties.get("name") else ""
         yield f"feature {k}{name}", item, properties
 
@@ -158,39 +184,64 @@ def _positions(given: Any) -> np.ndarray:
     raise ValueError("coordinates must be numbers, all [x, y] or all [x, y, z]")
 
 
-def _parts(item: Any) -> Iterator[tuple[str, list[np.ndarray]]]:
+def _parts(item: Any) -> Iterator[tuple[str, list[Any]]]:
+    """RFC 7946 allows a feature without a place, and takes empty coordinates for the same."""
     kind = _kind(item)
     if kind == "feature":
-        if item.get("geometry") is None:
+        if "geometry" not in item:
             raise ValueError("it has no geometry")
-        yield from _parts(item["geometry"])
+        if item["geometry"] is not None:
+            yield from _parts(item["geometry"])
     elif kind == "geometrycollection":
         for each in _list(item.get("geometries"), "geometries"):
-            yield from _parts(each)
+            yield from _parts(each) if each is not None else ()
     elif (single := kind.removeprefix("multi")) in ("point", "linestring", "polygon"):
         given = _list(item.get("coordinates"), "coordinates")
         for part in given if single != kind else [given]:
-            rings = {"point": [[part]], "linestring": [part]}.get(single, part)
-            found = [_positions(ring) for ring in _list(rings, "coordinates")]
-            if min(map(len, found), default=0) < {"point": 1, "linestring": 2}.get(single, 3):
-                raise ValueError(f"the {single} has too few positions")
-            yield single, found
+            if _list(part, "coordinates"):
+                rings = {"point": [[part]], "linestring": [part]}.get(single, part)
+                yield single, [_list(ring, "coordinates") for ring in rings]
     else:
         raise ValueError(f"{kind[:30]!r} is not a GeoJSON type")
 
 
-def _in_degrees(data: Any, points: np.ndarray, origin: Any) -> bool:
-    crs = json.dumps(data.get("crs")) if isinstance(data, dict) else ""
-    if re.search(r"\b(3857|900913)\b", crs):
-        raise ValueError("Web Mercator does not keep lengths: export longitude and latitude")
-    if (np.abs(points) > 180).any():
-        return False
-    if re.search(r"CRS84|\b(4326|4979|4258|4269)\b", crs, re.IGNORECASE):
-        return True
-    if origin is not None and (np.abs(points - origin[::-1]) < 0.5).all():
-        return True
+def _is_tree(properties: dict[str, Any]) -> bool:
+    return any(_key(str(properties.get(name))) == "tree" for name in ("type", "kind", "natural"))
+
+
+def _fewest_faces(kind: str, rings: list[Any], properties: dict[str, Any]) -> int:
+    """What a shape will give at least, known before any face is made."""
+    if kind == "point":
+        return 72
+    corners = sum(map(len, rings))
+    if kind == "linestring":
+        return corners - 1
+    if not properties or _length(properties, "height") is None:
+        return 1
+    return 18 if _is_tree(properties) else corners - len(rings) + 1
+
+
+def _check_count(faces: int) -> None:
+    if faces > _MOST_FACES:
+        raise ValueError(f"past the limit of {_MOST_FACES:,} faces")
+
+
+def _in_degrees(low: np.ndarray, high: np.ndarray, origin: Any) -> bool:
+    """From each shape's bounds. They vote, so that a stray one cannot decide for the rest."""
+    possible = (np.maximum(-low, high) <= 180).all(1)
     # No site spans half a degree, and few obstacles fit in half a metre.
-    return bool(np.ptp(points, axis=0).max() < 0.5)
+    if possible.all() and (high.max(0) - low.min(0)).max() < 0.5:
+        return True
+
+    def around(point: Any, reach: float) -> np.ndarray:
+        return np.asarray((np.maximum(point - low, high - point) < reach).all(1))
+
+    size = (high - low).max(1)
+    tiny = (size > 0) & (size < 0.02)
+    near = np.zeros(len(low), bool) if origin is None else around(origin[::-1], 0.5)
+    crowded = around(np.median(low, axis=0), 0.05)
+    crowded &= len(np.unique(low[crowded], axis=0)) > 1
+    return bool((near & tiny).any() or (possible & (near | tiny | crowded)).mean() >= 0.5)
 
 
 def _length(properties: dict[str, Any], name: str) -> float | None:
@@ -221,63 +272,176 @@ def _reflectance(properties: dict[str, Any]) -> float | None:
     return _checks.fraction("reflectance", share)
 
 
-def _geocentric(latitude: Any, longitude: Any) -> np.ndarray:
-    """On the WGS 84 ellipsoid."""
-    squared = 6.69437999014e-3  # its eccentricity's square
-    radius = 6378137.0 / np.sqrt(1 - squared * sind(latitude) ** 2)
-    out = radius * cosd(latitude)
-    height = radius * (1 - squared) * sind(latitude)
-    return np.stack([out * cosd(longitude), out * sind(longitude), height], -1)
-
-
 @dataclass
 class _Site:
-    origin: Any
-    terrain: Any
-    guessed: int = 0
+    """The steps from a file's features to faces, and what each had to assume."""
 
-    def project(self, ring: np.ndarray) -> np.ndarray:
-        """Onto the plane that touches the Earth at the origin."""
-        if self.origin is None:
-            return ring
-        lat, lon = self.origin
-        offset = _geocentric(ring[:, 1], ring[:, 0]) - _geocentric(lat, lon)
-        if (far := np.linalg.norm(offset, axis=1).max()) > _FURTHEST:
+    terrain: Any
+    label: str = ""  # of the feature at hand, for errors
+    guessed: int = 0
+    left_out: list[tuple[str, str]] = field(default_factory=list)
+    repaired: list[tuple[str, str]] = field(default_factory=list)
+    assumed: list[str] = field(default_factory=list)
+
+    def warnings(self) -> Iterator[str]:
+        yield from self.assumed
+        for verb, found in (("left out", self.left_out), ("repaired", self.repaired)):
+            if found:
+                named = "; ".join(f"{label} is {verb}: {cause}" for label, cause in found[:10])
+                yield named + f"; and so are {len(found) - 10:,} more" * (len(found) > 10)
+        if self.guessed:
+            yield f"{self.guessed} trees have no radius, so a third of their height is used"
+
+    def read(self, data: Any) -> list[_Shape]:
+        shapes, count = [], 0
+        for self.label, item, properties in _features(data):
+            for kind, rings in _parts(item):
+                count += _fewest_faces(kind, rings, properties)
+                _check_count(count)
+                least = {"point": 1, "linestring": 2}.get(kind, 3)
+                if len(rings[0]) < least:
+                    self.left_out.append((self.label, f"the {kind} has too few positions"))
+                    continue
+                if len(whole := [ring for ring in rings if len(ring) >= least]) < len(rings):
+                    self.repaired.append((self.label, "a hole has too few positions"))
+                shapes.append(_Shape(self.label, kind, whole, properties))
+        if self.label and not shapes and not self.left_out:
+            self.assumed.append("no feature has a geometry, so there are no obstacles")
+        for k, shape in enumerate(shapes):
+            self.label = shape.label
+            rings = [_positions(ring) for ring in shape.rings]
+            # GIS exports fill z with zeros where they have none.
+            shapes[k] = shape._replace(rings=rings, has_z=bool(rings[0][:, 2:].any()))
+        self.label = ""
+        return shapes
+
+    def projection(
+        self, data: Any, shapes: list[_Shape], given: str | None, origin: Any, centers: np.ndarray
+    ) -> Projection | None:
+        """How the coordinates become longitude and latitude. None if they are the layout's own."""
+        if given in ("metres", "meters"):
+            return None
+        found = None if given or not isinstance(data, dict) else data.get("crs")
+        declared = declared_projection(found) if found else None
+        low = np.array([shape.rings[0][:, :2].min(0) for shape in shapes])
+        high = np.array([shape.rings[0][:, :2].max(0) for shape in shapes])
+        if declared is not None and declared.inverse is not None:
+            if len(centers) and math.dist(np.median(low, axis=0), centers[0, :2]) < _FURTHEST:
+                if declared.keeps_lengths:
+                    return None
+            elif origin is None and declared.keeps_lengths:
+                self.assumed.append(
+                    f"without origin, the layout is taken to be drawn in {declared.name} too. "
+                    "Give coordinates='metres' if it is"
+                )
+                return None
+        elif declared is not None:
+            if (np.maximum(-low, high) > 180).any(1).mean() > 0.5:
+                self.assumed.append(
+                    f"its crs is {declared.name}, but the coordinates are no degrees, so they "
+                    "are taken as the layout's metres. Give coordinates='metres' if they are"
+                )
+                return None
+        elif not given and not _in_degrees(low, high, origin):
+            return None
+        if origin is None:
+            what = f"are in {declared.name}" if declared else "look like longitude and latitude"
             raise ValueError(
-                f"as [longitude, latitude] it lies {far / 1000:,.0f} km from origin (latitude, "
+                f"the coordinates {what}, which need origin, the place of the layout's "
+                "x = y = 0. If they are the layout's metres, give coordinates='metres'"
+            )
+        return declared or Projection("[longitude, latitude]")
+
+    def project(self, shapes: list[_Shape], projection: Projection, origin: Any) -> list[_Shape]:
+        """The shapes near the origin, in metres from it."""
+        kept = []
+        for shape in shapes:
+            placed = [to_plane(ring, projection, origin) for ring in shape.rings]
+            if (far := max(distance for _, distance in placed)) <= _FURTHEST:
+                kept.append(shape._replace(rings=[ring for ring, _ in placed]))
+                continue
+            cause = (
+                f"as {projection.name} it lies {far / 1000:,.0f} km from origin (latitude, "
                 "longitude): check their order, or give coordinates='metres'"
             )
-        east = [-sind(lon), cosd(lon), 0]
-        north = [-sind(lat) * cosd(lon), -sind(lat) * sind(lon), cosd(lat)]
-        return np.column_stack([offset @ east, offset @ north, ring[:, 2:]])
+            self.left_out.append((shape.label, cause))
+        return kept
 
-    def _ground(self, ring: np.ndarray, base: float | None) -> np.ndarray:
+    def lower(self, shapes: list[_Shape], altitude: float | None, centers: np.ndarray) -> None:
+        """Turn altitudes into z.
+
+        RFC 7946 makes the third coordinate an altitude. But a layout may be drawn at true
+        altitude, and some files hold heights above the ground, so the ground decides.
+        """
+        raised = [s for s in shapes if s.has_z]
+        standing, faces = list[_Shape](), list[_Shape]()
+        for shape in raised:
+            self.label = shape.label
+            if _is_face(shape.kind, shape.rings, _length(shape.properties, "height"), True):
+                faces.append(shape)
+            elif _length(shape.properties, "base") is None:
+                standing.append(shape)
+        self.label = ""
+        if not (judged := standing or faces):
+            return
+        feet = np.array([shape.rings[0][shape.rings[0][:, 2].argmin()] for shape in judged])
+        ground = np.full(len(feet), np.nan) if self.terrain is None else self._elevation(feet)
+        either = False  # whether both readings would put the features on the ground
+        if on_terrain := not np.isnan(ground).all():
+            gaps = (feet[:, 2] - ground)[~np.isnan(ground)]
+        else:
+            level = centers[:, 2].min() if len(centers) else 0.0
+            # Tables this low stand on z = 0 or on a roof, unless the site is just as high.
+            low = 0 <= level < _TALL
+            either = low and level > _ON_GROUND >= abs(level - (altitude or 0.0))
+            gaps = feet[:, 2] - (0.0 if low and not either else level)
+        gap = float(np.median(gaps) if standing else gaps.min())
+        drop = altitude if altitude is not None and abs(gap - altitude) < abs(gap) else 0.0
+        for shape in raised:
+            for ring in shape.rings:
+                ring[:, 2:] -= drop
+        # Faces may be roofs alone, so only a great height speaks against them.
+        highest = _ON_GROUND if standing else _TALL
+        either |= not standing and drop > _ON_GROUND and gap < _TALL
+        if either or not -_ON_GROUND <= gap - drop <= highest:
+            taken = f"an altitude, with z = 0 at {drop:g} m" if drop else "the layout's z"
+            self.assumed.append(
+                f"the third coordinate is taken as {taken}, which puts features such as "
+                f"{judged[np.argsort(feet[:, 2])[len(feet) // 2 if standing else 0]].label} "
+                f"{abs(gap - drop):,.1f} m {'above' if gap > drop else 'below'} the "
+                f"{'terrain' if on_terrain else 'ground'}. If that is wrong, give origin the "
+                "altitude of the layout's z = 0, or the features a base"
+            )
+
+    def _elevation(self, points: np.ndarray) -> np.ndarray:
+        ground = self.terrain.elevation if isinstance(self.terrain, Terrain) else self.terrain
+        return evaluate(ground, points[:, 0], points[:, 1])
+
+    def _ground(self, ring: np.ndarray, base: float | None, has_z: bool) -> np.ndarray:
         if base is not None:
             return np.full(len(ring), base)
-        # GIS exports fill z with zeros where they have none.
-        if ring.shape[1] == 3 and ring[:, 2].any():
+        if has_z:
             return ring[:, 2]
         if self.terrain is None:
             return np.zeros(len(ring))
-        ground = self.terrain.elevation if isinstance(self.terrain, Terrain) else self.terrain
-        z = evaluate(ground, ring[:, 0], ring[:, 1])
+        z = self._elevation(ring)
         if np.isnan(z).all():
             raise ValueError("it lies beyond the terrain: give it a base")
         return np.asarray(np.where(np.isnan(z), np.nanmean(z), z))
 
-    def faces(self, kind: str, rings: list[np.ndarray], properties: dict[str, Any]) -> list[Any]:
+    def faces(self, shape: _Shape) -> list[Any]:
         import shapely
 
+        _, kind, rings, properties, has_z = shape
         height, ring = _length(properties, "height"), rings[0]
-        spatial = kind == "polygon" and all(r.shape[1] == 3 for r in rings) and ring[:, 2].any()
-        if spatial and (height is None or not _is_footprint(ring)):
+        if _is_face(kind, rings, height, has_z):
             face = shapely.Polygon(ring, rings[1:])
             triangles("the polygon", face, ring[0])
             return [face]
         if height is None:
             raise ValueError("it needs a 'height' property, or a polygon with [x, y, z] corners")
         _checks.number("height", height, above=0)
-        ground = self._ground(ring, _length(properties, "base"))
+        ground = self._ground(ring, _length(properties, "base"), has_z)
         if kind == "linestring":
             return [
                 shapely.Polygon([a, b, b + [0, 0, height], a + [0, 0, height]])  # noqa: RUF005
@@ -294,10 +458,23 @@ class _Site:
             crown = shapely.Point(ring[0, :2]).buffer(_checks.number("radius", radius, above=0), 3)
             return tree(crown, height, float(ground[0]), trunk_height=trunk)
         footprint = shapely.Polygon(ring[:, :2], [hole[:, :2] for hole in rings[1:]])
+        if not footprint.is_valid:
+            reason = shapely.is_valid_reason(footprint).split("[")[0].lower()
+            footprint = shapely.make_valid(footprint, method="structure", keep_collapsed=False)
+            if footprint.area < 1e-6:
+                self.left_out.append((self.label, "its footprint has no area"))
+                return []
+            self.repaired.append((self.label, f"its footprint is not valid ({reason})"))
         level, low = float(ground[:-1].mean()), float(ground.min())
-        if any(key(str(properties.get(name))) == "tree" for name in ("type", "kind", "natural")):
+        if _is_tree(properties):
             return tree(footprint, height, level, trunk_height=trunk)
         return building(footprint, height + level - low, low)
+
+
+def _is_face(kind: str, rings: list[np.ndarray], height: float | None, has_z: bool) -> bool:
+    """Whether a shape is a surface in space, rather than the foot of something with a height."""
+    spatial = has_z and kind == "polygon" and all(ring.shape[1] == 3 for ring in rings)
+    return spatial and (height is None or not _is_footprint(rings[0]))
 
 
 def _is_footprint(ring: np.ndarray) -> bool:

@@ -24,6 +24,8 @@ _UP = {
     "x_up": np.array([[0.0, -1, 0], [0, 0, -1], [1, 0, 0]]),
 }
 _GROUND = ("topography", "terrain")
+_ON_MODULES = {"optimizer3d", "cable3d"}
+_COMPONENTS = _ON_MODULES | {"inverter3d", "combiner_ac3d", "combiner_dc3d", "transformer3d"}
 
 
 def read_pvcollada(
@@ -43,13 +45,11 @@ def _read(
     import shapely
 
     draft = Draft()
-    instances = document.instances()
+    instances = document.instances(lambda geometry: description(geometry) is not None, MOST_TABLES)
     described = {g: description(g) for g in {each.geometry for each in instances}}
     racks = [each for each in instances if described[each.geometry] is not None]
     if not racks:
         raise ValueError("no geometry is marked as a rack, frame or tracker: is it plain COLLADA?")
-    if len(racks) > MOST_TABLES:
-        raise ValueError(f"{len(racks):,} racks; the limit is {MOST_TABLES:,}")
     frame = np.eye(4)
     up = _UP[document.up or _up_axis(document, racks[0], draft)]
     frame[:3, :3] = rotation_about([0, 0, 1], -rotation).round(15) @ up * document.metre
@@ -62,6 +62,7 @@ def _read(
     ids: dict[str, list[int]] = {}
     ground: list[np.ndarray] = []
     solids: list[np.ndarray] = []
+    tracking = any(word(given, "rack_type") == "tracker" for given in described.values())
     for instance in instances:
         instance = instance._replace(matrix=frame @ instance.matrix)
         geometry = instance.geometry
@@ -73,11 +74,14 @@ def _read(
         elif any(geometry.find(f"extra/technique/{tag}") is not None for tag in ("post", "gap")):
             draft.notes.append("Posts, motors and joints cast no shade.")
         elif not boundary or instance.path[-1].get("sid", "").lower() != boundary:
+            _name_unread(geometry, draft)
             triangles = instance.place(document.triangles(geometry))
             if not len(triangles):
                 draft.notes.append("Geometry without faces is left out.")
-                continue
-            (ground if _is_ground(instance, materials) else solids).append(triangles)
+            elif _is_ground(instance, materials):
+                ground.append(triangles)
+            elif not _rides_tracker(instance, tracking, draft):
+                solids.append(triangles)
     if ground:
         draft.terrain = Terrain(np.concatenate(ground))
     if solids:
@@ -122,6 +126,39 @@ def _name(instance: Instance, references: dict[Element, dict[str, str]]) -> str:
 
 def _url(element: Element) -> str:
     return element.get("url", "").strip().removeprefix("#")
+
+
+def _label(geometry: Element) -> str:
+    return repr((geometry.get("name") or geometry.get("id", ""))[:40])
+
+
+def _name_unread(geometry: Element, draft: Draft) -> None:
+    if any(geometry.find(tag) is not None for tag in ("*/lines", "*/linestrips", "spline")):
+        draft.notes.append(f"The lines of {_label(geometry)} are ignored: they have no area.")
+    if geometry.find("brep") is not None:
+        draft.warnings.append(
+            f"{_label(geometry)} is a <brep> solid, which casts no shade: export it as a mesh."
+        )
+
+
+def _rides_tracker(instance: Instance, tracking: bool, draft: Draft) -> bool:
+    """Whether a mesh is a tracker's part. Held still, it would stand before the turned modules."""
+    marks = {
+        mark.tag.removeprefix("instance_")
+        for element in (instance.geometry, instance.path[-1])
+        for mark in element.iterfind("extra/technique/*")
+    }
+    kinds = {word(node, "extra/technique/table/type") for node in instance.path}
+    if "tracker" not in kinds and not (tracking and marks & _ON_MODULES and "fixed" not in kinds):
+        return False
+    if marks & _COMPONENTS:
+        draft.notes.append("Optimisers, cables and other components on trackers cast no shade.")
+    else:
+        draft.warnings.append(
+            f"{_label(instance.geometry)} is part of a tracker, so it casts no shade. "
+            "If it stands still, draw it outside the tracker's node."
+        )
+    return True
 
 
 def _is_ground(instance: Instance, materials: dict[Any, str]) -> bool:

@@ -104,7 +104,11 @@ class RackReader:
         ends = [instance.place(numbers(e, 3)) for e in given.iterfind("axis_vertices/float_array")]
         along = self._axis_edge(given, outline, tracks, ends)
         axis, center = outline.edges[along], outline.center
-        shape = self._fill(given, outline.size[[along, 1 - along]]) | {"name": name}
+        insets = self._insets(given)
+        size = outline.size[[along, 1 - along]] - insets.sum(1)
+        if size.min() < 0.01:
+            raise fault(given, "has insets that leave no room for modules")
+        shape = self._fill(given, size) | {"name": name}
         # Angles are declared on the model, and a node may turn each of its instances.
         turned = not np.allclose(instance.matrix[:3, :3], self.frame, atol=1e-9)
         unturn = self.frame @ np.linalg.pinv(instance.matrix[:3, :3])
@@ -123,9 +127,42 @@ class RackReader:
         else:
             azimuth, tilt, slope = self._fixed(given, poses, name)
         shape["slope"] = round(slope, 4) + 0.0
+        if insets.any():
+            center = center + self._shift(insets, axis, outline.normal, azimuth, tracks)
         x, y, z = map(float, center)
         # Rounded, so that tables that differ by the file's last digits share a mount.
         return Rack(source, (x, y, z), round(azimuth, 2) % 360, round(tilt, 2), settings, shape)
+
+    def _insets(self, given: Element) -> np.ndarray:
+        """From the outline to the modules [m]: (first, last) for columns, and then for rows."""
+        insets = np.array(
+            [
+                [number(given, f"inset_{end}_{line}", 0.0) for end in ("first", "last")]
+                for line in ("column", "row")
+            ]
+        )
+        if (insets < 0).any():
+            raise fault(given, "has a negative inset")
+        return insets * self.document.metre
+
+    def _shift(
+        self, insets: np.ndarray, axis: np.ndarray, normal: np.ndarray, azimuth: float, tracks: bool
+    ) -> np.ndarray:
+        """From the middle of the outline to that of the modules."""
+        self.draft.notes.append(
+            "A table is its rack's modules: the insets round them cast no shade."
+        )
+        along, across = (insets[:, 0] - insets[:, 1]) / 2
+        if along or across:
+            self.draft.notes.append("The first row's and column's insets lie at tier 0, column 0.")
+        if tracks and abs(across) > _SLACK:
+            self.draft.warnings.append(
+                f"unequal row insets move a tracker's axis by {abs(across):.2f} m, as it is "
+                "taken to lie under the middle of the modules."
+            )
+        toward = azimuth if tracks else azimuth - 90
+        axis = axis if cosd(_bearing(axis) - toward) >= 0 else -axis
+        return np.asarray(along * axis + across * np.cross(normal, axis))
 
     def _limits(self, given: Element, table: Element | None) -> dict[str, Any]:
         pair = None if table is None else table.find("tracker_max_rotation")
@@ -224,7 +261,9 @@ class RackReader:
         if not tracks and rise.min() < sind(_AGREE) and rise.max() > sind(3):
             return int(rise.argmin())
         if given.find("module_columns") is not None or given.find("module_rows") is not None:
-            a, b = (self._grid(given, outline.size[::step])[0] for step in (1, -1))
+            insets = self._insets(given).sum(1)
+            sizes = (np.maximum(outline.size[::step] - insets, 0.01) for step in (1, -1))
+            a, b = (self._grid(given, size)[0] for size in sizes)
             if abs(a - b) > 0.02:
                 return int(b < a)
         if tracks and (azimuth := number(given, "tracker_azimuth")) is not None:
