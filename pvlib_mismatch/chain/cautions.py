@@ -6,12 +6,26 @@ from pvlib.modelchain import PVWATTS_CONFIG, ModelChain
 
 from .._warnings import warn
 from ..light import Rows
+from ..light.inputs import review_weather
 from ..module.plausible import warn_if_voltage_implausible
+from ..plausibility.weather import sample
 from . import sky
 from .array_run import ArrayRun
 
 _GCR_MARGIN = 0.95  # leaves room for a rounded ratio, or one without the gaps between modules
 _BLACK_SHARE = 0.05  # of the light
+
+
+def warn_if_weather_implausible(runs: list[ArrayRun]) -> None:
+    """Check each of the arrays' weather tables once, whole and with its night."""
+    seen: list[pd.DataFrame] = []
+    for run in runs:
+        weather, results = run.result("weather"), run.chain.results
+        if run.has_sun and {"dni", "dhi"} <= set(weather) and not any(map(weather.equals, seen)):
+            seen.append(weather)
+            at = sample(len(weather))
+            zenith = results.solar_position["apparent_zenith"].to_numpy()[at]
+            review_weather(zenith, weather.iloc[at], weather.index)
 
 
 def warn_if_inconsistent(run: ArrayRun, rows: Rows) -> None:

@@ -12,6 +12,7 @@ from .._warnings import warn
 from ..light import Rows
 from ..light.engine import Side
 from ..light.result import sides_of
+from ..plausibility.weather import already_checked
 from . import sky
 from .array_run import ArrayRun
 from .hook import ratio
@@ -180,6 +181,7 @@ def _warn_of_own_shadow(overstated: np.ndarray, poa_global: np.ndarray) -> None:
         )
 
 
+@already_checked()
 def _sides(
     run: ArrayRun, rows: Rows, engine: str, steps: np.ndarray, weather: pd.DataFrame
 ) -> tuple[Side, Side]:

@@ -10,6 +10,7 @@ from pvlib.modelchain import ModelChain
 from .. import _checks
 from ..losses.table import SHADING, LossTable
 from .array_run import array_runs
+from .cautions import warn_if_weather_implausible
 
 _RUN_MARKS = ("weather", "effective_irradiance", "cell_temperature")
 
@@ -22,6 +23,7 @@ class Ledger:
 
     def __init__(self, chain: ModelChain, reference: Sequence[np.ndarray] | None = None) -> None:
         runs = array_runs(chain)
+        warn_if_weather_implausible(runs)  # here, as a run has one ledger however many hooks
         self._marks = [getattr(chain.results, name) for name in _RUN_MARKS]
         self._dc = chain.results.dc
         self._times = chain.results.times

@@ -6,6 +6,7 @@ from pvlib import irradiance
 from pvlib.tools import cosd
 
 from ..light import Rows
+from ..plausibility.weather import already_checked
 from . import sky
 from .array_run import ArrayRun
 from .hook import ratio
@@ -24,6 +25,7 @@ def from_segments(light: np.ndarray, rows: Rows | None) -> np.ndarray:
     return _relative(light)
 
 
+@already_checked()
 def from_rows(
     run: ArrayRun, rows: Rows, steps: np.ndarray, front: np.ndarray, albedo: float | np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -25,6 +25,7 @@ from ..plant.result import stage_powers
 from ..plant.run import job_for, module_mismatch
 from ..plant.settings import Settings
 from ..plant.year import simulate
+from ..plausibility.weather import already_checked
 from ..shade import Scene
 from ..shade.scene import geometry_of
 from ..shade.table import pose
@@ -210,6 +211,7 @@ def _iam(run: ArrayRun) -> Callable[..., Any]:
     return partial(np.interp, xp=grid.to_numpy(), fp=values)
 
 
+@already_checked()
 def _climate(run: ArrayRun, steps: np.ndarray, heating: np.ndarray) -> Climate:
     """The chain's conditions at `steps`. In an open plane's light, cells have its temperature."""
     results, model = run.chain.results, sky.sky_model(run)

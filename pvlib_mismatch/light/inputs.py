@@ -1,6 +1,7 @@
 """From pvlib's mounts and tables to the engine's arrays."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from pvlib import irradiance, pvsystem, shading
 
 from .. import _checks
 from .._arrays import by_step
+from ..plausibility.weather import check_weather, sample
 
 _LEAST_EXTRA = 1300  # [W/m²] a little under the sun's irradiance at aphelion
 _SENSOR_OFFSET = -100.0  # [W/m²] anything lower is a code for a missing value
@@ -80,7 +82,28 @@ def conditions(solar_position: Any, weather: Any, albedo: Any, model: str) -> Co
     if albedo is None:
         raise TypeError("albedo must be a number or a series, not None")
     albedos = by_step("albedo", albedo, times, 0, 1)
+    at = sample(len(times))
+    judged = {"dni": dni[at], "dhi": dhi[at]}
+    for column in ("ghi", "temp_air"):
+        # These play no part in the light, so one that cannot be read is not refused.
+        with suppress(KeyError, ValueError):
+            judged[column] = by_step(column, weather[column], times, -np.inf, np.inf)[at]
+    review_weather(zeniths[at], judged, times)
     return Conditions(times, zeniths, azimuths, dni, dhi, dni_extra, albedos)
+
+
+def review_weather(zenith: np.ndarray, judged: Any, times: pd.Index) -> None:
+    """Warn of implausible weather, given the columns and the zenith at the `sample` of `times`."""
+    days = 0
+    if isinstance(times, pd.DatetimeIndex):
+        ticks = times.asi8[sample(len(times))]
+        days = len(pd.unique(ticks // (np.timedelta64(1, "D") // np.timedelta64(1, times.unit))))
+    ghi, temp_air = (
+        np.asarray(judged[column], float) if column in judged else None
+        for column in ("ghi", "temp_air")
+    )
+    dni, dhi = np.asarray(judged["dni"], float), np.asarray(judged["dhi"], float)
+    check_weather(zenith=zenith, dni=dni, dhi=dhi, ghi=ghi, temp_air=temp_air, days=days)
 
 
 def axis(mount: Any) -> Axis:

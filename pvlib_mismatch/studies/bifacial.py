@@ -22,6 +22,7 @@ from ..models import sunsolve
 from ..plant import response
 from ..plant.climate import climate_at
 from ..plant.plant import FREE_STANDING
+from ..plausibility.weather import already_checked
 
 _GREY_ALBEDOS = (0.3, 0.2)
 _NIGHT_ZENITH = 98.0  # [degrees] further down than the sun moves in half an hour
@@ -162,6 +163,7 @@ def bifacial_factors(
     sun = pd.DataFrame({"zenith": given.zenith, "azimuth": given.azimuth}, given.times)
     glass = response.default_iam(module_parameters) if iam is None else iam
 
+    @already_checked()
     def light_on(variant: Rows, ground: Any = given.albedo) -> Light:
         return variant.irradiance(mount, sun, weather, ground, model, iam=glass)
 

@@ -1,13 +1,13 @@
-"""Weather in plain CSV and xlsx tables, and in Solargis files, for which pvlib has no reader."""
+"""Weather in plain CSV and xlsx tables."""
 
-import datetime as dt
 import re
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 
-from ..tabular.sheet import Sheet, key, read_table
+from ..tabular.sheet import Sheet, key, read_table, split_unit
 from ..tabular.times import TIME_NAMES, read_times
 from .source import IRRADIANCE, MAX_BYTES, TYPICAL_YEAR, Source
 
@@ -26,8 +26,9 @@ _SPELLINGS = {
 _NAMES = {name: set(words.split()) for name, words in _SPELLINGS.items()}
 _ENERGY = {"whm2": 1.0, "kwhm2": 1e3, "jm2": 1 / 3600, "kjm2": 1 / 3.6, "mjm2": 1e3 / 3.6}
 _UNITS = dict.fromkeys(IRRADIANCE, {"wm2": 1.0, "kwm2": 1e3} | _ENERGY) | {
-    "temp_air": dict.fromkeys(["c", "degc", "oc", "celsius", "f", "degf", "k"], 1.0),
-    "wind_speed": {"ms": 1.0, "ms1": 1.0, "kmh": 1 / 3.6, "mph": 0.44704}
+    "temp_air": dict.fromkeys(["c", "degc", "oc", "celsius", "f", "degf", "k", "kelvin"], 1.0),
+    "wind_speed": dict.fromkeys(["ms", "ms1", "msec", "mps"], 1.0)
+    | {"kmh": 1 / 3.6, "mph": 0.44704}
     | dict.fromkeys(["kn", "kt", "knots"], 1852 / 3600),
     "albedo": {"unitless": 1.0, "1": 1.0, "fraction": 1.0},
 }
@@ -35,65 +36,102 @@ _LABELLED = {
     f"{word}{edge}": edge for word in ("period", "interval", "time") for edge in ("start", "end")
 }
 _TIMES = TIME_NAMES | set(_LABELLED)
-_PARTS = ("year", "month", "day", "hour", "minute")
+_PARTS = {
+    "year": {"year", "yr"},
+    "month": {"month", "mo"},
+    "day": {"day"},
+    "hour": {"hour", "hr"},
+    "minute": {"minute", "min"},
+}
+_LEAP_YEAR = 1992
+# What a wrong code page leaves of ² and °: nothing, ?, a replacement character or mojibake.
+_BROKEN_SQUARE = re.compile(r"/m(?:[^\x00-\x7f]|[?_12])*$")
+_BROKEN_DEGREE = re.compile(r"^(?:[^\x00-\x7f]|[?12])+(?=[CF]$)")
 
 
-def read_plain(path: str, tz: Any, **options: Any) -> Source:
+@dataclass(frozen=True)
+class Reading:
+    """What the caller, and the header above a table, say about it."""
+
+    tz: Any
+    dayfirst: bool | None
+    columns: Mapping[str, str]
+    sheet: str | None
+    decimal: str | None
+    encoding: str | None
+    spellings: Mapping[str, set[str]] = field(default_factory=dict)
+    year: int | None = None
+
+
+def read_plain(path: str, reading: Reading) -> Source:
     """Read a table that has a time and irradiance columns."""
-    table = _sheet(path, options)
-    source = _read(table, tz, options["dayfirst"])
-    known = _TIMES | {"", *_PARTS}
-    if unused := [name for name in table.names if not _quantity(name) and key(name) not in known]:
-        source.notes.append(f"Weather columns that are not used: {', '.join(unused[:30])}.")
+    chosen = {name: key(split_unit(heading)[0]) for name, heading in reading.columns.items()}
+    spellings = {
+        name: {chosen[name]}
+        if name in chosen
+        else (words | reading.spellings.get(name, set())) - set(chosen.values())
+        for name, words in (_NAMES | {"time": set(_TIMES)}).items()
+    }
+    time_names = spellings.pop("time")
+    table = _with_units(_sheet(path, reading, spellings, time_names))
+    for name, heading in chosen.items():
+        if table.find({heading}) is None:
+            raise table.error(
+                f"no column is headed {reading.columns[name]!r}, which columns gives for {name}; "
+                f"the headings are {table.names[:30]}"
+            )
+    found = {name: at for name in spellings if (at := table.find(spellings[name])) is not None}
+    table = table.without_footer(list(found.values()), lambda cell: cell[:1].isdigit())
+    if "time" in chosen:
+        column = [key(name) for name in table.names].index(chosen["time"])
+        times = read_times(table, column, tz=reading.tz, dayfirst=reading.dayfirst)
+        label = _LABELLED.get(chosen["time"])
+    else:
+        times, label = _times(table, reading)
+    source = _values(table, found, times)
+    known = time_names.union({""}, *_PARTS.values(), *spellings.values())
+    source.label, source.unused = label, [name for name in table.names if key(name) not in known]
+    hours = [c for c, name in enumerate(table.names) if key(name) in _PARTS["hour"]]
+    source.counts_to_24 = bool(hours) and table.try_numbers(hours[0])[0].max() == 24
     return source
 
 
-def read_solargis(path: str, text: str, tz: Any, **options: Any) -> Source:
-    """Read a Solargis time series or typical year, whose ``#`` lines give site and zone."""
-    head = "\n".join(line for line in text[:30_000].split("\n") if line.lstrip('" ')[:1] == "#")
-    zone = re.search(r"time (?:reference|zone)\W*UTC ?(?:([-+])([\d.]+)(?::(\d\d))?)?", head, re.I)
-    if zone:
-        hours = float((zone[2] or "0").rstrip(".")) + int(zone[3] or 0) / 60
-        tz = dt.timezone(dt.timedelta(hours=-hours if zone[1] == "-" else hours))
-    source = _read(_sheet(path, options), tz, True)
-    site = [
-        float(found[1].replace(",", "."))
-        for name in ("latitude", "longitude", "elevation")
-        if (found := re.search(rf"#\s*{name}:\s*(-?\d+(?:[.,]\d+)?)", head, re.IGNORECASE))
-    ]
-    if len(site) == 3:
-        source.site = site[0], site[1], site[2]
-    # -9 is the code for no data, but also a real temperature.
-    coded = source.data.eq(-9) & (source.data.columns != "temp_air")
-    source.data = source.data.mask(coded)
-    edge = re.search(r"\b(start|end) of (?:the )?(?:time |averaging )?interval", head.lower())
-    source.label = edge[1] if edge else "middle"
-    return source
+def _sheet(
+    path: str, reading: Reading, spellings: dict[str, set[str]], time_names: set[str]
+) -> Sheet:
+    light = set().union(*(spellings[name] for name in IRRADIANCE))
 
-
-def _quantity(name: str) -> str | None:
-    return next((found for found, spellings in _NAMES.items() if key(name) in spellings), None)
-
-
-def _sheet(path: str, options: dict[str, Any]) -> Sheet:
     def is_header(names: list[str]) -> bool:
-        light = any(_quantity(name) in IRRADIANCE for name in names)
-        return light and (not names[0] or any(key(name) in _TIMES | {"hour"} for name in names))
+        keys = set(map(key, names))
+        return bool(keys & light) and (not names[0] or bool(keys & (time_names | _PARTS["hour"])))
 
+    named = f" or the headings {list(reading.columns.values())}" if reading.columns else ""
     return read_table(
         path,
         is_header,
-        expected="a time and GHI, as in 'time, ghi, dni, dhi, temp_air, wind_speed'",
+        expected=f"a time and GHI, as in 'time, ghi, dni, dhi, temp_air, wind_speed'{named} "
+        "(name other headings with columns=)",
         max_bytes=MAX_BYTES,
-        is_text=lambda name: key(name) in _TIMES or not name,
-        **{name: options[name] for name in ("sheet", "decimal", "encoding")},
+        is_text=lambda name: key(name) in time_names or not name,
+        sheet=reading.sheet,
+        decimal=reading.decimal,
+        encoding=reading.encoding,
     )
 
 
-def _read(table: Sheet, tz: Any, dayfirst: bool | None) -> Source:
-    found = {name: at for name in _NAMES if (at := table.find(_NAMES[name])) is not None}
-    table = table.without_footer(list(found.values()), lambda cell: cell[:1].isdigit())
-    times, label = _times(table, tz, dayfirst)
+def _with_units(table: Sheet) -> Sheet:
+    """Restore broken units, and take a row of them that the table reader did not know."""
+    first = replace(table, cells=table.cells.iloc[:1])
+    cells = (_first(first, column).strip("()[] ") for column in range(len(table.names)))
+    below = [split_unit(f"x ({cell})")[1] for cell in cells]
+    if any("/m" in cell for cell in below) and not any(cell[:1].isdigit() for cell in below):
+        units = [above or cell for above, cell in zip(table.units, below, strict=True)]
+        table = replace(table, units=units, cells=table.cells.iloc[1:])
+    units = [_BROKEN_DEGREE.sub("°", _BROKEN_SQUARE.sub("/m2", unit)) for unit in table.units]
+    return replace(table, units=units)
+
+
+def _values(table: Sheet, found: dict[str, int], times: pd.DatetimeIndex) -> Source:
     data, summed = {}, []
     for name, column in found.items():
         values = table.numbers(column, _UNITS[name])
@@ -103,29 +141,31 @@ def _read(table: Sheet, tz: Any, dayfirst: bool | None) -> Source:
         values = values.mask((written <= -99) | written.isin([9999, 99999]))
         if unit in ("f", "degf"):
             values = (values - 32) / 1.8
-        elif unit == "k":
+        elif unit in ("k", "kelvin"):
             values = values - 273.15
         elif name == "albedo" and table.units[column] == "%":
             values = values / 100
         elif unit in _ENERGY:
             summed.append(name)
         data[name] = values.to_numpy()
-    return Source(pd.DataFrame(data, times), table.cells.index.tolist(), label, summed=summed)
+    return Source(pd.DataFrame(data, times), table.cells.index.tolist(), summed=summed)
 
 
-def _times(table: Sheet, tz: Any, dayfirst: bool | None) -> tuple[pd.DatetimeIndex, str | None]:
+def _times(table: Sheet, reading: Reading) -> tuple[pd.DatetimeIndex, str | None]:
+    tz, dayfirst = reading.tz, reading.dayfirst
     for column, name in enumerate(table.names):
         if key(name) in _LABELLED:
             return read_times(table, column, tz=tz, dayfirst=dayfirst), _LABELLED[key(name)]
     columns = [c for c, name in enumerate(table.names) if key(name) in TIME_NAMES]
-    parts = {part: at for part in _PARTS if (at := table.find({part})) is not None}
+    parts = {
+        part: at
+        for part, words in _PARTS.items()
+        # The full word goes first: beside it, a column headed Min is a minimum.
+        if (at := table.find({part})) is not None
+        or (not columns and (at := table.find(words)) is not None)
+    }
     if not columns and {"month", "day", "hour"} <= set(parts):
-        given = pd.DataFrame({part: table.numbers(at) for part, at in parts.items()})
-        given = given.reindex(columns=_PARTS).assign(
-            year=given.get("year", TYPICAL_YEAR), minute=given.get("minute", 0)
-        )
-        stamps = ["{:g}-{:g}-{:g} {:g}:{:02g}".format(*row) for row in given.to_numpy()]
-        return _stamps(table, stamps, tz), None
+        return _stamps(table, _from_parts(table, parts, reading.year), tz), None
     columns = columns or ([] if table.names[0] else [0])
     if not columns:
         raise table.error("no time column: name it 'time', or give month, day and hour")
@@ -140,6 +180,17 @@ def _times(table: Sheet, tz: Any, dayfirst: bool | None) -> tuple[pd.DatetimeInd
     date = (dated or columns)[0]
     clock = clocks[0] if clocks and dated else None
     return read_times(table, date, clock, tz=tz, dayfirst=dayfirst), None
+
+
+def _from_parts(table: Sheet, parts: dict[str, int], year: int | None) -> list[str]:
+    given = pd.DataFrame({part: table.numbers(at) for part, at in parts.items()})
+    leap = ((given["month"] == 2) & (given["day"] == 29)).any()
+    year = year or (_LEAP_YEAR if leap else TYPICAL_YEAR)
+    minute = given.get("minute", 0)
+    given = given.reindex(columns=list(_PARTS)).assign(
+        year=given.get("year", year), minute=minute // 1, second=minute % 1 * 60
+    )
+    return ["{:g}-{:g}-{:g} {:g}:{:02g}:{:02.0f}".format(*row) for row in given.to_numpy()]
 
 
 def _first(table: Sheet, column: int) -> str:

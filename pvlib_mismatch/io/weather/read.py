@@ -2,31 +2,30 @@
 
 import datetime as dt
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 from pvlib import irradiance
 from pvlib.location import Location
 
 from ... import _checks
 from ..._warnings import warn
+from ...light.inputs import review_weather
+from ...plausibility.weather import check_site, sample
 from ..text import read_text
 from .clock import clock_shift
-from .plain import read_plain, read_solargis
+from .formats import FORMATS, HEAD, detect, refuse_binary, unread
+from .headed import read_pvsyst, read_sam, read_solargis
+from .mend import clean
+from .plain import Reading, read_plain
 from .source import COLUMNS, IRRADIANCE, MAX_BYTES, TYPICAL_YEAR, Source
-from .vendors import detect, read_vendor
+from .vendors import read_vendor
 
-_FORMATS = ("tmy3", "epw", "pvgis", "nsrdb", "solargis", "solaranywhere", "csv")
+_HEADED = {"solargis": read_solargis, "sam": read_sam, "pvsyst": read_pvsyst}
 _TO_MIDDLE = {"start": 0.5, "middle": 0.0, "end": -0.5}
 _MAX_STEPS = 5_000_000
-# Lowest and highest plausible value, unit, and the positive codes for a missing value.
-_RANGES = dict.fromkeys(IRRADIANCE, (-50.0, 2000.0, "W/m²", [9999.0])) | {
-    "temp_air": (-90.0, 65.0, "°C", [99.9, 999, 999.9, 9999]),
-    "wind_speed": (0.0, 90.0, "m/s", [99, 99.9, 999, 999.9, 9999]),
-    "albedo": (0.0, 1.0, "as a fraction", [0, 99, 999, 9999]),
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,15 +60,17 @@ def read_weather(
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    columns: Mapping[str, str] | None = None,
 ) -> Weather:
-    """Read a weather file, and warn if its clock is evidently shifted against the sun.
+    """Read a weather file, and warn if it is at odds with itself, the sun or the site.
 
     Parameters
     ----------
     path : path-like
-        At most 200 MB, with steps of an hour or less.
-    format : {"tmy3", "epw", "pvgis", "nsrdb", "solargis", "solaranywhere", "csv"}, optional
-        Found from the content by default. ``"csv"`` includes xlsx.
+        At most 200 MB and 5 million steps, each of an hour or less.
+    format : str, optional
+        "tmy3", "tmy2", "epw", "pvgis", "nsrdb", "sam", "pvsyst", "cams", "solargis",
+        "solaranywhere" or "csv", which includes xlsx. Found from the content by default.
     label : {"start", "middle", "end"}, optional
         The point of its interval that a stamp marks; ``"middle"`` for instantaneous values.
         Needed if the file does not say, and overrides it if it does.
@@ -82,12 +83,15 @@ def read_weather(
         Added to every stamp, to correct a clock known to be wrong.
     dayfirst, sheet, decimal, encoding : optional
         Settle what a table leaves open: 01/02/2024, the worksheet, 1,234 and the code page.
+    columns : dict, optional
+        A table's heading for any of ``time``, ``ghi``, ``dni``, ``dhi``, ``temp_air``,
+        ``wind_speed`` and ``albedo``, where it is unusual or two columns compete.
 
     Returns
     -------
     Weather
     """
-    format = None if format is None else _checks.choice("format", format, _FORMATS)
+    format = None if format is None else _checks.choice("format", format, FORMATS)
     label = None if label is None else _checks.choice("label", label, _TO_MIDDLE)
     shift_minutes = _checks.number("shift_minutes", shift_minutes, at_least=-1440, at_most=1440)
     if location is not None:
@@ -97,21 +101,11 @@ def read_weather(
     except (KeyError, ValueError, TypeError):
         raise ValueError(f"tz must be like 'Europe/Madrid' or 'UTC+01:00', not {tz!r}") from None
     name = os.fspath(path)
-    with Path(name).expanduser().open("rb") as file:
-        workbook = file.read(4) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-    text = "" if workbook else read_text(name, max_bytes=MAX_BYTES, encoding=encoding)
-    format = format or detect(text)
-    options = {"dayfirst": dayfirst, "sheet": sheet, "decimal": decimal, "encoding": encoding}
-    if format == "csv":
-        source = read_plain(name, zone, **options)
-    elif format == "solargis":
-        source = read_solargis(name, text, zone, **options)
-    else:
-        source = read_vendor(name, text, format)
-
+    reading = Reading(zone, dayfirst, _headings(columns), sheet, decimal, encoding)
+    format, source = _source(name, format, reading)
     _require(name, source, label, location)
     step = _step(name, source)
-    _clean(name, source, step)
+    clean(name, source, step)
     data = _on_grid(name, source, step, _to_middle(source, format, label, step), zone)
     if shift_minutes:
         data.index += pd.Timedelta(seconds=round(60 * shift_minutes))
@@ -124,7 +118,73 @@ def read_weather(
     data = _complete(data, location, source.notes)
     if shift := clock_shift(data[stated], location, step):
         warn(f"{name}: {shift}")
+    judged = data.iloc[sample(len(data))]
+    # The sun of a plant's run, so that both find the same fault in the same words.
+    sun = location.get_solarposition(judged.index, temperature=judged["temp_air"].fillna(12.0))
+    review_weather(sun["apparent_zenith"].to_numpy(), judged, data.index)
     return Weather(data, location, tuple(source.notes))
+
+
+def _headings(columns: Mapping[str, str] | None) -> Mapping[str, str]:
+    if columns is None:
+        return {}
+    if not isinstance(columns, Mapping) or not all(isinstance(x, str) for x in columns.values()):
+        raise TypeError(f"columns must be like {{'ghi': 'Pyranometer 1'}}, not {columns!r}")
+    if unknown := [name for name in columns if name not in ("time", *COLUMNS)]:
+        raise ValueError(f"columns has {unknown}; its keys are time, {', '.join(COLUMNS)}")
+    if len(set(columns.values())) < len(columns):
+        raise ValueError(f"columns gives one heading for two quantities: {dict(columns)}")
+    return columns
+
+
+def _source(name: str, format: str | None, reading: Reading) -> tuple[str, Source]:
+    with Path(name).expanduser().open("rb") as file:
+        signature = file.read(4)
+    refuse_binary(name, signature)
+    workbook = signature in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+    text = "" if workbook else read_text(name, max_bytes=MAX_BYTES, encoding=reading.encoding)
+    _refuse_too_many_rows(name, text)
+    format = format or detect(text)
+    if format == "nsrdb" and reading.columns:
+        format = "sam"
+    if format != "csv" and format not in _HEADED:
+        if reading.columns:
+            raise ValueError(f"{name}: a {format} file has fixed headings, so omit columns")
+        return format, read_vendor(name, text, format)
+    text = text[:HEAD]  # the table reader reads the file itself
+    try:
+        if format == "csv":
+            source = read_plain(name, reading)
+        else:
+            source = _HEADED[format](name, text, reading)
+    except ValueError as error:
+        if format == "csv" and (known := unread(text)):
+            cause = str(error).removeprefix(name).lstrip(":, ")
+            raise ValueError(f"{name}: this looks like {known}. As a table: {cause}") from None
+        raise
+    if source.unused:
+        source.notes.append(f"Weather columns that are not used: {', '.join(source.unused[:30])}.")
+    return format, source
+
+
+def _refuse_too_many_rows(name: str, text: str) -> None:
+    """Count the rows before any is parsed, which would take half a minute and gigabytes."""
+    rows = text.count("\n") + 1
+    if rows <= _MAX_STEPS:
+        return
+    ends = text[:HEAD].split("\n")[:-1] + text[max(HEAD, len(text) - HEAD) :].split("\n")[1:]
+    # Headers and footers have no digit at their start, and empty lines count for nothing.
+    rows -= sum(not line.lstrip("\"' ")[:1].isdigit() for line in ends if line)
+    rows -= text.count("\n\n") + text.endswith("\n")
+    if rows > _MAX_STEPS:
+        raise _too_many(name, f"{rows:,} rows")
+
+
+def _too_many(name: str, found: str) -> ValueError:
+    return ValueError(
+        f"{name}: {found}, but at most {_MAX_STEPS:,} steps are read: "
+        "average to a longer step, or split the file"
+    )
 
 
 def _require(name: str, source: Source, label: str | None, location: Location | None) -> None:
@@ -157,32 +217,6 @@ def _step(name: str, source: Source) -> pd.Timedelta:
     return step
 
 
-def _clean(name: str, source: Source, step: pd.Timedelta) -> None:
-    """Turn codes into NaN and sums into power, refuse the impossible, drop empty columns."""
-    data = source.data
-    for column in list(data):
-        low, high, unit, codes = _RANGES[column]
-        values = data[column].mask((data[column] <= -99) | data[column].isin(codes))
-        if column in source.summed:
-            values = values * (pd.Timedelta(hours=1) / step)
-        if (bad := ((values < low) | (values > high)).to_numpy()).any():
-            at = int(bad.argmax())
-            raise ValueError(
-                f"{name}, row {source.rows[at]}: {column} is {values.iloc[at]:g}, outside "
-                f"{low:g} to {high:g} {unit}. State another unit in the header, or empty the cell"
-            )
-        if column in IRRADIANCE and (values < 0).any():
-            source.notes.append(f"{(values < 0).sum()} negative values of {column} are set to 0.")
-            values = values.clip(lower=0)
-        data[column] = values + 0.0
-    if "albedo" in data and data["albedo"].isna().mean() > 0.5:
-        source.notes.append("The file's albedo is mostly zero or missing, and is not used.")
-        data = data.drop(columns="albedo")
-    source.data = data.dropna(axis=1, how="all")
-    if "ghi" not in source.data and not {"dni", "dhi"} <= set(source.data):
-        raise ValueError(f"{name}: values of GHI, or of both DNI and DHI, are needed")
-
-
 def _to_middle(source: Source, format: str, label: str | None, step: pd.Timedelta) -> pd.Timedelta:
     if label is None and source.offset is not None:
         move = source.offset
@@ -213,11 +247,13 @@ def _on_grid(
             f"{name}, row {data['row'].iloc[off.argmax()]}: the time is off the file's steps of "
             f"{step.total_seconds() / 60:g} min: resample the data to one step"
         )
-    if (times[-1] - times[0]) / step > min(_MAX_STEPS, 20 * len(times) + 1000):
+    steps = (times[-1] - times[0]) // step + 1
+    if steps > 20 * len(times) + 1001:
         raise ValueError(
-            f"{name}: {len(times)} rows run from {times[0]} to {times[-1]}: is a date wrong? "
-            f"At most {_MAX_STEPS} steps are read"
+            f"{name}: {len(times)} rows run from {times[0]} to {times[-1]}: is a date wrong?"
         )
+    if steps > _MAX_STEPS:
+        raise _too_many(name, f"{steps:,} steps lie between {times[0]} and {times[-1]}")
     return data.drop(columns="row").reindex(pd.date_range(times[0], times[-1], freq=step))
 
 
@@ -259,8 +295,7 @@ def _location(
             return given
         raise ValueError(f"{name}: {error}") from None
     if given is not None:
-        east = (given.longitude - longitude + 180) % 360 - 180
-        km = 111.2 * np.hypot(given.latitude - latitude, east * np.cos(np.radians(latitude)))
+        km = check_site((given.latitude, given.longitude), (latitude, longitude))
         if km > 10:
             source.notes.append(f"The weather file's own site is {km:.0f} km from the location.")
         return given

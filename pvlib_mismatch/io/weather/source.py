@@ -23,4 +23,7 @@ class Source:
     offset: pd.Timedelta | None = None
     # Columns that hold energy per interval [Wh/m²] in place of power.
     summed: list[str] = field(default_factory=list)
+    # Whether an hour column runs from 1 to 24, and so names each hour by its end.
+    counts_to_24: bool = False
+    unused: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)

@@ -9,32 +9,20 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pvlib import iotools
 
 from ..tabular.numbers import parse_number
 from ..tabular.sheet import Sheet, key
 from ..tabular.times import read_times
-from .source import COLUMNS, Source
+from .source import COLUMNS, TYPICAL_YEAR, Source
 
 _Rows = list[tuple[int, list[str]]]
 _COMMA_NUMBER = re.compile(r"[-+]?\d+,\d+")
 _OFFSET = re.compile(r"irradiance time offset \(h\)\W*?(-?\d+(?:[.,]\d+)?)", re.IGNORECASE)
-_MARKS = {
-    "pvgis": r'time\(utc\)"?\s*[,;\t]|"tmy_hourly"',
-    "epw": r'(?s)(^|\n)\W*location"?\s*[,;\t].*data periods',
-    "solaranywhere": r"observationtime ?\(lst\)",
-    "tmy3": r"date \(mm/dd/yyyy\)\W+time \(hh:mm\)",
-    "nsrdb": r"source\W+location id",
-    "solargis": r'(?m)^"?#.*solargis',
-}
-
-
-def detect(text: str) -> str:
-    """Name the format from the start of the file. Without a site, a table is plain CSV."""
-    head = text[:30_000].lower()
-    found = next((name for name, mark in _MARKS.items() if re.search(mark, head)), "csv")
-    return "csv" if found == "pvgis" and "latitude" not in head else found
+_TMY2_SITE = re.compile(r"\s*\d{5} +(.*?) +\S+((?: +[-+]?\d+)(?: +[NSEW] +\d+ +\d+){2} +-?\d+)\s*")
+_TMY2_WIDTH = 141
 
 
 def read_vendor(path: str, text: str, format: str) -> Source:
@@ -42,6 +30,8 @@ def read_vendor(path: str, text: str, format: str) -> Source:
     try:
         if format == "pvgis" and text.lstrip().startswith("{"):
             return _pvgis_json(text)
+        if format in ("tmy2", "cams"):
+            return (_tmy2 if format == "tmy2" else _cams)(path, text)
         return _READERS[format](path, _rows(text))
     except (ValueError, KeyError, IndexError, TypeError, AttributeError, csv.Error) as error:
         if str(error).startswith(path):
@@ -159,7 +149,48 @@ def _tmy3(path: str, rows: _Rows) -> Source:
         if not re.fullmatch(r"([01]?\d|2[0-4]):[0-5]\d(:00)?", row[1]):
             raise ValueError(f"{path}, row {line}: the time {row[1][:20]!r} is not 01:00 to 24:00")
     data, meta = iotools.read_tmy3(_buffer([_site_row(path, rows, at)[:7], *table]))
+    # pvlib moves 29 February onto 1 March, which a real leap year also has.
+    days = pd.to_datetime([row[0] for row in table[1:]], format="%m/%d/%Y")
+    minutes = [60 * int(h) + int(m) for h, m, *_ in (row[1].split(":") for row in table[1:])]
+    data.index = (days + pd.to_timedelta(minutes, "min")).tz_localize(data.index.tz)
     return _source(data, lines, "end", meta, meta["Name"])
+
+
+def _tmy2(path: str, text: str) -> Source:
+    (top, first), *rows = (
+        (number, line.strip()) for number, line in enumerate(text.split("\n"), 1) if line.strip()
+    )
+    if not (site := _TMY2_SITE.fullmatch(first[:200])):
+        raise ValueError(f"{path}, row {top}: not TMY2's station, zone, position and elevation")
+    for line, row in rows:
+        if len(row) != _TMY2_WIDTH:
+            raise ValueError(f"{path}, row {line}: {len(row)} characters, not {_TMY2_WIDTH}")
+        if not re.fullmatch(r"\d\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d[-\dA-I? ]*", row):
+            raise ValueError(f"{path}, row {line}: not a TMY2 record")
+    # pvlib takes one word for the city, and the first row's year, leap or not, for every row.
+    records = [f" {TYPICAL_YEAR % 100}{row[2:]}" for _, row in rows]
+    with tempfile.TemporaryDirectory() as folder:  # This reader takes no buffer.
+        file = Path(folder, "weather.tm2")
+        file.write_text("\n".join([f"0 - - {site[2]}", *records]), encoding="ascii")
+        data, meta = iotools.read_tmy2(file)
+    # The file counts hours 1 to 24 by their end, and pvlib moves each to its start.
+    data = data.rename(columns=str.lower).shift(freq="1h")
+    data = data.assign(temp_air=data["drybulb"] / 10, wind_speed=data["wspd"] / 10)
+    source = _source(data, [line for line, _ in rows], "end", meta, site[1])
+    source.notes.append(f"The typical year is placed in {TYPICAL_YEAR}.")
+    return source
+
+
+def _cams(path: str, text: str) -> Source:
+    if not re.search(r"(?m)^# Time reference: Universal", text):
+        raise ValueError(f"{path}: a CAMS file is read only in universal time, not solar time")
+    lines, kept = [], []
+    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
+        if line.strip(";"):
+            kept.append(line.rstrip(";") if line[0] == "#" else line)
+            lines += [] if line[0] == "#" else [number]
+    data, meta = iotools.read_cams(io.StringIO("\n".join(kept) + "\n"), label="left")
+    return _source(data, lines, "start", meta, None)
 
 
 def _solaranywhere(path: str, rows: _Rows) -> Source:
@@ -197,15 +228,22 @@ def _nsrdb(path: str, rows: _Rows) -> Source:
     times = ["Year", "Month", "Day", "Hour", "Minute"]
     values = ["GHI", "DNI", "DHI", "Temperature", "Wind Speed", "Surface Albedo"]
     lines, table = _table(path, rows, _find(rows, "Year"), times, values, 0)
+    # It also takes only whole minutes, while the middle of a quarter-hour is 22.5.
+    minutes = np.array([row[4] for row in table[1:]], float)
+    for row, minute in zip(table[1:], minutes, strict=True):
+        row[4] = str(int(minute))
     data, meta = iotools.read_nsrdb_psm4(_buffer([list(site), list(site.values()), *table]))
+    data.index += pd.to_timedelta(np.round(minutes % 1 * 60), "s")
     data = data.tz_localize(None).tz_localize(round(zone * 3600))
     return _source(data, lines, "middle", meta | {"altitude": altitude}, None)
 
 
 def _epw(path: str, rows: _Rows) -> Source:
     top, end = _find(rows, "LOCATION"), _find(rows, "DATA PERIODS")
-    if rows[end][1][2] != "1":
-        raise ValueError(f"{path}, row {rows[end][0]}: only hourly EPW files are read: use CSV")
+    stated = rows[end][1][2]
+    if not stated.isdigit() or not int(stated) or 60 % int(stated):
+        raise ValueError(f"{path}, row {rows[end][0]}: {stated[:20]!r} records do not fill an hour")
+    per_hour = int(stated)
     columns = {"year": 0, "month": 1, "day": 2, "hour": 3, "temp_air": 6}
     columns |= {"ghi": 13, "dni": 14, "dhi": 15, "wind_speed": 21}
     body = rows[end + 1 :]
@@ -218,8 +256,11 @@ def _epw(path: str, rows: _Rows) -> Source:
         full.append([placed.get(column, "") for column in range(35)])
     data, meta = iotools.read_epw(_buffer([rows[top][1][:10], *[["-"] * 35] * 7, *full]))
     # The file counts hours 1 to 24 by their end, and pvlib moves each to its start.
-    data.index += pd.Timedelta(hours=1)
+    minutes = [cells[4] for line, cells in body if lines[0] <= line <= lines[-1]]
+    data.index += pd.to_timedelta(_epw_ends(path, data.index, minutes, lines, per_hour), "min")
     source = _source(data, lines, "end", meta, meta["city"])
+    if per_hour > 1:
+        source.notes.append("The EPW file's irradiance is taken as each step's mean in W/m².")
     head = " ".join(",".join(cells) for _, cells in rows[top:end])
     offset = _OFFSET.search(head)
     if offset or (meta["data_type"].upper(), meta["WMO_code"].lower()) == ("ECMWF/ERA", "unknown"):
@@ -227,6 +268,25 @@ def _epw(path: str, rows: _Rows) -> Source:
         source.notes.append("This EPW file is from PVGIS, whose hours are UTC whatever its header.")
         _pvgis_offset(source, float(offset[1].replace(",", ".")) if offset else None, -1)
     return source
+
+
+def _epw_ends(
+    path: str, hours: pd.Index, minutes: list[str], lines: list[int], per_hour: int
+) -> np.ndarray:
+    """The minute of its hour at which each record ends."""
+    step = 60 // per_hour
+    if per_hour == 1:
+        return np.full(len(hours), step)
+    if set(minutes) == {str(end) for end in range(step, 61, step)}:
+        return np.array(minutes, int)
+    # Writers differ on the minute field, so otherwise a record's place in its hour decides.
+    by_hour = pd.Series(lines).groupby(hours)
+    if (short := (by_hour.transform("size") != per_hour).to_numpy()).any():
+        raise ValueError(
+            f"{path}, row {lines[short.argmax()]}: this hour does not have the {per_hour} records "
+            "that DATA PERIODS states"
+        )
+    return step * (by_hour.cumcount().to_numpy() + 1)
 
 
 def _pvgis_csv(path: str, rows: _Rows) -> Source:

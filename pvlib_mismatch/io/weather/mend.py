@@ -1,0 +1,82 @@
+"""A weather file's values: codes become NaN, small sensor faults are mended, the rest refused."""
+
+import numpy as np
+import pandas as pd
+
+from ...plausibility.weather import temperature_unit
+from .source import IRRADIANCE, Source
+
+# Lowest and highest plausible value, unit, and the positive codes for a missing value.
+_RANGES = dict.fromkeys(IRRADIANCE, (0.0, 2000.0, "W/m²", [9999.0])) | {
+    "temp_air": (-90.0, 65.0, "°C", [99.9, 999, 999.9, 9999]),
+    "wind_speed": (0.0, 90.0, "m/s", [99, 99.9, 999, 999.9, 9999]),
+    "albedo": (0.0, 1.0, "as a fraction", [0, 99, 999, 9999]),
+}
+# How far a sensor may stray below and above that range, and in what share of the rows. A
+# pyranometer reads under zero every night; an albedo may fail at every dawn and dusk.
+_SMALL = dict.fromkeys(IRRADIANCE, (50.0, 0.0, 1.0)) | {
+    "temp_air": (0.0, 0.0, 0.0),
+    "wind_speed": (0.5, 0.0, 0.05),
+    "albedo": (0.1, 0.5, 0.1),
+}
+_DIM = 100.0  # [W/m²] under this GHI an albedo is the ratio of two small readings
+_STRAY_WHEN_DIM = 2.0
+
+
+def clean(name: str, source: Source, step: pd.Timedelta) -> None:
+    """Turn codes into NaN and sums into power, mend or refuse faults, drop empty columns."""
+    data = source.data
+    for column in list(data):
+        values = data[column].mask((data[column] <= -99) | data[column].isin(_RANGES[column][3]))
+        if column in source.summed:
+            values = values * (pd.Timedelta(hours=1) / step)
+        data[column] = _mended(name, source, column, values.to_numpy(float)) + 0.0
+    if "albedo" in data and data["albedo"].isna().mean() > 0.5:
+        source.notes.append("The file's albedo is mostly zero or missing, and is not used.")
+        data = data.drop(columns="albedo")
+    if empty := [column for column in IRRADIANCE if column in data and data[column].isna().all()]:
+        source.notes.append(f"The file has a column but no values for {', '.join(empty)}.")
+    source.data = data.dropna(axis=1, how="all")
+    if "ghi" not in source.data and not {"dni", "dhi"} <= set(source.data):
+        raise ValueError(f"{name}: values of GHI, or of both DNI and DHI, are needed")
+
+
+def _mended(name: str, source: Source, column: str, values: np.ndarray) -> np.ndarray:
+    low, high, unit, _ = _RANGES[column]
+    outside = (values < low) | (values > high)
+    if not (count := int(outside.sum())):
+        return values
+    below, above, share = _SMALL[column]
+    large = (values < low - below) | (values > high + above)
+    if column == "albedo" and "ghi" in source.data:
+        near = (values >= low - _STRAY_WHEN_DIM) & (values <= high + _STRAY_WHEN_DIM)
+        large &= ~(near & (source.data["ghi"].to_numpy() < _DIM))
+    sound = np.flatnonzero((values >= low) & (values <= high))
+    frequent = count > max(1, share * len(values))
+    if large.any() or frequent or (column == "albedo" and not len(sound)):
+        at = int((large if large.any() else outside).argmax())
+        others = f", as are {count - 1} more values" if count > 1 else ""
+        raise ValueError(
+            f"{name}, row {source.rows[at]}: {column} is {values[at]:g}, outside {low:g} to "
+            f"{high:g} {unit}{others}. {_advice(column, values)}"
+        )
+    if column != "albedo":
+        source.notes.append(f"{count} negative values of {column} are set to 0.")
+        return np.maximum(values, 0)
+    source.notes.append(f"{count} values of albedo outside 0 to 1 are taken from their neighbours.")
+    times = pd.DatetimeIndex(source.data.index).asi8
+    sound = sound[np.argsort(times[sound])]
+    return np.where(outside, np.interp(times, times[sound], values[sound]), values)
+
+
+def _advice(column: str, values: np.ndarray) -> str:
+    unit = None
+    if column == "temp_air":
+        unit = temperature_unit(values, days=0)
+    elif column == "albedo" and np.nanmedian(values) > 2:
+        unit = "%"
+    elif column in IRRADIANCE and (values > 2000).mean() > 0.02:
+        unit = "kJ/m²" if np.nanmax(values) < 6000 else "J/m²"
+    if unit is None:
+        return "State another unit in the header, or empty the cell"
+    return f"The column is likely in {unit}: state its unit in the header, as '{column} ({unit})'"
