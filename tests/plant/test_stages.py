@@ -67,7 +67,7 @@ def test_the_reference_is_a_stock_chains_power(days, mount, model, glass):
 
 @pytest.mark.parametrize("tilt", [10, 45, 90])
 def test_the_diffuse_iam_is_marions(days, tilt):
-    overcast = days.assign(dni=0.0)
+    overcast = days.assign(dni=0.0, ghi=days["dhi"])
     found = lone(FixedMount(tilt)).run(SITE, overcast, albedo=0.5, model="isotropic")
     kept, sky = pvlib.iam.marion_diffuse("physical", tilt), (1 + np.cos(np.radians(tilt))) / 2
     expected = days["dhi"] * (sky * kept["sky"] + 0.5 * (1 - sky) * kept["ground"])

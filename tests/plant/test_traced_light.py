@@ -111,7 +111,7 @@ def test_results_move_smoothly(name, start, step):
 @pytest.mark.parametrize("mount", [FixedMount(35, 200), SingleAxisTrackerMount(backtrack=False)])
 def test_a_lone_table_in_even_light_has_no_mismatch(mount):
     scene = pm.Scene([pm.Table(MODULE, (0, 0, 3), mount, 9, 2)])
-    result = run(scene, weather=five_days().assign(dni=0.0), albedo=0, merge=0)
+    result = run(scene, weather=five_days().drop(columns="ghi").assign(dni=0.0), albedo=0, merge=0)
     assert result.losses.filter(like="mismatch").abs().max() < 1e-7
     assert abs(result.losses["diffuse_shading"]) < 1e-6
 
