@@ -176,7 +176,8 @@ def test_a_long_field_agrees_with_the_bifacial_chain(weather):
 def test_backtracking_is_shaded_only_on_rolling_ground(weather):
     flat, rolled = (trackers(terrain=ground).run(SITE, weather) for ground in (None, rolling))
     assert flat.string_shade.max() < 1e-9
-    beam = trackers(terrain=None).run(SITE, weather.drop(columns="ghi").assign(dhi=0.0), albedo=0)
+    with pytest.warns(UserWarning, match="DHI is likely at fault"):
+        beam = trackers(terrain=None).run(SITE, weather.assign(dhi=0.0), albedo=0)
     assert beam.losses["shading_mismatch"] < 1e-4  # sky light, in contrast, is uneven at row ends
     assert rolled.losses[["beam_shading", "shading_mismatch", "parallel_mismatch"]].min() > 1e-4
 
