@@ -9,7 +9,7 @@ import pandas as pd
 from pvlib.modelchain import ModelChain
 
 from .array_run import ArrayRun, array_runs
-from .cautions import warn_if_pvwatts_dropped
+from .cautions import check_system, warn_if_pvwatts_dropped
 from .ledger import Ledger
 from .overlaps import check_overlaps
 from .window import Within, hold, window_of
@@ -53,6 +53,9 @@ class Hook(ABC):
         ledger = Ledger.open(chain)
         runs = array_runs(chain)
         warn_if_pvwatts_dropped(chain, self)
+        if not ledger.checked:  # a hook cannot tell whether rear light is added elsewhere
+            check_system(chain, bifacial=True)
+            ledger.checked = True
         effects = {}
         for run, counted in zip(runs, ledger.counted, strict=True):
             if (effect := self._effect(run, frozenset(counted))) is not None:

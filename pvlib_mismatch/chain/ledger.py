@@ -35,6 +35,7 @@ class Ledger:
         self.counted: list[set[str]] = [set() for _ in runs]
         self._shading: dict[int, np.ndarray] = {}  # by array: (time, SHADING)
         self._strings = [run.array.strings for run in runs]
+        self.checked = False  # whether the system's inputs have been
         self.held = False  # while set, no hook takes a new results.dc for a new run
         chain.results._mismatch_ledger = self
 

@@ -18,7 +18,7 @@ from ..models.sunveon import Coefficients
 from ..plant.wiring import wiring_pattern
 from . import sky
 from .array_run import ArrayRun, array_runs, require_sun
-from .cautions import warn_if_ground_black
+from .cautions import check_system, warn_if_ground_black
 from .fields import Field, InRows, InScene, MeanLight, module_in, scene_settings
 from .hook import Effect, apply, in_window, ratio
 from .ledger import Ledger
@@ -152,6 +152,8 @@ class MismatchChain(ModelChain):
     def _run_from_effective_irrad(self, data: Any) -> "MismatchChain":
         runs = array_runs(self)
         require_sun(runs[0], "MismatchChain")
+        modules = [module_in(field) for field in self._fields() if field is not None]
+        check_system(self, bifacial=any(module.bifaciality for module in modules))
         self._prepare_temperature(data)
         placed = {}
         for run, field in zip(runs, self._fields(), strict=True):
@@ -164,6 +166,7 @@ class MismatchChain(ModelChain):
         self.dc_model()
 
         ledger = self._take_stages({k: array.stages() for k, array in placed.items()})
+        ledger.checked = True
         self.dc_ohmic_model()
         ledger.record_change(self, "dc_ohmic")
         spreads = {k: a.module_mismatch for k, a in placed.items() if a.module_mismatch is not None}

@@ -17,7 +17,7 @@ from ..light import inputs
 from ..light.sky import direction
 from ..losses.table import SHADING
 from ..module.plausible import warn_if_voltage_implausible
-from ..plant import Plant, response
+from ..plant import Plant, cautions, response
 from ..plant.climate import Climate
 from ..plant.job import SERIES
 from ..plant.plant import hardware_of
@@ -92,6 +92,7 @@ def run_scene(
     stages = job.stages[: job.stages.index("parallel_mismatch") + 1]
     stages.remove("soiling")
     power = stage_powers(series, stages, {}) / len(hardware.wiring.strings.members)
+    cautions.opaque_tables(hardware, series.index, power.sum())
     voltage = series["voltage"].to_numpy()
     change = ratio(voltage * series["reference"].to_numpy(), series["weighted_voltage"].to_numpy())
     times, spread = run.chain.results.times, None

@@ -1,4 +1,4 @@
-"""Warnings for plants that the regression, or light that bounces once, cannot describe."""
+"""Warnings for plants that the regression, or the model of light, cannot describe."""
 
 import numpy as np
 import pandas as pd
@@ -6,9 +6,11 @@ from pvlib.tools import cosd
 
 from .._warnings import MismatchWarning, warn
 from ..light import inputs
+from ..plausibility.whole import WholePlantWarning
 from ..shade import Scene
 from ..shade.scene import geometry_of
 from ..shade.views.survey import Survey
+from .hardware import Hardware
 from .settings import Settings
 from .wiring import Groups
 
@@ -28,7 +30,8 @@ def _warn(blind_to: str, kind: type[MismatchWarning] = MismatchWarning) -> None:
     warn(f"method='regression' {blind_to}: use method='exact'", kind)
 
 
-def _gives_a_yield(times: pd.Index) -> bool:
+def gives_a_yield(times: pd.Index) -> bool:
+    """Whether these lit steps fall on enough days for their sum to be judged as a yield."""
     return (
         isinstance(times, pd.DatetimeIndex)
         and len(np.unique(times.tz_localize(None).floor("D"))) >= _FEW_DAYS
@@ -69,14 +72,14 @@ def heavy_shade(method: str, times: pd.Index, even: np.ndarray, together: np.nda
     lost, total = np.nansum(even - together), np.nansum(even)
     if method != "regression" or not lost > _HEAVY * total:
         return
-    if _gives_a_yield(times):
+    if gives_a_yield(times):
         share = f"{lost / total:.1%}"
         _warn(f"finds {share} of mismatch, which can be a tenth or more too low", RegressionWarning)
 
 
 def bright_walls(survey: Survey, bifaciality: float, times: pd.Index, albedo: np.ndarray) -> None:
     """Say so if the light that is reflected twice matters to the yield over these lit steps."""
-    if not _gives_a_yield(times):
+    if not gives_a_yield(times):
         return
     seen = survey.second_bounce
     by_power = np.array([1, bifaciality])[: len(seen)] @ seen
@@ -85,4 +88,19 @@ def bright_walls(survey: Survey, bifaciality: float, times: pd.Index, albedo: np
         warn(
             "light is reflected once, but between these bright obstacles and the surface under the "
             f"modules it bounces again: the yield is low by roughly {missed.mean():.1%}"
+        )
+
+
+def opaque_tables(hardware: Hardware, times: pd.Index, energy: pd.Series) -> None:
+    """Say so if the beam that transparent tables would pass matters. `energy` is by stage."""
+    transparency = hardware.structure.get("transparency", 0)
+    if not transparency or len(hardware.scene.tables) == 1 or not gives_a_yield(times):
+        return
+    lost = 1 - energy / energy.shift()
+    missed = transparency * (lost["beam_shading"] + lost["shading_mismatch"])
+    if missed > _NOTABLE:
+        warn(
+            f"tables cast full shadows on each other whatever their transparency, here "
+            f"{transparency:g}: the yield is low by up to {missed:.1%}",
+            WholePlantWarning,
         )

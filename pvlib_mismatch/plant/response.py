@@ -12,6 +12,7 @@ from ..circuit.array import Circuit
 from ..circuit.parameters import devices
 from ..light.views import Iam, modifier
 from ..module import Module
+from ..plausibility.temperature import check_temperature_model
 
 COLDEST, HOTTEST = -70.0, 130.0  # [°C]
 # Irradiance nodes are the floats whose last bits are zero: 32 to each doubling.
@@ -118,6 +119,7 @@ def heating(
     model_parameters: Mapping[str, float], module_parameters: Mapping[str, Any], wind: np.ndarray
 ) -> np.ndarray:
     """Cell temperature above the air's, per W/m²: these three models are linear in the light."""
+    check_temperature_model(model_parameters)
     for model, required, optional in _HEAT_MODELS:
         if required <= set(model_parameters.keys()):
             given = {**module_parameters, **model_parameters}

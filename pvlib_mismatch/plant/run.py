@@ -19,6 +19,7 @@ from .hardware import Hardware
 from .job import Job
 from .rear_split import RearSplit
 from .result import stage_powers
+from .review import capacity, review
 from .settings import Settings
 from .wiring import runs
 from .year import simulate
@@ -101,6 +102,7 @@ def run(
     progress: bool | None,
 ) -> tuple[pd.DataFrame, dict[str, np.ndarray], pd.DataFrame]:
     """The series and sums of `simulate`, and the power after each stage that applies."""
+    given = derates
     if hardware.spread is not None:
         if LOSS in derates:
             raise ValueError(f"derates would count {LOSS} twice: the plant has a spread")
@@ -114,7 +116,10 @@ def run(
     series, sums = simulate(job, survey, climate._replace(kept=kept), executor, progress)
     cautions.window(settings, series)
     stages = [name for name in job.stages if name != "soiling" or (climate.clean < 1).any()]
-    return series, sums, stage_powers(series, stages, _apart_from(stages, derates))
+    power = stage_powers(series, stages, _apart_from(stages, derates))
+    nominal = (capacity(hardware) * series["poa_global"] / 1000).rename("nominal")
+    review([(hardware, 1)], climate, given, pd.concat([nominal, power], axis=1))
+    return series, sums, power
 
 
 def _apart_from(stages: list[str], derates: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:

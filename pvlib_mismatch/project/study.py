@@ -17,9 +17,12 @@ from ..losses.stages import NAMES
 from ..losses.table import LossTable
 from ..plant import Plant, PlantResult
 from ..plant.cautions import RegressionWarning
-from ..plant.climate import climate_at, plane_irradiance
+from ..plant.climate import Climate, climate_at, derate_series, plane_irradiance
+from ..plant.plant import hardware_of
+from ..plant.review import review
+from ..plausibility.whole import WholePlantWarning
 from ..studies.voltages import voltage_study
-from . import endless, life, shortcuts, sizing, study_tables
+from . import endless, life, shortcuts, study_tables
 from .recording import recorded
 from .results import Study, make_study
 
@@ -92,7 +95,7 @@ def _calculate(
         "losses": study_tables.losses(energy),
         "monthly": study_tables.monthly(power, system["capacity_kwp"]),
     }
-    sizing.check(inputs, tables["losses"]["loss"], wiring["modules"])
+    _review(inputs, blocks, options, power)
     mapped = None if inputs.plant is None else result
     if mapped is not None:
         tables["strings"], tables["inverters"] = study_tables.strings_and_inverters(mapped)
@@ -139,20 +142,40 @@ def _options(inputs: "Inputs") -> dict[str, Any]:
     if inputs.voltage_log is not None:
         if MEASURED in derates:
             raise ValueError(f"{MEASURED} is given twice: as a loss and by the voltage log")
-        if inputs.module.bifaciality:
+        if inputs.module.bifaciality and not options.get("module_level"):
             warn(
                 "the voltage log contains rear light that differs between modules, so part of "
                 "the rear mismatch may count twice"
             )
-        sky = options.get("albedo"), options.get("model", "haydavies")
-        given = climate_at(inputs.location, inputs.weather, *sky, 0.0, np.zeros_like).given
+        given = _climate(inputs).given
         logged = voltage_study(inputs.voltage_log, inputs.module_parameters)
         for note in logged.notes:
             warn(f"voltage log: {note}")
         relation = fit_relation(logged.instant)
         loss = relation(np.nan_to_num(plane_irradiance(given, inputs.mount)))
+        if options.get("module_level"):  # modules at their own maxima lose nothing
+            loss = np.zeros_like(loss)
         derates = {MEASURED: pd.Series(loss, inputs.weather.index), **derates}
     return options | {"derates": derates}
+
+
+def _climate(inputs: "Inputs") -> Climate:
+    """The sun, light and soiling of the project's runs."""
+    options = inputs.run_options
+    sky = options.get("albedo"), options.get("model", "haydavies"), options.get("soiling", 0.0)
+    return climate_at(inputs.location, inputs.weather, *sky, np.zeros_like)
+
+
+def _review(inputs: "Inputs", blocks: Blocks, options: dict[str, Any], power: pd.DataFrame) -> None:
+    """Check all blocks together, as `Plant.run` checks one plant."""
+    review(
+        [(hardware_of(plant), count) for plant, count in blocks],
+        _climate(inputs),
+        derate_series(options["derates"], inputs.weather.index),
+        power.drop(columns=["iam", "irradiance_level"]).rename(
+            columns={"temperature": "reference"}
+        ),
+    )
 
 
 def _simulate(
@@ -161,7 +184,8 @@ def _simulate(
     """The whole project's power after each stage [W], and the first block's result."""
     if options.get("method") != "regression":
         options = options | {"emm": None}  # it still serves the comparison of methods
-    results = [plant.run(inputs.location, inputs.weather, **options) for plant, _ in blocks]
+    with warnings.catch_warnings(action="ignore", category=WholePlantWarning):
+        results = [plant.run(inputs.location, inputs.weather, **options) for plant, _ in blocks]
     first, *rest = (n * _stages(r) for r, (_, n) in zip(results, blocks, strict=True))
     return sum(rest, first), results[0]
 

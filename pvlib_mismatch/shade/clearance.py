@@ -1,15 +1,13 @@
-"""Checks that tables can stand and turn where they are, and that obstacles show."""
+"""Checks that tables can stand and turn where they are."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from .._warnings import warn
 from .table import Frames, pose
 
 _TOUCH = 0.005  # [m] leaves room for coordinates rounded to millimetres
-_DEEP = 50.0  # [m] where the ground is unknown, this far below every table is underground
 _POSES = 13
 _SIDES = 16
 _PAIRS = 512  # tested at once
@@ -52,6 +50,14 @@ def lowest_edges(frames: Frames, limits: np.ndarray) -> np.ndarray:
     middle, v, _ = pose(frames, slice(None), np.linspace(limits[:, 0], limits[:, 1], _POSES))
     reach = np.abs(v[..., 2]) * frames.size[:, 1] + np.abs(frames.axis[:, 2]) * frames.size[:, 0]
     return np.asarray((middle[..., 2] - reach / 2).min(0))
+
+
+def corners(frames: Frames, limits: np.ndarray) -> np.ndarray:
+    """(poses, tables, 4, 3): in order round each table, at five rotations if any table turns."""
+    turns = np.linspace(limits[:, 0], limits[:, 1], 5 if np.ptp(limits, axis=1).any() else 1)
+    middle, v, _ = pose(frames, slice(None), turns)
+    u, v = frames.axis * frames.size[:, :1] / 2, v * frames.size[:, 1:] / 2
+    return np.stack([middle - u - v, middle + u - v, middle + u + v, middle - u + v], 2)
 
 
 def _crossing(frames: Frames, a: Any, b: Any, turn_a: Any, turn_b: Any) -> np.ndarray:
@@ -108,7 +114,11 @@ def check_apart(frames: Frames, limits: np.ndarray, label: Callable[[int], str])
 
 
 def check_above(
-    frames: Frames, limits: np.ndarray, ground: Callable[..., Any], label: Callable[[int], str]
+    frames: Frames,
+    limits: np.ndarray,
+    ground: Callable[..., Any],
+    label: Callable[[int], str],
+    advice: str,
 ) -> None:
     """Refuse a table whose long edges dip under ``ground(x, y)``, at nine places along each."""
     turns = np.linspace(limits[:, 0], limits[:, 1], 5)
@@ -120,22 +130,5 @@ def check_above(
         k = int(buried.argmax())
         raise ValueError(
             f"{label(k)} is {depth[:, k].max():.3g} m underground at a tilt of "
-            f"{turns[depth[:, k].argmax(), k]:.3g}° ({buried.sum()} of {len(buried)} tables are): "
-            "the z of center is an elevation, so add the terrain's to the table's height"
-        )
-
-
-def warn_if_buried(triangles: dict[str, np.ndarray], terrain: Any, lowest_table: float) -> None:
-    """Name an upright polygon, given as its triangles, that lies wholly below the ground."""
-    if not triangles:
-        return
-    x, y, z = np.concatenate(list(triangles.values())).reshape(-1, 3).T
-    ground = np.full(len(z), np.nan) if terrain is None else terrain.elevation(x, y)
-    above = z - np.where(np.isnan(ground), lowest_table - _DEEP, ground)
-    starts = np.cumsum([0, *(3 * len(part) for part in triangles.values())])[:-1]
-    upright = np.maximum.reduceat(z, starts) > np.minimum.reduceat(z, starts)
-    for k in np.flatnonzero(upright & (np.maximum.reduceat(above, starts) < 0))[:1]:
-        warn(
-            f"{list(triangles)[k]} lies wholly below the ground and casts no shade: z is an "
-            "elevation, so give a building or a tree the ground's as its base"
+            f"{turns[depth[:, k].argmax(), k]:.3g}° (tables underground: {buried.sum()}): {advice}"
         )

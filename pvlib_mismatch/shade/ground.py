@@ -1,13 +1,14 @@
 """Where the ground lies: by the terrain, by stated heights, by z = 0, or by a guess."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from .clearance import lowest_edges, outline
+from .._triangles import crossings, plans
+from .clearance import check_above, corners, lowest_edges, outline
 from .table import Frames, Table
-from .terrain import Terrain, crossings
+from .terrain import Terrain
 
 _NONE = np.empty((0, 3, 3))
 _EVEN = 0.01  # [m] heights this close are the same
@@ -29,6 +30,12 @@ class Ground(NamedTuple):
     triangles: np.ndarray
     level: float
     guess: str | None = None
+
+    def elevation(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        level = np.full(np.shape(x), self.level)
+        if not len(self.triangles):
+            return level
+        return np.asarray(np.fmax(level, Terrain(self.triangles).elevation(x, y)))
 
 
 def of_terrain(frames: Frames, limits: np.ndarray, terrain: Terrain, origin: np.ndarray) -> Ground:
@@ -84,9 +91,7 @@ def without_terrain(
         ground = through(stated, feet)
         if not free.any():
             return ground
-        under = np.full(len(z), ground.level)
-        if len(ground.triangles):
-            under = np.fmax(under, Terrain(ground.triangles).elevation(*frames.center.T[:2]))
+        under = ground.elevation(*frames.center.T[:2])
         if not (free := free & ~plausible(under)).any():
             return ground
     else:
@@ -105,6 +110,40 @@ def without_terrain(
         guess=f"Nothing says where the ground is under {free.sum()} of {len(free)} tables, so it "
         f"is taken to lie {_USUAL:g} m under their lowest edges. {_ADVICE}"
     )
+
+
+def check_clear(
+    tables: Sequence[Table],
+    frames: Frames,
+    limits: np.ndarray,
+    solids: np.ndarray,
+    zero: float,
+    label: Callable[[int], str],
+) -> None:
+    """Without terrain, refuse tables that reach under the ground that they imply themselves."""
+    z = frames.center[:, 2]
+    heights = np.array([np.nan if t.height is None else t.height for t in tables])
+    slopes = np.radians([table.slope for table in tables])
+    tipped = np.abs(np.arcsin(-frames.axis[:, 2]) - slopes) > 1e-6
+    ground = None
+    if np.isnan(heights).all():
+        # Tilted axes at one height over z = 0 stand on level ground. Any other z may be relative.
+        if not (tipped.any() and np.ptp(z) < _EVEN and z[0] - zero > _EVEN):
+            return
+        heights, ground = np.where(tipped, z - zero, np.nan), Ground(_NONE, zero)
+    reach = corners(frames, limits) - frames.center[:, None]
+    along = (reach[..., :2] * (frames.axis[:, :2] / frames.up[:, 2:])[:, None]).sum(-1)
+    # Uneven feet give a rough surface, so a table must also dip under its own foot's slope.
+    dips = -(reach[..., 2] + along * np.tan(slopes)[:, None]).min((0, 2)) > heights + _EVEN
+    if len(which := np.flatnonzero(dips)):
+        ground = ground or without_terrain(tables, frames, limits, solids, zero)
+        check_above(
+            Frames(*(values[which] for values in frames)),
+            limits[which],
+            ground.elevation,
+            lambda k: label(int(which[k])),
+            advice="raise it, lessen its tilt or axis_tilt, or give the terrain that it follows",
+        )
 
 
 def _carried(frames: Frames, feet: np.ndarray, solids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -126,8 +165,9 @@ def _foot_of(roofs: np.ndarray, solids: np.ndarray) -> float | None:
 
     if not len(roofs):
         return None
-    plans = shapely.convex_hull(shapely.multipoints(solids[..., :2]))
-    under = shapely.STRtree(plans).query(shapely.polygons(roofs[..., :2]), "dwithin", _EVEN)[1]
+    under = shapely.STRtree(plans(solids)).query(
+        shapely.polygons(roofs[..., :2]), "dwithin", _EVEN
+    )[1]
     foot = float(solids[under, :, 2].min())
     return foot if foot < roofs[..., 2].min() - _WALL else None
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
+from ..plausibility.compass import check_horizon
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +18,8 @@ class Horizon:
     azimuth : array-like
         Clockwise from north [degrees], in any order.
     elevation : array-like
-        Of the skyline at each azimuth [degrees]. It is linear in between, round the circle.
+        Of the skyline at each azimuth [degrees]. It is linear in between, round the circle:
+        a raised skyline that leaves out more than half of it draws a warning.
     reflectance : float, optional
         Of the hills [fraction]. By default the scene's ``surrounding_albedo``, or else the albedo.
 
@@ -55,6 +57,7 @@ class Horizon:
         azimuth = np.where(azimuth < 0, azimuth + 360, azimuth)
         order = np.argsort(azimuth, kind="stable")
         _checks.settle(self, azimuth=azimuth[order], elevation=elevation[order])
+        check_horizon(self.azimuth, self.elevation)
 
     def _elevation(self, azimuth: np.ndarray) -> np.ndarray:
         around = np.r_[self.azimuth[-1] - 360, self.azimuth, self.azimuth[0] + 360]

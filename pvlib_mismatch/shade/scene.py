@@ -10,7 +10,8 @@ import numpy as np
 from .. import _checks
 from ..light import inputs
 from ..module.topology import topology
-from . import clearance, obstacles, sun, wiring
+from ..plausibility.obstacles import Site, check_obstacles
+from . import clearance, ground, obstacles, sun, wiring
 from .geometry import EDGE, Geometry
 from .horizon import Horizon
 from .surroundings import by_face
@@ -47,6 +48,12 @@ class Scene:
     ------
     ValueError
         Naming tables that intersect or reach underground, or a polygon that is not valid.
+
+    Warns
+    -----
+    MismatchWarning
+        Naming an obstacle that passes through tables, encloses them, floats, lies under their
+        roof or the ground, or is too far away to shade them.
 
     References
     ----------
@@ -86,11 +93,12 @@ class Scene:
         if self.horizon is not None:
             _checks.instance("horizon", self.horizon, Horizon)
         limits = np.array([inputs.axis(mount).limits for mount in mounts])[frames.mount]
-        clearance.check_apart(frames, limits, partial(_label, tables))
+        label = partial(_label, tables)
+        clearance.check_apart(frames, limits, label)
         terrain = self.terrain
         if terrain is not None:
             placed = frames._replace(center=frames.center + origin)
-            terrain = _checked_terrain(terrain, placed, limits, partial(_label, tables))
+            terrain = _checked_terrain(terrain, placed, limits, label)
         given = () if self.obstacles is None else self.obstacles
         named, reflectance = by_face(given, self.obstacle_reflectance)
         if np.ndim(self.obstacle_reflectance):  # it follows the obstacles, which are kept as faces
@@ -98,9 +106,21 @@ class Scene:
         if (beyond := self.surrounding_albedo) is not None:
             _checks.settle(self, surrounding_albedo=_checks.fraction("surrounding_albedo", beyond))
         parts = {name: obstacles.triangles(name, each, origin) for name, each in named.items()}
-        lowest = min(table.center[2] for table in tables)
-        clearance.warn_if_buried({n: part + origin for n, part in parts.items()}, terrain, lowest)
         solids = np.concatenate([np.empty((0, 3, 3)), *parts.values()])
+        face = np.repeat(np.arange(len(parts)), [len(part) for part in parts.values()])
+        if terrain is None:
+            ground.check_clear(tables, frames, limits, solids, -origin[2], label)
+        if terrain is not None or parts:
+            site = Site(
+                corners=clearance.corners(frames, limits),
+                table_name=label,
+                triangles=solids,
+                face=face,
+                face_names=list(parts),
+                origin=origin,
+                terrain=None if terrain is None else partial(_elevation, terrain, origin),
+            )
+            check_obstacles(site)
         geometry = Geometry(
             tables,
             origin,
@@ -110,7 +130,7 @@ class Scene:
             terrain,
             self.horizon,
             limits,
-            reflectance=np.repeat(np.array(reflectance, float), [len(p) for p in parts.values()]),
+            reflectance=np.array(reflectance, float)[face],
             surrounding_albedo=self.surrounding_albedo,
         )
         kept = tuple(named.values())
@@ -249,17 +269,22 @@ def _label(tables: tuple[Table, ...], k: int) -> str:
     return f"tables[{k}]" if tables[k].name is None else f"tables[{k}] ({tables[k].name!r})"
 
 
+def _elevation(terrain: Terrain, origin: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The terrain's, with all coordinates measured from `origin`."""
+    return np.asarray(terrain.elevation(x + origin[0], y + origin[1]) - origin[2])
+
+
 def _checked_terrain(
     terrain: Any, placed: Frames, limits: np.ndarray, label: Callable[[int], str]
 ) -> Terrain:
     """`terrain` as triangles, if the tables stand clear above it."""
-    ground: Callable[..., Any]
+    surface: Callable[..., Any]
     if isinstance(terrain, Terrain):
-        ground = terrain.elevation
-        if np.isnan(ground(*placed.center.T[:2])).all():
+        surface = terrain.elevation
+        if np.isnan(surface(*placed.center.T[:2])).all():
             raise ValueError("terrain lies under none of the tables: check its coordinates")
     elif callable(terrain):
-        ground = partial(evaluate, terrain)
+        surface = partial(evaluate, terrain)
         plan = clearance.footprints(placed, limits).reshape(-1, 2)
         terrain = sampled(terrain, plan.min(0), plan.max(0))
     else:
@@ -267,5 +292,6 @@ def _checked_terrain(
             "terrain must be a function of x and y, or a Terrain (see Terrain.from_grid and "
             f"Terrain.from_points), not {type(terrain).__name__}"
         )
-    clearance.check_above(placed, limits, ground, label)
+    advice = "the z of center is an elevation, so add the terrain's to the table's height"
+    clearance.check_above(placed, limits, surface, label, advice)
     return terrain

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from .. import _checks
+from .._triangles import crossings
 
 _MOST_POINTS = 2_000_000
 _MARGIN = 200.0  # [m] how far around the tables a function is sampled
@@ -118,19 +119,6 @@ class Terrain:
         point, _, z = crossings(self.triangles, x, y)
         np.fmax.at(found, point, z)
         return found
-
-
-def crossings(triangles: np.ndarray, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Where plumb lines meet triangles: which line, which triangle, and z (NaN on a wall)."""
-    import shapely
-
-    index = shapely.STRtree(shapely.polygons(triangles[..., :2]))
-    known = np.flatnonzero(~np.isnan(x + y))
-    point, face = index.query(shapely.points(x[known], y[known]), predicate="intersects")
-    point, (a, b, c) = known[point], triangles[face].transpose(1, 0, 2)
-    normal = np.cross(b - a, c - a)
-    rise = normal[:, 0] * (x[point] - a[:, 0]) + normal[:, 1] * (y[point] - a[:, 1])
-    return point, face, a[:, 2] - rise / np.where(normal[:, 2], normal[:, 2], np.nan)
 
 
 def evaluate(function: Callable[..., Any], x: np.ndarray, y: np.ndarray) -> np.ndarray:

@@ -1,0 +1,130 @@
+"""What a run hands to the checks in `plausibility`."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from pvlib.tools import cosd
+
+from ..circuit import solve
+from ..light import inputs
+from ..losses.table import LossTable, step_hours
+from ..plausibility import compass, fractions, inverter, results, temperature
+from ..shade.scene import geometry_of
+from . import cautions
+from .climate import Climate
+from .hardware import Hardware
+
+_WARM = 50.0  # [°C]
+_WHOLE_DAY = 20.0  # [h] days with fewer known hours cannot be scaled to a year
+_BEST_INVERTER = 0.98
+
+
+def capacity(hardware: Hardware) -> float:
+    """DC power of the wired modules at standard test conditions [W]."""
+    return float(hardware.at_stc["p_mp"] * len(hardware.wiring.strings.members))
+
+
+def review(
+    blocks: Sequence[tuple[Hardware, float]],
+    climate: Climate,
+    derates: Mapping[str, np.ndarray],
+    power: pd.DataFrame,
+) -> None:
+    """Warn of inputs that disagree or, if none explains it, of a result unlike a real plant's.
+
+    A plant is `blocks` of one design, each with the number of times that it counts. `power` is
+    theirs together [W]: ``nominal``, ``reference``, then after each stage.
+    """
+    hardware, times = blocks[0][0], climate.given.times
+    table = LossTable(power)
+    losses = {str(name): float(loss) for name, loss in table.energy_weighted.items()}
+    lit = times[power["nominal"].to_numpy() > 0]
+    is_yield = cautions.gives_a_yield(lit)
+    _review_design(hardware, climate)
+    given = {"soiling": 1 - climate.clean} | {f"derates[{n!r}]": v for n, v in derates.items()}
+    explained = [fractions.check_loss(name, _mean(climate, v)) for name, v in given.items()]
+    explained.append(_review_inverters(blocks, climate, losses, is_yield))
+    cautions.opaque_tables(hardware, lit, table.energy)
+    if not is_yield or any(explained) or results.check_losses(losses):
+        return
+    highest = _highest_ratio(hardware, climate) * (_BEST_INVERTER if "inverter" in power else 1)
+    if results.check_ratio(1 - table.total, highest, losses):
+        return
+    hours = step_hours(times)[power["nominal"].notna().to_numpy()].sum()
+    if (
+        lit.month.nunique() >= 10
+        and hours >= _WHOLE_DAY * lit.tz_localize(None).floor("D").nunique()
+    ):
+        watts = sum(count * capacity(each) for each, count in blocks)
+        results.check_yield(table.energy.iloc[-1] / watts * 8760 / hours)
+
+
+def _mean(climate: Climate, values: np.ndarray) -> float:
+    """Weighted by the light on the ground; NaN without any."""
+    given = climate.given
+    light = given.dhi + given.dni * np.maximum(cosd(given.zenith), 0)
+    known = (light > 0) & ~np.isnan(values)
+    return float(np.average(values[known], weights=light[known])) if known.any() else np.nan
+
+
+def _modules_by_mount(hardware: Hardware) -> np.ndarray:
+    geometry = geometry_of(hardware.scene)
+    mount = geometry.frames.mount[hardware.wiring.strings.members[:, 0]]
+    return np.bincount(mount, minlength=len(geometry.mounts))
+
+
+def _review_design(hardware: Hardware, climate: Climate) -> None:
+    given, module = climate.given, hardware.module
+    compass.check_facing(
+        geometry_of(hardware.scene).mounts,
+        _modules_by_mount(hardware),
+        compass.latitude_under(given.times, given.zenith, given.azimuth),
+        bifacial=module.bifaciality > 0,
+    )
+    warm = solve(module, hardware.module_parameters, 1000, _WARM)["p_mp"].iloc[0]
+    slope = (warm / hardware.at_stc["p_mp"] - 1) / (_WARM - 25)
+    temperature.check_coefficients(hardware.module_parameters, slope)
+    fractions.check_albedo(_mean(climate, given.albedo))
+
+
+def _review_inverters(
+    blocks: Sequence[tuple[Hardware, float]],
+    climate: Climate,
+    losses: Mapping[str, float],
+    is_yield: bool,
+) -> bool:
+    """Whether strings and inverters suit each other so badly that it explains the result."""
+    hardware = blocks[0][0]
+    parameters, window = hardware.inverter.parameters, hardware.inverter.window
+    lengths = np.concatenate([each.wiring.strings.sizes for each, _ in blocks])
+    limit, coldest = (
+        inverter.voltage_limit(parameters),
+        np.fmin.reduce(climate.temp_air, initial=np.inf),
+    )
+    if limit and np.isfinite(coldest):
+        v_oc = solve(hardware.module, hardware.module_parameters, 1000, coldest)["v_oc"].iloc[0]
+        inverter.check_open_circuit(int(lengths.max()), v_oc, coldest, limit)
+    watts = sum(count * capacity(each) for each, count in blocks)
+    inverters = sum(count * len(each.wiring.inverters.sizes) for each, count in blocks)
+    rating, outside = inverter.rated_ac(parameters), losses.get("voltage_window", 0.0)
+    return (
+        inverter.check_window(outside, lengths, hardware.at_stc["v_mp"], window, is_yield=is_yield)
+        or inverter.check_underloaded(watts, inverters, rating)
+        or inverter.check_overloaded(
+            watts / (inverters * rating), losses.get("clipping", 0.0), is_yield=is_yield
+        )
+    )
+
+
+def _highest_ratio(hardware: Hardware, climate: Climate) -> float:
+    geometry = geometry_of(hardware.scene)
+    axes = [inputs.axis(mount) for mount in geometry.mounts]
+    tilts = np.array([max(abs(np.mean(axis.limits)), abs(axis.tilt)) for axis in axes])
+    grounds = [_mean(climate, climate.given.albedo), geometry.surrounding_albedo or 0.0]
+    return results.highest_ratio(
+        bifaciality=hardware.module.bifaciality,
+        albedo=np.nanmax([*grounds, *geometry.reflectance]),
+        tilt=tilts[_modules_by_mount(hardware) > 0].max(),
+        temp_air=_mean(climate, climate.temp_air),
+    )

@@ -1,0 +1,27 @@
+"""Fractions that are in range, but were probably meant as percentages."""
+
+from .._warnings import warn
+
+_MOST_LOSS = 0.15
+_FACTOR = 0.8  # from here up, a loss may be the share that is kept
+_DARKEST, _BRIGHTEST = 0.03, 0.95  # beyond open water and fresh snow
+
+
+def check_loss(name: str, mean: float) -> bool:
+    """Warn of a loss whose `mean`, weighted by light, is too large. Return whether it is."""
+    if doubtful := abs(mean) > _MOST_LOSS:
+        kept = ", and not the share that is kept" if mean >= _FACTOR else ""
+        warn(
+            f"{name} {'takes' if mean > 0 else 'adds'} {abs(mean):.0%} on average. It is the "
+            f"fraction lost, not a percentage{kept}: for {mean:.2g} percent, write {mean / 100:.2g}."
+        )
+    return bool(doubtful)
+
+
+def check_albedo(mean: float) -> None:
+    """Warn of ground that no site has. An albedo of 0 is taken as meant."""
+    if 0 < mean < _DARKEST or mean > _BRIGHTEST:
+        warn(
+            f"The albedo averages {mean:.2g}. It is a fraction, not a percentage: about 0.2 for "
+            "grass, and 0.8 for fresh snow."
+        )
