@@ -7,10 +7,13 @@ from dataclasses import dataclass, field
 from pvlib.modelchain import ModelChain
 
 from .. import _checks
+from .._warnings import warn
 from .array_run import ArrayRun
 from .cautions import warn_if_pvwatts_dropped
 from .hook import Effect, Hook
 from .ledger import Ledger
+from .module_spread import ModuleSpread
+from .operating_voltage import OperatingVoltage
 
 Model = Callable[[ModelChain], object]
 
@@ -64,6 +67,12 @@ class Losses:
                     "each of models must be a hook such as RowShading(rows), 'pvwatts' or a "
                     f"function of the chain, not {model!r}"
                 )
+        unequal = any(isinstance(model, ModuleSpread | OperatingVoltage) for model in found)
+        if unequal and any(getattr(model, "module_level", False) for model in found):
+            warn(
+                "with module_level=True unequal modules lose nothing, but ModuleSpread or "
+                "OperatingVoltage still takes that loss: leave it out for those arrays"
+            )
         _checks.settle(self, models=tuple(found), _settles_pvwatts=settled)
 
     def __call__(self, chain: ModelChain) -> ModelChain:

@@ -31,9 +31,7 @@ def check_facing(mounts: Sequence[Any], modules: Any, latitude: float, *, bifaci
     if hasattr(mounts[k], "surface_azimuth"):
         what = f"An azimuth of {azimuth[k]:g}°"
     else:
-        what = (
-            f"An axis_tilt of {tilt[k]:g}°, which lowers the end at axis_azimuth {azimuth[k]:g}°,"
-        )
+        what = f"An axis_tilt of {tilt[k]:g}°, falling toward azimuth {azimuth[k]:g}°,"
     rule = "south is 180, not 0 as in PVsyst's northern sites"
     if latitude < 0:
         rule = "south of the equator, modules face 0, not 180. Check the latitude's sign too"
@@ -72,7 +70,7 @@ def check_horizon(azimuth: np.ndarray, elevation: np.ndarray) -> None:
     first = (last + 1) % len(azimuth)
     if gaps[last] > _WIDEST_GAP and max(elevation[first], elevation[last]) > 0:
         warn(
-            f"The horizon is given only from {azimuth[first]:g}° to {azimuth[last]:g}°, so it wraps "
-            f"round the other {gaps[last]:g}° of the sky at {elevation[last]:g}° to "
+            f"The horizon is given only from {azimuth[first]:g}° to {azimuth[last]:g}°, so it "
+            f"wraps round the other {gaps[last]:g}° of the sky at {elevation[last]:g}° to "
             f"{elevation[first]:g}° high. Add points of elevation 0 where the sky is open."
         )

@@ -13,7 +13,8 @@ def check_loss(name: str, mean: float) -> bool:
         kept = ", and not the share that is kept" if mean >= _FACTOR else ""
         warn(
             f"{name} {'takes' if mean > 0 else 'adds'} {abs(mean):.0%} on average. It is the "
-            f"fraction lost, not a percentage{kept}: for {mean:.2g} percent, write {mean / 100:.2g}."
+            f"fraction lost, not a percentage{kept}: for {mean:.2g} percent, "
+            f"write {mean / 100:.2g}."
         )
     return bool(doubtful)
 

@@ -54,6 +54,6 @@ def check_coefficients(parameters: Mapping[str, Any], power_slope: float = np.na
         )
     elif power_slope < _POWER[0] or power_slope > _POWER[1]:
         warn(
-            f"The module's parameters change its power by {power_slope:+.2%} per °C, where -0.2% to "
-            "-0.5% is usual: check the sign and unit of alpha_sc, mu_gamma, EgRef and dEgdT."
+            f"The module's parameters change its power by {power_slope:+.2%} per °C, where -0.2% "
+            "to -0.5% is usual: check the sign and unit of alpha_sc, mu_gamma, EgRef and dEgdT."
         )
