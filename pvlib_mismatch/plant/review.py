@@ -34,12 +34,12 @@ def review(
     """Warn of inputs that disagree or, if none explains it, of a result unlike a real plant's.
 
     A plant is `blocks` of one design, each with the number of times that it counts. `power` is
-    theirs together [W]: ``nominal``, ``reference``, then after each stage.
+    theirs together [W]: nominal, then ``reference``, then after each stage.
     """
     hardware, times = blocks[0][0], climate.given.times
     table = LossTable(power)
     losses = {str(name): float(loss) for name, loss in table.energy_weighted.items()}
-    lit = times[power["nominal"].to_numpy() > 0]
+    lit = times[power.iloc[:, 0].to_numpy() > 0]
     is_yield = cautions.gives_a_yield(lit)
     _review_design(hardware, climate)
     given = {"soiling": 1 - climate.clean} | {f"derates[{n!r}]": v for n, v in derates.items()}
@@ -51,7 +51,7 @@ def review(
     highest = _highest_ratio(hardware, climate) * (_BEST_INVERTER if "inverter" in power else 1)
     if results.check_ratio(1 - table.total, highest, losses):
         return
-    hours = step_hours(times)[power["nominal"].notna().to_numpy()].sum()
+    hours = step_hours(times)[power.iloc[:, 0].notna().to_numpy()].sum()
     if (
         lit.month.nunique() >= 10
         and hours >= _WHOLE_DAY * lit.tz_localize(None).floor("D").nunique()

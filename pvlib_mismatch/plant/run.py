@@ -117,7 +117,7 @@ def run(
     cautions.window(settings, series)
     stages = [name for name in job.stages if name != "soiling" or (climate.clean < 1).any()]
     power = stage_powers(series, stages, _apart_from(stages, derates))
-    nominal = (capacity(hardware) * series["poa_global"] / 1000).rename("nominal")
+    nominal = (capacity(hardware) * series["poa_global"] / 1000).rename("capacity × irradiance")
     review([(hardware, 1)], climate, given, pd.concat([nominal, power], axis=1))
     return series, sums, power
 

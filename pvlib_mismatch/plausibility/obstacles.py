@@ -239,7 +239,7 @@ def _check_bodies(site: Site) -> None:
         )
 
     under = each(np.fmax, np.fmax.reduce(ground, 1))
-    tops = site.corners[:, nearest, :, 2].max((0, 2))
+    tops = site.corners[..., 2].max((0, 2))[nearest]
     gap = low[:, 2] - np.fmax(under, tops)
     walls = (site.steepness > 0.9999) & (points[..., 2].min(1) < low[body, 2] + _TOUCH)
     block = each(np.logical_or, walls) & each(np.logical_or, site.steepness < 0.9)

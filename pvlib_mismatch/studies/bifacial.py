@@ -22,6 +22,8 @@ from ..models import sunsolve
 from ..plant import response
 from ..plant.climate import climate_at
 from ..plant.plant import FREE_STANDING
+from ..plausibility.compass import check_facing
+from ..plausibility.temperature import check_coefficients
 from ..plausibility.weather import already_checked
 
 _GREY_ALBEDOS = (0.3, 0.2)
@@ -160,6 +162,8 @@ def bifacial_factors(
     )
     sunsolve.require_equal_steps("weather", weather.index)
     given, f_b = climate.given, rows.module.bifaciality
+    check_facing([mount], [1], location.latitude, bifacial=f_b > 0)
+    check_coefficients(module_parameters)
     sun = pd.DataFrame({"zenith": given.zenith, "azimuth": given.azimuth}, given.times)
     glass = response.default_iam(module_parameters) if iam is None else iam
 

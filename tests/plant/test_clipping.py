@@ -17,6 +17,8 @@ TIMES = pd.date_range("1990-01-20 09:00", "1990-01-20 16:00", freq="30min", tz=S
 WEATHER = pd.DataFrame({"dni": 950.0, "dhi": 0.0, "temp_air": 30.0}, TIMES)
 BARE = {"iam": np.ones_like, "temperature_model_parameters": {"u0": 1e12, "u1": 0}}
 WINDOWS = [(600, 740), (700, 700), (650, 660), (0, 500), (600, 2000)]
+# The arrays are far too large, and some windows miss them, on purpose.
+pytestmark = pytest.mark.filterwarnings("ignore:Clipping takes", "ignore:The inverter's voltage")
 
 
 @pytest.mark.parametrize("merge", [0, 0.08])

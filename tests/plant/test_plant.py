@@ -107,6 +107,7 @@ def test_listed_strings_may_span_tables():
         ({"pdc0": 1500}, (0, 150), -1),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Clipping takes")
 def test_a_window_or_clipping_moves_along_the_true_curve(inverter, window, side):
     plant = beside_a_wall(
         HALF, strings_per_mppt=4, inverter_parameters=inverter, voltage_window=window

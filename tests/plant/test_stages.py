@@ -55,6 +55,7 @@ def lone(mount, module_parameters=CEC, module=HALF, **options):
         (FixedMount(0), "haydavies", {"a_r": 0.2, "FD": 0.95}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:An azimuth of 10°")  # so that the sun is often behind
 def test_the_reference_is_a_stock_chains_power(days, mount, model, glass):
     chain = stock_chain(mount, CEC | glass, days, transposition_model=model).results
     found = lone(mount, CEC | glass, diffuse_iam=False).run(SITE, days, albedo=0.4, model=model)
@@ -152,6 +153,7 @@ def test_the_split_ignores_the_order_of_strings_and_other_steps(days, options):
 
 
 @pytest.mark.parametrize("method", ["exact", "regression"])
+@pytest.mark.filterwarnings("ignore:.*floats in the air")
 def test_the_state_of_the_shade_is_reported(method):
     """A far screen, which hides no sky to speak of, shades the first of two strings wholly."""
     times = pd.DatetimeIndex(

@@ -78,7 +78,7 @@ def test_real_surroundings_pass(obstacles, z):
 
 
 def test_a_tracker_is_checked_as_it_turns():
-    cabinet = pm.building(box(0, 0.3, 1, 0.7), 1.0)
+    cabinet = pm.building(box(0, 0.3, 1, 0.7), 1.0) + pm.building(box(20, 0, 24, 4), 3)
     scene(cabinet, mount=SingleAxisTrackerMount(0, 90, max_angle=20))
     with pytest.warns(pm.MismatchWarning, match="through"):
         scene(cabinet, mount=SingleAxisTrackerMount(0, 90, max_angle=60))

@@ -17,7 +17,10 @@ from support.projects import edit, rows_inputs, small_project
 
 YEAR, META = pvlib.iotools.read_tmy3(files("pvlib") / "data/723170TYA.CSV", coerce_year=1990)
 YEAR = YEAR[["ghi", "dni", "dhi", "temp_air", "wind_speed"]].astype(float).shift(freq="-30min")
-DAYS, DAY = YEAR[YEAR.index.day_of_year % 11 == 0], YEAR.loc["1990-03-21"]
+DAYS, DAY = (
+    YEAR[YEAR.index.day_of_year % 11 == 0],
+    YEAR.loc["1990-03-21"].between_time("8:00", "17:00"),
+)
 SITE = pvlib.location.Location.from_tmy(META)
 MODULE = pm.Module(72, length=2.0, width=1.0)
 DIODE = {"alpha_sc": 0.0048, "a_ref": 1.8, "I_L_ref": 9.6, "I_o_ref": 4e-11, "R_sh_ref": 600.0}
@@ -103,7 +106,6 @@ def test_a_slip_warns_on_a_single_day(built, run, told):
 @pytest.mark.parametrize(
     ("built", "told"),
     [
-        ({"temperature_model_parameters": {"u_c": 2900, "u_v": 0}}, "ratio is 10.%.*temperature"),
         ({"temperature_model_parameters": {"u_c": 4, "u_v": 0}}, "loss to temperature"),
         ({"wiring_loss": 0.5}, "loss to wiring.*0.015"),
         ({"horizon": pm.Horizon([0], [50])}, "loss to .*_shading.*horizon"),
@@ -123,6 +125,10 @@ def test_bifacial_plants_pass_whatever_their_ratio(mount, albedo):
     assert result.dc.sum() > (albedo > 0.5) * built.capacity * result.poa_global.sum() / 1000
 
 
+def test_a_gain_that_lifts_the_ratio_over_100_percent_is_named():
+    once("ratio is 10.%.*check boost", lambda: plant().run(SITE, DAYS, derates={"boost": -0.14}))
+
+
 def test_a_roof_with_a_ratio_of_112_percent_names_the_rear_light():
     highest = results.highest_ratio(bifaciality=0.7, albedo=0.25, tilt=10, temp_air=18)
     losses = {"reference": 0.06, "rear_gain": -0.2}
@@ -139,6 +145,7 @@ def test_a_yield_beyond_any_site_names_the_weather():
 @pytest.mark.parametrize(
     "heat", [SAPM | {"a": 3.47}, SAPM | {"b": 0.0594}, {"u_c": 29, "u_v": -1}], ids=str
 )
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # pvlib's DC model runs before a hook
 def test_a_temperature_model_with_a_wrong_sign_is_refused(heat):
     with pytest.raises(ValueError, match="must not be"):
         plant(temperature_model_parameters=heat)
@@ -186,6 +193,7 @@ def test_a_grid_with_its_axes_in_the_ground_is_refused():
 def test_module_level_electronics_take_no_measured_loss(module_level):
     times = pd.date_range("2021-06-01 10:00", periods=60, freq="min", tz="UTC")
     log = pd.DataFrame(np.random.default_rng(0).normal(41, 0.5, (60, 20)), times)
+    log = log.add_prefix("voltage ").assign(poa_global=800.0)
     given = rows_inputs(180, voltage_log=log, run_options={"module_level": module_level})
     loss = run_study(given, compare=False).losses["loss"]["operating_mismatch"]
     assert (loss == 0) == module_level

@@ -52,6 +52,7 @@ def box(middle, *halves):
         (SingleAxisTrackerMount(0, 170, 60), 55, 12, 0.0),
     ],
 )
+@pytest.mark.filterwarnings("ignore:An obstacle passes through")  # drawn members do not turn
 def test_members_shade_as_obstacles_do(mount, rotation, slope, top):
     table = pm.Table(MODULE, (0, 0, 2), mount, 7, axis_offset=0.1, slope=slope)
     tables = [table, pm.Table(MODULE, (-3, -3, 2), mount, 7, axis_offset=0.1)]

@@ -70,7 +70,8 @@ def jumble(seed, shift=(0, 0, 0)):
         shapely.Polygon(np.add([(-3, 10, 0), (25, 11, 0), (9, 10, 8)], shift)),
     ]
     ground = hills(*np.meshgrid(x, x)) + 9 * (abs(x - 10) > 45) + up
-    return Scene(tables, obstacles, Terrain.from_grid(x + east, x + north, ground))
+    with pytest.warns(UserWarning, match="passes through"):  # the hardest case for shadows
+        return Scene(tables, obstacles, Terrain.from_grid(x + east, x + north, ground))
 
 
 @pytest.mark.parametrize("engine", ["compiled", "shapely"])
