@@ -46,7 +46,7 @@ def chain(mounts=(SOUTH,), heat=SAPM, pdc0=4000, parameters=DIODE, losses=None):
 def once(told, call):
     with pytest.warns(pm.MismatchWarning, match=told) as raised:
         call()
-    assert len(raised) == 1
+    assert len(raised) == 1, [str(each.message) for each in raised]
 
 
 @pytest.mark.parametrize(
@@ -195,5 +195,5 @@ def test_module_level_electronics_take_no_measured_loss(module_level):
     log = pd.DataFrame(np.random.default_rng(0).normal(41, 0.5, (60, 20)), times)
     log = log.add_prefix("voltage ").assign(poa_global=800.0)
     given = rows_inputs(180, voltage_log=log, run_options={"module_level": module_level})
-    loss = run_study(given, compare=False).losses["loss"]["operating_mismatch"]
+    loss = run_study(given, compare=False).summary["loss_operating_mismatch"]
     assert (loss == 0) == module_level
