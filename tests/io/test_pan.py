@@ -209,7 +209,7 @@ def test_iam_profile_passes_through_the_points():
 @pytest.mark.parametrize(
     ("lines", "expected"),
     [
-        ("", pvlib.iam.ashrae(70, 0.05)),
+        ("", pvlib.iam.physical(70)),
         ("FrontSurface=fsNormalGlass", pvlib.iam.physical(70)),
         ("FrontSurface=fsARCoating", pvlib.iam.physical(70, n_ar=1.29)),
         ("IAMMode=Ashrae\nB0_IAM=0.04", pvlib.iam.ashrae(70, 0.04)),
@@ -305,3 +305,18 @@ def test_a_dict_that_has_lost_its_meaning_is_refused(save):
         read_pan(pvlib.iotools.read_panond(save(re.sub(r"(\d)\.(\d)", r"\1,\2", TEXT))))
     with pytest.raises(ValueError, match="not a module"):
         read_pan({"I_L_ref": 9.0})
+
+
+def test_light_induced_degradation_is_noted_and_changes_no_parameter(save):
+    plain = read_pan(BIFACIAL)[1]
+    parameters = read_pan(save(TEXT.replace("GRef", "LIDLoss=2.50\nGRef")))[1]
+    (note,) = parameters["notes"]
+    assert "LIDLoss of 2.5 % is not applied" in note and "0.025" in note
+    assert parameters | {"notes": ()} == plain
+    assert read_pan(save(TEXT.replace("GRef", "LIDLoss=0.00\nGRef")))[1] == plain
+
+
+def test_an_assumed_iam_is_noted(save):
+    text = re.sub(r"(?s)PVObject_IAM.*PVObject pvIAM", "", edited(FrontSurface=None))
+    (note,) = read_pan(save(text))[1]["notes"]
+    assert "IAM" in note and "Fresnel" in note

@@ -53,7 +53,7 @@ def read_pan(
     module_parameters : dict
         Ready for :class:`pvlib.pvsystem.PVSystem`, from which a ``ModelChain`` infers
         ``dc_model="pvsyst"`` and ``aoi_model="interp"``. They give the nameplate power
-        within 1.5 %. ``"notes"`` lists what was assumed, fitted or changed.
+        within 1.5 %. ``"notes"`` lists what was assumed, fitted, changed or left out.
 
     Warns
     -----
@@ -95,7 +95,7 @@ def read_pan(
         "Technology": pan.text("Technol"),
         **sheet,
         **_diode_parameters(pan, sheet, cells, technology, notes, cautions),
-        **iam_table(pan),
+        **iam_table(pan, notes),
         "alpha_absorption": pan.optional("Absorb", zero_is_unset=True, above=0, at_most=1) or 0.9,
     }
     if module.length and module.width:
@@ -107,10 +107,25 @@ def read_pan(
             )
     else:
         notes.append("no size in the file: pass length and width to read_pan")
+    notes += _losses_left_out(pan)
     parameters["notes"] = (*cautions, *notes)
     for caution in cautions:
         warn(f"{pan.source}: {caution}")
     return module, parameters
+
+
+def _losses_left_out(pan: Entry) -> list[str]:
+    """PVsyst takes light-induced degradation as a loss of the array, outside the diode model."""
+    try:
+        percent = pan.optional("LIDLoss")
+    except ValueError:
+        return [f"LIDLoss={pan.text('LIDLoss')[:40]} is not applied"]
+    if not percent:
+        return []
+    return [
+        f"the file's LIDLoss of {percent:g} % is not applied to the module: light-induced "
+        f"degradation counts only if it is among the derates, as {percent / 100:g}"
+    ]
 
 
 def _name(commercial: Entry) -> str:

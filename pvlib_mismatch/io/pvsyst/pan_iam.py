@@ -7,7 +7,7 @@ from scipy.interpolate import PchipInterpolator
 from .blocks import Entry
 
 
-def iam_table(pan: Entry) -> dict[str, tuple[float, ...]]:
+def iam_table(pan: Entry, notes: list[str]) -> dict[str, tuple[float, ...]]:
     """``theta_ref`` and ``iam_ref`` at every degree and at the file's own angles."""
     block = pan.get("PVObject_IAM") or Entry(pan.source, pan.line, "PVObject_IAM", "")
     mode, surface = block.text("IAMMode").lower(), pan.text("FrontSurface").lower()
@@ -20,8 +20,10 @@ def iam_table(pan: Entry) -> dict[str, tuple[float, ...]]:
         values = PchipInterpolator(known, modifiers)(angles)
     elif "user" in mode:
         raise block.error("IAMMode=UserProfile, but no IAMProfile with points follows")
-    elif "ashrae" in mode or not (mode or surface):
+    elif "ashrae" in mode or (not (mode or surface) and block.get("B0_IAM")):
         b = block.optional("B0_IAM", at_least=0, at_most=1)
+        if b is None:
+            notes.append("B0_IAM is missing: 0.05 is assumed")
         values = iam.ashrae(angles, b=0.05 if b is None else b)
     elif mode and "fresnel" not in mode and "default" not in mode:
         raise block.error(f"IAMMode={block.text('IAMMode')} is unknown and has no IAMProfile")
@@ -30,6 +32,11 @@ def iam_table(pan: Entry) -> dict[str, tuple[float, ...]]:
         glass = block.optional("N_Glass", above=1, at_most=3) or 1.526
         coating = block.optional("N_ARCoating", at_least=1, at_most=3) or 1.29
         values = iam.physical(angles, n=glass, n_ar=coating if coated else None)
+        if not (mode or surface):
+            notes.append(
+                "no incidence angle modifier (IAM) in the file: PVsyst's default is assumed, "
+                "Fresnel's laws for glass without a coating"
+            )
     return {
         "theta_ref": tuple(angles.tolist()),
         "iam_ref": tuple(np.abs(values.round(6)).tolist()),
