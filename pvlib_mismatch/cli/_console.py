@@ -12,6 +12,13 @@ from typing import Any
 import click
 
 _ASCII = {"²": "2", "°": " deg", "×": "x", "−": "-", "–": "-", "±": "+/-", "·": "-"}
+_NO_MEMORY = (
+    os.strerror(errno.ENOMEM),
+    "can't start new thread",
+    "failed to map segment",
+    "cannot map zero-fill pages",
+    "bad_alloc",
+)
 
 
 class PlainGroup(click.Group):
@@ -34,14 +41,31 @@ def _plain_errors(ctx: click.Context) -> Iterator[None]:
     except click.UsageError as error:
         hint = f"See '{(error.ctx or ctx).command_path} --help'."
         raise click.UsageError(_one_line(f"{error.format_message()} {hint}")) from error
-    except (OSError, ValueError) as error:
+    except Exception as error:
         # click itself ends quietly when the reader of a pipe has gone.
         if isinstance(error, BrokenPipeError) or os.environ.get("PVLIB_MISMATCH_DEBUG") == "1":
             raise
-        message = str(error)
-        if isinstance(error, OSError) and error.filename:
+        if _is_out_of_memory(error):
+            message = (
+                "ran out of memory: free some, or use a smaller plant, a shorter file or fewer "
+                "threads (NUMBA_NUM_THREADS)"
+            )
+        elif isinstance(error, OSError) and error.filename:
             message = f"{error.filename2 or error.filename}: {error.strerror}"
+        elif isinstance(error, OSError | ValueError):
+            message = str(error)
+        else:
+            raise
         raise click.ClickException(_one_line(message)) from error
+
+
+def _is_out_of_memory(error: BaseException | None) -> bool:
+    """Under a cap, memory also runs out in starting a thread or loading a library."""
+    while error is not None and not isinstance(error, ValueError):
+        if isinstance(error, MemoryError) or any(words in str(error) for words in _NO_MEMORY):
+            return True
+        error = error.__cause__ or error.__context__
+    return False
 
 
 def _one_line(message: str) -> str:

@@ -27,7 +27,7 @@ def run(project: Path, out: Path) -> None:
 
     inputs, folder = load_project(project), out.expanduser()
     check_writable(folder / "report.html")
-    click.echo("Running the study. The first run also compiles the solver...", err=True)
+    click.echo("Running the study...", err=True)
     study = run_study(inputs)
     study.write(folder)
     say(study.to_text())

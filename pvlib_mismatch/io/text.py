@@ -3,6 +3,8 @@
 import codecs
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
@@ -19,6 +21,23 @@ class BinaryFileError(ValueError):
     """The file is not text. Readers catch this to say which export they need."""
 
 
+@contextmanager
+def within_memory(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Refuse the file by name if memory runs out while it is read."""
+    try:
+        yield
+    except MemoryError:
+        raise ValueError(
+            f"{path}: ran out of memory while reading it: split the file, or free more memory"
+        ) from None
+
+
+def check_size(path: str | os.PathLike[str], size: int, max_bytes: int) -> None:
+    """Refuse a file of `size` bytes if that is over the limit."""
+    if size > max_bytes:
+        raise ValueError(f"{path}: larger than the limit of {max_bytes / 1e6:g} MB")
+
+
 def read_text(path: str | os.PathLike[str], *, max_bytes: int, encoding: str | None = None) -> str:
     """Return a file's text without byte-order mark, every line ending in a line feed.
 
@@ -29,13 +48,28 @@ def read_text(path: str | os.PathLike[str], *, max_bytes: int, encoding: str | N
     """
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a file name, not {type(path).__name__}")
+    with within_memory(path):
+        text = _decode(path, _read_bytes(path, max_bytes), encoding)
+        # Old editors and transfers pad the end with Ctrl-Z or zeros.
+        text = text.lstrip("\ufeff").rstrip("\x00\x1a")
+        _check_text(path, text)
+        return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _read_bytes(path: str | os.PathLike[str], max_bytes: int) -> bytes:
     with Path(path).expanduser().open("rb") as file:
-        data = file.read(max_bytes + 1)
-    if len(data) > max_bytes:
-        raise ValueError(f"{path}: larger than the limit of {max_bytes / 1e6:g} MB")
+        size = os.fstat(file.fileno()).st_size
+        check_size(path, size, max_bytes)
+        # A read reserves all the memory that it is allowed, so only a pipe gets the whole limit.
+        data = file.read(size or max_bytes + 1)
+    check_size(path, len(data), max_bytes)
+    return data
+
+
+def _decode(path: str | os.PathLike[str], data: bytes, encoding: str | None) -> str:
     encoding = encoding or _wide_encoding(data)
     try:
-        text = data.decode(encoding) if encoding else _decode_narrow(data)
+        return data.decode(encoding) if encoding else _decode_narrow(data)
     except LookupError:
         raise ValueError(f"{path}: encoding={encoding!r} is unknown") from None
     except UnicodeDecodeError as error:
@@ -43,16 +77,16 @@ def read_text(path: str | os.PathLike[str], *, max_bytes: int, encoding: str | N
             f"{path}: byte {error.start} is not valid {encoding}: "
             "the file is damaged or in another encoding"
         ) from None
-    # Old editors and transfers pad the end with Ctrl-Z or zeros.
-    text = text.lstrip("\ufeff").rstrip("\x00\x1a")
+
+
+def _check_text(path: str | os.PathLike[str], text: str) -> None:
     if control := _CONTROL.search(text):
         line = text.count("\n", 0, control.start()) + 1
         raise BinaryFileError(
             f"{path}: a binary or damaged file (character {ord(control[0]):#04x} on line {line})"
         )
-    if not text.strip():
+    if not text or text.isspace():
         raise ValueError(f"{path}: the file is empty")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _wide_encoding(data: bytes) -> str | None:

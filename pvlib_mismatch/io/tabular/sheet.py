@@ -13,6 +13,7 @@ import unicodedata
 import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -20,12 +21,14 @@ import numpy as np
 import pandas as pd
 
 from ..._files import write_whole
-from ..text import read_text
+from ..text import check_size, read_text, within_memory
 from .numbers import GAP_WORDS, find_decimal, parse_number
 from .workbook import read_sheets
 
 _TITLE_ROWS = 100
+_HEAD_BYTES = 1_000_000
 _MAX_COLUMNS = 16_384
+_ROW_OF_DATA = re.compile(rb"\n[^\n\d#]*\d")
 _UNIT = r"[mk]?(?:wp?|a|v)|vdc|adc|watts?|volts?|amps?|k?w/m\^?2|°\s?[cf]|deg\s?[cf]|%"
 _BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")
 _SUFFIXED = re.compile(rf"(.+?)(?:\s*/\s*|\s+in\s+|,\s*)({_UNIT})", re.IGNORECASE)
@@ -34,6 +37,10 @@ _SUMMARY = re.compile(
     r"|min(imum)?|max(imum)?|std|st\.? ?dev|standard deviation|合计|平均值?)(?![\w-])",
     re.IGNORECASE,
 )
+
+
+class NoHeaderError(ValueError):
+    """No early row is the header that a reader looks for."""
 
 
 def key(name: str) -> str:
@@ -145,6 +152,7 @@ def read_table(
     *,
     expected: str,
     max_bytes: int,
+    max_rows: int | None = None,
     is_text: Callable[[str], bool] = lambda name: False,
     sheet: str | None = None,
     decimal: str | None = None,
@@ -153,23 +161,26 @@ def read_table(
     """Read the table in a CSV or xlsx file, without titles, units row and empty rows.
 
     `is_header` gets the names in each early row, without units, and `expected` says in words
-    what it looks for. Columns whose name passes `is_text` keep their text exactly.
+    what it looks for. Columns whose name passes `is_text` keep their text exactly. A CSV file of
+    more than `max_rows` rows of data is refused before they are parsed.
     """
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a file name, not {type(path).__name__}")
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ',', not {decimal!r}")
     file = Path(path).expanduser()
-    if file.stat().st_size > max_bytes:
-        raise ValueError(f"{path}: larger than the limit of {max_bytes / 1e6:g} MB")
+    check_size(path, file.stat().st_size, max_bytes)
     with file.open("rb") as opened:
         signature = opened.read(4)
     if signature == b"\xd0\xcf\x11\xe0":
         raise ValueError(f"{path}: an old .xls or password-protected file: save it as xlsx or CSV")
-    request = _Request(str(path), is_header, expected, is_text, decimal)
-    if signature == b"PK\x03\x04":
-        return _tidy(request.from_workbook(read_sheets(path, sheet)))
-    return _tidy(request.from_csv(read_text(path, max_bytes=max_bytes, encoding=encoding)))
+    request = _Request(str(path), is_header, expected, is_text, decimal, max_rows)
+    with within_memory(path):
+        if signature == b"PK\x03\x04":
+            return _tidy(request.from_workbook(read_sheets(path, sheet)))
+        # Only the bytes are kept while the rows are parsed.
+        data = read_text(path, max_bytes=max_bytes, encoding=encoding).encode()
+        return _tidy(request.from_csv(data))
 
 
 def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str], *, index: bool = True) -> Path:
@@ -198,6 +209,7 @@ class _Request:
     expected: str
     is_text: Callable[[str], bool]
     decimal: str | None
+    max_rows: int | None
 
     def from_workbook(self, sheets: Iterable[tuple[str, list[list[Any]]]]) -> Sheet:
         found, first = [], []
@@ -217,8 +229,8 @@ class _Request:
         decimal = self._decimal(rows[start : start + 2000], names, "")
         return Sheet(f"{self.path}, sheet {title!r}", names, units, cells, decimal)
 
-    def from_csv(self, text: str) -> Sheet:
-        head = text[:1_000_000]
+    def from_csv(self, data: bytes) -> Sheet:
+        head = data[:_HEAD_BYTES].decode(errors="ignore")
         lines = head.split("\n")[:2000]
         tried: list[list[str]] = []
         for separator in "\t;,| ":
@@ -230,10 +242,12 @@ class _Request:
             raise self._no_header(tried)
         start, names, units = header
         skipped = ends[start - 1]
-        data = text.encode()
         offset = sum(len(line.encode()) + 1 for line in lines[:skipped])
+        if self.max_rows is not None and _has_more_rows(data, offset, self.max_rows):
+            raise ValueError(f"{self.path}: more than the limit of {self.max_rows:,} rows")
         # The start of a long log may be all night-time zeros, so its middle is sampled too.
-        middle = text[len(text) // 2 :][:100_000].split("\n")[1:-1] if text != head else []
+        half = len(data) // 2 if len(data) > _HEAD_BYTES else len(data)
+        middle = data[half : half + 100_000].decode(errors="ignore").split("\n")[1:-1]
         sample = _split(lines[skipped:] + middle, separator)[0]
         decimal = self._decimal(sample, names, separator)
         width = max([len(names), *map(len, sample)])
@@ -257,6 +271,9 @@ class _Request:
                     skipinitialspace=True,
                 )
         except pd.errors.ParserError as error:
+            # The tokenizer reports a failed allocation, its own or Python's, as a parser error.
+            if re.search("out of memory|on source failed|Unknown error in IO", str(error)):
+                raise MemoryError from None
             number = re.search(r"(line|row) (\d+)", str(error))
             where = f", row {int(number[2]) + skipped + (number[1] == 'row')}" if number else ""
             cause = "a quote is never closed" if "EOF" in str(error) else "too many cells"
@@ -291,12 +308,21 @@ class _Request:
         except ValueError as error:
             raise ValueError(f"{self.path}: {error}") from None
 
-    def _no_header(self, rows: list[list[str]]) -> ValueError:
+    def _no_header(self, rows: list[list[str]]) -> NoHeaderError:
         widest = max(rows, key=lambda row: sum(c[:1].isalpha() for c in row), default=[])
-        return ValueError(
+        return NoHeaderError(
             f"{self.path}: no header in the first {_TITLE_ROWS} rows has {self.expected}; "
             f"the likeliest row holds {[cell[:30] for cell in widest[:15]]}"
         )
+
+
+def _has_more_rows(data: bytes, offset: int, most: int) -> bool:
+    """Whether over `most` lines from `offset` on hold a digit and cannot be closing notes."""
+    if data.count(b"\n", offset) < most:
+        return False
+    last = data[max(offset, len(data) - _HEAD_BYTES) :].rstrip().split(b"\n")[-_TITLE_ROWS:]
+    notes = sum(bool(re.match(rb"\W*[A-Za-z\x80-\xff][^\d#]*\d", line)) for line in last)
+    return any(islice(_ROW_OF_DATA.finditer(data, offset - 1), most + notes, None))
 
 
 def _split(lines: list[str], separator: str) -> tuple[list[list[str]], list[int]]:
