@@ -119,6 +119,8 @@ def _run(source: Path, **options: Any) -> Any:
             **{name: options.pop(name) for name in ("sheet", "decimal", "encoding")},
         )
     cautions = [as_flags(str(warning.message)) for warning in caught]
+    if modules.attrs.get("numbered"):
+        cautions.append("The list has no serial numbers: its modules are numbered from 1.")
     if (length := options.pop("modules_per_string")) is None:
         length = min(_USUAL_STRING, len(modules))
         cautions.append(f"Strings of {length} are assumed: set --modules-per-string.")

@@ -3,13 +3,14 @@
 import os
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
 import pandas as pd
 
 from .._warnings import warn
-from .tabular.sheet import Sheet, key, read_table, split_unit
+from .tabular.sheet import NoHeaderError, Sheet, key, read_table, split_unit
 
 MAX_BYTES = 200_000_000
 _SERIALS = (
@@ -69,7 +70,9 @@ def read_flash_list(
     DataFrame
         Indexed by ``serial`` (text), with ``p_mp`` [W], ``i_mp`` [A], ``v_mp`` [V] and, where
         the file has them, ``i_sc`` [A] and ``v_oc`` [V]. ``attrs["rejected"]`` lists each
-        dropped row as a dict of ``row``, ``serial`` and ``cause``.
+        dropped row as a dict of ``row``, ``serial`` and ``cause``. In a list without serial
+        numbers, the modules are numbered from "1" in the file's order, and
+        ``attrs["numbered"]`` is True.
     """
     if on_bad not in ("raise", "drop"):
         raise ValueError(f"on_bad must be 'raise' or 'drop', not {on_bad!r}")
@@ -84,27 +87,40 @@ def read_flash_list(
         else {word + unit for word in words.split() for unit in ("", "stc", *_UNITS[kind])}
         for name, (words, kind) in _QUANTITIES.items()
     }
-    needed = [
-        serials,
-        *(spellings[name] for name in {"p_mp", "i_mp", "v_mp", *chosen} - {"serial"}),
-    ]
-    table = read_table(
-        path,
-        lambda names: all(words.intersection(map(key, names)) for words in needed),
-        expected="a serial number, Pmax, Impp and Vmpp (name other headings with columns=)",
-        max_bytes=MAX_BYTES,
-        is_text=lambda name: key(name) in serials,
-        sheet=sheet,
-        decimal=decimal,
-        encoding=encoding,
-    )
+    measured = [spellings[name] for name in {"p_mp", "i_mp", "v_mp", *chosen} - {"serial"}]
+
+    def read(needed: list[set[str]]) -> Sheet:
+        named = (
+            f"the serial number {columns['serial']!r}, " if columns and "serial" in chosen else ""
+        )
+        return read_table(
+            path,
+            lambda names: all(words.intersection(map(key, names)) for words in needed),
+            expected=f"{named}Pmax, Impp and Vmpp (name other headings with columns=)",
+            max_bytes=MAX_BYTES,
+            is_text=lambda name: key(name) in serials,
+            sheet=sheet,
+            decimal=decimal,
+            encoding=encoding,
+        )
+
+    # A header with serial numbers goes first: the nominal values may stand above it.
+    try:
+        table = read([serials, *measured])
+    except NoHeaderError:
+        if "serial" in chosen:
+            raise
+        table = read(measured)
     found = {name: c for name in _QUANTITIES if (c := table.find(spellings[name])) is not None}
-    serial = next(c for words in tiers if (c := table.find(words)) is not None)
+    serial = next((c for words in tiers if (c := table.find(words)) is not None), None)
     table = table.without_footer(
         list(found.values()), re.compile(r"(?=.*\d)[A-Za-z\d_-]{4,}").fullmatch
     )
     modules, causes = _values(table, found)
-    modules.insert(0, "serial", table.texts(serial))
+    if serial is not None and table.cells[serial].isna().all():
+        serial = None
+    labels = _numbers(table, set(found.values())) if serial is None else table.texts(serial)
+    modules.insert(0, "serial", labels)
     _check(modules, causes)
     if encoding is None and not "".join(modules["serial"]).isascii() and _is_legacy(path):
         warn(f"{path}: serial numbers were read as Windows-1252: pass encoding= if they look wrong")
@@ -123,7 +139,24 @@ def read_flash_list(
         warn(f"{table.source}: dropped {count}:{listed}")
     result = modules.drop(index=list(causes)).astype({"serial": str}).set_index("serial")
     result.attrs["rejected"] = rejected
+    if serial is None:
+        result.attrs["numbered"] = True
     return result
+
+
+def _numbers(table: Sheet, used: set[int]) -> pd.Series:
+    """Number the rows, and warn of a column that may hold serial numbers after all."""
+    for column, name in enumerate(table.names):
+        if column in used or re.search("date|time|datum|zeit|fecha", key(name)):
+            continue
+        first = replace(table, cells=table.cells.iloc[:1000]).texts(column)
+        if first.is_unique and first.str.fullmatch(r"(?=.*\d)[\w/-]{5,}").all():
+            warn(
+                f"{table.source}: the modules are numbered from 1. If column {column + 1}, "
+                f"{name!r}, holds serial numbers, name it with columns={{'serial': ...}}"
+            )
+            break
+    return pd.Series(map(str, range(1, len(table.cells) + 1)), table.cells.index, dtype=object)
 
 
 def _is_legacy(path: str | os.PathLike[str]) -> bool:

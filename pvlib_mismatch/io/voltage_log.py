@@ -9,9 +9,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .log_channels import ROLES, module_channel
+from .log_channels import ROLES, is_output, module_channel, optimiser_role, with_optimiser_roles
 from .tabular.sheet import Sheet, key, read_table, split_unit
 from .tabular.times import TIME_NAMES, read_times
+from .text import within_memory
 
 MAX_BYTES = 1_000_000_000
 _MAX_VALUES = 300_000_000
@@ -67,7 +68,8 @@ def read_voltage_log(
         ``poa_global`` [W/m²] and, where logged, ``temperature <name>`` [°C], ``poa_back``
         [W/m²], ``shaded`` and ``covered`` (bool). Gaps are NaN. ``attrs["dead"]`` names the
         modules whose channel is empty, zero or stuck for most of the daylight, and
-        ``attrs["ignored"]`` the headings that were not used.
+        ``attrs["ignored"]`` the headings that were not used. Of an optimiser, the voltage at
+        the input is read; ``attrs["optimisers"]`` is True if the file also has their outputs.
     """
     chosen = {key(split_unit(heading)[0]): name for name, heading in (columns or {}).items()}
     for name in chosen.values():
@@ -86,19 +88,35 @@ def read_voltage_log(
         roles = {ROLES.get(k) for k in keys}
         return has_time and ("poa_global" in roles or {"module", "value"} <= roles)
 
+    def is_text(name: str) -> bool:
+        role = ROLES.get(key(rename(name))) or optimiser_role(name)
+        return key(rename(name)) in TIME_NAMES or role == "module"
+
     table = read_table(
         path,
         is_header,
         expected="a time and an irradiance (poa_global; name other headings with columns=)",
         max_bytes=MAX_BYTES,
-        is_text=lambda name: (k := key(rename(name))) in TIME_NAMES or ROLES.get(k) == "module",
+        is_text=is_text,
         sheet=sheet,
         decimal=decimal,
         encoding=encoding,
     )
     if absent := [name for k, name in chosen.items() if k not in map(key, table.names)]:
         raise table.error(f"the header lacks the heading that columns gives for {absent}")
-    headings, table = table.names, replace(table, names=[rename(name) for name in table.names])
+    names = with_optimiser_roles([rename(name) for name in table.names], table.units)
+    with within_memory(path):
+        return _log(replace(table, names=names), table.names, tz, dayfirst, round_to)
+
+
+def _log(
+    table: Sheet,
+    headings: list[str],
+    tz: str | dt.tzinfo | None,
+    dayfirst: bool | None,
+    round_to: str | None,
+) -> pd.DataFrame:
+    """The log in a table whose `headings` have been renamed to their roles."""
     clocks = [c for c, name in enumerate(table.names) if key(name) in TIME_NAMES] or [0]
     clocks.sort(key=lambda c: key(table.names[c]) not in ("date", "datum", "fecha"))
     if len(clocks) > 1 and (
@@ -110,7 +128,10 @@ def read_voltage_log(
     roles = {ROLES.get(key(name)) for name in table.names}
     is_long = "module" in roles and not roles.isdisjoint({"voltage", "value"})
     if "module" in roles and not is_long and not any(map(module_channel, table.names, table.units)):
-        raise table.error("no column holds the voltage: name it with columns={'voltage': ...}")
+        raise table.error(
+            "no column holds the voltage: name it with columns={'voltage': ...}"
+            + _outputs_left_out(table)
+        )
     labels, names = _labels(table) if is_long else (np.zeros(len(table.cells), int), [""])
     times = read_times(table, *clocks, tz=tz, dayfirst=dayfirst, series=labels)
     steps, index = pd.factorize(_rounded(times, round_to), sort=True)
@@ -127,7 +148,14 @@ def read_voltage_log(
         raise table.error("no two modules share a time: pass the interval, as round_to='5min'")
     log.attrs["dead"] = _dead(voltages, log["poa_global"].to_numpy())
     log.attrs["ignored"] = [h for c, h in enumerate(headings) if h and c not in {*used, *clocks}]
+    if any(map(is_output, [*headings, *names])):
+        log.attrs["optimisers"] = True
     return log
+
+
+def _outputs_left_out(table: Sheet) -> str:
+    outputs = [name for name in table.names if is_output(name)]
+    return f". {outputs[0]!r} is an optimiser's output, not a module's voltage" if outputs else ""
 
 
 def _rounded(times: pd.DatetimeIndex, interval: str | None) -> pd.DatetimeIndex:
@@ -238,6 +266,7 @@ def _assemble(table: Sheet, values: dict[str, np.ndarray], index: pd.DatetimeInd
         raise table.error(
             f"mismatch needs the voltages of two modules or more, but {len(voltages)} were found: "
             "head their columns 'voltage <name>', or give a long file 'module' and 'voltage'"
+            + _outputs_left_out(table)
         )
     if "poa_global" not in values:
         raise table.error("no channel holds the irradiance: name it poa_global")

@@ -236,7 +236,11 @@ def voltage_study(
         modules=found.modules,
         extension=extension,
         curve=curve,
-        notes=(*_notes(instant, found.modules, found.removed), *corrector.notes),
+        notes=(
+            *_source_notes(log),
+            *_notes(instant, found.modules, found.removed),
+            *corrector.notes,
+        ),
         corrections=tuple(corrector.applied),
     )
 
@@ -289,6 +293,16 @@ def _temperatures(
         count += read
     mean = float(weights @ total / (weights @ count)) if count.any() else 25.0
     return mean, np.where(count >= 2, high - low, np.nan)
+
+
+def _source_notes(log: pd.DataFrame) -> tuple[str, ...]:
+    if not log.attrs.get("optimisers"):
+        return ()
+    return (
+        "The log is from optimisers, which hold each module at its own maximum power point. "
+        "The voltages show how the modules differ, but the estimate is not a loss of this array. "
+        "An optimiser's temperature may be that of its electronics, not of the cells.",
+    )
 
 
 def _notes(instant: pd.DataFrame, modules: pd.DataFrame, removed: pd.Series) -> tuple[str, ...]:

@@ -77,3 +77,32 @@ def test_guessed_code_page_warns(tmp_path):
         read(tmp_path, text, "cp1251")
     assert read(tmp_path, text, "cp1251", encoding="cp1251").index[0] == "Ж1"
     assert read(tmp_path, text, "utf-16").index[0] == "Ж1"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "pmp,vmp,imp\n400,40,10\n401,40.1,10\n400,40,10\n",
+        "Lot 7\nNo;Pmax;Vmpp;Impp\n1;400;40;10\n\n2;401;40,1;10\n3;400;40;10\nMean;400;40;10\n",
+        "SN,Pmax,Vmpp,Impp\n,400,40,10\n,401,40.1,10\n,400,40,10\n",
+    ],
+)
+def test_a_list_without_serial_numbers_is_numbered_and_keeps_equal_modules(tmp_path, text):
+    modules = read(tmp_path, text)
+    assert modules["p_mp"].to_dict() == {"1": 400, "2": 401, "3": 400}
+    assert modules.attrs["numbered"]
+
+
+def test_a_dropped_row_keeps_its_number(tmp_path):
+    with pytest.warns(UserWarning, match=r"row 3 \(2\)"):
+        modules = read(tmp_path, "pmp,vmp,imp\n400,40,10\n9,40,10\n400,40,10\n", on_bad="drop")
+    assert list(modules.index) == ["1", "3"]
+
+
+def test_serial_numbers_are_not_lost_in_silence(tmp_path):
+    text = "Kennung,Pmax,Impp,Vmpp\nAB1001,400,10,40\nAB1002,400,10,40\n"
+    with pytest.warns(UserWarning, match="'Kennung', holds serial numbers"):
+        read(tmp_path, text)
+    with pytest.raises(ValueError, match="serial number 'Kenung'"):
+        read(tmp_path, text, columns={"serial": "Kenung"})
+    assert list(read(tmp_path, f"Pmax,Impp,Vmpp\n400,10,40\n{HEAD}").index) == ["001"]

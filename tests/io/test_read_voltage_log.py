@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from pvlib_mismatch.io.voltage_log import read_voltage_log
+from pvlib_mismatch.studies.voltages import voltage_study
 
 ZONE = "Europe/Madrid"
 
@@ -109,3 +110,70 @@ def test_channels_logged_moments_apart(tmp_path):
         read(tmp_path, rows)
     log = read(tmp_path, rows, round_to="15min")
     assert log.to_numpy().tolist() == wide[["V1", "V2", "poa_global"]].to_numpy().tolist()
+
+
+@pytest.mark.parametrize(
+    ("module", "inlet", "outlet"),
+    [
+        ("ID", "Vmod", "Vopt"),
+        ("Optimizer", "Vin (V)", "Vout (V)"),
+        ("Serial number", "Panel voltage", "Optimizer voltage"),
+        ("Optimiser ID", "Input voltage [V]", "Output voltage [V]"),
+    ],
+)
+def test_long_optimiser_export_gives_the_input_side(tmp_path, module, inlet, outlet):
+    log = read(
+        tmp_path,
+        f"Date,Time,{module},Inverter,Uptime,{inlet},{outlet},Imod,Eday,Temp,POA\n"
+        "2021-06-01,12:00:00,01,7,5,33,40,8,1,40,900\n"
+        "2021-06-01,12:00:00,02,7,5,34,40,8,1,41,900\n",
+    )
+    assert log.filter(like="voltage").iloc[0].to_dict() == {"voltage 01": 33, "voltage 02": 34}
+    assert log.attrs["optimisers"]
+
+
+@pytest.mark.parametrize(
+    ("inlet", "outlet"),
+    [
+        ("{}_Vin", "{}_Vout"),
+        ("{}_Vin (V)", "{}_Vout (V)"),
+        ("V_in_{}", "V_out_{}"),
+        ("{} input voltage", "{} output voltage"),
+        ("{} voltage", "{} Optimizer Voltage (V)"),
+    ],
+)
+def test_wide_optimiser_export_gives_the_input_side(tmp_path, inlet, outlet):
+    names = [form.format(m) for m in ("LMU_A1", "LMU_A2") for form in (inlet, "{}_Temp", outlet)]
+    log = read(tmp_path, f"TimeStamp,{','.join(names)},POA\n1622548800,33,40,30,34,41,31,900\n")
+    assert log.iloc[0].to_dict() == {
+        "voltage LMU_A1": 33,
+        "voltage LMU_A2": 34,
+        "poa_global": 900,
+        "temperature LMU_A1": 40,
+        "temperature LMU_A2": 41,
+    }
+    assert "optimisers" in voltage_study(log).notes[0]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,POA,A_Vout (V),B_Vout (V)\n2021-06-01 12:00,900,30,31\n",
+        "time,POA,ID,Vopt (V)\n2021-06-01 12:00,900,A,30\n2021-06-01 12:00,900,B,31\n",
+    ],
+)
+def test_optimisers_outputs_alone_are_refused(tmp_path, text):
+    with pytest.raises(ValueError, match="is an optimiser's output"):
+        read(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,POA,Name,Vin,V1,V2\n2021-06-01 12:00,900,x,12,30,31\n",
+        "time,POA,ID,Vin,V\n2021-06-01 12:00,900,1,12,30\n2021-06-01 12:00,900,2,12,31\n",
+    ],
+)
+def test_a_loggers_supply_is_no_module(tmp_path, text):
+    log = read(tmp_path, text)
+    assert log.iloc[0].to_dict() == {"voltage 1": 30, "voltage 2": 31, "poa_global": 900}
