@@ -206,16 +206,14 @@ def _ground(axes: "Axes", scene: Scene, low: np.ndarray, high: np.ndarray) -> No
     z = np.ma.masked_invalid(scene.terrain.elevation(x, y))
     if z.count() < 4 or z.max() - z.min() < 0.05:
         return
-    lines = axes.contour(
-        x, y, z, 6, colors=_GROUND, linewidths=0.6, linestyles="solid", zorder=1, gid="terrain"
-    )
+    lines = axes.contour(x, y, z, 6, colors=_GROUND, linewidths=0.6, linestyles="solid", zorder=1)
+    lines.set_gid("terrain")
     # Labelled where they leave the map's lower and left edges, clear of the tables.
     last = np.full(2, np.inf)
     ends = [
         (*point, level)
-        for level, paths in zip(lines.levels, lines.allsegs, strict=True)
-        for path in paths
-        for point in (path[[0, -1]] if len(path) else ())
+        for level, path in zip(lines.levels, lines.get_paths(), strict=True)
+        for point in _ends(path)
         if np.abs(point - low).min() < 1e-6
     ]
     for *point, level in sorted(ends, key=lambda end: end[0] - end[1]):
@@ -223,6 +221,14 @@ def _ground(axes: "Axes", scene: Scene, low: np.ndarray, high: np.ndarray) -> No
             last = np.array(point)
             look: Any = {"color": "#7d6a4b", "fontsize": 7, "annotation_clip": False}
             axes.annotate(f"{level:zg} m", tuple(last), (2, 2), textcoords="offset points", **look)
+
+
+def _ends(path: Any) -> np.ndarray:
+    """The first and last point of each line in a level's path."""
+    if not len(path):
+        return np.empty((0, 2))
+    starts = np.flatnonzero(path.codes == path.MOVETO)
+    return path.vertices[np.union1d(starts, (starts - 1) % len(path))]
 
 
 def _obstacles(axes: "Axes", scene: Scene) -> None:
