@@ -13,7 +13,7 @@ from .._arrays import by_step
 from ..light import inputs, sky
 from .job import STAGES
 
-_ALBEDO = 0.25
+ALBEDO = 0.25
 # Users may type these in: release 0.1.0 had no plant stages of these names.
 _FREE_NAMES = {"rear_heating", "rear_mismatch"}
 
@@ -28,6 +28,11 @@ class Climate(NamedTuple):
     spectral: np.ndarray
     clean: np.ndarray
     kept: np.ndarray
+
+
+def has_albedo(weather: pd.DataFrame) -> bool:
+    """Whether the weather states an albedo. TMY3 writes 0 for unknown."""
+    return "albedo" in weather and bool((weather["albedo"] > 0).any())
 
 
 def climate_at(
@@ -48,9 +53,8 @@ def climate_at(
         raise ValueError("weather's times have no time zone: use weather.tz_localize")
     temp_air = by_step("weather['temp_air']", weather.get("temp_air", 20.0), times, -90, 70)
     wind = by_step("weather['wind_speed']", weather.get("wind_speed", 0.0), times, 0, 120)
-    if albedo is None:  # TMY3 writes 0 for unknown
-        known = "albedo" in weather and (weather["albedo"] > 0).any()
-        albedo = weather["albedo"] if known else _ALBEDO
+    if albedo is None:
+        albedo = weather["albedo"] if has_albedo(weather) else ALBEDO
     sun = location.get_solarposition(times, temperature=np.nan_to_num(temp_air, nan=12.0))
     given = inputs.conditions(sun, weather, albedo, model)
     clean = 1 - by_step("soiling", soiling, times, 0, 1)

@@ -4,11 +4,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from pvlib.tools import cosd, sind
+from pvlib.tools import cosd, sind, tand
 
 from .. import _checks
 from ..light import Rows, inputs
 from ..light.rows import layout_of, table_width
+from ..light.section import Section
 from ..module.module import module_size
 from ..shade import Table
 
@@ -25,6 +26,26 @@ def _elevation(terrain: Any, points: np.ndarray) -> np.ndarray:
     if found.shape not in ((), x.shape) or not np.isfinite(found).all():
         raise ValueError("terrain must give a finite elevation for each x and y under the plant")
     return np.broadcast_to(found, x.shape).reshape(points.shape[:-1])
+
+
+def _reach(section: Section, axis: inputs.Axis, slopes: np.ndarray) -> np.ndarray:
+    """The least height of an axis over ground of each of these `slopes` across the rows [m]."""
+    low, high = axis.limits
+    nodes = np.linspace(slopes.min(), slopes.max(), 33)
+    depths = [section.depth(low - node, high - node) / cosd(node) for node in nodes]
+    return np.asarray(np.interp(slopes, nodes, depths) / cosd(axis.tilt))
+
+
+def _check_ends(height: float, reach: float, length: float, tilt: float, fall: float) -> None:
+    """Refuse an axis that is tilted so far against the ground that one end runs into it."""
+    needed = reach + length / 2 * abs(sind(tilt - fall)) / cosd(fall)
+    if needed > height + 1e-6:
+        ground = "level ground" if abs(fall) < 0.05 else f"ground that falls {fall:.1f}° along it"
+        raise ValueError(
+            f"axis_tilt={tilt:g}° on {ground} puts one end of a {length:.1f} m table underground: "
+            f"height must be at least {needed:.2f} m, not {height:g}. For axes that follow a "
+            "hillside, give its terrain"
+        )
 
 
 def grid_tables(
@@ -63,13 +84,18 @@ def grid_tables(
         ground = np.zeros((len(centers), len(u), len(v)))
     else:
         ground = _elevation(terrain, centers[:, None, None] + offsets)
-    fall = (ground[:, 0, 1] - ground[:, -1, 1]) / length
-    slope = np.degrees(np.arctan(fall))
-    reach = layout.section.depth(*axis.limits) + _LEAST_CLEARANCE
-    above = ground + (u * np.tan(np.radians(slope + axis.tilt))[:, None])[..., None]
+    fall = np.degrees(np.arctan((ground[:, 0, 1] - ground[:, -1, 1]) / length))
+    # A tilted axis already holds the ground's mean fall, so tables add only their own part.
+    slope = fall - fall.mean() if axis.tilt else fall
+    across = np.arctan((ground[:, len(u) // 2, 0] - ground[:, len(u) // 2, -1]) / np.ptp(v))
+    reach = _reach(layout.section, axis, np.degrees(across))
+    if axis.tilt:
+        _check_ends(section.height, float(reach.min()), length, axis.tilt, float(fall.mean()))
     z = ground[:, len(u) // 2, 1] + section.height
     if terrain is not None:
-        z = np.maximum(z, above.max(axis=(1, 2)) + reach)
+        above = ground + (u * tand(slope + axis.tilt)[:, None])[..., None]
+        above += (v * np.tan(across)[:, None])[:, None]
+        z = np.maximum(z, above.max(axis=(1, 2)) + reach + _LEAST_CLEARANCE)
 
     build = {name: getattr(section, name) for name in ("axis_offset", "module_gap", "side_gap")}
     build["height"] = section.height if terrain is None else None

@@ -8,13 +8,32 @@ import numpy as np
 import pandas as pd
 from pvlib import pvsystem
 
+from ..circuit import solve
 from ..losses.spread import Spread
 from ..module import Module
+from ..module.module import module_size
 from ..shade import Scene
 from ..shade.members import Members, members
 from . import response
 from .inverter import Inverter
 from .wiring import Wiring
+
+_MOST_EFFICIENT = 0.4  # beyond this, the module's size is not that of its parameters
+
+
+def own_efficiency(module: Module, parameters: Mapping[str, Any]) -> dict[str, float]:
+    """``module_efficiency`` for PVsyst's temperature model, for which pvlib would take 10 %."""
+    if "module_efficiency" in parameters:
+        return {"module_efficiency": parameters["module_efficiency"]}
+    power = parameters.get("STC") or solve(module, parameters, 1000, 25)["p_mp"].iloc[0]
+    area = parameters.get("A_c", 0)
+    efficiency = power / 1000 / (area if area > 0 else np.prod(module_size(module)))
+    return {"module_efficiency": float(efficiency)} if 0 < efficiency < _MOST_EFFICIENT else {}
+
+
+def free_standing(module: Module, parameters: Mapping[str, Any]) -> dict[str, float]:
+    """The default temperature model: PVsyst's for free-standing tables of this module."""
+    return {"u_c": 29.0, "u_v": 0.0, **own_efficiency(module, parameters)}
 
 
 @dataclass(frozen=True, eq=False)

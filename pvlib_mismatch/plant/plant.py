@@ -11,6 +11,7 @@ import pandas as pd
 from pvlib.location import Location
 
 from .. import _checks
+from .._warnings import warn
 from ..circuit import solve
 from ..light import Rows
 from ..light.views import Iam
@@ -23,16 +24,16 @@ from ..shade.shading_table import tabulate
 from ..shade.views.survey import cross_section
 from .climate import climate_at, derate_series
 from .grid import grid_tables
-from .hardware import Hardware
+from .hardware import Hardware, free_standing
 from .inverter import Inverter
 from .regression import Emm
 from .response import Glass
 from .result import PlantResult, collect
 from .run import run
 from .settings import Settings, edge_for
-from .wiring import Grouping, Strings, Wiring, wire
+from .wiring import Grouping, Strings, Wiring, labels_of, wire
 
-FREE_STANDING = {"u_c": 29.0, "u_v": 0.0}
+CROSS_SECTION_ONLY = ("n_rows", "angle_step")
 STRUCTURE = (
     "n_rows",
     "torque_tube",
@@ -71,12 +72,15 @@ class Plant:
         strings, by their place in `wiring`.
     mppts_per_inverter : int or list of lists, default 1
         The number of consecutive MPPTs on each inverter, or a list of each inverter's MPPTs.
+        A dict in place of any of these three lists gives the groups your own labels.
     inverter_parameters : dict or Series, optional
         For pvlib's Sandia, ADR or PVWatts model. Without them there is no AC result.
     voltage_window : (float, float), optional
         Where the MPPTs can work [V]. By default the inverter's ``Mppt_low`` to ``Mppt_high``.
     temperature_model_parameters : dict, optional
-        For pvlib's SAPM, PVsyst or Faiman model. By default PVsyst's free-standing values.
+        For pvlib's SAPM, PVsyst or Faiman model. By default PVsyst's free-standing values,
+        with the module's own efficiency. Given ones keep pvlib's ``module_efficiency`` of 0.1,
+        unless they or `module_parameters` hold another.
     iam : callable, optional
         Of the angle of incidence [degrees], on both faces. By default the model that a ModelChain
         infers from `module_parameters`, or else :func:`pvlib.iam.physical`.
@@ -84,7 +88,7 @@ class Plant:
         Ohmic loss at standard test conditions [fraction].
     structure : dict, optional
         Arguments of `Rows` that tables lack, such as ``torque_tube``. ``n_rows`` and
-        ``angle_step`` have no effect, since the scene has its own rows.
+        ``angle_step`` have no effect, and warn, since the scene has its own rows.
     spread : ModuleSpread, optional
         Adds ``module_mismatch`` for these strings and MPPTs, before the inverter.
     diffuse_iam : bool, default True
@@ -131,6 +135,8 @@ class Plant:
                 raise ValueError("spread has string sizes, but a Plant has its own: leave them out")
         if unknown := set(self.structure) - set(STRUCTURE):
             raise ValueError(f"structure takes {', '.join(STRUCTURE)}, not {', '.join(unknown)}")
+        if idle := [name for name in CROSS_SECTION_ONLY if name in self.structure]:
+            warn(f"a Plant is traced with its scene's own rows: {' and '.join(idle)} is not used")
         _checks.settle(self, wiring_loss=_checks.fraction("wiring_loss", self.wiring_loss))
         # Each of these refuses bad input, which should happen now and not in the run.
         cross_section(self.scene.tables[0], self.structure)
@@ -163,11 +169,13 @@ class Plant:
         Parameters
         ----------
         module, module_parameters, mount
-            All tables share them, so trackers turn alike whatever the ground does.
+            All tables share them, so trackers turn alike whatever the ground does. On a cross
+            slope, give the mount its ``cross_axis_tilt``.
         rows, tables_per_row, modules_wide : int
         pitch, height : float
             As for `Rows` [m]. A table tips along its length to follow the terrain, and stands
-            higher where it would otherwise touch it.
+            higher where it would otherwise touch it. A mount's ``axis_tilt`` is the axes' mean
+            tilt from the horizontal, and is refused if it puts a table's end underground.
         table_gap : float, default 0.5
             Between the tables of a row [m].
         origin : (float, float)
@@ -206,8 +214,17 @@ class Plant:
 
     @property
     def wiring(self) -> pd.DataFrame:
-        """Each string's first ``table``, number of ``modules``, ``mppt`` and ``inverter``."""
-        return self._hardware.wiring.by_string()
+        """Each string's first ``table``, number of ``modules``, ``mppt`` and ``inverter``.
+
+        These count from 0. Where the wiring has labels, as from a layout file, they are in
+        ``string_name``, ``mppt_name`` and ``inverter_name``.
+        """
+        table = self._hardware.wiring.by_string()
+        levels = self.strings, self.strings_per_mppt, self.mppts_per_inverter
+        for name, given in zip(("string", "mppt", "inverter"), levels, strict=True):
+            if (labels := labels_of(given)) is not None:
+                table[f"{name}_name"] = [labels[k] for k in table.get(name, table.index)]
+        return table
 
     def __repr__(self) -> str:
         strings, mppts, inverters = (len(level.sizes) for level in self._hardware.wiring)
@@ -261,7 +278,7 @@ class Plant:
             Exact method: light that differs by less than this share of a string's is merged.
             0 solves every distinct cell.
         cluster_angle : float
-            Has no effect: every table's diffuse light is traced.
+            Has no effect, and warns if set: every table's diffuse light is traced.
         least_beam : float, default 1
             No shadows are cast while the tables' mean effective beam is below this [W/m²].
         edge : float, optional
@@ -305,13 +322,15 @@ class Plant:
     @cached_property
     def _hardware(self) -> Hardware:
         heat = self.temperature_model_parameters
+        if heat is None:
+            heat = free_standing(self.module, self.module_parameters)
         return Hardware(
             scene=self.scene,
             structure=self.structure,
             module_parameters=self.module_parameters,
             at_stc=solve(self.module, self.module_parameters, 1000, 25).iloc[0],
             glass=Glass.of(self.module_parameters, self.iam, self.diffuse_iam),
-            temperature_model_parameters=FREE_STANDING if heat is None else heat,
+            temperature_model_parameters=heat,
             spread=self.spread,
             wiring=wire(
                 self.scene,

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from .. import _checks
+from .._warnings import warn
 from ..models.sunveon import Coefficients
 from ..module import Module
 from ..module.module import module_size
@@ -34,6 +35,8 @@ class Settings:
                 "cluster_angle", self.cluster_angle, at_least=0, at_most=30
             ),
         )
+        if self.cluster_angle != Settings.cluster_angle:
+            warn("cluster_angle has no effect: every table's diffuse light is traced")
         if self.edge is not None:
             _checks.number("edge (in metres)", self.edge, at_least=0)
             if self.shading_table is not None and self.edge != self.shading_table.edge:

@@ -1,6 +1,6 @@
 """Which modules make each string, which strings each MPPT, and which MPPTs each inverter."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -14,14 +14,32 @@ from ..shade.views.segments import segments_of
 from ..shade.wiring import checked
 from ..shade.wiring import runs as neighbours
 
-Strings = str | Sequence[Sequence[tuple[int, int, int]]]
-Grouping = int | Sequence[Sequence[int]]
+_String = Sequence[tuple[int, int, int]]
+Strings = str | Sequence[_String] | Mapping[Any, _String]
+Grouping = int | Sequence[Sequence[int]] | Mapping[Any, Sequence[int]]
 _PATTERNS = {"along": "along", "across": "across", "row": "along", "u": "across"}
 
 
 def wiring_pattern(name: str, value: Any) -> str:
     """``"along"`` or ``"across"``, for the argument `name`; ``"row"`` and ``"u"`` mean the same."""
     return _PATTERNS[_checks.choice(name, value, tuple(_PATTERNS))]
+
+
+class Labelled(list[Any]):
+    """A list of groups with a label for each. Unlike a dict's keys, labels may repeat."""
+
+    def __init__(self, groups: Iterable[Any] = (), labels: Iterable[str] = ()) -> None:
+        super().__init__(groups)
+        self.labels = tuple(labels)
+
+
+def labels_of(groups: Strings | Grouping) -> tuple[str, ...] | None:
+    """The user's label of each group, if there are any."""
+    if isinstance(groups, Mapping):
+        return tuple(map(str, groups))
+    if isinstance(groups, Labelled) and len(groups.labels) == len(groups):
+        return groups.labels
+    return None
 
 
 class Groups(NamedTuple):
@@ -126,6 +144,8 @@ def string_places(scene: Scene, strings: Strings, length: int | None) -> Groups:
         )
     if length is not None:
         raise ValueError("modules_per_string does not go with listed strings")
+    if isinstance(strings, Mapping):
+        strings = list(strings.values())
     if not hasattr(strings, "__iter__"):
         raise TypeError(f"strings must be 'along', 'across' or a list of strings, not {strings!r}")
     return _in_order(Groups(*checked(geometry_of(scene).frames, strings)))
@@ -141,6 +161,8 @@ def grouped(name: str, given: Grouping, parts: int, part: str) -> Groups:
     if isinstance(given, Real):
         size = _checks.count(name, given)
         return Groups(np.arange(parts), np.append(np.arange(0, parts, size), parts))
+    if isinstance(given, Mapping):
+        given = list(given.values())
     if isinstance(given, str) or not isinstance(given, Sequence | np.ndarray) or not len(given):
         raise TypeError(f"{name} must be a number or a list of lists, not {given!r}")
     groups = _pack([_whole_numbers(f"{name}[{k}]", each, part) for k, each in enumerate(given)])

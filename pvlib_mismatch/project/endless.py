@@ -1,7 +1,6 @@
 """Endless rows as blocks of a plant, so that both kinds of project share one calculation."""
 
 import math
-from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -11,13 +10,15 @@ from pvlib.tools import cosd, sind, tand
 from ..light.inputs import axis
 from ..module.module import module_size
 from ..plant import Plant
+from ..plant.cross_slope import fall_across
 from ..plant.grid import grid_tables
-from ..plant.plant import STRUCTURE
+from ..plant.plant import CROSS_SECTION_ONLY, STRUCTURE
 from ..shade import Scene
 
 if TYPE_CHECKING:
     from .inputs import Inputs
 
+ROWS = 101  # the most that `Rows` takes; the backs of five see 2 % too much light
 _OVERHANG = 30  # pitches of unwired row beyond each end of the wired modules
 _LEAST_WIDE = 20  # modules; among narrower tables the next row is not a near neighbour
 
@@ -81,19 +82,15 @@ def _block(inputs: "Inputs", columns: int, inverters: int, per_inverter: int) ->
         _OVERHANG * rows.pitch / (wide * module_size(rows.module, rows.orientation)[0])
     )
     per_row = math.ceil(strings / per_table) + 2 * spare
-    tables = grid_tables(
-        rows, inputs.mount, rows.n_rows, per_row, wide, rows.side_gap, (0, 0), None
-    )
 
     # The ground falls along a tilted axis, and across the rows by their slope.
     line = axis(inputs.mount)
     along = np.array([sind(line.azimuth), cosd(line.azimuth)])
-    rise = -tand(line.tilt) * along - tand(rows.slope) * np.array([along[1], -along[0]])
+    ahead = np.array([along[1], -along[0]])
+    rise = -tand(line.tilt) * along - fall_across(rows.slope, line.tilt) * ahead
     ground = partial(_plane, rise[0], rise[1]) if rise.any() else None
-    if ground is not None:
-        tables = [
-            replace(t, center=(*t.center[:2], t.center[2] + ground(*t.center[:2]))) for t in tables
-        ]
+    layout = rows.n_rows, per_row, wide, rows.side_gap, (0, 0), ground
+    tables = grid_tables(rows, inputs.mount, *layout)
 
     first = rows.n_rows // 2 * per_row + spare
     places = [
@@ -116,5 +113,5 @@ def _block(inputs: "Inputs", columns: int, inverters: int, per_inverter: int) ->
         temperature_model_parameters=inputs.temperature_model_parameters,
         wiring_loss=inputs.wiring_loss,
         diffuse_iam=inputs.diffuse_iam,
-        structure={name: getattr(rows, name) for name in STRUCTURE},
+        structure={name: getattr(rows, name) for name in STRUCTURE if name not in CROSS_SECTION_ONLY},
     )

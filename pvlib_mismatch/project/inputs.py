@@ -24,6 +24,8 @@ class Inputs:
         SHA-256 of the project file and of every file it names, by the path as written.
     notes, warnings
         What was assumed, and what looks wrong.
+    defaults
+        The values that move the yield and that the project does not give.
     weather
         Labelled by the middle of each interval.
     mount, rows
@@ -70,3 +72,4 @@ class Inputs:
     seed: int
     pattern: str = "along"
     diffuse_iam: bool = True
+    defaults: tuple[str, ...] = ()

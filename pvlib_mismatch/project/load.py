@@ -24,20 +24,29 @@ from ..light.rows import layout_of
 from ..module import Module
 from ..plant import Plant
 from ..plant.climate import derate_series
+from ..plant.cross_slope import cross_axis_tilts, slope_under
+from ..plant.grid import grid_tables
+from ..plant.hardware import own_efficiency
 from ..plant.inverter import Inverter
-from ..plant.plant import wiring_of
+from ..plant.plant import CROSS_SECTION_ONLY, wiring_of
 from ..plant.regression import check_emm
 from ..plant.settings import Settings
 from ..plant.wiring import wiring_pattern
+from ..shade import Scene
+from . import endless
 from . import load_parts as parts
+from .defaults import defaults_of
+from .idle_keys import warn_of_idle_keys
 from .inputs import Inputs
 from .load_roof import filled, roof_of
 from .load_section import representative
+from .load_wiring import rewired
 from .recording import recorded
 from .schema import Project
 from .schema_file import checksum, in_code_page, locate, read_toml, validate
 
-_FAR = 0.5  # [degrees] between a site and its weather, about 50 km
+_FAR = 50.0  # [km] between a site and its layout
+_LIFTED = 0.01  # [m]
 
 
 def load_project(path: str | os.PathLike[str]) -> Inputs:
@@ -112,7 +121,7 @@ class _Reader:
         with self._in("losses"):
             derate_series(losses.derates, weather.index)
         with self._in("model"):
-            tuning = model.given("method", "sky", "diffuse_iam", "emm")
+            tuning = model.given("method", "sky", "diffuse_iam", "emm", "cluster_angle")
             Settings(model.method, project.wiring.module_level, **tuning)
             emm = check_emm(model.emm)
         electrical = {
@@ -125,7 +134,12 @@ class _Reader:
         }
         with self._in("layout"):
             array = self._array(module, parameters, layout, location, electrical)
+        tables = array["plant"].scene.tables if array["plant"] else ()
+        mounts = {id(table.mount): table.mount for table in tables}.values()
+        warn_of_idle_keys(project, module, list(mounts) or [array["mount"]])
+        wired = set(layout.wiring if layout else ())
         return {
+            "defaults": defaults_of(project, module, weather, array, wired),
             "name": project.name or self.path.stem,
             "settings": project.model_dump(mode="json"),
             "checksums": sums,
@@ -162,9 +176,8 @@ class _Reader:
             return module, parameters
         parameters = parts.cec_entry("CECMod", given.cec or "")
         self.notes.append("The CEC database lists no cell layout: it is inferred, unless given.")
-        return Module.from_cec(
-            pd.Series(parameters, name=parameters["Name"]), **overrides
-        ), parameters
+        module = Module.from_cec(pd.Series(parameters, name=parameters["Name"]), **overrides)
+        return module, parameters | own_efficiency(module, parameters)
 
     def _inverter(self) -> tuple[dict[str, Any] | None, Any]:
         if (given := self.project.inverter) is None:
@@ -211,15 +224,12 @@ class _Reader:
             place = Location(site.latitude, site.longitude, altitude=site.altitude)
         weather = read_weather(self.files[given.file], location=place, **given.given("file"))
         self.notes += weather.notes
-        if drawn is not None and site.latitude is not None:
-            apart = (
-                abs(drawn.latitude - site.latitude),
-                abs(drawn.longitude - (site.longitude or 0)),
-            )
-            if max(apart) > _FAR:
+        if drawn is not None and place is not None:
+            km = distance_km(drawn.latitude, drawn.longitude, place.latitude, place.longitude)
+            if km > _FAR:
                 warn(
-                    f"The layout lies at {drawn.latitude:.2f}°, {drawn.longitude:.2f}°, far from "
-                    "[site], which is used."
+                    f"The layout lies at {drawn.latitude:.2f}°, {drawn.longitude:.2f}°, "
+                    f"{km:,.0f} km from [site], which is used."
                 )
         return weather.location, weather.data
 
@@ -251,13 +261,39 @@ class _Reader:
         assert given is not None
         if given.type == "fixed":
             return FixedMount(given.tilt, given.azimuth)
-        usual = {"axis_azimuth": 180.0, "max_angle": 60.0, "backtrack": True, "gcr": rows.gcr}
-        options = {**usual, "cross_axis_tilt": rows.slope, **given.given("type")}
-        if unset := [
-            f"{k} = {options[k]:g}" for k in usual if k not in given.given() and k != "backtrack"
-        ]:
-            self.notes.append(f"The tracker has {', '.join(unset)}.")
+        options = {"axis_azimuth": 180.0, "max_angle": 60.0, "backtrack": True, "gcr": rows.gcr}
+        options |= {"cross_axis_tilt": rows.slope, **given.given("type")}
+        if rows.n_rows == 1 and given.gcr is None:  # there is no neighbour to avoid
+            options["backtrack"] = False
         return SingleAxisTrackerMount(**options)
+
+    def _rows(self, module: Module, structure: dict[str, Any]) -> Rows:
+        """The cross-section of endless rows or of a grid."""
+        given, mount, count = self.project.layout, self.project.mount, self.project.structure.n_rows
+        if given.rows is not None:
+            count = min(given.rows, endless.ROWS)
+        elif count is None or (count == 2 and mount and mount.type == "tracker"):
+            count = endless.ROWS
+        return Rows(module, slope=given.slope, **given.table(), **structure | {"n_rows": count})
+
+    def _on_terrain(
+        self, rows: Rows, mount: Any, grid: dict[str, Any], terrain: Any
+    ) -> tuple[Rows, Any]:
+        """A grid's cross-section and mount, with the slope that the ground gives its rows."""
+        tables = grid_tables(rows, mount, **grid, terrain=terrain)
+        x, y, z = np.array([table.center for table in tables]).T
+        lift = z - terrain.elevation(x, y) - rows.height
+        if lifted := int((lift > _LIFTED).sum()):
+            self.notes.append(
+                f"To clear the terrain, {lifted:,} of {len(tables):,} tables stand up to "
+                f"{lift.max():.2f} m higher than layout.height."
+            )
+        if rows.n_rows > 1:
+            slope = float(cross_axis_tilts(tables)[0])
+        else:
+            slope = slope_under(tables, terrain)
+        rows = replace(rows, slope=slope)
+        return rows, self._mount(rows)
 
     def _surroundings(self, layout: Any, location: Location) -> dict[str, Any]:
         given = self.project.layout
@@ -291,23 +327,18 @@ class _Reader:
         usual = self.project.layout.obstacle_reflectance
         return tuple(usual if share is None else share for share in own)
 
-    def _wiring(self, drawn: dict[str, Any], inverter: dict[str, Any] | None) -> dict[str, Any]:
-        """The project's wiring over the layout's. New strings void the groups made of the old."""
+    def _wiring(
+        self, drawn: dict[str, Any], scene: Scene | None, inverter: dict[str, Any] | None
+    ) -> dict[str, Any]:
+        """The project's wiring over the layout's, with the defaults of what neither gives."""
         given = self.project.wiring
-        wiring = dict(drawn)
         if self.project.roof is not None:  # its strings and MPPTs are made by [wiring]
             given = given.model_copy(
                 update=dict.fromkeys(("pattern", "modules_per_string", "strings_per_mppt"))
             )
-        if given.pattern or given.modules_per_string:
-            wiring = {"strings": given.pattern or "row"}
-            wiring["modules_per_string"] = given.modules_per_string
-        if given.strings_per_mppt:
-            wiring["strings_per_mppt"] = given.strings_per_mppt
-            wiring.pop("mppts_per_inverter", None)
-        if given.mppts_per_inverter:
-            wiring["mppts_per_inverter"] = given.mppts_per_inverter
-        if replaced := [name for name in drawn if wiring.get(name) is not drawn[name]]:
+        wiring = rewired(drawn, given, scene)
+        keys = {"strings": given.pattern or given.modules_per_string, **given.given("strings")}
+        if replaced := [name for name in drawn if keys.get(name)]:
             self.notes.append(f"[wiring] replaces the layout's {', '.join(replaced)}.")
         wiring.setdefault("strings_per_mppt", 1)
         wiring.setdefault("mppts_per_inverter", int((inverter or {}).get("mppts") or 1))
@@ -324,16 +355,19 @@ class _Reader:
         given, structure = self.project.layout, self.project.structure.given()
         if "purlins" in structure:
             structure["purlins"] = [Purlin(**each) for each in structure["purlins"]]
-        wiring = self._wiring(layout.wiring if layout else {}, electrical["inverter_parameters"])
+        if given.type != "rows":
+            structure = {k: v for k, v in structure.items() if k not in CROSS_SECTION_ONLY}
+        inverter = electrical["inverter_parameters"]
         around = self._surroundings(layout, location)
         rows: Rows | None
         if layout:
             own = self._reflectances(layout.obstacle_reflectance or [None] * len(layout.obstacles))
             scene = replace(layout, obstacle_reflectance=own).scene(**around)
+            wiring = self._wiring(layout.wiring, scene, inverter)
             plant = Plant(scene, parameters, structure=structure, **wiring, **electrical)
             mount, rows = representative(scene, structure)
         else:
-            rows = Rows(module, slope=given.slope, **given.table(), **structure)
+            wiring, rows = self._wiring({}, None, inverter), self._rows(module, structure)
             mount = self._mount(rows)
             _check_facing(mount, location)
             if given.type == "rows":
@@ -343,7 +377,10 @@ class _Reader:
                 strings = self.project.wiring.strings or one_inverter
                 return {"mount": mount, "rows": rows, "plant": None, "strings": strings, **wiring}
             grid = given.model_dump(include={"rows", "tables_per_row", "modules_wide", "table_gap"})
-            grid |= {"origin": tuple(given.origin or (0.0, 0.0)), **given.table(), **structure}
+            grid["origin"] = tuple(given.origin or (0.0, 0.0))
+            if around["terrain"] is not None:
+                rows, mount = self._on_terrain(rows, mount, grid, around["terrain"])
+            grid |= given.table() | structure
             plant = Plant.grid(module, parameters, mount, **grid, **around, **wiring, **electrical)
         sizes = {
             "modules_per_string": wiring_of(plant).strings.sizes,

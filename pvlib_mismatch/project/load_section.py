@@ -1,4 +1,4 @@
-"""The cross-section that stands for a plant read from a layout file."""
+"""The cross-section that stands for a plant in three dimensions."""
 
 from collections import Counter
 from dataclasses import replace
@@ -11,10 +11,12 @@ from scipy.spatial import KDTree
 from ..light import Rows
 from ..light.inputs import axis
 from ..light.rows import layout_of
+from ..plant.cross_slope import cross_axis_tilts, slope_under
 from ..shade import Scene, Table
 from ..shade.scene import geometry_of
 from ..shade.terrain import crossings
 from ..shade.views.survey import cross_section
+from .endless import ROWS
 
 _NEIGHBOURS = 48
 
@@ -48,22 +50,35 @@ def _heights(scene: Scene) -> np.ndarray:
     return np.asarray(z - under)
 
 
-def representative(scene: Scene, structure: dict[str, Any]) -> tuple[Any, Rows | None]:
-    """The commonest kind of table's mount, and level rows of its median pitch and height.
+def _row_count(scene: Scene, chosen: np.ndarray, pitch: float) -> int:
+    """How many rows of this pitch span the `chosen` tables."""
+    frames = geometry_of(scene).frames
+    span = np.ptp(frames.center[chosen] @ frames.across[chosen[0]])
+    return int(np.clip(round(span / pitch) + 1, 2, ROWS))
 
-    There are no rows if no such table has a neighbour ahead or behind.
+
+def representative(scene: Scene, structure: dict[str, Any]) -> tuple[Any, Rows | None]:
+    """The commonest kind of table's mount, and rows of its number, slope, pitch and height.
+
+    There are no rows if tables of several kinds stand so that this kind has no neighbour ahead
+    or behind.
     """
     kinds = [_kind(table) for table in scene.tables]
     commonest = Counter(kinds).most_common(1)[0][0]
-    chosen = [k for k, kind in enumerate(kinds) if kind == commonest]
+    chosen = np.flatnonzero([kind == commonest for kind in kinds])
     table = scene.tables[chosen[0]]
-    pitch = _pitches(scene, np.array(chosen), axis(table.mount).azimuth)
-    if not len(pitch):
+    place: dict[str, Any] = {"height": float(np.median(_heights(scene)[chosen])), "n_rows": 1}
+    if len(pitches := _pitches(scene, chosen, axis(table.mount).azimuth)):
+        place["pitch"] = float(np.median(pitches))
+        place["n_rows"] = _row_count(scene, chosen, place["pitch"])
+        place["slope"] = float(cross_axis_tilts([scene.tables[k] for k in chosen])[0])
+    elif len(chosen) < len(kinds):
         return table.mount, None
-    pitch, height = np.median(pitch), np.median(_heights(scene)[chosen])
+    elif scene.terrain is not None:
+        place["slope"] = slope_under(scene.tables, scene.terrain)
     try:
-        rows = replace(cross_section(table, structure), pitch=float(pitch), height=float(height))
+        rows = replace(cross_section(table, structure), **place)
         layout_of(rows, axis(table.mount))
-    except ValueError:  # tables that fit their slope may not fit level ground
+    except ValueError:  # tables that fit their own ground may not fit the mean slope
         return table.mount, None
     return table.mount, rows

@@ -157,6 +157,7 @@ def make_study(
         "csv_only": [key for key in tables if key in _CSV_ONLY],
         "stages": _meanings(tables["losses"].index),
         "warnings": warnings,
+        "defaults": inputs.defaults or (),
         "settings": inputs.settings,
         "checksums": inputs.checksums,
         "versions": {

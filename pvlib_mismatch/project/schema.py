@@ -102,6 +102,7 @@ class Weather(Section):
     sheet: str | None = None
     decimal: Literal[".", ","] | None = None
     encoding: Encoding | None = None
+    columns: dict[str, str] | None = None
 
 
 class Module(Section):

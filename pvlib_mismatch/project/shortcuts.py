@@ -2,9 +2,11 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from .._warnings import warn
+from ..light.variants import structure_of
 from ..losses.stages import MISMATCH, NAMES
 from ..studies.bifacial import bifacial_factors
 
@@ -49,10 +51,16 @@ def method_table(exact: pd.Series, regression: pd.Series) -> pd.DataFrame:
 
 
 def pvsyst_table(inputs: "Inputs", energy: pd.Series) -> pd.DataFrame:
-    """PVsyst's settings [fraction], from the exact run's energy by stage."""
+    """PVsyst's settings [fraction], from the exact run's energy by stage.
+
+    A value is NaN where the project says nothing of its cause: 0 would pass for a finding.
+    """
     _, uneven, modules = _losses(energy)
+    if energy.filter(_OF_MODULES).empty and not inputs.run_options.get("module_level"):
+        modules = np.nan
     rows = []
     if (year := _bifacial(inputs)) is not None:
+        year = year.mask(year.index.isin(_undescribed(inputs)))
         rows = [
             (key, "Bifacial system", label, year[key])
             for key, label in (
@@ -70,6 +78,19 @@ def pvsyst_table(inputs: "Inputs", energy: pd.Series) -> pd.DataFrame:
         ("module_mismatch", "Detailed losses", "Module mismatch, power loss at MPP", modules),
     ]
     return pd.DataFrame(rows, columns=["key", "dialog", "setting", "value"]).set_index("key")
+
+
+def _undescribed(inputs: "Inputs") -> list[str]:
+    """The bifacial factors whose causes the project neither has nor sets to 0."""
+    rows = inputs.rows
+    assert rows is not None
+    written = {k for k, value in inputs.settings.get("structure", {}).items() if value is not None}
+    described = {
+        "f_s": structure_of(rows) or written & {"torque_tube", "purlins", "post_width", "rail_width"},
+        "f_t": any((rows.transparency, rows.module_gap, rows.side_gap, rows.bay_gap))
+        or written & {"transparency", "bay_gap"},
+    }
+    return [key for key, cause in described.items() if not cause]
 
 
 def _beyond_the_rear_factor(uneven: float, year: pd.Series) -> float:

@@ -88,7 +88,10 @@ def plot_plant(result: PlantResult, what: str = "energy") -> "Figure":
         axes.add_collection(modules)
         _obstacles(axes, scene)
         if what == "inverter":
-            _number(axes, shapes.mean(axis=1), result.plant.wiring["inverter"].to_numpy()[group])
+            wiring = result.plant.wiring
+            names = wiring.get("inverter_name", wiring["inverter"]).groupby(wiring["inverter"])
+            inverter = wiring["inverter"].to_numpy()[group]
+            _number(axes, shapes.mean(axis=1), inverter, names.first().tolist())
         axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
         axes.set(xlabel="East (m)", ylabel="North (m)")
         for axis, share in ((axes.xaxis, width / height), (axes.yaxis, height / width)):
@@ -261,11 +264,11 @@ def _obstacles(axes: "Axes", scene: Scene) -> None:
     axes.add_collection(PolyCollection(plan, fc=colours, ec=edges, rasterized=many, **look))
 
 
-def _number(axes: "Axes", centres: np.ndarray, inverter: np.ndarray) -> None:
+def _number(axes: "Axes", centres: np.ndarray, inverter: np.ndarray, names: list[object]) -> None:
     if inverter.max() >= _MOST_LABELS:
         return
     box = {"boxstyle": "round,pad=0.2", "facecolor": "white", "linewidth": 0, "alpha": 0.9}
     for k in range(inverter.max() + 1):
         own = centres[inverter == k]
         x, y = own[np.linalg.norm(own - own.mean(axis=0), axis=1).argmin()]
-        axes.text(x, y, str(k), ha="center", va="center", fontsize=8, bbox=box)
+        axes.text(x, y, str(names[k]), ha="center", va="center", fontsize=8, bbox=box, parse_math=False)

@@ -58,13 +58,19 @@ def page(results: Results, plant: PlantResult | None) -> Page:
     warned = [Text(text, warning=True) for text in results["warnings"]]
     assumed = [*results["assumptions"], results["module_mismatch_basis"]]
     sections += [
-        Section("Warnings", warned or [Text("The run raised no warnings.")]),
+        Section("Warnings", [*(warned or [Text("The run raised no warnings.")]), *_defaults(results)]),
         Section("Assumptions", [Text(text) for text in assumed]),
         Section("Settings, versions and checksums", _record(results)),
     ]
     kind = "endless rows" if results["kind"] == "rows" else "a 3D plant"
     size = number(results["summary"]["capacity_kwp"], 1)
     return Page(results["name"], f"Yield and mismatch study of {kind}, {size} kWp", sections)
+
+
+def _defaults(results: Results) -> list[Block]:
+    if not (defaults := results.get("defaults")):
+        return []
+    return [Table("Defaults", [tables.DEFAULTS], [[text] for text in defaults])]
 
 
 def _fitted(figure: Figure, most: float = 4.5) -> Figure:

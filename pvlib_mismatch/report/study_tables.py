@@ -12,6 +12,11 @@ from .page import Facts, Table
 
 Results = Mapping[str, Any]
 _WORST = 10
+_NOT_ASSESSED = (
+    " A value is not assessed where the project has no [spread], or no [structure] or gaps: keep "
+    "your own in PVsyst."
+)
+DEFAULTS = "These move the yield, and the project does not give them:"
 _LABELS = {
     "poa_kwh_m2": "Front irradiation (kWh/m²)",
     "exact": "Exact circuit",
@@ -122,7 +127,8 @@ def worst_strings(results: Results) -> Table:
         ],
         rows,
         text_columns=2,
-        note="Numbers count from 0. The position is the centre of the string's first table.",
+        note="Labels are the layout's; without them, numbers count from 0. The position is the "
+        "centre of the string's first table.",
     )
 
 
@@ -130,6 +136,8 @@ def worst_modules(result: PlantResult) -> Table:
     """The modules that yield least. They come from the run, as the results hold no modules."""
     modules = result.modules
     specific = modules["energy"] * len(modules) / result.plant.capacity
+    if "string_name" in (wiring := result.plant.wiring):
+        modules = modules.assign(string=wiring["string_name"].to_numpy()[modules["string"]])
     found = modules.assign(specific=specific, against=specific / specific.median() - 1)
     rows = [
         [
@@ -193,24 +201,31 @@ def life(results: Results) -> Table:
 
 def pvsyst(results: Results) -> Table:
     """What to type into PVsyst."""
+    rows = [
+        [r["dialog"], r["setting"], "not assessed" if r["value"] is None else percent(r["value"])]
+        for r in results["tables"]["pvsyst"]
+    ]
     return Table(
         "Values for PVsyst",
         ["Dialog", "Setting", "Value"],
-        [[r["dialog"], r["setting"], percent(r["value"])] for r in results["tables"]["pvsyst"]],
+        rows,
         text_columns=2,
         note="The electrical loss is a target: adjust PVsyst's fraction for electrical effect "
         "until its loss diagram shows it. With the bifacial mismatch factor, it makes up all "
         "mismatch from uneven light, on both faces and between strings; "
         "that factor is negative where rear light evens out the shade on the front. "
         "Module mismatch is at the simulated age and includes unequal string voltages. PVsyst "
-        "has its own light model, so its yield will differ.",
+        "has its own light model, so its yield will differ."
+        + _NOT_ASSESSED * any(r["value"] is None for r in results["tables"]["pvsyst"]),
     )
 
 
 def console_text(results: Results) -> str:
-    """The name, the main tables and the warnings."""
+    """The name, the main tables, the defaults and the warnings."""
     tables = [yields(results), losses(results)]
     if "methods" in results["tables"]:
         tables.append(methods(results))
     parts = [results["name"], *(table.to_text() for table in tables)]
+    if defaults := results.get("defaults"):
+        parts.append("\n  ".join([DEFAULTS, *defaults]))
     return "\n\n".join([*parts, *(f"Warning: {text}" for text in results["warnings"])])

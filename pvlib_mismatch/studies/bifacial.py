@@ -21,7 +21,7 @@ from ..light.views import Iam
 from ..models import sunsolve
 from ..plant import response
 from ..plant.climate import climate_at
-from ..plant.plant import FREE_STANDING
+from ..plant.hardware import free_standing
 from ..plausibility.compass import check_facing
 from ..plausibility.temperature import check_coefficients
 from ..plausibility.weather import already_checked
@@ -134,7 +134,8 @@ def bifacial_factors(
     iam : callable, optional
         For both faces. By default the module's own, or else :func:`pvlib.iam.physical`.
     temperature_model_parameters : dict, optional
-        Of pvlib's SAPM, PVsyst or Faiman model. By default PVsyst's for free-standing rows.
+        Of pvlib's SAPM, PVsyst or Faiman model. By default PVsyst's for free-standing rows,
+        with the module's own efficiency.
 
     Returns
     -------
@@ -150,15 +151,15 @@ def bifacial_factors(
     if amps.ndim:
         raise ValueError("module_parameters must be those of one module, not arrays")
     cooling = temperature_model_parameters
+    if cooling is None:
+        cooling = free_standing(rows.module, module_parameters)
     climate = climate_at(
         location,
         weather,
         albedo,
         model,
         0.0,
-        lambda wind: response.heating(
-            FREE_STANDING if cooling is None else cooling, module_parameters, wind
-        ),
+        lambda wind: response.heating(cooling, module_parameters, wind),
     )
     sunsolve.require_equal_steps("weather", weather.index)
     given, f_b = climate.given, rows.module.bifaciality

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from ... import _checks
 from ..._warnings import warn
 from ...module import Module
 from ...module.module import module_size
+from ...plant.cross_slope import cross_axis_tilts
 from ...shade import Scene, Table, Terrain
 from ...shade.surroundings import by_face
 from .draft import Draft, Rack
@@ -100,7 +101,8 @@ def read_layout(
     module : Module
         Goes on every table. It needs its length and width.
     tracker : dict, optional
-        Keywords of ``pvlib.pvsystem.SingleAxisTrackerMount`` that override the file's.
+        Keywords of ``pvlib.pvsystem.SingleAxisTrackerMount`` that override the file's. Without
+        them, ``gcr`` and ``cross_axis_tilt`` follow from where the tables stand.
     prefer : {"mesh", "declared"}, default "mesh"
         Which to use where a PVCollada mesh disagrees with its declared angles. Either warns.
     fit : {"keep", "refill"}, default "keep"
@@ -140,6 +142,8 @@ def read_layout(
         raise ValueError("rotation is for PVCollada files; a list of tables gives its own azimuths")
     else:
         draft = read_table_list(path, sheet=sheet, decimal=decimal, encoding=encoding)
+        if (prefer, fit) != ("mesh", "keep"):
+            draft.warnings.append("prefer and fit have no effect on a list of tables.")
     tables = _tables(draft, module, tracker)
     for message in draft.warnings:
         warn(f"{path}: {message}")
@@ -165,6 +169,10 @@ def _tables(draft: Draft, module: Module, tracker: dict[str, Any]) -> tuple[Tabl
             draft.notes.append(f"The trackers' GCR, {gcr:g}, is worked out from their spacing.")
         else:
             default["backtrack"] = False
+            if any(each.get("backtrack") and "gcr" not in each for each in given):
+                draft.warnings.append(
+                    "backtrack has no effect: no tracker has a neighbour to avoid, or a GCR."
+                )
     if any("backtrack" not in each and "gcr" not in each for each in given):
         draft.notes.append(
             "Trackers are taken to backtrack."
@@ -182,12 +190,33 @@ def _tables(draft: Draft, module: Module, tracker: dict[str, Any]) -> tuple[Tabl
                 own = rack.settings | tracker
                 backtrack = {"backtrack": True} if "gcr" in own else {}
                 keywords = default | backtrack | {"axis_azimuth": rack.azimuth} | own
+                keywords["backtrack"] = keywords["backtrack"] and "gcr" in keywords
                 mount = SingleAxisTrackerMount(**keywords)
                 shape["slope"] = shape.get("slope", 0.0) - mount.axis_tilt
             mount = mounts.setdefault(repr(mount), mount)
             tables.append(Table(shape.pop("module", module), rack.center, mount, **shape))
         except (TypeError, ValueError) as error:
             raise ValueError(f"{rack.source}: {error}") from None
+    return _on_their_slope(tables, draft, tracker)
+
+
+def _on_their_slope(tables: list[Table], draft: Draft, tracker: dict[str, Any]) -> tuple[Table, ...]:
+    """The tables, where trackers with no ``cross_axis_tilt`` backtrack for the layout's own."""
+    chosen = [
+        k
+        for k, rack in enumerate(draft.racks)
+        if rack.settings is not None
+        and "cross_axis_tilt" not in rack.settings | tracker
+        and tables[k].mount.backtrack
+    ]
+    if chosen and (tilts := cross_axis_tilts([tables[k] for k in chosen])).any():
+        draft.notes.append(
+            f"The trackers' cross_axis_tilt, {tilts[0]:g}°, is worked out from their heights."
+        )
+        mounts: dict[str, Any] = {}
+        for k, tilt in zip(chosen, tilts.tolist(), strict=True):
+            mount = replace(tables[k].mount, cross_axis_tilt=tilt)
+            tables[k] = replace(tables[k], mount=mounts.setdefault(repr(mount), mount))
     return tuple(tables)
 
 

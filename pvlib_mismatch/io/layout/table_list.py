@@ -4,6 +4,7 @@ import math
 import os
 from typing import Any
 
+from ...plant.wiring import Labelled
 from ..tabular.sheet import Sheet, key, read_table
 from .draft import MOST_TABLES, Draft, Rack
 
@@ -179,6 +180,7 @@ def _wiring(sheet: Sheet, rows: list[dict[str, Any]], draft: Draft) -> dict[str,
         return {}
     strings: list[list[tuple[int, int, int]]] = []
     mppts: dict[tuple[Any, Any], list[int]] = {}
+    first_rows: dict[tuple[Any, Any], dict[str, Any]] = {}  # which give the labels their case
     if sum(r.shape["modules_wide"] * r.shape["modules_high"] for r in draft.racks) > 5_000_000:
         raise sheet.error("more than the limit of 5,000,000 wired modules")
     for k, (number, row) in enumerate(zip(sheet.cells.index, rows, strict=True)):
@@ -195,16 +197,22 @@ def _wiring(sheet: Sheet, rows: list[dict[str, Any]], draft: Draft) -> dict[str,
             places.sort(key=lambda place: place[2])
         for first in range(0, len(places), int(length)):
             mppt = row["mppt"].casefold() if "mppt" in row else len(strings)
-            mppts.setdefault((row.get("inverter", "").casefold(), mppt), []).append(len(strings))
+            group = row.get("inverter", "").casefold(), mppt
+            mppts.setdefault(group, []).append(len(strings))
+            first_rows.setdefault(group, row)
             strings.append(places[first : first + int(length)])
     wiring: dict[str, Any] = {"strings": strings}
-    if named:
+    heads = list(first_rows.values())
+    if "mppt" in named:
+        wiring["strings_per_mppt"] = Labelled(mppts.values(), (row["mppt"] for row in heads))
+    elif named:
         wiring["strings_per_mppt"] = list(mppts.values())
     if "inverter" in named:
         inverters: dict[str, list[int]] = {}
         for k, (inverter, _) in enumerate(mppts):
             inverters.setdefault(inverter, []).append(k)
-        wiring["mppts_per_inverter"] = list(inverters.values())
+        labels = (heads[own[0]]["inverter"] for own in inverters.values())
+        wiring["mppts_per_inverter"] = Labelled(inverters.values(), labels)
     if named == ["inverter"]:
         draft.notes.append("With no MPPT column, each string has an MPPT of its own.")
     return wiring
