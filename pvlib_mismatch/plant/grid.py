@@ -1,6 +1,7 @@
 """Tables in regular rows, on flat ground or following the terrain."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from pvlib.tools import cosd, sind, tand
 
 from .. import _checks
 from ..light import Rows, inputs
-from ..light.rows import layout_of, table_width
+from ..light.rows import layout_of, section_of, table_width
 from ..light.section import Section
 from ..module.module import module_size
 from ..shade import Table
@@ -66,7 +67,6 @@ def grid_tables(
     if np.shape(origin) != (2,) or not np.isfinite(origin).all():
         raise ValueError(f"origin must be (x, y) in metres, not {origin!r}")
     axis = inputs.axis(mount)
-    layout = layout_of(section, axis)
     length = (
         wide * (module_size(section.module, section.orientation)[0] + section.side_gap)
         - section.side_gap
@@ -88,7 +88,11 @@ def grid_tables(
     # A tilted axis already holds the ground's mean fall, so tables add only their own part.
     slope = fall - fall.mean() if axis.tilt else fall
     across = np.arctan((ground[:, len(u) // 2, 0] - ground[:, len(u) // 2, -1]) / np.ptp(v))
-    reach = _reach(layout.section, axis, np.degrees(across))
+    try:
+        layout_of(section, axis)
+    except ValueError:  # tables too low for level ground may still fit their slope
+        layout_of(replace(section, slope=float(np.degrees(across.mean())) + 0.0), axis)
+    reach = _reach(section_of(section), axis, np.degrees(across))
     if axis.tilt:
         _check_ends(section.height, float(reach.min()), length, axis.tilt, float(fall.mean()))
     z = ground[:, len(u) // 2, 1] + section.height

@@ -113,5 +113,7 @@ def _block(inputs: "Inputs", columns: int, inverters: int, per_inverter: int) ->
         temperature_model_parameters=inputs.temperature_model_parameters,
         wiring_loss=inputs.wiring_loss,
         diffuse_iam=inputs.diffuse_iam,
-        structure={name: getattr(rows, name) for name in STRUCTURE if name not in CROSS_SECTION_ONLY},
+        structure={
+            name: getattr(rows, name) for name in STRUCTURE if name not in CROSS_SECTION_ONLY
+        },
     )

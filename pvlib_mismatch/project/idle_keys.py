@@ -49,7 +49,11 @@ def _idle(
     elif not any(mount.backtrack for mount in trackers):
         yield "mount", ("gcr", "cross_axis_tilt"), "the trackers do not backtrack"
         if layout.type != "file":  # whose reader says so itself
-            yield "mount", ("backtrack",), "a lone row has no neighbour to avoid, and no gcr is given"
+            yield (
+                "mount",
+                ("backtrack",),
+                "a lone row has no neighbour to avoid, and no gcr is given",
+            )
     if not module.breakdown_factor:
         yield "module", ("breakdown_voltage", "breakdown_exp"), "breakdown_factor is 0"
     if layout.type != "file":

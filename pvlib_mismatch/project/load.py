@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from pvlib.location import Location
 from pvlib.pvsystem import FixedMount, SingleAxisTrackerMount
+from pvlib.tools import cosd, sind
 
 from .._warnings import warn
 from ..chain import ModuleSpread
@@ -63,6 +64,13 @@ def build(project: Project, path: Path) -> Inputs:
     cautions = reader.portable(told)
     notes = [n for n in reader.portable(reader.notes) if not any(n in c for c in cautions)]
     return Inputs(**found, notes=tuple(notes), warnings=tuple(cautions))
+
+
+def _distance(one: Location, other: Location) -> float:
+    """Along a great circle [km]."""
+    cosine = sind(one.latitude) * sind(other.latitude)
+    cosine += cosd(one.latitude) * cosd(other.latitude) * cosd(one.longitude - other.longitude)
+    return float(6371 * np.arccos(np.clip(cosine, -1, 1)))
 
 
 def _check_facing(mount: Any, location: Location, key: str = "mount.azimuth") -> None:
@@ -225,7 +233,7 @@ class _Reader:
         weather = read_weather(self.files[given.file], location=place, **given.given("file"))
         self.notes += weather.notes
         if drawn is not None and place is not None:
-            km = distance_km(drawn.latitude, drawn.longitude, place.latitude, place.longitude)
+            km = _distance(drawn, place)
             if km > _FAR:
                 warn(
                     f"The layout lies at {drawn.latitude:.2f}°, {drawn.longitude:.2f}°, "

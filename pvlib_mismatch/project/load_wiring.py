@@ -38,7 +38,9 @@ def _gathered(owners: list[int], like: list[list[int]]) -> list[list[int]]:
         members[owner].append(place)
     kept = sorted(members)
     groups = [members[k] for k in kept]
-    return Labelled(groups, [like.labels[k] for k in kept]) if isinstance(like, Labelled) else groups
+    return (
+        Labelled(groups, [like.labels[k] for k in kept]) if isinstance(like, Labelled) else groups
+    )
 
 
 def _regrouped(
@@ -70,7 +72,9 @@ def _regrouped(
             "MPPT of its own: give wiring.strings_per_mppt."
         )
     if inverters and not given.mppts_per_inverter:
-        if (owners := single([{inverter_of.get(k, -1) for k in each} for each in homes])) is not None:
+        if (
+            owners := single([{inverter_of.get(k, -1) for k in each} for each in homes])
+        ) is not None:
             cut = [s[k : k + size] for s in _gathered(owners, []) for k in range(0, len(s), size)]
             above = [owners[strings[0]] for strings in cut]
             return {"strings_per_mppt": cut, "mppts_per_inverter": _gathered(above, inverters)}

@@ -86,7 +86,8 @@ def _undescribed(inputs: "Inputs") -> list[str]:
     assert rows is not None
     written = {k for k, value in inputs.settings.get("structure", {}).items() if value is not None}
     described = {
-        "f_s": structure_of(rows) or written & {"torque_tube", "purlins", "post_width", "rail_width"},
+        "f_s": structure_of(rows)
+        or written & {"torque_tube", "purlins", "post_width", "rail_width"},
         "f_t": any((rows.transparency, rows.module_gap, rows.side_gap, rows.bay_gap))
         or written & {"transparency", "bay_gap"},
     }

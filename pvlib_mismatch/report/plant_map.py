@@ -271,4 +271,6 @@ def _number(axes: "Axes", centres: np.ndarray, inverter: np.ndarray, names: list
     for k in range(inverter.max() + 1):
         own = centres[inverter == k]
         x, y = own[np.linalg.norm(own - own.mean(axis=0), axis=1).argmin()]
-        axes.text(x, y, str(names[k]), ha="center", va="center", fontsize=8, bbox=box, parse_math=False)
+        axes.text(
+            x, y, str(names[k]), ha="center", va="center", fontsize=8, bbox=box, parse_math=False
+        )

@@ -58,7 +58,9 @@ def page(results: Results, plant: PlantResult | None) -> Page:
     warned = [Text(text, warning=True) for text in results["warnings"]]
     assumed = [*results["assumptions"], results["module_mismatch_basis"]]
     sections += [
-        Section("Warnings", [*(warned or [Text("The run raised no warnings.")]), *_defaults(results)]),
+        Section(
+            "Warnings", [*(warned or [Text("The run raised no warnings.")]), *_defaults(results)]
+        ),
         Section("Assumptions", [Text(text) for text in assumed]),
         Section("Settings, versions and checksums", _record(results)),
     ]

@@ -216,7 +216,8 @@ def pvsyst(results: Results) -> Table:
         "that factor is negative where rear light evens out the shade on the front. "
         "Module mismatch is at the simulated age and includes unequal string voltages. PVsyst "
         "has its own light model, so its yield will differ."
-        + _NOT_ASSESSED * any(r["value"] is None for r in results["tables"]["pvsyst"]),
+        + _NOT_ASSESSED
+        * any(r["value"] is None for r in results["tables"]["pvsyst"]),
     )
 
 

@@ -72,7 +72,6 @@ class Lone:
             mppts_per_inverter=2,
             inverter_parameters={"pdc0": PDC0},
             iam=pvlib.iam.physical,
-            structure={"n_rows": 1},
         )
         self.study = run_study(replace(base, module=module, rows=None, plant=plant))
         self.strings = [string_by_hand(base, *table) for table in TABLES]

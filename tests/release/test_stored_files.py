@@ -88,7 +88,7 @@ def test_sweep_folder_opens(stored, tmp_path):
     shutil.copytree(stored, tmp_path, dirs_exist_ok=True)
     (case,) = (tmp_path / "sweep" / "cases").iterdir()
     before = case.read_bytes()
-    with pytest.warns(UserWarning, match="spans"):
+    with pytest.warns(UserWarning, match="spans|cluster_angle has no effect"):
         table = pm.sweep_project(tmp_path / "project.toml", out=tmp_path / "sweep", progress=False)
     then = json.loads(before)
     assert case.read_bytes() == before
@@ -100,11 +100,11 @@ def test_sweep_folder_opens(stored, tmp_path):
 def test_an_old_case_is_not_served_even_under_a_current_key(stored, tmp_path):
     shutil.copytree(stored, tmp_path, dirs_exist_ok=True)
     (case,) = (stored / "sweep" / "cases").iterdir()
-    with pytest.warns(UserWarning, match="spans"):
+    with pytest.warns(UserWarning, match="spans|cluster_angle has no effect"):
         pm.sweep_project(tmp_path / "project.toml", out=tmp_path / "new", progress=False)
     (current,) = (tmp_path / "new" / "cases").iterdir()
     current.write_text(json.dumps(json.loads(case.read_bytes()) | {"key": current.stem}))
-    with pytest.warns(UserWarning, match="spans"):
+    with pytest.warns(UserWarning, match="spans|cluster_angle has no effect"):
         table = pm.sweep_project(tmp_path / "project.toml", out=tmp_path / "new", progress=False)
     assert (table.attrs["reused"], json.loads(current.read_bytes())["version"]) == (0, 2)
 

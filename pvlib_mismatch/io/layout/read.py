@@ -200,7 +200,9 @@ def _tables(draft: Draft, module: Module, tracker: dict[str, Any]) -> tuple[Tabl
     return _on_their_slope(tables, draft, tracker)
 
 
-def _on_their_slope(tables: list[Table], draft: Draft, tracker: dict[str, Any]) -> tuple[Table, ...]:
+def _on_their_slope(
+    tables: list[Table], draft: Draft, tracker: dict[str, Any]
+) -> tuple[Table, ...]:
     """The tables, where trackers with no ``cross_axis_tilt`` backtrack for the layout's own."""
     chosen = [
         k
