@@ -43,7 +43,7 @@ class Rows(RowDesign):
         In portrait the module's length runs across the table.
     n_rows : int, default 5
         1 is a lone row. An even number has its extra row on the side that a fixed table, or a
-        tracker at positive rotation, faces. The backs of five rows see about 2 % more light than
+        tracker at positive rotation, faces. The backs of five rows see up to 2 % more light than
         those deep inside a plant: give the real number, up to 101, where that matters.
     torque_tube : float, default 0
         Diameter of a tube around the axis [m].

@@ -18,7 +18,7 @@ from ..shade import Scene
 if TYPE_CHECKING:
     from .inputs import Inputs
 
-ROWS = 101  # the most that `Rows` takes; the backs of five see 2 % too much light
+ROWS = 101  # the most that `Rows` takes; the backs of five see up to 2 % too much light
 _OVERHANG = 30  # pitches of unwired row beyond each end of the wired modules
 _LEAST_WIDE = 20  # modules; among narrower tables the next row is not a near neighbour
 

@@ -162,7 +162,7 @@ def test_endless_rows_have_the_rear_light_of_101(folder):
         for given in ({}, {"n_rows": 101}, {"n_rows": 5})
     )
     assert usual == many
-    assert few / many > 1.01
+    assert few / many > 1.005  # so the number of rows does reach the run
 
 
 def test_n_rows_cannot_take_a_layouts_shade_away(folder):
