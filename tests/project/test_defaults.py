@@ -259,3 +259,22 @@ def test_python_names_idle_arguments_too(folder):
         pm.Plant.grid(*grid, n_rows=1)
     with pytest.warns(pm.MismatchWarning, match="cluster_angle"):
         inputs.plant.run(inputs.location, inputs.weather, cluster_angle=5)
+
+
+def test_weather_columns_reach_the_reader(folder):
+    days = pd.read_csv(folder / "days.csv")
+    days.rename(columns={"temp_air": "Draussen"}).to_csv(folder / "renamed.csv", index=False)
+    weather = {"file": "renamed.csv", "label": "middle", "columns": {"temp_air": "Draussen"}}
+    found = Described(folder, FIXED).as_rows(weather=weather).weather
+    assert list(found["temp_air"]) == list(days["temp_air"])
+
+
+def test_a_layout_far_from_the_site_is_named_with_the_distance(folder, monkeypatch):
+    from pvlib_mismatch.io.layout import read
+
+    original, north = read.read_layout, pvlib.location.Location(45.1, -79.95)
+    monkeypatch.setattr(
+        read, "read_layout", lambda *a, **k: replace(original(*a, **k), location=north)
+    )
+    told = Described(folder, FIXED).as_file().warnings
+    assert any("1,001 km from [site]" in text for text in told)  # 9° of 111.2 km
