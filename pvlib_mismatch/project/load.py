@@ -73,17 +73,6 @@ def _distance(one: Location, other: Location) -> float:
     return float(6371 * np.arccos(np.clip(cosine, -1, 1)))
 
 
-def _check_facing(mount: Any, location: Location, key: str = "mount.azimuth") -> None:
-    """Warn of tables that face the pole, as an azimuth copied from PVsyst makes them."""
-    if not isinstance(mount, FixedMount) or mount.surface_tilt < 5 or abs(location.latitude) < 10:
-        return
-    if np.sign(location.latitude) * np.cos(np.radians(mount.surface_azimuth)) > 0.5:
-        warn(
-            f"{key} = {mount.surface_azimuth:g} faces away from the equator. Azimuths "
-            "count clockwise from north: south is 180, not 0 as in PVsyst's northern sites."
-        )
-
-
 @dataclass
 class _Reader:
     project: Project
@@ -259,9 +248,6 @@ class _Reader:
         with self._in("layout"):
             layout = filled(roof, self.project, module, location)
         self.notes += layout.notes
-        if (mounting := self.project.layout.mounting) != "domes":
-            key = "roof.azimuth" if mounting == "flush" else "layout.azimuth"
-            _check_facing(layout.tables[0].mount, location, key)
         return layout
 
     def _mount(self, rows: Rows) -> Any:
@@ -377,7 +363,6 @@ class _Reader:
         else:
             wiring, rows = self._wiring({}, None, inverter), self._rows(module, structure)
             mount = self._mount(rows)
-            _check_facing(mount, location)
             if given.type == "rows":
                 layout_of(rows, axis(mount))  # refuses tables that reach the ground
                 wiring["pattern"] = wiring_pattern("pattern", wiring.pop("strings"))

@@ -13,6 +13,8 @@ import pvlib_mismatch as pm
 from support import dense_circuit
 
 CEC = pvlib.pvsystem.retrieve_sam("CECMod")["Jinko_Solar_Co___Ltd_JKM400M_72HL"]
+# A Plant's default temperature takes the module's own efficiency, which a chain must be told.
+WITH_EFFICIENCY = {**CEC, "module_efficiency": CEC["STC"] / CEC["A_c"] / 1000}
 KEYS = ["alpha_sc", "a_ref", "I_L_ref", "I_o_ref", "R_sh_ref", "R_s", "Adjust"]
 HALF = pm.Module(72, half_cut=True, length=2.0, width=1.0)
 FULL = replace(HALF, half_cut=False)
@@ -137,7 +139,7 @@ def test_a_lone_table_is_pvlibs_chain(weather, method, inverter):
     array = pvlib.pvsystem.Array(
         mount,
         0.0,
-        module_parameters=CEC,
+        module_parameters=WITH_EFFICIENCY,
         temperature_model_parameters=heat,
         modules_per_string=18,
         strings=10,
@@ -165,7 +167,7 @@ def test_a_long_field_agrees_with_the_bifacial_chain(weather):
     module, mount = replace(HALF, bifaciality=0.7), FixedMount(25)
     plant = pm.Plant.grid(module, CEC, mount, 7, 3, 60, 3.6, 1.2, table_gap=0, iam=np.ones_like)
     system = pvlib.pvsystem.PVSystem(
-        surface_tilt=25, module_parameters=CEC, modules_per_string=60,
+        surface_tilt=25, module_parameters=WITH_EFFICIENCY, modules_per_string=60,
         temperature_model_parameters={"u_c": 29.0, "u_v": 0.0}, inverter_parameters=SANDIA,
     )  # fmt: skip
     chain = pm.MismatchChain(system, SITE, rows=pm.Rows(module, 3.6, 1.2), aoi_model="no_loss")

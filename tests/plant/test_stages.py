@@ -112,7 +112,9 @@ def test_rear_heating_is_the_temperature_coefficient_times_the_rise(days):
     noon = days.iloc[[days["ghi"].argmax()]]
     sun = SITE.get_solarposition(noon.index)
     back = pm.Rows(BIFACIAL, 100, 1.5, n_rows=1).irradiance(FixedMount(30), sun, noon).back
-    rise = pvlib.temperature.pvsyst_cell(back.mean(axis=None), 0)
+    rise = pvlib.temperature.pvsyst_cell(
+        back.mean(axis=None), 0, module_efficiency=CEC["STC"] / CEC["A_c"] / 1000
+    )
     found = plant.run(SITE, noon).losses["rear_heating"]
     assert found == pytest.approx(-CEC["gamma_r"] / 100 * rise, rel=0.2)
 

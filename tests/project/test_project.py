@@ -12,6 +12,7 @@ from click.testing import CliRunner
 from pvlib_mismatch.cli import main
 from pvlib_mismatch.project import init_project, run_project
 from pvlib_mismatch.project.load import load_project
+from pvlib_mismatch.project.study import run_study
 from support.projects import GRID, SMALL, edit, small_project
 
 
@@ -205,4 +206,5 @@ def test_unsuited_strings_and_inverters_warn(project, inverter, wide, told):
 )
 def test_tables_facing_the_pole_warn(project, latitude, azimuth, warns):
     edit(edit(project, "36.1", str(latitude)), "azimuth = 180", f"azimuth = {azimuth}")
-    assert any("equator" in each for each in load_project(project).warnings) == warns
+    told = run_study(load_project(project), compare=False).results["warnings"]
+    assert any("equator" in each for each in told) == warns
