@@ -40,6 +40,7 @@ def stock_chain(mount, module_parameters, days, **options):
 
 
 def lone(mount, module_parameters=CEC, module=HALF, **options):
+    options = {"temperature_model_parameters": HEAT} | options
     return pm.Plant(
         pm.Scene([pm.Table(module, (0, 0, 1.5), mount, 4)]), module_parameters, **options
     )
