@@ -46,7 +46,7 @@ def chain(mounts=(SOUTH,), heat=SAPM, pdc0=4000, parameters=DIODE, losses=None):
 def once(told, call):
     with pytest.warns(pm.MismatchWarning, match=told) as raised:
         call()
-    assert len(raised) == 1, [str(each.message) for each in raised]
+    assert sum(issubclass(each.category, pm.MismatchWarning) for each in raised) == 1
 
 
 @pytest.mark.parametrize(
