@@ -196,6 +196,8 @@ def test_flash_list_takes_an_encoding(project):
 )
 def test_unsuited_strings_and_inverters_warn(project, inverter, wide, told):
     edit(edit(project, "pdc0 = 9000", inverter), "modules_wide = 6", f"modules_wide = {wide}")
+    if wide > 6:  # enough strings for the inverter's 250 kW
+        edit(edit(project, "rows = 3", "rows = 10"), "per_inverter = 3", "per_inverter = 10")
     raised = [w for w in run_project(project).results["warnings"] if "weather spans" not in w]
     assert [told in each for each in raised] == ([True] if told else [])
 
