@@ -108,6 +108,7 @@ def test_a_temperature_in_the_data_stays_even_if_it_is_the_models(weather):
 
 @pytest.mark.parametrize("sky", ["isotropic", "haydavies", "perez", "reindl", "klucher"])
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.filterwarnings("ignore:.*faces away from the equator")
 def test_it_does_not_matter_which_face_is_the_front(weather, sky, seed):
     random = np.random.default_rng([seed, len(sky)])
     rows = Rows(

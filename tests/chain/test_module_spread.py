@@ -60,6 +60,7 @@ def test_rossas_printed_value():
 
 
 @pytest.mark.parametrize("cv_current, cv_voltage", [(0.01, 0), (0, 0.01)])
+@pytest.mark.filterwarnings("ignore:DC/AC is")  # only the DC power is read
 def test_against_the_solver_with_each_modules_parameters(cv_current, cv_voltage):
     z = scores((400, 10))
     i, v = 1 + cv_current * z, 1 + cv_voltage * z
@@ -107,6 +108,7 @@ def skewed_list(count, seed=0):
 
 
 @pytest.mark.parametrize("count, length, strings", [(400, 20, 4), (100, 7, 3), (25_000, 25, 40)])
+@pytest.mark.filterwarnings("ignore:DC/AC is")  # only the DC power is read
 def test_a_list_against_arrays_solved_one_by_one(count, length, strings):
     flash = skewed_list(count)
     study = pm.FlashStudy(flash, length, strings)
@@ -127,6 +129,7 @@ def test_a_plant_takes_the_lists_loss_and_only_the_formula_warns():
         ModuleSpread(flash_list=flash.assign(i_sc=flash["i_sc"].mask(flash.index == 3, 1.0)))
 
 
+@pytest.mark.filterwarnings("ignore:DC/AC is")  # only the DC power is read
 def test_age():
     new = losses(SPREAD)[0]
     assert losses(replace(SPREAD, age=10)) == pytest.approx(new + 0.004)

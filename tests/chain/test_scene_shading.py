@@ -89,6 +89,7 @@ def test_poa_input_gives_the_same_losses():
     pd.testing.assert_series_equal(*pair, atol=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:DC/AC is")  # only the DC power is read
 def test_a_block_stands_for_a_larger_array_and_none_is_unshaded():
     block = scene(rows=2, obstacles=WALL)
     found = run(SceneShading([None, block]), system(mounts=[SOUTH, SOUTH], strings=2000))
