@@ -124,7 +124,7 @@ def test_cams(read):
         for t, g, b, d in truth.itertuples()
     )
     with pytest.warns(MismatchWarning, match="no air temperature"):
-        same(read(head + rows), truth)
+        same(read(head + rows.replace("Observation period", "OBSERVATION PERIOD")), truth)
     with pytest.raises(ValueError, match="not solar time"):
         read(head.replace("Universal time (UT)", "True solar time (TST)") + rows)
 

@@ -16,9 +16,10 @@ _MARKS = {
     "solaranywhere": r"observationtime ?\(lst\)",
     "tmy3": r"date \(mm/dd/yyyy\)\W+time \(hh:mm\)",
     "nsrdb": r"source\W+location id",
-    "pvsyst": r'\A\W*pvsyst +v?\d|(?m:^"?# ?(meteo|tmy|weather data) (sub-?)?hourly data)',
+    "pvsyst": r"\A(.*\n)?\W*pvsyst +v?\d+\.\d|"
+    r'(?m:^"?# ?(meteo|tmy|weather data) (sub-?)?hourly data)',
     "solargis": r'(?m)^"?#.*solargis',
-    "cams": r"(?m)^# observation period;",
+    "cams": r'# observation period[ "]*[;,\t]',
     "tmy2": r"\A\s*\d{5} .{0,60} [ns] +\d+ +\d+ +[ew] +\d+ +\d+ +-?\d+\s*\n\s*\d{20}",
     "sam": r"(?m)^(?=.*\blat(itude)?\b)(?=.*\b(tz|time ?zone)\b)(?=.*\b(el|elev|elevation)\b)"
     r"[^\d\n]*\n[\W_]*\w.*\n[\W_]*\w.*\b(hour|hr)\b",

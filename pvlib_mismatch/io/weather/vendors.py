@@ -184,11 +184,11 @@ def _tmy2(path: str, text: str) -> Source:
 def _cams(path: str, text: str) -> Source:
     if not re.search(r"(?m)^# Time reference: Universal", text):
         raise ValueError(f"{path}: a CAMS file is read only in universal time, not solar time")
-    lines, kept = [], []
-    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
-        if line.strip(";"):
-            kept.append(line.rstrip(";") if line[0] == "#" else line)
-            lines += [] if line[0] == "#" else [number]
+    rows, period = _rows(text), "# Observation period"
+    at = _find(rows, period)
+    lines, table = _table(path, rows, at, [period], ["GHI", "BNI", "DHI"], 1)
+    # pvlib reads on for ever unless it meets this header, spelled exactly so.
+    kept = [cells[0] for _, cells in rows[:at]] + [";".join(row) for row in table]
     data, meta = iotools.read_cams(io.StringIO("\n".join(kept) + "\n"), label="left")
     return _source(data, lines, "start", meta, None)
 
