@@ -268,7 +268,8 @@ class _Reader:
             count = min(given.rows, endless.ROWS)
         elif count is None or (count == 2 and mount and mount.type == "tracker"):
             count = endless.ROWS
-        return Rows(module, slope=given.slope, **given.table(), **structure | {"n_rows": count})
+        structure = {**structure, "n_rows": count}
+        return Rows(module, slope=given.slope, **given.table(), **structure)
 
     def _on_terrain(
         self, rows: Rows, mount: Any, grid: dict[str, Any], terrain: Any
