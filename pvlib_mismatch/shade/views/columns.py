@@ -7,7 +7,7 @@ A name for a vector is the first of three columns. Lengths are in metres.
 LOWEST, HIGHEST, SPLIT = 0, 3, 6
 # A tree: where its boxes and its leaves begin in the world's arrays, and how many leaves it has.
 FIRST_BOX, FIRST_LEAF, LEAVES = range(3)
-TABLE_TREE, OBSTACLE_TREE, GROUND_TREE = range(3)
+TABLE_TREE, SMALL_OBSTACLE_TREE, LARGE_OBSTACLE_TREE, GROUND_TREE = range(4)
 
 # A table, as in `Frames`.
 CENTER, AXIS, UP, ACROSS = 0, 3, 6, 9

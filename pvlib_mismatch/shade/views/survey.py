@@ -111,13 +111,17 @@ class Survey:
         self.world = world_of(geometry, sections, kind, _post_sheets(geometry, designs, kind))
         self.segments = _probes(geometry, segments, kind)
 
-        probes = faces * bands[self.segments["kind"]].sum()
+        self._cut = np.flatnonzero(segments["thirds"] >= 0)  # these are the mean of their thirds
+        self._thirds = segments["thirds"][self._cut, None] + np.arange(3)
+        self._traced = np.flatnonzero(segments["thirds"] < 0)
+        probes = faces * bands[self.segments["kind"][self._traced]].sum()
         mounts = geometry.mounts, np.bincount(geometry.frames.mount), heading(geometry)
         fine = probes * _LEAST_RAYS < _RAYS
         self.grid = Grid(*mounts, *(_FINE if fine else _COARSE))
         poses = 2 * self.grid.poses_each_way + 1
         count = _power_of_two(_MOST_WEIGHTS / bands.max(), _LEAST_RAYS, _MOST_RAYS)
-        least = _LEAST_RAYS * (2 if poses == 1 else 1)  # the errors of several poses partly cancel
+        # The errors of several poses partly cancel, so a single one gets more while that is cheap.
+        least = _LEAST_RAYS * (2 if poses == 1 and probes * _LEAST_RAYS < 4 * _RAYS else 1)
         self.rays = _power_of_two(max(_RAYS / probes, least) / poses, _LEAST_TO_SUN, count)
         per_sun = min(poses, 2)
         self.rays_to_sun = _power_of_two(
@@ -211,9 +215,14 @@ class Survey:
         )
 
         def work(start: int, stop: int) -> None:
-            trace_views(self.world, probes, lighting, start, stop, *tables)
+            some = self._traced[start:stop]
+            for run in np.split(some, np.flatnonzero(np.diff(some) > 1) + 1):
+                trace_views(self.world, probes, lighting, int(run[0]), int(run[-1]) + 1, *tables)
 
-        in_threads(work, len(self.segments), grain=1)
+        in_threads(work, len(self._traced), grain=1)
+        sky, open_sky, sunlit = tables
+        for table in (sky, open_sky, *(sunlit[slot] for slot in lighting.slot)):
+            table[self._cut] = table[self._thirds].mean(axis=1)
 
 
 def _post_sheets(geometry: Geometry, designs: list[Rows], kind: np.ndarray) -> np.ndarray:

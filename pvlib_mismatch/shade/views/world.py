@@ -17,6 +17,7 @@ from . import columns as column
 from .tree import Tree, grow
 
 _SKYLINE_POINTS = 721
+_LARGE = 5.0  # times the size of the median triangle of the obstacles
 _POSES = 25  # at which a tracker's box is taken
 _POST_REACH = 10.0  # [m] below their top; posts end where they meet a surface
 
@@ -59,10 +60,15 @@ def world_of(
     tables = _tables(geometry, sections, kind, np.cumsum([0, *map(len, members)]))
     tables[:, [column.POST_BEHIND, column.POST_TOP]] = sheets
     trees = [grow(*_table_boxes(geometry, sections, kind, sheets), least=1)]
-    trees += [grow(each.min(axis=1), each.max(axis=1), least=2) for each in (obstacles, ground)]
-    trees[-1] = trees[-1]._replace(items=trees[-1].items + len(obstacles))
+    corners = np.concatenate([obstacles, ground])
+    # A roof or a long wall would widen every box that held it, so these have a tree to themselves.
+    size = np.ptp(obstacles, axis=1).max(axis=1)
+    large = size > _LARGE * (np.median(size) if len(size) else 0)
+    for items in (*map(np.flatnonzero, (~large, large)), np.arange(len(obstacles), len(corners))):
+        tree = grow(corners[items].min(axis=1), corners[items].max(axis=1), least=2)
+        trees.append(tree._replace(items=items[tree.items]))
     reflectance = np.r_[around.reflectance, np.full(len(ground), np.nan)]
-    triangles = _triangles(np.concatenate([obstacles, ground]), reflectance)
+    triangles = _triangles(corners, reflectance)
     upward = np.abs(triangles[len(obstacles) :, column.NORMAL + 2])
     skyline = np.zeros(_SKYLINE_POINTS)
     if geometry.horizon is not None:
