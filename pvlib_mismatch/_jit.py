@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import json
 import logging
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -19,6 +20,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 # marks a missing value.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 _INNER = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_ENVIRONMENT = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE")  # as NUMBA_OPT and so on
 
 
 def _borrowed(namespace: dict[str, Any], nested: bool = True) -> Iterator[str]:
@@ -32,12 +34,21 @@ def _borrowed(namespace: dict[str, Any], nested: bool = True) -> Iterator[str]:
             yield from _borrowed(vars(value), nested=False)
 
 
+def _settings(options: dict[str, Any]) -> str:
+    """All that shapes a kernel's machine code besides its source, the same in every process."""
+    # Every kernel carries the options of inner functions, as it may hold a copy of one.
+    environment = {name: repr(getattr(numba.config, name, None)) for name in _ENVIRONMENT}
+    return json.dumps([_OPTIONS, _INNER, options, environment], sort_keys=True, default=sorted)
+
+
 def _compile(function: _Function, **options: Any) -> _Function:
     # numba renews its cache when a kernel's own file changes, but not when a kernel or constant
-    # that it takes from another file does. The cache goes by name, so the name carries those.
+    # that it takes from another file does, nor when the options do. The cache goes by name, so
+    # the name carries those.
     source = Path(function.__code__.co_filename)
     text = source.read_bytes() if source.is_file() else b""
     digest = hashlib.sha256(text + " ".join(_borrowed(function.__globals__)).encode())
+    digest.update(_settings(options).encode())
     function.__qualname__ += f"_{digest.hexdigest()[:10]}"
     try:
         return cast(_Function, numba.njit(function, cache=True, **_OPTIONS, **options))
@@ -94,12 +105,17 @@ class _Announcer(event.Listener):
     said = False
 
     def on_start(self, started: Any) -> None:
-        module = started.data["dispatcher"].py_func.__module__ or ""
-        if not self.said and module.startswith(__package__):
+        dispatcher = started.data["dispatcher"]
+        if not self.said and (dispatcher.py_func.__module__ or "").startswith(__package__):
             self.said = True
+            later = (
+                "later runs load them from a cache"
+                if dispatcher.stats.cache_path
+                else "no cache can be written, so each run will compile them again. "
+                "Set NUMBA_CACHE_DIR to a folder that you can write to"
+            )
             logging.getLogger(__package__).warning(
-                "pvlib-mismatch is compiling its kernels. This can take a minute; "
-                "later runs load them from a cache."
+                "pvlib-mismatch is compiling its kernels. This can take a minute; %s.", later
             )
 
     def on_end(self, ended: Any) -> None:

@@ -16,6 +16,21 @@ result = plant.run(site, site.get_clearsky(times))
 print(hashlib.sha256(np.r_[result.dc, result.string_energy].tobytes()).hexdigest())
 """
 
+TOY = """
+import os
+from pvlib_mismatch import _jit
+
+def divide(a, b):
+    return a / b
+
+divide.__module__ = _jit.__name__  # only the package's own kernels are announced
+_jit._OPTIONS["error_model"] = os.environ.get("ERROR_MODEL", "numpy")
+try:
+    print(_jit.kernel(divide)(1.0, 0.0))
+except ZeroDivisionError:
+    print("refused")
+"""
+
 
 def python(code, **environment):
     command = [sys.executable, "-c", code]
@@ -54,3 +69,27 @@ def test_compilation_is_announced_and_paid_once(tmp_path):
     first, second = (python(code, NUMBA_CACHE_DIR=str(tmp_path)).stderr for _ in range(2))
     assert first.count("compiling") == 1
     assert not second
+
+
+def toy(folder, **environment):
+    if not (file := folder / "toy.py").exists():
+        file.write_text(TOY)
+    return python(f"import sys; sys.path.insert(0, {str(folder)!r}); import toy", **environment)
+
+
+def test_a_change_of_compile_options_renews_the_cache(tmp_path):
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    first, again = (toy(tmp_path, **cache) for _ in range(2))
+    assert "later runs load them" in first.stderr
+    assert (again.stdout, again.stderr) == ("inf\n", "")
+    assert toy(tmp_path, ERROR_MODEL="python", **cache).stdout == "refused\n"
+    assert "compiling" in toy(tmp_path, NUMBA_BOUNDSCHECK="1", **cache).stderr
+
+
+def test_without_a_cache_each_run_is_said_to_compile(tmp_path):
+    # A file in a folder's place stops even the administrator from writing.
+    (blocked := tmp_path / "__pycache__").touch()
+    folders = dict.fromkeys(["NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME"], str(blocked))
+    result = toy(tmp_path, **folders)
+    assert result.stdout == "inf\n"
+    assert "each run will compile" in result.stderr
