@@ -29,6 +29,7 @@ from .inverter import Inverter
 from .regression import Emm
 from .response import Glass
 from .result import PlantResult, collect
+from .review import capacity
 from .run import run
 from .settings import Settings, edge_for
 from .wiring import Grouping, Strings, Wiring, labels_of, wire
@@ -210,7 +211,7 @@ class Plant:
     @property
     def capacity(self) -> float:
         """DC power of the wired modules at standard test conditions, by their diode model [W]."""
-        return float(self._hardware.at_stc["p_mp"] * len(self._hardware.wiring.strings.members))
+        return capacity(self._hardware)
 
     @property
     def wiring(self) -> pd.DataFrame:

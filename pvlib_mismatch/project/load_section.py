@@ -8,13 +8,13 @@ import numpy as np
 from pvlib.tools import cosd, sind
 from scipy.spatial import KDTree
 
+from .._triangles import crossings
 from ..light import Rows
 from ..light.inputs import axis
 from ..light.rows import layout_of
 from ..plant.cross_slope import cross_axis_tilts, slope_under
 from ..shade import Scene, Table
 from ..shade.scene import geometry_of
-from ..shade.terrain import crossings
 from ..shade.views.survey import cross_section
 from .endless import ROWS
 

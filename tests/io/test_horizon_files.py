@@ -87,7 +87,7 @@ def test_refusals(tmp_path, text, cause):
 def test_too_many_terrain_points(tmp_path, monkeypatch, rows):
     monkeypatch.setattr(surroundings, "_MOST_POINTS", 10)
     (tmp_path / "a.csv").write_text("x,y,z\n" + "1,2,3\n" * rows)
-    with pytest.raises(ValueError, match=r"a\.csv: more than the limit of 10 points"):
+    with pytest.raises(ValueError, match=r"a\.csv: more than the limit of 10 rows"):
         read_terrain(tmp_path / "a.csv", None)
 
 

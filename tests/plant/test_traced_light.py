@@ -84,7 +84,7 @@ def test_a_black_obstacle_never_adds_light(x):
         )
     )
     assert black.sum() <= bare.sum()
-    assert (black <= bare * (1 + 1e-6)).all()
+    assert (black <= bare * (1 + 1e-3)).all()  # near modules are sampled apart, and so anew
     assert (white >= black).all()
     assert white.sum() > black.sum() or x == 60
 

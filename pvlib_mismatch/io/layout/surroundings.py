@@ -46,20 +46,17 @@ def _columns(
 
 def read_terrain(file: Path, decimal: str | None) -> Terrain:
     """From a table of surveyed points."""
-    most_bytes, expected = 200_000_000, "x, y and z"
-    too_many = ValueError(f"{file}: more than the limit of {_MOST_POINTS:,} points")
-    with file.open("rb") as opened:
-        data = opened.read(most_bytes + 1)
-    # Counted before the table is parsed, with room for an empty line after each row.
-    lines = max(data.count(b"\n"), data.count(b"\r") // 2)
-    if len(data) <= most_bytes and lines > 2 * _MOST_POINTS + 200:
-        raise too_many
-    del data
+    expected = "x, y and z"
     sheet = read_table(
-        file, lambda n: _has(n, _POINT), expected=expected, max_bytes=most_bytes, decimal=decimal
+        file,
+        lambda names: _has(names, _POINT),
+        expected=expected,
+        max_bytes=200_000_000,
+        max_rows=_MOST_POINTS,
+        decimal=decimal,
     )
-    if len(sheet.cells) > _MOST_POINTS:
-        raise too_many
+    if len(sheet.cells) > _MOST_POINTS:  # a workbook's rows are not counted beforehand
+        raise ValueError(f"{file}: more than the limit of {_MOST_POINTS:,} rows")
     points = _columns(sheet, _POINT, expected, _METRES)
     try:
         return Terrain.from_points(points)
