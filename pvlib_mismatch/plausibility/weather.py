@@ -100,15 +100,20 @@ def temperature_unit(temp_air: np.ndarray, days: float) -> str | None:
     return "°F" if hot and known.max() < 140 and len(np.unique(known)) >= _FEWEST else None
 
 
+def distance(one: tuple[float, float], other: tuple[float, float]) -> float:
+    """Along a great circle [km], between two latitudes and longitudes [degrees]."""
+    (north, east), (other_north, other_east) = np.radians(one), np.radians(other)
+    across = np.cos(north) * np.cos(other_north) * np.sin((east - other_east) / 2) ** 2
+    haversine = np.sin((north - other_north) / 2) ** 2 + across
+    return float(2 * 6371 * np.arcsin(np.sqrt(min(haversine, 1))))
+
+
 def check_site(site: tuple[float, float], station: tuple[float, float]) -> float:
     """The distance [km] from the site to the weather's own position, with a warning if far.
 
     Both are latitude and longitude [degrees].
     """
-    (north, east), (other_north, other_east) = np.radians(site), np.radians(station)
-    across = np.cos(north) * np.cos(other_north) * np.sin((east - other_east) / 2) ** 2
-    haversine = np.sin((north - other_north) / 2) ** 2 + across
-    km = float(2 * 6371 * np.arcsin(np.sqrt(min(haversine, 1))))
+    km = distance(site, station)
     if km > _FAR:
         slips = {
             "Check the latitude's sign.": (-site[0], site[1]),

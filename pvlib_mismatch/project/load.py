@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 from pvlib.location import Location
 from pvlib.pvsystem import FixedMount, SingleAxisTrackerMount
-from pvlib.tools import cosd, sind
 
 from .._warnings import warn
 from ..chain import ModuleSpread
@@ -33,6 +32,7 @@ from ..plant.plant import CROSS_SECTION_ONLY, wiring_of
 from ..plant.regression import check_emm
 from ..plant.settings import Settings
 from ..plant.wiring import wiring_pattern
+from ..plausibility.weather import distance
 from ..shade import Scene
 from . import endless
 from . import load_parts as parts
@@ -64,13 +64,6 @@ def build(project: Project, path: Path) -> Inputs:
     cautions = reader.portable(told)
     notes = [n for n in reader.portable(reader.notes) if not any(n in c for c in cautions)]
     return Inputs(**found, notes=tuple(notes), warnings=tuple(cautions))
-
-
-def _distance(one: Location, other: Location) -> float:
-    """Along a great circle [km]."""
-    cosine = sind(one.latitude) * sind(other.latitude)
-    cosine += cosd(one.latitude) * cosd(other.latitude) * cosd(one.longitude - other.longitude)
-    return float(6371 * np.arccos(np.clip(cosine, -1, 1)))
 
 
 @dataclass
@@ -222,7 +215,7 @@ class _Reader:
         weather = read_weather(self.files[given.file], location=place, **given.given("file"))
         self.notes += weather.notes
         if drawn is not None and place is not None:
-            km = _distance(drawn, place)
+            km = distance((drawn.latitude, drawn.longitude), (place.latitude, place.longitude))
             if km > _FAR:
                 warn(
                     f"The layout lies at {drawn.latitude:.2f}°, {drawn.longitude:.2f}°, "
@@ -303,13 +296,17 @@ class _Reader:
 
             origin = (layout and layout.location) or location
             place = {"origin": origin, "terrain": terrain, "coordinates": given.coordinates}
+            place["tables"] = layout.tables if layout else ()
             file = self.files[given.obstacles]
             obstacles, shares = read_obstacles(file, **place, return_reflectance=True)
             self.notes.append(
                 f"Any longitudes and latitudes in {given.obstacles} are measured from "
                 f"x = y = 0 at {origin.latitude:.6f}°, {origin.longitude:.6f}°."
             )
-        horizon = read_horizon(self.files[given.horizon], given.decimal) if given.horizon else None
+        horizon = None
+        if given.horizon:
+            file = self.files[given.horizon]
+            horizon = read_horizon(file, given.decimal, latitude=location.latitude)
         return {
             "terrain": terrain,
             "obstacles": obstacles,

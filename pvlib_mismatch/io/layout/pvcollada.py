@@ -12,6 +12,7 @@ from pvlib.tools import cosd
 
 from ...module import Module
 from ...module.module import module_size
+from ...plant.wiring import Labelled
 from ...shade import Terrain
 from ..text import read_text
 from .collada import Document, Instance, fault, number, rotation_about, whole, word
@@ -239,7 +240,7 @@ def _judge_angles(reader: RackReader, draft: Draft) -> None:
 def _wiring(root: Element, ids: dict[str, list[int]], draft: Draft) -> dict[str, Any]:
     strings: list[list[tuple[int, int, int]]] = []
     mppts: list[list[int]] = []
-    inverters = []
+    inverters, names = [], []
     models = set()
     for inverter in root.iterfind("asset//circuit//instance_inverter"):
         before = len(mppts)
@@ -252,6 +253,7 @@ def _wiring(root: Element, ids: dict[str, list[int]], draft: Draft) -> dict[str,
                 mppts.append(list(range(first, len(strings))))
         if len(mppts) > before:
             inverters.append(list(range(before, len(mppts))))
+            names.append(inverter.get("name") or inverter.get("id") or "")
             models.add(_url(inverter))
     if not strings:
         return {}
@@ -272,6 +274,8 @@ def _wiring(root: Element, ids: dict[str, list[int]], draft: Draft) -> dict[str,
     if root.find("asset//circuit//instance_optimizer") is not None:
         draft.warnings.append("optimisers are wired as plain modules; see module_level.")
     draft.notes.append("The circuit's row 1, column 1 is taken as tier 0, column 0 of its table.")
+    if all(names):
+        inverters = Labelled(inverters, names)
     return {"strings": strings, "strings_per_mppt": mppts, "mppts_per_inverter": inverters}
 
 

@@ -72,6 +72,7 @@ def read_table_list(path: str | os.PathLike[str], **options: Any) -> Draft:
         ),
         expected="columns x and y, or easting and northing (lengths, not degrees)",
         max_bytes=50_000_000,
+        max_rows=2 * MOST_TABLES,  # the exact count, without any footer, follows
         is_text=lambda name: key(name) in words,
         **options,
     )

@@ -17,8 +17,9 @@ from ..table import Frames, pose
 SEGMENT = np.dtype([(name, "i8") for name in ("table", "first", "stop", "third", "thirds")])
 _LONGEST = 40.0  # [m]
 _PER_DISTANCE = 2.0  # a segment's greatest length, over its distance from an edge or an end
-# Within this of an obstacle's edge a module's thirds are told apart [m]; further, if few are there.
-_CLOSE, _FURTHER, _FEW = 2.0, (4.0, 8.0), 128
+# Within this of an obstacle's edge a module's thirds are told apart [m]; further, if few are there
+# and the obstacles are at least half as tall as that.
+_CLOSE, _FURTHER, _FEW = 2.0, (4.0, 8.0, 16.0), 128
 _JOINED = 1.5  # [m] across a smaller gap between tables, a row goes on
 _MOST_POINTS = 1_000_000  # along obstacles' edges, which otherwise lie a metre apart
 
@@ -90,7 +91,9 @@ def segments_of(geometry: Geometry, runs: np.ndarray) -> np.ndarray:
     to_end, to_edge = np.full((2, len(table)), np.inf)
     to_end[wired], to_edge[wired] = _distances(geometry, table[wired], u[wired])
     allowed = np.minimum(_PER_DISTANCE * np.minimum(to_end, to_edge), _LONGEST) / pitch + 1e-6
-    reach = max([_CLOSE, *(far for far in _FURTHER if (to_edge < far).sum() <= _FEW)])
+    tall = geometry.surroundings.obstacles[..., 2].max(initial=-np.inf) - frames.center[:, 2].min()
+    further = (far for far in _FURTHER if far <= 2 * tall and (to_edge < far).sum() <= _FEW)
+    reach = max([_CLOSE, *further])
     close = (to_end < 0.75 * pitch) | (to_edge < reach)
     allowed[close] = 1
 
