@@ -68,7 +68,9 @@ def check_horizon(azimuth: np.ndarray, elevation: np.ndarray) -> None:
     gaps = np.diff(azimuth, append=azimuth[0] + 360)
     last = int(gaps.argmax())
     first = (last + 1) % len(azimuth)
-    if gaps[last] > _WIDEST_GAP and max(elevation[first], elevation[last]) > 0:
+    # Half a circle may be left open toward the pole, but not across the rising or setting sun.
+    sunny_half = gaps[last] == _WIDEST_GAP and len(azimuth) > 2 and azimuth[last] % 180 != 90
+    if (gaps[last] > _WIDEST_GAP or sunny_half) and max(elevation[first], elevation[last]) > 0:
         warn(
             f"The horizon is given only from {azimuth[first]:g}° to {azimuth[last]:g}°, so it "
             f"wraps round the other {gaps[last]:g}° of the sky at {elevation[last]:g}° to "

@@ -17,6 +17,7 @@ _ALOFT = 15.0  # higher than any canopy or crown begins
 _BLOCK, _BLOCK_ALOFT = 2.0, 2.5  # walls this tall are a building's, and begin no higher than this
 _HILLSIDE = 0.2  # how steeply unknown ground may rise away from the tables
 _FAR, _OUT_OF_SIGHT, _LOW_SUN = 2e3, 50e3, np.tan(np.radians(0.5))
+_OFF_GROUND = 0.5  # by which a base of z = 0 may miss the tables' stated ground
 _RAYS = 12
 _MOST_COVERS = 64  # overhead faces that are searched for walls, those over most tables first
 _AT_ONCE = 2000  # triangles
@@ -33,6 +34,7 @@ class Site:
     face_names: Sequence[str]
     origin: np.ndarray
     terrain: Callable[[np.ndarray, np.ndarray], np.ndarray] | None  # z by x and y; NaN beyond it
+    feet: np.ndarray | None = None  # without a terrain, the ground under each table, or NaN
 
     @cached_property
     def centers(self) -> np.ndarray:
@@ -237,6 +239,16 @@ def _check_bodies(site: Site) -> None:
             f"{site.face_names[site.face[first[k]]]} lies wholly below the ground and casts no "
             "shade: z is an elevation, so give a building or a tree the ground's as its base"
         )
+
+    if site.feet is not None:
+        level = site.feet[nearest] + site.origin[2]
+        on_zero = (np.abs(low[:, 2] + site.origin[2]) < 1e-6) & (high[:, 2] > low[:, 2])
+        for k in np.flatnonzero(on_zero & (np.abs(level) > _OFF_GROUND) & ~buried & ~far)[:1]:
+            warn(
+                f"{site.obstacle(first[k])} stands on z = 0, but the ground under the nearest "
+                f"table is at z = {level[k]:,.1f} m: give a building or a tree the ground's "
+                "elevation as its base, or give a terrain."
+            )
 
     under = each(np.fmax, np.fmax.reduce(ground, 1))
     tops = site.corners[..., 2].max((0, 2))[nearest]

@@ -146,6 +146,13 @@ def check_clear(
         )
 
 
+def stated_under(tables: Sequence[Table], frames: Frames, solids: np.ndarray) -> np.ndarray:
+    """The ground's z that each table's height gives; NaN without one, or on a roof."""
+    heights = np.array([np.nan if t.height is None else t.height for t in tables])
+    feet = frames.center[:, 2] - heights
+    return np.where(_carried(frames, feet, solids)[0], np.nan, feet)
+
+
 def _carried(frames: Frames, feet: np.ndarray, solids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Whether each table stands on an obstacle, and the triangles that they stand on."""
     carried = np.zeros(len(feet), bool)

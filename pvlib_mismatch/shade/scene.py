@@ -119,6 +119,7 @@ class Scene:
                 face_names=list(parts),
                 origin=origin,
                 terrain=None if terrain is None else partial(_elevation, terrain, origin),
+                feet=ground.stated_under(tables, frames, solids) if terrain is None else None,
             )
             check_obstacles(site)
         geometry = Geometry(

@@ -96,6 +96,8 @@ def test_the_ground_decides_what_an_altitude_is():
         np.testing.assert_allclose(corners(name, (36.1, -79.95)), lifted)
     with pytest.warns(pm.MismatchWarning, match="z = 0 at 290 m.*17.0 m below"):
         corners(name, Location(36.1, -79.95, altitude=290))
+    with pytest.warns(pm.MismatchWarning, match="z = 0 at 271 m.*2.0 m above"):
+        corners(name, Location(36.1, -79.95, altitude=271))
 
 
 @pytest.mark.parametrize("foot", [0, 273])

@@ -183,6 +183,7 @@ def test_version_1_sample():
 @samples
 @pytest.mark.parametrize("fit", ["keep", "refill"])
 @pytest.mark.parametrize("name", sorted(path.name for path in SAMPLES.glob("*.pvc*")))
+@pytest.mark.filterwarnings("ignore:An azimuth of 0")  # one sample is drawn facing north
 def test_samples_run(name, fit):
     layout = sample(name, fit=fit)
     assert any("2.278 x 1.134" in note for note in layout.notes)

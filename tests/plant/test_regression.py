@@ -55,14 +55,7 @@ def rows(half_cut=False, mount=None, pitch=5.8, tiers=4, orientation="landscape"
         {"half_cut": True, "mount": FixedMount(30, 180), "pitch": 3.1, "tiers": 2},
         {"mount": FixedMount(35, 200), "pitch": 4.2, "tiers": 3},
         {"mount": FixedMount(90, 90), "pitch": 6, "tiers": 2, "half_cut": True},
-        pytest.param(
-            {
-                "mount": SingleAxisTrackerMount(backtrack=False),
-                "tiers": 2,
-                "orientation": "portrait",
-            },
-            marks=pytest.mark.xfail(strict=True, reason="the regression is 0.302 points low here"),
-        ),
+        {"mount": SingleAxisTrackerMount(backtrack=False), "tiers": 2, "orientation": "portrait"},
     ],
 )
 def test_parallel_mismatch_of_rows_is_near_the_exact_one(climate, layout):

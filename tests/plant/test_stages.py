@@ -180,7 +180,8 @@ def test_the_state_of_the_shade_is_reported(method):
 @pytest.mark.parametrize("mount", [FixedMount(25), FixedMount(90, 90)])
 def test_a_scene_under_a_chains_conditions_is_the_plant(days, mount):
     glass = CEC | {"b": 0.08, "FD": 0.95}
-    plant = pm.Plant.grid(BIFACIAL, glass, mount, 3, 1, 4, 4, 1.6, diffuse_iam=False)
+    stock = {"diffuse_iam": False, "temperature_model_parameters": {"u_c": 29.0, "u_v": 0.0}}
+    plant = pm.Plant.grid(BIFACIAL, glass, mount, 3, 1, 4, 4, 1.6, **stock)
     expected = plant.run(SITE, days, albedo=0.4).loss_table
     found = run_scene(plant, ArrayRun(stock_chain(mount, glass, days), 0), rear=True)
     power = pd.DataFrame(found.power, days.index[found.steps])

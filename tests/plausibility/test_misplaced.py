@@ -127,3 +127,16 @@ def test_a_part_of_a_horizon_warns_that_it_wraps(azimuth):
     with pytest.warns(pm.MismatchWarning, match="wraps round the other 300°"):
         pm.Horizon(azimuth, [10, 15, 10])
     pm.Horizon(azimuth, [0, 15, 0])
+
+
+@pytest.mark.parametrize("ground", [5, -5, 30])
+def test_a_building_on_zero_beside_tables_on_other_ground(ground):
+    table = pm.Table(MODULE, (0, 0, ground + 1.5), FixedMount(30, 180), 8, height=1.5)
+    pm.Scene([table], pm.building(box(-5, -12, 5, -8), 6, ground))
+    with pytest.warns(pm.MismatchWarning, match=f"stands on z = 0.*z = {ground}.0 m"):
+        pm.Scene([table], pm.building(box(-5, -12, 5, -8), 6))
+
+
+def test_a_horizon_of_the_eastern_half_wraps():
+    with pytest.warns(pm.MismatchWarning, match="only from 0° to 180°"):
+        scene([], horizon=pm.Horizon([0, 90, 180], [5, 10, 5]))

@@ -52,6 +52,7 @@ def test_emm_reaches_the_regression_alone(project):
         sweep_project(project, {"model.emm": ["paper"]})
 
 
+@pytest.mark.filterwarnings("ignore:Case 1. DC/AC")  # only the capacity is read
 def test_modules_and_stringing_change_together(project):
     other = {"module.cec": "Canadian Solar Inc. CS6U-345M", "wiring.modules_per_string": 3}
     table = sweep_project(project, {"cases": [{}, other]})

@@ -53,6 +53,7 @@ def box(middle, *halves):
     ],
 )
 @pytest.mark.filterwarnings("ignore:An obstacle passes through")  # drawn members do not turn
+@pytest.mark.filterwarnings("ignore:.*under the roof")  # nor are they a roof
 def test_members_shade_as_obstacles_do(mount, rotation, slope, top):
     table = pm.Table(MODULE, (0, 0, 2), mount, 7, axis_offset=0.1, slope=slope)
     tables = [table, pm.Table(MODULE, (-3, -3, 2), mount, 7, axis_offset=0.1)]

@@ -26,6 +26,7 @@ from .projections import Projection, declared_projection, to_plane
 _MOST_FACES = 500_000
 _FURTHEST = 50_000.0  # [m] from the origin
 _ON_GROUND = 3.0  # [m] by which a foot may miss the ground
+_ON_DATUM = 0.5  # [m] the same, if it hangs on origin's altitude, often a weather station's
 _TALL = 60.0  # [m] above the ground, where few roofs are
 _UNITS = {"": 1.0, "m": 1.0, "cm": 0.01, "ft": 0.3048, "feet": 0.3048, "'": 0.3048}
 _NAMES = {
@@ -401,9 +402,10 @@ class _Site:
             for ring in shape.rings:
                 ring[:, 2:] -= drop
         # Faces may be roofs alone, so only a great height speaks against them.
-        highest = _ON_GROUND if standing else _TALL
+        slack = _ON_DATUM if drop and standing else _ON_GROUND
+        highest = slack if standing else _TALL
         either |= not standing and drop > _ON_GROUND and gap < _TALL
-        if either or not -_ON_GROUND <= gap - drop <= highest:
+        if either or not -slack <= gap - drop <= highest:
             taken = f"an altitude, with z = 0 at {drop:g} m" if drop else "the layout's z"
             self.assumed.append(
                 f"the third coordinate is taken as {taken}, which puts features such as "

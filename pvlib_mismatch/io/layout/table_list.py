@@ -153,7 +153,7 @@ def _rack(row: dict[str, Any], source: str, kinds: dict[str, bool], draft: Draft
     }
     center = row["x"], row["y"], row["z"]
     if not tracks:
-        if row["azimuth"] <= 0 < row["tilt"] and set(draft.warnings) <= {_ALTITUDE}:
+        if row["azimuth"] < 0 < row["tilt"] and set(draft.warnings) <= {_ALTITUDE}:
             draft.warnings.append(
                 f"an azimuth of {row['azimuth']:g}° is read clockwise from north. "
                 "If 0° means south, add 180°; north may be written 360°."
