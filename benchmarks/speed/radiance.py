@@ -99,10 +99,12 @@ def sensors(scene, modules, face: int, points: int) -> np.ndarray:
     return np.array(found)
 
 
-def irradiation(octree: Path, sky: np.ndarray, places: np.ndarray, points: int, rays: int):
+def irradiation(
+    octree: Path, sky: np.ndarray, places: np.ndarray, points: int, rays: int, bounces=BOUNCES
+):
     """The mean over each run of so many `points` [Wh/m²], and the time."""
     options = (
-        f"-I+ -h -fdf -ab {BOUNCES + 1} -ad {rays} -lw {ALBEDO / rays} -c {points} "
+        f"-I+ -h -fdf -ab {bounces + 1} -ad {rays} -lw {ALBEDO / rays} -c {points} "
         f"-e MF:{DIVISIONS} -f reinhart.cal -b rbin -bn Nrbins -m glowing"
     )
     output, seconds = call("rcontrib", options, octree, given=places.tobytes())
