@@ -10,6 +10,8 @@ import pvlib
 # A hook is called by pvlib, so the user's line is the first one outside both packages.
 _LIBRARIES = tuple(f"{Path(file).parent}{os.sep}" for file in (__file__, pvlib.__file__))
 
+NOTABLE = 0.003  # a limit of the model that moves a yield by more than this share warns
+
 
 class MismatchWarning(UserWarning):
     """An input that looks wrong, a value that was assumed, or a method used out of its range.

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from pvlib.tools import cosd
 
-from .._warnings import MismatchWarning, warn
+from .._warnings import NOTABLE, MismatchWarning, warn
 from ..light import inputs
 from ..plausibility.whole import WholePlantWarning
 from ..shade import Scene
@@ -17,7 +17,6 @@ from .wiring import Groups
 _ASKEW = 10.0  # [degrees] between tables of one string
 _OUTSIDE = 0.01  # of the energy
 _HEAVY = 0.03  # the mismatch of which a tenth is 0.3 % of the yield
-_NOTABLE = 0.003  # of the light
 _SURFACE_LIGHT = 0.5  # on walls and the floor between them, as a share of that on the modules
 _FEW_DAYS = 30  # a run of fewer gives no yield
 
@@ -84,7 +83,7 @@ def bright_walls(survey: Survey, bifaciality: float, times: pd.Index, albedo: np
     seen = survey.second_bounce
     by_power = np.array([1, bifaciality])[: len(seen)] @ seen
     missed = _SURFACE_LIGHT * np.polynomial.polynomial.polyval(albedo, by_power)
-    if missed.mean() > _NOTABLE:
+    if missed.mean() > NOTABLE:
         warn(
             "light is reflected once, but between these bright obstacles and the surface under the "
             f"modules it bounces again: the yield is low by roughly {missed.mean():.1%}"
@@ -98,7 +97,7 @@ def opaque_tables(hardware: Hardware, times: pd.Index, energy: pd.Series) -> Non
         return
     lost = 1 - energy / energy.shift()
     missed = transparency * (lost["beam_shading"] + lost["shading_mismatch"])
-    if missed > _NOTABLE:
+    if missed > NOTABLE:
         warn(
             f"tables cast full shadows on each other whatever their transparency, here "
             f"{transparency:g}: the yield is low by up to {missed:.1%}",

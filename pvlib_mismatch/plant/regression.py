@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _checks
-from .._warnings import warn
+from .._warnings import NOTABLE, warn
 from ..models import sunveon
 from ..module import Module
 from .block import Field, Operation, StringLight
@@ -23,7 +23,6 @@ _NAMES = (
     *(f"{refit}_{kind}" for refit in _REFITS for kind in ("standard", "half_cut")),
 )
 _ROUNDING = 1e-12
-_NOTABLE = 0.003  # of the power
 
 
 class Strings(NamedTuple):
@@ -121,9 +120,9 @@ def in_parallel(
     # Nearly every plant leaves the range at dawn, when there is next to no power to lose.
     # A quadratic that reads low must not excuse itself, so the peaks say what is at stake.
     at_stake = np.maximum(apart * loss, apart - together) * (cv > sunveon.HIGHEST_CV)
-    if np.nansum(at_stake) > _NOTABLE * np.nansum(apart):
+    if np.nansum(at_stake) > NOTABLE * np.nansum(apart):
         warn(
-            f"over {_NOTABLE:.1%} of the power is lost at a CV of FF_mix above {sunveon.HIGHEST_CV}"
+            f"over {NOTABLE:.1%} of the power is lost at a CV of FF_mix above {sunveon.HIGHEST_CV}"
             ", where the EMM quadratic is outside its range: use emm='peaks' or method='exact'"
         )
     return Estimate(power, voltage, 1 - loss)

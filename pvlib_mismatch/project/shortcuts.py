@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .._warnings import warn
+from .._warnings import NOTABLE, warn
 from ..light.variants import structure_of
 from ..losses.stages import MISMATCH, NAMES
 from ..studies.bifacial import bifacial_factors
@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from .inputs import Inputs
 
 _FLAT = 0.02
-_NOTABLE = 0.003  # of the yield
 # Mismatch up to the MPPTs' maxima comes from the light, and any later from the modules.
 _OF_LIGHT = [name for name in MISMATCH if NAMES.index(name) < NAMES.index("voltage_window")]
 _OF_MODULES = [name for name in MISMATCH if name not in _OF_LIGHT]
@@ -101,7 +100,7 @@ def _beyond_the_rear_factor(uneven: float, year: pd.Series) -> float:
     stage ``rear_mismatch``: it ends at the module, and credits rear light for filling in shade.
     """
     left = 1 - (1 - uneven) / (1 - (year["f_m"] - year["f_mf"]))
-    if left < -_NOTABLE:
+    if left < -NOTABLE:
         warn(
             f"PVsyst's mismatch loss factor alone takes {-left:.1%} more of the energy than all "
             "uneven light does in this study: it is that of one cross-section, not of the plant."
