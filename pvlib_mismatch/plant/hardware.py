@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from pvlib import pvsystem
 
-from ..circuit import solve
 from ..losses.spread import Spread
 from ..module import Module
 from ..module.module import module_size
@@ -22,10 +21,13 @@ _MOST_EFFICIENT = 0.4  # beyond this, the module's size is not that of its param
 
 
 def own_efficiency(module: Module, parameters: Mapping[str, Any]) -> dict[str, float]:
-    """``module_efficiency`` for PVsyst's temperature model, for which pvlib would take 10 %."""
+    """``module_efficiency`` for PVsyst's temperature model, for which pvlib would take 10 %.
+
+    Bare diode parameters state no rating, and keep pvlib's value, as they do in a ModelChain.
+    """
     if "module_efficiency" in parameters:
         return {"module_efficiency": parameters["module_efficiency"]}
-    power = parameters.get("STC") or solve(module, parameters, 1000, 25)["p_mp"].iloc[0]
+    power = parameters.get("STC") or 0
     area = parameters.get("A_c", 0)
     efficiency = power / 1000 / (area if area > 0 else np.prod(module_size(module)))
     return {"module_efficiency": float(efficiency)} if 0 < efficiency < _MOST_EFFICIENT else {}

@@ -80,8 +80,8 @@ class Plant:
         Where the MPPTs can work [V]. By default the inverter's ``Mppt_low`` to ``Mppt_high``.
     temperature_model_parameters : dict, optional
         For pvlib's SAPM, PVsyst or Faiman model. By default PVsyst's free-standing values,
-        with the module's own efficiency. Given ones keep pvlib's ``module_efficiency`` of 0.1,
-        unless they or `module_parameters` hold another.
+        with the module's own efficiency if `module_parameters` hold its ``STC`` power. Otherwise
+        ``module_efficiency`` is pvlib's 0.1, unless these or `module_parameters` hold another.
     iam : callable, optional
         Of the angle of incidence [degrees], on both faces. By default the model that a ModelChain
         infers from `module_parameters`, or else :func:`pvlib.iam.physical`.

@@ -44,7 +44,8 @@ def error(plant, climate, **options):
 def rows(half_cut=False, mount=None, pitch=5.8, tiers=4, orientation="landscape"):
     options = {"modules_high": tiers, "orientation": orientation, "strings_per_mppt": 2 * tiers}
     mount = mount or FixedMount(25, 180)
-    return pm.Plant.grid(module(half_cut), DIODE, mount, 6, 1, 16, pitch, 2.2, **options)
+    rated = DIODE | {"STC": pm.solve(module(half_cut), DIODE, 1000, 25)["p_mp"].iloc[0]}
+    return pm.Plant.grid(module(half_cut), rated, mount, 6, 1, 16, pitch, 2.2, **options)
 
 
 @pytest.mark.parametrize(
