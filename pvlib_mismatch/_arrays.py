@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+LANES = 8  # numbers that a kernel works on at once
 _ROUNDING = 1e-6
 
 

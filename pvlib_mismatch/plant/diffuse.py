@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from .._arrays import LANES
 from ..light import sky
-from ..shade.views.columns import LANES
 from ..shade.views.nodes import sky_patches
 from ..shade.views.strays import Strays
 from ..shade.views.survey import Survey, Views

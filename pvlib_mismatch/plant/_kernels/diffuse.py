@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ... import _lanes as lanes
+from ..._arrays import LANES
 from ..._jit import inline, inner, kernel
-from ...shade._kernels import lanes
 from ...shade.views.columns import (
     AS_ALBEDO,
     AS_GIVEN,
     EFFECTIVE,
     HORIZON,
     INCIDENT,
-    LANES,
     PATCHES,
     SKY,
     SKYLIT,

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
+from ... import _lanes as lanes
+from ..._arrays import LANES
 from ..._jit import inline
 from ...light import section
 from ..views import columns as column
 from ..views.world import World
-from . import lanes
 
 Vector = tuple[float, float, float]
 # What a ray can meet.
@@ -84,7 +85,7 @@ def next_node(group: int, waiting: int) -> tuple[int, int, int]:
     bit = lanes.lowest_bit(waiting)
     up = bit >> 3
     group >>= 3 * up
-    return column.LANES * group + (bit & 7), group, (waiting & waiting - 1) >> column.LANES * up
+    return LANES * group + (bit & 7), group, (waiting & waiting - 1) >> LANES * up
 
 
 @inline
@@ -190,7 +191,7 @@ def meet(
             node, group, waiting = next_node(group, waiting)
             if node < leaves:
                 below = _entered(world.groups, root + node, local, inverse, reach)
-                group, waiting = node, waiting << column.LANES | below
+                group, waiting = node, waiting << LANES | below
                 continue
             leaf = np.uint64(world.trees[tree, column.FIRST_LEAF] + node - leaves)
             for j in range(world.starts[leaf], world.starts[leaf + np.uint64(1)]):

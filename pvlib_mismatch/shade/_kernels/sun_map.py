@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ... import _lanes as lanes
+from ..._arrays import LANES
 from ..._jit import inline, inner, kernel
 from ...light import section
 from ..views import columns as column
-from ..views.columns import LANES
 from ..views.world import World
-from . import lanes
 from .intersect import NEAR, Vector, dot, moved, next_node, scaled, table_axes, top_nodes, vector
 from .sun_view import cross, span
 

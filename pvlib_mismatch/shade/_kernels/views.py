@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ... import _lanes as lanes
+from ..._arrays import LANES
 from ..._jit import inline, inner, kernel
 from ..views import columns as column
 from ..views.nodes import RING_SINES, RING_STARTS
 from ..views.rays import Weights
 from ..views.world import World
-from . import lanes
 from .intersect import (
     MEMBER,
     MODULE,
@@ -139,7 +140,7 @@ def in_world(band: Band, own: Vector) -> Vector:
 @inline
 def _add(total: np.ndarray, row: int, share: float, strip: Strip, ray: int) -> None:
     """Add light along a ray to a face's columns, and something to the spare ones after them."""
-    for c in range(0, strip.columns, column.LANES):
+    for c in range(0, strip.columns, LANES):
         weights = lanes.load(strip.by_ray, (ray, strip.first + c))
         lanes.store(total, (row, c), lanes.load(total, (row, c)) + share * weights)
 
@@ -383,7 +384,7 @@ def _add_sunlit(
         segment = probes.segments[i]
         for face in range(len(weights.columns) - 1):
             first, last = weights.columns[face], weights.columns[face + 1]
-            for c in range(0, last - first, column.LANES):
+            for c in range(0, last - first, LANES):
                 lanes.store(lit, (column.AS_ALBEDO, c), 0.0)
                 lanes.store(lit, (column.AS_GIVEN, c), 0.0)
             for b in range(weights.bands[segment.kind]):
@@ -419,7 +420,7 @@ def trace_views(
 
     The spots of all rays are held at once, since each sun's map serves them all.
     """
-    weights, width = probes.weights, sky.shape[2] + column.LANES
+    weights, width = probes.weights, sky.shape[2] + LANES
     bands = 0
     for segment in probes.segments:
         bands += weights.bands[segment.kind] * (len(weights.columns) - 1)

@@ -3,8 +3,6 @@
 A name for a vector is the first of three columns. Lengths are in metres.
 """
 
-LANES = 8  # numbers that a kernel works on at once
-
 # The rows of a group of boxes in a tree, which has a column for each box.
 LOWEST, HIGHEST = 0, 3
 # A tree: where its groups and its leaves begin in the world's arrays, and how many leaves it has.

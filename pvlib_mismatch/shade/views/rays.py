@@ -14,9 +14,10 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.stats import qmc
 
+from ..._arrays import LANES
 from ...light.reflection import facet_views
 from ...light.section import IS_MODULE, RADIUS, U0, U1, V0, V1, Section
-from .columns import DIRECTION, GLASS, LANES
+from .columns import DIRECTION, GLASS
 
 _BAND = 0.6  # [m] the widest; a table has at least three
 _POINTS = 8  # across a cell row, from which its structure is seen

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .columns import HIGHEST, LANES, LOWEST
+from ..._arrays import LANES
+from .columns import HIGHEST, LOWEST
 
 _FAR = 1e30
 _MOST_LEAVES = 2**22  # a walk keeps a byte for every third level, in one integer

@@ -1,4 +1,4 @@
-"""The vector operations of the tracer's kernels, against numpy."""
+"""The vector operations of the kernels, against numpy."""
 
 import numba
 import numpy as np
@@ -6,9 +6,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pvlib_mismatch as pm
+from pvlib_mismatch import _lanes as lanes
+from pvlib_mismatch._arrays import LANES
 from pvlib_mismatch.light.cross_section import section_of
-from pvlib_mismatch.shade._kernels import lanes
-from pvlib_mismatch.shade.views.columns import LANES
 from pvlib_mismatch.shade.views.rays import bands_of, pattern, weights_of
 
 
@@ -34,6 +34,34 @@ def test_lanes_compute_as_numpy_and_write_only_their_own_items():
     chosen = np.flatnonzero(a >= 0)
     assert (bits, lowest) == ((2**chosen).sum(), chosen[0])
     assert product == pytest.approx(b[chosen].prod(), rel=1e-14)
+
+
+@pytest.mark.skipif(numba.config.DISABLE_JIT, reason="lanes exist only in compiled code")
+def test_masks_roots_and_folds_are_those_of_numpy():
+    @numba.njit
+    def compute(given, out):
+        a = lanes.load(given, (0,))
+        b = lanes.double(lanes.places())
+        b /= 2
+        inside = (a > -2) & (a <= b) | (a >= 4)
+        lanes.store(out, (0, 0), lanes.where(inside, lanes.floor(a), 0.5))
+        lanes.store(out, (1, 0), lanes.sqrt(lanes.absolute(a)) / lanes.single(3))
+        lanes.store(out, (2, 0), lanes.number_as_bits(lanes.bits_as_number(b) + 2**23))
+        folds = lanes.total(a), lanes.smallest(a), lanes.largest(a), lanes.lane(a, 3)
+        return lanes.bits_where(inside), folds
+
+    a, b, out = (
+        np.array([-1.5, 7, 0, 2.5, -0.25, 2.5, -3, 3.75]),
+        np.arange(8) / 2,
+        np.empty((3, 8)),
+    )
+    bits, folds = compute(a, out)
+
+    inside = (a > -2) & (a <= b) | (a >= 4)
+    expected = np.where(inside, np.floor(a), 0.5), np.sqrt(np.abs(a)) / 3, 2 * b
+    assert_allclose(out, expected, atol=1e-30)
+    assert bits == (2 ** np.flatnonzero(inside)).sum()
+    assert folds == (a.sum(), a.min(), a.max(), a[3])
 
 
 @pytest.mark.parametrize("faces", [1, 2])
