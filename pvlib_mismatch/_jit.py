@@ -14,12 +14,14 @@ import numba
 import numba.extending
 from numba.core import event
 
+from . import _compiler
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # No reassociation and no "finite only": results must not depend on vector width, and NaN
 # marks a missing value.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-_INNER = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_INNER = {"_nrt": False, "no_cpython_wrapper": True}
 _ENVIRONMENT = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE")  # as NUMBA_OPT and so on
 
 
@@ -38,10 +40,13 @@ def _settings(options: dict[str, Any]) -> str:
     """All that shapes a kernel's machine code besides its source, the same in every process."""
     # Every kernel carries the options of inner functions, as it may hold a copy of one.
     environment = {name: repr(getattr(numba.config, name, None)) for name in _ENVIRONMENT}
-    return json.dumps([_OPTIONS, _INNER, options, environment], sort_keys=True, default=sorted)
+    settings = [_OPTIONS, _INNER, options, environment, _compiler.REVISION]
+    return json.dumps(settings, sort_keys=True, default=sorted)
 
 
-def _compile(function: _Function, **options: Any) -> _Function:
+def _compile(function: _Function, forceinline: bool = False, **options: Any) -> _Function:
+    # Left unset, `forceinline` would be that of whichever caller was compiled first.
+    options |= {"forceinline": forceinline, "no_cfunc_wrapper": True}
     # numba renews its cache when a kernel's own file changes, but not when a kernel or constant
     # that it takes from another file does, nor when the options do. The cache goes by name, so
     # the name carries those.
@@ -51,9 +56,9 @@ def _compile(function: _Function, **options: Any) -> _Function:
     digest.update(_settings(options).encode())
     function.__qualname__ += f"_{digest.hexdigest()[:10]}"
     try:
-        return cast(_Function, numba.njit(function, cache=True, **_OPTIONS, **options))
+        return cast(_Function, _compiler.njit(function, cache=True, **_OPTIONS, **options))
     except RuntimeError:  # neither the install nor the user's cache folder is writable
-        return cast(_Function, numba.njit(function, **_OPTIONS, **options))
+        return cast(_Function, _compiler.njit(function, **_OPTIONS, **options))
 
 
 def kernel(function: _Function) -> _Function:

@@ -68,8 +68,10 @@ def test_private_attributes_stay_in_their_package():
                     target = getattr(member, "target", getattr(member, "targets", [member])[0])
                     defined.add((file[0], getattr(target, "name", getattr(target, "id", None))))
     foreign = {(package, name) for package, name in read - defined if name not in NAMEDTUPLE}
-    # Those of sys, and of the ModelChain that MismatchChain extends.
-    assert foreign == {("_warnings", "_getframe"), ("chain", "_prepare_temperature")}
+    # Those of sys, of the ModelChain that MismatchChain extends, and of numba's code library.
+    library = "_codegen _create_empty_module _finalize_dynamic_globals _get_module_for_linking"
+    extended = {("chain", "_prepare_temperature"), *(("_compiler", n) for n in library.split())}
+    assert foreign == {("_warnings", "_getframe"), *extended}
 
 
 def test_compiled_code_lives_in_kernels():
