@@ -50,7 +50,7 @@ def main(sizes):
         scene = rolling_scene(rows, 30)
         built = time.process_time() - start
         wired, rotations = (
-            wiring.by_tier(geometry_of(scene).frames),
+            geometry_of(scene).wired(*wiring.by_tier(geometry_of(scene).frames)),
             geometry_of(scene).rotations(given),
         )
         casting = measuring = 0.0
@@ -60,7 +60,7 @@ def main(sizes):
                 suns[first : first + 100], rotations[first : first + 100]
             )
             middle = time.process_time()
-            geometry_of(scene).string_shade(shadows, *wired)
+            geometry_of(scene).string_shade(shadows, wired)
             casting, measuring = casting + middle - start, measuring + time.process_time() - middle
         each = (casting + measuring) / len(suns)
         start = time.process_time()

@@ -14,6 +14,7 @@ from ..shade.members import Members
 from ..shade.scene import geometry_of
 from ..shade.shading_table import string_shade
 from ..shade.views.survey import Views
+from ..shade.wiring import Wired
 from . import aged_output, modules, operation, stress
 from .block import (
     BACK_BEAM,
@@ -286,5 +287,13 @@ class Job:
         shining = beam > self.settings.least_beam
         sun = steps.sun * shining[:, None]
         shadows = geometry_of(self.scene).shadows(sun, steps.rotations, self.members)
+        return shadows, geometry_of(self.scene).string_shade(shadows, self._wired, self._edge)
+
+    @cached_property
+    def _wired(self) -> Wired:
+        return geometry_of(self.scene).wired(*self.strings)
+
+    @cached_property
+    def _edge(self) -> float:
         edge = edge_for(self.collector.modules, self.settings.edge)
-        return shadows, geometry_of(self.scene).string_shade(shadows, *self.strings, edge)
+        return geometry_of(self.scene).checked_edge(edge)

@@ -127,7 +127,8 @@ class Moments:
         table = np.repeat(np.arange(len(counts)), counts)
         pieces = shadows.pieces[: len(table)] / frames.size[table][:, [0, 0, 1, 1, 1, 1]]
         pieces = pieces[np.isin(table, self.shown)].clip(0, 1)
-        strings = geometry.string_shade(shadows, *self.hardware.wiring.strings, None)[0, 0]
+        wired = geometry.wired(*self.hardware.wiring.strings)
+        strings = geometry.string_shade(shadows, wired, None)[0, 0]
         areas = frames.modules.prod(axis=1) * frames.module_size.prod(axis=1)
         share = np.average(geometry.table_shade(shadows)[0, self.shown], weights=areas[self.shown])
         return moment | {

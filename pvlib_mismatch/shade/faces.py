@@ -41,12 +41,12 @@ def _curtains(ground: np.ndarray, floor: float) -> tuple[np.ndarray, np.ndarray]
     return np.column_stack([a, b - a, drop, np.ones(len(a))]), normals
 
 
-def of(obstacles: np.ndarray, ground: np.ndarray, floor: float) -> tuple[np.ndarray, np.ndarray]:
-    """Faces and their slopes, steepest first, from triangles. No table reaches below `floor`.
+def of(obstacles: np.ndarray, ground: np.ndarray, floor: float) -> tuple[np.ndarray, ...]:
+    """Faces, two normals for each, and the sine of the highest sun at which it casts.
 
-    A face is a corner and two edges. Its slope is two normals, the sine of the highest sun at
-    which it casts, and 1 for a parallelogram or 0 for a triangle. It casts while the sun is behind
-    just one of the normals; a zero first normal is always dark, and a zero second one never.
+    They are made from triangles, and no table reaches below `floor`. A face is a corner, two edges,
+    and 1 for a parallelogram or 0 for a triangle. It casts while the sun is behind just one of the
+    normals; a zero first normal is always dark, and a zero second one never.
     """
     a, b, c = obstacles.transpose(1, 0, 2)
     faces, normals = np.column_stack([a, b - a, c - a, np.zeros(len(a))]), np.zeros((len(a), 6))
@@ -54,6 +54,4 @@ def of(obstacles: np.ndarray, ground: np.ndarray, floor: float) -> tuple[np.ndar
         curtains, sides = _curtains(ground, floor)
         faces, normals = np.vstack([faces, curtains]), np.vstack([normals, sides])
     level = np.minimum(normals[:, 2], np.where(normals[:, 5] > 0, normals[:, 5], 1))
-    highest = np.sqrt(np.maximum(1 - level**2, 0))
-    order = np.argsort(-highest, kind="stable")
-    return faces[order, :9], np.column_stack([normals, highest, faces[:, 9]])[order]
+    return faces, normals, np.sqrt(np.maximum(1 - level**2, 0))

@@ -11,11 +11,12 @@ from pvlib.tools import cosd, sind
 
 from .. import _checks
 from ..light import inputs, sky
-from . import clearance, faces, ground, wiring
+from . import clearance, ground, wiring
+from .casters import Casters, casters_of
 from .horizon import Horizon, sun_visible
 from .members import Members
 from .surroundings import MARGIN, Surroundings
-from .table import Frames, Shadows, Table, distinct, submodule_edges
+from .table import Frames, Moments, Shadows, Table, distinct, submodule_edges
 from .terrain import Terrain
 
 EDGE = 0.01  # [m] the default edge threshold
@@ -69,11 +70,8 @@ class Geometry:
         return np.empty((0, 3, 3)) if self.terrain is None else self.terrain.triangles - self.origin
 
     @cached_property
-    def faces(self) -> tuple[np.ndarray, np.ndarray]:
-        """What casts shade besides the tables, as from `faces.of`."""
-        frames = self.frames
-        floor = (frames.center[:, 2] - frames.size.sum(1) / 2 - frames.offset).min()
-        return faces.of(self.solids, self.ground, floor)
+    def casters(self) -> Casters:
+        return casters_of(self.frames, self.solids, self.ground)
 
     @cached_property
     def surroundings(self) -> Surroundings:
@@ -157,40 +155,48 @@ class Geometry:
     ) -> Shadows:
         """Near shade for unit vectors `sun` (steps, 3), on one thread and without the GIL.
 
-        A table that is lit from behind also gets the shadows of its own `members`.
+        A table that is lit from behind also gets the shadows of its own `members`. A step with a
+        missing sun or rotation has none.
         """
         from ._kernels import cast, own_members
 
-        found = cast.shadows(self.frames, *self.faces, sun, rotations)
+        angles = np.radians(np.ascontiguousarray(rotations, float))
+        sun = np.ascontiguousarray(np.where(np.isnan(angles).any(1)[:, None], 0.0, sun))
+        moments = Moments(sun, np.cos(angles), np.sin(angles))
+        found = cast.shadows(self.casters, moments)
         if members is None:
             return found
-        return own_members.with_members(found, self.frames, members, sun, rotations)
+        return own_members.with_members(found, self.frames, members, moments)
+
+    def wired(self, places: np.ndarray, string_starts: np.ndarray) -> wiring.Wired:
+        """Strings as `string_shade` takes them."""
+        frames, (edges, parts) = self.frames, self.submodules
+        runs = wiring.runs(places, string_starts)
+        string, table, modules = runs[:, 0], runs[:, 1], runs[:, 4] - runs[:, 3]
+        return wiring.Wired(
+            runs=runs,
+            starts=np.searchsorted(string, np.arange(len(string_starts))),
+            area=np.bincount(string, modules * frames.module_size[table].prod(1)),
+            submodules=np.bincount(string, modules * parts[table].prod(1)),
+            edges=edges,
+            parts=parts,
+            halves=self.halves,
+        )
 
     def string_shade(
-        self,
-        shadows: Shadows,
-        places: np.ndarray,
-        string_starts: np.ndarray,
-        edge: float | None = EDGE,
+        self, shadows: Shadows, strings: wiring.Wired, edge: float | None = EDGE
     ) -> np.ndarray:
         """Shaded shares by (step, string): of area, of submodules, and of paired submodules.
 
         A half-cut module's submodule is paired if the other half behind its diode is shaded too.
-        Without an `edge`, only the area is measured.
+        `edge` is a `checked_edge`. Without one, only the area is measured.
         """
-        from ._kernels import cover
+        from ._kernels.string_cover import string_cover
 
+        shares = np.zeros((3, self.steps(shadows), len(strings.area)))
         # A shadow that only touches is none.
-        edge = np.nan if edge is None else max(self.checked_edge(edge), 1e-6)
-        frames, (edges, parts) = self.frames, self.submodules
-        runs = wiring.runs(places, string_starts)
-        string, table, modules = runs[:, 0], runs[:, 1], runs[:, 4] - runs[:, 3]
-        shares = np.zeros((3, self.steps(shadows), len(string_starts) - 1))
-        marks = np.zeros((parts[:, 1].max(), (frames.modules[:, 0] * parts[:, 0]).max()), np.uint8)
-        cover.string_cover(*shadows, frames, runs, edges, parts, self.halves, edge, marks, *shares)
-        shares[0] /= np.bincount(string, modules * frames.module_size[table].prod(1))
-        shares[1:] /= np.bincount(string, modules * parts[table].prod(1))
-        shares[0, shares[0] > 1 - 1e-9] = 1
+        edge = np.nan if edge is None else max(edge, 1e-6)
+        string_cover(shadows, self.frames, strings, edge, shares)
         return shares
 
     def module_cover(
@@ -217,9 +223,13 @@ class Geometry:
         """The wiring in which each table is one string."""
         return wiring.by_tier(self.frames)[0], np.r_[0, self.frames.modules.prod(1).cumsum()]
 
+    @cached_property
+    def _wired_tables(self) -> wiring.Wired:
+        return self.wired(*self.whole_tables)
+
     def table_shade(self, shadows: Shadows) -> np.ndarray:
         """Shaded share of area, (steps, tables)."""
-        return self.string_shade(shadows, *self.whole_tables, None)[0]
+        return self.string_shade(shadows, self._wired_tables, None)[0]
 
     def measure(
         self,

@@ -262,12 +262,12 @@ class Scene:
                 "a module's submodules are not rectangles in a grid: their rectangular parts are "
                 "counted instead"
             )
-        places, starts = wiring.checked(self._geometry.frames, strings)
+        wired = self._geometry.wired(*wiring.checked(self._geometry.frames, strings))
         edge, given = self._geometry.checked_edge(edge), sun.positions(solar_zenith, solar_azimuth)
         shares = self._geometry.measure(
             given,
-            (len(starts) - 1,),
-            lambda shadows: self._geometry.string_shade(shadows, places, starts, edge)[1],
+            (len(wired.area),),
+            lambda shadows: self._geometry.string_shade(shadows, wired, edge)[1],
         )
         return sun.labelled(sun.finish(shares, given, self.horizon), solar_zenith, solar_azimuth)
 

@@ -202,14 +202,14 @@ def tabulate(
     """`ShadingTable.build` for strings that are already checked, with a plant's `members`."""
     _check_mounts(scene)
     geometry = geometry_of(scene)
-    edge = geometry.checked_edge(edge)
+    edge, wired = geometry.checked_edge(edge), geometry.wired(places, string_starts)
     zeniths = _checks.count("zeniths", zeniths, at_least=2, at_most=1000)
     azimuths = _checks.count("azimuths", azimuths, at_least=4, at_most=3600)
     zenith = _LOWEST * (1 - np.linspace(1, 0, zeniths) ** 2)
     azimuth = np.arange(azimuths) * 360 / azimuths
 
     def measure(shadows: Shadows) -> np.ndarray:
-        strings = geometry.string_shade(shadows, places, string_starts, edge)
+        strings = geometry.string_shade(shadows, wired, edge)
         return np.hstack([geometry.table_shade(shadows), *strings])
 
     given = sun.positions(np.repeat(zenith, azimuths), np.tile(azimuth, zeniths))

@@ -126,6 +126,14 @@ class Frames(NamedTuple):
     modules: np.ndarray  # columns, tiers
 
 
+class Moments(NamedTuple):
+    """The sun and the mounts' rotations, by step."""
+
+    sun: np.ndarray  # (steps, 3): a unit vector, or zero for no shadows
+    cos: np.ndarray  # this and the next by (step, mount)
+    sin: np.ndarray
+
+
 class Shadows(NamedTuple):
     """Disjoint trapezoids; table k of N has ``starts[t*N + k]:starts[t*N + k + 1]`` at step t."""
 

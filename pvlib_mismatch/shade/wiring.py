@@ -1,10 +1,22 @@
 """Strings as lists of module places (table, tier, column)."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .table import Frames
+
+
+class Wired(NamedTuple):
+    """Strings, with what it takes to measure the shade on them."""
+
+    runs: np.ndarray  # as from `runs`
+    starts: np.ndarray  # string s has the runs starts[s]:starts[s + 1]
+    area: np.ndarray  # this and the next by string
+    submodules: np.ndarray
+    edges: np.ndarray  # by (table, U or V): the bounds of a module's submodules that way
+    parts: np.ndarray  # and their number
+    halves: np.ndarray  # by table: the direction in which its modules are cut in half, or -1
 
 
 def by_tier(frames: Frames) -> tuple[np.ndarray, np.ndarray]:

@@ -32,7 +32,9 @@ def by_module(scene, rotation, structure=None):
     built = members(scene.tables, structure or {})
     shadows = geometry.shadows(SUN, np.full((len(SUN), 1), float(rotation)), built)
     places = geometry.whole_tables[0][: geometry.whole_tables[1][1]]
-    return geometry.string_shade(shadows, places, np.arange(len(places) + 1), None)[0]
+    return geometry.string_shade(shadows, geometry.wired(places, np.arange(len(places) + 1)), None)[
+        0
+    ]
 
 
 def solid(points):

@@ -126,6 +126,33 @@ def test_submodules_and_cells_match_shapely(edge):
     np.testing.assert_allclose(scene.shaded_submodules(*position, leapfrog, edge)[:, 0], expected)
 
 
+def test_large_field_at_low_sun_matches_shapely():
+    """Over 64 tables in any order make a tree of three levels, and their shadows criss-cross."""
+    rng = np.random.default_rng(0)
+    places = rng.permutation([(5.0 * i, 10.0 * j) for i, j in np.ndindex(22, 3)])
+    tables = [
+        Table(HALF, (x, y, 2 + rng.uniform(0, 0.6)), TRACKER, 9, slope=rng.uniform(-4, 4))
+        for x, y in places
+    ]
+    scene, position = Scene(tables), ([88.0, 80.0], [95.0, 235.0])
+    expected = scene.shaded_fraction(*position, engine="shapely")
+    assert ((expected > 0.01) & (expected < 0.99)).sum() > 80
+    np.testing.assert_allclose(scene.shaded_fraction(*position), expected, atol=1e-6)
+
+
+def test_thousands_of_specks_each_count():
+    """They need more room than any buffer has at first, and lie on 300 of 600 submodules."""
+    table = Table(HALF, (0, 0, 1), FixedMount(0, 180), 100)
+    specks = [
+        shapely.Polygon([(x, y, 2), (x + 0.02, y, 2), (x, y + 0.02, 2)])
+        for x in np.arange(-50, 50, 1 / 3) + 0.1
+        for y in np.linspace(0.1, 0.8, 5)
+    ]
+    scene, noon = Scene([table], specks), ([0.0] * 3, [180.0] * 3)
+    np.testing.assert_allclose(scene.shaded_fraction(*noon), len(specks) * 0.02**2 / 2 / 200)
+    np.testing.assert_allclose(scene.shaded_submodules(*noon), 0.5)
+
+
 def test_utm_coordinates_lose_nothing():
     position = suns(1, 40)
     far = jumble(1, (440_000, 4_470_000, 650)).shaded_fraction(*position)

@@ -1,229 +1,198 @@
 """Kernels that cast, on each table, the shadows of the casters that `sun_view` finds."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ... import _jit
-from ..table import Frames, Shadows
-from .clip import FULL, HIGH0, HIGH1, LOW0, LOW1, THIN, U0, U1, darken, put
-from .columns import (
-    DEPTH,
-    EDGE_B,
-    IS_PARALLELOGRAM,
-    SHAPE,
-    U_MAX,
-    U_MIN,
-    V_MAX,
-    V_MIN,
-    U,
-    V,
-    X,
-    Y,
-    Z,
-)
-from .sun_view import bin_boxes, cross, dot, measured, neighbours, span, turn, vector, view
+from ..._arrays import LANES
+from ..casters import Casters
+from ..table import Moments, Shadows
+from .clip import FULL, THIN, Canvas, append, blank, canvas_for, darken, put
+from .columns import CORNER, DEPTH, EDGE_A, EDGE_B, IS_PARALLELOGRAM, U, V, X, Y, Z
+from .sun_view import View, cross, dot, look, near_casters, near_groups, span, vector, view_for
 
 FLUSH = 1e-6  # [m] a face this close to a table's plane lies in it, and does not shade it
 EDGE_ON = 1e-9  # cosine of incidence below which the sun is on neither face
+_PIECES = 64  # for each table: the room that one step gets at first
+
+
+class _Work(NamedTuple):
+    """Room for the work on one step."""
+
+    shadows: np.ndarray  # by (near caster, U, V or DEPTH): its corner and edges on one table
+    areas: np.ndarray  # of the boxes of those that reach the table, from the largest on
+    order: np.ndarray  # and their places in `shadows`
+    pieces: np.ndarray  # in the order of the casters
+    spans: np.ndarray  # by table: where its pieces begin and end
 
 
 @_jit.inline
-def _meets(lit: np.ndarray, count: int, u0: float, u1: float, v0: float, v1: float) -> bool:
-    """Whether a box meets the box of any lit trapezoid."""
-    for k in range(count):
-        along = min(u1, lit[k, U1]) - max(u0, lit[k, U0])
-        across = min(v1, max(lit[k, HIGH0], lit[k, HIGH1])) - max(
-            v0, min(lit[k, LOW0], lit[k, LOW1])
-        )
-        if min(along, across) > THIN:
-            return True
-    return False
+def _caster(shapes: np.ndarray, j: int) -> tuple[tuple, tuple, tuple, bool]:
+    """The corner and both edges of caster `j`, and whether it is a parallelogram."""
+    group, lane = shapes[np.uint64(j // LANES)], np.uint64(j % LANES)
+    corner = group[CORNER + X, lane], group[CORNER + Y, lane], group[CORNER + Z, lane]
+    a = group[EDGE_A + X, lane], group[EDGE_A + Y, lane], group[EDGE_A + Z, lane]
+    b = group[EDGE_B + X, lane], group[EDGE_B + Y, lane], group[EDGE_B + Z, lane]
+    return corner, a, b, group[IS_PARALLELOGRAM, lane] > 0
 
 
 @_jit.inline
-def _move(hits: np.ndarray, near: np.ndarray, source: int, target: int) -> None:
-    near[target] = near[source]
-    for c in range(4):
-        hits[target, c] = hits[source, c]
-
-
-@_jit.inline
-def _largest(
-    hits: np.ndarray, near: np.ndarray, count: int, lit: np.ndarray, n_lit: int
-) -> tuple[int, int]:
-    """Drop the hits outside the box of all that is lit; return the largest one and the count."""
-    u0, u1, v0, v1 = np.inf, -np.inf, np.inf, -np.inf
-    for k in range(n_lit):
-        u0, v0 = min(u0, lit[k, U0]), min(v0, min(lit[k, LOW0], lit[k, LOW1]))
-        u1, v1 = max(u1, lit[k, U1]), max(v1, max(lit[k, HIGH0], lit[k, HIGH1]))
-    best, most, i = 0, 0.0, 0
-    while i < count:
-        along = min(u1, hits[i, U_MAX]) - max(u0, hits[i, U_MIN])
-        across = min(v1, hits[i, V_MAX]) - max(v0, hits[i, V_MIN])
-        if min(along, across) <= THIN:
-            count -= 1
-            _move(hits, near, count, i)
+def _project(own: int, size: tuple, sun: tuple, view: View, count: int, work: _Work) -> int:
+    """Project the near casters on the table `own`; return how many reach it."""
+    origin, along, across, _ = _caster(view.shapes, own)
+    normal = cross(along, across)
+    facing, area = dot(normal, sun), size[U] * size[V]
+    if abs(facing) < EDGE_ON * area:
+        return 0
+    # Along these, a point reads the u and v of its shadow, and its height over the sunny face.
+    directions = cross(across, sun), cross(sun, along), normal
+    scales = size[U] / facing, size[V] / facing, np.sign(facing) / area
+    found = 0
+    for i in range(count):
+        point, a, b, parallelogram = _caster(view.shapes, view.near[i])
+        corner = point[X] - origin[X], point[Y] - origin[Y], point[Z] - origin[Z]
+        us = _measured(corner, a, b, directions[U], scales[U])
+        vs = _measured(corner, a, b, directions[V], scales[V])
+        depths = _measured(corner, a, b, directions[DEPTH], scales[DEPTH])
+        (u0, u1), (v0, v1) = span(us, parallelogram), span(vs, parallelogram)
+        wide, tall = min(u1, size[U]) - max(u0, 0.0), min(v1, size[V]) - max(v0, 0.0)
+        if min(min(wide, tall), span(depths, parallelogram)[1] - FLUSH) <= THIN:
             continue
-        best, most = (i, along * across) if along * across > most else (best, most)
-        i += 1
-    return best, count
+        for c in range(3):
+            work.shadows[i, U, c], work.shadows[i, V, c] = us[c], vs[c]
+            work.shadows[i, DEPTH, c] = depths[c]
+        # The largest shadows go first: they leave the fewest pieces, and hide most of the others.
+        place, found = found, found + 1
+        while place and work.areas[np.uint64(place - 1)] < wide * tall:
+            work.areas[np.uint64(place)] = work.areas[np.uint64(place - 1)]
+            work.order[np.uint64(place)] = work.order[np.uint64(place - 1)]
+            place -= 1
+        work.areas[np.uint64(place)], work.order[np.uint64(place)] = wide * tall, i
+    return found
+
+
+@_jit.inline
+def _measured(corner: tuple, a: tuple, b: tuple, direction: tuple, scale: float) -> tuple:
+    return dot(corner, direction) * scale, dot(a, direction) * scale, dot(b, direction) * scale
+
+
+@_jit.inline
+def _point(shadow: np.ndarray, a: float, b: float) -> tuple[float, float, float]:
+    """The point at these shares of a shadow's two edges."""
+    return (
+        shadow[U, 0] + a * shadow[U, 1] + b * shadow[U, 2],
+        shadow[V, 0] + a * shadow[V, 1] + b * shadow[V, 2],
+        shadow[DEPTH, 0] + a * shadow[DEPTH, 1] + b * shadow[DEPTH, 2],
+    )
+
+
+@_jit.inline
+def _sunward(shadow: np.ndarray, tier: tuple, parallelogram: bool, ring: np.ndarray) -> int:
+    """Write to `ring` the part with positive depth of a shadow's `tier`, a range along edge b."""
+    count, last = 0, _point(shadow, 1.0 if parallelogram else 0.0, tier[1])
+    for j in range(4 if parallelogram else 3):
+        point = _point(shadow, 1.0 if j in (0, 3) else 0.0, tier[0] if j < 2 else tier[1])
+        if (last[DEPTH] > 0) != (point[DEPTH] > 0):
+            f = last[DEPTH] / (last[DEPTH] - point[DEPTH])
+            ring[np.uint64(count), U] = last[U] + (point[U] - last[U]) * f
+            ring[np.uint64(count), V] = last[V] + (point[V] - last[V]) * f
+            count += 1
+        if point[DEPTH] > 0:
+            ring[np.uint64(count), U], ring[np.uint64(count), V] = point[U], point[V]
+            count += 1
+        last = point
+    return count
 
 
 @_jit.inline
 def _shade_table(
-    k: int,
-    sun: tuple,
-    frames: Frames,
-    casters: np.ndarray,
-    ids: np.ndarray,
-    near: np.ndarray,
-    count: int,
-    hits: np.ndarray,
-    face: np.ndarray,
-    ring: np.ndarray,
-    lit: np.ndarray,
-    pieces: np.ndarray,
-    first: int,
+    casters: Casters, own: int, found: int, view: View, work: _Work, canvas: Canvas, first: int
 ) -> int:
-    """Append table `k`'s shade to `pieces` from `first`; return the new count, or FULL."""
-    length, width = frames.size[k, U], frames.size[k, V]
-    u = frames.axis[k, X], frames.axis[k, Y], frames.axis[k, Z]
-    across = vector(casters, k, EDGE_B)
-    v = across[X] / width, across[Y] / width, across[Z] / width
-    normal = cross(u, v)
-    cosine = dot(normal, sun)
-    if abs(cosine) < EDGE_ON:
-        return first
-    # Along these, a point reads the u and v of its shadow, and its height over the sunny face.
-    x, y, r, side = cross(v, sun), cross(sun, u), 1 / cosine, np.sign(cosine)
-    to_u, to_v = (x[0] * r, x[1] * r, x[2] * r), (y[0] * r, y[1] * r, y[2] * r)
-    to_w = normal[0] * side, normal[1] * side, normal[2] * side
-    own = (
-        measured(casters, k, to_u)[0],
-        measured(casters, k, to_v)[0],
-        measured(casters, k, to_w)[0],
-    )
-    n, n_lit = first, put(lit, 0, 0.0, length, 0.0, 0.0, width, width)
-    # The largest shadows go first: they leave the fewest pieces, and hide most of the others.
-    found = 0
-    for i in range(count):
-        j = ids[near[i]]
-        parallelogram = casters[j, IS_PARALLELOGRAM] > 0
-        cv = measured(casters, j, to_v)
-        v0, v1 = span((cv[0] - own[V], cv[1], cv[2]), parallelogram)
-        if min(v1, width - v0) <= THIN:
-            continue
-        cu, cw = measured(casters, j, to_u), measured(casters, j, to_w)
-        u0, u1 = span((cu[0] - own[U], cu[1], cu[2]), parallelogram)
-        above = span((cw[0] - own[DEPTH], cw[1], cw[2]), parallelogram)[1] - FLUSH
-        if min(min(u1, length - u0), above) > THIN:
-            box = max(u0, 0.0), min(u1, length), max(v0, 0.0), min(v1, width)
-            hits[found, U_MIN], hits[found, U_MAX], hits[found, V_MIN], hits[found, V_MAX] = box
-            near[found] = j
-            found += 1
-    while found:
-        i, found = _largest(hits, near, found, lit, n_lit)
-        if not found:
-            break
-        j, found = near[i], found - 1
-        meets = _meets(lit, n_lit, hits[i, U_MIN], hits[i, U_MAX], hits[i, V_MIN], hits[i, V_MAX])
-        _move(hits, near, found, i)
-        if not meets:
-            continue
-        is_table, parallelogram = j < len(frames.mount), casters[j, IS_PARALLELOGRAM] > 0
-        cu, cv, cw = (
-            measured(casters, j, to_u),
-            measured(casters, j, to_v),
-            measured(casters, j, to_w),
-        )
-        tiers, step, share = 1, 0.0, 1.0
-        if is_table and frames.module_pitch[j, V] > frames.module_size[j, V]:
-            tiers, step = frames.modules[j, V], frames.module_pitch[j, V] / frames.size[j, V]
-            share = frames.module_size[j, V] / frames.size[j, V]
-        for tier in range(tiers):
-            for c in range(3):
-                corner, a, b = cu if c == U else cv if c == V else cw
-                corner += tier * step * b - own[c]
-                face[0, c], face[1, c] = corner + a, corner
-                face[2, c], face[3, c] = corner + share * b, corner + share * b + a
-            n_lit, n = darken(face, 4 if parallelogram else 3, ring, length, lit, n_lit, pieces, n)
+    """Append the shade of the `found` casters to the pieces; return their count, or FULL."""
+    size = casters.size[own, U], casters.size[own, V]
+    n, n_lit = first, blank(canvas, size)
+    for i in range(found):
+        place = np.uint64(work.order[i])
+        j, shadow = view.near[place], work.shadows[place]
+        tiers, pitch, share = vector(casters.tiers, min(j, len(casters.table)), 0)
+        for tier in range(int(tiers)):
+            strip = tier * pitch, tier * pitch + share
+            corners = _sunward(shadow, strip, _caster(view.shapes, j)[3], canvas.ring)
+            n_lit, n = darken(canvas, corners, size[V], n_lit, work.pieces, n)
             if n_lit == FULL:
                 return FULL
             if n_lit == 0:
-                return put(pieces, first, 0.0, length, 0.0, 0.0, width, width)
+                return put(work.pieces, first, 0.0, size[U], (0.0, 0.0), (size[V], size[V]))
+    return n
+
+
+@_jit.inner
+def _cast_step(
+    casters: Casters, moments: Moments, t: int, view: View, work: _Work, canvas: Canvas
+) -> int:
+    """Fill ``work.pieces`` and ``work.spans``; return the number of pieces, or FULL."""
+    n, sun, tables = 0, vector(moments.sun, t, 0), len(casters.table)
+    if not dot(sun, sun) > 0:
+        return 0
+    groups, root = look(casters, moments, t, view)
+    for g in range(len(casters.frames)):
+        listed = near_groups(view, g, groups, root)
+        for own in range(g * LANES, min((g + 1) * LANES, tables)):
+            first, k = n, np.uint64(casters.table[own])
+            count = near_casters(view, g, own - g * LANES, listed)
+            size = casters.size[own, U], casters.size[own, V]
+            found = _project(own, size, sun, view, count, work) if count else 0
+            n = _shade_table(casters, own, found, view, work, canvas, first) if found else n
+            if n == FULL:
+                return FULL
+            work.spans[k, 0], work.spans[k, 1] = first, n
     return n
 
 
 @_jit.kernel
 def _cast(
     step: int,
-    suns: np.ndarray,
-    cos: np.ndarray,
-    sin: np.ndarray,
-    frames: Frames,
-    heading: tuple,
-    casters: np.ndarray,
-    slopes: np.ndarray,
-    scratch: tuple,
-    entries: np.ndarray,
-    lit: np.ndarray,
-    starts: np.ndarray,
-    pieces: np.ndarray,
-) -> tuple[int, bool]:
-    """Fill `starts` and `pieces` from `step` on. Return the step reached, and if its bins fit."""
-    boxes, ids, bins, seen, near, hits, face, ring = scratch
-    tables = len(frames.mount)
-    for t in range(step, len(suns)):
-        sun, n = (suns[t, X], suns[t, Y], suns[t, Z]), starts[t * tables]
-        if not abs(sun[0]) + abs(sun[1]) + abs(sun[2]) > 0:
-            for k in range(tables):
-                starts[t * tables + k + 1] = n
-            continue
-        turn(frames, cos, sin, t, casters)
-        count, n_p, n_q = view(sun, heading, tables, casters, slopes, boxes, ids)
-        if not bin_boxes(boxes, count, n_p, n_q, bins, entries):
-            return t, False
-        for i in range(count):
-            seen[i] = -1
+    casters: Casters,
+    moments: Moments,
+    view: View,
+    work: _Work,
+    canvas: Canvas,
+    out: Shadows,
+) -> tuple[int, int]:
+    """Fill `out` from `step` on. Return the step that has no room, and its pieces or FULL."""
+    tables = len(casters.table)
+    for t in range(step, len(moments.sun)):
+        count = _cast_step(casters, moments, t, view, work, canvas)
+        n, ends = out.starts[t * tables], out.starts[t * tables + 1 :]
+        if count == FULL or n + count > len(out.pieces):
+            return t, count
         for k in range(tables):
-            found = neighbours(k, boxes, n_p, bins, entries, seen, near)
-            if found:
-                n = _shade_table(
-                    k, sun, frames, casters, ids, near, found, hits, face, ring, lit, pieces, n
-                )
-                if n == FULL:
-                    return t, True
-            starts[t * tables + k + 1] = n
-    return len(suns), True
+            if count:
+                n = append(work.pieces, work.spans[k, 0], work.spans[k, 1], out.pieces, n)
+            ends[k] = n
+    return len(moments.sun), 0
 
 
-def shadows(
-    frames: Frames, faces: np.ndarray, slopes: np.ndarray, sun: np.ndarray, rotations: np.ndarray
-) -> Shadows:
-    """All shadows at each step. A step with a missing sun or rotation has none."""
-    tables = len(frames.mount)
-    angles = np.radians(np.ascontiguousarray(rotations, float))
-    sun = np.ascontiguousarray(np.where(np.isnan(angles).any(1)[:, None], 0.0, sun))
-    doubled = np.sum((frames.across[:, X] + 1j * frames.across[:, Y]) ** 2)
-    heading = -np.sin(np.angle(doubled) / 2), np.cos(np.angle(doubled) / 2), 0.0
-    casters = np.vstack(
-        [np.ones((tables, IS_PARALLELOGRAM + 1)), np.hstack([faces, slopes[:, SHAPE:]])]
-    )
-    ids, seen, near = np.empty((3, len(casters) + 1), np.uint32)
-    bins = np.empty(4 * tables + 1, np.uint32)
-    boxes, hits = np.empty((len(casters), 6)), np.empty((len(casters), 4))
-    scratch = boxes, ids, bins, seen, near, hits, np.empty((4, 3)), np.empty((8, 2))
-    entries, lit = np.empty(16 * tables, np.uint32), np.empty((256, 6))
-    starts = np.zeros(len(sun) * tables + 1, np.int64)
-    pieces = np.empty((2 * len(starts) + 64, 6))
-    fixed = sun, np.cos(angles), np.sin(angles), frames, heading, casters, slopes, scratch
-    step = 0
+def shadows(casters: Casters, moments: Moments) -> Shadows:
+    """All shadows at each step."""
+    tables, steps, view = len(casters.table), len(moments.sun), view_for(casters)
+    most = len(view.near)
+    fixed = np.empty((most, 3, 3)), np.empty(most), np.empty(most, np.int64)
+    starts = np.empty(steps * tables + 1, np.int64)
+    # Memory that is never written costs nothing, and a step that finds no room is done again.
+    pieces = np.empty((tables * (_PIECES + 4 * steps), 6))
+    starts[0], step, room = 0, 0, 1
     while True:
-        step, binned = _cast(step, *fixed, entries, lit, starts, pieces)
-        if step == len(sun):
+        own = np.empty((room * _PIECES * (tables + 16), 6))
+        work = _Work(*fixed, own, np.empty((tables, 2), np.int64))
+        out = Shadows(starts, pieces)
+        step, count = _cast(step, casters, moments, view, work, canvas_for(room), out)
+        if step == steps:
             return Shadows(starts, pieces[: starts[-1]])
-        if binned:
-            kept = pieces[: starts[step * tables]]
-            lit, pieces = np.empty((2 * len(lit), 6)), np.empty((2 * len(pieces), 6))
-            pieces[: len(kept)] = kept
+        if count == FULL:
+            room *= 4
         else:
-            entries = np.empty(4 * len(entries), np.uint32)
+            kept = pieces[: starts[step * tables]]
+            pieces = np.empty((3 * (len(kept) + count), 6))
+            pieces[: len(kept)] = kept

@@ -8,13 +8,12 @@ X, Y, Z = range(3)  # east, north, up
 U, V, DEPTH = range(3)
 # A caster: three vectors, each from this column on, and 1 for a parallelogram or 0 for a triangle.
 CORNER, EDGE_A, EDGE_B, IS_PARALLELOGRAM = 0, 3, 6, 9
-# A face's slope, as from `faces.of`: two normals, the sine of the highest sun at which it casts,
-# and its caster's IS_PARALLELOGRAM.
-NORMAL, OTHER_NORMAL, HIGHEST_SUN, SHAPE = 0, 3, 6, 7
+# A table at rest, as in `Casters.frames`: four vectors, of which the axis has its length.
+CENTER, AXIS, UP, ACROSS, OFFSET, SLANT = 0, 3, 6, 9, 12, 13
+# The normals beside a face.
+NORMAL, OTHER_NORMAL = 0, 3
 # A caster's box as the sun sees it: two directions across the rays, and one toward the sun.
 P_MIN, P_MAX, Q_MIN, Q_MAX, SUNWARD_MIN, SUNWARD_MAX = range(6)
-# The box of a shadow on a table.
-U_MIN, U_MAX, V_MIN, V_MAX = range(4)
 # A module's place.
 TABLE, TIER, COLUMN = range(3)
 # A run of a string's modules along one tier.

@@ -6,9 +6,23 @@ import numpy as np
 
 from ... import _jit
 from ..members import Members
-from ..table import Frames, Shadows
+from ..table import Frames, Moments, Shadows
 from .cast import EDGE_ON
-from .clip import FULL, HIGH0, HIGH1, LOW0, LOW1, U0, U1, darken, put, subtract
+from .clip import (
+    FULL,
+    HIGH0,
+    HIGH1,
+    LOW0,
+    LOW1,
+    MOST_CORNERS,
+    U0,
+    U1,
+    Canvas,
+    append,
+    blank,
+    canvas_for,
+    darken,
+)
 from .columns import (
     BOTTOM,
     COUNT,
@@ -27,8 +41,7 @@ from .columns import (
 )
 from .sun_view import dot, vector
 
-_ROUND_CORNERS = 8
-_CORNERS = 2 * _ROUND_CORNERS + 4  # room for those of a shadow
+_ROUND_CORNERS = MOST_CORNERS // 2 - 2  # cutting an outline adds some, and widening doubles them
 
 
 @_jit.inner
@@ -64,8 +77,8 @@ def _project(box: np.ndarray, sun: tuple, turn: tuple, offset: float, ring: np.n
 
 
 @_jit.inner
-def _widen(ring: np.ndarray, count: int, width: float, middle: tuple, face: np.ndarray) -> None:
-    """Write to `face` the convex `ring`, drawn out to `width` along u and moved to `middle`."""
+def _widen(ring: np.ndarray, count: int, width: float, middle: tuple, wide: np.ndarray) -> None:
+    """Write to `wide` the convex `ring`, drawn out to `width` along u and moved to `middle`."""
     area = 0.0
     for j in range(count):
         i = j - 1 if j else count - 1
@@ -74,93 +87,107 @@ def _widen(ring: np.ndarray, count: int, width: float, middle: tuple, face: np.n
         i = j - 1 if j else count - 1
         outward = np.sign(ring[j, V] - ring[i, V]) * math.copysign(width / 2, area)
         for corner, end in ((2 * j, i), (2 * j + 1, j)):
-            face[corner, U] = middle[U] + ring[end, U] + outward
-            face[corner, V], face[corner, DEPTH] = middle[V] + ring[end, V], 1.0
+            wide[corner, U] = middle[U] + ring[end, U] + outward
+            wide[corner, V] = middle[V] + ring[end, V]
 
 
 @_jit.inner
 def _shade_back(
-    size: np.ndarray,
+    size: tuple,
     offset: float,
     sun: tuple,
     turn: tuple,
     boxes: np.ndarray,
     before: np.ndarray,
-    scratch: tuple,
+    outline: np.ndarray,
+    canvas: Canvas,
     pieces: np.ndarray,
     n: int,
 ) -> int:
     """Append the shade `before` and that of `boxes` to `pieces`; return the count, or FULL."""
-    outline, face, ring, lit = scratch
-    n_lit = put(lit, 0, 0.0, size[U], 0.0, 0.0, size[V], size[V])
+    n_lit, ring = blank(canvas, size), canvas.ring
     for p in before:
-        shadow = p[U0], p[U1], p[LOW0], p[LOW1], p[HIGH0], p[HIGH1]
-        n_lit, n = subtract(shadow, lit, n_lit, pieces, n)
+        ring[0, U], ring[1, U], ring[2, U], ring[3, U] = p[U0], p[U1], p[U1], p[U0]
+        ring[0, V], ring[1, V], ring[2, V], ring[3, V] = p[LOW0], p[LOW1], p[HIGH1], p[HIGH0]
+        n_lit, n = darken(canvas, 4, size[V], n_lit, pieces, n)
         if n_lit == FULL:
             return FULL
     for box in boxes:
         corners = _project(box, sun, turn, offset, outline)
         width = box[WIDTH] * (math.hypot(1, turn[2]) if box[UPRIGHT] else 1.0)
         for i in range(int(box[COUNT]) if corners else 0):
-            _widen(outline, corners, width, (box[FIRST] + i * box[SPACING], size[V] / 2), face)
-            n_lit, n = darken(face, 2 * corners, ring, size[U], lit, n_lit, pieces, n)
+            _widen(outline, corners, width, (box[FIRST] + i * box[SPACING], size[V] / 2), ring)
+            n_lit, n = darken(canvas, 2 * corners, size[V], n_lit, pieces, n)
             if n_lit == FULL:
                 return FULL
     return n
 
 
+@_jit.inline
+def _sun_on(frames: Frames, moments: Moments, t: int, k: int) -> tuple[tuple, tuple]:
+    """The sun in table `k`'s frame at step `t`, and the cosine and sine of its rotation."""
+    cos, sin = moments.cos[t, frames.mount[k]], moments.sin[t, frames.mount[k]]
+    ray = vector(moments.sun, t, 0)
+    up, across = dot(ray, vector(frames.up, k, 0)), dot(ray, vector(frames.across, k, 0))
+    along = dot(ray, vector(frames.axis, k, 0))
+    return (along, up * sin - across * cos, up * cos + across * sin), (cos, sin)
+
+
+@_jit.kernel
+def _lit_backs(frames: Frames, moments: Moments) -> int:
+    """The number of table-steps with the sun on the back."""
+    count = 0
+    for t in range(len(moments.sun)):
+        for k in range(len(frames.mount)):
+            count += _sun_on(frames, moments, t, k)[0][DEPTH] < -EDGE_ON
+    return count
+
+
 @_jit.kernel
 def _add(
-    first: int,
-    suns: np.ndarray,
-    angles: np.ndarray,
     frames: Frames,
     members: Members,
+    moments: Moments,
     before: Shadows,
-    scratch: tuple,
+    outline: np.ndarray,
+    canvas: Canvas,
     after: Shadows,
-) -> int:
-    """Fill `after` from the table-step `first` on; return the one that found no room."""
-    for at in range(first, len(after.starts) - 1):
-        t, k = divmod(at, len(frames.mount))
-        old, n = before.pieces[before.starts[at] : before.starts[at + 1]], after.starts[at]
-        if n + len(old) > len(after.pieces):
-            return at
-        cos, sin = math.cos(angles[t, frames.mount[k]]), math.sin(angles[t, frames.mount[k]])
-        ray = vector(suns, t, 0)
-        up, across = dot(ray, vector(frames.up, k, 0)), dot(ray, vector(frames.across, k, 0))
-        sun = dot(ray, vector(frames.axis, k, 0)), up * sin - across * cos, up * cos + across * sin
-        if sun[DEPTH] < -EDGE_ON:
-            build, turn = members.build[k], (cos, sin, -frames.axis[k, Z] / frames.up[k, Z])
-            boxes = members.boxes[members.starts[build] : members.starts[build + 1]]
-            size, offset = frames.size[k], frames.offset[k]
-            n = _shade_back(size, offset, sun, turn, boxes, old, scratch, after.pieces, n)
+) -> bool:
+    """Fill `after`; False if there is no room."""
+    n = at = 0
+    for t in range(len(moments.sun)):
+        for k in range(len(frames.mount)):
+            first, stop = before.starts[at], before.starts[at + 1]
+            sun, (cos, sin) = _sun_on(frames, moments, t, k)
+            if sun[DEPTH] < -EDGE_ON:
+                build, turn = members.build[k], (cos, sin, -frames.axis[k, Z] / frames.up[k, Z])
+                boxes = members.boxes[members.starts[build] : members.starts[build + 1]]
+                size, offset = (frames.size[k, U], frames.size[k, V]), frames.offset[k]
+                old = before.pieces[first:stop]
+                n = _shade_back(
+                    size, offset, sun, turn, boxes, old, outline, canvas, after.pieces, n
+                )
+            else:
+                n = append(before.pieces, first, stop, after.pieces, n)
             if n == FULL:
-                return at
-        else:
-            for p in old:
-                for column in range(len(p)):
-                    after.pieces[n, column] = p[column]
-                n += 1
-        after.starts[at + 1] = n
-    return len(after.starts) - 1
+                return False
+            at += 1
+            after.starts[at] = n
+    return True
 
 
-def with_members(
-    shadows: Shadows, frames: Frames, members: Members, sun: np.ndarray, rotations: np.ndarray
-) -> Shadows:
+def with_members(shadows: Shadows, frames: Frames, members: Members, moments: Moments) -> Shadows:
     """`shadows`, and on each back that the sun is on, those of the table's own members."""
-    angles = np.radians(np.ascontiguousarray(rotations, float))
-    sun = np.ascontiguousarray(np.where(np.isnan(angles).any(1)[:, None], 0.0, sun))
-    turns = angles[:, frames.mount]
-    if not (sun @ frames.up.T * np.cos(turns) + sun @ frames.across.T * np.sin(turns) < 0).any():
+    if not (backs := _lit_backs(frames, moments)):
         return shadows
-    starts = np.zeros_like(shadows.starts)
-    pieces, lit = np.empty((len(shadows.pieces) + 4 * len(starts) + 64, 6)), np.empty((256, 6))
-    shapes = np.empty((_CORNERS // 2, 2)), np.empty((_CORNERS, 3)), np.empty((_CORNERS, 2))
-    fixed, done = (sun, angles, frames, members, shadows), 0
-    while (done := _add(done, *fixed, (*shapes, lit), Shadows(starts, pieces))) < len(starts) - 1:
-        kept = pieces[: starts[done]]
-        lit, pieces = np.empty((2 * len(lit), 6)), np.empty((2 * len(pieces), 6))
-        pieces[: len(kept)] = kept
-    return Shadows(starts, pieces[: starts[-1]])
+    starts, outline = np.zeros_like(shadows.starts), np.empty((MOST_CORNERS // 2, 2))
+    # Each member cuts the shade of those before it, so a back has a few pieces for each.
+    each = 8 * int(np.add.reduceat(members.boxes[:, COUNT], members.starts[:-1]).max())
+    room = 1
+    while True:
+        pieces = np.empty((room * (2 * len(shadows.pieces) + each * backs + 256), 6))
+        if _add(
+            frames, members, moments, shadows, outline, canvas_for(room), Shadows(starts, pieces)
+        ):
+            return Shadows(starts, pieces[: starts[-1]])
+        room *= 2

@@ -1,35 +1,78 @@
 """Kernels that find which casters may stand between each table and the sun.
 
-A caster is a corner and two edges: the tables come first, then the faces of `faces.of`.
-At each step the casters are binned by where the sun sees them, and a table meets only those in
-its own bins.
+A caster is a corner and two edges. They lie in groups of `LANES` neighbours: the tables first, then
+the faces that cast at the step. Each is boxed as the sun sees it, and the boxes form a tree.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ... import _jit
-from ..table import Frames
-from .clip import THIN
+from ..._arrays import LANES
+from ..._lanes import (
+    Lanes,
+    bits_where,
+    double,
+    largest,
+    least,
+    load,
+    lowest_bit,
+    most,
+    smallest,
+    store,
+)
+from ..casters import Casters
+from ..table import Moments
 from .columns import (
+    ACROSS,
+    AXIS,
+    CENTER,
     CORNER,
     EDGE_A,
     EDGE_B,
-    HIGHEST_SUN,
     IS_PARALLELOGRAM,
     NORMAL,
+    OFFSET,
     OTHER_NORMAL,
     P_MAX,
     P_MIN,
     Q_MAX,
     Q_MIN,
+    SLANT,
     SUNWARD_MAX,
     SUNWARD_MIN,
-    U,
-    V,
+    UP,
     X,
     Y,
     Z,
 )
+
+_GRAZING = 0.2  # cosine of incidence below which a table's edges look too nearly parallel
+_GROUPS_IN_WORD = 63 // LANES  # their tests are read together, which saves unpredictable jumps
+
+
+class View(NamedTuple):
+    """The casters at one step. The tree's nodes are the groups, then level after level."""
+
+    turns: np.ndarray  # the cosine and the sine of each table's rotation
+    shapes: np.ndarray  # by (group, column, lane)
+    boxes: np.ndarray  # by (node, column, lane); rounding to single precision keeps their order
+    first_child: np.ndarray  # by node
+    nodes: np.ndarray  # those that one group of tables meets
+    near: np.ndarray  # the casters that one table meets, as group * LANES + lane
+
+
+def view_for(casters: Casters) -> View:
+    groups = len(casters.frames) + len(casters.normals)
+    return View(
+        turns=np.zeros((2, len(casters.frames) * LANES)),
+        shapes=np.empty((groups, IS_PARALLELOGRAM + 1, LANES)),
+        boxes=np.empty((2 * groups, SUNWARD_MAX + 1, LANES), np.float32),
+        first_child=np.empty(2 * groups, np.int64),
+        nodes=np.empty(2 * groups, np.int64),
+        near=np.empty(groups * LANES, np.int64),
+    )
 
 
 @_jit.inline
@@ -41,16 +84,6 @@ def vector(table: np.ndarray, k: int, first: int) -> tuple[float, float, float]:
 @_jit.inline
 def dot(a: tuple, b: tuple) -> float:
     return a[X] * b[X] + a[Y] * b[Y] + a[Z] * b[Z]
-
-
-@_jit.inline
-def measured(casters: np.ndarray, k: int, d: tuple) -> tuple[float, float, float]:
-    """The corner and both edges of caster `k`, measured along `d`."""
-    return (
-        dot(vector(casters, k, CORNER), d),
-        dot(vector(casters, k, EDGE_A), d),
-        dot(vector(casters, k, EDGE_B), d),
-    )
 
 
 @_jit.inline
@@ -66,123 +99,153 @@ def cross(a: tuple, b: tuple) -> tuple[float, float, float]:
 
 
 @_jit.inline
-def turn(frames: Frames, cos: np.ndarray, sin: np.ndarray, t: int, casters: np.ndarray) -> None:
-    """Write the tables at step `t` to the first casters."""
-    for k in range(len(frames.mount)):
-        c, s = cos[t, frames.mount[k]], sin[t, frames.mount[k]]
+def _vectors(groups: np.ndarray, g: int, first: int) -> tuple[Lanes, Lanes, Lanes]:
+    x, y = load(groups, (g, first + X, 0)), load(groups, (g, first + Y, 0))
+    return x, y, load(groups, (g, first + Z, 0))
+
+
+@_jit.inline
+def _turn(casters: Casters, moments: Moments, t: int, view: View) -> None:
+    """Write the tables at step `t` to the first groups."""
+    frames, shapes = casters.frames, view.shapes
+    for i in range(len(casters.mount)):
+        mount = np.uint64(casters.mount[i])
+        view.turns[0, i], view.turns[1, i] = moments.cos[t, mount], moments.sin[t, mount]
+    for g in range(len(frames)):
+        cos, sin = load(view.turns, (0, g * LANES)), load(view.turns, (1, g * LANES))
+        offset, slant = load(frames, (g, OFFSET, 0)), load(frames, (g, SLANT, 0))
         for x in range(3):
-            up, across = frames.up[k, x], frames.across[k, x]
-            u, v = frames.axis[k, x] * frames.size[k, U], (up * s - across * c) * frames.size[k, V]
-            middle = frames.center[k, x] + frames.offset[k] * (up * c + across * s)
-            casters[k, CORNER + x] = middle - (u + v) / 2
-            casters[k, EDGE_A + x], casters[k, EDGE_B + x] = u, v
+            up, across = load(frames, (g, UP + x, 0)), load(frames, (g, ACROSS + x, 0))
+            u, v = load(frames, (g, AXIS + x, 0)), (up * sin - across * cos) * slant
+            middle = load(frames, (g, CENTER + x, 0)) + offset * (up * cos + across * sin)
+            store(shapes, (g, CORNER + x, 0), middle - 0.5 * (u + v))
+            store(shapes, (g, EDGE_A + x, 0), u)
+            store(shapes, (g, EDGE_B + x, 0), v)
+        store(shapes, (g, IS_PARALLELOGRAM, 0), double(1.0))
 
 
 @_jit.inline
-def view(
-    sun: tuple,
-    heading: tuple,
-    tables: int,
-    casters: np.ndarray,
-    slopes: np.ndarray,
-    boxes: np.ndarray,
-    ids: np.ndarray,
-) -> tuple[int, int, int]:
-    """Box the casters as the sun sees them, in units of bins; return their count and the bins'.
-
-    One side of the view follows `heading`, which keeps the boxes of long tables tight.
-    """
-    p = cross(sun, heading)
-    if abs(p[0]) + abs(p[1]) + abs(p[2]) < 1e-3:
-        p = cross(sun, (-heading[1], heading[0], 0.0))
-    q = cross(sun, p)
-    p_min, p_max, q_min, q_max, p_sum, q_sum = np.inf, -np.inf, np.inf, -np.inf, 0.0, 0.0
-    count = 0
-    for k in range(tables + len(slopes)):
-        j = k - tables
-        if j >= 0:
-            if slopes[j, HIGHEST_SUN] < sun[Z]:  # sorted: the sun is above all the remaining ground
-                break
-            one = dot(vector(slopes, j, NORMAL), sun)
-            other = dot(vector(slopes, j, OTHER_NORMAL), sun)
-            if (one <= 0) == (other < 0):
-                continue
-        p0, p1 = span(measured(casters, k, p), casters[k, IS_PARALLELOGRAM] > 0)
-        q0, q1 = span(measured(casters, k, q), casters[k, IS_PARALLELOGRAM] > 0)
-        if j < 0:
-            p_min, p_max, p_sum = min(p_min, p0), max(p_max, p1), p_sum + p1 - p0
-            q_min, q_max, q_sum = min(q_min, q0), max(q_max, q1), q_sum + q1 - q0
-        elif p1 < p_min or p0 > p_max or q1 < q_min or q0 > q_max:
+def _add_faces(casters: Casters, sun: tuple, shapes: np.ndarray) -> int:
+    """Write the faces that cast after the tables; return the number of all groups."""
+    n = len(casters.frames) * LANES
+    for g in range(len(casters.normals)):
+        if casters.highest_sun[g] < sun[Z]:
             continue
-        boxes[count, P_MIN], boxes[count, P_MAX], boxes[count, Q_MIN], boxes[count, Q_MAX] = (
-            p0,
-            p1,
-            q0,
-            q1,
-        )
-        boxes[count, SUNWARD_MIN], boxes[count, SUNWARD_MAX] = span(
-            measured(casters, k, sun), casters[k, IS_PARALLELOGRAM] > 0
-        )
-        ids[count] = k
-        count += 1
-    p_range, q_range = p_max - p_min + THIN, q_max - q_min + THIN
-    n_q = int(min(max(q_range * tables / (2 * q_sum + THIN), 1.0), tables))
-    n_p = int(min(max(p_range * tables / (p_sum + THIN), 1.0), 4 * tables // n_q))
-    p_scale, q_scale = n_p / p_range, n_q / q_range
-    for i in range(count):
-        for p_end, q_end in ((P_MIN, Q_MIN), (P_MAX, Q_MAX)):
-            boxes[i, p_end] = min(max((boxes[i, p_end] - p_min) * p_scale, 0.0), n_p * (1 - 1e-14))
-            boxes[i, q_end] = min(max((boxes[i, q_end] - q_min) * q_scale, 0.0), n_q * (1 - 1e-14))
-    return count, n_p, n_q
+        one = dot(_vectors(casters.normals, g, NORMAL), sun)
+        other = dot(_vectors(casters.normals, g, OTHER_NORMAL), sun)
+        bits = bits_where(one <= 0.0) ^ bits_where(other < 0.0)
+        while bits:
+            face = g * LANES + lowest_bit(bits)
+            for column in range(IS_PARALLELOGRAM + 1):
+                shapes[n // LANES, column, n % LANES] = casters.faces[face, column]
+            n, bits = n + 1, bits & (bits - 1)
+    while n % LANES:
+        shapes[n // LANES, CORNER, n % LANES] = np.nan
+        n += 1
+    return n // LANES
 
 
 @_jit.inline
-def bin_boxes(
-    boxes: np.ndarray, count: int, n_p: int, n_q: int, starts: np.ndarray, entries: np.ndarray
-) -> bool:
-    """List each box in every bin it touches; False if `entries` is too short."""
-    for cell in range(n_p * n_q + 1):
-        starts[cell] = 0
-    for i in range(count):
-        for q in range(int(boxes[i, Q_MIN]), int(boxes[i, Q_MAX]) + 1):
-            for cell in range(q * n_p + int(boxes[i, P_MIN]), q * n_p + int(boxes[i, P_MAX]) + 1):
-                starts[cell] += 1
-    for cell in range(n_p * n_q):
-        starts[cell + 1] += starts[cell]
-    if starts[n_p * n_q] > len(entries):
-        return False
-    for i in range(count - 1, -1, -1):
-        for q in range(int(boxes[i, Q_MIN]), int(boxes[i, Q_MAX]) + 1):
-            for cell in range(q * n_p + int(boxes[i, P_MIN]), q * n_p + int(boxes[i, P_MAX]) + 1):
-                starts[cell] -= 1
-                entries[starts[cell]] = i
-    return True
+def _directions(sun: tuple, heading: tuple, shapes: np.ndarray) -> tuple[tuple, tuple, tuple]:
+    """Two directions across the rays and one toward the sun, which keep the tables' boxes tight."""
+    p = cross(sun, heading)
+    if dot(p, p) < 1e-6:
+        p = cross(sun, (-heading[Y], heading[X], 0.0))
+    edge = shapes[0, EDGE_B + X, 0], shapes[0, EDGE_B + Y, 0], shapes[0, EDGE_B + Z, 0]
+    normal = cross(heading, edge)
+    steep = dot(normal, sun) ** 2 > _GRAZING**2 * dot(normal, normal)
+    return p, cross(sun, cross(normal, heading) if steep else p), cross(heading, p)
 
 
 @_jit.inline
-def neighbours(
-    k: int,
-    boxes: np.ndarray,
-    n_p: int,
-    starts: np.ndarray,
-    entries: np.ndarray,
-    seen: np.ndarray,
-    near: np.ndarray,
-) -> int:
-    """List in `near` the boxes that overlap box `k` on its sunny side, once each."""
-    p0, p1, q0, q1 = boxes[k, P_MIN], boxes[k, P_MAX], boxes[k, Q_MIN], boxes[k, Q_MAX]
-    count, seen[k] = 0, k
-    for q in range(int(q0), int(q1) + 1):
-        for entry in range(starts[q * n_p + int(p0)], starts[q * n_p + int(p1) + 1]):
-            i = entries[entry]
-            near[count] = i
-            # No branch: the processor could not predict it.
-            overlap = (boxes[i, P_MIN] < p1) & (boxes[i, P_MAX] > p0) & (boxes[i, Q_MIN] < q1)
-            count += (
-                overlap
-                & (boxes[i, Q_MAX] > q0)
-                & (boxes[i, SUNWARD_MAX] > boxes[k, SUNWARD_MIN])
-                & (seen[i] != k)
-            )
-            seen[i] = k
+def _box(view: View, g: int, column: int, direction: tuple) -> None:
+    """Write the least and the most of group `g` along a `direction`. NaN makes an empty box."""
+    corner = dot(_vectors(view.shapes, g, CORNER), direction)
+    a = dot(_vectors(view.shapes, g, EDGE_A), direction)
+    b = dot(_vectors(view.shapes, g, EDGE_B), direction)
+    far = (a + b) * load(view.shapes, (g, IS_PARALLELOGRAM, 0))
+    low, high = least(least(a, b), least(far, 0.0)), most(most(a, b), most(far, 0.0))
+    store(view.boxes, (g, column, 0), least(corner + low, np.inf))
+    store(view.boxes, (g, column + 1, 0), most(corner + high, -np.inf))
+
+
+@_jit.inline
+def _grow_tree(view: View, groups: int) -> int:
+    """Box the groups' boxes level by level; return the root."""
+    boxes, first, stop = view.boxes, 0, groups
+    while stop - first > 1:
+        parents = (stop - first + LANES - 1) // LANES
+        for i in range(parents * LANES):
+            node, parent, lane = first + i, stop + i // LANES, i % LANES
+            view.first_child[parent] = node - lane
+            for column in range(0, SUNWARD_MAX, 2):
+                low, high = np.inf, -np.inf
+                if node < stop:
+                    low = smallest(load(boxes, (node, column, 0)))
+                    high = largest(load(boxes, (node, column + 1, 0)))
+                boxes[parent, column, lane], boxes[parent, column + 1, lane] = low, high
+        first, stop = stop, stop + parents
+    return first
+
+
+@_jit.inner
+def look(casters: Casters, moments: Moments, t: int, view: View) -> tuple[int, int]:
+    """Fill `view` for step `t`; return the number of groups, and the tree's root."""
+    sun = vector(moments.sun, t, 0)
+    _turn(casters, moments, t, view)
+    groups = _add_faces(casters, sun, view.shapes)
+    p, q, sunward = _directions(sun, casters.heading, view.shapes)
+    for g in range(groups):
+        _box(view, g, P_MIN, p)
+        _box(view, g, Q_MIN, q)
+        _box(view, g, SUNWARD_MIN, sunward)
+    return groups, _grow_tree(view, groups)
+
+
+@_jit.inline
+def _overlap(boxes: np.ndarray, node: int, box: tuple) -> int:
+    """A bit for each of a node's boxes that overlaps `box` on its sunny side."""
+    p0, p1, q0, q1, rearmost = box
+    across = (load(boxes, (node, P_MIN, 0)) <= p1) & (load(boxes, (node, P_MAX, 0)) >= p0)
+    along = (load(boxes, (node, Q_MIN, 0)) <= q1) & (load(boxes, (node, Q_MAX, 0)) >= q0)
+    return bits_where(across & along & (load(boxes, (node, SUNWARD_MAX, 0)) >= rearmost))
+
+
+@_jit.inline
+def near_groups(view: View, g: int, groups: int, root: int) -> tuple[int, int]:
+    """Where ``view.nodes`` lists the groups that may shade group `g`."""
+    boxes, nodes = view.boxes, view.nodes
+    box = (
+        smallest(load(boxes, (g, P_MIN, 0))),
+        largest(load(boxes, (g, P_MAX, 0))),
+        smallest(load(boxes, (g, Q_MIN, 0))),
+        largest(load(boxes, (g, Q_MAX, 0))),
+        smallest(load(boxes, (g, SUNWARD_MIN, 0))),
+    )
+    nodes[0], first, stop = root, 0, 1
+    while first < stop and nodes[np.uint64(first)] >= groups:
+        node, first = nodes[np.uint64(first)], first + 1
+        bits, children = _overlap(boxes, node, box), view.first_child[np.uint64(node)]
+        while bits:
+            nodes[np.uint64(stop)] = children + lowest_bit(bits)
+            stop, bits = stop + 1, bits & (bits - 1)
+    return first, stop
+
+
+@_jit.inline
+def near_casters(view: View, g: int, lane: int, listed: tuple) -> int:
+    """List in ``view.near`` those of the `listed` groups that may shade one table of group `g`."""
+    own, count = view.boxes[g], 0
+    across, along = (own[P_MIN, lane], own[P_MAX, lane]), (own[Q_MIN, lane], own[Q_MAX, lane])
+    box = across[0], across[1], along[0], along[1], own[SUNWARD_MIN, lane]
+    for first in range(listed[0], listed[1], _GROUPS_IN_WORD):
+        bits = 0
+        for i in range(min(listed[1] - first, _GROUPS_IN_WORD)):
+            node = view.nodes[np.uint64(first + i)]
+            others = ~(int(node == g) << lane)
+            bits |= (_overlap(view.boxes, node, box) & others) << (i * LANES)
+        while bits:
+            i, other = divmod(lowest_bit(bits), LANES)
+            view.near[np.uint64(count)] = view.nodes[np.uint64(first + i)] * LANES + other
+            count, bits = count + 1, bits & (bits - 1)
     return count
