@@ -106,9 +106,8 @@ def in_threads(work: Callable[[int, int], object], size: int, grain: int = 64) -
 
 
 def compile_for(function: Any, *arguments: object) -> None:
-    """Compile a kernel or inner function for arguments like these, or of these numba types."""
-    types = (a if isinstance(a, numba.types.Type) else numba.typeof(a) for a in arguments)
-    function.compile(tuple(types))
+    """Compile a kernel or inner function for arguments like these."""
+    function.compile(tuple(map(numba.typeof, arguments)))
 
 
 class _NotCachedError(Exception):

@@ -33,8 +33,6 @@ def compile_all() -> None:
 
 def compile_outlines() -> None:
     """Compile the half that finds the maximum among several peaks."""
-    from numba.core.types import literal
-
     from .._jit import compile_for
     from ._kernels import operating, outline, peak
 
@@ -42,7 +40,7 @@ def compile_outlines() -> None:
     state = net.state[0]
     compile_for(outline.trace, net)
     compile_for(operating.open_circuit_voltage, net)
-    compile_for(peak.maximum_power_point, net, state, literal(0), state["strings"], 0.0, math.inf)
+    compile_for(peak.maximum_power_point, net, state, 0, state["strings"], 0.0, math.inf)
 
 
 def compile_single_peak() -> None:

@@ -5,11 +5,15 @@ from typing import Any
 
 import click
 
-from ..models.rossa import CURVE_NAMES
 from ._console import check_writable, say
 from ._reader_advice import advice_as_flags
 
 _SAMPLE = Path(__file__).parents[1] / "data" / "synthetic_voltage_log.csv"
+# Those of `rossa.power_curve`, whose import would make every command wait for pvlib.
+_CURVES = (
+    *("typical", "monofacial", "bifacial"),
+    *("2018_module", "2018_hot_module", "2018_string", "2018_array"),
+)
 
 
 @click.command()
@@ -19,7 +23,7 @@ _SAMPLE = Path(__file__).parents[1] / "data" / "synthetic_voltage_log.csv"
     "--module", metavar="PAN|NAME", help="The module: a PAN file, or a name in the CEC database."
 )
 @click.option(
-    "--coefficients", type=click.Choice(CURVE_NAMES), help="A named quadratic, instead of --module."
+    "--coefficients", type=click.Choice(_CURVES), help="A named quadratic, instead of --module."
 )
 @click.option(
     "--min-irradiance",

@@ -13,7 +13,6 @@ from pvlib.bifacial import power_mismatch_deline
 
 from .. import _checks
 from .._arrays import numbers
-from ._operating_voltage import CURVE_NAMES as CURVE_NAMES
 from ._operating_voltage import (
     PowerCurve,
     fit_loss_from_cv,

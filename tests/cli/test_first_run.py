@@ -1,22 +1,21 @@
 """The demo's compilation in two processes."""
 
-import gc
 import subprocess
+import sys
 
 import numba
 import pytest
 
 from pvlib_mismatch import RowShading, _jit
 from pvlib_mismatch.circuit import ahead
+from pvlib_mismatch.cli import main
 from pvlib_mismatch.cli.demos import first_run, rows
+from pvlib_mismatch.models._operating_voltage import CURVE_NAMES
 
 
 @pytest.fixture(autouse=True)
 def two_threads(monkeypatch):
     monkeypatch.setattr(_jit, "_threads", lambda: 2)
-    thresholds = gc.get_threshold()
-    yield
-    gc.set_threshold(*thresholds)
 
 
 def twice(x):
@@ -46,7 +45,7 @@ def test_sharing_needs_a_missing_kernel_a_cache_and_a_second_core(monkeypatch, t
 
 @pytest.mark.parametrize("code", ["raise SystemExit(3)", "import time; time.sleep(600)"])
 def test_a_second_process_that_fails_or_hangs_is_ended_in_silence(monkeypatch, capfd, code):
-    started, popen, thresholds = [], subprocess.Popen, gc.get_threshold()
+    started, popen = [], subprocess.Popen
 
     def start(*arguments, **options):
         started.append(popen(*arguments, **options))
@@ -55,9 +54,17 @@ def test_a_second_process_that_fails_or_hangs_is_ended_in_silence(monkeypatch, c
     monkeypatch.setattr(subprocess, "Popen", start)
     monkeypatch.setattr(first_run, "_SECOND", code)
     monkeypatch.setattr(first_run, "can_share_compiling", lambda call: True)
-    for name in ("compile_outlines", "compile_all"):
-        monkeypatch.setattr(ahead, name, lambda: None)
+    monkeypatch.setattr(first_run, "first_share", lambda: None)
     first_run.compile_kernels()
     assert [process.returncode not in (None, 0) for process in started] == [True]
     assert capfd.readouterr() == ("", "")
-    assert gc.get_threshold() == thresholds
+
+
+def test_the_second_process_can_start_before_pvlib_is_imported():
+    code = f"import sys, {first_run.__name__}; sys.exit('pvlib' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_the_voltages_command_offers_the_curves_that_it_does_not_import():
+    option = next(p for p in main.commands["voltages"].params if p.name == "coefficients")
+    assert tuple(option.type.choices) == CURVE_NAMES

@@ -11,6 +11,9 @@ from .polylines import current_on, voltage_on
 
 # Within this share of the last solution, its tangent is a better start than the outline.
 _NEAR = 0.1
+# A string is solved only once Newton's step is below this share of the photocurrent: optimisers
+# beside bypassed modules make a curve so level that a close voltage is no proof.
+_LAST_STEP = 0.02
 
 
 @inline
@@ -104,17 +107,23 @@ def submodule_voltage(net: Network, submodule: Any, current: float) -> Point:
     return _shared_voltage(net, submodule, current)
 
 
-@inline
-def string_voltage(net: Network, string: Any, current: float) -> Point:
-    """Voltage of a string, with its derivatives by current."""
+@inner
+def series_voltage(net: Network, first: int, stop: int, current: float) -> Point:
+    """Voltage of submodules ``first:stop``, each as often as it occurs, with its derivatives."""
     voltage = slope = bend = 0.0
-    for k in range(string.first, string.stop):
+    for k in range(first, stop):
         submodule = net.submodules[k]
         v, dv, ddv = submodule_voltage(net, submodule, current)
         voltage += submodule.count * v
         slope += submodule.count * dv
         bend += submodule.count * ddv
     return voltage, slope, bend
+
+
+@inline
+def string_voltage(net: Network, string: Any, current: float) -> Point:
+    """Voltage of a string, with its derivatives by current."""
+    return series_voltage(net, string.first, string.stop, current)
 
 
 @inner
@@ -134,8 +143,7 @@ def string_current(net: Network, string: Any, voltage: float) -> Point:
     for iteration in range(200):
         found, slope, bend = string_voltage(net, string, current)
         newton = current - (found - voltage) / slope
-        # Optimisers beside bypassed modules make a curve so level that a close voltage is no proof.
-        near = abs(newton - current) <= 0.02 * state.top_current
+        near = abs(newton - current) <= _LAST_STEP * state.top_current
         if (near and abs(found - voltage) <= allowed) or newton == current:
             break
         if found > voltage:

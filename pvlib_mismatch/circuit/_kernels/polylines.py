@@ -71,8 +71,8 @@ def _add(x: np.ndarray, y: np.ndarray, sign: float, one: Any, other: Any, out: A
 
 
 @inline
-def combine(net: Network, parts: int, in_series: bool, whole: Any) -> bool:
-    """Outline `whole` by adding ``net.spans[:parts]``, pair by pair. False if there is no room."""
+def _add_spans(net: Network, parts: int, in_series: bool) -> bool:
+    """Add ``net.spans[:parts]`` into the first, pair by pair. False if there is no room."""
     state, spans = net.state[0], net.spans
     x, y = (net.current, net.voltage) if in_series else (net.voltage, net.current)
     while parts > 1 or spans[0].count != 1:
@@ -90,7 +90,15 @@ def combine(net: Network, parts: int, in_series: bool, whole: Any) -> bool:
                 state.vertices = _add(x, y, 1.0 if in_series else -1.0, one, other, np.uint64(out))
             total.start, total.end, total.count = out, state.vertices, 1.0
         parts = (parts + 1) // 2
-    whole.start, whole.end = spans[0].start, spans[0].end
+    return True
+
+
+@inline
+def combine(net: Network, parts: int, in_series: bool, whole: Any) -> bool:
+    """Outline `whole` as the sum of ``net.spans[:parts]``. False if there is no room."""
+    if not _add_spans(net, parts, in_series):
+        return False
+    whole.start, whole.end = net.spans[0].start, net.spans[0].end
     return True
 
 

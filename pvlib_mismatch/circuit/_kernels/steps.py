@@ -9,7 +9,7 @@ from ..cell_map import CellMap
 from ..network import DARK, Network
 from .assembly import assemble, find_submodule, group_key
 from .cells import cells_alone_power
-from .operating import open_circuit_voltage, parallel_current, string_current, submodule_voltage
+from .operating import open_circuit_voltage, parallel_current, series_voltage, string_current
 from .outline import trace
 from .peak import maximum_power_point
 from .single_peak import Tangents, single_peak
@@ -49,7 +49,8 @@ def _module_voltages(
         for m in range(keys.shape[1]):
             for g in range(len(cells.groups)):
                 k = find_submodule(net, string, group_key(cells.groups[g], keys[s, m]))
-                out[s, m] += submodule_voltage(net, net.submodules[k], current)[0] if k >= 0 else 0
+                if k >= 0:
+                    out[s, m] += series_voltage(net, k, k + 1, current)[0] / net.submodules[k].count
 
 
 @kernel
