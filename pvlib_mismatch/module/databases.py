@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .. import _checks
+from .._warnings import warn
 
 ASSUMED_BIFACIALITY = 0.7
 SILICON_VOLTS = (0.55, 0.78)  # open-circuit voltage of one silicon cell
@@ -95,11 +96,14 @@ def from_cec(entry: Any, overrides: Mapping[str, Any]) -> dict[str, Any]:
         columns, half_cut = stripe_columns(cells, name, area), False
     elif parallel > 3 or _SHINGLED_NAMES.search(_plain(name)):
         columns, half_cut = 1, False
+        _warn_of_wiring(name, "shingled", "one column of strips behind one diode", overrides)
     else:
         columns = wafer_columns(cells, length, width)
         # Wafers of 166 mm and more, which give over 11 A, are as good as always cut.
         large = (positive(entry, "I_sc_ref") or 0) > 11 and cells >= 50 and columns in (5, 6)
         half_cut = parallel > 1 or large or bool(_HALF_CUT_NAMES.search(_plain(name)))
+        if parallel == 3:
+            _warn_of_wiring(name, "third-cut", "half-cut", overrides)
     if area and length is None:
         aspect = 1.65 if film or columns == 1 else max(cells / columns**2, 1)
         length, width = math.sqrt(area * aspect), math.sqrt(area / aspect)
@@ -116,6 +120,15 @@ def from_cec(entry: Any, overrides: Mapping[str, Any]) -> dict[str, Any]:
         "bifaciality": ASSUMED_BIFACIALITY if bifacial else 0.0,
         **overrides,
     }
+
+
+def _warn_of_wiring(name: str, kind: str, assumed: str, overrides: Mapping[str, Any]) -> None:
+    if not overrides.keys() & {"columns", "bypass_diodes", "half_cut", "diode"}:
+        warn(
+            f"{name or 'The entry'} looks {kind}, but the CEC database lists no wiring, so it is "
+            f"taken as {assumed}, which can misstate the loss to shade: give diode and branch by "
+            "cell, as in Module.from_cells"
+        )
 
 
 def usual_diodes(columns: int) -> int:

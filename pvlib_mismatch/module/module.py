@@ -169,7 +169,8 @@ class Module:
         -------
         Module
             Thin films are stripes. A missing size is estimated from the area. An entry
-            flagged bifacial gets an assumed bifaciality of 0.7.
+            flagged bifacial gets an assumed bifaciality of 0.7. A shingled or third-cut entry
+            warns of the wiring that it gets, unless `overrides` state one.
 
         Examples
         --------

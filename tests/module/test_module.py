@@ -4,7 +4,7 @@ import numpy as np
 import pvlib
 import pytest
 
-from pvlib_mismatch import Module
+from pvlib_mismatch import MismatchWarning, Module
 from pvlib_mismatch.module.plausible import warn_if_voltage_implausible
 
 
@@ -47,7 +47,6 @@ def test_bad_arguments_are_named(arguments, message):
         ("Sunpreme_Inc__SNPM_GxB_360", (12, 6), 3, False),  # wafers filed as thin film
         ("First_Solar__Inc__FS_6420", (1, 264), 0, False),
         ("First_Solar__Inc__FS_4122A_3", (108, 1), 0, False),
-        ("SunPower_SPR_P19_410_COM", (81, 1), 1, False),
     ],
 )
 def test_layouts_of_known_products(name, shape, diodes, half_cut):
@@ -55,6 +54,22 @@ def test_layouts_of_known_products(name, shape, diodes, half_cut):
     assert (module.shape, module.bypass_diodes, module.half_cut) == (shape, diodes, half_cut)
 
 
+@pytest.mark.parametrize(
+    ("entry", "kind", "shape"),
+    [
+        ("SunPower_SPR_P19_410_COM", "shingled", (81, 1)),
+        ("Seraphim_Energy_Group_Inc__SEG_E11B_285", "shingled", (68, 1)),  # by its N_s of 340
+        ({"N_s": 216, "V_oc_ref": 49.0, "Length": 2.0, "Width": 1.0}, "third-cut", (24, 6)),
+    ],
+)
+def test_a_wiring_that_the_database_cannot_tell_warns_unless_it_is_stated(entry, kind, shape):
+    with pytest.warns(MismatchWarning, match=f"looks {kind}.*diode and branch"):
+        module = Module.from_cec(entry)
+    assert module.shape == shape
+    assert Module.from_cec(entry, bypass_diodes=module.bypass_diodes) == module
+
+
+@pytest.mark.filterwarnings("ignore:.* looks shingled")
 def test_every_entry_gives_a_plausible_module(cec):
     for name, values in zip(cec.columns, cec.to_numpy().T, strict=True):
         entry = dict(zip(cec.index.tolist(), values, strict=True), Name=name)
@@ -112,7 +127,8 @@ def test_no_cec_entry_looks_implausible(cec):
         warnings.simplefilter("always")
         for name, entry in cec.to_dict().items():
             warn_if_voltage_implausible(Module.from_cec({**entry, "Name": name}), entry)
-    assert not caught
+    assert [str(each.message) for each in caught if "looks shingled" not in str(each.message)] == []
+    assert len(caught) < 100  # of 21,000
 
 
 @pytest.mark.parametrize(
