@@ -10,12 +10,14 @@ from pvlib.location import Location
 from pvlib.tools import cosd
 
 from .. import _checks
+from .._warnings import warn
 from ..circuit.array import Circuit
 from ..circuit.parameters import PHOTO, devices
 from ..light import Light, Rows
 from ..light.design import on_modules
 from ..light.inputs import Conditions
 from ..light.result import sides_of
+from ..light.scatter import is_scattered
 from ..light.variants import opaque, structure_of, with_only
 from ..light.views import Iam
 from ..models import sunsolve
@@ -129,7 +131,8 @@ def bifacial_factors(
     Parameters
     ----------
     rows : Rows
-        As built, with gaps and structure. Its module gives the bifaciality.
+        As built, with gaps and structure. Its module gives the bifaciality. Scatter draws a
+        warning: the six runs are for rows that are all alike.
     module_parameters : dict or Series
         CEC, De Soto or PVsyst parameters, as from `read_pan`.
     mount : pvlib.pvsystem.FixedMount or pvlib.pvsystem.SingleAxisTrackerMount
@@ -183,6 +186,12 @@ def bifacial_factors(
     given, f_b = climate.given, rows.module.bifaciality
     check_facing([mount], [1], location.latitude, bifacial=f_b > 0)
     check_coefficients(module_parameters)
+    if is_scattered(rows):
+        warn(
+            "the rows scatter, and the mismatch factors are those of their mean light, which can "
+            "miss a few tenths of a per cent of the yield: give rows without scatter here, and "
+            "use MismatchChain for what the scatter costs"
+        )
     sun = pd.DataFrame({"zenith": given.zenith, "azimuth": given.azimuth}, given.times)
     glass = response.default_iam(module_parameters) if iam is None else iam
 

@@ -163,3 +163,8 @@ def test_tmy3_as_read_gives_the_factors_of_its_plain_columns():
 def test_dc_power_refuses_f_mr_in_percent():
     with pytest.raises(ValueError, match="not a percentage"):
         pm.models.sunsolve.dc_power(1000, 100, 0.2, 0.7, f_mr=10)
+
+
+def test_scattered_rows_warn_that_their_mean_light_is_solved():
+    with pytest.warns(pm.MismatchWarning, match="rows scatter.*MismatchChain"):
+        factors(replace(BARE, angle_scatter=1.0), DAYS[:24])
