@@ -9,11 +9,14 @@ import pandas as pd
 from pvlib.tools import cosd
 
 from .._warnings import NOTABLE, MismatchWarning, warn
+from ..circuit import solve
 from ..light import inputs
 from ..plausibility.whole import WholePlantWarning
 from ..shade.scene import geometry_of
 from ..shade.views.survey import Survey
+from .climate import Climate
 from .hardware import Hardware
+from .module_types import ModuleType
 from .regression import warn_if_unfitted
 from .settings import Settings
 
@@ -80,6 +83,36 @@ def window(settings: Settings, series: pd.DataFrame) -> None:
     if settings.method == "regression" and outside > _OUTSIDE * total:
         lost = f"the {outside / total:.0%} of power outside the voltage window"
         _warn(f"takes no loss for {lost}", RegressionWarning)
+
+
+def short_strings(
+    settings: Settings, hardware: Hardware, climate: Climate, series: pd.DataFrame
+) -> None:
+    """Say so if strings of optimisers enter the voltage window only by boosting their modules."""
+    lowest = hardware.wiring.mppts.spread(hardware.inverters.window[None, :, 0])[0]
+    power, light = (series[name].to_numpy() for name in ("parallel_mismatch", "poa_global"))
+    lit = (power > 0) & (light > 0)
+    if not (settings.module_level and lowest.any() and lit.any()):
+        return
+    light, heat = light[lit], np.clip(climate.temp_air + climate.heating * light, -100, 200)[lit]
+
+    def v_oc(kind: ModuleType, steps: slice | np.ndarray) -> np.ndarray:
+        return solve(kind.module, kind.parameters, light[steps], heat[steps])["v_oc"].to_numpy()
+
+    # The step below whose voltage lies just as much of the energy as matters.
+    order = np.argsort(v_oc(hardware.types[0], slice(None)))
+    energy = np.cumsum(power[lit][order])
+    step = order[np.searchsorted(energy, [NOTABLE * energy[-1]])]
+    reach = hardware.by_string([v_oc(kind, step)[0] for kind in hardware.types])
+    if (short := lowest - reach).max() > 0:
+        k = short.argmax()
+        warn(
+            "module_level=True lets strings reach the inverter's voltage window at no cost, but "
+            f"string {k}, of {hardware.wiring.strings.sizes[k]} modules, has only {reach[k]:,.0f} "
+            f"V in open circuit at {light[step[0]]:.0f} W/m² and {heat[step[0]]:.0f} °C, and the "
+            f"window begins at {lowest[k]:,.0f} V: the yield is too high unless the optimisers "
+            "can boost the voltage that far"
+        )
 
 
 def heavy_shade(method: str, times: pd.Index, even: np.ndarray, together: np.ndarray) -> None:

@@ -75,6 +75,7 @@ def run(
     idle = inverters.consumption(np.zeros((1, len(inverters.type_of))))[0]
     series["consumption"] = series["consumption"].mask(series["inverter"] == 0, idle)
     cautions.window(settings, series)
+    cautions.short_strings(job.settings, hardware, climate, series)
     if settings.stress:
         stress.warn_of_reverse_model(sums[stress.PEAKS])
     absent = {"soiling": not (climate.clean < 1).any(), "snow": not (climate.snow > 0).any()}

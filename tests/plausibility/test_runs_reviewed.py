@@ -165,6 +165,16 @@ def test_mismatch_hooks_beside_module_level_electronics_warn():
     once("module_level", lambda: pm.Losses(shade, pm.OperatingVoltage(cv_voltage=0.01)))
 
 
+def test_optimised_strings_that_stay_below_the_window_in_open_circuit_warn():
+    """Six modules have 283 V in open circuit at STC, and some 40 V less at their maximum."""
+
+    def run(lowest):
+        plant(voltage_window=(lowest, 500)).run(SITE, DAY, module_level=True)
+
+    once("string 0, of 6 modules, has only 2.. V.*begins at 290 V", lambda: run(290))
+    run(245)
+
+
 def test_a_study_judges_its_blocks_together():
     """Endless rows run their last inverter, which has one string, as a plant of its own."""
     assert not [
