@@ -30,6 +30,15 @@ def system(strings=2):
     return PVSystem([array], inverter_parameters=inverter)
 
 
+def four_rows():
+    """Four times the strings of `system`, on an inverter of four times the power."""
+    larger = system(8)
+    inverter = larger.inverter_parameters = larger.inverter_parameters.copy()
+    inverter[["Paco", "Pdco", "Pso", "Pnt"]] *= 4
+    inverter["C0"] /= 4
+    return larger
+
+
 def field(module=MODULE, gcr=0.6, orientation="portrait"):
     """Tables two modules high."""
     slant = 2 * (module.length if orientation == "portrait" else module.width)
@@ -47,7 +56,7 @@ def main():
         "RowShading, dirt band": chain(losses_model=RowShading(field(), dirt_band=(0.03, 0.5))),
         "RowShading, scatter": chain(losses_model=RowShading(replace(field(), **SCATTER))),
         "the same in four rows": ModelChain(
-            system(8), location, losses_model=RowShading(replace(field(), **SCATTER)), **MODELS
+            four_rows(), location, losses_model=RowShading(replace(field(), **SCATTER)), **MODELS
         ),
         "MismatchChain, bifacial": MismatchChain(
             system(), location, field(replace(MODULE, bifaciality=0.7)), **MODELS
