@@ -20,7 +20,7 @@ TABLE_COLUMNS = 27
 SIN, COS = range(2)  # of a mount's rotation
 
 # A triangle. The products of a point, taken from CORNER, with the two duals lie in 0 to 1.
-CORNER, NORMAL, DUAL_A, DUAL_B, EDGE_A, EDGE_B, REFLECTANCE = range(0, 19, 3)
+CORNER, NORMAL, DUAL_A, DUAL_B, REFLECTANCE = range(0, 13, 3)
 
 # A ray in its table's frame (u, v, normal), where it starts in its band, the unit vector that
 # turns it at a surface, and the weight that the glass gives it.

@@ -106,10 +106,13 @@ def _formations(apart: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _distinct(keys: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, Blend]:
     """The rows of `keys`, by (step, corner), that have any weight, each once."""
     used = weight > 0
-    once, which = np.unique(keys[used], axis=0, return_inverse=True)
+    rows = keys[used].astype(np.int64)
+    least = rows.min(axis=0, initial=0)
+    numbers = np.ravel_multi_index((rows - least).T, rows.max(axis=0, initial=0) - least + 1)
+    _, first, which = np.unique(numbers, return_index=True, return_inverse=True)
     node = np.zeros(weight.shape, np.int64)
-    node[used] = which.ravel()
-    return once.astype(int), Blend(node, weight)
+    node[used] = which
+    return rows[first], Blend(node, weight)
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,10 +17,12 @@ from scipy.stats import qmc
 from ..._arrays import LANES
 from ...light.reflection import facet_views
 from ...light.section import IS_MODULE, RADIUS, U0, U1, V0, V1, Section
-from .columns import DIRECTION, GLASS
+from .columns import DIRECTION, GLASS, START_U
 
 _BAND = 0.6  # [m] the widest; a table has at least three
 _POINTS = 8  # across a cell row, from which its structure is seen
+AT_ONCE = 2**17  # rays that one thread follows together
+_PART, _LEAST_PARTS = 256, 4  # segments that share their tiles; parts for as many threads
 
 
 class Weights(NamedTuple):
@@ -33,6 +35,43 @@ class Weights(NamedTuple):
     by_ray: np.ndarray  # (kinds, bands, rays, columns): of light that arrives along each ray
     by_band: np.ndarray  # (kinds, bands, columns): of light spread over all rays
     to_rows: np.ndarray  # (kinds, columns, cell rows)
+
+
+class Probes(NamedTuple):
+    """Where rays start, and how many of the pattern's a pose sends from each band."""
+
+    segments: np.ndarray  # with the fields table, kind, u0 and u1
+    pattern: np.ndarray
+    runs: np.ndarray  # from `runs_of`
+    weights: Weights
+    rays: int
+    rays_to_horizon: int
+
+    @property
+    def per_ray(self) -> int:
+        """The most bands from which a segment sends each ray, on all its faces."""
+        return int(self.weights.bands.max()) * (len(self.weights.columns) - 1)
+
+    def of(self, which: np.ndarray) -> "Probes":
+        return self._replace(segments=self.segments[which])
+
+    def parts(self, which: np.ndarray, *, threaded: bool) -> list[np.ndarray]:
+        """The segments `which`, in parts that are traced together, whatever the machine."""
+        size = min(max(AT_ONCE // (self.per_ray * self.runs.shape[1]), 1), _PART)
+        parts = max(math.ceil(len(which) / size), _LEAST_PARTS if threaded else 1)
+        return np.array_split(which, min(parts, len(which)))
+
+
+class Lighting(NamedTuple):
+    """One pose, and the suns for which it stands."""
+
+    turns: np.ndarray  # (mounts, sine and cosine)
+    first_ray: int  # of the pattern
+    suns: np.ndarray  # (suns, 3)
+    sun_turns: np.ndarray  # (suns, mounts, 2): the tables as they cast each sun's shadows
+    phase: np.ndarray  # picks each sun's run
+    share: np.ndarray  # of this pose in each sun's light
+    slot: np.ndarray  # of each sun in `sunlit`
 
 
 def bands_of(section: Section, tiers: int) -> int:
@@ -68,6 +107,15 @@ def pattern(count: int, iam: np.ndarray) -> np.ndarray:
             np.interp(cosine, np.linspace(0, 1, len(iam)), iam),
         ]
     )
+
+
+def runs_of(pattern: np.ndarray, length: int) -> np.ndarray:
+    """The pattern's rays by (aligned run, ray), with those that go alike side by side."""
+    along, across, normal = pattern[:, DIRECTION : DIRECTION + 3].T.reshape(3, -1, length)
+    lean = np.argsort(np.argsort(across / normal, kind="stable"), kind="stable")
+    fans = 1 << length.bit_length() // 2 - 1
+    order = np.lexsort([pattern[:, START_U].reshape(-1, length) + along / 4, lean * fans // length])
+    return np.ascontiguousarray(order + np.arange(0, len(pattern), length)[:, None])
 
 
 def _bands_to_rows(bands: int, rows: int) -> np.ndarray:

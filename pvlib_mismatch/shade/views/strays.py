@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .nodes import Blend
-from .rays import Weights
-from .survey import Survey, Views, rays_to_horizon, turns_of
+from .rays import Lighting, Probes
+from .survey import Survey, Views, turns_of
 from .world import World
 
 _MOST_RAYS = 256  # from a band at one step
@@ -16,17 +16,13 @@ class Strays(NamedTuple):
     """What it takes to trace a few of a `Survey`'s segments."""
 
     world: World
-    segments: np.ndarray
+    probes: Probes
     thirds: np.ndarray  # by segment: the first of the three whose mean it is, or -1
-    pattern: np.ndarray
-    weights: Weights
-    rays: int
-    horizon: bool
 
     @staticmethod
     def of(survey: Survey) -> "Strays":
-        parts = survey.world, survey.segments, survey.thirds, survey.pattern, survey.weights
-        return Strays(*parts, min(survey.rays, _MOST_RAYS), survey.horizon)
+        rays = min(survey.probes.rays, _MOST_RAYS)
+        return Strays(survey.world, survey.probes_with(rays, rays), survey.thirds)
 
     def views(
         self, which: np.ndarray, sun: np.ndarray, rotations: np.ndarray, like: Views
@@ -35,19 +31,18 @@ class Strays(NamedTuple):
 
         The `sun` is in the tracer's frame.
         """
-        from .._kernels.views import Lighting, Probes, trace
+        from .tracer import Tracer
 
         cut, turns = self.thirds[which] >= 0, turns_of(rotations)
         # Each height of the sun sends other rays, so that their errors cancel over a day.
-        first = int(abs(sun[2]) * 997) * self.rays % len(self.pattern)
-        segments = self.segments[which[~cut]]
-        to_horizon = rays_to_horizon(self.rays) * self.horizon
-        probes = Probes(segments, self.pattern, self.weights, first, self.rays, to_horizon)
-        zero = np.zeros(1, np.int64)
-        lighting = Lighting(turns, sun[None].copy(), turns[None], zero, self.rays, np.ones(1), zero)
+        first = int(abs(sun[2]) * 997) * self.probes.rays % len(self.probes.pattern)
+        probes, zero = self.probes.of(which[~cut]), np.zeros(1, np.int64)
+        lighting = Lighting(turns, first, sun[None].copy(), turns[None], zero, np.ones(1), zero)
         shapes = [table.shape[2:] for table in (like.sky, like.open_sky, like.sunlit)]
-        sky, open_sky, sunlit = (np.zeros((1, len(segments), *s), np.float32) for s in shapes)
-        trace(self.world, probes, lighting, np.arange(len(segments)), sky[0], open_sky[0], sunlit)
+        sky, open_sky, sunlit = (np.zeros((1, (~cut).sum(), *s), np.float32) for s in shapes)
+        tracer = Tracer(self.world)
+        for rows in probes.parts(np.arange(len(probes.segments)), threaded=False):
+            tracer.trace(probes.of(rows), lighting, rows, (sky[0], open_sky[0], sunlit))
 
         thirds = np.searchsorted(which[~cut], self.thirds[which[cut], None] + np.arange(3))
         tables = [np.empty((1, len(which), *shape), np.float32) for shape in shapes]

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Mapping
 from functools import cached_property
+from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -15,7 +16,7 @@ from ..geometry import Geometry
 from ..table import SECTION_FIELDS, Table
 from .columns import PATCHES
 from .nodes import RING_STARTS, Blend, Grid, Poses, Suns
-from .rays import bands_of, pattern, weights_of
+from .rays import Lighting, Probes, bands_of, pattern, runs_of, weights_of
 from .world import heading, world_of
 
 # A small plant shares out these budgets. A large one gives each band the least that is accurate.
@@ -24,8 +25,7 @@ _SUN_RAYS, _LEAST_TO_SUN, _MOST_TO_SUN = 2**16, 64, 2048  # the same toward each
 _MOST_RAYS, _MOST_WEIGHTS = 2**14, 2**16  # in the pattern; the same times a table's bands
 # Between poses, and between suns along the rows, which long rows' shadows hardly follow [degrees].
 _FINE, _COARSE = (5.0, 7.5), (10.0, 15.0)
-_BOUNCE_SEGMENTS, _BOUNCE_RAYS = 64, 256
-_TASK = 512  # segments
+_BOUNCE_SEGMENTS, _BOUNCE_PARTS, _BOUNCE_RAYS = 64, 16, 64
 _KEPT = 3  # surveys of one scene
 _PROBE = np.dtype([("table", "i8"), ("kind", "i8"), ("u0", "f8"), ("u1", "f8")])
 _SURVEYS: WeakKeyDictionary[Geometry, dict[Any, "Survey"]] = WeakKeyDictionary()
@@ -69,10 +69,6 @@ def cross_section(table: Table, structure: Mapping[str, Any]) -> Rows:
 
 def _power_of_two(wanted: float, least: int, most: int) -> int:
     return min(max(1 << max(int(wanted), 1).bit_length() - 1, least), most)
-
-
-def rays_to_horizon(rays: int) -> int:
-    return max(rays // 8, 16)
 
 
 def turns_of(rotations: np.ndarray) -> np.ndarray:
@@ -123,7 +119,7 @@ class Survey:
         self.world = world_of(geometry, sections, kind, _post_sheets(geometry, designs, kind))
         self.segments = _probes(geometry, segments, kind)
 
-        self.horizon = horizon
+        self._horizon = horizon
         self.thirds = segments["thirds"]
         self._cut = np.flatnonzero(self.thirds >= 0)  # these are the mean of their thirds
         self._traced = np.flatnonzero(self.thirds < 0)
@@ -135,13 +131,14 @@ class Survey:
         count = _power_of_two(_MOST_WEIGHTS / bands.max(), _LEAST_RAYS, _MOST_RAYS)
         # The errors of several poses partly cancel, so a single one gets more while that is cheap.
         least = _LEAST_RAYS * (2 if poses == 1 and probes * _LEAST_RAYS < 4 * _RAYS else 1)
-        self.rays = _power_of_two(max(_RAYS / probes, least) / poses, _LEAST_TO_SUN, count)
+        rays = _power_of_two(max(_RAYS / probes, least) / poses, _LEAST_TO_SUN, count)
         per_sun = min(poses, 2)
-        self.rays_to_sun = _power_of_two(
-            _SUN_RAYS / probes / per_sun, _LEAST_TO_SUN // per_sun, min(self.rays, _MOST_TO_SUN)
+        rays_to_sun = _power_of_two(
+            _SUN_RAYS / probes / per_sun, _LEAST_TO_SUN // per_sun, min(rays, _MOST_TO_SUN)
         )
         self.pattern = pattern(count, iam)
         self.weights = weights_of(sections, bands, faces, self.pattern, iam)
+        self.probes = self.probes_with(rays, rays_to_sun)
 
         sources, columns = PATCHES + 2 * patches * RING_STARTS[-1], self.weights.columns[-1]
         self._poses: dict[bytes, int] = {}
@@ -151,6 +148,11 @@ class Survey:
             (0, len(segments), faces, (sources + PATCHES) // 2, 2), np.float32
         )
         self._sunlit = np.zeros((0, len(segments), 2, columns), np.float32)
+
+    def probes_with(self, rays: int, rays_to_sun: int) -> Probes:
+        """All segments, with so many rays from each band at one pose."""
+        runs, to_horizon = runs_of(self.pattern, rays_to_sun), max(rays // 8, 16) * self._horizon
+        return Probes(self.segments, self.pattern, runs, self.weights, rays, to_horizon)
 
     def views(self, sun: np.ndarray, rotations: np.ndarray, *, each_step: bool = False) -> Views:
         """For steps with these suns (steps, 3) and `rotations`, tracing whatever is new.
@@ -172,13 +174,14 @@ class Survey:
             sunlit = _grown(self._sunlit, len(known_suns))
             both = Poses(*map(np.concatenate, zip(poses, lit_poses, strict=True)))
             slots, firsts = np.unique(np.r_[pose_slots, lit_slots], return_index=True)
+            wanted = {}
             for slot, k in zip(slots, firsts, strict=True):
                 share = (blend.weight * (lit_slots[blend.node] == slot)).sum(axis=1)
                 if slot >= len(self._poses) or share.any():
-                    tables = sky[slot], open_sky[slot], sunlit
-                    self._trace(
-                        both.rotations[k], both.phase[k], suns, share, sun_slots[new], tables
-                    )
+                    pose = both.rotations[k], both.phase[k]
+                    wanted[slot] = self._lighting(*pose, suns, share, sun_slots[new])
+            if wanted:
+                self._trace(wanted, sky, open_sky, sunlit)
             self._poses, self._suns = known_poses, known_suns
             self._sky, self._open_sky, self._sunlit = sky, open_sky, sunlit
         by_pose = by_pose._replace(node=pose_slots[by_pose.node])
@@ -193,58 +196,64 @@ class Survey:
         """
         seen = np.zeros((len(self.weights.columns) - 1, 3))
         if self.world.obstacles:
-            from .._kernels.bounce import second_views
-            from .._kernels.views import Probes
+            from .tracer import Tracer
 
             ends = np.cumsum(self.segments["u1"] - self.segments["u0"])
             marks = (np.arange(_BOUNCE_SEGMENTS) + 0.5) * ends[-1] / _BOUNCE_SEGMENTS
-            sample = self.segments[np.searchsorted(ends, marks)]
-            probes = Probes(sample, self.pattern, self.weights, 0, _BOUNCE_RAYS, 0)
-            second_views(self.world, turns_of(np.clip(0, *self.grid.limits)), probes, seen)
-        return seen / (_BOUNCE_SEGMENTS * _BOUNCE_RAYS)
+            sample = np.searchsorted(ends, marks).reshape(-1, _BOUNCE_PARTS).T
+            probes, tracer = self.probes_with(_BOUNCE_RAYS, _BOUNCE_RAYS), Tracer(self.world)
+            level = turns_of(np.clip(0, *self.grid.limits))
+            for run, part in enumerate(sample):
+                seen += tracer.second_views(probes.of(part), level, run)
+        return seen / _BOUNCE_SEGMENTS
 
-    def _trace(
-        self,
-        rotations: np.ndarray,
-        phase: int,
-        suns: Suns,
-        share: np.ndarray,
-        slots: np.ndarray,
-        tables: tuple[np.ndarray, ...],
-    ) -> None:
-        """Trace one pose, and add its `share` of each of `suns`."""
-        from ..._jit import in_threads
-        from .._kernels.views import Lighting, Probes, trace
-
-        # Each pose sends other rays, so that their errors cancel over a day.
-        first = int(phase) * self.rays % len(self.pattern)
-        probes = Probes(
-            self.segments,
-            self.pattern,
-            self.weights,
-            first,
-            self.rays,
-            rays_to_horizon(self.rays) * self.horizon,
-        )
+    def _lighting(
+        self, rotations: np.ndarray, phase: int, suns: Suns, share: np.ndarray, slots: np.ndarray
+    ) -> Lighting:
+        """One pose, with its `share` of each of `suns`."""
         used = share > 0
-        lighting = Lighting(
+        return Lighting(
             turns=turns_of(rotations),
+            # Each pose sends other rays, so that their errors cancel over a day.
+            first_ray=int(phase) * self.probes.rays % len(self.pattern),
             suns=suns.direction[used],
             sun_turns=turns_of(suns.rotations[used]),
             phase=suns.phase[used],
-            rays=self.rays_to_sun,
             share=share[used],
             slot=slots[used],
         )
 
-        def work(start: int, stop: int) -> None:
-            trace(self.world, probes, lighting, self._traced[start:stop], *tables)
+    def _trace(
+        self, poses: dict[int, Lighting], sky: np.ndarray, open_sky: np.ndarray, sunlit: np.ndarray
+    ) -> None:
+        """Trace the `poses`, which are by their slots, into these tables."""
+        from ..._jit import thread_pool
+        from .tracer import Tracer
 
-        # Each task maps the shadows around its segments anew, so tasks are few.
-        in_threads(work, len(self._traced), grain=min(max(len(self._traced) // 4, 1), _TASK))
-        sky, open_sky, sunlit = tables
-        for table in (sky, open_sky, *(sunlit[slot] for slot in lighting.slot)):
-            table[self._cut] = table[self.thirds[self._cut, None] + np.arange(3)].mean(axis=1)
+        idle: SimpleQueue[Tracer] = SimpleQueue()
+
+        def work(rows: np.ndarray) -> None:
+            try:
+                tracer = idle.get_nowait()
+            except Empty:
+                tracer = Tracer(self.world)
+            probes = self.probes.of(rows)
+            for slot, lighting in poses.items():
+                tracer.trace(probes, lighting, rows, (sky[slot], open_sky[slot], sunlit))
+            idle.put(tracer)
+
+        # Neighbours see the same ground, and the tables' tree has them side by side.
+        own, rank = (
+            self.segments[self._traced],
+            np.argsort(self.world.items[: len(self.world.tables)]),
+        )
+        in_order = self._traced[np.lexsort([own["u0"], rank[own["table"]]])]
+        with thread_pool() as threads:
+            list(threads.map(work, self.probes.parts(in_order, threaded=True)))
+        suns = np.unique(np.concatenate([lighting.slot for lighting in poses.values()]))
+        for tables, slots in ((sky, poses), (open_sky, poses), (sunlit, suns)):
+            for table in (tables[slot] for slot in slots):
+                table[self._cut] = table[self.thirds[self._cut, None] + np.arange(3)].mean(axis=1)
 
 
 def _post_sheets(geometry: Geometry, designs: list[Rows], kind: np.ndarray) -> np.ndarray:

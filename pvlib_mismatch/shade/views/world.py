@@ -4,6 +4,7 @@ That keeps the tables' boxes tight, and makes every result turn with the site.
 """
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ _LARGE = 5.0  # times the size of the median triangle of the obstacles
 _SLACK = 2e-6  # of the scene's size: keeps an item inside its box, whatever the rounding
 _POSES = 25  # at which a tracker's box is taken
 _POST_REACH = 10.0  # [m] below their top; posts end where they meet a surface
+_NEAR = 6.0  # widths of the mean table, within which most rays end or rise above the tables
+SUNK = 5e-5  # [m] the ground lies so much lower, for an obstacle that is flat on it to cover it
 
 
 class World(NamedTuple):
@@ -36,6 +39,8 @@ class World(NamedTuple):
     skyline: np.ndarray  # sines, clockwise from -y
     border: np.ndarray  # half-planes that hold the plant
     obstacles: int
+    most_shapes: int  # tiers, members, sheets of posts or triangles in one leaf
+    near: float  # how far the neighbourhood of a bundle of rays reaches
     level: float  # of the endless ground
     steepest: float  # the sine of the ground's greatest slope
     highest_hill: float  # the greatest of `skyline`
@@ -56,7 +61,7 @@ def world_of(
 ) -> World:
     """Table k has the cross-section ``sections[kind[k]]``, and its posts' top at ``sheets[k]``."""
     turn, around = heading(geometry), geometry.surroundings
-    obstacles, ground = around.obstacles @ turn.T, around.ground @ turn.T
+    obstacles, ground = around.obstacles @ turn.T, around.ground @ turn.T - [0, 0, SUNK]
     members = [each.obstacles[each.obstacles[:, IS_MODULE] == 0] for each in sections]
     tables = _tables(geometry, sections, kind, np.cumsum([0, *map(len, members)]))
     tables[:, [column.POST_BEHIND, column.POST_TOP]] = sheets
@@ -64,10 +69,11 @@ def world_of(
     trees = [grow(*boxes, most=1)]
     corners = np.concatenate([obstacles, ground])
     # A roof or a long wall would widen every box that held it, so these have a tree to themselves.
-    size = np.ptp(obstacles, axis=1).max(axis=1)
+    lowest, highest = (reduce(end, corners.swapaxes(0, 1)) for end in (np.minimum, np.maximum))
+    size = (highest - lowest)[: len(obstacles)].max(axis=1)
     large = size > _LARGE * (np.median(size) if len(size) else 0)
     for items in (*map(np.flatnonzero, (~large, large)), np.arange(len(obstacles), len(corners))):
-        tree = grow(corners[items].min(axis=1), corners[items].max(axis=1), most=3)
+        tree = grow(lowest[items], highest[items], most=3)
         trees.append(tree._replace(items=items[tree.items]))
     reflectance = np.r_[around.reflectance, np.full(len(ground), np.nan)]
     triangles = _triangles(corners, reflectance)
@@ -78,10 +84,12 @@ def world_of(
         skyline = sind(geometry.horizon._elevation(azimuth + np.linspace(-180, 180, len(skyline))))
     border = np.column_stack([around.border[:, :2] @ turn[:2, :2].T, around.border[:, 2]])
     roots, groups, starts, items = _joined(trees)
-    places = np.concatenate([*boxes, corners.reshape(-1, 3)])
-    origin = (places.min(axis=0) + places.max(axis=0)) / 2
-    slack = _SLACK * (1 + np.abs(places - origin).max())
+    places = np.concatenate([*boxes, lowest, highest]).T.copy()
+    origin = (places.min(axis=1) + places.max(axis=1)) / 2
+    slack = _SLACK * (1 + np.abs(places.T - origin).max())
     groups -= np.r_[origin + slack, origin - slack][:, None]
+    in_table = geometry.frames.modules[:, 1].max() + max(map(len, members)) + 1
+    in_leaf = [np.diff(tree.starts).max(initial=0) for tree in trees]
     return World(
         trees=roots,
         groups=groups.astype(np.float32),
@@ -94,7 +102,9 @@ def world_of(
         skyline=skyline,
         border=border,
         obstacles=len(obstacles),
-        level=float(around.level),
+        most_shapes=int(max(in_table * in_leaf[0], *in_leaf)),
+        near=_NEAR * float(geometry.frames.size[:, 1].mean()),
+        level=float(around.level) - SUNK,
         steepest=float(np.sqrt(max(1 - upward.min(initial=1) ** 2, 0))),
         highest_hill=float(skyline.max()),
         beyond=float(around.beyond),
@@ -179,4 +189,4 @@ def _triangles(corners: np.ndarray, reflectance: np.ndarray) -> np.ndarray:
     area = np.maximum(np.linalg.norm(normal, axis=1, keepdims=True), 1e-300)
     normal /= area
     duals = np.cross(two, normal) / area, np.cross(normal, one) / area
-    return np.column_stack([corners[:, 0], normal, *duals, one, two, reflectance])
+    return np.column_stack([corners[:, 0], normal, *duals, reflectance])

@@ -1,0 +1,144 @@
+"""Kernels that add up what lit spots return to the columns of the segments that see them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import _lanes as lanes
+from ..._arrays import LANES
+from ..._jit import inline, kernel
+from ..views.rays import Weights
+
+_LINE = 16  # numbers in a line of the cache
+_WIDE = 4 * LANES  # columns that are summed at once
+
+
+class Returns(NamedTuple):
+    """The spots in the order of (run, segment, face, surface); `starts` bound each of these."""
+
+    starts: np.ndarray
+    place: np.ndarray  # in the tiles
+    weights: np.ndarray  # where their rays' begin in `Weights.by_ray`, counted in numbers
+
+
+class Lights(NamedTuple):
+    """What shines on the spots, and where its light is kept."""
+
+    of_run: np.ndarray  # (runs, any): the lights that are tried from each run's spots, and then -1
+    weight: np.ndarray  # of one ray in each light's sum
+    slot: np.ndarray  # of each light in the table
+    rows: np.ndarray  # of each segment there
+
+
+@inline
+def _add_up(
+    returns: Returns,
+    k: int,
+    lit: np.ndarray,
+    j: int,
+    by_ray: np.ndarray,
+    first: int,
+    sums: np.ndarray,
+) -> None:
+    """Fill `sums` from the `k`-th range of spots, for the `j`-th light and the next one and for the
+    columns from `first` on. Two lights at once share the reading of the weights."""
+    one, other = lit[j], lit[min(j + 1, len(lit) - 1)]
+    last = by_ray.shape[3] - LANES
+    c1, c2, c3 = (
+        min(first + LANES, last),
+        min(first + 2 * LANES, last),
+        min(first + 3 * LANES, last),
+    )
+    a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = lanes.zeros()
+    for i in range(np.uint64(returns.starts[k]), np.uint64(returns.starts[k + 1])):
+        a, b, at = one[returns.place[i]], other[returns.place[i]], np.int64(returns.weights[i])
+        w0, w1 = lanes.load(by_ray, (0, 0, 0, at + first)), lanes.load(by_ray, (0, 0, 0, at + c1))
+        w2, w3 = lanes.load(by_ray, (0, 0, 0, at + c2)), lanes.load(by_ray, (0, 0, 0, at + c3))
+        a0, a1, a2, a3 = a0 + a * w0, a1 + a * w1, a2 + a * w2, a3 + a * w3
+        b0, b1, b2, b3 = b0 + b * w0, b1 + b * w1, b2 + b * w2, b3 + b * w3
+    for part, total in enumerate((a0, a1, a2, a3, b0, b1, b2, b3)):
+        lanes.store(sums, (0, LANES * part), total)
+
+
+@inline
+def _add_to(row: np.ndarray, first: int, stop: int, by: float, sums: np.ndarray) -> None:
+    """Write no number beyond `stop`, which may be another thread's."""
+    whole = min(stop - first, _WIDE) // LANES * LANES
+    for c in range(0, whole, LANES):
+        lanes.store(row, (first + c,), lanes.load(row, (first + c,)) + _rounded(by, sums, c))
+    for c in range(whole, min(stop - first, _WIDE)):
+        row[np.uint64(first + c)] += np.float32(by * sums[np.uint64(c)])
+
+
+@inline
+def _rounded(by: float, sums: np.ndarray, c: int) -> lanes.Lanes:
+    """A product that is rounded before it is added, so that the order of poses is no matter."""
+    return lanes.single(by * lanes.double(lanes.load(sums, (c,))))
+
+
+@inline
+def _add_segment(
+    weights: Weights,
+    returns: Returns,
+    lights: Lights,
+    run: int,
+    i: int,
+    lit: np.ndarray,
+    j: int,
+    sums: np.ndarray,
+    table: np.ndarray,
+) -> None:
+    """Add a run's `j`-th light and its next one to the `i`-th segment."""
+    faces, pair = len(weights.columns) - 1, lights.of_run[run, j : j + 2]
+    for n in pair:
+        ahead = lights.rows[min(i + 1, len(lights.rows) - 1)]
+        for c in range(0, 2 * table.shape[3] + _LINE, _LINE):
+            lanes.prefetch(table, (lights.slot[n], ahead, 0, c))
+    for own in range(2 * faces):
+        k, face, surface = (run * len(lights.rows) + i) * 2 * faces + own, own >> 1, own & 1
+        if returns.starts[k] == returns.starts[k + 1]:
+            continue
+        first, stop = weights.columns[face], weights.columns[face + 1]
+        while first < stop:
+            _add_up(returns, k, lit, j, weights.by_ray, first, sums)
+            for which, n in enumerate(pair):
+                if n >= 0:
+                    row = table[lights.slot[n], lights.rows[i], surface]
+                    _add_to(row, first, stop, lights.weight[n], sums[which])
+            first += _WIDE
+
+
+@kernel
+def add_returns(
+    weights: Weights, returns: Returns, lights: Lights, lit: np.ndarray, table: np.ndarray
+) -> None:
+    """Add `lit`, by (column of ``lights.of_run``, place), to a `table` like `Views.sunlit`."""
+    sums = np.empty((2, _WIDE), np.float32)
+    for run in range(len(lights.of_run)):
+        for j in range(0, len(lit), 2):
+            for i in range(len(lights.rows) * (lights.of_run[run, j] >= 0)):
+                _add_segment(weights, returns, lights, run, i, lit, j, sums, table)
+
+
+@kernel
+def sort_returns(
+    weights: Weights,
+    segments: np.ndarray,
+    tags: np.ndarray,
+    spots: np.ndarray,
+    place: np.ndarray,
+    out: Returns,
+) -> None:
+    """Fill `out`, whose `starts` come as zeros with one to spare."""
+    faces, (_, bands, rays, columns) = len(weights.columns) - 1, weights.by_ray.shape
+    starts, places, firsts = out
+    for filling in range(2):  # the first round counts
+        for j in range(len(spots)):
+            tag = tags[np.uint64(spots[j].sent)]
+            k = ((tag.run * len(segments) + tag.segment) * faces + tag.face) * 2 + spots[j].surface
+            if filling:
+                at, band = np.uint64(starts[k + 1]), segments[tag.segment].kind * bands + tag.band
+                places[at], firsts[at] = place[j], (band * rays + tag.ray) * columns
+            starts[np.uint64(k + 2 - filling)] += 1
+        for k in range(1, 0 if filling else len(starts)):
+            starts[k] += starts[k - 1]

@@ -1,0 +1,216 @@
+"""Kernels that tell how much of each sun reaches the spots.
+
+A tile of spots walks through the trees as one beam. Each thing in it is held against the packets
+that lie behind it as the sun sees them, so shadows keep their exact edges.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import _lanes as lanes
+from ..._arrays import LANES
+from ..._jit import inline, kernel
+from ..views import columns as column
+from ..views.packets import BUNDLE, FACING, FAR, NEAR, PASSES, REACH, START, Tiles
+from ..views.world import World
+from . import shapes
+from .boxes import Box, all_touching, box_at, joined, next_node, no_box, put_box, top_nodes
+from .intersect import dim, not_own
+from .shapes import Linear, leaf_shapes, linears, on_flat, value
+from .vectors import Vector, dot, moved, scaled, take_bit, vector, vectors
+
+View = tuple[Vector, Vector, Vector]  # two directions across the sun's rays, and the one toward it
+_NARROWED = 16  # leaves, after which a beam is narrowed to the packets that are still lit
+_EDGE_ON = 1e-9  # the cosine below which a flat shape casts no shadow
+
+
+class Beams(NamedTuple):
+    """The suns for which one pose stands."""
+
+    suns: np.ndarray  # (suns, 3)
+    turns: np.ndarray  # (suns, mounts, 2): the tables as they cast each sun's shadows
+    of_run: np.ndarray  # as in `Lights`
+
+
+class Tile(NamedTuple):
+    """A bundle of spots, and room for the work on it."""
+
+    packets: np.ndarray
+    origin: Vector
+    boxes: np.ndarray  # of the packets, from the origin
+    seen: np.ndarray  # the same in a sun's view, from the trees' origin
+    shapes: np.ndarray  # of one leaf
+
+
+@inline
+def _view(sun: Vector) -> View:
+    """The first direction lies across the rows, which keeps the boxes of long tables tight."""
+    p = scaled(1 / (math.sqrt(sun[0] ** 2 + sun[2] ** 2) + 1e-300), (sun[2], 0.0, -sun[0]))
+    return p, (sun[1] * p[2], sun[2] * p[0] - sun[0] * p[2], -sun[1] * p[0]), sun
+
+
+@inline
+def _extents(groups: np.ndarray, group: int, d: Vector) -> tuple[lanes.Lanes, lanes.Lanes]:
+    """The ends of a group's boxes, measured along `d`."""
+    low = high = lanes.zeros()
+    for x in range(3):
+        flip = (column.HIGHEST - column.LOWEST) * (d[x] < 0)
+        low += d[x] * lanes.load(groups, (group, column.LOWEST + x + flip, 0))
+        high += d[x] * lanes.load(groups, (group, column.HIGHEST + x - flip, 0))
+    return low, high
+
+
+@inline
+def _in_beam(groups: np.ndarray, group: int, view: View, beam: Box) -> int:
+    """A bit for each of a group's boxes that reaches into a beam."""
+    (p0, p1), (q0, q1) = _extents(groups, group, view[0]), _extents(groups, group, view[1])
+    (low, high), top = beam, _extents(groups, group, view[2])[1]
+    inside = (p1 >= low[0]) & (p0 <= high[0]) & (q1 >= low[1]) & (q0 <= high[1])
+    return lanes.bits_where(inside & (top >= low[2]))
+
+
+@inline
+def _shadow_of(box: Box, view: View) -> Box:
+    """All that a box hides from the sun, in the sun's view."""
+    half = scaled(0.5, moved(box[1], -1.0, box[0]))
+    middle, (p, q, sun) = moved(box[0], 1.0, half), view
+    p_half = dot(half, (abs(p[0]), abs(p[1]), abs(p[2])))
+    q_half = dot(half, (abs(q[0]), abs(q[1]), abs(q[2])))
+    top = dot(middle, sun) + dot(half, (abs(sun[0]), abs(sun[1]), abs(sun[2])))
+    return (
+        (dot(middle, p) - p_half, dot(middle, q) - q_half, -FAR),
+        (dot(middle, p) + p_half, dot(middle, q) + q_half, top),
+    )
+
+
+@inline
+def _face_sun(tile: Tile, shift: Vector, view: View) -> int:
+    """Give the spots their light without shadows, and fill `seen`. Return a bit for each packet."""
+    packets, sun, every = tile.packets, view[2], 0
+    for p in range(len(packets)):
+        x, y, z = vectors(packets, p, FACING)
+        lanes.store(packets, (p, PASSES), lanes.most(sun[0] * x + sun[1] * y + sun[2] * z, 0.0))
+        every |= 1 << p
+    for axis in range(3):
+        for group in range((len(packets) + LANES - 1) >> 3):
+            (low, high), by = _extents(tile.boxes, group, view[axis]), dot(shift, view[axis])
+            lanes.store(tile.seen, (group, column.LOWEST + axis, 0), low + by)
+            lanes.store(tile.seen, (group, column.HIGHEST + axis, 0), high + by)
+    return every
+
+
+@inline
+def _sum(p: float, f: Linear, q: float, g: Linear) -> Linear:
+    return p * f[0] + q * g[0], p * f[1] + q * g[1], p * f[2] + q * g[2], p * f[3] + q * g[3]
+
+
+@inline
+def _from_sun(shape: np.ndarray, sun: Vector) -> tuple[Linear, Linear, Linear]:
+    """The way from a place to a shape, toward the sun, and the shape's A and B where it ends."""
+    height, a, b = linears(shape)
+    rise, along, across = dot(height[:3], sun), dot(a[:3], sun), dot(b[:3], sun)
+    if shape[shapes.IS_TUBE]:  # it shades as a ribbon that faces the sun
+        speed = rise * rise + across * across
+        way, by = _sum(-rise / speed, height, -across / speed, b), 0.5 / math.sqrt(speed)
+        b = _sum(by * rise, b, -by * across, height)
+        return way, _sum(1.0, a, along, way), (b[0], b[1], b[2], b[3] + 0.5)
+    way = _sum(-1 / rise if abs(rise) > _EDGE_ON else 0.0, height, 0.0, height)
+    return way, _sum(1.0, a, along, way), _sum(1.0, b, across, way)
+
+
+@inline
+def _reaching(tile: Tile, among: int, way: Linear, a: Linear, b: Linear) -> int:
+    """The packets `among` some whose boxes reach into a shadow from `_from_sun`."""
+    bits = 0
+    while among:
+        group = lanes.lowest_bit(among) >> 3
+        (a0, a1), (b0, b1) = _extents(tile.boxes, group, a[:3]), _extents(tile.boxes, group, b[:3])
+        inside = (a1 >= -a[3]) & (a0 <= 1 - a[3]) & (b1 >= -b[3]) & (b0 <= 1 - b[3])
+        behind = _extents(tile.boxes, group, way[:3])[1] > -way[3]
+        bits |= among & lanes.bits_where(inside & behind) << LANES * group
+        among &= ~(255 << LANES * group)
+    return bits
+
+
+@inline
+def _cast(tile: Tile, among: int, shape: np.ndarray, sun: Vector) -> None:
+    packets, (way, a, b) = tile.packets, _from_sun(shape, sun)
+    is_triangle, owner, passes = (
+        shape[shapes.IS_TRIANGLE],
+        shape[shapes.OWNER],
+        shape[shapes.PASSES],
+    )
+    chosen = _reaching(tile, among, way, a, b)
+    while chosen:
+        p, chosen = take_bit(chosen)
+        start = vectors(packets, p, START)
+        t, inside = value(way, start), on_flat(value(a, start), value(b, start), is_triangle)
+        behind = (t > NEAR) & (t < lanes.load(packets, (p, REACH)))
+        dim(packets, p, inside & behind & not_own(packets, p, owner), passes)
+
+
+@inline
+def _narrowed(packets: np.ndarray, seen: np.ndarray, among: int) -> tuple[int, Box]:
+    """The packets `among` some in which any spot is lit, and the beam that reaches them."""
+    lit, beam = 0, no_box()
+    while among:
+        p, among = take_bit(among)
+        if lanes.bits_where(lanes.load(packets, (p, PASSES)) > 0):
+            lit, beam = lit | 1 << p, joined(beam, box_at(seen, p))
+    return lit, beam
+
+
+@inline
+def _shade(world: World, turns: np.ndarray, tile: Tile, sun: Vector) -> None:
+    """Fill PASSES with what a tile's spots return of one sun."""
+    packets, seen, view, met = tile.packets, tile.seen, _view(sun), 0
+    every = _face_sun(tile, moved(tile.origin, -1.0, world.origin), view)
+    lit, beam = _narrowed(packets, seen, every)
+    # A sun that is steeper than the ground is never hidden by it.
+    for tree in range(column.GROUND_TREE - (sun[2] > world.steepest), -1, -1):
+        root, leaves = world.trees[tree, column.FIRST_GROUP], world.trees[tree, column.LEAVES]
+        if not leaves:
+            continue
+        group, waiting = 0, _in_beam(world.groups, root, view, beam) & top_nodes(leaves)
+        while waiting and lit:
+            node, group, waiting = next_node(group, waiting)
+            if node < leaves:
+                below = _in_beam(world.groups, root + node, view, beam)
+                group, waiting = node, waiting << LANES | below
+                continue
+            shadow = _shadow_of(box_at(world.groups, LANES * root + node), view)
+            chosen = lit & all_touching(seen, len(packets), shadow)
+            if chosen:
+                for n in range(leaf_shapes(world, turns, tree, node, tile.origin, tile.shapes)):
+                    _cast(tile, chosen, tile.shapes[np.uint64(n)], sun)
+                met += 1
+                if met % _NARROWED == 0:
+                    lit, beam = _narrowed(packets, seen, lit)
+
+
+@inline
+def _shine_on_tile(
+    world: World, beams: Beams, tile: Tile, run: int, lit: np.ndarray, first: int
+) -> None:
+    for p in range(len(tile.packets)):
+        starts = vectors(tile.packets, p, START)
+        put_box(tile.boxes, p, starts, starts, (0.0, 0.0, 0.0))
+    for j, n in enumerate(beams.of_run[run]):
+        if n < 0:
+            break
+        _shade(world, beams.turns[n], tile, vector(beams.suns, n, 0))
+        for p in range(len(tile.packets)):
+            lanes.store(lit, (j, LANES * (first + p)), lanes.load(tile.packets, (p, PASSES)))
+
+
+@kernel
+def shine(world: World, beams: Beams, tiles: Tiles, lit: np.ndarray) -> None:
+    """Fill `lit`, by (column of ``beams.of_run``, place), with what spots return of a beam of 1."""
+    boxes = np.zeros((2, BUNDLE // LANES, 6, LANES), np.float32)
+    room, (packets, starts, origins) = np.empty((world.most_shapes, shapes.COLUMNS)), tiles.rays
+    for k, run in enumerate(tiles.run):
+        own = packets[starts[k] : starts[k + 1]]
+        tile = Tile(own, vector(origins, k, 0), boxes[0], boxes[1], room)
+        _shine_on_tile(world, beams, tile, run, lit, starts[k])

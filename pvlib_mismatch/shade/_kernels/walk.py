@@ -1,0 +1,291 @@
+"""Kernels that find what rays of any direction meet among tables, obstacles and ground.
+
+Most rays end, or rise above everything, close to where they start. So the things near a bundle are
+listed once, and each is held against the packets that pass it. Only the rays that go further, and
+those among too many things to list, walk through the trees.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import _lanes as lanes
+from ..._arrays import LANES
+from ..._jit import inline, kernel
+from ..views import columns as column
+from ..views.packets import (
+    BEGIN,
+    BUNDLE,
+    EXIT,
+    FAR,
+    HEADING,
+    INDEX,
+    NOTHING,
+    PART,
+    PASSES,
+    REACH,
+    START,
+    Rays,
+)
+from ..views.world import World
+from .boxes import (
+    Box,
+    all_touching,
+    box_at,
+    joined,
+    next_node,
+    no_box,
+    put_box,
+    top_nodes,
+    touching,
+)
+from .intersect import Bundle, meet_leaf
+from .shapes import COLUMNS
+from .vectors import Vector, moved, take_bit, vector, vectors
+
+_MOST_NEAR = 160  # leaves of one tree
+
+
+class Scratch(NamedTuple):
+    """Room for the work on one bundle."""
+
+    near: np.ndarray  # leaves
+    shapes: np.ndarray
+    boxes: np.ndarray  # of the packets, in groups
+    aim: np.ndarray  # (start and 1 / direction, axis, lane) of one packet, in the trees' frame
+
+
+@inline
+def _slab(
+    start: lanes.Lanes, d: lanes.Lanes, low: float, high: float
+) -> tuple[lanes.Lanes, lanes.Lanes]:
+    inverse = 1 / (d + 1e-30)
+    one, other = (low - start) * inverse, (high - start) * inverse
+    return lanes.least(one, other), lanes.most(one, other)
+
+
+@inline
+def _within(packets: np.ndarray, p: int, box: Box) -> tuple[lanes.Lanes, lanes.Lanes]:
+    """The distances at which a packet's rays enter and leave a box, before their ends."""
+    start, d, (low, high) = vectors(packets, p, START), vectors(packets, p, HEADING), box
+    x0, x1 = _slab(start[0], d[0], low[0], high[0])
+    y0, y1 = _slab(start[1], d[1], low[1], high[1])
+    z0, z1 = _slab(start[2], d[2], low[2], high[2])
+    enters = lanes.most(lanes.most(x0, y0), lanes.most(z0, lanes.load(packets, (p, BEGIN))))
+    leaves = lanes.least(lanes.least(x1, y1), lanes.least(z1, lanes.load(packets, (p, REACH))))
+    return enters, leaves
+
+
+@inline
+def _shifted(box: Box, by: float, shift: Vector) -> Box:
+    return moved(box[0], by, shift), moved(box[1], by, shift)
+
+
+@inline
+def _followed(world: World, tree: int, packets: np.ndarray, p: int) -> lanes.Lanes:
+    """The rays that carry light, but for those that rise too steeply to meet the ground."""
+    steepest = world.steepest if tree == column.GROUND_TREE else 2.0
+    rise = lanes.load(packets, (p, HEADING + 2 * LANES))
+    return (lanes.load(packets, (p, PASSES)) > 0) & (rise <= steepest)
+
+
+@inline
+def _end_at_level(packets: np.ndarray, level: float) -> None:
+    for p in range(len(packets)):
+        z, rise = vectors(packets, p, START)[2], vectors(packets, p, HEADING)[2]
+        reach = lanes.where(rise < -1e-9, lanes.most((level - z) / rise, 0.0), FAR)
+        lanes.store(packets, (p, REACH), reach)
+        lanes.store(packets, (p, PART), NOTHING)
+        lanes.store(packets, (p, INDEX), 0.0)
+
+
+@inline
+def _neighbourhood(packets: np.ndarray, margin: float) -> Box:
+    """The box around the rays' starts, at all heights. It fills their EXIT."""
+    x0, y0, _ = x1, y1, _ = vectors(packets, len(packets) - 1, START)
+    for p in range(len(packets)):
+        x, y, _ = vectors(packets, p, START)
+        x0, x1 = lanes.least(x0, x), lanes.most(x1, x)
+        y0, y1 = lanes.least(y0, y), lanes.most(y1, y)
+    low = lanes.smallest(x0) - margin, lanes.smallest(y0) - margin, -FAR
+    high = lanes.largest(x1) + margin, lanes.largest(y1) + margin, FAR
+    for p in range(len(packets)):
+        leaves = _within(packets, p, (low, high))[1]
+        lanes.store(packets, (p, EXIT), lanes.most(leaves, lanes.load(packets, (p, BEGIN))))
+    return low, high
+
+
+@inline
+def _list_near(world: World, tree: int, around: Box, most: int, near: np.ndarray) -> int:
+    """List a tree's leaves that touch a box, and count them; -1 if there are over `most`."""
+    root, leaves = world.trees[tree, column.FIRST_GROUP], world.trees[tree, column.LEAVES]
+    count, group, waiting = 0, 0, touching(world.groups, root, around) & top_nodes(leaves)
+    while waiting:
+        node, group, waiting = next_node(group, waiting)
+        if node < leaves:
+            group, waiting = node, waiting << LANES | touching(world.groups, root + node, around)
+        elif count == most:
+            return -1
+        else:
+            near[np.uint64(count)] = node
+            count += 1
+    return count
+
+
+@inline
+def _box_packets(world: World, tree: int, bundle: Bundle, bounds: Box, boxes: np.ndarray) -> int:
+    """Box the near parts of the rays within `bounds`. Return a bit for each packet that has any."""
+    packets, shift, bits = bundle.packets, moved(bundle.origin, -1.0, world.origin), 0
+    bounds = _shifted(bounds, -1.0, shift)
+    for p in range(len(packets)):
+        followed = _followed(world, tree, packets, p)
+        if not lanes.bits_where(followed):
+            continue
+        enters, leaves = _within(packets, p, bounds)
+        leaves = lanes.least(leaves, lanes.load(packets, (p, EXIT)))
+        inside = followed & (enters <= leaves)
+        start, d = vectors(packets, p, START), vectors(packets, p, HEADING)
+        x0, x1 = _ends(start[0], d[0], enters, leaves, inside)
+        y0, y1 = _ends(start[1], d[1], enters, leaves, inside)
+        z0, z1 = _ends(start[2], d[2], enters, leaves, inside)
+        put_box(boxes, p, (x0, y0, z0), (x1, y1, z1), shift)
+        bits |= np.int64(lanes.bits_where(inside) != 0) << p
+    return bits
+
+
+@inline
+def _ends(
+    start: lanes.Lanes, d: lanes.Lanes, t0: lanes.Lanes, t1: lanes.Lanes, used: lanes.Lanes
+) -> tuple[lanes.Lanes, lanes.Lanes]:
+    one, other = start + t0 * d, start + t1 * d
+    low, high = lanes.least(one, other), lanes.most(one, other)
+    return lanes.where(used, low, FAR), lanes.where(used, high, -FAR)
+
+
+@inline
+def _meet_near(
+    world: World, turns: np.ndarray, tree: int, bundle: Bundle, around: Box, work: Scratch
+) -> bool:
+    """Meet a tree's items in the neighbourhood `around`, unless they are too many."""
+    packets, rays = bundle.packets, lanes.zeros()
+    for p in range(len(packets)):
+        rays += lanes.where(_followed(world, tree, packets, p), lanes.single(1.0), 0.0)
+    most = min(int(lanes.total(rays)), _MOST_NEAR)  # a list of more leaves than rays would not pay
+    count = _list_near(world, tree, around, most, work.near)
+    if count <= 0:
+        return count == 0
+    first, bounds = LANES * world.trees[tree, column.FIRST_GROUP], no_box()
+    for node in work.near[:count]:
+        bounds = joined(bounds, box_at(world.groups, first + node))
+    boxed = _box_packets(world, tree, bundle, bounds, work.boxes)
+    for node in work.near[: count if boxed else 0]:
+        chosen = boxed & all_touching(work.boxes, len(packets), box_at(world.groups, first + node))
+        if chosen:
+            meet_leaf(world, turns, tree, node, bundle, chosen)
+    return True
+
+
+@inline
+def _entered(
+    groups: np.ndarray, group: int, bundle: Bundle, p: int, rays: int, aim: np.ndarray
+) -> int:
+    """A bit for each of a group's boxes that any of these `rays` of a packet enters."""
+    bits, packet = 0, bundle.packets[np.uint64(p)]
+    while rays:
+        ray, rays = take_bit(rays)
+        enters = lanes.single(packet[np.uint64(bundle.low + ray)])
+        leaves = lanes.single(packet[np.uint64(REACH + ray)])
+        for x in range(3):
+            start, inverse = aim[0, x, np.uint64(ray)], aim[1, x, np.uint64(ray)]
+            flip = (column.HIGHEST - column.LOWEST) * (inverse < 0)
+            near = lanes.load(groups, (group, column.LOWEST + x + flip, 0))
+            far = lanes.load(groups, (group, column.HIGHEST + x - flip, 0))
+            enters = lanes.most((near - start) * inverse, enters)
+            leaves = lanes.least((far - start) * inverse, leaves)
+        bits |= lanes.bits_where(enters <= leaves)
+    return bits
+
+
+@inline
+def _walk(
+    world: World, turns: np.ndarray, tree: int, bundle: Bundle, p: int, rays: int, aim: np.ndarray
+) -> None:
+    """Take some `rays` of one packet through a tree together."""
+    root, leaves = world.trees[tree, column.FIRST_GROUP], world.trees[tree, column.LEAVES]
+    packets, shift = bundle.packets, moved(bundle.origin, -1.0, world.origin)
+    for x in range(3):
+        lanes.store(aim, (0, x, 0), lanes.load(packets, (p, START + LANES * x)) + shift[x])
+        lanes.store(aim, (1, x, 0), 1 / (lanes.load(packets, (p, HEADING + LANES * x)) + 1e-30))
+    group, waiting = 0, _entered(world.groups, root, bundle, p, rays, aim) & top_nodes(leaves)
+    while waiting and rays:
+        node, group, waiting = next_node(group, waiting)
+        if node < leaves:
+            below = _entered(world.groups, root + node, bundle, p, rays, aim)
+            group, waiting = node, waiting << LANES | below
+        else:
+            meet_leaf(world, turns, tree, node, bundle, 1 << p)
+            rays &= lanes.bits_where(lanes.load(packets, (p, PASSES)) > 0)
+
+
+@inline
+def _meet_far(world: World, turns: np.ndarray, tree: int, bundle: Bundle, aim: np.ndarray) -> None:
+    packets, shift = bundle.packets, moved(bundle.origin, -1.0, world.origin)
+    root = box_at(world.groups, LANES * world.trees[tree, column.FIRST_GROUP] + 1)
+    root = _shifted(root, -1.0, shift)
+    for p in range(len(packets)):
+        low, reach = lanes.load(packets, (p, bundle.low)), lanes.load(packets, (p, REACH))
+        going = _followed(world, tree, packets, p) & (low < reach)
+        if not lanes.bits_where(going):
+            continue
+        enters, leaves = _within(packets, p, root)
+        rays = lanes.bits_where(going & (enters <= leaves) & (low < leaves))
+        if rays:
+            _walk(world, turns, tree, bundle, p, rays, aim)
+
+
+@inline
+def _carries_light(packets: np.ndarray) -> bool:
+    most = lanes.zeros()
+    for p in range(len(packets)):
+        most = lanes.most(most, lanes.load(packets, (p, PASSES)))
+    return lanes.largest(most) > 0
+
+
+@inline
+def _meet_bundle(
+    world: World, turns: np.ndarray, rays: Rays, k: int, nearest: bool, work: Scratch
+) -> None:
+    packets = rays.packets[rays.starts[k] : rays.starts[k + 1]]
+    origin, begin, reach = vector(rays.origins, k, 0), np.int64(BEGIN), np.int64(REACH)
+    if not _carries_light(packets):
+        return
+    if nearest:
+        _end_at_level(packets, world.level - origin[2])
+    around = _shifted(_neighbourhood(packets, world.near), 1.0, moved(origin, -1.0, world.origin))
+    # What passes must count no thing twice, so near and far divide each ray between them.
+    bundle, listed = (
+        Bundle(packets, origin, nearest, begin, reach if nearest else EXIT, work.shapes),
+        0,
+    )
+    for tree in range(column.GROUND_TREE, -1, -1):  # the ground first, as it shortens most rays
+        if world.trees[tree, column.LEAVES]:
+            listed |= np.int64(_meet_near(world, turns, tree, bundle, around, work)) << tree
+    for tree in range(column.GROUND_TREE, -1, -1):
+        if world.trees[tree, column.LEAVES]:
+            low = EXIT if listed >> tree & 1 else begin
+            rest = Bundle(packets, origin, nearest, low, reach, work.shapes)
+            _meet_far(world, turns, tree, rest, work.aim)
+
+
+@kernel
+def meet(world: World, turns: np.ndarray, rays: Rays, nearest: bool) -> None:
+    """Fill REACH, PART and INDEX for the `nearest` thing that each ray meets, with the level ground
+    as NOTHING. Or else, quicker, multiply PASSES by what passes all things within REACH."""
+    work = Scratch(
+        near=np.empty(_MOST_NEAR, np.int64),
+        shapes=np.empty((world.most_shapes, COLUMNS)),
+        boxes=np.zeros((BUNDLE // LANES, 6, LANES), np.float32),
+        aim=np.empty((2, 3, LANES), np.float32),
+    )
+    for k in range(len(rays.origins)):
+        _meet_bundle(world, turns, rays, k, nearest, work)
