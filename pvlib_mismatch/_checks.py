@@ -16,7 +16,7 @@ def number(
     at_most: float | None = None,
 ) -> float:
     """Return `value` as a finite float within the given bounds."""
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if isinstance(value, bool) or not isinstance(value, (float, int, Real)):  # the last is slow
         raise TypeError(f"{name} must be a number, not {value!r}")
     found = float(value)
     if not math.isfinite(found):

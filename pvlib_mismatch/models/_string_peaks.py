@@ -2,10 +2,12 @@
 
 A diode's cells are lit, half shaded (half-cut only) or shaded, and the string may run at the
 current of any of the three. Power and voltage here are relative to the lit string's.
+The `FORMULAS` take arrays here, and single numbers in the plant's kernel.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -67,85 +69,126 @@ class Regression:
             _checks.number(f"power[{k}]", value, at_least=least, at_most=most)
 
 
-def _lift(surplus: np.ndarray, ceiling: np.ndarray) -> np.ndarray:
+class Peaks(NamedTuple):
+    """Each peak's power, and what leads to it. A full-cell module's half-shaded peak is 0."""
+
+    shaded: Any  # the share of submodules
+    diffuse: Any  # their light
+    log: Any  # of that
+    level: Any  # their power
+    paired: Any
+    bypassed: Any  # the share of diodes that conduct at the lit peak
+    brighter: Any  # and that lift the shaded one
+    lift: Any
+    half_brighter: Any
+    half_lift: Any
+    lit_peak: Any
+    shaded_peak: Any
+    half_peak: Any
+
+
+def _lift(surplus: Any, ceiling: Any) -> Any:
     """What brighter cells add: their surplus light, until they near open circuit."""
     return surplus * ceiling / np.sqrt(surplus * surplus + ceiling * ceiling + _TINY)
 
 
-def _eighth_power(values: np.ndarray) -> np.ndarray:
+def _eighth_power(values: Any) -> Any:
     return np.square(np.square(np.square(values)))
 
 
-class Peaks:
-    """Each peak's power, for 1D shares of shaded submodules, diffuse light and paired halves."""
+def _where(chosen: Any, these: Any, others: Any) -> Any:
+    """As in numpy, but single numbers stay such."""
+    return others + chosen * (these - others)
 
-    def __init__(
-        self,
-        regression: Regression,
-        half_cut: bool,
-        shaded: np.ndarray,
-        diffuse: np.ndarray,
-        paired: np.ndarray | None = None,
-    ) -> None:
-        drop, by_log, by_gap, lift, rise, weight, half_lift, half_rise = regression.power
-        self.regression, self.half_cut = regression, half_cut
-        self.shaded, self.diffuse = shaded, diffuse
-        self.log = np.log(np.maximum(diffuse, _DARK))
-        self.level = level = diffuse * (1 + by_log * self.log + by_gap * (1 - diffuse))
-        self.bypassed, self.brighter = shaded, 1 - shaded
-        if half_cut:
-            if paired is None:
-                first = np.interp(shaded, KNOTS, regression.pairing[:7])
-                paired = np.interp(shaded, KNOTS, regression.pairing[7:])
-            else:
-                first = paired = np.minimum(np.maximum(paired, 2 * shaded - 1), shaded)
-            self.bypassed, self.paired = 2 * shaded - first, paired
-            lit = np.maximum(1 - 2 * shaded + paired, 0)
-            self.brighter = lit + 2 * weight * (shaded - paired)
-            self.half_level = half = (1 + level) / 2
-            self.half_brighter = np.minimum(lit / (1 - paired + 1e-12), 1)
-            ceiling = half * lit * (half_lift + half_rise * _eighth_power(self.half_brighter))
-            self.half_lift = _lift(lit * (1 - half), ceiling)
-            self.half_peak = half * (1 - (1 + drop) * paired) + self.half_lift
-        self.lit_peak = 1 - (1 + drop) * self.bypassed
-        ceiling = level * self.brighter * (lift + rise * _eighth_power(self.brighter))
-        self.lift = _lift((1 - shaded) * (1 - level), ceiling)
-        self.shaded_peak = level + self.lift
 
-    def power(self) -> np.ndarray:
-        """The highest peak."""
-        best = np.maximum(self.lit_peak, self.shaded_peak)
-        return np.minimum(np.maximum(best, self.half_peak) if self.half_cut else best, 1)
+def held_pairs(shaded: Any, paired: Any) -> Any:
+    """The paired share, within what is possible."""
+    return np.minimum(np.maximum(paired, 2 * shaded - 1), shaded)
 
-    def corners(self) -> tuple[np.ndarray, np.ndarray]:
-        """Current and voltage by (peak, case), whose product is each peak's power.
 
-        The current is that of the limiting cells at their own maximum. This puts a curve through
-        the peak on the right plateau below it, which is where brighter strings hold it.
-        """
-        currents = [np.ones(len(self.diffuse)), self.diffuse]
-        powers = [self.lit_peak, self.shaded_peak]
-        if self.half_cut:
-            # With no half-shaded diode, that branch is a point on the lit peak's flank.
-            highest = self.half_peak > np.maximum(self.lit_peak, self.shaded_peak)
-            currents.append((1 + self.diffuse) / 2)
-            powers.append(self.half_peak * (highest | (self.shaded > self.paired + 1e-9)))
-        current = np.array(currents)
-        return current, np.minimum(powers, 1) / (current + _TINY)
+def peaks_at(
+    power: Sequence[float], half_cut: bool, shaded: Any, diffuse: Any, first: Any, paired: Any
+) -> Peaks:
+    """With the coefficients of `power`. `first` is the paired share at the lit peak."""
+    drop, by_log, by_gap, lift, rise, weight, half_lift, half_rise = power
+    log = np.log(np.maximum(diffuse, _DARK))
+    level = diffuse * (1 + by_log * log + by_gap * (1 - diffuse))
+    bypassed, brighter, half_brighter, half_lifted, half_peak = shaded, 1 - shaded, 0.0, 0.0, 0.0
+    if half_cut:
+        lit, half = np.maximum(1 - 2 * shaded + paired, 0.0), (1 + level) / 2
+        bypassed, brighter = 2 * shaded - first, lit + 2 * weight * (shaded - paired)
+        half_brighter = np.minimum(lit / (1 - paired + 1e-12), 1.0)
+        ceiling = half * lit * (half_lift + half_rise * _eighth_power(half_brighter))
+        half_lifted = _lift(lit * (1 - half), ceiling)
+        half_peak = half * (1 - (1 + drop) * paired) + half_lifted
+    ceiling = level * brighter * (lift + rise * _eighth_power(brighter))
+    lifted = _lift((1 - shaded) * (1 - level), ceiling)
+    return Peaks(
+        shaded=shaded,
+        diffuse=diffuse,
+        log=log,
+        level=level,
+        paired=paired,
+        bypassed=bypassed,
+        brighter=brighter,
+        lift=lifted,
+        half_brighter=half_brighter,
+        half_lift=half_lifted,
+        lit_peak=1 - (1 + drop) * bypassed,
+        shaded_peak=level + lifted,
+        half_peak=half_peak,
+    )
 
-    def voltage(self, v: Sequence[float] | None = None) -> np.ndarray:
-        """Voltage at the highest peak."""
-        v = self.regression.voltage if v is None else v
-        gain = self.lift / (self.level + _TINY)
-        voltage = 1 + gain * (v[1] + v[2] * self.brighter + v[3] * self.log)
-        voltage += self.log * (v[4] + v[5] * self.log)
-        best = self.shaded_peak
-        if self.half_cut:
-            gain = self.half_lift / self.half_level
-            half = 1 - v[6] * self.paired + gain * (v[7] + v[8] * self.half_brighter)
-            voltage = np.where(self.half_peak > best, half, voltage)
-            best = np.maximum(best, self.half_peak)
-        return np.maximum(np.where(self.lit_peak > best, 1 - v[0] * self.bypassed, voltage), 0)
+
+def highest(peaks: Peaks) -> Any:
+    """The highest peak's power."""
+    best = np.maximum(np.maximum(peaks.lit_peak, peaks.shaded_peak), peaks.half_peak)
+    return np.minimum(best, 1.0)
+
+
+def corners(peaks: Peaks) -> tuple[tuple, tuple]:
+    """Current and power of the lit, the shaded and the half-shaded peak.
+
+    The current is that of the limiting cells at their own maximum. This puts a curve through
+    the peak on the right plateau below it, which is where brighter strings hold it.
+    """
+    # With no half-shaded diode, that branch is a point on the lit peak's flank.
+    leads = peaks.half_peak > np.maximum(peaks.lit_peak, peaks.shaded_peak)
+    half = peaks.half_peak * (leads | (peaks.shaded > peaks.paired + 1e-9))
+    powers = peaks.lit_peak, np.minimum(peaks.shaded_peak, 1.0), np.minimum(half, 1.0)
+    return (1.0, peaks.diffuse, (1 + peaks.diffuse) / 2), powers
+
+
+def peak_voltage(peaks: Peaks, v: Sequence[float]) -> Any:
+    """Voltage at the highest peak, with the coefficients `v`."""
+    gain, half_gain = peaks.lift / (peaks.level + _TINY), 2 * peaks.half_lift / (1 + peaks.level)
+    voltage = 1 + gain * (v[1] + v[2] * peaks.brighter + v[3] * peaks.log)
+    voltage += peaks.log * (v[4] + v[5] * peaks.log)
+    half = 1 - v[6] * peaks.paired + half_gain * (v[7] + v[8] * peaks.half_brighter)
+    voltage = _where(peaks.half_peak > peaks.shaded_peak, half, voltage)
+    lit_leads = peaks.lit_peak > np.maximum(peaks.shaded_peak, peaks.half_peak)
+    return np.maximum(_where(lit_leads, 1 - v[0] * peaks.bypassed, voltage), 0.0)
+
+
+FORMULAS = _lift, _eighth_power, _where, held_pairs, peaks_at, highest, corners, peak_voltage
+
+
+def peaks_of(
+    regression: Regression,
+    half_cut: bool,
+    shaded: np.ndarray,
+    diffuse: np.ndarray,
+    paired: np.ndarray | None = None,
+) -> Peaks:
+    """For 1D shares of shaded submodules, diffuse light and paired halves."""
+    first = later = shaded
+    if half_cut and paired is None:
+        first, later = (
+            np.interp(shaded, KNOTS, t) for t in np.reshape(regression.pairing, (2, -1))
+        )
+    elif half_cut:
+        first = later = held_pairs(shaded, paired)
+    return peaks_at(regression.power, half_cut, shaded, diffuse, first, later)
 
 
 def _least_absolute(
@@ -173,7 +216,7 @@ def _fit_pairing(
     """Search knot by knot: the error has several minima, one for each way shade falls."""
 
     def error(trial: Regression) -> float:
-        return float(np.abs(Peaks(trial, True, shaded, diffuse).power() - power).mean())
+        return float(np.abs(highest(peaks_of(trial, True, shaded, diffuse)) - power).mean())
 
     def moved(origin: Regression, table: int, knot: int, value: float) -> Regression:
         tables = np.reshape(origin.pairing, (2, -1))
@@ -204,7 +247,7 @@ def fit(
 
     def power_error(values: np.ndarray) -> np.ndarray:
         trial = replace(found, power=tuple(values))
-        return Peaks(trial, half_cut, shaded, diffuse, paired).power() - power
+        return highest(peaks_of(trial, half_cut, shaded, diffuse, paired)) - power
 
     if half_cut and paired is None:
         found = _fit_pairing(found, shaded, diffuse, power)
@@ -212,6 +255,8 @@ def fit(
     found = replace(found, power=_least_absolute(power_error, _POWER[:, 0], bounds))
     if half_cut:
         found = _fit_pairing(found, shaded, diffuse, power)
-    peaks = Peaks(found, half_cut, shaded, diffuse, paired)
-    fitted = _least_absolute(lambda v: peaks.voltage(list(v)) - voltage, start, (-np.inf, np.inf))
+    peaks = peaks_of(found, half_cut, shaded, diffuse, paired)
+    fitted = _least_absolute(
+        lambda v: peak_voltage(peaks, list(v)) - voltage, start, (-np.inf, np.inf)
+    )
     return replace(found, voltage=fitted)

@@ -18,7 +18,6 @@ from numpy.typing import ArrayLike
 from .. import _arrays, _checks
 from .._warnings import warn
 from . import _string_peaks
-from ._string_peaks import Peaks as _Peaks
 from ._string_peaks import Regression
 
 __all__ = [
@@ -104,7 +103,8 @@ def _shipped() -> dict[str, Any]:
     return {"regression": regressions, "emm": {"printed": _PRINTED_EMM, **stored["emm"]}}
 
 
-def _regression(half_cut: bool, coefficients: Coefficients | None) -> Regression:
+def regression_for(half_cut: bool, coefficients: Coefficients | None) -> Regression:
+    """Internal: that of `coefficients`, or the shipped one."""
     if coefficients is None:
         return _shipped()["regression"]["half_cut" if half_cut else "standard"]
     _checks.instance("coefficients", coefficients, Coefficients)
@@ -116,18 +116,6 @@ def _regression(half_cut: bool, coefficients: Coefficients | None) -> Regression
     return coefficients.regression
 
 
-def peaks_of(
-    shaded_share: np.ndarray,
-    diffuse_share: np.ndarray,
-    half_cut: bool,
-    paired_share: np.ndarray | None,
-    coefficients: Coefficients | None,
-) -> _Peaks:
-    """Internal: every peak of unevenly lit strings, from 1D shares that need no checking."""
-    regression = _regression(half_cut, coefficients)
-    return _Peaks(regression, half_cut, shaded_share, diffuse_share, paired_share)
-
-
 def _shade(half_cut: bool, shaded: Any, diffuse: Any, paired: Any) -> dict[str, np.ndarray]:
     given = {"shaded_share": shaded, "diffuse_share": diffuse}
     if paired is not None:
@@ -137,15 +125,23 @@ def _shade(half_cut: bool, shaded: Any, diffuse: Any, paired: Any) -> dict[str, 
     return {name: _arrays.shares(name, values) for name, values in given.items()}
 
 
+def _power(peaks: _string_peaks.Peaks, _: Regression) -> np.ndarray:
+    return _string_peaks.highest(peaks)
+
+
+def _voltage(peaks: _string_peaks.Peaks, regression: Regression) -> np.ndarray:
+    return _string_peaks.peak_voltage(peaks, regression.voltage)
+
+
 def _scaled(
-    quantity: Callable[[_Peaks], np.ndarray],
+    quantity: Callable[[_string_peaks.Peaks, Regression], np.ndarray],
     name: str,
     given: tuple[Any, Any, Any, Any],
     half_cut: bool,
     coefficients: Coefficients | None,
 ) -> Any:
     """The lit value, which is first in `given`, times the regression's `quantity`."""
-    regression = _regression(_flag(half_cut), coefficients)
+    regression = regression_for(_flag(half_cut), coefficients)
     arrays = {name: _arrays.numbers(name, given[0]), **_shade(half_cut, *given[1:])}
     result = np.empty(_arrays.common_shape(**arrays))
     blocks = np.nditer(
@@ -159,7 +155,8 @@ def _scaled(
             out[:] = lit
             uneven = np.flatnonzero((shade[0] > 0) & (shade[1] < 1))
             if len(uneven):
-                out[uneven] *= quantity(_Peaks(regression, half_cut, *(s[uneven] for s in shade)))
+                peaks = _string_peaks.peaks_of(regression, half_cut, *(s[uneven] for s in shade))
+                out[uneven] *= quantity(peaks, regression)
             out[np.isnan(sum(shade))] = np.nan
     return _arrays.like(result, *given)
 
@@ -213,7 +210,7 @@ def string_mpp(
     4000.0
     """
     given = (p_mp_lit, shaded_share, diffuse_share, paired_share)
-    return _scaled(_Peaks.power, "p_mp_lit", given, half_cut, coefficients)
+    return _scaled(_power, "p_mp_lit", given, half_cut, coefficients)
 
 
 def string_voltage(
@@ -240,7 +237,7 @@ def string_voltage(
     400.0
     """
     given = (v_mp_lit, shaded_share, diffuse_share, paired_share)
-    return _scaled(_Peaks.voltage, "v_mp_lit", given, half_cut, coefficients)
+    return _scaled(_voltage, "v_mp_lit", given, half_cut, coefficients)
 
 
 def mixed_fill_factor(p_mp_shaded: ArrayLike, i_sc_lit: ArrayLike, v_oc_lit: ArrayLike) -> Any:

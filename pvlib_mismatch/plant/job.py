@@ -1,4 +1,4 @@
-"""The work on one block of time steps, which any thread or process can do."""
+"""The work on some time steps, which any thread or process can do."""
 
 import math
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ from .block import (
 )
 from .diffuse import DiffuseLight
 from .field import Build
-from .module_arrays import Layout, Operating
+from .module_arrays import Layout, Operating, Sums
 from .operation import Collector, Delivery
 from .rear_split import RearSplit
 from .response import Response
@@ -47,11 +47,17 @@ STAGES = [name for name in stages.NAMES if name in SERIES]
 
 
 class Outcome(NamedTuple):
-    """A block's results: series by step, and sums over its steps by module, string or inverter."""
+    """A job's results: series by step, and sums over its steps by module, string or inverter."""
 
     series: dict[str, np.ndarray]
     sums: dict[str, np.ndarray]
     details: dict[str, np.ndarray]  # by step, as `Extras` ask for them
+
+
+def add_to(sums: dict[str, np.ndarray], more: dict[str, np.ndarray]) -> None:
+    """Add the sums over `more` steps. Of peaks, the higher stays."""
+    for name, values in more.items():
+        (np.maximum if name == stress.PEAKS else np.add)(sums[name], values, out=sums[name])
 
 
 class Extras(NamedTuple):
@@ -162,7 +168,23 @@ class Job:
         """The exact method's circuits in the light of these steps, not yet solved."""
         return self._circuits(self._light(steps, views))
 
-    def __call__(self, steps: Steps, views: Views, hours: np.ndarray) -> Outcome:
+    def __call__(
+        self, steps: Steps, views: Views, hours: np.ndarray, size: int | None = None
+    ) -> Outcome:
+        """For steps of these `hours`, in blocks of `size` or all at once."""
+        sums, size = self.no_sums(), size or len(hours)
+        cuts = [slice(first, first + size) for first in range(0, len(hours), size)]
+        blocks = [self._block(steps.part(cut), views.part(cut), hours[cut], sums) for cut in cuts]
+        series, details = (
+            {name: np.concatenate([each[name] for each in found]) for name in found[0]}
+            for found in zip(*blocks, strict=True)
+        )
+        return Outcome(series, sums, details)
+
+    def _block(
+        self, steps: Steps, views: Views, hours: np.ndarray, sums: dict[str, np.ndarray]
+    ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+        """Add one block to `sums`; return its series and its details."""
         settings = self.settings
         block, tables, shadows, shares, light, totals = lit = self._light(steps, views)
         shade, submodules, _ = shares
@@ -173,29 +195,39 @@ class Job:
             light.power[...] = circuits.with_mixed_modules()
             delivery = self.collector.by_circuits(steps, light, circuits)
 
-        found = delivery.found
-        sums = self._sums(delivery, light.lit - light.shaded, shade, hours)
-        outcome = Outcome(delivery.series, sums, self._details(steps, delivery))
-        powers = light.power, found.alone, found.delivered
-        state = Operating(hours, tables, shade, *powers, delivery.wired, *shadows or ())
-        outcome.sums.update(modules.block_sums(self.layout, block, state)._asdict())
+        found, series = delivery.found, delivery.series
+        state = Operating(
+            hours,
+            tables,
+            light.lit,
+            light.shaded,
+            shade,
+            light.power,
+            found.alone,
+            found.delivered,
+            delivery.wired,
+            *shadows or (),
+        )
+        modules.add_block(self.layout, block, state, Sums(*(sums[name] for name in Sums._fields)))
+        sums["inverter_dc"] += np.einsum("t,ti->i", hours, delivery.dc)
+        sums["inverter_ac"] += np.einsum("t,ti->i", hours, delivery.ac)
         if settings.stress:
-            outcome.sums.update(stress.block_stress(circuits, found, hours))
-        outcome.series.update(totals._asdict(), **self._shading(light, submodules, found.alone))
-        outcome.series["mixed_modules"] = light.power.sum(axis=1)
+            add_to(sums, stress.block_stress(circuits, found, hours))
+        series.update(totals._asdict(), **self._shading(light, submodules, found.alone))
+        series["mixed_modules"] = light.power.sum(axis=1)
         if self.rear_split is not None:
-            outcome.series["shading_mismatch"] = self.rear_split.power_with_even_backs(
+            series["shading_mismatch"] = self.rear_split.power_with_even_backs(
                 found.alone, block, tables, light, shade, shadows
             )
-        outcome.series["spectral"] = totals.reference
+        series["spectral"] = totals.reference
         if self.extras.spectral:
             plain = self._without_spectrum(block, tables, shade, light)
-            outcome.series["reference"] = plain.reference
-            outcome.series["effective_irradiance"] = plain.effective_irradiance
-        outcome.series["temp_cell"] = np.einsum("ts,s->t", light.temperature, self._module_shares)
+            series["reference"] = plain.reference
+            series["effective_irradiance"] = plain.effective_irradiance
+        series["temp_cell"] = np.einsum("ts,s->t", light.temperature, self._module_shares)
         for name in _BY_MODULE:
-            outcome.series[name] /= len(self.strings.members)
-        return outcome
+            series[name] /= len(self.strings.members)
+        return series, self._details(steps, delivery)
 
     @cached_property
     def _module_shares(self) -> np.ndarray:
@@ -252,28 +284,13 @@ class Job:
             "ff_mix_cv": cv,
         }
 
-    def _sums(
-        self, delivery: Delivery, beam: np.ndarray, shade: np.ndarray, hours: np.ndarray
-    ) -> dict[str, np.ndarray]:
-        wired = self.field.mppts.spread(delivery.wired)
-        return {
-            "strings": np.einsum("t,ts,ts->s", hours, delivery.found.delivered, wired),
-            "beam": np.einsum("t,ts->s", hours, beam),
-            "shaded_beam": np.einsum("t,ts,ts->s", hours, beam, shade),
-            "inverter_dc": np.einsum("t,ti->i", hours, delivery.dc),
-            "inverter_ac": np.einsum("t,ti->i", hours, delivery.ac),
-        }
-
     def no_sums(self) -> dict[str, np.ndarray]:
         """The sums of no steps."""
-        by_string = dict.fromkeys(
-            ("strings", "beam", "shaded_beam"), np.zeros(len(self.strings.sizes))
-        )
-        by_inverter = np.zeros(len(self.field.inverters.sizes))
-        by_module = modules.no_sums(self.layout)._asdict()
+        inverters = len(self.field.inverters.sizes)
+        sums = {f"inverter_{side}": np.zeros(inverters) for side in ("dc", "ac")}
         if self.settings.stress:
-            by_module |= stress.no_stress(len(self.strings.members))
-        return by_module | by_string | {"inverter_dc": by_inverter, "inverter_ac": by_inverter}
+            sums |= stress.no_stress(len(self.strings.members))
+        return sums | modules.no_sums(self.layout)._asdict()
 
     def _shade(self, block: Block, tables: np.ndarray) -> tuple[Any, np.ndarray]:
         """The shadows, and each string's shaded shares."""

@@ -11,6 +11,7 @@ from .wiring import Groups
 
 # The rows of the sums [Wh/m², Wh], for one module each. Those by module have the first three.
 FRONT_LOST, BACK_LOST, ENERGY = range(3)  # beam light in shade, and the module's energy
+STRING_ENERGY, BEAM, SHADED_BEAM = range(3)  # the rows of the sums by string
 _BAND = np.dtype([(name, "i8") for name in ("segment", "row", "rows")])
 
 
@@ -44,6 +45,8 @@ class Operating(NamedTuple):
 
     hours: np.ndarray
     tables: np.ndarray  # from `table_light`
+    lit: np.ndarray  # this and the next as in `StringLight`
+    shaded: np.ndarray
     shade: np.ndarray  # the shaded share
     even: np.ndarray  # if the string's light were even
     alone: np.ndarray  # at its own maximum
@@ -60,7 +63,7 @@ class Scratch(NamedTuple):
     diffuse: np.ndarray  # by band
     light: np.ndarray  # by run, outside the shadows
     shaded: np.ndarray  # whether one lies on the run
-    cover: np.ndarray  # shaded share, by module of one string
+    cover: np.ndarray  # shaded share, by module of one string; each run begins new lanes
 
 
 class Irradiation(NamedTuple):
@@ -78,4 +81,5 @@ class Sums(NamedTuple):
     """A module's total is its own entry plus its run's."""
 
     by_run: np.ndarray
-    by_module: np.ndarray
+    by_module: np.ndarray  # with `LANES` to spare
+    by_string: np.ndarray

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from .._arrays import LANES
 from ..light import inputs
 from ..shade import Scene
 from ..shade.scene import geometry_of
@@ -17,8 +18,11 @@ from .block import Block
 from .hardware import Hardware
 from .module_arrays import (
     BACK_LOST,
+    BEAM,
     ENERGY,
     FRONT_LOST,
+    SHADED_BEAM,
+    STRING_ENERGY,
     Irradiation,
     Layout,
     Operating,
@@ -33,29 +37,32 @@ _FRONT, _BACK, _BEAM, _LONE = range(3, 7)
 
 def no_sums(layout: Layout) -> Sums:
     """The sums of no steps."""
-    return Sums(np.zeros((_LONE + 1, len(layout.band))), np.zeros((3, layout.first[-1])))
+    return Sums(
+        by_run=np.zeros((_LONE + 1, len(layout.band))),
+        by_module=np.zeros((3, layout.first[-1] + LANES)),
+        by_string=np.zeros((3, len(layout.mppt))),
+    )
 
 
-def block_sums(layout: Layout, block: Block, state: Operating) -> Sums:
-    """The sums over one block."""
+def add_block(layout: Layout, block: Block, state: Operating, sums: Sums) -> None:
+    """Add one block to `sums`."""
     from ._kernels.module_shares import share_out
 
-    sums, tables = no_sums(layout), len(layout.width)
+    tables, modules = len(layout.width), np.diff(layout.first[layout.runs.starts])
     work = Scratch(
         beam=np.empty((tables, 2)),
         diffuse=np.empty(len(layout.bands)),
         light=np.empty(len(layout.band)),
         shaded=np.empty(len(layout.band), bool),
-        cover=np.empty(np.diff(layout.first[layout.runs.starts]).max()),
+        cover=np.empty((modules + LANES * layout.runs.sizes).max()),
     )
     light = Irradiation(*np.zeros((3, tables)), *np.zeros((3, len(layout.bands))))
     share_out(layout, block, state, work, light, sums)
     table, band = layout.runs.members["table"], layout.band
-    sums.by_run[_FRONT] = light.front_beam[table] + light.front_diffuse[band]
-    sums.by_run[_BACK] = light.back_beam[table] + light.back_diffuse[band]
-    sums.by_run[_BEAM] = light.front_beam[table] + light.back_beam[table]
-    sums.by_run[_LONE] = light.lone_beam[table] + light.lone_diffuse[band]
-    return sums
+    sums.by_run[_FRONT] += light.front_beam[table] + light.front_diffuse[band]
+    sums.by_run[_BACK] += light.back_beam[table] + light.back_diffuse[band]
+    sums.by_run[_BEAM] += light.front_beam[table] + light.back_beam[table]
+    sums.by_run[_LONE] += light.lone_beam[table] + light.lone_diffuse[band]
 
 
 def positions(scene: Scene, places: np.ndarray) -> np.ndarray:
@@ -74,8 +81,14 @@ def positions(scene: Scene, places: np.ndarray) -> np.ndarray:
 def by_module(layout: Layout, sums: Mapping[str, np.ndarray]) -> np.ndarray:
     """Each module's totals, from the `Sums` over all blocks."""
     total = np.repeat(sums["by_run"], np.diff(layout.first), axis=1)
-    total[:3] += sums["by_module"]
+    total[:3] += sums["by_module"][:, :-LANES]
     return total
+
+
+def by_string(sums: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The strings' energy, beam light and shaded beam light, from the `Sums` over all blocks."""
+    rows = {"strings": STRING_ENERGY, "beam": BEAM, "shaded_beam": SHADED_BEAM}
+    return {name: sums["by_string"][row] for name, row in rows.items()}
 
 
 def _by_rating(hardware: Hardware, energy: np.ndarray) -> np.ndarray:

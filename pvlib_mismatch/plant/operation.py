@@ -1,6 +1,7 @@
 """From the light on a block's strings to what their MPPTs and inverters make of it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -10,8 +11,9 @@ from .block import Field, Operation, Steps, StringLight
 from .inverter import mean_voltage, voltage_rise
 from .inverters import Inverters
 from .module_types import layout_numbers
-from .regression import estimate
+from .regression import band_of, in_parallel, strings_of
 from .settings import Settings
+from .shade_depth import Band
 from .wiring import Groups
 
 if TYPE_CHECKING:
@@ -46,18 +48,35 @@ class Collector:
     ohms: np.ndarray  # of each MPPT's wiring
     settings: Settings
 
+    @cached_property
+    def _layouts(self) -> list[tuple[Module, Band, np.ndarray]]:
+        """Each layout of module with its band, and whether each string has it."""
+        layout = layout_numbers(self.modules)[self.field.parts.members["type"]]
+        used = [(self.modules[k], layout == k) for k in np.unique(layout)]
+        return [(module, band_of(module, self.field), strings) for module, strings in used]
+
     def by_regression(self, steps: Steps, light: StringLight, shares: np.ndarray) -> Delivery:
         """With the `shares` of `string_shade`. Each MPPT has one layout of module."""
-        field, chosen = self.field, (self.settings.coefficients, self.settings.emm)
-        kinds = field.parts.members["type"]
-        layout = layout_numbers(self.modules)[kinds]
-        first, *others = np.unique(layout)
-        power, voltage, kept = estimate(self.modules[first], light, shares, field, *chosen)
-        for k in others:
-            own = estimate(self.modules[k], light, shares, field, *chosen)
-            power, voltage = np.where(layout == k, own[:2], (power, voltage))
-            kept = np.where(field.mppts.total(1 * (layout == k)), own.kept, kept)
-        found = self._without_curves(steps, power, voltage, kept)
+        mppts = self.field.mppts
+        first, *others = (
+            in_parallel(
+                strings_of(light, shares),
+                module.half_cut,
+                band=band._replace(shaded_fraction=shares[0]),
+                mppts=mppts,
+                coefficients=self.settings.coefficients,
+                emm=self.settings.emm,
+            )
+            for module, band, _ in self._layouts
+        )
+        power, _, kept, (_, apart, voltage) = first
+        for own, (_, _, strings) in zip(others, self._layouts[1:], strict=True):
+            power = np.where(strings, own.power, power)
+            chosen = own.kept, own.parallel.apart, own.parallel.voltage
+            kept, apart, voltage = np.where(
+                mppts.total(1 * strings), chosen, (kept, apart, voltage)
+            )
+        found = self._without_curves(steps, power, apart, voltage, kept)
         return self._deliver(steps, found, {"parallel_mismatch": found.together.sum(axis=1)})
 
     def by_circuits(self, steps: Steps, light: StringLight, circuits: "Circuits") -> Delivery:
@@ -65,20 +84,31 @@ class Collector:
             return self._deliver(steps, *circuits.operate(), circuits)
         after = circuits.module_maxima()
         alone, *_, power = after["parallel_mismatch"], *after.values()
-        found = self._without_curves(steps, power, light.lit_voltage, 1.0)._replace(alone=alone)
+        mppts = self.field.mppts
+        apart, voltage = mppts.total(power), mean_voltage(light.lit_voltage, power, mppts)
+        found = self._without_curves(steps, power, apart, voltage, 1.0)._replace(alone=alone)
         return self._deliver(steps, found, {name: each.sum(axis=1) for name, each in after.items()})
 
     def _without_curves(
-        self, steps: Steps, power: np.ndarray, voltage: np.ndarray, kept: np.ndarray | float
+        self,
+        steps: Steps,
+        power: np.ndarray,
+        apart: np.ndarray,
+        voltage: np.ndarray,
+        kept: np.ndarray | float,
     ) -> Operation:
-        """Strings in parallel whose curves are unknown: they enter the window at no cost."""
+        """Strings in parallel whose curves are unknown: they enter the window at no cost.
+
+        `power` is by string. Its sum `apart`, the mean `voltage` and the share `kept` are by MPPT.
+        """
         mppts, (lowest, highest) = self.field.mppts, self.inverters.window.T
-        together = limited = mppts.total(power) * kept
-        voltage = np.clip(mean_voltage(voltage, power, mppts), lowest, highest)
+        together = limited = apart * kept
+        voltage = np.clip(voltage, lowest, highest)
         if np.isfinite(self.inverters.max_current).any():
             limited, voltage = self.within_current(together, voltage, steps.kept[:, None])
             kept = kept * limited / np.maximum(together, 1e-300)
-        delivered = power * mppts.spread(np.broadcast_to(kept, together.shape))
+        delivered = mppts.spread(np.broadcast_to(kept, together.shape))
+        delivered *= power
         return Operation(power, delivered, together, together, together, limited, voltage, voltage)
 
     def within_current(

@@ -10,7 +10,8 @@ from ..models import sunveon
 from ..module import Module
 from ..module.module import is_plain
 from .block import Field, StringLight
-from .shade_depth import Band, deepened, edge_band
+from .shade_depth import Band, edge_band
+from .string_states import Parallel, Peaked, Strings
 from .wiring import Groups
 
 Emm = str | tuple[float, float] | sunveon.Coefficients | None
@@ -25,24 +26,13 @@ _NAMES = (
 _ROUNDING = 1e-12
 
 
-class Strings(NamedTuple):
-    """What the regression knows of strings, each by (step, string)."""
-
-    lit_power: np.ndarray  # [W] p_mp with every cell in the lit state
-    lit_voltage: np.ndarray  # [V] v_mp there
-    lit_box: np.ndarray  # [W] i_sc times v_oc there
-    lit: np.ndarray  # [W/m²] effective irradiance of the lit state
-    shaded: np.ndarray  # [W/m²] and of the shaded state
-    shaded_share: np.ndarray  # of the submodules
-    paired_share: np.ndarray  # as in `sunveon.string_mpp`; read for half-cut modules only
-
-
 class Estimate(NamedTuple):
     """The regression's answer."""
 
     power: np.ndarray  # (steps, strings) [W]: each at its own maximum, optical loss included
     voltage: np.ndarray  # (steps, strings) [V]: there
     kept: np.ndarray  # (steps, MPPTs): 1 - EMM
+    parallel: Parallel
 
 
 def check_emm(emm: Any) -> Emm:
@@ -110,18 +100,18 @@ def in_parallel(
     >>> v_mp = (found.power * found.voltage) @ counts / (found.power @ counts)
     >>> ff_mix, cv = fill_factors(found.power, strings.lit_box, counts=counts)
     """
-    power, voltage = np.array(strings.lit_power, float), np.array(strings.lit_voltage, float)
-    weights, mppts = _wired(power.shape[1], counts, mppts)
-    uneven, peaks = _peaks(strings, half_cut, band, coefficients)
+    weights, mppts = _wired(strings.lit_power.shape[1], counts, mppts)
+    peaked, parallel = _peaks(strings, half_cut, band, coefficients, weights, mppts)
     quadratic = chosen_emm(emm, coefficients, half_cut)
-    together = _common_peak(strings, uneven, peaks.corners(), weights, mppts)
-    power.put(uneven, power.take(uneven) * peaks.power())
-    voltage.put(uneven, voltage.take(uneven) * peaks.voltage())
-    power[np.isnan(strings.shaded_share + strings.shaded + strings.lit)] = np.nan
-    apart = mppts.total(power if counts is None else power * weights)
+    power, voltage, together, apart = (
+        peaked.power,
+        peaked.voltage,
+        parallel.together,
+        parallel.apart,
+    )
     if quadratic is None:
         loss = (apart - together) / np.maximum(apart, 1e-300)
-        return Estimate(power, voltage, 1 - loss * (loss > _ROUNDING))
+        return Estimate(power, voltage, 1 - loss * (loss > _ROUNDING), parallel)
     _, cv = fill_factors(power, strings.lit_box, counts=weights, mppts=mppts)
     # Fill factors also differ a little in even light, which is no shading mismatch.
     cv *= mppts.total((power < strings.lit_power) * weights) > 0
@@ -134,7 +124,7 @@ def in_parallel(
             f"over {NOTABLE:.1%} of the power is lost at a CV of FF_mix above {sunveon.HIGHEST_CV}"
             ", where the EMM quadratic is outside its range: use emm='peaks' or method='exact'"
         )
-    return Estimate(power, voltage, 1 - loss)
+    return Estimate(power, voltage, 1 - loss, parallel)
 
 
 def fill_factors(
@@ -161,61 +151,52 @@ def _wired(
 
 
 def _peaks(
-    strings: Strings, half_cut: bool, band: Band | None, coefficients: sunveon.Coefficients | None
-) -> tuple[np.ndarray, Any]:
-    """The flat places of the unevenly lit strings, and their peaks."""
-    shade = strings.shaded_share if band is None else band.shaded_fraction
-    uneven = np.flatnonzero((shade > 0) & (strings.shaded < strings.lit))
-    shaded, paired = strings.shaded_share.take(uneven), strings.paired_share.take(uneven)
-    diffuse = np.maximum(strings.shaded.take(uneven), 0) / strings.lit.take(uneven)
-    if band is not None:
-        shaded, paired, depth = deepened(band, uneven, shaded, paired)
-        diffuse += (1 - depth) * (1 - diffuse)
-    return uneven, sunveon.peaks_of(shaded, diffuse, half_cut, paired, coefficients)
-
-
-def _common_peak(
     strings: Strings,
-    uneven: np.ndarray,
-    corners: tuple[np.ndarray, np.ndarray],
+    half_cut: bool,
+    band: Band | None,
+    coefficients: sunveon.Coefficients | None,
     counts: np.ndarray,
     mppts: Groups,
-) -> np.ndarray:
-    """Power by (step, MPPT). `corners` are those of the flat places `uneven`."""
+) -> tuple[Peaked, Parallel]:
+    """The strings' own maxima, and their MPPTs'."""
     from ._kernels.common_peak import common_peak
+    from ._kernels.string_peaks import string_peaks
 
-    case = np.full(strings.lit_power.shape, -1, np.int32)
-    case.put(uneven, np.arange(len(uneven)))
-    power = np.empty((len(case), len(mppts.sizes)))
-    lit_power, lit_voltage = (np.require(values, float, ["C", "W"]) for values in strings[:2])
-    common_peak(mppts, counts, lit_power, lit_voltage, case, *corners, power)
-    return power
+    regression, shape = sunveon.regression_for(half_cut, coefficients), strings.lit_power.shape
+    strings = Strings(*(_plain(values, shape) for values in strings))
+    fraction, *by_string = band or (strings.shaded_share, 1, 1, 1)
+    band = Band(_plain(fraction, shape), *(_plain(each, shape[1:]) for each in by_string))
+    by_case = np.empty((2, strings.lit.size, 3))
+    peaked = Peaked(np.empty(shape), np.empty(shape), np.empty(shape, np.int32), *by_case)
+    string_peaks(strings, band, bool(half_cut), regression.power, regression.voltage, peaked)
+    parallel = Parallel(*np.empty((3, shape[0], len(mppts.sizes))))
+    common_peak(mppts, counts, strings.lit_power, strings.lit_voltage, peaked, parallel)
+    return peaked, parallel
 
 
-def estimate(
-    module: Module,
-    light: StringLight,
-    shares: np.ndarray,
-    field: Field,
-    coefficients: sunveon.Coefficients | None,
-    emm: Emm = None,
-) -> Estimate:
-    """`in_parallel` for one block of a plant's steps, with the `shares` of `string_shade`."""
-    area, submodules, paired = shares
+def _plain(values: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """As the one type of array that the kernels are compiled for."""
+    whole = values if np.shape(values) == shape else np.broadcast_to(values, shape)
+    return np.require(whole, float, ["C", "W"])
+
+
+def band_of(module: Module, field: Field) -> Band:
+    """The `edge_band` of a plant's strings, at no step."""
     runs, first = field.runs.members, field.runs.starts[:-1]
     tier = runs["row"] // runs["rows"]
     tiers = np.maximum.reduceat(tier, first) - np.minimum.reduceat(tier, first) + 1
     portrait = np.add.reduceat(runs["modules"] * (2 * runs["portrait"] - 1), first) >= 0
-    band = edge_band(module, area, portrait=portrait, tiers=tiers)
-    strings = Strings(
+    return edge_band(module, np.empty((0, len(first))), portrait=portrait, tiers=tiers)
+
+
+def strings_of(light: StringLight, shares: np.ndarray) -> Strings:
+    """A plant's strings in one block of steps, with the `shares` of `string_shade`."""
+    return Strings(
         lit_power=light.lit_power,
         lit_voltage=light.lit_voltage,
         lit_box=light.lit_box,
         lit=light.lit,
         shaded=light.shaded,
-        shaded_share=submodules,
-        paired_share=paired,
-    )
-    return in_parallel(
-        strings, module.half_cut, band=band, mppts=field.mppts, coefficients=coefficients, emm=emm
+        shaded_share=shares[1],
+        paired_share=shares[2],
     )

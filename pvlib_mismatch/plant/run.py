@@ -70,7 +70,7 @@ def run(
     kept = np.prod([climate.kept, *(1 - loss for loss in derates.values())], axis=0)
     climate = climate._replace(kept=kept)
     series, sums = simulate(job, survey, climate, executor, progress, rule, on_series)
-    sums["modules"] = modules.by_module(job.layout, sums)
+    sums |= modules.by_string(sums) | {"modules": modules.by_module(job.layout, sums)}
     # Dark steps are not simulated, but the inverters stand by.
     idle = inverters.consumption(np.zeros((1, len(inverters.type_of))))[0]
     series["consumption"] = series["consumption"].mask(series["inverter"] == 0, idle)

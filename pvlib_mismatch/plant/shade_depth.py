@@ -30,17 +30,3 @@ def edge_band(
     share = 1 / (submodules * tiers)
     cell_rows = np.where(portrait, *module.shape) / submodules
     return Band(shaded_fraction, cell_rows, share, np.where(portrait, 0, share))
-
-
-def deepened(
-    band: Band, places: np.ndarray, shaded_share: np.ndarray, paired_share: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Shaded share, paired share and the darkest cells' shaded fraction, at flat `places`.
-
-    A shadow too thin for any submodule to count is taken to lie along the whole edge.
-    """
-    string, thin = places % len(band.cell_rows), shaded_share == 0
-    shaded_share = np.where(thin, band.shaded_share.take(string), shaded_share)
-    paired_share = np.where(thin, band.paired_share.take(string), paired_share)
-    width = band.cell_rows.take(string) * band.shaded_fraction.take(places) / shaded_share
-    return shaded_share, paired_share, np.minimum(width, 1)

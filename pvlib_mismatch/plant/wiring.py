@@ -112,8 +112,8 @@ def _whole_numbers(name: str, given: Any, part: str) -> np.ndarray:
 
 
 def _on_table(index: int, table: Table, pattern: str, length: int | None) -> list[np.ndarray]:
-    tiers, columns = np.indices((table.modules_high, table.modules_wide))
-    places = np.stack([np.full_like(tiers, index), tiers, columns], axis=-1)
+    places = np.full((table.modules_high, table.modules_wide, 3), index)
+    places[..., 1], places[..., 2] = np.arange(len(places))[:, None], np.arange(places.shape[1])
     # Across the tiers, a string takes whole columns: out along one tier, back along the next.
     paths = places if pattern == "along" else places.swapaxes(0, 1).reshape(1, -1, 3)
     length = length or paths.shape[1]

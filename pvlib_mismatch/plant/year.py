@@ -13,12 +13,12 @@ from .aged_output import SHARES
 from .block import Steps
 from .cautions import bright_walls, heavy_shade
 from .climate import Climate
-from .job import SERIES, Job
+from .job import SERIES, Job, add_to
 from .stream import OnSeries, Stream
-from .stress import PEAKS
 from .tracking import Rule
 
-_BLOCK = 200_000  # strings, tables or segments times steps, in one task
+_BLOCK = 200_000  # strings, tables or segments times steps, in one block
+_TASK = 32  # steps for which a large plant's task takes several blocks, as it sums every module
 _AT_ONCE = 64  # tasks
 _AT_ONCE_IN_PARTS = 16  # whose series by string wait in memory for their turn
 _PERIOD = 4_000_000  # mounts times steps, whose views are looked up together
@@ -33,7 +33,7 @@ def lit_steps(climate: Climate) -> tuple[np.ndarray, np.ndarray]:
 
 
 def block_size(job: Job, survey: Survey) -> int:
-    """The steps in one task."""
+    """The steps in one block."""
     widest = max(len(job.strings.sizes), len(job.field.mount), len(survey.segments))
     return min(max(_BLOCK // widest, 4), 512)
 
@@ -86,6 +86,7 @@ def simulate(
     longest = min(max(_PERIOD // len(survey.grid.mounts), 64), _LONGEST_PERIOD)
     periods = -(-len(active) // longest)
     size = block_size(job, survey)
+    task = size * max(min(_TASK, len(active) // _AT_ONCE) // size, 1)
     series = np.where(missing[:, None], np.nan, np.zeros(len(SERIES)))
     sums = job.no_sums()
     stream = None
@@ -98,7 +99,7 @@ def simulate(
         for period in np.array_split(active, periods) if periods else ():
             steps = steps_at(job, climate, period, rule)
             views = survey.views(steps.sun, steps.rotations)
-            cuts = [slice(first, first + size) for first in range(0, len(period), size)]
+            cuts = [slice(first, first + task) for first in range(0, len(period), task)]
             for first in range(0, len(cuts), at_once):
                 some = cuts[first : first + at_once]
                 outcomes = (executor or threads).map(
@@ -106,13 +107,11 @@ def simulate(
                     [steps.part(cut) for cut in some],
                     [views.part(cut).trimmed() if executor else views.part(cut) for cut in some],
                     [hours[period[cut]] for cut in some],
+                    [size] * len(some),
                 )
                 for cut, outcome in zip(some, outcomes, strict=True):
                     series[period[cut]] = np.column_stack([outcome.series[n] for n in SERIES])
-                    sums = {
-                        name: (np.maximum if name == PEAKS else np.add)(sums[name], values)
-                        for name, values in outcome.sums.items()
-                    }
+                    add_to(sums, outcome.sums)
                     if job.extras.ageing:
                         aged[period[cut]] = outcome.details["aged"]
                     if stream:

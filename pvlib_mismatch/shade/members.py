@@ -10,7 +10,7 @@ import numpy as np
 from ..light import Rows, inputs
 from ..light.members import Member, members_of
 from ..module.module import module_size
-from .table import SECTION_FIELDS, Table
+from .table import SECTION_FIELDS, Table, distinct
 
 _OVERHANG = 0.1  # [m] by which the outermost post or rail may stand beyond a table's end
 
@@ -32,11 +32,10 @@ def members(tables: Sequence[Table], structure: Mapping[str, Any]) -> Members | 
         return None
     builds: dict[tuple[Any, ...], int] = {}
     index, starts, boxes = [], [0], []
-    for table in tables:
-        sizes, limits = (
-            {k: getattr(table, k) for k in SECTION_FIELDS},
-            inputs.axis(table.mount).limits,
-        )
+    mounts, which = distinct([table.mount for table in tables])
+    ranges = [inputs.axis(mount).limits for mount in mounts]
+    for table, mount in zip(tables, which, strict=True):
+        sizes, limits = {k: getattr(table, k) for k in SECTION_FIELDS}, ranges[mount]
         key = table.module, table.modules_wide, limits, *sizes.values()
         if key not in builds:
             builds[key] = len(builds)

@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from ..._jit import inline, kernel
+from ..string_states import Parallel, Peaked
 from ..wiring import Groups
 
 _PLATEAU = 17 / 16
@@ -41,28 +42,32 @@ def _sort(crossings: np.ndarray, count: int) -> None:
 
 
 @inline
+def _line(peaked: Peaked, case: int, k: int, lit: tuple[float, float]) -> tuple[float, float]:
+    """Plateau and slope of the line through peak `k`, from those of the `lit` string."""
+    current, power = peaked.currents[case, k], peaked.powers[case, k]
+    per_volt = current / power if power > _LEAST_VOLTAGE * current else 1 / _LEAST_VOLTAGE
+    return lit[0] * current, lit[1] * current * _sixteenth_power(per_volt)
+
+
+@inline
 def _envelope(
-    plateaus: np.ndarray, slopes: np.ndarray, crossings: np.ndarray, count: int
-) -> tuple[int, int]:
-    """Append where a string changes line as voltage falls. Gives its first line and the count."""
-    first = 0
-    for k in range(1, len(slopes)):
-        if slopes[k] < slopes[first]:
-            first = k
-    line = first
-    while True:
-        following, highest = -1, 0.0
-        for k in range(len(slopes)):
-            if plateaus[k] > plateaus[line] and slopes[k] >= slopes[line]:
-                u = (plateaus[k] - plateaus[line]) / (slopes[k] - slopes[line])
-                if u > highest:
-                    following, highest = k, u
-        if following < 0:
-            return first, count
-        crossings[count].u = highest
-        crossings[count].plateau = plateaus[following] - plateaus[line]
-        crossings[count].slope = slopes[following] - slopes[line]
-        line, count = following, count + 1
+    dim: tuple, half: tuple, lit: tuple, crossings: np.ndarray, count: int
+) -> tuple[tuple, int]:
+    """Append where a string changes line as voltage falls. Gives its first line and the count.
+
+    Its lines come in the order of their plateaus. One that another hides is left out.
+    """
+    if min(half[1], lit[1]) <= dim[1]:
+        dim = lit if lit[1] <= half[1] else half
+    # Positive if the middle line is above the point where the others cross.
+    above = (half[0] - dim[0]) * (lit[1] - dim[1]) - (lit[0] - dim[0]) * (half[1] - dim[1])
+    half = half if above > 0 and half[0] > dim[0] else dim
+    for before, after in ((dim, half), (half, lit)):
+        plateau, slope = after[0] - before[0], after[1] - before[1]
+        crossings[count].u = plateau / slope
+        crossings[count].plateau, crossings[count].slope = plateau, slope
+        count += plateau > 0
+    return dim, count
 
 
 @inline
@@ -89,39 +94,28 @@ def common_peak(
     counts: np.ndarray,
     lit_power: np.ndarray,
     lit_voltage: np.ndarray,
-    case: np.ndarray,
-    peak_current: np.ndarray,
-    peak_voltage: np.ndarray,
-    power: np.ndarray,
+    peaked: Peaked,
+    out: Parallel,
 ) -> None:
-    """Fill `power`, by (step, MPPT).
-
-    `case`, by (step, string), is -1 for an evenly lit string. For a shaded one it is its column
-    in `peak_current` and `peak_voltage`, which are by (peak, case) and relative to the lit string.
-    """
-    peaks = len(peak_current)
-    plateaus, slopes = np.empty(peaks), np.empty(peaks)
-    crossings = np.empty(peaks * len(counts), _CROSSING)
-    for t in range(len(case)):
+    """Fill `out`, for strings that each stand for so many as their `counts`."""
+    crossings = np.empty(2 * len(counts) + 1, _CROSSING)
+    for t in range(len(lit_power)):
         for m in range(len(mppts.starts) - 1):
-            plateau, slope, count = 0.0, 0.0, 0
+            plateau, slope, apart, weighted, count = 0.0, 0.0, 0.0, 0.0, 0
             for j in range(mppts.starts[m], mppts.starts[m + 1]):
-                s = mppts.members[j]
+                s = np.uint64(mppts.members[np.uint64(j)])
+                apart += counts[s] * peaked.power[t, s]
+                weighted += counts[s] * peaked.power[t, s] * peaked.voltage[t, s]
                 if not lit_power[t, s] > 0:
                     continue
-                per_volt = 1 / lit_voltage[t, s]
+                per_volt, case = 1 / lit_voltage[t, s], peaked.case[t, s]
                 current = counts[s] * lit_power[t, s] * per_volt
-                lit_slope = current * _sixteenth_power(per_volt) / 16
-                if case[t, s] < 0:
-                    plateau += _PLATEAU * current
-                    slope += lit_slope
-                    continue
-                for k in range(peaks):
-                    share = peak_current[k, case[t, s]]
-                    place = max(peak_voltage[k, case[t, s]], _LEAST_VOLTAGE)
-                    plateaus[k] = _PLATEAU * current * share
-                    slopes[k] = lit_slope * share / _sixteenth_power(place)
-                first, count = _envelope(plateaus, slopes, crossings, count)
-                plateau += plateaus[first]
-                slope += slopes[first]
-            power[t, m] = _best_line(plateau, slope, crossings, count)
+                line = _PLATEAU * current, current * _sixteenth_power(per_volt) / 16
+                if case >= 0:
+                    lit, dim = _line(peaked, case, 0, line), _line(peaked, case, 1, line)
+                    line, count = _envelope(
+                        dim, _line(peaked, case, 2, line), lit, crossings, count
+                    )
+                plateau, slope = plateau + line[0], slope + line[1]
+            out.together[t, m] = _best_line(plateau, slope, crossings, count)
+            out.apart[t, m], out.voltage[t, m] = apart, weighted / max(apart, 1e-300)
