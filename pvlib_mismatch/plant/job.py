@@ -130,6 +130,12 @@ class Job:
         applies |= dict.fromkeys(rear, self.field.bifaciality > 0)
         return [name for name in STAGES if applies.get(name, True)]
 
+    def prepare(self) -> None:
+        """Work out now what all blocks share, which each copy in another process would do again."""
+        _ = self.layout
+        if self.settings.shading_table is None:
+            _ = geometry_of(self.scene).casters, self._wired, self._edge
+
     def _light(self, steps: Steps, views: Views) -> _Lit:
         from ._kernels.string_light import string_light, table_light
 

@@ -88,6 +88,7 @@ def simulate(
     size = block_size(job, survey)
     task = size * max(min(_TASK, len(active) // _AT_ONCE) // size, 1)
     series = np.where(missing[:, None], np.nan, np.zeros(len(SERIES)))
+    job.prepare()
     sums = job.no_sums()
     stream = None
     if on_series is not None:

@@ -7,13 +7,34 @@ from its crests, which are far fewer than its dark triangles and cover a table i
 
 import numpy as np
 
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio, which spreads bits well
 
-def _ranks(keys: np.ndarray) -> np.ndarray:
-    """A number for each row of `keys`, equal for equal rows."""
-    order = np.lexsort(keys.T)
-    ranks = np.empty(len(keys), np.int64)
-    ranks[order] = np.r_[0, np.cumsum(np.diff(keys[order], axis=0).any(1))]
-    return ranks
+
+def _labels(points: np.ndarray) -> np.ndarray:
+    """64 bits for each of `points`, as if at random, but equal for equal points."""
+    labels = np.zeros(points.shape[:-1], np.uint64)
+    for bits in np.moveaxis((points + 0.0).view(np.uint64), -1, 0):  # adding turns -0 into 0
+        labels += bits
+        for _ in range(2):
+            labels ^= labels >> np.uint64(32)
+            labels *= _GOLDEN
+    return labels ^ (labels >> np.uint64(32))
+
+
+def _shared_edges(ground: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The edges that just two triangles share, in the first and in the second: 3 × it + corner."""
+    corners = _labels(ground)
+    keys = (corners + corners[:, [1, 2, 0]]).ravel()
+    order = np.argsort(keys)
+    same = np.r_[False, np.diff(keys[order]) == 0, False]
+    pairs = np.flatnonzero(same[1:-1] & ~same[:-2] & ~same[2:])
+    one, other = order[pairs], order[pairs + 1]
+    return np.minimum(one, other), np.maximum(one, other)
+
+
+def _later(corner: np.ndarray, by: int) -> np.ndarray:
+    """The corner so much further round the same triangle."""
+    return corner - corner % 3 + (corner + by) % 3
 
 
 def _curtains(ground: np.ndarray, floor: float) -> tuple[np.ndarray, np.ndarray]:
@@ -21,23 +42,19 @@ def _curtains(ground: np.ndarray, floor: float) -> tuple[np.ndarray, np.ndarray]
     normal = np.cross(ground[:, 1] - ground[:, 0], ground[:, 2] - ground[:, 0])
     normal /= np.maximum(np.linalg.norm(normal, axis=1), 1e-300)[:, None]
     normal *= np.sign(normal[:, 2:])  # upward, or zero on a sheer cliff
-    a, b, opposite = (np.roll(ground, -k, 1).reshape(-1, 3) for k in range(3))
-    corners = _ranks(a).reshape(-1, 3)
-    ends = corners.ravel(), np.roll(corners, -1, 1).ravel()
-    keys = np.minimum(*ends) * len(a) + np.maximum(*ends)
-    order = np.argsort(keys, kind="stable")
-    _, first, counts = np.unique(keys[order], return_index=True, return_counts=True)
-    one, other = order[first[counts == 2]], order[first[counts == 2] + 1]
-    sloping = (normal[one // 3, 2] > 0) & (normal[other // 3, 2] > 0)
-    one, other = one[sloping], other[sloping]
-    kept = np.maximum(a[:, 2], b[:, 2]) > floor
-    kept[one] &= ((opposite[other] - a[one]) * normal[one // 3]).sum(1) < 1e-9  # no valleys
-    kept[other] = False
-    beside = np.zeros_like(a)
-    beside[one] = normal[other // 3]
-    a, b, drop = a[kept], b[kept], np.zeros((kept.sum(), 3))
-    drop[:, 2] = floor - np.maximum(a[:, 2], b[:, 2])
-    normals = np.hstack([normal[np.flatnonzero(kept) // 3], beside[kept]])
+    points, edges = ground.reshape(-1, 3), _shared_edges(ground)
+    sloping = np.repeat(normal[:, 2] > 0, 3)
+    one, other = (edge[sloping[edges[0]] & sloping[edges[1]]] for edge in edges)
+    top = np.maximum(ground[..., 2], ground[:, [1, 2, 0], 2]).ravel()
+    kept, beside = top > floor, np.full(len(top), len(ground))
+    onward = points.take(_later(other, 2), axis=0) - points.take(one, axis=0)
+    kept[one] &= np.einsum("ij,ij->i", onward, normal.take(one // 3, axis=0)) < 1e-9  # no valleys
+    kept[other], beside[one] = False, other // 3
+    crests = np.flatnonzero(kept)
+    a, b = points.take(crests, axis=0), points.take(_later(crests, 1), axis=0)
+    drop = np.outer(floor - top[crests], [0, 0, 1])
+    sides = np.column_stack([crests // 3, beside[crests]])
+    normals = np.vstack([normal, np.zeros(3)]).take(sides, axis=0).reshape(-1, 6)
     return np.column_stack([a, b - a, drop, np.ones(len(a))]), normals
 
 

@@ -103,14 +103,15 @@ class Geometry:
     @cached_property
     def submodules(self) -> tuple[np.ndarray, np.ndarray]:
         """Edges (tables, 2, most parts + 1) of a module's submodules in u and v, and counts."""
-        kinds = {(table.module, table.orientation): table for table in self.tables}
-        lines = {kind: submodule_edges(table) for kind, table in kinds.items()}
-        each = [lines[table.module, table.orientation] for table in self.tables]
-        parts = np.array([(len(u) - 1, len(v) - 1) for u, v in each], np.int64)
-        edges = np.full((len(each), 2, parts.max() + 1), np.nan)
-        for k, (u, v) in enumerate(each):
+        kinds = {(id(table.module), table.orientation): table for table in self.tables}
+        lines = [submodule_edges(table) for table in kinds.values()]
+        parts = np.array([(len(u) - 1, len(v) - 1) for u, v in lines], np.int64)
+        edges = np.full((len(lines), 2, parts.max() + 1), np.nan)
+        for k, (u, v) in enumerate(lines):
             edges[k, 0, : len(u)], edges[k, 1, : len(v)] = u, v
-        return edges, parts
+        place = {kind: k for k, kind in enumerate(kinds)}
+        which = [place[id(table.module), table.orientation] for table in self.tables]
+        return edges[which], parts[which]
 
     @cached_property
     def fingerprint(self) -> str:

@@ -8,9 +8,20 @@ from ... import _jit
 from ..._arrays import LANES
 from ..casters import Casters
 from ..table import Moments, Shadows
-from .clip import FULL, THIN, Canvas, append, blank, canvas_for, darken, put
+from .clip import (
+    FULL,
+    THIN,
+    Canvas,
+    append,
+    blank,
+    canvas_for,
+    darken,
+    outline_parallelogram,
+    outline_ring,
+    put,
+)
 from .columns import CORNER, DEPTH, EDGE_A, EDGE_B, IS_PARALLELOGRAM, U, V, X, Y, Z
-from .sun_view import View, cross, dot, look, near_casters, near_groups, span, vector, view_for
+from .sun_view import View, cross, dot, look, near_casters, near_groups, vector, view_for
 
 FLUSH = 1e-6  # [m] a face this close to a table's plane lies in it, and does not shade it
 EDGE_ON = 1e-9  # cosine of incidence below which the sun is on neither face
@@ -38,6 +49,13 @@ def _caster(shapes: np.ndarray, j: int) -> tuple[tuple, tuple, tuple, bool]:
 
 
 @_jit.inline
+def _span(measured: tuple, parallelogram: bool) -> tuple[float, float]:
+    corner, a, b = measured
+    far = (a + b) * parallelogram
+    return corner + min(min(a, b), min(far, 0.0)), corner + max(max(a, b), max(far, 0.0))
+
+
+@_jit.inline
 def _project(own: int, size: tuple, sun: tuple, view: View, count: int, work: _Work) -> int:
     """Project the near casters on the table `own`; return how many reach it."""
     origin, along, across, _ = _caster(view.shapes, own)
@@ -55,9 +73,9 @@ def _project(own: int, size: tuple, sun: tuple, view: View, count: int, work: _W
         us = _measured(corner, a, b, directions[U], scales[U])
         vs = _measured(corner, a, b, directions[V], scales[V])
         depths = _measured(corner, a, b, directions[DEPTH], scales[DEPTH])
-        (u0, u1), (v0, v1) = span(us, parallelogram), span(vs, parallelogram)
+        (u0, u1), (v0, v1) = _span(us, parallelogram), _span(vs, parallelogram)
         wide, tall = min(u1, size[U]) - max(u0, 0.0), min(v1, size[V]) - max(v0, 0.0)
-        if min(min(wide, tall), span(depths, parallelogram)[1] - FLUSH) <= THIN:
+        if min(min(wide, tall), _span(depths, parallelogram)[1] - FLUSH) <= THIN:
             continue
         for c in range(3):
             work.shadows[i, U, c], work.shadows[i, V, c] = us[c], vs[c]
@@ -106,6 +124,16 @@ def _sunward(shadow: np.ndarray, tier: tuple, parallelogram: bool, ring: np.ndar
 
 
 @_jit.inline
+def _outline(shadow: np.ndarray, tier: tuple, parallelogram: bool, canvas: Canvas) -> tuple:
+    """Outline what `_sunward` would write."""
+    if not parallelogram or _span(vector(shadow, DEPTH, 0), True)[0] <= 0:
+        return outline_ring(canvas, _sunward(shadow, tier, parallelogram, canvas.ring))
+    share = tier[1] - tier[0]
+    a, b = (shadow[U, 1], shadow[V, 1]), (share * shadow[U, 2], share * shadow[V, 2])
+    return outline_parallelogram(canvas, _point(shadow, 0.0, tier[0]), a, b)
+
+
+@_jit.inline
 def _shade_table(
     casters: Casters, own: int, found: int, view: View, work: _Work, canvas: Canvas, first: int
 ) -> int:
@@ -118,8 +146,8 @@ def _shade_table(
         tiers, pitch, share = vector(casters.tiers, min(j, len(casters.table)), 0)
         for tier in range(int(tiers)):
             strip = tier * pitch, tier * pitch + share
-            corners = _sunward(shadow, strip, _caster(view.shapes, j)[3], canvas.ring)
-            n_lit, n = darken(canvas, corners, size[V], n_lit, work.pieces, n)
+            counts = _outline(shadow, strip, _caster(view.shapes, j)[3], canvas)
+            n_lit, n = darken(canvas, counts, size[V], n_lit, work.pieces, n)
             if n_lit == FULL:
                 return FULL
             if n_lit == 0:
@@ -181,7 +209,7 @@ def shadows(casters: Casters, moments: Moments) -> Shadows:
     fixed = np.empty((most, 3, 3)), np.empty(most), np.empty(most, np.int64)
     starts = np.empty(steps * tables + 1, np.int64)
     # Memory that is never written costs nothing, and a step that finds no room is done again.
-    pieces = np.empty((tables * (_PIECES + 4 * steps), 6))
+    pieces = np.empty((tables * (_PIECES + 3 * steps), 6))
     starts[0], step, room = 0, 0, 1
     while True:
         own = np.empty((room * _PIECES * (tables + 16), 6))

@@ -104,9 +104,9 @@ def blank(canvas: Canvas, size: tuple) -> int:
 
 
 @_jit.inline
-def _outline(ring: np.ndarray, corners: int, outline: np.ndarray) -> tuple[int, int]:
-    """Write the lower and the upper side of a convex `ring`; return their numbers of segments."""
-    leftmost, area = 0, 0.0
+def outline_ring(canvas: Canvas, corners: int) -> tuple[int, int]:
+    """Write the outline of the convex ``canvas.ring``; return each side's number of segments."""
+    ring, outline, leftmost, area = canvas.ring, canvas.outline, 0, 0.0
     for j in range(1, corners):
         leftmost = j if ring[np.uint64(j), U] < ring[np.uint64(leftmost), U] else leftmost
         a, b = np.uint64(j - 1), np.uint64(j)
@@ -128,6 +128,24 @@ def _outline(ring: np.ndarray, corners: int, outline: np.ndarray) -> tuple[int, 
                 break
         counts = counts[1], count
     return counts
+
+
+@_jit.inline
+def outline_parallelogram(canvas: Canvas, corner: tuple, a: tuple, b: tuple) -> tuple[int, int]:
+    """As `outline_ring`, but faster, for the commonest shadow: a corner and two edges."""
+    a_turned, b_turned = a[U] < 0, b[U] < 0
+    u = corner[U] + a_turned * a[U] + b_turned * b[U]
+    v = corner[V] + a_turned * a[V] + b_turned * b[V]
+    a, b = (abs(a[U]), -a[V] if a_turned else a[V]), (abs(b[U]), -b[V] if b_turned else b[V])
+    a_side, count = int(a[U] * b[V] < a[V] * b[U]), 0
+    for side, first, second in ((a_side, a, b), (1 - a_side, b, a)):
+        slope, next_slope, bend = first[V] / first[U], second[V] / second[U], u + first[U]
+        _set(canvas.outline[side], 0, u, bend, (v - slope * u, slope))
+        count = int(first[U] > THIN)
+        line = v + first[V] - next_slope * bend, next_slope
+        _set(canvas.outline[side], count, bend, bend + second[U], line)
+        count += second[U] > THIN
+    return count, count
 
 
 @_jit.inline
@@ -212,10 +230,10 @@ def _between(border: np.ndarray, ends: tuple, width: float, pieces: np.ndarray, 
 
 @_jit.inline
 def darken(
-    canvas: Canvas, corners: int, width: float, n_lit: int, pieces: np.ndarray, n: int
+    canvas: Canvas, counts: tuple, width: float, n_lit: int, pieces: np.ndarray, n: int
 ) -> tuple[int, int]:
-    """Move what is lit under ``canvas.ring`` to `pieces`; return both counts, or FULL first."""
-    lit, counts = canvas.lit, _outline(canvas.ring, corners, canvas.outline)
+    """Move what is lit within the outline to `pieces`; return both numbers, or FULL first."""
+    lit = canvas.lit
     n_met = _meet(canvas, counts, n_lit) if min(counts) else 0
     # From the last on, so that none of those that fill the gaps is still to be cut.
     for m in range(n_met - 1, -1, -1):

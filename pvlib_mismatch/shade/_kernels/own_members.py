@@ -22,6 +22,7 @@ from .clip import (
     blank,
     canvas_for,
     darken,
+    outline_ring,
 )
 from .columns import (
     BOTTOM,
@@ -109,7 +110,7 @@ def _shade_back(
     for p in before:
         ring[0, U], ring[1, U], ring[2, U], ring[3, U] = p[U0], p[U1], p[U1], p[U0]
         ring[0, V], ring[1, V], ring[2, V], ring[3, V] = p[LOW0], p[LOW1], p[HIGH1], p[HIGH0]
-        n_lit, n = darken(canvas, 4, size[V], n_lit, pieces, n)
+        n_lit, n = darken(canvas, outline_ring(canvas, 4), size[V], n_lit, pieces, n)
         if n_lit == FULL:
             return FULL
     for box in boxes:
@@ -117,7 +118,7 @@ def _shade_back(
         width = box[WIDTH] * (math.hypot(1, turn[2]) if box[UPRIGHT] else 1.0)
         for i in range(int(box[COUNT]) if corners else 0):
             _widen(outline, corners, width, (box[FIRST] + i * box[SPACING], size[V] / 2), ring)
-            n_lit, n = darken(canvas, 2 * corners, size[V], n_lit, pieces, n)
+            n_lit, n = darken(canvas, outline_ring(canvas, 2 * corners), size[V], n_lit, pieces, n)
             if n_lit == FULL:
                 return FULL
     return n

@@ -87,13 +87,6 @@ def dot(a: tuple, b: tuple) -> float:
 
 
 @_jit.inline
-def span(caster: tuple, is_parallelogram: bool) -> tuple[float, float]:
-    corner, a, b = caster
-    far = a + b if is_parallelogram else 0.0
-    return corner + min(min(a, b), min(far, 0.0)), corner + max(max(a, b), max(far, 0.0))
-
-
-@_jit.inline
 def cross(a: tuple, b: tuple) -> tuple[float, float, float]:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
