@@ -1,11 +1,13 @@
 """Array arguments: checked going in, labelled coming out."""
 
+import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 LANES = 8  # numbers that a kernel works on at once
+_LINE = 64  # bytes
 _ROUNDING = 1e-6
 
 
@@ -83,3 +85,11 @@ def by_step(name: str, given: Any, times: pd.Index, low: float, high: float) -> 
             f"but is {values[step]:g} at {times[step]}"
         )
     return values
+
+
+def aligned(shape: tuple[int, ...], dtype: type = np.float32) -> np.ndarray:
+    """An empty array that begins on a line of the cache, so that no lanes straddle two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.empty(size + _LINE, np.uint8)
+    start = -raw.ctypes.data % _LINE
+    return raw[start : start + size].view(dtype).reshape(shape)

@@ -6,8 +6,10 @@ from copy import copy
 import numpy as np
 
 from ..circuit import network
+from ..circuit._kernels import room
 from ._kernels import workspace
-from ._kernels.solve import ALONE, CURTAIL, TRACK, Trackers, solve_modules, solve_mppts
+from ._kernels.module_power import solve_modules
+from ._kernels.solve import ALONE, CURTAIL, TRACK, Trackers, solve_mppts
 from ._kernels.stretches import Exposure
 from .block import Operation
 from .field import Build
@@ -16,6 +18,7 @@ from .settings import Settings
 from .wiring import Groups
 
 _FINE_MERGE = 0.01
+_SCANNED_MERGE = 0.04  # from here on, a scan errs far less than merging does
 _FEW = 0.2  # of an MPPT's strings
 
 
@@ -157,7 +160,8 @@ class Circuits:
             self.exposure = self.exposure._replace(output=output, top=top)
         work = workspace.allocate(self.builds, 1, 1, merge, by_submodule=False)
         net = network.allocate([each.module for each in self.builds], 1, 1, _precision(merge))
-        network.run(solve_modules, net, len(steps), self.exposure, work, steps, every)
+        scan = room.allocate(net, wanted=merge >= _SCANNED_MERGE)
+        network.run(solve_modules, net, len(steps), scan, self.exposure, work, steps, every)
 
     def _solve_mppts(
         self, exposure: Exposure, task: int, shares: np.ndarray, found: Operation
@@ -172,7 +176,8 @@ class Circuits:
         )
         net = network.allocate([each.module for each in self.builds], *size, precision)
         arguments = exposure, work, self.trackers, task, np.array(shares, float, order="C"), found
-        network.run(solve_mppts, net, len(exposure.shade), *arguments)
+        scan = room.allocate(net, wanted=exposure.merge >= _SCANNED_MERGE)
+        network.run(solve_mppts, net, len(exposure.shade), scan, *arguments)
 
 
 def _precision(merge: float) -> network.Precision:

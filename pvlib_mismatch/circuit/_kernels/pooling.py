@@ -3,8 +3,7 @@
 Submodules whose darkest cells nearly agree, in light and in number, are bypassed at nearly the same
 current. Below it their cells are simply in series, so only the distribution of their light counts.
 It is split into the cells near the darkest, which set the current, those a little brighter, and the
-rest. Each class is replaced by its two-point Gauss quadrature: two cells with the same mean,
-variance and skewness. Where they differ little, one slightly darker cell loses as much.
+rest. The pool keeps each class's moments, of which `pooled_cells` makes cells.
 """
 
 import math
@@ -13,29 +12,28 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ... import _lanes as lanes
+from ..._arrays import LANES, aligned
 from ..._jit import inline, inner
+from ..._lanes import Lanes
 from ...module.topology import Topology
 from ..cell_map import CellMap
-from ..network import Network, record
-from .assembly import add_cells, add_submodule, close_branch, scramble
+from ..network import record
+from .assembly import scramble
 
-# A cell's thermal voltage over its voltage at maximum power, for silicon. The diode equation
-# makes this also the share by which its photocurrent exceeds its current there.
-HEADROOM = 1 / 20
 _NEAR = 0.3  # of a branch's range of light: the most that its darkest class spans
 _MIDDLE = 3.0  # the middle class spans this many merging steps
-_SHIFTED = 8.0  # a loss this many times the negligible one is still known well enough by formula
-_TIE = 1e-6  # light that differs by less than this share differs by rounding alone
+TIE = 1e-6  # light that differs by less than this share differs by rounding alone
 
 _STATE = record("merge negligible", "kinds")
 _KIND = record("count", "branches", unsigned="key")
-# Sums over a class of cells of the powers 0 to 3 of their light above `origin`.
-_SUMS = record("origin cells light square cube")
-_DARK, _BETWEEN, _BRIGHT = range(3)
-_EXTREMES = record("darkest brightest near rank", "branch")
+# Sums over a class of cells of the powers 0 to 3 of their light.
+_SUMS = record("cells light square cube")
+DARK, BETWEEN, BRIGHT = range(3)
+# What is noted of a branch in hand, after the four sums of each class.
+_RANK, _LEVEL, _SLOT = range(12, 15)
 
-Sums = tuple[float, float, float, float]  # as in `_SUMS`
-Moments = tuple[float, float, float, float]  # cells, mean, variance and third central moment
+Sums = tuple[Lanes, Lanes, Lanes, Lanes]  # as in `_SUMS`
 
 
 class Pool(NamedTuple):
@@ -44,7 +42,7 @@ class Pool(NamedTuple):
     state: np.ndarray
     kinds: np.ndarray
     sums: np.ndarray  # (kinds, branches from the darkest on, classes)
-    extremes: np.ndarray  # of the branches of the submodule in hand
+    in_hand: np.ndarray  # (branches, notes, lanes): a submodule of each module being added
 
 
 def allocate(kinds: Sequence[Topology], modules: int, merge: float, negligible: float) -> Pool:
@@ -55,7 +53,7 @@ def allocate(kinds: Sequence[Topology], modules: int, merge: float, negligible: 
         np.array([(merge, negligible, 0)], _STATE),
         np.empty(submodules, _KIND),
         np.empty((submodules, branches, 3), _SUMS),
-        np.empty(branches, _EXTREMES),
+        aligned((branches, _SLOT + 1, LANES), float),
     )
 
 
@@ -71,241 +69,142 @@ def _kind(pool: Pool, key: Any, branches: int) -> int:
     for b in range(branches):
         for c in range(3):
             sums = pool.sums[size, b, c]
-            sums.origin = pool.extremes[b].darkest
             sums.cells = sums.light = sums.square = sums.cube = 0.0
     pool.state[0].kinds += 1
     return size
 
 
 @inline
-def _rank_branches(pool: Pool, cells: CellMap, light: np.ndarray, group: Any) -> None:
-    """Fill ``pool.extremes`` with a group's branches, darkest first."""
-    for b in range(group.first, group.stop):
-        darkest, brightest, total = np.inf, 0.0, 0.0
-        for k in range(cells.branches[b].first, cells.branches[b].stop):
-            value = light[cells.samples[np.uint64(k)].place]
-            darkest = value if value < darkest else darkest
-            brightest = value if value > brightest else brightest
-            total += value
-        slot, rank = b - group.first, darkest + _TIE * total
-        while slot > 0 and pool.extremes[slot - 1].rank > rank:
-            pool.extremes[slot] = pool.extremes[slot - 1]
-            slot -= 1
-        entry = pool.extremes[slot]
-        entry.darkest, entry.brightest = max(darkest, 0.0), brightest
-        entry.rank, entry.branch = rank, b
+def _plus(sums: Sums, cells: Lanes, above: Lanes) -> Sums:
+    light, square = cells * above, above * above
+    return sums[0] + cells, sums[1] + light, sums[2] + cells * square, sums[3] + light * square
 
 
 @inline
-def _plus(sums: Sums, cells: float, above: float) -> Sums:
-    light = cells * above
-    square = light * above
-    return sums[0] + cells, sums[1] + light, sums[2] + square, sums[3] + square * above
+def _note(notes: np.ndarray, row: int, sums: Sums, origin: Lanes, count: Lanes) -> None:
+    """Note `count` times these sums of light above `origin`, as sums of the light itself."""
+    cells, light, square = count * sums[0], count * sums[1], count * sums[2]
+    whole = light + origin * cells
+    lanes.store(notes, (4 * row, 0), cells)
+    lanes.store(notes, (4 * row + 1, 0), whole)
+    lanes.store(notes, (4 * row + 2, 0), square + origin * (light + whole))
+    cube = count * sums[3] + origin * (3 * square + origin * (2 * light + whole))
+    lanes.store(notes, (4 * row + 3, 0), cube)
 
 
 @inline
-def _collect(total: Any, sums: Sums, count: float) -> None:
-    total.cells += count * sums[0]
-    total.light += count * sums[1]
-    total.square += count * sums[2]
-    total.cube += count * sums[3]
+def _extremes(cells: CellMap, light: np.ndarray, branch: Any) -> tuple[Lanes, Lanes, Lanes]:
+    """The least, the most and the sum of the light on a branch's samples."""
+    darkest, brightest, total = lanes.single(math.inf), lanes.zeros(), lanes.zeros()
+    for k in range(np.uint64(branch.first), np.uint64(branch.stop)):
+        value = lanes.load(light, (cells.samples[k].place, 0))
+        darkest, brightest = lanes.least(value, darkest), lanes.most(value, brightest)
+        total += value
+    return darkest, brightest, total
+
+
+@inline
+def _class_sums(
+    cells: CellMap, light: np.ndarray, branch: Any, bounds: tuple[Lanes, Lanes, Lanes, Lanes]
+) -> tuple[Sums, Sums, Sums]:
+    """Over the classes between these `bounds`: about the first, and for the brightest the last."""
+    darkest, near, middle, brightest = bounds
+    dark = between = bright = lanes.zeros(), lanes.zeros(), lanes.zeros(), lanes.zeros()
+    for k in range(np.uint64(branch.first), np.uint64(branch.stop)):
+        value = lanes.load(light, (cells.samples[k].place, 0))
+        weight = lanes.single(cells.samples[k].weight)
+        darker = lanes.where(value < near, weight, 0.0)
+        dimmer = lanes.where(value < middle, weight, 0.0)
+        dark = _plus(dark, darker, value - darkest)
+        between = _plus(between, dimmer - darker, value - darkest)
+        bright = _plus(bright, weight - dimmer, value - brightest)
+    return dark, between, bright
 
 
 @inline
 def _sum_branch(
-    cells: CellMap, light: np.ndarray, entry: Any, middle: float, count: float, classes: np.ndarray
+    cells: CellMap,
+    light: np.ndarray,
+    branch: Any,
+    count: Lanes,
+    lit: float,
+    merge: Lanes,
+    half_steps: Lanes,
+    notes: np.ndarray,
 ) -> None:
-    """Add `count` such branches to `classes`, which part at ``entry.near`` and at `middle`."""
-    branch, near, origin = cells.branches[entry.branch], entry.near, classes[_DARK].origin
-    dark = between = bright = (0.0, 0.0, 0.0, 0.0)
-    for k in range(branch.first, branch.stop):
-        sample = cells.samples[np.uint64(k)]
-        value = light[sample.place]
-        if value < near:
-            dark = _plus(dark, sample.weight, value - origin)
-        elif value < middle:
-            between = _plus(between, sample.weight, value - origin)
-        else:
-            bright = _plus(bright, sample.weight, value - origin)
-    _collect(classes[_DARK], dark, count)
-    _collect(classes[_BETWEEN], between, count)
-    _collect(classes[_BRIGHT], bright, count)
+    """Fill `notes` with the classes of `count` such branches, their rank and their level."""
+    darkest, brightest, total = _extremes(cells, light, branch)
+    spread = brightest - darkest
+    uneven = spread > merge * lit
+    near = darkest + lanes.most(lanes.least(merge * darkest, _NEAR * spread), TIE * lit)
+    middle = lanes.where(uneven, lanes.least(_MIDDLE * lit * merge, 2 * _NEAR * spread), 0.0)
+    middle, none = lanes.most(darkest + middle, near), lanes.zeros()
+    dark, between, bright = _class_sums(cells, light, branch, (darkest, near, middle, brightest))
+    _note(notes, DARK, dark, darkest, count)
+    _note(notes, BETWEEN, between, darkest, count)
+    _note(notes, BRIGHT, bright, brightest, count)
+    # Levels are `merge` apart in full light, and closer in the shade, where less is more.
+    steps = lanes.floor(2 * (lanes.sqrt(darkest / lit) - 1) / merge + 0.5)
+    # The darkest cells' shunts pass extra current until the diode opens, and the fewer they are,
+    # the more. Their number is classed as 1, 2-3, 4-7 or more.
+    few = lanes.where(dark[0] < 2, none, lanes.where(dark[0] < 4, 1.0, none + 2))
+    level = 4 * half_steps * steps + lanes.where(uneven & (dark[0] < 8), few, 3.0)
+    lanes.store(notes, (_LEVEL, 0), lanes.double(level) * 65536 + branch.cells)
+    lanes.store(notes, (_RANK, 0), darkest + TIE * lanes.double(total))
 
 
 @inline
-def _darkest_class(cells: CellMap, light: np.ndarray, branch: Any, near: float) -> int:
-    """Class the number of a branch's cells with less light than `near`: 1, 2-3, 4-7 or more.
+def _sort_branches(in_hand: np.ndarray, branches: int) -> None:
+    """Give each branch its slot, the darkest first."""
+    for b in range(branches):
+        rank, slot = lanes.load(in_hand, (b, _RANK, 0)), lanes.double(0.0)
+        for other in range(branches):
+            theirs = lanes.load(in_hand, (other, _RANK, 0))
+            slot = lanes.where(theirs <= rank if other < b else theirs < rank, slot + 1, slot)
+        lanes.store(in_hand, (b, _SLOT, 0), slot)
 
-    Their shunts pass extra current until the diode opens, and the fewer they are, the more.
-    """
-    count = 0.0
-    for k in range(branch.first, branch.stop):
-        sample = cells.samples[np.uint64(k)]
-        count += sample.weight * (light[sample.place] < near)
-        if count >= 8:
-            return 3
-    return int(count >= 2) + int(count >= 4)
+
+@inline
+def _join_kind(pool: Pool, branches: int, lane: Any, count: float) -> None:
+    """Add the submodule in one lane of ``pool.in_hand`` to its kind."""
+    key = np.uint64(0)
+    for b in range(np.uint64(branches)):
+        notes = pool.in_hand[b]
+        key += scramble(np.uint64(int(notes[_LEVEL, lane] * branches + notes[_SLOT, lane])))
+    kind = np.uint64(_kind(pool, key, branches))
+    pool.kinds[kind].count += count
+    for b in range(np.uint64(branches)):
+        notes = pool.in_hand[b]
+        for c in range(3):
+            sums = pool.sums[kind, np.uint64(int(notes[_SLOT, lane])), c]
+            sums.cells += notes[4 * c, lane]
+            sums.light += notes[4 * c + 1, lane]
+            sums.square += notes[4 * c + 2, lane]
+            sums.cube += notes[4 * c + 3, lane]
 
 
 @inner
-def pool_module(
-    pool: Pool, cells: CellMap, light: np.ndarray, count: float, lit: float, half_steps: int
+def pool_modules(
+    pool: Pool,
+    cells: CellMap,
+    light: np.ndarray,
+    used: int,
+    counts: Lanes,
+    lit: float,
+    half_steps: Lanes,
 ) -> None:
-    """Add `count` modules to the pool of a string whose sunlit cells get `lit` [W/m²].
+    """Add the modules in the `used` lanes of `light` to the pool, each so many times.
 
-    They are merged in levels that lie so many `half_steps` of the pool's `merge` apart.
+    The string's sunlit cells get `lit` [W/m²]. Each module is merged in levels that lie so many
+    `half_steps` of the pool's `merge` apart.
     """
-    merge = 0.5 * half_steps * pool.state[0].merge
-    for g in range(len(cells.groups)):
+    merge = 0.5 * pool.state[0].merge * half_steps
+    for g in range(np.uint64(len(cells.groups))):
         group = cells.groups[g]
-        branches, key = group.stop - group.first, np.uint64(0)
-        _rank_branches(pool, cells, light, group)
+        branches = group.stop - group.first
         for b in range(branches):
-            entry = pool.extremes[b]
-            branch, spread = cells.branches[entry.branch], entry.brightest - entry.darkest
-            entry.near = entry.darkest + max(min(merge * entry.darkest, _NEAR * spread), _TIE * lit)
-            # Levels are `merge` apart in full light, and closer in the shade, where less is more.
-            steps = math.floor(2 * (math.sqrt(entry.darkest / lit) - 1) / merge + 0.5)
-            level = 4 * half_steps * steps
-            level += _darkest_class(cells, light, branch, entry.near) if spread > merge * lit else 3
-            key = scramble(key + np.uint64(level * 65536 + branch.cells))
-        kind = _kind(pool, key, branches)
-        pool.kinds[kind].count += count
-        for b in range(branches):
-            entry = pool.extremes[b]
-            spread, middle = entry.brightest - entry.darkest, entry.darkest
-            if spread > merge * lit:
-                middle += min(_MIDDLE * merge * lit, 2 * _NEAR * spread)
-            _sum_branch(cells, light, entry, middle, count, pool.sums[kind, b])
-
-
-@inline
-def _moments(classes: np.ndarray, first: int, stop: int) -> Moments:
-    """The moments of a branch's classes ``first:stop`` together."""
-    cells = light = square = cube = 0.0
-    for c in range(first, stop):
-        sums = classes[c]
-        cells, light = cells + sums.cells, light + sums.light
-        square, cube = square + sums.square, cube + sums.cube
-    each = 1 / cells
-    mean = light * each
-    variance = square * each - mean**2
-    third = cube * each - mean * (3 * variance + mean**2)
-    return cells, classes[first].origin + mean, variance, third
-
-
-@inline
-def _add_class(
-    net: Network, first: int, moments: Moments, count: float, headroom: float, harmless: float
-) -> None:
-    """Add a class of `count` branches as one cell, or as two if its variance is over `harmless`.
-
-    The one cell has the class's mean logarithm of `headroom`, which sets the voltage.
-    """
-    cells, mean, variance, third = moments
-    if not variance > harmless + _TIE**2:
-        each = 1 / (headroom + _TIE)
-        shift = each * (0.5 * variance - each * third / 3) if variance < headroom**2 else 0.0
-        add_cells(net, first, mean - shift, cells / count)
-        return
-    middle = 0.5 * third / variance
-    half = math.sqrt(middle**2 + variance)
-    darker = 0.5 * (1 + middle / half)
-    add_cells(net, first, mean + middle - half, darker * cells / count)
-    add_cells(net, first, mean + middle + half, (1 - darker) * cells / count)
-
-
-@inline
-def _harmless(negligible: float, share: float, headroom: float) -> float:
-    """The variance of light at which a `share` of the cells loses a `negligible` share of power.
-
-    A cell's voltage goes with the logarithm of its `headroom`, the light that its current leaves
-    unused. So a variance costs it variance / (2 headroom²) thermal voltages.
-    """
-    return 2 * headroom**2 * negligible / (HEADROOM * share)
-
-
-@inline
-def _add_brighter(
-    net: Network,
-    first: int,
-    moments: Moments,
-    count: float,
-    total: float,
-    used: float,
-    negligible: float,
-) -> None:
-    """Add a class of a branch's `total` cells, whose current uses the light `used` at most."""
-    cells, mean, _, _ = moments
-    harmless = _harmless(_SHIFTED * negligible, cells / total, mean - used)
-    _add_class(net, first, moments, count, mean - used, harmless)
-
-
-@inline
-def _gentle(moments: Moments, negligible: float) -> bool:
-    """Whether two cells will do. They miss about the square of the second-order loss."""
-    _, mean, variance, _ = moments
-    return variance**2 < (HEADROOM * mean) ** 2 * _harmless(negligible, 1.0, HEADROOM * mean)
-
-
-@inline
-def _add_branch(net: Network, classes: np.ndarray, count: float, negligible: float) -> None:
-    """Add the cells that stand for `count` pooled branches."""
-    first, every = net.state[0].cells, _moments(classes, 0, 3)
-    cells, mean, _, _ = every
-    if _gentle(every, negligible) or classes[_DARK].cells == cells:
-        harmless = _harmless(_SHIFTED * negligible, 1.0, HEADROOM * mean)
-        _add_class(net, first, every, count, HEADROOM * mean, harmless)
-        return
-    near = _moments(classes, _DARK, _DARK + 1)
-    share, darkest = near[0] / cells, near[1]
-    # The fewer the cells that limit the current, the closer it comes to their photocurrent.
-    headroom = HEADROOM * share * darkest
-    _add_class(net, first, near, count, headroom, _harmless(negligible, share, headroom))
-    for c in range(_BETWEEN, _BRIGHT + 1):
-        if classes[c].cells > 0:
-            brighter = _moments(classes, c, c + 1)
-            _add_brighter(net, first, brighter, count, cells, darkest - headroom, negligible)
-
-
-@inline
-def _add_as_one(net: Network, branches: np.ndarray, count: float, negligible: float) -> bool:
-    """Add the cells of one branch for parallel ones, if all are nearly even and nearly alike.
-
-    Ideal cells in parallel act as one in their mean light. Series resistance adds a loss of
-    about `HEADROOM` times the relative variance between them.
-    """
-    cells = mean = square = variance = third = 0.0
-    each = 1 / len(branches)
-    for b in range(len(branches)):
-        own = _moments(branches[b], 0, 3)
-        if not _gentle(own, negligible) or (b > 0 and own[0] != cells):
-            return False
-        cells, mean, square = own[0], mean + each * own[1], square + each * own[1] ** 2
-        variance, third = variance + each * own[2], third + each * own[3]
-    lost = HEADROOM * (square - mean**2)
-    if lost > _SHIFTED * negligible * mean**2:
-        return False
-    mean -= lost / mean
-    harmless = _harmless(_SHIFTED * negligible, 1.0, HEADROOM * mean)
-    moments = cells, mean, variance, third
-    _add_class(net, net.state[0].cells, moments, count, HEADROOM * mean, harmless)
-    return True
-
-
-@inner
-def add_pooled(net: Network, pool: Pool, device: np.ndarray) -> None:
-    """Move the pool's submodules into the open string."""
-    state, negligible = net.state[0], pool.state[0].negligible
-    string = net.strings[state.strings - 1]
-    for k in range(pool.state[0].kinds):
-        kind, first_branch, first = pool.kinds[k], state.branches, state.cells
-        if _add_as_one(net, pool.sums[k, : kind.branches], kind.count, negligible):
-            close_branch(net, first, device, 1.0)
-        else:
-            for b in range(kind.branches):
-                first = state.cells
-                _add_branch(net, pool.sums[k, b], kind.count, negligible)
-                close_branch(net, first, device, 1 / kind.branches)
-        add_submodule(net, string, kind.key, kind.count, first_branch, state.clamp)
-    pool.state[0].kinds = 0
+            branch, notes = cells.branches[np.uint64(group.first + b)], pool.in_hand[np.uint64(b)]
+            _sum_branch(cells, light, branch, counts, lit, merge, half_steps, notes)
+        _sort_branches(pool.in_hand, branches)
+        for lane in range(np.uint64(used)):
+            _join_kind(pool, branches, lane, lanes.lane(counts, lane))

@@ -5,12 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._jit import inline, inner, kernel
-from ...circuit._kernels.assembly import clear, open_string
 from ...circuit._kernels.outline import trace
-from ...circuit._kernels.pooling import add_pooled
 from ...circuit.network import DARK, Network
-from .stretches import Exposure, light_line, light_stretch
-from .wire_up import add_units, build_of, take_type
+from .stretches import Exposure
+from .wire_up import build_of, take_type, wire_module
 from .workspace import Workspace, unit_of
 
 _DEEPEST = -2000.0  # [V] no string drives a module further into reverse
@@ -65,19 +63,14 @@ def _run_curves(
 ) -> bool:
     """Tabulate a run's modules, from row `m` of `out` on. False if `net` has no room."""
     take_type(net, exposure, work, t, s, run)
-    unit, lit = unit_of(work, build_of(exposure, run)), exposure.strings.lit[t, s]
-    beam, step = light_line(exposure, unit, t, run, 1.0), work.limits.edge_step * lit
+    diodes = len(unit_of(work, build_of(exposure, run)).grid_cells.groups)
     first = 0
     while first < run.modules:
-        count, shaded = light_stretch(exposure, unit, t, run, first, beam, step)
-        clear(net)
-        open_string(net, 1.0)
-        add_units(net, exposure, work, run, unit, shaded, 1, lit)
-        add_pooled(net, work.pool, work.device)
+        count = wire_module(net, exposure, work, t, s, run, first)
         state, voltage, power = net.state[0], out.voltage[m + first, t], 0.0
         if state.top_current < DARK:
             for k in range(1, len(voltage)):
-                voltage[k] = max(-state.clamp * len(unit.grid_cells.groups), _DEEPEST)
+                voltage[k] = max(-state.clamp * diodes, _DEEPEST)
         elif trace(net):
             power = _read_outline(net, out.current[t], voltage)
         else:

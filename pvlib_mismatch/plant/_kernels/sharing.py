@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from ... import _lanes as lanes
+from ..._arrays import LANES
 from ..._jit import inline
 from ...circuit._kernels.assembly import scramble
-from ...circuit._kernels.pooling import HEADROOM
+from ...circuit._kernels.pooled_cells import HEADROOM
 from .stretches import ALONG_PER_STEP, Exposure, light_line
 from .workspace import Workspace, unit_of
 
@@ -39,21 +41,23 @@ def _describe(exposure: Exposure, work: Workspace, t: int, s: int, member: Any) 
         run = runs.members[j]
         unit = unit_of(work, run.unit)
         light_line(exposure, unit, t, run, 1.0)
-        squares, rows, mean = 0.0, run.rows // unit.parallel, 0.0
+        squares, rows, mean = 0.0, np.int64(np.uint32(run.rows) // np.uint32(unit.parallel)), 0.0
         for b in range(unit.parallel):  # each carries its own current
-            total = square = 0.0
-            for r in range(np.uint64(b * rows), np.uint64((b + 1) * rows)):
-                total += unit.line[r] - lit
-                square += (unit.line[r] - lit) ** 2
-            squares += square - total**2 / rows
-            mean += total / run.rows
+            totals = square = lanes.zeros()
+            for r in range(0, rows, LANES):
+                above = lanes.single(lanes.load(unit.line, (b * rows + r,)) - lit)
+                above = lanes.where(lanes.places() < rows - r, above, 0.0)
+                totals, square = totals + above, square + above * above
+            total = np.float64(lanes.total(totals))
+            squares += lanes.total(square) - total**2 * (1 / rows)
+            mean += total * (1 / run.rows)
         modules += run.modules
-        variance += (squares / run.rows + mean**2) * run.modules
+        variance += (max(squares, 0.0) * (1 / run.rows) + mean**2) * run.modules
         if run.optimised or (exposure.faults and run.faulty != run.unit):
             member.even = False
         key += scramble(run.unit * 65536 + run.row) * np.uint64(run.modules)
-    # The second-order loss of cells in series: see `pooling._harmless`. Beyond the headroom, the
-    # loss grows only with the standard deviation.
+    # The second-order loss of cells in series: see `pooled_cells._harmless`. Beyond the headroom,
+    # the loss grows only with the standard deviation.
     loss = variance / (2 * HEADROOM * modules * lit**2)
     member.key, member.loss = key, loss / math.sqrt(1 + loss / _BEND)
 

@@ -1,22 +1,22 @@
-"""Kernels that solve a plant's circuits: by MPPT and inverter, or module by module."""
+"""Kernels that find where each of a plant's MPPTs works."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._jit import inline, inner, kernel
-from ...circuit._kernels.assembly import clear, open_string
 from ...circuit._kernels.local_peak import nearest_peak
 from ...circuit._kernels.operating import curtailed_voltage, string_current, voltage_at_current
 from ...circuit._kernels.outline import trace
 from ...circuit._kernels.peak import maximum_power_point
-from ...circuit._kernels.pooling import add_pooled
+from ...circuit._kernels.room import Room
 from ...circuit.network import DARK, Network, PowerLimit
 from ..block import Operation
-from .stretches import Exposure, Unit, light_line, light_stretch
-from .wire_up import add_units, build_of, take_type, wire_mppt
-from .workspace import Workspace, unit_of
+from .scanning import track_by_scan
+from .stretches import Exposure
+from .wire_up import wire_mppt
+from .workspace import Workspace
 
 # Find where MPPTs track; that and each string's own maximum; or where they meet a power limit.
 TRACK, ALONE, CURTAIL = range(3)
@@ -141,6 +141,7 @@ def _clipped_voltage(
 def solve_mppts(
     net: Network,
     start: int,
+    room: Room,
     exposure: Exposure,
     work: Workspace,
     trackers: Trackers,
@@ -153,7 +154,7 @@ def solve_mppts(
     Only the MPPTs with a share, by (step, MPPT), are solved. To `CURTAIL`, they leave their peak
     until they draw that share of their inverter's limit.
     """
-    state, mppts = net.state[0], exposure.field.mppts
+    state, mppts, alone = net.state[0], exposure.field.mppts, task == ALONE
     for t in range(start, len(out.together)):
         for mppt in range(out.together.shape[1]):
             if not shares[t, mppt] > 0:
@@ -162,75 +163,19 @@ def solve_mppts(
             wire_mppt(net, exposure, work, t, strings)
             if state.top_current < DARK:
                 continue
+            most = trackers.max_current[mppt] / exposure.block.steps.kept[t]
+            window = trackers.window[mppt, 0], trackers.window[mppt, 1]
+            at, scanned = (t, mppt), task != CURTAIL and not trackers.find_local
+            if scanned and track_by_scan(net, room, work, strings, window, most, at, alone, out):
+                continue
             if not trace(net):
                 return t
-            most = trackers.max_current[mppt] / exposure.block.steps.kept[t]
             if task != CURTAIL:
                 _track(net, trackers, most, t, mppt, out)
             voltage = out.window_voltage[t, mppt]
             if task == CURTAIL:
                 voltage = _clipped_voltage(net, voltage, trackers, most, t, mppt, shares[t, mppt])
             _deliver(net, work, strings, t, mppt, voltage, out)
-            if task == ALONE:
+            if alone:
                 _alone(net, work, strings, out.together[t, mppt], out.alone[t])
     return len(out.together)
-
-
-@inner
-def _module_power(
-    net: Network,
-    exposure: Exposure,
-    work: Workspace,
-    run: Any,
-    unit: Unit,
-    shaded: bool,
-    lit: float,
-) -> float:
-    """A module's own maximum, or NaN if `net` has no room."""
-    state = net.state[0]
-    clear(net)
-    open_string(net, 1.0)
-    add_units(net, exposure, work, run, unit, shaded, 1, lit)
-    add_pooled(net, work.pool, work.device)
-    state.top_voltage = 0.0
-    if state.top_current < DARK:
-        return 0.0
-    if not trace(net):
-        return math.nan
-    voltage, current = _settle(net, 0.0, math.inf, False)
-    return voltage * current
-
-
-@inner
-def _run_power(
-    net: Network, exposure: Exposure, work: Workspace, t: int, s: int, run: Any
-) -> float:
-    """The sum of a run's modules' maxima."""
-    take_type(net, exposure, work, t, s, run)
-    unit, lit = unit_of(work, build_of(exposure, run)), exposure.strings.lit[t, s]
-    beam, step = light_line(exposure, unit, t, run, 1.0), work.limits.edge_step * lit
-    first, total = 0, 0.0
-    while first < run.modules:
-        count, shaded = light_stretch(exposure, unit, t, run, first, beam, step)
-        total += count * _module_power(net, exposure, work, run, unit, shaded, lit)
-        first += count
-    return total
-
-
-@kernel
-def solve_modules(
-    net: Network, start: int, exposure: Exposure, work: Workspace, steps: np.ndarray, every: bool
-) -> int:
-    """Fill ``exposure.output`` and ``exposure.top`` at the chosen `steps`, for the runs with an
-    optimiser or for `every` one; return as above."""
-    runs = exposure.field.runs
-    for t in range(start, len(steps)):
-        for s in range(len(runs.starts) - 1 if steps[t] else 0):
-            for j in range(runs.starts[s], runs.starts[s + 1]):
-                if not (every or runs.members[j].optimised):
-                    continue
-                total = _run_power(net, exposure, work, t, s, runs.members[j])
-                if math.isnan(total):
-                    return t
-                exposure.output[t, j], exposure.top[t, j] = total, net.state[0].top_voltage
-    return len(steps)

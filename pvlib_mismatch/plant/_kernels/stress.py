@@ -17,7 +17,7 @@ from ...circuit._kernels.peak import maximum_power_point
 from ...circuit.network import DARK, Network, PowerLimit
 from ...circuit.parameters import PHOTO, SHUNT_INVERSE
 from ..stress_peaks import CURRENT, DISSIPATION, LEAKY, REVERSE
-from .stretches import Exposure, light_line, light_stretch
+from .stretches import Exposure, cells_of, light_line, light_stretches, take_lane
 from .wire_up import build_of, take_type
 from .workspace import Workspace, unit_of
 
@@ -100,9 +100,9 @@ def _add_stretch(
     """
     unit, state, keys = unit_of(work, build_of(exposure, run)), net.state[0], work.keys
     beam = light_line(exposure, unit, t, run, 1.0)
-    count, shaded = light_stretch(exposure, unit, t, run, first, beam, 0.0)
-    light = unit.grid if shaded else unit.line
-    cells = unit.grid_cells if shaded else unit.line_cells
+    stop, _, by_columns = light_stretches(exposure, unit, t, run, first, beam, 0.0, False, 1)
+    take_lane(unit, run, 0, by_columns)
+    count, cells, light = stop - first, cells_of(unit, by_columns), unit.grid
     assembly.module_keys(cells, light, np.uint64(run.type), keys)
     for group in cells.groups:  # equal branches stay apart, so that a cell is one real cell
         for b in range(group.first, group.stop):

@@ -1,25 +1,21 @@
-"""Kernels for the light on a run of modules, in stretches whose shade is nearly the same.
-
-Stretches end where a shadow ends or its edge crosses one of a fixed set of levels. So they are the
-same from whichever end a table is counted. They also end where overlapping shadows were cut into
-pieces, which does depend on the end. Runs near obstacles, where that is common, are short, and
-so are taken exactly.
-"""
+"""Kernels for the light on a run of modules, in stretches whose shade is nearly the same."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ... import _lanes as lanes
 from ..._jit import inline
+from ..._lanes import Lanes
 from ...circuit.cell_map import CellMap
-from ...shade._kernels.clip import HIGH0, HIGH1, LOW0, LOW1, U0, U1
-from ...shade._kernels.cover import cell_cover
 from ..block import BACK_BEAM, FRONT_BEAM, Block, Field, StringLight
+from .reach import reach_of
+from .stretch_cover import COUNT, SHADED, START, STEP, WIDE, cover_cells, rounded
 from .string_light import difference_along
 
-_ROUNDING = 1e-7  # [m]
 ALONG_PER_STEP = 0.25  # of a merging step: a module's thirds count as equal within this
 _SHORT_RUN = 4  # modules: up to here only equally shaded units make a stretch
+_NOWHERE = -1e9  # [m] along a table: the start of the units that no shadow touches
 
 
 class Exposure(NamedTuple):
@@ -51,10 +47,12 @@ class Unit(NamedTuple):
     per_module: int
     branch_rows: int  # branches begin and end at multiples of this many cell rows across the table
     parallel: int  # branches that lie above one another and share the current; else 1
-    cover: np.ndarray  # shaded share by cell, along and across the table
+    along: int  # its columns of cells
     line: np.ndarray  # light without shade, by cell row across the table
     passes: np.ndarray  # the share of the front's light that snow and dirt leave there
-    grid: np.ndarray  # light with shade, in the order of `cover`
+    stretches: np.ndarray  # by (`COUNT` and so on, lane)
+    grids: np.ndarray  # their light, by (column and cell row, lane)
+    grid: np.ndarray  # one lane of that
     line_cells: CellMap
     grid_cells: CellMap
 
@@ -131,133 +129,117 @@ def _third(exposure: Exposure, unit: Unit, t: int, run: Any, third: int, j: int)
 
 
 @inline
-def _leeway(
-    depth: float, deepens: bool, sway: float, run: Any, branch: float, least: float, thin: bool
-) -> float:
-    """How far a shadow's edge, `depth` into its tier, moves before it meets the next level.
+def _light_along(
+    exposure: Exposure, unit: Unit, t: int, run: Any, first: int, i: int, j: int
+) -> Lanes:
+    """The light on a cell of the units from `first` on, in a module whose diffuse light varies
+    along its table: the parabola that has the means of its thirds, and keeps that of the whole."""
+    one, other = _third(exposure, unit, t, run, 0, j), _third(exposure, unit, t, run, 2, j)
+    slope = 0.5 * (other - one)
+    bend = 0.5 * (one + other) - _third(exposure, unit, t, run, 1, j)
+    cell = 3 / (unit.along * unit.per_module)
+    x = ((lanes.places() + first) * unit.along + (i + 0.5)) * cell - 1.5
+    return unit.line[j] + slope * x + bend * (x * x + (cell * cell / 12 - 0.75))
 
-    Within one unit it lies up to `sway` to either side. `branch` is the span of a branch. Levels
-    are `least` apart while the edge sets a branch's darkest cell: in the branch's first row of
-    cells, or anywhere if the shadow is `thin`. A deeper shadow only darkens more cells.
+
+@inline
+def _start_of(unit: Unit, run: Any, place: int) -> float:
+    module = np.uint32(place) // np.uint32(unit.per_module)
+    return run.u0 + module * run.u_pitch + (place - module * unit.per_module) * unit.along * run.du
+
+
+@inline
+def _list_stretches(
+    pieces: np.ndarray, unit: Unit, run: Any, first: int, least: float, singly: bool, most: int
+) -> tuple[int, int, bool]:
+    """Fill ``unit.stretches`` from the unit `first` on. Unshaded ones share one lane.
+
+    Return the unit after them, the lanes in use, and whether any needs all its columns.
     """
-    depth, beyond = depth + sway, run.rows * run.dv + 2 * sway
-    if depth <= 0:
-        return -depth if deepens else np.inf
-    if depth >= beyond:
-        return np.inf if deepens else depth - beyond
-    if least == 0:
-        return 0.0
-    start = branch * int(depth / branch)
-    depth, first_row = depth - start, branch if thin else run.dv + 2 * sway
-    if depth < first_row:
-        low = least * np.floor(depth / least)
-        high = min(low + least, first_row)
-    elif depth < 3 * first_row:
-        low, high = first_row, 3 * first_row
-    else:
-        low, high = 3 * first_row, branch
-    return min(high, branch, beyond - start) - depth if deepens else depth - low
+    listed, each, width = unit.stretches, unit.per_module, unit.along * run.du
+    lanes.store(listed, (COUNT, 0), 0.0)
+    lanes.store(listed, (START, 0), _NOWHERE)
+    lanes.store(listed, (STEP, 0), 0.0)
+    lanes.store(listed, (WIDE, 0), width)
+    used, unshaded, by_columns, per_pitch, per_width = 0, -1, False, 1 / run.u_pitch, 1 / width
+    while first < run.modules * each and used < most:
+        u, last, touched = _start_of(unit, run, first), first, True
+        if not singly:
+            reach, touched = reach_of(pieces, run, u, width, unit.branch_rows * run.dv, least)
+            modules = int(min((reach - run.u0) * per_pitch, run.modules))
+            more = int(min((reach - run.u0 - modules * run.u_pitch) * per_width, each))
+            last = max(min(modules * each + more, run.modules * each) - 1, first)
+        count, first = last + 1 - first, last + 1
+        if not touched and unshaded >= 0:
+            listed[COUNT, unshaded] += count
+            continue
+        listed[COUNT, used] = count
+        if not touched:
+            unshaded = used
+        elif count > 1:  # the shade changes by less than a level along them, and less along one
+            listed[START, used] = 0.5 * (u + _start_of(unit, run, last))
+        else:
+            listed[START, used], listed[STEP, used], listed[WIDE, used] = u, run.du, run.du
+            by_columns = True
+        used += 1
+    return first, used, by_columns
 
 
 @inline
-def _reach(
-    pieces: np.ndarray, run: Any, u: float, width: float, branch: float, least: float
-) -> float:
-    """How far along the table the shade stays like that on the unit that begins at `u`."""
-    reach, top = np.inf, run.rows * run.dv
-    for p in range(len(pieces)):
-        u0, u1 = pieces[p, U0], pieces[p, U1]
-        if u1 <= u + _ROUNDING:
-            continue
-        low0, low1 = pieces[p, LOW0] - run.v0, pieces[p, LOW1] - run.v0
-        high0, high1 = pieces[p, HIGH0] - run.v0, pieces[p, HIGH1] - run.v0
-        if max(high0, high1) < _ROUNDING or min(low0, low1) > top - _ROUNDING:
-            continue
-        if u0 > u + _ROUNDING:
-            reach = min(reach, u0 + _ROUNDING)
-            continue
-        reach = min(reach, u1 + _ROUNDING)
-        if reach < u + width:
-            break
-        at_border = max(low0, low1) < _ROUNDING or min(high0, high1) > top - _ROUNDING
-        thin = not at_border and min(high0 - low0, high1 - low1) < 2 * run.dv
-        for depth0, depth1 in ((high0, high1), (top - low0, top - low1)):
-            if abs(depth1 - depth0) > 1e-3 * _ROUNDING:
-                slope = (depth1 - depth0) / (u1 - u0)
-                depth, sway = depth0 + slope * (u + 0.5 * width - u0), 0.5 * width * abs(slope)
-                leeway = _leeway(depth, slope > 0, sway, run, branch, least, thin)
-                reach = min(reach, u + width + leeway / abs(slope))
-    return reach
+def light_stretches(
+    exposure: Exposure,
+    unit: Unit,
+    t: int,
+    run: Any,
+    first: int,
+    beam: float,
+    step: float,
+    even: bool,
+    most: int,
+) -> tuple[int, int, bool]:
+    """Light at `most` so many stretches, of units whose darkest cells agree within a level.
 
-
-@inline
-def _light_along(exposure: Exposure, unit: Unit, t: int, run: Any, place: int, beam: float) -> None:
-    """Fill ``unit.grid`` for the unit at `place` in a module whose diffuse light varies along its
-    table: as the parabola that has the means of its thirds, and keeps that of the whole."""
-    along, across = unit.cover.shape
-    cell = 3 / (along * unit.per_module)
-    for j in range(across):
-        one, other = _third(exposure, unit, t, run, 0, j), _third(exposure, unit, t, run, 2, j)
-        slope = 0.5 * (other - one)
-        bend = 0.5 * (one + other) - _third(exposure, unit, t, run, 1, j)
-        taken = _beam_on_row(exposure, unit, t, run, j, beam)
-        for i in range(along):
-            x = (place * along + i + 0.5) * cell - 1.5
-            light = unit.line[j] + slope * x + bend * (x * x + cell * cell / 12 - 0.75)
-            if beam > 0:
-                light -= taken * unit.cover[i, j]
-            unit.grid[np.uint64(i * across + j)] = max(light, 0.0)
-
-
-@inline
-def light_stretch(
-    exposure: Exposure, unit: Unit, t: int, run: Any, first: int, beam: float, step: float
-) -> tuple[int, bool]:
-    """Count the run's units from `first` on whose darkest cells agree within a level.
-
-    `step` is `merge` in W/m².
-    If they are shaded, which is also returned, ``unit.grid`` gets the light in their middle.
+    `step` is `merge` in W/m², and an `even` run gets no shadows. It returns as `_list_stretches`
+    does. Unless all columns are needed, the first in ``unit.grids`` stands for the others.
     """
-    entry, each = t * exposure.tables.shape[1] + run.table, unit.per_module
-    pieces = exposure.pieces[exposure.starts[entry] : exposure.starts[entry + 1]]
-    along, across = unit.cover.shape
-    width = along * run.du
-    u = run.u0 + first // each * run.u_pitch + first % each * width
-    if difference_along(exposure.block, t, run) > ALONG_PER_STEP * step:
-        if not cell_cover(pieces, 0, len(pieces), u, run.v0, run.du, run.dv, unit.cover):
-            beam = 0.0  # and the cover is stale
-        _light_along(exposure, unit, t, run, first, beam)
-        return 1, True
+    entry, listed = t * exposure.tables.shape[1] + run.table, unit.stretches
+    pieces = exposure.pieces[exposure.starts[entry] : exposure.starts[entry + (not even)]]
+    varies = not even and difference_along(exposure.block, t, run) > ALONG_PER_STEP * step
     least = 0.5 * half_steps(exposure, unit, run) * step * run.dv / max(beam, 1e-9)
     least = 0.0 if _near_obstacle(exposure, run) else least
-    reach = _reach(pieces, run, u, width, unit.branch_rows * run.dv, least) - run.u0
-    modules = int(min(reach / run.u_pitch, run.modules))
-    stop = modules * each + int(min((reach - modules * run.u_pitch) / width, each))
-    last = max(min(stop, run.modules * each) - 1, first)
-    u = 0.5 * (u + run.u0 + last // each * run.u_pitch + last % each * width)
-    # The shade changes by less than a level along several units, and by less along one of them.
-    distinct, du = (1, width) if last > first else (along, run.du)
-    if not cell_cover(pieces, 0, len(pieces), u, run.v0, du, run.dv, unit.cover[:distinct]):
-        return last + 1 - first, False
-    covered = _has_cover(exposure) and exposure.tables[t, run.table, FRONT_BEAM] > 0
-    for i in range(along):
-        cover, grid = unit.cover[min(i, distinct - 1)], unit.grid[i * across :]
-        for j in range(np.uint64(across)):
-            grid[j] = unit.line[j] - (beam * unit.passes[j] if covered else beam) * cover[j]
-    return last + 1 - first, True
+    stop, used, by_columns = _list_stretches(pieces, unit, run, first, least, varies, most)
+    columns, grids, shaded = unit.along if by_columns else 1, unit.grids, lanes.single(varies)
+    lowest = highest = 0
+    if len(pieces):
+        for place in range(columns * run.rows):
+            lanes.store(grids, (place, 0), 0.0)
+        lowest, highest = cover_cells(pieces, run, listed, columns, grids)
+    for j in range(run.rows):
+        light, met = lanes.single(unit.line[np.uint64(j)]), lowest <= j < highest
+        if not (met or varies):
+            for i in range(columns):
+                lanes.store(grids, (i * run.rows + j, 0), light)
+            continue
+        taken = _beam_on_row(exposure, unit, t, run, j, beam)
+        for i in range(columns):
+            light = _light_along(exposure, unit, t, run, first, i, j) if varies else light
+            cover = rounded(lanes.load(grids, (i * run.rows + j, 0))) if met else lanes.zeros()
+            lanes.store(grids, (i * run.rows + j, 0), lanes.most(light - taken * cover, 0.0))
+            shaded = lanes.most(shaded, cover)
+    lanes.store(listed, (SHADED, 0), shaded)
+    return stop, used, by_columns
 
 
 @inline
-def by_rows(unit: Unit) -> Unit:
-    """The unit of a stretch of several, whose first cells across the table stand for the others."""
-    return Unit(
-        per_module=unit.per_module,
-        branch_rows=unit.branch_rows,
-        parallel=unit.parallel,
-        cover=unit.cover,
-        line=unit.line,
-        passes=unit.passes,
-        grid=unit.grid,
-        line_cells=unit.line_cells,
-        grid_cells=unit.line_cells,
-    )
+def cells_of(unit: Unit, by_columns: bool) -> CellMap:
+    return unit.grid_cells if by_columns else unit.line_cells
+
+
+@inline
+def take_lane(unit: Unit, run: Any, lane: int, by_columns: bool) -> None:
+    """Put the light of one stretch in ``unit.grid``, as its `cells_of` take it."""
+    shaded = unit.stretches[SHADED, lane] > 0
+    for i in range(unit.along if by_columns else 1):
+        for j in range(run.rows):
+            place = np.uint64(i * run.rows + j)
+            unit.grid[place] = unit.grids[place, lane] if shaded else unit.line[np.uint64(j)]

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from ... import _lanes as lanes
+from ..._arrays import LANES
 from ..._jit import inline, inner
-from ...circuit._kernels import pooling
 from ...circuit._kernels.assembly import (
     add_module,
     add_optimiser,
@@ -14,10 +15,21 @@ from ...circuit._kernels.assembly import (
     open_string,
     take_build,
 )
+from ...circuit._kernels.pooled_cells import add_pooled
+from ...circuit._kernels.pooling import pool_modules
 from ...circuit.network import Network
 from ..response import COLDEST, HOTTEST
 from .sharing import evenly_lit, share_curves
-from .stretches import Exposure, Unit, by_rows, half_steps, light_line, light_stretch
+from .stretch_cover import COUNT, SHADED
+from .stretches import (
+    Exposure,
+    Unit,
+    cells_of,
+    half_steps,
+    light_line,
+    light_stretches,
+    take_lane,
+)
 from .string_light import along
 from .workspace import Workspace, unit_of
 
@@ -39,27 +51,49 @@ def build_of(exposure: Exposure, run: Any) -> int:
 
 
 @inline
-def add_units(
+def _add_stretches(
     net: Network,
     exposure: Exposure,
     work: Workspace,
     run: Any,
     unit: Unit,
-    shaded: bool,
-    count: int,
+    used: int,
+    by_columns: bool,
     lit: float,
 ) -> None:
-    """Add units to the open string, whose sunlit cells get `lit`; through the pool if it merges."""
-    light = unit.grid if shaded else unit.line
-    cells = unit.grid_cells if shaded else unit.line_cells
+    """Add the units in hand to the open string, whose sunlit cells get `lit`; through the pool if
+    it merges."""
+    cells, listed = cells_of(unit, by_columns), unit.stretches
     if work.pool.state[0].merge * lit > 0 and build_of(exposure, run) == run.unit:
         # Without a shadow no class of cells stands apart. Those of unlike modules would overlap in
         # the pool, so such modules are merged in half steps.
-        apart = half_steps(exposure, unit, run) if shaded else 1
-        pooling.pool_module(work.pool, cells, light, float(count), lit, apart)
-    else:
-        module_keys(cells, light, np.uint64(run.type), work.keys)
-        add_module(net, cells, light, work.device, float(count), work.keys)
+        shaded, counts = lanes.load(listed, (SHADED, 0)) > 0, lanes.load(listed, (COUNT, 0))
+        apart = lanes.where(shaded, lanes.single(half_steps(exposure, unit, run)), 1.0)
+        pool_modules(work.pool, cells, unit.grids, used, counts, lit, apart)
+        return
+    for lane in range(used):
+        take_lane(unit, run, lane, by_columns)
+        module_keys(cells, unit.grid, np.uint64(run.type), work.keys)
+        add_module(net, cells, unit.grid, work.device, listed[COUNT, lane], work.keys)
+
+
+@inner
+def wire_module(
+    net: Network, exposure: Exposure, work: Workspace, t: int, s: int, run: Any, first: int
+) -> int:
+    """Fill `net` with a run's module `first`; count those from it on that it stands for.
+
+    It follows `take_type`, and needs a `work` whose units are whole modules.
+    """
+    unit, lit = unit_of(work, build_of(exposure, run)), exposure.strings.lit[t, s]
+    beam, step = light_line(exposure, unit, t, run, 1.0), work.limits.edge_step * lit
+    stop, used, by_columns = light_stretches(exposure, unit, t, run, first, beam, step, False, 1)
+    unit.stretches[COUNT, 0] = 1.0
+    clear(net)
+    open_string(net, 1.0)
+    _add_stretches(net, exposure, work, run, unit, used, by_columns, lit)
+    add_pooled(net, work.pool, work.device)
+    return stop - first
 
 
 @inline
@@ -68,20 +102,15 @@ def _add_run(
 ) -> None:
     unit, lit = unit_of(work, build_of(exposure, run)), exposure.strings.lit[t, s]
     sunny = 1 - exposure.shade[t, s] if even else 1.0
-    beam, units = light_line(exposure, unit, t, run, sunny), run.modules * unit.per_module
+    beam, step = light_line(exposure, unit, t, run, sunny), work.limits.edge_step * lit
     for r in range(run.rows if exposure.uniform else 0):
         unit.line[r] = sunny * lit + (1 - sunny) * exposure.strings.shaded[t, s]
-    first, unshaded, step = units if even else 0, units, work.limits.edge_step * lit
-    while first < units:
-        count, shaded = light_stretch(exposure, unit, t, run, first, beam, step)
-        first += count
-        if shaded:
-            add_units(
-                net, exposure, work, run, by_rows(unit) if count > 1 else unit, True, count, lit
-            )
-            unshaded -= count
-    if unshaded:
-        add_units(net, exposure, work, run, unit, False, unshaded, lit)
+    first = 0
+    while first < run.modules * unit.per_module:
+        first, used, by_columns = light_stretches(
+            exposure, unit, t, run, first, beam, step, even, LANES
+        )
+        _add_stretches(net, exposure, work, run, unit, used, by_columns, lit)
 
 
 @inline
@@ -103,10 +132,10 @@ def _add_string(net: Network, exposure: Exposure, work: Workspace, t: int, s: in
                 take_type(net, exposure, work, t, s, run)
                 taken = True
             _add_run(net, exposure, work, t, s, run, even)
-        pooling.add_pooled(net, work.pool, work.device)
+        add_pooled(net, work.pool, work.device)
 
 
-@inner
+@inline
 def wire_mppt(
     net: Network, exposure: Exposure, work: Workspace, t: int, strings: np.ndarray
 ) -> None:

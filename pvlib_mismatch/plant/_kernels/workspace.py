@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._arrays import LANES, aligned
 from ..._jit import inline
 from ...circuit import network
 from ...circuit._kernels import pooling
@@ -15,6 +16,7 @@ from ...circuit.network import record
 from ...module.topology import Topology, topology
 from ..field import Build
 from ..settings import MergeLimits
+from .stretch_cover import SHADED
 from .stretches import Unit
 
 _UNIT = record("", "per_module branch_rows parallel along across")
@@ -32,9 +34,10 @@ class Workspace(NamedTuple):
     units: np.ndarray  # one for each `Build`
     builds: np.ndarray  # the same, for the network
     cells: CellMap  # of each unit in turn: for a line of light, and for a grid
-    cover: np.ndarray  # this and the next three as in `Unit`, for the largest
-    line: np.ndarray
+    line: np.ndarray  # this and the next four as in `Unit`, for the largest
     passes: np.ndarray
+    stretches: np.ndarray
+    grids: np.ndarray
     grid: np.ndarray
     pool: pooling.Pool
     limits: MergeLimits
@@ -86,9 +89,10 @@ def allocate(
         units=units,
         builds=network.builds(kinds),
         cells=cells,
-        cover=np.empty((along, across)),
-        line=np.empty(across),
+        line=np.zeros(across + LANES),
         passes=np.empty(across),
+        stretches=aligned((SHADED + 1, LANES), float),
+        grids=aligned((along * across, LANES)),
         grid=np.empty(along * across),
         pool=pooling.allocate(list(map(topology, kinds)), modules, merge, limits.cell_loss),
         limits=limits,
@@ -107,9 +111,11 @@ def unit_of(work: Workspace, k: int) -> Unit:
         per_module=unit.per_module,
         branch_rows=unit.branch_rows,
         parallel=unit.parallel,
-        cover=work.cover[: unit.along, : unit.across],
+        along=unit.along,
         line=work.line,
         passes=work.passes,
+        stretches=work.stretches,
+        grids=work.grids,
         grid=work.grid,
         line_cells=variant(work.cells, 2 * k),
         grid_cells=variant(work.cells, 2 * k + 1),

@@ -1,0 +1,238 @@
+"""The global maximum of power to about 1e-4, at eight points at a time.
+
+Where light is merged, more digits buy nothing. The outlines show which nodes promise the most
+power. The circuit is solved at the eight around the best, and a cubic through their powers and
+slopes gives the peak. That repeats while any other node promises more. A circuit that a scan does
+not suit, or on which it does not settle, is left to `peak`.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ... import _lanes as lanes
+from ..._arrays import LANES
+from ..._jit import inline, inner
+from ..._lanes import Lanes
+from ..network import NO_DIODE, Network
+from .nodes import find_vertices, node_voltages, read_at_nodes
+from .room import BEND, CONDUCTANCE, CURRENT, NODES, VOLTAGE, ZOOMS, Room
+from .tangents import draw_tangents, sample_string
+
+_POWER, _RISE = CURRENT, CONDUCTANCE  # in `Room.sums`
+_SURE = 0.95  # of an outline's power, which the curve itself reaches
+_SMOOTH = 1e-3  # of the power: what a corner may hide between two points, times eight
+_ROUND = 0.025  # of the power: twice what the slopes of evenly lit cells differ by there
+# Of the voltage, by zoom: the longest last step to a point. It may pass a corner unawares, which
+# then seems that much higher than it is.
+_NEAR = 0.012, 0.0015, 0.0002
+_LEAST_VOLTAGE = 4.0  # thermal voltages at open circuit; single precision blurs fewer
+
+
+@inline
+def _read_down_to(net: Network, room: Room, voltage: float) -> None:
+    state = room.state[0]
+    nodes = int(NODES * (1 - math.sqrt(max(voltage / state.top, 0.0)))) + 2
+    state.nodes = min((nodes + LANES - 1) // LANES * LANES, NODES)
+    for s in range(np.uint64(net.state[0].strings)):
+        read_at_nodes(net, room, s)
+
+
+@inner
+def outline(net: Network, room: Room) -> bool:
+    """Outline every string. False unless a scan is wanted, and all submodules are concave and
+    have a diode."""
+    state = net.state[0]
+    if not room.state[0].wanted:
+        return False
+    for k in range(np.uint64(state.submodules)):
+        submodule = net.submodules[k]
+        if submodule.stop == submodule.first or submodule.clamp == NO_DIODE:
+            return False
+        if net.branches[np.uint64(submodule.first)].breakdown_factor > 0:
+            return False
+    draw_tangents(net, room)
+    top, lowest = 0.0, math.inf
+    for s in range(np.uint64(state.strings)):
+        open_circuit, least = find_vertices(net, room, s)
+        thermal = 0.0
+        for k in range(np.uint64(net.strings[s].first), np.uint64(net.strings[s].stop)):
+            thermal += room.submodules[k].count * room.submodules[k].thermal
+        if not (open_circuit > _LEAST_VOLTAGE * thermal and least > 0):
+            return False
+        top, lowest = max(top, open_circuit), min(lowest, least)
+    room.state[0].top = top
+    _read_down_to(net, room, _SURE * lowest)
+    return True
+
+
+@inline
+def _promise(
+    net: Network, room: Room, first: Any, stop: Any, lowest: float, highest: float
+) -> float:
+    """Fill ``room.promise``, and return the most. A peak may lie half-way to the next node."""
+    most = lanes.zeros()
+    for j in range(0, room.state[0].nodes, LANES):
+        current, voltage = lanes.zeros(), node_voltages(room, j)
+        for s in range(first, stop):
+            current += net.strings[s].count * lanes.load(room.outlines, (s, j))
+        following = node_voltages(room, j + 1)
+        reaches = (following < highest) & (2.0 * voltage - following > lowest)
+        voltage = lanes.least(1.5 * voltage - 0.5 * following, highest)
+        promise = lanes.where(reaches, voltage * current, 0.0)
+        lanes.store(room.promise, (j,), promise)
+        most = lanes.most(most, promise)
+    return lanes.largest(most)
+
+
+@inline
+def _best_node(room: Room) -> tuple[int, float]:
+    most, place = lanes.zeros(), lanes.zeros()
+    for j in range(0, room.state[0].nodes, LANES):
+        promise = lanes.load(room.promise, (j,))
+        place = lanes.where(promise > most, lanes.places() + j, place)
+        most = lanes.most(promise, most)
+    best = lanes.largest(most)
+    return int(lanes.largest(lanes.where(most >= best, place, 0.0))), best
+
+
+@inline
+def _add_up(net: Network, room: Room, first: Any, stop: Any, zoom: int, voltage: Lanes) -> None:
+    """Fill ``room.sums`` with the power of the strings' samples, and its derivatives."""
+    current = slope = bend = lanes.double(0.0)
+    for s in range(first, stop):
+        count = net.strings[s].count
+        current += count * lanes.double(lanes.load(room.samples, (s, zoom, CURRENT, 0)))
+        slope += count * lanes.double(lanes.load(room.samples, (s, zoom, CONDUCTANCE, 0)))
+        bend += count * lanes.double(lanes.load(room.samples, (s, zoom, BEND, 0)))
+    lanes.store(room.sums, (VOLTAGE, 0), voltage)
+    lanes.store(room.sums, (_POWER, 0), voltage * current)
+    lanes.store(room.sums, (_RISE, 0), current + voltage * slope)
+    lanes.store(room.sums, (BEND, 0), 2.0 * slope + voltage * bend)
+
+
+@inline
+def _cubic(left: float, right: float, leaving: float, arriving: float, share: float) -> float:
+    """The value `share` of the way between two, with these slopes by that share."""
+    change = right - left
+    cube = leaving + arriving - 2 * change
+    return left + share * (leaving + share * (change - leaving - cube + share * cube))
+
+
+@inline
+def _summit(sums: np.ndarray) -> tuple[int, float, float, bool]:
+    """The highest point of the cubics through `sums`: the sample before it, its share of the way
+    to the next, its power, and whether the curve has a corner there."""
+    best, best_share, most, corner = 0, 0.0, -math.inf, False
+    for k in range(LANES):
+        if sums[_POWER, k] > most:
+            best, most = k, sums[_POWER, k]
+    for k in range(LANES - 1):
+        if sums[_RISE, k] < 0 < sums[_RISE, k + 1]:
+            width = sums[VOLTAGE, k + 1] - sums[VOLTAGE, k]
+            left, right = sums[_POWER, k], sums[_POWER, k + 1]
+            leaving, arriving = width * sums[_RISE, k], width * sums[_RISE, k + 1]
+            cube = leaving + arriving - 2 * (right - left)
+            square = right - left - leaving - cube
+            share = leaving / (math.sqrt(max(square**2 - 3 * cube * leaving, 0.0)) - square)
+            power = _cubic(left, right, leaving, arriving, share)
+            if power > most:
+                bend = 0.5 * width**2 * (sums[BEND, k] + sums[BEND, k + 1])
+                corner = abs(arriving - leaving - bend) > _SMOOTH * power
+                corner |= leaving - arriving > _ROUND * power
+                best, best_share, most = k, share, power
+    if best == LANES - 1:
+        return best - 1, 1.0, most, False
+    return best, best_share, most, corner
+
+
+@inline
+def _share_out(room: Room, first: Any, stop: Any, zoom: int, k: int, share: float) -> float:
+    """Note each string's power at this place among the samples; return the voltage there."""
+    high, low = room.sums[VOLTAGE, k], room.sums[VOLTAGE, k + 1]
+    for s in range(first, stop):
+        current, slope = room.samples[s, zoom, CURRENT], room.samples[s, zoom, CONDUCTANCE]
+        leaving, arriving = current[k] + high * slope[k], current[k + 1] + low * slope[k + 1]
+        left, right, width = high * current[k], low * current[k + 1], low - high
+        room.strings[s].power = _cubic(left, right, width * leaving, width * arriving, share)
+    return high + share * (low - high)
+
+
+@inline
+def _strike_off(room: Room, start: int, node: int) -> None:
+    """Promise nothing at the nodes just solved, but for an end toward which the power rises."""
+    first, last = int(room.sums[_RISE, 0] > 0), LANES - 1 - int(room.sums[_RISE, LANES - 1] < 0)
+    solved = (lanes.places() >= first) & (lanes.places() <= last)
+    lanes.store(
+        room.promise, (start,), lanes.where(solved, 0.0, lanes.load(room.promise, (start,)))
+    )
+    room.promise[node] = 0.0
+
+
+@inline
+def _climb(
+    net: Network, room: Room, first: Any, stop: Any, node: int, lowest: float, highest: float
+) -> tuple[int, int, float, float]:
+    """Solve around a node. Return the last zoom and its `_summit`; NaN if it did not settle."""
+    start, known = min(max(node - LANES // 2 + 1, 0), room.state[0].nodes - LANES), False
+    if stop - first == 1 and 0 <= room.strings[first].start < node:
+        known = node < room.strings[first].start + LANES - 1
+        start = room.strings[first].start if known else start
+    unbounded = lowest == 0 and highest == math.inf
+    voltage = lanes.least(lanes.most(node_voltages(room, start), lowest), highest)
+    k, way = 0, lanes.zeros()
+    for zoom in range(ZOOMS):
+        for s in range(first, first if known and unbounded and not zoom else stop):
+            if zoom:
+                wider = room.samples[s, zoom - 1, CURRENT]
+                guess = wider[k] + way * (wider[k + 1] - wider[k])
+            else:
+                guess = lanes.load(room.outlines, (s, start))
+                room.strings[s].start = start if unbounded else -1
+            if not sample_string(net, room, s, zoom, voltage, guess, _NEAR[zoom]):
+                return 0, 0, 0.0, math.nan
+        _add_up(net, room, first, stop, zoom, voltage)
+        if not zoom:
+            _strike_off(room, start, node)
+        k, share, power, corner = _summit(room.sums)
+        if not corner:
+            break
+        high, low = room.sums[VOLTAGE, k], room.sums[VOLTAGE, k + 1]
+        further = max(low * (1 - _NEAR[zoom]), lowest)
+        way = lanes.places() * ((high - further) / (high - low) / (LANES - 1))
+        voltage = high + way * (low - high)
+    return zoom, k, share, power
+
+
+@inner
+def highest_peak(
+    net: Network, room: Room, first: int, stop: int, lowest: float, highest: float
+) -> tuple[float, float]:
+    """Voltage and power at the maximum of strings ``first:stop``, between two voltages.
+
+    Each string's own power there is left in ``room.strings``. The power is 0 if the scan failed.
+    """
+    strings, knees = (np.uint64(first), np.uint64(stop)), 0.0
+    for s in range(*strings):
+        knees += net.strings[s].count * room.strings[s].knee
+    for _ in range(2):
+        # No lower voltage can give as much, even at the current of a short circuit.
+        least = max(_SURE * _promise(net, room, *strings, lowest, highest) / knees, lowest)
+        last = lanes.lane(node_voltages(room, room.state[0].nodes - 1), 0)
+        if (stop == first + 1 and highest == math.inf) or not least < last:
+            break
+        _read_down_to(net, room, least)
+    voltage = most = 0.0
+    while True:
+        node, promise = _best_node(room)
+        if not promise > most:
+            break
+        zoom, k, share, power = _climb(net, room, *strings, node, lowest, highest)
+        if math.isnan(power):
+            return 0.0, 0.0
+        if power > most:
+            voltage, most = _share_out(room, *strings, zoom, k, share), power
+    if voltage <= lowest * (1 + 1e-6):
+        return lowest, most
+    return highest if voltage >= highest * (1 - 1e-6) else voltage, most

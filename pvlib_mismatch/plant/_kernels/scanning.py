@@ -1,0 +1,62 @@
+"""Kernels that find where an MPPT tracks by a scan, which suits nearly all merged circuits."""
+
+import math
+
+import numpy as np
+
+from ..._jit import inline
+from ...circuit._kernels import scan
+from ...circuit._kernels.room import Room
+from ...circuit.network import Network
+from ..block import Operation
+from .workspace import Workspace
+
+
+@inline
+def _credit(room: Room, work: Workspace, strings: np.ndarray, out: np.ndarray) -> None:
+    """Give each string its part of the power that `room` has for its curve."""
+    for j, s in enumerate(strings):
+        member = work.members[np.uint64(j)]
+        out[np.uint64(s)] = room.strings[np.uint64(member.place)].power * member.weight
+
+
+@inline
+def track_by_scan(
+    net: Network,
+    room: Room,
+    work: Workspace,
+    strings: np.ndarray,
+    window: tuple[float, float],
+    most: float,
+    at: tuple[int, int],
+    alone: bool,
+    out: Operation,
+) -> bool:
+    """Fill `out` `at` a step and MPPT, with each string's own maximum if `alone`.
+
+    False if the scan fails, or the peak in the `window` draws more current than `most`.
+    """
+    if not scan.outline(net, room):
+        return False
+    curves, (lowest, highest) = net.state[0].strings, window
+    voltage, power = scan.highest_peak(net, room, 0, curves, 0.0, math.inf)
+    together = power
+    if not lowest <= voltage <= highest:
+        voltage, power = scan.highest_peak(net, room, 0, curves, lowest, highest)
+    if not (together > 0 and 0 < power <= most * voltage):
+        return False
+    out.local[at], out.together[at] = together, max(together, power)
+    out.in_window[at] = out.in_limits[at] = power
+    out.window_voltage[at] = out.voltage[at] = voltage
+    _credit(room, work, strings, out.delivered[at[0]])
+    if not alone:
+        return True
+    for place in range(curves):
+        own = out.together[at]
+        if curves > 1:
+            own = scan.highest_peak(net, room, place, place + 1, 0.0, math.inf)[1]
+        if not own > 0:
+            return False
+        room.strings[place].power = own / net.strings[place].count
+    _credit(room, work, strings, out.alone[at[0]])
+    return True
