@@ -25,6 +25,18 @@ def test_the_conditions_are_pvlibs():
     assert np.flatnonzero(series["temp_cell"].isna()).tolist() == [2, 11]
 
 
+def test_tasks_of_several_blocks_change_nothing(monkeypatch):
+    expected, calls = plant(1.3).run(SITE, GAPPED), []
+    monkeypatch.setattr(year, "_BLOCK", 1)
+    monkeypatch.setattr(year, "_AT_ONCE", 1)
+    found = plant(1.3).run(SITE, GAPPED, on_series=calls.append)
+    assert (found.dc > 0).sum() >= 8  # two blocks
+    np.testing.assert_allclose(found.ac, expected.ac, rtol=1e-9)
+    pd.testing.assert_frame_equal(found.modules, expected.modules, rtol=1e-9)
+    streamed = pd.concat(call["string_dc"] for call in calls)
+    np.testing.assert_allclose(streamed.sum(), expected.string_energy)
+
+
 @pytest.mark.parametrize("dc_ac", [1.3, None])
 def test_streamed_series_hold_every_step_once_and_add_up(dc_ac, monkeypatch):
     monkeypatch.setattr(year, "_BLOCK", 1)

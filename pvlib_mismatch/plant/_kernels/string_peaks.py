@@ -1,22 +1,30 @@
 """Kernel that applies the string regression to each unevenly lit string."""
 
-import inspect
 import math
-import zlib
-from pathlib import Path
+from collections.abc import Callable, Sequence
+from types import FunctionType
+from typing import Any
 
 import numpy as np
-from numba.extending import register_jitable
 
 from ..._jit import inline, kernel
-from ...models._string_peaks import FORMULAS, corners, held_pairs, highest, peak_voltage, peaks_at
+from ...models._string_peaks import FORMULAS
 from ..shade_depth import Band
 from ..string_states import Peaked, Strings
 
-for _formula in FORMULAS:
-    register_jitable(error_model="numpy")(_formula)
-# Kernels are cached under the numbers in their module (see `_jit`), so this renews their code.
-_FORMULAS = zlib.crc32(Path(inspect.getfile(peaks_at)).read_bytes())
+
+def _for_kernels(functions: Sequence[Callable[..., Any]]) -> dict[str, Any]:
+    """Compiled copies of one module's `functions`, which call each other's copies, by name."""
+    names = dict(functions[0].__globals__)
+    for each in functions:
+        names[each.__name__] = inline(FunctionType(each.__code__, names))
+    return names
+
+
+_COMPILED = _for_kernels(FORMULAS)
+held_pairs, peaks_at = _COMPILED["held_pairs"], _COMPILED["peaks_at"]
+highest, corners = _COMPILED["highest"], _COMPILED["corners"]
+peak_voltage = _COMPILED["peak_voltage"]
 
 
 @inline
