@@ -11,6 +11,14 @@ _LINE = 64  # bytes
 _ROUNDING = 1e-6
 
 
+def in_lanes(values: np.ndarray) -> np.ndarray:
+    """A copy with zeros after the last axis, up to a multiple of `LANES`."""
+    *shape, length = values.shape
+    padded = np.zeros((*shape, -(-length // LANES) * LANES), values.dtype)
+    padded[..., :length] = values
+    return padded
+
+
 def numbers(name: str, values: Any, least: float = -np.inf, most: float = np.inf) -> np.ndarray:
     """`values` as floats within the bounds, give or take rounding. NaN passes."""
     try:
@@ -87,9 +95,9 @@ def by_step(name: str, given: Any, times: pd.Index, low: float, high: float) -> 
     return values
 
 
-def aligned(shape: tuple[int, ...], dtype: type = np.float32) -> np.ndarray:
-    """An empty array that begins on a line of the cache, so that no lanes straddle two."""
+def aligned(shape: tuple[int, ...], dtype: Any = np.float32, *, zeros: bool = False) -> np.ndarray:
+    """An array that begins on a line of the cache, so that no lanes straddle two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.empty(size + _LINE, np.uint8)
+    raw = (np.zeros if zeros else np.empty)(size + _LINE, np.uint8)
     start = -raw.ctypes.data % _LINE
     return raw[start : start + size].view(dtype).reshape(shape)

@@ -50,6 +50,17 @@ def _shuffled(builder: Any, vector: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, _INTEGERS(order))
 
 
+def _joined(builder: Any, vectors: list[Any]) -> Any:
+    """One vector of them all, end to end."""
+    if len(vectors) == 1:
+        return vectors[0]
+    half = len(vectors) // 2
+    one, other = _joined(builder, vectors[:half]), _joined(builder, vectors[half:])
+    count = 2 * one.type.count
+    order = ir.VectorType(ir.IntType(32), count)(list(range(count)))
+    return builder.shuffle_vector(one, other, order)
+
+
 def _converted(context: Any, builder: Any, value: Any, given: Any, wanted: Any) -> Any:
     vector = context.get_value_type(wanted)
     if not isinstance(given, _Lanes):
@@ -171,6 +182,27 @@ def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
         builder.store(vector, _address(context, builder, signature, values), align=4)
 
     return (types.none(array, index, lanes), code) if array.layout == "C" else None
+
+
+@intrinsic
+def pairs(_: Any, array: Any, places: Any) -> Any:
+    """The items of a C-ordered array at these flat `places`, and the items after them."""
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        whole, pair = builder.fptosi(values[1], _INTEGERS), ir.VectorType(data.type.pointee, 2)
+        found = []
+        for k in range(LANES):
+            place = builder.zext(builder.extract_element(whole, ir.IntType(32)(k)), cgutils.intp_t)
+            address = builder.bitcast(builder.gep(data, [place]), pair.as_pointer())
+            found.append(builder.load(address, align=4))
+        even, odd = _joined(builder, found[::2]), _joined(builder, found[1::2])
+        orders = ([k // 2 * 2 + k % 2 * LANES + item for k in range(LANES)] for item in (0, 1))
+        both = [builder.shuffle_vector(even, odd, _INTEGERS(order)) for order in orders]
+        return context.make_tuple(builder, signature.return_type, both)
+
+    result = types.UniTuple(_Lanes(array.dtype), 2)
+    return (result(array, places), code) if array.layout == "C" else None
 
 
 @intrinsic

@@ -9,7 +9,7 @@ import pvlib_mismatch as pm
 from pvlib_mismatch import _lanes as lanes
 from pvlib_mismatch._arrays import LANES
 from pvlib_mismatch.light.cross_section import section_of
-from pvlib_mismatch.shade.views.rays import bands_of, pattern, weights_of
+from pvlib_mismatch.shade.views.rays import pattern, weights_of
 
 
 @pytest.mark.skipif(numba.config.DISABLE_JIT, reason="lanes exist only in compiled code")
@@ -64,10 +64,23 @@ def test_masks_roots_and_folds_are_those_of_numpy():
     assert folds == (a.sum(), a.min(), a.max(), a[3])
 
 
+@pytest.mark.skipif(numba.config.DISABLE_JIT, reason="lanes exist only in compiled code")
+def test_pairs_are_flat_neighbours():
+    @numba.njit
+    def compute(table, places, out):
+        one, other = lanes.pairs(table, lanes.load(places, (0,)))
+        lanes.store(out, (0, 0), one)
+        lanes.store(out, (1, 0), other)
+
+    table, places = np.random.default_rng(0).random((3, 5)), np.array([13, 0, 4, 4, 9, 1, 7, 2])
+    compute(table, places.astype(np.float32), out := np.empty((2, LANES)))
+    assert_array_equal(out, table.take([places, places + 1]))
+
+
 @pytest.mark.parametrize("faces", [1, 2])
 @pytest.mark.parametrize("cell_rows", [1, 2])
 def test_few_cell_rows_over_a_tube_still_fill_the_lanes(cell_rows, faces):
     module = pm.Module(6 * cell_rows, length=2.0, width=1.0, bifaciality=0.8)
     section = section_of(pm.Rows(module, 5.0, 1.5, torque_tube=0.12, axis_offset=0.12))
-    bands, iam = np.array([bands_of(section, tiers=1)]), np.ones(11)
-    assert weights_of([section], bands, faces, pattern(16, iam), iam).columns[-1] >= LANES
+    tiers, iam = np.array([1]), np.ones(11)
+    assert weights_of([section], tiers, faces, pattern(16, iam), iam).columns[-1] >= LANES

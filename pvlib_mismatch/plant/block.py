@@ -16,7 +16,9 @@ BACK_INCIDENT_BEAM = 4
 TABLE_COLUMNS = 5
 # The columns of `Diffuse.means`: in the field, and on the front of a lone table over open ground.
 FRONT_INCIDENT, BACK_INCIDENT, OPEN_EFFECTIVE, OPEN_INCIDENT = range(4)
-DIFFUSE_MEANS = 4
+# Then come two for each tier, so that tier k has these plus 2 k: the means of `front` and `both`.
+TIER_FRONT, TIER_BOTH = 4, 5
+SPREAD = 4  # bands that are spread over the cell rows at once
 MOST_CURRENT = 2.0  # where `RearSplit.curve` ends, in units of i_mp
 
 # `modules` of one string side by side on one tier, from `u0` and `v0` in the table's frame, with
@@ -71,22 +73,36 @@ class Steps(NamedTuple):
         return Steps(*(np.ascontiguousarray(values[steps]) for values in self))
 
 
+class Planes(NamedTuple):
+    """How the segments stand, filled up to whole lanes."""
+
+    up: np.ndarray  # this and the next as in `Field`, but only upward
+    across: np.ndarray
+    mount: np.ndarray  # this and the next two in single precision
+    type: np.ndarray
+    bifaciality: np.ndarray
+    turns: np.ndarray  # (steps, mounts, sine and cosine)
+
+
 class Profiles(NamedTuple):
     """How the columns of the views make up each segment's cell rows."""
 
-    table: np.ndarray  # by segment
-    kind: np.ndarray
-    columns: np.ndarray  # this and the next as in `Weights`
-    to_rows: np.ndarray  # with `LANES` cell rows to spare
+    kind: np.ndarray  # by segment
+    columns: np.ndarray  # (faces, 2): where the bands or cell rows begin and end among them
+    to_rows: np.ndarray  # (kinds, faces, those columns and `SPREAD` of zeros, cell rows)
+    to_tiers: np.ndarray  # as in `Weights`; both are filled up to whole lanes
     by_row: np.ndarray  # by (kind, face): whether the columns are the cell rows already
 
 
 class Diffuse(NamedTuple):
-    """Diffuse light by (step, segment) [W/m²]."""
+    """Diffuse light in single precision [W/m²]. Each last axis is filled up to whole lanes.
 
-    front: np.ndarray  # effective after soiling, by cell row
+    The regression averages diffuse light, so it is given no cell rows.
+    """
+
+    front: np.ndarray  # (steps, segments, cell rows): effective after soiling
     both: np.ndarray  # the same, with the back's light after bifaciality
-    means: np.ndarray  # over the cell rows, before soiling
+    means: np.ndarray  # (steps, columns, segments): over the cell rows; only tiers' after soiling
 
 
 class Block(NamedTuple):

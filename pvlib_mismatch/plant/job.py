@@ -30,6 +30,7 @@ from .block import (
 )
 from .diffuse import DiffuseLight
 from .field import Build
+from .makeup import Makeup
 from .module_arrays import Layout, Operating, Sums
 from .operation import Collector, Delivery
 from .rear_split import RearSplit
@@ -132,15 +133,15 @@ class Job:
 
     def prepare(self) -> None:
         """Work out now what all blocks share, which each copy in another process would do again."""
-        _ = self.layout
+        _ = self.layout, self._makeup
         if self.settings.shading_table is None:
             _ = geometry_of(self.scene).casters, self._wired, self._edge
 
-    def _light(self, steps: Steps, views: Views) -> _Lit:
+    def _light(self, steps: Steps, views: Views, *, rows: bool) -> _Lit:
         from ._kernels.string_light import string_light, table_light
 
         field = self.field
-        block = Block(steps, self.diffuse.at(steps, views, field, self.response))
+        block = Block(steps, self.diffuse.at(steps, views, field, self.response, rows=rows))
         shape = len(steps.sun), len(self.strings.sizes)
         tables = np.empty((shape[0], len(field.mount), TABLE_COLUMNS))
         table_light(field, block, self.response, tables)
@@ -150,7 +151,7 @@ class Job:
             *(np.empty((0, 0) if name in unread else shape) for name in StringLight._fields)
         )
         totals = Totals(*np.zeros((len(Totals._fields), shape[0])))
-        string_light(field, block, self.response, tables, shares[0], light, totals)
+        string_light(field, self._makeup, block, self.response, tables, shares[0], light, totals)
         return _Lit(block, tables, shadows, shares, light, totals)
 
     def _circuits(self, lit: _Lit) -> "Circuits":
@@ -172,7 +173,7 @@ class Job:
 
     def circuits(self, steps: Steps, views: Views) -> "Circuits":
         """The exact method's circuits in the light of these steps, not yet solved."""
-        return self._circuits(self._light(steps, views))
+        return self._circuits(self._light(steps, views, rows=True))
 
     def __call__(
         self, steps: Steps, views: Views, hours: np.ndarray, size: int | None = None
@@ -192,7 +193,8 @@ class Job:
     ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
         """Add one block to `sums`; return its series and its details."""
         settings = self.settings
-        block, tables, shadows, shares, light, totals = lit = self._light(steps, views)
+        lit = self._light(steps, views, rows=settings.method != "regression")
+        block, tables, shadows, shares, light, totals = lit
         shade, submodules, _ = shares
         if settings.method == "regression":
             delivery = self.collector.by_regression(steps, light, shares)
@@ -236,6 +238,10 @@ class Job:
         return series, self._details(steps, delivery)
 
     @cached_property
+    def _makeup(self) -> Makeup:
+        return Makeup.of(self.field)
+
+    @cached_property
     def _module_shares(self) -> np.ndarray:
         return np.asarray(self.strings.sizes / len(self.strings.members))
 
@@ -247,11 +253,11 @@ class Job:
 
         tables, means = tables.copy(), block.diffuse.means.copy()
         tables[..., CLEAN_BEAM] /= block.steps.spectral[:, None]
-        means[..., OPEN_EFFECTIVE] /= block.steps.spectral[:, None]
+        means[:, OPEN_EFFECTIVE] /= block.steps.spectral[:, None]
         block = block._replace(diffuse=block.diffuse._replace(means=means))
         unread = StringLight(*map(np.empty_like, like))
         totals = Totals(*np.zeros((len(Totals._fields), len(tables))))
-        string_light(self.field, block, self.response, tables, shade, unread, totals)
+        string_light(self.field, self._makeup, block, self.response, tables, shade, unread, totals)
         return totals
 
     @property

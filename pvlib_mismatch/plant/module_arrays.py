@@ -12,7 +12,7 @@ from .wiring import Groups
 # The rows of the sums [Wh/m², Wh], for one module each. Those by module have the first three.
 FRONT_LOST, BACK_LOST, ENERGY = range(3)  # beam light in shade, and the module's energy
 STRING_ENERGY, BEAM, SHADED_BEAM = range(3)  # the rows of the sums by string
-_BAND = np.dtype([(name, "i8") for name in ("segment", "row", "rows")])
+_BAND = np.dtype([("segment", "u8"), ("tier", "i8")])
 
 
 class Layout(NamedTuple):
@@ -20,7 +20,7 @@ class Layout(NamedTuple):
 
     runs: Groups  # of each string
     first: np.ndarray  # each run's first module, and last the number of modules
-    bands: np.ndarray  # the distinct ranges of cell rows in the diffuse light
+    bands: np.ndarray  # the distinct tiers of segments
     band: np.ndarray  # of each run
     width: np.ndarray  # of each table's modules, along it [m]
     mppt: np.ndarray  # of each string
@@ -28,7 +28,7 @@ class Layout(NamedTuple):
     @classmethod
     def of(cls, scene: Scene, field: Field) -> "Layout":
         runs = field.runs.members
-        keys = np.column_stack([runs["segment"], runs["row"], runs["rows"]])
+        keys = np.column_stack([runs["segment"], runs["row"] // runs["rows"]])
         bands, band = np.unique(keys, axis=0, return_inverse=True)
         return cls(
             runs=field.runs,

@@ -116,13 +116,19 @@ def _sample(strings: np.ndarray, even: np.ndarray, power: np.ndarray) -> tuple[n
     """
     if len(strings) <= 2 * _SAMPLE:
         return np.tile(strings, (len(power), 1)), np.ones((len(power), 1))
-    even, power = even.take(strings, axis=1), power.take(strings, axis=1)
-    size = np.abs(even - power) + _LEAST_LOSS * even + 1e-300
-    order, total = np.argsort(size, axis=1), np.sort(size, axis=1).cumsum(axis=1)
-    marks = (np.arange(_SAMPLE) + 0.5) / _SAMPLE
-    places = [np.searchsorted(each, marks * each[-1]) for each in total]
-    chosen = np.take_along_axis(order, np.array(places), axis=1)
-    return strings[chosen], total[:, -1:] / _SAMPLE / np.take_along_axis(size, chosen, axis=1)
+    if len(strings) < power.shape[1]:
+        even, power = even.take(strings, axis=1), power.take(strings, axis=1)
+    size = np.abs(even - power)
+    size += _LEAST_LOSS * even + 1e-200
+    # Each size carries its string's place in its last bits, as a sort is far quicker than argsort.
+    bits, last = size.view(np.int64), (1 << len(strings).bit_length()) - 1
+    bits &= ~last
+    bits |= np.arange(len(strings))
+    size.sort(axis=1)
+    total, marks = size.cumsum(axis=1), (np.arange(_SAMPLE) + 0.5) / _SAMPLE
+    places = np.array([each.searchsorted(marks * each[-1]) for each in total])
+    chosen = np.take_along_axis(size, places, axis=1)
+    return strings[chosen.view(np.int64) & last], total[:, -1:] / _SAMPLE / chosen
 
 
 def _by_columns(module: Module) -> bool:

@@ -15,10 +15,10 @@ from ..module import Module
 from ..plausibility.temperature import check_temperature_model
 
 COLDEST, HOTTEST = -70.0, 130.0  # [°C]
-# Irradiance nodes are the floats whose last bits are zero: 32 to each doubling.
-DIMMEST, BRIGHTEST, DROPPED_BITS = 2.0**-6, 2.0**12, 47
-FIRST_NODE = int(np.float64(DIMMEST).view(np.int64)) >> DROPPED_BITS
-POWER_PER_LIGHT, VOLTAGE, BOX_PER_LIGHT = range(3)  # the columns of `Response.even`
+# Irradiance nodes are the single floats whose last bits are zero: 32 to each doubling.
+DIMMEST, BRIGHTEST, DROPPED_BITS = 2.0**-6, 2.0**12, 18
+FIRST_NODE = int(np.float32(DIMMEST).view(np.int32)) >> DROPPED_BITS
+POWER_PER_LIGHT, VOLTAGE, BOX_PER_LIGHT = range(3)  # the tables of `Response.even`
 
 _KEPT = 16  # tables of 1 MB
 _SOLVED: dict[tuple[Module, bytes], np.ndarray] = {}
@@ -57,7 +57,7 @@ class Glass(NamedTuple):
 class Response(NamedTuple):
     """Tables whose linear interpolation is good to about 1e-5. Each is by type of module first."""
 
-    even: np.ndarray  # (temperatures, irradiances, 3): p_mp / G, v_mp and i_sc v_oc / G
+    even: np.ndarray  # (3, temperatures, irradiances): p_mp / G, v_mp and i_sc v_oc / G
     devices: np.ndarray  # (temperatures, the columns of a device)
     iam: np.ndarray  # by the cosine of the angle of incidence, from 0 to 1
     diffuse: np.ndarray  # the same for all other light, also that from around the sun
@@ -93,18 +93,18 @@ def tabulate(
 
 def _in_even_light(module: Module, parameters: Mapping[str, Any], model: str | None) -> np.ndarray:
     """`Response.even`, whose 47,000 circuits can take longer than a small plant's own."""
-    last = int(np.float64(BRIGHTEST).view(np.int64)) >> DROPPED_BITS
-    nodes = (np.arange(FIRST_NODE, last + 1, dtype=np.int64) << DROPPED_BITS).view(np.float64)
+    last = int(np.float32(BRIGHTEST).view(np.int32)) >> DROPPED_BITS
+    nodes = (np.arange(FIRST_NODE, last + 1, dtype=np.int32) << DROPPED_BITS).view(np.float32)
     temperatures = np.linspace(COLDEST, HOTTEST, 81)
     # The solver knows the parameters only as devices, so these tell whether a table still holds.
     key = module, devices(parameters, temperatures, model).tobytes()
     if (even := _SOLVED.pop(key, None)) is None:
-        light, heat = np.meshgrid(nodes, temperatures)
+        light, heat = np.meshgrid(nodes.astype(float), temperatures)
         circuit = Circuit(module, parameters, light.ravel(), heat.ravel(), model=model)
         point = circuit.maximum_power()
         per_light = point[["p_mp", "i_sc"]].div(light.ravel(), axis=0)
         columns = per_light["p_mp"], point["v_mp"], per_light["i_sc"] * point["v_oc"]
-        even = np.ascontiguousarray(np.column_stack(columns)).reshape(*light.shape, 3)
+        even = np.array(columns).reshape(3, *light.shape)
     _SOLVED[key] = even  # now the latest
     for oldest in list(_SOLVED)[:-_KEPT]:
         _SOLVED.pop(oldest, None)

@@ -14,8 +14,17 @@ import numpy as np
 from ..._jit import inline, kernel
 from ...shade._kernels.clip import HIGH0, HIGH1, LOW0, LOW1, U0, U1
 from ...shade.table import Shadows
-from ..block import BACK_BEAM, FRONT_BEAM, MOST_CURRENT, Block, Field, StringLight
-from .string_light import along
+from ..block import (
+    BACK_BEAM,
+    FRONT_BEAM,
+    MOST_CURRENT,
+    TIER_BOTH,
+    TIER_FRONT,
+    Block,
+    Field,
+    StringLight,
+)
+from .look_up import along
 
 _CURRENT_STEP = 0.015  # between trials for a column's peak, as a share of its current
 _FAINT = 0.01  # a shadow that takes less of the light counts as none
@@ -168,17 +177,22 @@ def _modelled(
 
 
 @inline
+def _mean_diffuse(solved: Solved, t: int, run: Any) -> tuple[float, float]:
+    """A run's diffuse light on both faces, and the back's part of it."""
+    means, tier = solved.block.diffuse.means, 2 * (run.row // run.rows)
+    both = np.float64(means[t, TIER_BOTH + tier, run.segment])
+    return both, both - means[t, TIER_FRONT + tier, run.segment]
+
+
+@inline
 def _even_back(solved: Solved, t: int, s: int) -> tuple[float, bool]:
     """A string's mean effective rear light, and whether the sun is behind it."""
-    runs, diffuse = solved.field.runs, solved.block.diffuse
+    runs = solved.field.runs
     modules = back = beam = front_beam = 0.0
     for j in range(runs.starts[s], runs.starts[s + 1]):
         run = runs.members[j]
-        c, rows = run.segment, 0.0
-        for r in range(run.row, run.row + run.rows):
-            rows += diffuse.both[t, c, r] - diffuse.front[t, c, r]
         modules += run.modules
-        back += run.modules * rows / run.rows
+        back += run.modules * _mean_diffuse(solved, t, run)[1]
         beam += run.modules * solved.tables[t, run.table, BACK_BEAM]
         front_beam += run.modules * solved.tables[t, run.table, FRONT_BEAM]
     return (back + beam * (1 - solved.shade[t, s])) / modules, beam > front_beam
@@ -249,16 +263,12 @@ def _column_loss(solved: Solved, t: int, s: int, even: bool, column: Column) -> 
     portrait = False
     for j in range(runs.starts[s], runs.starts[s + 1]):
         run = runs.members[j]
-        c, each = run.segment, run.modules / run.rows
+        on_both, on_back = _mean_diffuse(solved, t, run)
         modules += run.modules
         portrait |= run.portrait > 0
-        light += run.modules * (
-            beams[run.table, FRONT_BEAM] * visible + beams[run.table, BACK_BEAM]
-        )
-        back += run.modules * beams[run.table, BACK_BEAM]
-        for r in range(run.row, run.row + run.rows):
-            light += each * diffuse.both[t, c, r]
-            back += each * (diffuse.both[t, c, r] - diffuse.front[t, c, r])
+        light += run.modules * (beams[run.table, FRONT_BEAM] * visible + on_both)
+        light += run.modules * beams[run.table, BACK_BEAM]
+        back += run.modules * (beams[run.table, BACK_BEAM] + on_back)
     light, back, total = light / modules, back / modules, 0.0
     for branch in range(branches if portrait else 1):
         cells = 0

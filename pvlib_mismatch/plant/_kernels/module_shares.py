@@ -9,7 +9,7 @@ from ..._jit import inline, inner, kernel
 from ..._lanes import Lanes, double, least, load, most, places, store, where
 from ..._lanes import total as sum_of
 from ...shade._kernels.clip import HIGH0, HIGH1, LOW0, LOW1, THIN, U0, U1
-from ..block import BACK_BEAM, FRONT_BEAM, OPEN_EFFECTIVE, Block
+from ..block import BACK_BEAM, FRONT_BEAM, OPEN_EFFECTIVE, TIER_BOTH, TIER_FRONT, Block
 from ..module_arrays import (
     BACK_LOST,
     BEAM,
@@ -141,15 +141,15 @@ def _step_light(
         total.back_beam[k] += back
         total.lone_beam[k] += front
     for b in range(len(layout.bands)):
-        band, front, both = layout.bands[b], 0.0, 0.0
-        for r in range(band.row, band.row + band.rows):
-            front += diffuse.front[t, band.segment, np.uint64(r)]
-            both += diffuse.both[t, band.segment, np.uint64(r)]
-        each = weight / band.rows
-        work.diffuse[b] = max(each * both, 0.0) + _GLIMMER
-        total.front_diffuse[b] += each * front
-        total.back_diffuse[b] += each * (both - front)
-        total.lone_diffuse[b] += clean * diffuse.means[t, band.segment, OPEN_EFFECTIVE]
+        band, means = layout.bands[b], diffuse.means[t]
+        front, both = (
+            means[TIER_FRONT + 2 * band.tier, band.segment],
+            means[TIER_BOTH + 2 * band.tier, band.segment],
+        )
+        work.diffuse[b] = weight * both + _GLIMMER
+        total.front_diffuse[b] += weight * front
+        total.back_diffuse[b] += weight * both - weight * front
+        total.lone_diffuse[b] += clean * means[OPEN_EFFECTIVE, band.segment]
 
 
 @inner

@@ -9,9 +9,9 @@ from ..._jit import inline
 from ..._lanes import Lanes
 from ...circuit.cell_map import CellMap
 from ..block import BACK_BEAM, FRONT_BEAM, Block, Field, StringLight
+from .look_up import difference_along
 from .reach import reach_of
 from .stretch_cover import COUNT, SHADED, START, STEP, WIDE, cover_cells, rounded
-from .string_light import difference_along
 
 ALONG_PER_STEP = 0.25  # of a merging step: a module's thirds count as equal within this
 _SHORT_RUN = 4  # modules: up to here only equally shaded units make a stretch

@@ -1,11 +1,13 @@
 """Kernels for each string's mean light and temperature, and its power if that light were even."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import inline, kernel
+from ... import _lanes as lanes
+from ..._arrays import LANES
+from ..._jit import inline, inner, kernel
 from ..block import (
     BACK_BEAM,
     BACK_INCIDENT,
@@ -16,11 +18,15 @@ from ..block import (
     FRONT_INCIDENT_BEAM,
     OPEN_EFFECTIVE,
     OPEN_INCIDENT,
+    TIER_BOTH,
+    TIER_FRONT,
     Block,
     Field,
+    Steps,
     StringLight,
     Totals,
 )
+from ..makeup import Makeup
 from ..response import (
     BOX_PER_LIGHT,
     BRIGHTEST,
@@ -34,50 +40,52 @@ from ..response import (
     Response,
 )
 from ..wiring import Groups
+from .look_up import between, difference_along, each_along, look_up
+
+_TOGETHER = 8 * LANES  # strings whose mean light is gathered before any is used
+# The rows of that mean light, in the terms of `block`'s columns and without shadows; and the shade.
+_CLEAN_BEAM, _BACK_BEAM, _FRONT_INCIDENT_BEAM, _BACK_INCIDENT_BEAM, _FRONT, _BOTH = range(6)
+_FRONT_INCIDENT, _BACK_INCIDENT, _OPEN_EFFECTIVE, _OPEN_INCIDENT, _SHADE = range(6, 11)
+
+
+class Strings(NamedTuple):
+    """The `LANES` strings from the `first` on."""
+
+    even: np.ndarray  # as in `Response`
+    types: np.ndarray  # this and the next as in `Makeup`
+    counts: np.ndarray
+    first: int
 
 
 @inline
-def along(nodes: int, share: float) -> tuple[int, float]:
-    """The node before `share` of the way along evenly spaced nodes, and the rest of the way."""
-    place = share * (nodes - 1)
-    node = min(max(int(place), 0), nodes - 2)
-    return node, place - node
+def _light_node(light: lanes.Lanes) -> tuple[lanes.Lanes, lanes.Lanes]:
+    """The node of `Response.even` before each irradiance, and the rest of the way."""
+    light, apart = lanes.least(lanes.most(light, DIMMEST), 0.999 * BRIGHTEST), 1 << DROPPED_BITS
+    node = lanes.floor(lanes.bits_as_number(lanes.single(light)) * (1 / apart))
+    low, high = lanes.number_as_bits(node * apart), lanes.number_as_bits((node + 1) * apart)
+    return node - FIRST_NODE, (light - low) * (1 / (high - low))
 
 
 @inline
-def _even(table: np.ndarray, light: float, temperature: float, column: int) -> float:
-    row, warm = along(table.shape[0], (temperature - COLDEST) / (HOTTEST - COLDEST))
-    bits = np.float64(min(max(light, DIMMEST), 0.999 * BRIGHTEST)).view(np.int64)
-    node = (bits >> DROPPED_BITS) - FIRST_NODE
-    bright = (bits & ((1 << DROPPED_BITS) - 1)) * 2.0**-DROPPED_BITS
-    a, b = table[row, node, column], table[row, node + 1, column]
-    c, d = table[row + 1, node, column], table[row + 1, node + 1, column]
-    cold = a + bright * (b - a)
-    return cold + warm * (c + bright * (d - c) - cold)
-
-
-@inline
-def _string(
-    field: Field, response: Response, s: int, light: float, temperature: float, column: int
-) -> float:
-    """The sum of a column of `Response.even` over a string's modules."""
-    total = 0.0
-    for j in range(field.parts.starts[s], field.parts.starts[s + 1]):
-        part = field.parts.members[np.uint64(j)]
-        total += part.modules * _even(response.even[part.type], light, temperature, column)
+def _summed(
+    strings: Strings, table: int, light: lanes.Lanes, temperature: lanes.Lanes
+) -> lanes.Lanes:
+    """The sum of one of the tables of `Response.even` over each string's modules."""
+    even, total = strings.even, lanes.double(0.0)
+    _, tables, rows, nodes = even.shape
+    row, warm = each_along(rows, (temperature - COLDEST) * (1 / (HOTTEST - COLDEST)))
+    node, bright = _light_node(light)
+    for part in range(len(strings.types)):
+        own = lanes.load(strings.types, (part, strings.first)) * tables + table
+        place = (own * rows + row) * nodes + node
+        cold, hot = between(even, place, bright), between(even, place + nodes, bright)
+        total += lanes.load(strings.counts, (part, strings.first)) * (cold + warm * (hot - cold))
     return total
 
 
 @inline
-def _power(field: Field, response: Response, s: int, light: float, temperature: float) -> float:
-    return light * _string(field, response, s, light, temperature, POWER_PER_LIGHT)
-
-
-@inline
-def look_up(table: np.ndarray, share: float) -> float:
-    """The value `share` of the way along evenly spaced ones."""
-    node, rest = along(len(table), share)
-    return table[node] + rest * (table[node + 1] - table[node])
+def _power(strings: Strings, light: lanes.Lanes, temperature: lanes.Lanes) -> lanes.Lanes:
+    return light * _summed(strings, POWER_PER_LIGHT, light, temperature)
 
 
 @kernel
@@ -112,74 +120,147 @@ def table_light(field: Field, block: Block, response: Response, light: np.ndarra
 
 
 @inline
-def difference_along(block: Block, t: int, run: Any) -> float:
-    """The most that light differs between the thirds of a run's module; 0 if it has none."""
-    most, both = 0.0, block.diffuse.both
-    for r in range(run.row, run.row + run.rows * (run.thirds >= 0)):
-        for third in range(3):
-            one, other = run.thirds + third, run.thirds + (third + 1) % 3
-            most = max(most, abs(both[t, one, r] - both[t, other, r]))
-    return most
-
-
-class MeanLight(NamedTuple):
-    """A string's mean light without shadows, in the terms of `block`'s columns."""
-
-    modules: float
-    clean_beam: float
-    back_beam: float
-    front_incident_beam: float
-    back_incident_beam: float
-    front: float
-    both: float
-    front_incident: float
-    back_incident: float
-    open_effective: float
-    open_incident: float
+def _gather(
+    makeup: Makeup,
+    means: np.ndarray,
+    tables: np.ndarray,
+    shade: np.ndarray,
+    first: int,
+    mean: np.ndarray,
+) -> None:
+    """Fill `mean` from one step's arrays, for the strings from the `first` on."""
+    one = np.uint64(1)
+    for i in range(np.uint64(min(_TOGETHER, len(shade) - first))):
+        s = np.uint64(first) + i
+        front = both = clean_beam = back_beam = front_incident_beam = back_incident_beam = 0.0
+        front_incident = back_incident = open_effective = open_incident = 0.0
+        for j in range(makeup.starts[s], makeup.starts[s + one]):
+            term = makeup.terms[j]
+            k, segment, share = term.table, term.segment, term.share
+            clean_beam += share * tables[k, CLEAN_BEAM]
+            back_beam += share * tables[k, BACK_BEAM]
+            front_incident_beam += share * tables[k, FRONT_INCIDENT_BEAM]
+            back_incident_beam += share * tables[k, BACK_INCIDENT_BEAM]
+            front_incident += share * means[FRONT_INCIDENT, segment]
+            back_incident += share * means[BACK_INCIDENT, segment]
+            open_effective += share * means[OPEN_EFFECTIVE, segment]
+            open_incident += share * means[OPEN_INCIDENT, segment]
+            front += share * means[term.column, segment]
+            both += share * means[term.column + np.uint64(TIER_BOTH - TIER_FRONT), segment]
+        mean[_CLEAN_BEAM, i], mean[_BACK_BEAM, i] = clean_beam, back_beam
+        mean[_FRONT_INCIDENT_BEAM, i] = front_incident_beam
+        mean[_BACK_INCIDENT_BEAM, i] = back_incident_beam
+        mean[_FRONT, i], mean[_BOTH, i], mean[_SHADE, i] = front, both, shade[s]
+        mean[_FRONT_INCIDENT, i], mean[_BACK_INCIDENT, i] = front_incident, back_incident
+        mean[_OPEN_EFFECTIVE, i], mean[_OPEN_INCIDENT, i] = open_effective, open_incident
 
 
 @inline
-def _mean_light(field: Field, block: Block, tables: np.ndarray, t: int, s: int) -> MeanLight:
-    runs, diffuse, means = field.runs, block.diffuse, block.diffuse.means
-    modules = front = both = clean_beam = back_beam = front_incident_beam = back_incident_beam = 0.0
-    front_incident = back_incident = open_effective = open_incident = 0.0
-    for j in range(runs.starts[s], runs.starts[s + 1]):
-        run = runs.members[j]
-        k, segment, count = run.table, run.segment, run.modules
-        modules += count
-        clean_beam += count * tables[t, k, CLEAN_BEAM]
-        back_beam += count * tables[t, k, BACK_BEAM]
-        front_incident_beam += count * tables[t, k, FRONT_INCIDENT_BEAM]
-        back_incident_beam += count * tables[t, k, BACK_INCIDENT_BEAM]
-        front_incident += count * means[t, segment, FRONT_INCIDENT]
-        back_incident += count * means[t, segment, BACK_INCIDENT]
-        open_effective += count * means[t, segment, OPEN_EFFECTIVE]
-        open_incident += count * means[t, segment, OPEN_INCIDENT]
-        on_front = on_both = 0.0
-        for r in range(run.row, run.row + run.rows):
-            on_front += diffuse.front[t, segment, np.uint64(r)]
-            on_both += diffuse.both[t, segment, np.uint64(r)]
-        front += count / run.rows * on_front
-        both += count / run.rows * on_both
-    each = 1 / modules
-    return MeanLight(
-        modules=modules,
-        clean_beam=clean_beam * each,
-        back_beam=back_beam * each,
-        front_incident_beam=front_incident_beam * each,
-        back_incident_beam=back_incident_beam * each,
-        front=front * each,
-        both=both * each,
-        front_incident=front_incident * each,
-        back_incident=back_incident * each,
-        open_effective=open_effective * each,
-        open_incident=open_incident * each,
+def _put(by_string: np.ndarray, t: int, first: int, values: lanes.Lanes) -> None:
+    if first + LANES <= by_string.shape[1]:
+        lanes.store(by_string, (t, first), values)
+    else:
+        for s in range(first, by_string.shape[1]):
+            by_string[t, s] = lanes.lane(values, s - first)
+
+
+@inline
+def _stages(
+    makeup: Makeup,
+    strings: Strings,
+    steps: Steps,
+    t: int,
+    mean: np.ndarray,
+    bifacial: bool,
+    out: StringLight,
+) -> Totals:
+    """Fill `out` for eight strings, and return what each adds to the totals."""
+    s, i, clean = strings.first, strings.first % _TOGETHER, steps.clean[t]
+    modules, shade = lanes.load(makeup.modules, (s,)), lanes.load(mean, (_SHADE, i))
+    air, heating = steps.temp_air[t], steps.heating[t] * lanes.load(makeup.heating, (s,))
+    clean_beam, both = lanes.load(mean, (_CLEAN_BEAM, i)), lanes.load(mean, (_BOTH, i))
+    incident_beam = lanes.load(mean, (_FRONT_INCIDENT_BEAM, i))
+    open_effective, sunny = lanes.load(mean, (_OPEN_EFFECTIVE, i)), steps.visible[t] * (1 - shade)
+    poa_open = incident_beam + lanes.load(mean, (_OPEN_INCIDENT, i))
+    poa_front = incident_beam * sunny + lanes.load(mean, (_FRONT_INCIDENT, i))
+    poa_back = lanes.load(mean, (_BACK_INCIDENT_BEAM, i)) * sunny
+    poa_back += lanes.load(mean, (_BACK_INCIDENT, i))
+
+    effective, temperature = clean_beam + open_effective, air + heating * poa_open
+    reference = _power(strings, effective, temperature)
+    voltage = _summed(strings, VOLTAGE, effective, temperature)
+    beam_shading = soiling = (
+        _power(strings, effective * clean, temperature) if clean < 1 else reference
     )
+    if lanes.bits_where(sunny < 1):
+        temperature -= heating * incident_beam * (1 - sunny)
+        shaded = _power(strings, (clean_beam * sunny + open_effective) * clean, temperature)
+        beam_shading = lanes.where(sunny < 1, shaded, soiling)
+    temperature, front = air + heating * poa_front, lanes.load(mean, (_FRONT, i))
+    power = diffuse_shading = _power(strings, clean_beam * clean * sunny + front, temperature)
+    beam = clean_beam * clean + lanes.load(mean, (_BACK_BEAM, i))
+    light, lit = beam * sunny + both, beam * steps.visible[t] + both
+    rear_gain = rear_heating = lanes.double(0.0)
+    if bifacial:
+        rear_gain = _power(strings, light, temperature)
+        temperature += heating * poa_back
+        power = rear_heating = _power(strings, light, temperature)
+
+    _put(out.lit, t, s, lit)
+    _put(out.shaded, t, s, both)
+    _put(out.temperature, t, s, temperature)
+    _put(out.power, t, s, power)
+    _put(out.lit_box, t, s, lit * _summed(strings, BOX_PER_LIGHT, lit, temperature))
+    if out.lit_power.size:
+        if lanes.bits_where(shade > 0):
+            power = lanes.where(shade > 0, _power(strings, lit, temperature), power)
+        _put(out.lit_power, t, s, power)
+        _put(out.lit_voltage, t, s, _summed(strings, VOLTAGE, lit, temperature))
+    return Totals(
+        poa_global=modules * poa_open,
+        poa_front=modules * poa_front,
+        poa_back=modules * poa_back,
+        effective_irradiance=modules * effective,
+        cell_irradiance=modules * light,
+        weighted_voltage=reference * voltage,
+        reference=reference,
+        soiling=soiling,
+        beam_shading=beam_shading,
+        diffuse_shading=diffuse_shading,
+        rear_gain=rear_gain,
+        rear_heating=rear_heating,
+    )
+
+
+@inner
+def _fill_step(
+    field: Field,
+    makeup: Makeup,
+    block: Block,
+    even: np.ndarray,
+    tables: np.ndarray,
+    shade: np.ndarray,
+    t: int,
+    mean: np.ndarray,
+    sums: np.ndarray,
+    out: StringLight,
+) -> None:
+    for first in range(0, shade.shape[1], LANES):
+        if first % _TOGETHER == 0:
+            _gather(makeup, block.diffuse.means[t], tables[t], shade[t], first, mean)
+        strings = Strings(even, makeup.types, makeup.counts, first)
+        more = _stages(makeup, strings, block.steps, t, mean, field.bifaciality > 0, out)
+        for k, values in enumerate(more):
+            lanes.store(sums, (k, 0), lanes.load(sums, (k, 0)) + values)
+    for k in range(len(makeup.in_thirds) * (block.diffuse.both.size > 0)):
+        s, run = makeup.in_thirds[k, 0], field.runs.members[makeup.in_thirds[k, 1]]
+        out.along[t, s] = max(out.along[t, s], difference_along(block, t, run))
 
 
 @kernel
 def string_light(
     field: Field,
+    makeup: Makeup,
     block: Block,
     response: Response,
     tables: np.ndarray,
@@ -187,59 +268,14 @@ def string_light(
     out: StringLight,
     totals: Totals,
 ) -> None:
-    """Fill `out`, and add to `totals`, from `table_light` and each string's shaded share."""
-    steps = block.steps
+    """Fill `out` and `totals` from `table_light` and each string's shaded share."""
+    mean, sums = np.zeros((_SHADE + 1, _TOGETHER)), np.zeros((len(totals), LANES))
+    out.along.fill(0.0)
     for t in range(len(shade)):
-        clean, visible, air = steps.clean[t], steps.visible[t], steps.temp_air[t]
-        for s in range(shade.shape[1]):
-            mean, sunny = _mean_light(field, block, tables, t, s), visible * (1 - shade[t, s])
-            modules, heating = mean.modules, steps.heating[t] * field.heating[s]
-            poa_open = mean.front_incident_beam + mean.open_incident
-            poa_front = mean.front_incident_beam * sunny + mean.front_incident
-            poa_back = mean.back_incident_beam * sunny + mean.back_incident
-            light, temperature = mean.clean_beam + mean.open_effective, air + heating * poa_open
-            totals.poa_global[t] += modules * poa_open
-            totals.poa_front[t] += modules * poa_front
-            totals.poa_back[t] += modules * poa_back
-            totals.effective_irradiance[t] += modules * light
-
-            power = _power(field, response, s, light, temperature)
-            voltage = _string(field, response, s, light, temperature, VOLTAGE)
-            totals.reference[t] += power
-            totals.weighted_voltage[t] += power * voltage
-            if clean < 1:
-                power = _power(field, response, s, light * clean, temperature)
-            totals.soiling[t] += power
-            if sunny < 1:
-                temperature -= heating * mean.front_incident_beam * (1 - sunny)
-                light = (mean.clean_beam * sunny + mean.open_effective) * clean
-                power = _power(field, response, s, light, temperature)
-            totals.beam_shading[t] += power
-            temperature = air + heating * poa_front
-            light = mean.clean_beam * clean * sunny + mean.front
-            power = _power(field, response, s, light, temperature)
-            totals.diffuse_shading[t] += power
-            beam = mean.clean_beam * clean + mean.back_beam
-            light = beam * sunny + mean.both
-            totals.cell_irradiance[t] += modules * light
-            if field.bifaciality > 0:
-                totals.rear_gain[t] += _power(field, response, s, light, temperature)
-                temperature += heating * poa_back
-                power = _power(field, response, s, light, temperature)
-                totals.rear_heating[t] += power
-
-            lit = beam * visible + mean.both
-            out.lit[t, s], out.shaded[t, s], out.temperature[t, s] = lit, mean.both, temperature
-            out.power[t, s], out.along[t, s] = power, 0.0
-            for j in range(field.runs.starts[s], field.runs.starts[s + 1]):
-                along_run = difference_along(block, t, field.runs.members[j])
-                out.along[t, s] = max(out.along[t, s], along_run)
-            out.lit_box[t, s] = lit * _string(field, response, s, lit, temperature, BOX_PER_LIGHT)
-            if out.lit_power.size:
-                out.lit_power[t, s] = (
-                    _power(field, response, s, lit, temperature) if shade[t, s] else power
-                )
-                out.lit_voltage[t, s] = _string(field, response, s, lit, temperature, VOLTAGE)
+        _fill_step(field, makeup, block, response.even, tables, shade, t, mean, sums, out)
+        for k, total in enumerate(totals):
+            total[t] = lanes.total(lanes.load(sums, (k, 0)))
+            lanes.store(sums, (k, 0), 0.0)
 
 
 @kernel

@@ -19,6 +19,7 @@ from ...circuit._kernels.pooled_cells import add_pooled
 from ...circuit._kernels.pooling import pool_modules
 from ...circuit.network import Network
 from ..response import COLDEST, HOTTEST
+from .look_up import along
 from .sharing import evenly_lit, share_curves
 from .stretch_cover import COUNT, SHADED
 from .stretches import (
@@ -30,7 +31,6 @@ from .stretches import (
     light_stretches,
     take_lane,
 )
-from .string_light import along
 from .workspace import Workspace, unit_of
 
 

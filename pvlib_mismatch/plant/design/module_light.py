@@ -117,7 +117,7 @@ def _sunny(job: Job, shadows: Shadows, places: np.ndarray, build: Build) -> np.n
 def _incident(block: Block, tables: np.ndarray, run: np.ndarray, sunny: np.ndarray) -> np.ndarray:
     """The light that heats each module, on both faces [W/m²]."""
     beam = tables[..., FRONT_INCIDENT_BEAM] + tables[..., BACK_INCIDENT_BEAM]
-    diffuse = block.diffuse.means[..., FRONT_INCIDENT] + block.diffuse.means[..., BACK_INCIDENT]
+    diffuse = block.diffuse.means[:, FRONT_INCIDENT] + block.diffuse.means[:, BACK_INCIDENT]
     return beam[:, run["table"]] * sunny * block.steps.visible[:, None] + diffuse[:, run["segment"]]
 
 

@@ -92,8 +92,9 @@ def _add_segment(
     faces, pair = len(weights.columns) - 1, lights.of_run[run, j : j + 2]
     for n in pair:
         ahead = lights.rows[min(i + 1, len(lights.rows) - 1)]
-        for c in range(0, 2 * table.shape[3] + _LINE, _LINE):
-            lanes.prefetch(table, (lights.slot[n], ahead, 0, c))
+        for c in range(0, table.shape[3] + _LINE, _LINE):
+            for surface in range(2):
+                lanes.prefetch(table, (lights.slot[n], surface, ahead, c))
     for own in range(2 * faces):
         k, face, surface = (run * len(lights.rows) + i) * 2 * faces + own, own >> 1, own & 1
         if returns.starts[k] == returns.starts[k + 1]:
@@ -103,7 +104,7 @@ def _add_segment(
             _add_up(returns, k, lit, j, weights.by_ray, first, sums)
             for which, n in enumerate(pair):
                 if n >= 0:
-                    row = table[lights.slot[n], lights.rows[i], surface]
+                    row = table[lights.slot[n], surface, lights.rows[i]]
                     _add_to(row, first, stop, lights.weight[n], sums[which])
             first += _WIDE
 
@@ -112,7 +113,7 @@ def _add_segment(
 def add_returns(
     weights: Weights, returns: Returns, lights: Lights, lit: np.ndarray, table: np.ndarray
 ) -> None:
-    """Add `lit`, by (column of ``lights.of_run``, place), to a `table` like `Views.sunlit`."""
+    """Add `lit`, by (column of ``lights.of_run``, place), to a `table` like `Tables.sunlit`."""
     sums = np.empty((2, _WIDE), np.float32)
     for run in range(len(lights.of_run)):
         for j in range(0, len(lit), 2):

@@ -209,17 +209,17 @@ def add_patches(
 def open_views(
     tables: np.ndarray, turns: np.ndarray, probes: Probes, first: int, stop: int, seen: np.ndarray
 ) -> None:
-    """Fill `seen`, which comes as zeros by (segment, face, source, glass or not), with what the
+    """Fill `seen`, which comes as zeros by (source, segment, face, glass or not), with what the
     pattern's rays from `first` to `stop` would see with nothing in their way."""
     pattern, each = probes.pattern, 1 / (stop - first)
     for i, segment in enumerate(probes.segments):
-        for side in range(seen.shape[1]):
+        for side in range(seen.shape[2]):
             face = face_of(tables, turns, segment.table, side)
             for ray in range(first, stop):
                 d = in_world(face, vector(pattern, ray, column.DIRECTION))
-                for k in range((d[2] > 0) * (1 + (seen.shape[2] > column.PATCHES))):
+                for k in range((d[2] > 0) * (1 + (len(seen) > column.PATCHES))):
                     source = _patch(d) if k else column.SKY
-                    seen[i, side, source, column.EFFECTIVE] += pattern[ray, column.GLASS] * each
-                    seen[i, side, source, column.INCIDENT] += each
+                    seen[source, i, side, column.EFFECTIVE] += pattern[ray, column.GLASS] * each
+                    seen[source, i, side, column.INCIDENT] += each
             for glass in range(2):
-                seen[i, side, column.HORIZON, glass] = math.hypot(face.normal[0], face.normal[1])
+                seen[column.HORIZON, i, side, glass] = math.hypot(face.normal[0], face.normal[1])

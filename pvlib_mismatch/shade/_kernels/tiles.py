@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 
-from ... import _lanes as lanes
 from ..._arrays import LANES
 from ..._jit import inline, kernel
 from ..views import columns as column
@@ -100,7 +99,6 @@ def _in_order(spots: np.ndarray, keys: np.ndarray, order: np.ndarray) -> None:
     low, high = 0, len(keys) - 1
     for key in keys:
         j = key & (1 << _NUMBER_BITS) - 1
-        lanes.prefetch(spots, (j + 1,))  # a spot may lie across two lines of the cache
         order[np.uint64(low)] = order[np.uint64(high)] = j
         on_table = np.int64(spots[np.uint64(j)].table >= 0)
         low, high = low + 1 - on_table, high - on_table

@@ -26,15 +26,21 @@ _PART, _LEAST_PARTS = 256, 4  # segments that share their tiles; parts for as ma
 
 
 class Weights(NamedTuple):
-    """A face's light is held as columns: one for each band or cell row, then its mean before the
-    glass. The front's columns come first. Kernels read `LANES` columns at once, so there are at
-    least so many, and `by_ray` has as many to spare."""
+    """A face's light is held as columns: one for each band or cell row, then each tier's mean, and
+    last the face's mean before the glass. The front's columns come first. Kernels read `LANES`
+    columns at once, so there are at least so many, and `by_ray` has as many to spare."""
 
     bands: np.ndarray  # by kind of table
     columns: np.ndarray  # at which each face's begin, and the last face's end
     by_ray: np.ndarray  # (kinds, bands, rays, columns): of light that arrives along each ray
     by_band: np.ndarray  # (kinds, bands, columns): of light spread over all rays
     to_rows: np.ndarray  # (kinds, columns, cell rows)
+    to_tiers: np.ndarray  # (kinds, tiers, cell rows): each row's share in a tier's mean
+
+    @property
+    def means(self) -> np.ndarray:
+        """The columns that hold means."""
+        return (self.columns[1:, None] + np.arange(-self.to_tiers.shape[1] - 1, 0)).ravel()
 
 
 class Probes(NamedTuple):
@@ -167,16 +173,20 @@ def _from_facets(section: Section, across: np.ndarray, normal: np.ndarray) -> np
 
 
 def weights_of(
-    sections: Sequence[Section], bands: np.ndarray, faces: int, rays: np.ndarray, iam: np.ndarray
+    sections: Sequence[Section], tiers: np.ndarray, faces: int, rays: np.ndarray, iam: np.ndarray
 ) -> Weights:
-    """For the front and, if `faces` is 2, the back of each kind of table."""
+    """For the front and, if `faces` is 2, the back of each kind of table, with its `tiers`."""
+    bands, means = np.array(list(map(bands_of, sections, tiers))), tiers.max() + 1
     rows = np.array([len(section.cells) for section in sections])
     structured = np.array([_has_structure(section) for section in sections])
-    back = np.where(structured, rows, bands).max() + 1
-    widths = max(bands.max() + 1, LANES - back * (faces - 1)), back
+    back = np.where(structured, rows, bands).max() + means
+    widths = max(bands.max() + means, LANES - back * (faces - 1)), back
     columns = np.cumsum([0, *widths[:faces]])
     by_ray = np.zeros((len(sections), bands.max(), len(rays), columns[-1] + LANES), np.float32)
     to_rows = np.zeros((len(sections), columns[-1], rows.max()), np.float32)
+    to_tiers = np.zeros((len(sections), means - 1, rows.max()), np.float32)
+    for k, (count, each) in enumerate(zip(tiers, rows // tiers, strict=True)):
+        to_tiers[k, :count, : rows[k]] = np.eye(count).repeat(each, axis=1) / each
     for k, face in np.ndindex(len(sections), faces):
         profile, span = _bands_to_rows(bands[k], rows[k]), slice(*columns[face : face + 2])
         own, spread = by_ray[k, : bands[k], :, span], to_rows[k, span, : rows[k]]
@@ -189,7 +199,8 @@ def weights_of(
             own[..., : bands[k]] = np.eye(bands[k])[:, None] * rays[:, GLASS, None]
             own[..., -1] = 1 / bands[k]
             spread[: bands[k]] = profile
+        own[..., -means:-1] = own @ (to_rows[k, span] @ to_tiers[k].T)
     by_band = by_ray[..., :-LANES].mean(axis=2, dtype=float)
     effective = np.setdiff1d(np.arange(columns[-1]), columns[1:] - 1)
     by_band[..., effective] /= max(rays[:, GLASS].mean(), 1e-300)
-    return Weights(bands, columns, by_ray, by_band, to_rows)
+    return Weights(bands, columns, by_ray, by_band, to_rows, to_tiers)

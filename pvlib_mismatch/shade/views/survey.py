@@ -17,6 +17,7 @@ from ..table import SECTION_FIELDS, Table
 from .columns import PATCHES
 from .nodes import RING_STARTS, Blend, Grid, Poses, Suns
 from .rays import Lighting, Probes, bands_of, pattern, runs_of, weights_of
+from .tables import Tables
 from .world import heading, world_of
 
 # A small plant shares out these budgets. A large one gives each band the least that is accurate.
@@ -33,13 +34,11 @@ _LOCK = threading.RLock()
 
 
 class Views(NamedTuple):
-    """The views that some steps need. A column is one of `Weights`."""
+    """The views that some steps need."""
 
     poses: Blend
     suns: Blend
-    sky: np.ndarray  # (poses, segments, sources, columns): light per unit of each source
-    open_sky: np.ndarray  # (poses, segments, faces, sources, 2): the same with nothing in the way
-    sunlit: np.ndarray  # (suns, segments, surfaces, columns): reflected light per unit of beam
+    tables: Tables
     astray: np.ndarray  # (steps, mounts or none): where `Strays` must trace in place of these
 
     def part(self, steps: slice) -> "Views":
@@ -53,9 +52,7 @@ class Views(NamedTuple):
         return Views(
             poses=self.poses._replace(node=pose.reshape(self.poses.node.shape)),
             suns=self.suns._replace(node=sun.reshape(self.suns.node.shape)),
-            sky=self.sky[poses],
-            open_sky=self.open_sky[poses],
-            sunlit=self.sunlit[suns] if len(self.sunlit) else self.sunlit,
+            tables=self.tables.only(poses, suns),
             astray=self.astray,
         )
 
@@ -79,14 +76,6 @@ def _slots(known: dict[bytes, int], *parts: np.ndarray) -> np.ndarray:
     """The place of each row of `parts` among the `known` ones, which it joins if it is new."""
     rows = np.column_stack(parts).astype(float)
     return np.array([known.setdefault(row.tobytes(), len(known)) for row in rows], np.int64)
-
-
-def _grown(table: np.ndarray, length: int) -> np.ndarray:
-    if length == len(table):
-        return table
-    grown = np.zeros((length, *table.shape[1:]), table.dtype)
-    grown[: len(table)] = table
-    return grown
 
 
 class Survey:
@@ -114,14 +103,13 @@ class Survey:
         kind = np.array([number[build] for build in builds])
         designs = [cross_section(table, structure) for table in typical.values()]
         sections = [section_of(design) for design in designs]
-        tiers = (table.modules_high for table in typical.values())
+        tiers = np.array([table.modules_high for table in typical.values()])
         bands = np.array(list(map(bands_of, sections, tiers)))
         self.world = world_of(geometry, sections, kind, _post_sheets(geometry, designs, kind))
         self.segments = _probes(geometry, segments, kind)
 
         self._horizon = horizon
-        self.thirds = segments["thirds"]
-        self._cut = np.flatnonzero(self.thirds >= 0)  # these are the mean of their thirds
+        self.thirds = segments["thirds"]  # a segment that has them is their mean
         self._traced = np.flatnonzero(self.thirds < 0)
         probes = faces * bands[self.segments["kind"][self._traced]].sum()
         mounts = geometry.mounts, np.bincount(geometry.frames.mount), heading(geometry)
@@ -137,17 +125,13 @@ class Survey:
             _SUN_RAYS / probes / per_sun, _LEAST_TO_SUN // per_sun, min(rays, _MOST_TO_SUN)
         )
         self.pattern = pattern(count, iam)
-        self.weights = weights_of(sections, bands, faces, self.pattern, iam)
+        self.weights = weights_of(sections, tiers, faces, self.pattern, iam)
         self.probes = self.probes_with(rays, rays_to_sun)
 
-        sources, columns = PATCHES + 2 * patches * RING_STARTS[-1], self.weights.columns[-1]
         self._poses: dict[bytes, int] = {}
         self._suns: dict[bytes, int] = {}
-        self._sky = np.zeros((0, len(segments), sources, columns), np.float32)
-        self._open_sky = np.zeros(
-            (0, len(segments), faces, (sources + PATCHES) // 2, 2), np.float32
-        )
-        self._sunlit = np.zeros((0, len(segments), 2, columns), np.float32)
+        sources = PATCHES + 2 * patches * RING_STARTS[-1]
+        self._tables = Tables.blank(len(segments), sources, self.weights)
 
     def probes_with(self, rays: int, rays_to_sun: int) -> Probes:
         """All segments, with so many rays from each band at one pose."""
@@ -170,8 +154,7 @@ class Survey:
             suns = Suns(*(each[new] for each in suns))
             lit_poses, blend = self.grid.poses(suns.rotations)
             lit_slots = _slots(known_poses, *lit_poses)
-            sky, open_sky = (_grown(t, len(known_poses)) for t in (self._sky, self._open_sky))
-            sunlit = _grown(self._sunlit, len(known_suns))
+            tables = self._tables.grown(len(known_poses), len(known_suns))
             both = Poses(*map(np.concatenate, zip(poses, lit_poses, strict=True)))
             slots, firsts = np.unique(np.r_[pose_slots, lit_slots], return_index=True)
             wanted = {}
@@ -181,12 +164,12 @@ class Survey:
                     pose = both.rotations[k], both.phase[k]
                     wanted[slot] = self._lighting(*pose, suns, share, sun_slots[new])
             if wanted:
-                self._trace(wanted, sky, open_sky, sunlit)
+                self._trace(wanted, tables)
             self._poses, self._suns = known_poses, known_suns
-            self._sky, self._open_sky, self._sunlit = sky, open_sky, sunlit
+            self._tables = tables
         by_pose = by_pose._replace(node=pose_slots[by_pose.node])
         by_sun = by_sun._replace(node=np.append(sun_slots, 0)[by_sun.node])
-        return Views(by_pose, by_sun, sky, open_sky, sunlit, astray)
+        return Views(by_pose, by_sun, tables, astray)
 
     @cached_property
     def second_bounce(self) -> np.ndarray:
@@ -223,14 +206,13 @@ class Survey:
             slot=slots[used],
         )
 
-    def _trace(
-        self, poses: dict[int, Lighting], sky: np.ndarray, open_sky: np.ndarray, sunlit: np.ndarray
-    ) -> None:
-        """Trace the `poses`, which are by their slots, into these tables."""
+    def _trace(self, poses: dict[int, Lighting], tables: Tables) -> None:
+        """Trace the `poses`, which are by their slots, into `tables`."""
         from ..._jit import thread_pool
         from .tracer import Tracer
 
         idle: SimpleQueue[Tracer] = SimpleQueue()
+        open_sky = dict(zip(poses, tables.no_open_sky(len(poses)), strict=True))
 
         def work(rows: np.ndarray) -> None:
             try:
@@ -239,7 +221,9 @@ class Survey:
                 tracer = Tracer(self.world)
             probes = self.probes.of(rows)
             for slot, lighting in poses.items():
-                tracer.trace(probes, lighting, rows, (sky[slot], open_sky[slot], sunlit))
+                tracer.trace(
+                    probes, lighting, rows, (tables.sky[slot], open_sky[slot], tables.sunlit)
+                )
             idle.put(tracer)
 
         # Neighbours see the same ground, and the tables' tree has them side by side.
@@ -248,12 +232,12 @@ class Survey:
             np.argsort(self.world.items[: len(self.world.tables)]),
         )
         in_order = self._traced[np.lexsort([own["u0"], rank[own["table"]]])]
+        suns = np.unique(np.concatenate([lighting.slot for lighting in poses.values()]))
+        rest = self.thirds, self.weights.means
         with thread_pool() as threads:
             list(threads.map(work, self.probes.parts(in_order, threaded=True)))
-        suns = np.unique(np.concatenate([lighting.slot for lighting in poses.values()]))
-        for tables, slots in ((sky, poses), (open_sky, poses), (sunlit, suns)):
-            for table in (tables[slot] for slot in slots):
-                table[self._cut] = table[self.thirds[self._cut, None] + np.arange(3)].mean(axis=1)
+            list(threads.map(lambda slot: tables.finish_pose(slot, open_sky[slot], *rest), poses))
+            list(threads.map(lambda slot: tables.finish_sun(slot, *rest), suns))
 
 
 def _post_sheets(geometry: Geometry, designs: list[Rows], kind: np.ndarray) -> np.ndarray:

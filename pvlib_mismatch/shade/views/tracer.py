@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import LANES
+from ..._arrays import LANES, aligned
 from .._kernels import returns, send, spots, sunlit, tiles, walk
 from .columns import HORIZON, PATCHES, SKYLIT
 from .packets import BUNDLE, LAYERS, NO_TABLE, PACKET, PASSES, SPOT, TAG, Rays, Tiles
@@ -30,15 +30,15 @@ class Tracer:
     def trace(
         self, probes: Probes, lighting: Lighting, rows: np.ndarray, tables: tuple[np.ndarray, ...]
     ) -> None:
-        """Fill one pose's sky and open sky, and add to the sunlit table, as `Views` have them.
+        """Fill one pose's sky and open sky, and add to the sunlit table, as `Tables` has them.
 
         These three `tables` hold the probes' segments in these `rows`.
         """
         (sky, open_sky, by_sun), turns, first = tables, lighting.turns, lighting.first_ray
         few = probes.runs.shape[1]
         runs = probes.runs[first // few : (first + probes.rays) // few]
-        seen, own_run = _no_light(probes, sources=sky.shape[1]), lighting.phase % len(runs)
-        skylit = np.zeros((1, len(rows), *by_sun.shape[2:]), np.float32)
+        seen, own_run = _no_light(probes, sources=len(sky)), lighting.phase % len(runs)
+        skylit = np.zeros((1, 2, len(rows), sky.shape[2]), np.float32)
         step = max(AT_ONCE // (len(rows) * probes.per_ray * few), 1)
         for start in range(0, len(runs), step):
             some = runs[start : start + step]
@@ -47,20 +47,20 @@ class Tracer:
             tiled = self._tiles(tags, found)
             back = self._returns(probes, len(some), tags, found, tiled)
             self._add_skylit(probes, turns, tiled, back, len(some), skylit)
-            if sky.shape[1] > PATCHES:
+            if len(sky) > PATCHES:
                 spots.add_patches(probes, tags, found, tiled, seen)
             of_run = _suns_of_runs(own_run - start, len(some))
             suns = returns.Lights(of_run, lighting.share / few, lighting.slot, rows)
             self._add_sunlit(probes, lighting, tiled, back, suns, by_sun)
 
         for face, (begin, end) in enumerate(pairwise(probes.weights.columns)):
-            sky[rows, :, begin:end] = seen[:, face, :, : end - begin] / probes.rays
-        sky[rows, SKYLIT:PATCHES] = skylit[0]
+            sky[:, rows, begin:end] = seen[:, face, :, : end - begin].swapaxes(0, 1) / probes.rays
+        sky[SKYLIT:PATCHES, rows] = skylit[0]
         if probes.rays_to_horizon:
-            sky[rows, HORIZON] = self._horizon(probes, turns, first, step * few)
-        unhindered = np.zeros((len(rows), *open_sky.shape[1:]))
+            sky[HORIZON, rows] = self._horizon(probes, turns, first, step * few)
+        unhindered = np.zeros((len(open_sky), len(rows), seen.shape[1], 2))
         spots.open_views(self._world.tables, turns, probes, first, first + probes.rays, unhindered)
-        open_sky[rows] = unhindered
+        open_sky[:, rows] = unhindered.reshape(*unhindered.shape[:2], -1)
 
     def second_views(self, probes: Probes, turns: np.ndarray, run: int) -> np.ndarray:
         """The view of obstacles and ground by way of one another, times their reflectances.
@@ -89,7 +89,7 @@ class Tracer:
         """An array that lasts until this `name` is asked for again."""
         size = math.prod(shape)
         if name not in self._arrays or len(self._arrays[name]) < size:
-            self._arrays[name] = np.empty(size + size // 4, dtype)
+            self._arrays[name] = aligned((size + size // 4,), dtype)
         return self._arrays[name][:size].reshape(shape)
 
     def _send(

@@ -1,0 +1,54 @@
+"""Kernels that read evenly spaced tables, and the light along a module."""
+
+from typing import Any
+
+import numpy as np
+
+from ... import _lanes as lanes
+from ..._arrays import LANES
+from ..._jit import inline
+from ..block import Block
+
+
+@inline
+def along(nodes: int, share: float) -> tuple[int, float]:
+    """The node before `share` of the way along evenly spaced nodes, and the rest of the way."""
+    place = share * (nodes - 1)
+    node = min(max(int(place), 0), nodes - 2)
+    return node, place - node
+
+
+@inline
+def look_up(table: np.ndarray, share: float) -> float:
+    """The value `share` of the way along evenly spaced ones."""
+    node, rest = along(len(table), share)
+    return table[node] + rest * (table[node + 1] - table[node])
+
+
+@inline
+def each_along(nodes: int, share: lanes.Lanes) -> tuple[lanes.Lanes, lanes.Lanes]:
+    """`along` for lanes. Even a NaN has a node."""
+    place = share * (nodes - 1)
+    node = lanes.least(lanes.most(lanes.floor(place), 0), nodes - 2)
+    return node, place - node
+
+
+@inline
+def between(table: np.ndarray, node: lanes.Lanes, rest: lanes.Lanes) -> lanes.Lanes:
+    """The values `rest` of the way from these nodes, counted through all rows, to the next."""
+    one, other = lanes.pairs(table, node)
+    return one + rest * (other - one)
+
+
+@inline
+def difference_along(block: Block, t: int, run: Any) -> float:
+    """The most that light differs between the thirds of a run's module; 0 if it has none."""
+    if run.thirds < 0:
+        return 0.0
+    most, both = lanes.zeros(), block.diffuse.both
+    for r in range(run.row // LANES * LANES, run.row + run.rows, LANES):
+        a, b = lanes.load(both, (t, run.thirds, r)), lanes.load(both, (t, run.thirds + 1, r))
+        c, row = lanes.load(both, (t, run.thirds + 2, r)), lanes.places() + (r - run.row)
+        apart = lanes.most(lanes.most(a, b), c) - lanes.least(lanes.least(a, b), c)
+        most = lanes.most(most, lanes.where((row >= 0) & (row < run.rows), apart, 0.0))
+    return np.float64(lanes.largest(most))
