@@ -153,6 +153,15 @@ def test_thousands_of_specks_each_count():
     np.testing.assert_allclose(scene.shaded_submodules(*noon), 0.5)
 
 
+@pytest.mark.parametrize("flip", [(1, 1), (1, -1), (-1, 1), (-1, -1)])
+def test_a_thin_shadow_keeps_its_area_beside_a_nearly_upright_end(flip):
+    """On the table, that end is a nanometre wide."""
+    plan = np.multiply([(-1.5, 0.9999), (1.5, 0.9), (-1.49999, 2)], flip)
+    scene = Scene([FLAT], [shapely.Polygon(np.c_[plan, [2, 2, 2]])])
+    expected = (shapely.Polygon(plan) & shapely.box(-2, -1, 2, 1)).area / 8
+    np.testing.assert_allclose(scene.shaded_fraction(0, 180), expected, rtol=1e-6)
+
+
 def test_utm_coordinates_lose_nothing():
     position = suns(1, 40)
     far = jumble(1, (440_000, 4_470_000, 650)).shaded_fraction(*position)

@@ -8,19 +8,9 @@ from ... import _jit
 from ..._arrays import LANES
 from ..casters import Casters
 from ..table import Moments, Shadows
-from .clip import (
-    FULL,
-    THIN,
-    Canvas,
-    append,
-    blank,
-    canvas_for,
-    darken,
-    outline_parallelogram,
-    outline_ring,
-    put,
-)
+from .clip import FULL, THIN, Canvas, append, blank, canvas_for, darken, put
 from .columns import CORNER, DEPTH, EDGE_A, EDGE_B, IS_PARALLELOGRAM, U, V, X, Y, Z
+from .outlines import of_parallelogram, of_ring
 from .sun_view import View, cross, dot, look, near_casters, near_groups, vector, view_for
 
 FLUSH = 1e-6  # [m] a face this close to a table's plane lies in it, and does not shade it
@@ -124,13 +114,15 @@ def _sunward(shadow: np.ndarray, tier: tuple, parallelogram: bool, ring: np.ndar
 
 
 @_jit.inline
-def _outline(shadow: np.ndarray, tier: tuple, parallelogram: bool, canvas: Canvas) -> tuple:
-    """Outline what `_sunward` would write."""
+def _outline(shadow: np.ndarray, tier: tuple, parallelogram: bool, canvas: Canvas) -> int:
+    """Write the parts of what `_sunward` would write; return their number."""
     if not parallelogram or _span(vector(shadow, DEPTH, 0), True)[0] <= 0:
-        return outline_ring(canvas, _sunward(shadow, tier, parallelogram, canvas.ring))
+        return of_ring(
+            canvas.ring, _sunward(shadow, tier, parallelogram, canvas.ring), canvas.parts
+        )
     share = tier[1] - tier[0]
     a, b = (shadow[U, 1], shadow[V, 1]), (share * shadow[U, 2], share * shadow[V, 2])
-    return outline_parallelogram(canvas, _point(shadow, 0.0, tier[0]), a, b)
+    return of_parallelogram(_point(shadow, 0.0, tier[0]), a, b, canvas.parts)
 
 
 @_jit.inline
@@ -146,8 +138,8 @@ def _shade_table(
         tiers, pitch, share = vector(casters.tiers, min(j, len(casters.table)), 0)
         for tier in range(int(tiers)):
             strip = tier * pitch, tier * pitch + share
-            counts = _outline(shadow, strip, _caster(view.shapes, j)[3], canvas)
-            n_lit, n = darken(canvas, counts, size[V], n_lit, work.pieces, n)
+            parts = _outline(shadow, strip, _caster(view.shapes, j)[3], canvas)
+            n_lit, n = darken(canvas, parts, size[V], n_lit, work.pieces, n)
             if n_lit == FULL:
                 return FULL
             if n_lit == 0:

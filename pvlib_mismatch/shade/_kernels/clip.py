@@ -2,7 +2,7 @@
 
 Lit and shaded parts are both trapezoids, between two values of u and two lines. What a shadow takes
 from the lit ones is new shade, so overlapping shadows count once. A line is its v at u = 0 and its
-slope, and a segment is a line between two values of u.
+slope, and a shadow comes in the parts of `outlines`.
 """
 
 from typing import NamedTuple
@@ -13,34 +13,30 @@ from ... import _jit
 from ..._arrays import LANES
 from ..._lanes import Lanes, bits_where, least, load, lowest_bit, most, store, where
 from .columns import U, V
+from .outlines import LEFT, LOWER, MOST_CORNERS, PART_COLUMNS, RIGHT, THIN, UPPER, side_of
 
 # A shaded trapezoid's columns: its ends in u, and the v of its lower and upper edge at each end.
 U0, U1, LOW0, LOW1, HIGH0, HIGH1 = range(6)
-# A lit one has the same ends, its two lines, and the u at which the shadow enters and leaves it.
-_LOW, _HIGH, _ENTERS, _LEAVES = 2, 4, 6, 7
-_LINE = 2  # of a segment, after its ends
-_LOWER, _UPPER = range(2)
-THIN = 1e-8  # [m] anything thinner is rounding
+# A lit one has the same ends, its two lines, and the u at which a shadow enters and leaves it.
+_LOW, _HIGH, _ENTERS, _LEAVES, _LIT_COLUMNS = 2, 4, 6, 7, 8
 FULL = -1  # in place of a count: a buffer is too small
-MOST_CORNERS = 20  # of a shadow
-_SPARE = 2 * MOST_CORNERS + LANES  # more trapezoids than one cut makes, or lanes read past them
+_SPARE = 8  # more trapezoids than one cut makes
 
 
 class Canvas(NamedTuple):
     """Room for the work on one table."""
 
-    ring: np.ndarray  # the shadow's corners (u, v), in order
-    outline: np.ndarray  # by (side, any): its segments, from left to right
-    border: np.ndarray  # the same for its part within one lit trapezoid
-    lit: np.ndarray  # by (column, trapezoid)
-    met: np.ndarray  # those of them that the shadow meets
+    ring: np.ndarray  # a shadow's corners (u, v), in order
+    parts: np.ndarray  # of that shadow
+    lit: np.ndarray  # trapezoids, as `_place` lays them out
+    met: np.ndarray  # those of them that a part meets
 
 
 def canvas_for(room: int) -> Canvas:
     """With `room` times the usual number of lit trapezoids."""
-    outline, border = np.zeros((2, 2, _SPARE, 4))
-    lit = np.zeros((_LEAVES + 1, 1000 * room))
-    return Canvas(np.zeros((MOST_CORNERS, 2)), outline, border, lit, np.zeros(lit.shape[1], int))
+    ring, parts = np.zeros((MOST_CORNERS, 2)), np.zeros((MOST_CORNERS, PART_COLUMNS))
+    met = np.zeros(128 * LANES * room, np.int64)
+    return Canvas(ring, parts, np.zeros(len(met) * _LIT_COLUMNS), met)
 
 
 @_jit.inline
@@ -76,24 +72,18 @@ def _gap(low: tuple, high: tuple) -> tuple:
 
 
 @_jit.inline
-def _line(segments: np.ndarray, i: int) -> tuple[float, float]:
-    return segments[np.uint64(i), _LINE], segments[np.uint64(i), _LINE + 1]
+def _place(k: int, column: int) -> np.uint64:
+    """Of a lit trapezoid's column. Those of `LANES` trapezoids lie side by side."""
+    return np.uint64((k - k % LANES) * _LIT_COLUMNS + k % LANES + column * LANES)
 
 
 @_jit.inline
-def _set(segments: np.ndarray, i: int, u0: float, u1: float, line: tuple) -> None:
-    at = np.uint64(i)
-    segments[at, U0], segments[at, U1] = u0, u1
-    segments[at, _LINE], segments[at, _LINE + 1] = line
-
-
-@_jit.inline
-def _keep(lit: np.ndarray, n_lit: int, u0: float, u1: float, low: tuple, high: tuple) -> bool:
-    """Write a lit trapezoid after the others; False if it is a sliver, and does not count."""
-    k, gap = np.uint64(n_lit), _gap(low, high)
-    lit[U0, k], lit[U1, k] = u0, u1
-    lit[_LOW, k], lit[_LOW + 1, k] = low
-    lit[_HIGH, k], lit[_HIGH + 1, k] = high
+def _keep(lit: np.ndarray, k: int, u0: float, u1: float, low: tuple, high: tuple) -> bool:
+    """Write lit trapezoid `k`; False if it is a sliver, and does not count."""
+    lit[_place(k, U0)], lit[_place(k, U1)] = u0, u1
+    lit[_place(k, _LOW)], lit[_place(k, _LOW + 1)] = low
+    lit[_place(k, _HIGH)], lit[_place(k, _HIGH + 1)] = high
+    gap = _gap(low, high)
     return min(u1 - u0, max(_at(gap, u0), _at(gap, u1))) > THIN
 
 
@@ -104,149 +94,108 @@ def blank(canvas: Canvas, size: tuple) -> int:
 
 
 @_jit.inline
-def outline_ring(canvas: Canvas, corners: int) -> tuple[int, int]:
-    """Write the outline of the convex ``canvas.ring``; return each side's number of segments."""
-    ring, outline, leftmost, area = canvas.ring, canvas.outline, 0, 0.0
-    for j in range(1, corners):
-        leftmost = j if ring[np.uint64(j), U] < ring[np.uint64(leftmost), U] else leftmost
-        a, b = np.uint64(j - 1), np.uint64(j)
-        area += (ring[a, U] - ring[0, U]) * (ring[b, V] - ring[0, V])
-        area -= (ring[b, U] - ring[0, U]) * (ring[a, V] - ring[0, V])
-    counts = 0, 0
-    for side in range(2):
-        step = 1 if (area > 0) == (side == _LOWER) else corners - 1
-        j, count = leftmost, 0
-        for _ in range(corners):
-            u0, v0 = ring[np.uint64(j), U], ring[np.uint64(j), V]
-            j += step - corners * (j + step >= corners)
-            u1, v1 = ring[np.uint64(j), U], ring[np.uint64(j), V]
-            if u1 - u0 > THIN:
-                slope = (v1 - v0) / (u1 - u0)
-                _set(outline[side], count, u0, u1, (v0 - slope * u0, slope))
-                count += 1
-            elif u0 - u1 > THIN:
-                break
-        counts = counts[1], count
-    return counts
-
-
-@_jit.inline
-def outline_parallelogram(canvas: Canvas, corner: tuple, a: tuple, b: tuple) -> tuple[int, int]:
-    """As `outline_ring`, but faster, for the commonest shadow: a corner and two edges."""
-    a_turned, b_turned = a[U] < 0, b[U] < 0
-    u = corner[U] + a_turned * a[U] + b_turned * b[U]
-    v = corner[V] + a_turned * a[V] + b_turned * b[V]
-    a, b = (abs(a[U]), -a[V] if a_turned else a[V]), (abs(b[U]), -b[V] if b_turned else b[V])
-    a_side, count = int(a[U] * b[V] < a[V] * b[U]), 0
-    for side, first, second in ((a_side, a, b), (1 - a_side, b, a)):
-        slope, next_slope, bend = first[V] / first[U], second[V] / second[U], u + first[U]
-        _set(canvas.outline[side], 0, u, bend, (v - slope * u, slope))
-        count = int(first[U] > THIN)
-        line = v + first[V] - next_slope * bend, next_slope
-        _set(canvas.outline[side], count, bend, bend + second[U], line)
-        count += second[U] > THIN
-    return count, count
-
-
-@_jit.inline
-def _narrowed(enters: Lanes, leaves: Lanes, gap: tuple) -> tuple[Lanes, Lanes]:
+def _narrowed(ends: tuple[Lanes, Lanes], gap: tuple) -> tuple[Lanes, Lanes]:
     """The part of a range of u in which a `gap` is open, unless that is level."""
     closes = gap[0] / (0.0 - gap[1])
-    enters = where(gap[1] > 0.0, most(enters, closes), enters)
-    return enters, where(gap[1] < 0.0, least(leaves, closes), leaves)
+    enters = most(where(gap[1] > 0.0, closes, ends[0]), ends[0])
+    return enters, least(where(gap[1] < 0.0, closes, ends[1]), ends[1])
 
 
 @_jit.inline
-def _meet(canvas: Canvas, counts: tuple, n_lit: int) -> int:
-    """List the lit trapezoids that the outline meets, and note where; return their number."""
-    lit, outline, n_met = canvas.lit, canvas.outline, 0
-    left, right = outline[_LOWER, 0, U0], outline[_LOWER, np.uint64(counts[_LOWER] - 1), U1]
-    for first in range(0, n_lit, LANES):
-        low = load(lit, (_LOW, first)), load(lit, (_LOW + 1, first))
-        high = load(lit, (_HIGH, first)), load(lit, (_HIGH + 1, first))
-        enters, leaves = most(load(lit, (U0, first)), left), least(load(lit, (U1, first)), right)
-        for i in range(counts[_LOWER]):
-            enters, leaves = _narrowed(enters, leaves, _gap(_line(outline[_LOWER], i), high))
-        for i in range(counts[_UPPER]):
-            enters, leaves = _narrowed(enters, leaves, _gap(low, _line(outline[_UPPER], i)))
+def _meet(canvas: Canvas, part: np.ndarray, n_lit: int) -> int:
+    """List the lit trapezoids that a `part` meets, and note where; return their number."""
+    (a, _, b), (c, _, d) = side_of(part, LOWER), side_of(part, UPPER)
+    lit, n_met = canvas.lit, 0
+    for k in range(0, n_lit, LANES):
+        low = load(lit, (_place(k, _LOW),)), load(lit, (_place(k, _LOW + 1),))
+        high = load(lit, (_place(k, _HIGH),)), load(lit, (_place(k, _HIGH + 1),))
+        u0, u1 = load(lit, (_place(k, U0),)), load(lit, (_place(k, U1),))
+        ends = most(u0, part[LEFT]), least(u1, part[RIGHT])
+        ends = _narrowed(_narrowed(ends, _gap(a, high)), _gap(b, high))
+        enters, leaves = _narrowed(_narrowed(ends, _gap(low, c)), _gap(low, d))
+        store(lit, (_place(k, _ENTERS),), enters)
+        store(lit, (_place(k, _LEAVES),), leaves)
         # What two convex shapes share is at least half as tall in its middle as anywhere.
-        middle = 0.5 * (enters + leaves)
-        bottom, top = _at(low, middle), _at(high, middle)
-        for i in range(counts[_LOWER]):
-            bottom = most(bottom, _at(_line(outline[_LOWER], i), middle))
-        for i in range(counts[_UPPER]):
-            top = least(top, _at(_line(outline[_UPPER], i), middle))
-        store(lit, (_ENTERS, first), enters)
-        store(lit, (_LEAVES, first), leaves)
+        u = 0.5 * (enters + leaves)
+        bottom = most(_at(low, u), most(_at(a, u), _at(b, u)))
+        top = least(_at(high, u), least(_at(c, u), _at(d, u)))
         bits = bits_where((leaves - enters > THIN) & (top - bottom > 0.5 * THIN))
-        bits &= (1 << min(n_lit - first, LANES)) - 1
+        bits &= (1 << min(n_lit - k, LANES)) - 1
         while bits:
-            canvas.met[np.uint64(n_met)] = first + lowest_bit(bits)
+            canvas.met[np.uint64(n_met)] = k + lowest_bit(bits)
             n_met, bits = n_met + 1, bits & (bits - 1)
     return n_met
 
 
 @_jit.inline
-def _border(canvas: Canvas, side: int, count: int, edge: tuple, ends: tuple, n_lit: int) -> int:
-    """Follow one side of the shade between its `ends`, where a lit trapezoid has this `edge`.
+def _keep_between(
+    lit: np.ndarray, n_lit: int, u0: float, u1: float, low: tuple, high: tuple
+) -> tuple[int, float]:
+    """Keep lit what lies between two lines, in a range of u; return the new count.
 
-    What lies between the edge and the outline stays lit; return the new count of that.
+    Also return the u of its narrow end, at which the shade's border bends; 0 if there is none.
     """
-    n, u = 0, ends[0]
-    for i in range(count):
-        line = _line(canvas.outline[side], i)
-        low, high = (edge, line) if side == _LOWER else (line, edge)
-        u0, u1 = max(u, canvas.outline[side, i, U0]), min(ends[1], canvas.outline[side, i, U1])
-        gap = _gap(low, high)
-        closes = -gap[0] / gap[1]
-        u0 = max(u0, closes if gap[1] > 0 else u0)
-        u1 = min(u1, closes if gap[1] < 0 else u1)
-        # No branch: the processor could not predict it.
-        inside = _keep(canvas.lit, n_lit, u0, u1, low, high)
-        _set(canvas.border[side], n, u, u0, edge)
-        n += inside & (u0 - u > THIN)
-        _set(canvas.border[side], n, u0, u1, line)
-        n, n_lit, u = n + inside, n_lit + inside, u1 if inside else u
-    _set(canvas.border[side], n, u, ends[1], edge)
-    canvas.border[side, np.uint64(n - (ends[1] - u <= THIN)), U1] = ends[1]
-    return n_lit
+    gap = _gap(low, high)
+    closes, opens = -gap[0] / gap[1], gap[1] > 0
+    u0, u1 = max(u0, closes if opens else u0), min(u1, closes if gap[1] < 0 else u1)
+    # Beside a steep line, the border bends even if what stays lit is too narrow to keep.
+    bends = (u1 >= u0) & (max(_at(gap, u0), _at(gap, u1)) > THIN)
+    return n_lit + _keep(lit, n_lit, u0, u1, low, high), (u0 if opens else u1) if bends else 0.0
 
 
 @_jit.inline
-def _between(border: np.ndarray, ends: tuple, width: float, pieces: np.ndarray, n: int) -> int:
-    """Append the trapezoids between the two sides of a `border`; return the new count."""
-    i = j = 0
-    u0 = ends[0]
-    while u0 < ends[1]:
-        low_end, high_end = border[_LOWER, np.uint64(i), U1], border[_UPPER, np.uint64(j), U1]
-        low, high, u1 = _line(border[_LOWER], i), _line(border[_UPPER], j), min(low_end, high_end)
-        # Rounding moves a steep line by much.
-        l0, l1 = min(max(_at(low, u0), 0.0), width), min(max(_at(low, u1), 0.0), width)
-        h0, h1 = min(max(_at(high, u0), l0), width), min(max(_at(high, u1), l1), width)
+def _section(low: tuple, high: tuple, part: np.ndarray, u: float) -> tuple[float, float]:
+    """The lowest and the highest v that a `part` covers between two lines."""
+    (a, _, b), (c, _, d) = side_of(part, LOWER), side_of(part, UPPER)
+    return max(_at(low, u), max(_at(a, u), _at(b, u))), min(_at(high, u), min(_at(c, u), _at(d, u)))
+
+
+@_jit.inline
+def _cut(
+    lit: np.ndarray, k: int, part: np.ndarray, width: float, n_lit: int, pieces: np.ndarray, n: int
+) -> tuple[int, int]:
+    """Take a `part` out of lit trapezoid `k`, which it meets; return the new numbers of both."""
+    low = lit[_place(k, _LOW)], lit[_place(k, _LOW + 1)]
+    high = lit[_place(k, _HIGH)], lit[_place(k, _HIGH + 1)]
+    u0, u1 = lit[_place(k, U0)], lit[_place(k, U1)]
+    enters, leaves = lit[_place(k, _ENTERS)], lit[_place(k, _LEAVES)]
+    n_lit -= 1
+    for column in range(_ENTERS):
+        lit[_place(k, column)] = lit[_place(n_lit, column)]
+    n_lit += _keep(lit, n_lit, u0, enters, low, high)
+    n_lit += _keep(lit, n_lit, leaves, u1, low, high)
+    (a, low_bend, b), (c, high_bend, d) = side_of(part, LOWER), side_of(part, UPPER)
+    n_lit, p = _keep_between(lit, n_lit, enters, min(low_bend, leaves), low, a)
+    n_lit, q = _keep_between(lit, n_lit, max(low_bend, enters), leaves, low, b)
+    n_lit, r = _keep_between(lit, n_lit, enters, min(high_bend, leaves), c, high)
+    n_lit, s = _keep_between(lit, n_lit, max(high_bend, enters), leaves, d, high)
+    u0, (l0, h0) = enters, _held(_section(low, high, part, enters), width)
+    while u0 < leaves:
+        u1 = min(p if p > u0 else leaves, q if q > u0 else leaves)
+        u1 = min(u1, min(r if r > u0 else leaves, s if s > u0 else leaves))
+        l1, h1 = _held(_section(low, high, part, u1), width)
         n = put(pieces, n, u0, u1, (l0, l1), (h0, h1))
-        i, j, u0 = i + (low_end <= u1), j + (high_end <= u1), u1
-    return n
+        u0, l0, h0 = u1, l1, h1
+    return n_lit, n
+
+
+@_jit.inline
+def _held(section: tuple, width: float) -> tuple[float, float]:
+    """On the table and in order, as rounding moves a steep line by much."""
+    low = min(max(section[0], 0.0), width)
+    return low, min(max(section[1], low), width)
 
 
 @_jit.inline
 def darken(
-    canvas: Canvas, counts: tuple, width: float, n_lit: int, pieces: np.ndarray, n: int
+    canvas: Canvas, parts: int, width: float, n_lit: int, pieces: np.ndarray, n: int
 ) -> tuple[int, int]:
-    """Move what is lit within the outline to `pieces`; return both numbers, or FULL first."""
-    lit = canvas.lit
-    n_met = _meet(canvas, counts, n_lit) if min(counts) else 0
-    # From the last on, so that none of those that fill the gaps is still to be cut.
-    for m in range(n_met - 1, -1, -1):
-        if n_lit + _SPARE > lit.shape[1] or n + _SPARE > len(pieces):
-            return FULL, n
-        k, n_lit = np.uint64(canvas.met[np.uint64(m)]), n_lit - 1
-        low, high = (lit[_LOW, k], lit[_LOW + 1, k]), (lit[_HIGH, k], lit[_HIGH + 1, k])
-        u0, u1, ends = lit[U0, k], lit[U1, k], (lit[_ENTERS, k], lit[_LEAVES, k])
-        for column in range(_ENTERS):
-            lit[column, k] = lit[column, np.uint64(n_lit)]
-        n_lit += _keep(lit, n_lit, u0, ends[0], low, high)
-        n_lit += _keep(lit, n_lit, ends[1], u1, low, high)
-        n_lit = _border(canvas, _LOWER, counts[_LOWER], low, ends, n_lit)
-        n_lit = _border(canvas, _UPPER, counts[_UPPER], high, ends, n_lit)
-        n = _between(canvas.border, ends, width, pieces, n)
+    """Move what is lit under so many `parts` to `pieces`; return both numbers, or FULL first."""
+    for i in range(parts):
+        part = canvas.parts[i]
+        # From the last on, so that none of those that fill the gaps is still to be cut.
+        for m in range(_meet(canvas, part, n_lit) - 1, -1, -1):
+            if n_lit + _SPARE > len(canvas.met) or n + _SPARE > len(pieces):
+                return FULL, n
+            n_lit, n = _cut(canvas.lit, canvas.met[np.uint64(m)], part, width, n_lit, pieces, n)
     return n_lit, n

@@ -8,22 +8,7 @@ from ... import _jit
 from ..members import Members
 from ..table import Frames, Moments, Shadows
 from .cast import EDGE_ON
-from .clip import (
-    FULL,
-    HIGH0,
-    HIGH1,
-    LOW0,
-    LOW1,
-    MOST_CORNERS,
-    U0,
-    U1,
-    Canvas,
-    append,
-    blank,
-    canvas_for,
-    darken,
-    outline_ring,
-)
+from .clip import FULL, HIGH0, HIGH1, LOW0, LOW1, U0, U1, Canvas, append, blank, canvas_for, darken
 from .columns import (
     BOTTOM,
     COUNT,
@@ -40,6 +25,7 @@ from .columns import (
     V,
     Z,
 )
+from .outlines import MOST_CORNERS, of_ring
 from .sun_view import dot, vector
 
 _ROUND_CORNERS = MOST_CORNERS // 2 - 2  # cutting an outline adds some, and widening doubles them
@@ -110,7 +96,7 @@ def _shade_back(
     for p in before:
         ring[0, U], ring[1, U], ring[2, U], ring[3, U] = p[U0], p[U1], p[U1], p[U0]
         ring[0, V], ring[1, V], ring[2, V], ring[3, V] = p[LOW0], p[LOW1], p[HIGH1], p[HIGH0]
-        n_lit, n = darken(canvas, outline_ring(canvas, 4), size[V], n_lit, pieces, n)
+        n_lit, n = darken(canvas, of_ring(ring, 4, canvas.parts), size[V], n_lit, pieces, n)
         if n_lit == FULL:
             return FULL
     for box in boxes:
@@ -118,7 +104,9 @@ def _shade_back(
         width = box[WIDTH] * (math.hypot(1, turn[2]) if box[UPRIGHT] else 1.0)
         for i in range(int(box[COUNT]) if corners else 0):
             _widen(outline, corners, width, (box[FIRST] + i * box[SPACING], size[V] / 2), ring)
-            n_lit, n = darken(canvas, outline_ring(canvas, 2 * corners), size[V], n_lit, pieces, n)
+            n_lit, n = darken(
+                canvas, of_ring(ring, 2 * corners, canvas.parts), size[V], n_lit, pieces, n
+            )
             if n_lit == FULL:
                 return FULL
     return n
