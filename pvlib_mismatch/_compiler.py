@@ -5,16 +5,16 @@ and in each caller's caller. Here that happens once, in the kernel that Python c
 This builds on classes that numba may change, so other versions than `_TRIED` compile as usual.
 """
 
-import gc
 from typing import Any
 
 import llvmlite.binding as llvm
 import numba
 from numba.core import codegen, compiler, types
 
+from ._garbage import rarely_collected
+
 REVISION = 1  # in every cached kernel's name: raise it with a change here that alters their code
 _TRIED = (0, 60), (0, 68)  # the first and the last
-_RARELY = 200_000  # objects between collections: numba makes millions, and keeps most of them
 _Library: Any = getattr(codegen, "JITCodeLibrary", object)
 _Compiler: Any = getattr(compiler, "Compiler", object)
 
@@ -52,15 +52,12 @@ class _Pipeline(_Compiler):
     """numba's usual passes, into one of the libraries above."""
 
     def compile_extra(self, function: Any) -> Any:
-        state, thresholds = self.state, gc.get_threshold()
+        state = self.state
         kind = _InnerLibrary if state.flags.no_cpython_wrapper else _KernelLibrary
         state.library = kind(state.targetctx.codegen(), function.__qualname__)
         state.library.enable_object_caching()
-        gc.set_threshold(thresholds[0] and max(thresholds[0], _RARELY))
-        try:
+        with rarely_collected():
             return super().compile_extra(function)
-        finally:
-            gc.set_threshold(*thresholds)
 
 
 def _plain(kind: Any) -> Any:

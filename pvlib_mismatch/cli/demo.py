@@ -1,11 +1,17 @@
 """``pvlib-mismatch demo``."""
 
+import gc
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
+from .._garbage import rarely_collected
 from ._console import check_writable, say
+
+if TYPE_CHECKING:
+    from ..report.page import Page, Table
 
 
 @click.command()
@@ -32,23 +38,7 @@ def demo(out: Path, plant: bool) -> None:
     check_writable(target)
     click.echo(f"Solving a year of {'a plant in 3D' if plant else 'row shading'}...", err=True)
 
-    if not plant:  # before the report's imports, so that a second process can start early
-        from .demos.first_run import compile_kernels
-
-        compile_kernels()
-
-    from ..report.page import Table
-    from .demos import plant as plant_demo
-    from .demos import rows as rows_demo
-    from .demos import rows_page
-
-    tables: Sequence[Table]
-    if plant:
-        results = plant_demo.run()
-        page, tables = plant_demo.page(results), plant_demo.summary_tables(results)
-    else:
-        year = rows_demo.run()
-        page, tables = rows_page.page(year), rows_page.summary_tables(year)
+    page, tables = _plant() if plant else _rows()
     page.write(target)
     say(page.subtitle)
     for table in tables:
@@ -56,3 +46,22 @@ def demo(out: Path, plant: bool) -> None:
     if not plant:
         say("\nFor a plant on rolling ground, with maps: pvlib-mismatch demo --plant")
     say(f"\nReport: {target}")
+
+
+def _plant() -> tuple["Page", Sequence["Table"]]:
+    from .demos import plant
+
+    results = plant.run()
+    return plant.page(results), plant.summary_tables(results)
+
+
+@rarely_collected()
+def _rows() -> tuple["Page", Sequence["Table"]]:
+    from .demos.first_run import shared_compilation
+
+    with shared_compilation():  # before the other imports, so that a second process starts early
+        from .demos import rows, rows_page
+
+        gc.freeze()  # or full collections would go through all that imports and the compiler made
+        year = rows.run()
+    return rows_page.page(year), rows_page.summary_tables(year)

@@ -54,8 +54,10 @@ def test_a_second_process_that_fails_or_hangs_is_ended_in_silence(monkeypatch, c
     monkeypatch.setattr(subprocess, "Popen", start)
     monkeypatch.setattr(first_run, "_SECOND", code)
     monkeypatch.setattr(first_run, "can_share_compiling", lambda call: True)
-    monkeypatch.setattr(first_run, "first_share", lambda: None)
-    first_run.compile_kernels()
+    for name in ("first_share", "demo_is_compiled"):
+        monkeypatch.setattr(first_run, name, lambda: None)
+    with first_run.shared_compilation():
+        pass
     assert [process.returncode not in (None, 0) for process in started] == [True]
     assert capfd.readouterr() == ("", "")
 

@@ -3,59 +3,61 @@
 Each share imports what it needs itself, so that both processes import pvlib at the same time.
 """
 
-import gc
 import subprocess
 import sys
-import time
-from contextlib import suppress
-from importlib import import_module
+from collections.abc import Iterator
+from contextlib import contextmanager
 
+from ..._garbage import rarely_collected
 from ..._jit import can_share_compiling
 from .._kernels.mark import demo_is_compiled
 
-# The path is set first, so that no file in the working folder is taken for a package. Nothing
-# needs tidying at the end, which would take half a second.
-_SECOND = (
-    f"import os, sys; sys.path[:] = sys.argv[1:]; import {__name__} as m; "
-    "m.second_share(); os._exit(0)"
-)
+# The path is set first, so that no file in the working folder is taken for a package.
+_SECOND = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as m; m.second_share()"
 
 
-def compile_kernels() -> None:
-    """Fill an empty cache on two cores. Whatever is left out compiles at its first call."""
-    if getattr(sys, "frozen", False) or not can_share_compiling(demo_is_compiled):
+@contextmanager
+def shared_compilation() -> Iterator[None]:
+    """Fill an empty cache on two cores, for the demo that runs in this context.
+
+    The second process is not waited for: what it has not finished compiles at its first call.
+    """
+    second = _start_second()
+    if second is None:
+        yield
         return
     try:
-        second = subprocess.Popen(
+        first_share()
+        yield
+        demo_is_compiled()
+    finally:
+        second.kill()
+        second.wait()
+
+
+def _start_second() -> subprocess.Popen[bytes] | None:
+    if getattr(sys, "frozen", False) or not can_share_compiling(demo_is_compiled):
+        return None
+    try:
+        return subprocess.Popen(
             [sys.executable or "", "-c", _SECOND, *sys.path],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
         )
     except OSError:
-        return
-    start = time.monotonic()
-    try:
-        first_share()
-        # The shares are about equal, so a process that needs twice as long is not worth the wait.
-        with suppress(subprocess.TimeoutExpired):
-            second.wait(time.monotonic() - start)
-    finally:
-        second.kill()
-        second.wait()
+        return None
 
 
 def first_share() -> None:
-    """Compile half of the circuit and then the whole, and get the report's imports done."""
+    """Compile half of the circuit, and then the whole."""
     from ...circuit import ahead
 
     ahead.compile_outlines()
     ahead.compile_all()
-    demo_is_compiled()
-    gc.freeze()  # or every full collection would go through the compiler's millions of objects
-    import_module(".rows_page", __package__)
 
 
+@rarely_collected()
 def second_share() -> None:
     """Compile half of the circuit, then the light and the regression, in the order of need."""
     import numpy as np

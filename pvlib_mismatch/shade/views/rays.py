@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicSpline
-from scipy.stats import qmc
 
 from ..._arrays import LANES
 from ...light.reflection import facet_views
@@ -88,6 +87,8 @@ def bands_of(section: Section, tiers: int) -> int:
 
 @cache
 def _sobol(count: int) -> np.ndarray:
+    from scipy.stats import qmc  # half a second, which a chain without 3D light need not spend
+
     return np.asarray(qmc.Sobol(6, seed=0).random(count))
 
 
