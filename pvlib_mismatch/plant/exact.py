@@ -66,10 +66,6 @@ class Circuits:
                 found.clear(where, self.mppts)
                 self._solve_mppts(self.exposure, TRACK if k else ALONE, where, found)
             after[name] = found.together.sum(axis=1)
-        # The strings' currents are read at the peak to a coarser tolerance than it is found to.
-        total = self.mppts.total(found.delivered)
-        scale = np.divide(found.in_limits, total, out=np.ones_like(total), where=total > 0)
-        found.delivered[...] *= self.mppts.spread(scale)
         return found, after
 
     def module_maxima(self) -> dict[str, np.ndarray]:

@@ -90,8 +90,9 @@ def close_branch(net: Network, first: int, device: np.ndarray, share: float) -> 
     branch.first, branch.stop, branch.resistance = first, state.cells, 0.0
     branch.breakdown_factor, branch.breakdown_exp = state.breakdown_factor, state.breakdown_exp
     branch.breakdown_voltage = state.breakdown_voltage
+    per_volt, per_share, per_cell = 1 / device[column.THERMAL], 1 / share, 1 / state.cells_in_series
     for k in range(first, state.cells):
-        cell = net.cells[k]
+        cell = net.cells[np.uint64(k)]
         shunt = device[column.SHUNT_BASE]
         if device[column.SHUNT_INVERSE] > 0:
             shunt += device[column.SHUNT_INVERSE] / max(cell.irradiance, 1e-30)
@@ -99,14 +100,14 @@ def close_branch(net: Network, first: int, device: np.ndarray, share: float) -> 
             shunt += device[column.SHUNT_SPAN] * math.exp(
                 -device[column.SHUNT_DECAY] * cell.irradiance
             )
-        gain = min(shunt, _LARGEST_SHUNT) / device[column.THERMAL]
+        gain = min(shunt, _LARGEST_SHUNT) * per_volt
         photocurrent = device[column.PHOTO] * cell.irradiance
         state.top_current = max(state.top_current, photocurrent)
         cell.source = share * (photocurrent + device[column.SATURATION])
-        cell.gain, cell.offset = gain / share, math.log(device[column.SATURATION] * gain)
-        in_series = cell.count / state.cells_in_series
+        cell.gain, cell.offset = gain * per_share, math.log(device[column.SATURATION] * gain)
+        in_series = cell.count * per_cell
         cell.thermal = device[column.THERMAL] * in_series
-        branch.resistance += device[column.SERIES] * in_series / share
+        branch.resistance += device[column.SERIES] * in_series * per_share
     state.branches += 1
 
 

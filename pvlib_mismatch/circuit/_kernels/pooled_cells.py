@@ -46,16 +46,17 @@ def _add_class(
     The one cell has the class's mean logarithm of `headroom`, which sets the voltage.
     """
     cells, mean, variance, third = moments
+    cells /= count
     if not variance > harmless + TIE**2 + (_BLUR * headroom) ** 2:
         each = 1 / (headroom + TIE)
         shift = each * (0.5 * variance - each * third * (1 / 3)) if variance < headroom**2 else 0.0
-        add_cells(net, first, mean - shift, cells / count)
+        add_cells(net, first, mean - shift, cells)
         return
     middle = 0.5 * third / variance
     half = math.sqrt(middle**2 + variance)
     darker = 0.5 * (1 + middle / half)
-    add_cells(net, first, mean + middle - half, darker * cells / count)
-    add_cells(net, first, mean + middle + half, (1 - darker) * cells / count)
+    add_cells(net, first, mean + middle - half, darker * cells)
+    add_cells(net, first, mean + middle + half, (1 - darker) * cells)
 
 
 @inline

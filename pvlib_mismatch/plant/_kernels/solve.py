@@ -53,15 +53,18 @@ def _deliver(
     mppt: int,
     voltage: float,
     out: Operation,
-) -> None:
-    """Record each string's power at the MPPT's voltage."""
+) -> float:
+    """Record each string's power at the MPPT's voltage, and return their sum."""
     out.voltage[t, mppt], state = voltage, net.state[0]
     # A string that was last solved at another peak starts afar, and one step would not be enough.
     tolerance, state.tolerance = state.tolerance, min(state.tolerance, 1e-7)
+    total = 0.0
     for place in range(state.strings):
         power = voltage * string_current(net, net.strings[place], voltage)[0] if voltage else 0.0
         _credit(work, strings, place, power, out.delivered[t])
+        total += power * net.strings[place].count
     state.tolerance = tolerance
+    return total
 
 
 @inner
@@ -175,7 +178,10 @@ def solve_mppts(
             voltage = out.window_voltage[t, mppt]
             if task == CURTAIL:
                 voltage = _clipped_voltage(net, voltage, trackers, most, t, mppt, shares[t, mppt])
-            _deliver(net, work, strings, t, mppt, voltage, out)
+            total = _deliver(net, work, strings, t, mppt, voltage, out)
+            if task != CURTAIL and total > 0:  # the peak was found to another tolerance
+                for s in strings:
+                    out.delivered[t, s] *= out.in_limits[t, mppt] / total
             if alone:
                 _alone(net, work, strings, out.together[t, mppt], out.alone[t])
     return len(out.together)

@@ -67,9 +67,12 @@ def half_steps(exposure: Exposure, unit: Unit, run: Any) -> int:
     """How far apart the levels lie in which a run's shade is merged, in halves of `merge`.
 
     Obstacles shade few cells, each of which matters. The edge of a row's shadow may lie in one of
-    several parallel branches, which has only its share of the submodule's current.
+    several parallel branches, which has only its share of the submodule's current; the others
+    then round the corner that it makes in the curve.
     """
-    return 1 if _near_obstacle(exposure, run) else 4 if unit.parallel > 1 else 2
+    if _near_obstacle(exposure, run):
+        return 1
+    return 2 if unit.parallel == 1 else 4 if exposure.obstacles else 8
 
 
 @inline
