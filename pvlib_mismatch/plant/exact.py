@@ -6,7 +6,6 @@ from copy import copy
 import numpy as np
 
 from ..circuit import network
-from ..circuit._kernels import room
 from ._kernels import workspace
 from ._kernels.module_power import solve_modules
 from ._kernels.solve import ALONE, CURTAIL, TRACK, Trackers, solve_mppts
@@ -18,7 +17,6 @@ from .settings import Settings
 from .wiring import Groups
 
 _FINE_MERGE = 0.01
-_SCANNED_MERGE = 0.04  # from here on, a scan errs far less than merging does
 _FEW = 0.2  # of an MPPT's strings
 
 
@@ -156,7 +154,7 @@ class Circuits:
             self.exposure = self.exposure._replace(output=output, top=top)
         work = workspace.allocate(self.builds, 1, 1, merge, by_submodule=False)
         net = network.allocate([each.module for each in self.builds], 1, 1, _precision(merge))
-        scan = room.allocate(net, wanted=merge >= _SCANNED_MERGE)
+        scan = workspace.room_to_scan(net, merge)
         network.run(solve_modules, net, len(steps), scan, self.exposure, work, steps, every)
 
     def _solve_mppts(
@@ -172,7 +170,7 @@ class Circuits:
         )
         net = network.allocate([each.module for each in self.builds], *size, precision)
         arguments = exposure, work, self.trackers, task, np.array(shares, float, order="C"), found
-        scan = room.allocate(net, wanted=exposure.merge >= _SCANNED_MERGE)
+        scan = workspace.room_to_scan(net, exposure.merge)
         network.run(solve_mppts, net, len(exposure.shade), scan, *arguments)
 
 

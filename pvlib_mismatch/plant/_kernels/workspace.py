@@ -9,7 +9,7 @@ import numpy as np
 from ..._arrays import LANES, aligned
 from ..._jit import inline
 from ...circuit import network
-from ...circuit._kernels import pooling
+from ...circuit._kernels import pooling, room
 from ...circuit._kernels.assembly import variant
 from ...circuit.cell_map import CellMap, cell_map, joined
 from ...circuit.network import record
@@ -19,6 +19,7 @@ from ..settings import MergeLimits
 from .stretch_cover import SHADED
 from .stretches import Unit
 
+_SCANNED_MERGE = 0.04  # from here on, a scan errs far less than merging does
 _UNIT = record("", "per_module branch_rows parallel along across")
 # A string of the MPPT. It draws `weight` times the current of the network's string at `place`.
 # `loss` estimates what uneven light costs it, and `key` tells how it lies on its tables.
@@ -101,6 +102,10 @@ def allocate(
         members=np.empty(strings, _MEMBER),
         curves=np.empty(strings, _CURVE),
     )
+
+
+def room_to_scan(net: network.Network, merge: float) -> room.Room:
+    return room.allocate(net, wanted=merge >= _SCANNED_MERGE)
 
 
 @inline
