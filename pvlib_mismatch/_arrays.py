@@ -11,6 +11,20 @@ _LINE = 64  # bytes
 _ROUNDING = 1e-6
 
 
+class Room:
+    """Large arrays that one thread uses again and again, since fresh memory is slow to touch."""
+
+    def __init__(self) -> None:
+        self._arrays: dict[str, np.ndarray] = {}
+
+    def __call__(self, name: str, shape: tuple[int, ...], dtype: Any = np.float32) -> np.ndarray:
+        """An empty array that lasts until its `name`, which has one `dtype`, is asked for again."""
+        size = math.prod(shape)
+        if name not in self._arrays or len(self._arrays[name]) < size:
+            self._arrays[name] = aligned((size + size // 4,), dtype)
+        return self._arrays[name][:size].reshape(shape)
+
+
 def in_lanes(values: np.ndarray) -> np.ndarray:
     """A copy with zeros after the last axis, up to a multiple of `LANES`."""
     *shape, length = values.shape

@@ -88,10 +88,13 @@ class Profiles(NamedTuple):
     """How the columns of the views make up each segment's cell rows."""
 
     kind: np.ndarray  # by segment
-    columns: np.ndarray  # (faces, 2): where the bands or cell rows begin and end among them
-    to_rows: np.ndarray  # (kinds, faces, those columns and `SPREAD` of zeros, cell rows)
-    to_tiers: np.ndarray  # as in `Weights`; both are filled up to whole lanes
-    by_row: np.ndarray  # by (kind, face): whether the columns are the cell rows already
+    counts: tuple[int, int]  # of the columns that are bands or cell rows, on the front and the back
+    back: int  # the back's first column
+    rows: int  # the most of any kind
+    by_row: bool  # whether the backs' columns are the cell rows already
+    # `Weights.to_rows` by (face, `LANES` cell rows, `SPREAD` columns), each kind's block in turn.
+    to_rows: np.ndarray
+    to_tiers: np.ndarray  # as in `Weights`, but filled up to whole lanes
 
 
 class Diffuse(NamedTuple):

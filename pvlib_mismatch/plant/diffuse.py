@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import aligned, in_lanes
+from .._arrays import LANES, Room, in_lanes
 from ..light import sky
 from ..shade.views.nodes import sky_patches
+from ..shade.views.rays import Weights
 from ..shade.views.strays import Strays
 from ..shade.views.survey import Survey, Views, turns_of
 from .block import SPREAD, TIER_FRONT, Diffuse, Field, Planes, Profiles, Steps
@@ -25,32 +26,30 @@ class DiffuseLight:
     @staticmethod
     def of(survey: Survey) -> "DiffuseLight":
         table, kind = (survey.segments[name].copy() for name in ("table", "kind"))
-        weights = survey.weights
-        means = weights.to_tiers.shape[1] + 1
-        columns = np.column_stack([weights.columns[:-1], weights.columns[1:] - means])
-        same = np.eye(weights.to_rows.shape[2])
-        by_row = [[np.array_equal(each[a:b], same) for a, b in columns] for each in weights.to_rows]
-        shape = len(by_row), len(columns), np.diff(columns).max() + SPREAD, len(same)
-        to_rows = np.zeros(shape, np.float32)
-        for face, (first, stop) in enumerate(columns):
-            to_rows[:, face, : stop - first] = weights.to_rows[:, first:stop]
-        profiles = Profiles(
-            kind, columns, in_lanes(to_rows), in_lanes(weights.to_tiers), np.array(by_row)
-        )
+        profiles = _profiles(survey.weights, kind)
         strays = Strays.of(survey) if survey.grid.steered else None
         return DiffuseLight(table, profiles, survey.grid.turn, strays)
 
     def at(
-        self, steps: Steps, views: Views, field: Field, response: Response, *, rows: bool = True
+        self,
+        steps: Steps,
+        views: Views,
+        field: Field,
+        response: Response,
+        *,
+        rows: bool = True,
+        room: Room | None = None,
     ) -> Diffuse:
         """The light at `steps`, for which `views` were taken; without `rows`, only its means."""
-        found = self._weigh(slice(None), steps, views, field, response, rows)
+        found = self._weigh(slice(None), steps, views, field, response, rows, room or Room())
         if self.strays is None:
             return found
         for t in np.flatnonzero(views.astray.any(axis=1)):
             which = np.flatnonzero(views.astray[t, field.mount[self.table]])
             own = self.strays.views(which, self.turn @ steps.sun[t], steps.rotations[t], views)
-            light = self._weigh(which, steps.part(slice(t, t + 1)), own, field, response, rows)
+            light = self._weigh(
+                which, steps.part(slice(t, t + 1)), own, field, response, rows, Room()
+            )
             found.front[t, which], found.both[t, which] = light.front[0], light.both[0]
             found.means[t][:, which] = light.means[0, :, : len(which)]
         return found
@@ -63,6 +62,7 @@ class DiffuseLight:
         field: Field,
         response: Response,
         rows: bool,
+        room: Room,
     ) -> Diffuse:
         """For the segments `which`, whose `views` these are."""
         from ._kernels.diffuse_means import diffuse_means
@@ -71,13 +71,14 @@ class DiffuseLight:
         planes, uneven = _planes(field, self.table[which], steps), self._uneven(steps)
         count, faces, (_, tiers, cells) = (
             len(uneven),
-            len(profiles.columns),
+            len(profiles.to_rows),
             profiles.to_tiers.shape,
         )
-        means = aligned((count, TIER_FRONT + 2 * tiers, len(planes.up)))
-        factors = aligned((count, faces, 3, len(planes.up) * rows))
+        means = room("means", (count, TIER_FRONT + 2 * tiers, len(planes.up)))
+        factors = room("factors", (count, faces, 3 * len(planes.up) * rows))
         diffuse_means(planes, steps, uneven, views, response, factors, means)
-        light = [aligned((count, len(profiles.kind), cells * rows)) for _ in range(faces)]
+        shape = count, len(profiles.kind), cells * rows
+        light = [room(name, shape) for name in ("front", "both")[:faces]]
         found = Diffuse(light[0], light[-1], means)
         if rows:
             from ._kernels.diffuse_rows import diffuse_rows
@@ -93,6 +94,29 @@ class DiffuseLight:
         directions, views = sky_patches()
         uneven = sky.deviation(parts, self.turn @ steps.sun.T, directions)
         return np.asarray(uneven - (uneven * views).sum(axis=1, keepdims=True))
+
+
+def _profiles(weights: Weights, kind: np.ndarray) -> Profiles:
+    """For segments of these kinds."""
+    (kinds, tiers, rows), firsts = weights.to_tiers.shape, weights.columns[:-1]
+    counts = np.diff(weights.columns) - tiers - 1
+    faces = [weights.to_rows[:, c : c + count] for c, count in zip(firsts, counts, strict=True)]
+    padded = in_lanes(
+        np.zeros((len(faces), kinds, -(-counts.max() // SPREAD) * SPREAD, rows), np.float32)
+    )
+    for face, to_rows in enumerate(faces):
+        padded[face, :, : counts[face], :rows] = to_rows
+    blocks = padded.reshape(len(faces), kinds, -1, SPREAD, padded.shape[3] // LANES, LANES)
+    blocks = blocks.transpose(0, 4, 2, 1, 3, 5)
+    return Profiles(
+        kind=kind,
+        counts=(int(counts[0]), int(counts[-1])),
+        back=int(firsts[-1]),
+        rows=rows,
+        by_row=all(np.array_equal(each, np.eye(rows)) for each in faces[-1]),
+        to_rows=np.ascontiguousarray(blocks).reshape(*blocks.shape[:3], -1),
+        to_tiers=in_lanes(weights.to_tiers),
+    )
 
 
 def _planes(field: Field, table: np.ndarray, steps: Steps) -> Planes:

@@ -1,12 +1,14 @@
 """The work on some time steps, which any thread or process can do."""
 
 import math
+import threading
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from .._arrays import Room
 from ..losses import stages
 from ..losses.table import SHADING
 from ..shade import Scene
@@ -80,7 +82,14 @@ class _Lit(NamedTuple):
     totals: Totals
 
 
-_NO_EXTRAS = Extras()
+class _Own(threading.local):
+    """What each thread keeps from block to block."""
+
+    def __init__(self) -> None:
+        self.room = Room()
+
+
+_NO_EXTRAS, _OWN = Extras(), _Own()
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,11 +146,13 @@ class Job:
         if self.settings.shading_table is None:
             _ = geometry_of(self.scene).casters, self._wired, self._edge
 
-    def _light(self, steps: Steps, views: Views, *, rows: bool) -> _Lit:
+    def _light(self, steps: Steps, views: Views, *, rows: bool, room: Room) -> _Lit:
         from ._kernels.string_light import string_light, table_light
 
         field = self.field
-        block = Block(steps, self.diffuse.at(steps, views, field, self.response, rows=rows))
+        block = Block(
+            steps, self.diffuse.at(steps, views, field, self.response, rows=rows, room=room)
+        )
         shape = len(steps.sun), len(self.strings.sizes)
         tables = np.empty((shape[0], len(field.mount), TABLE_COLUMNS))
         table_light(field, block, self.response, tables)
@@ -173,7 +184,7 @@ class Job:
 
     def circuits(self, steps: Steps, views: Views) -> "Circuits":
         """The exact method's circuits in the light of these steps, not yet solved."""
-        return self._circuits(self._light(steps, views, rows=True))
+        return self._circuits(self._light(steps, views, rows=True, room=Room()))
 
     def __call__(
         self, steps: Steps, views: Views, hours: np.ndarray, size: int | None = None
@@ -193,7 +204,7 @@ class Job:
     ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
         """Add one block to `sums`; return its series and its details."""
         settings = self.settings
-        lit = self._light(steps, views, rows=settings.method != "regression")
+        lit = self._light(steps, views, rows=settings.method != "regression", room=_OWN.room)
         block, tables, shadows, shares, light, totals = lit
         shade, submodules, _ = shares
         if settings.method == "regression":

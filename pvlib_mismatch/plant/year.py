@@ -97,9 +97,12 @@ def simulate(
     aged = np.zeros((len(missing) if job.extras.ageing else 0, 2, len(SHARES)), np.float32)
     hidden = None if progress is None else not progress
     with thread_pool() as threads, tqdm(total=len(active), unit="step", disable=hidden) as bar:
-        for period in np.array_split(active, periods) if periods else ():
-            steps = steps_at(job, climate, period, rule)
+        for in_time in np.array_split(active, periods) if periods else ():
+            steps = steps_at(job, climate, in_time, rule)
             views = survey.views(steps.sun, steps.rotations)
+            # Steps under like suns share their views, which then stay in the processor's cache.
+            order = np.arange(len(in_time)) if stream else np.lexsort(views.suns.node.T)
+            period, steps, views = in_time[order], steps.part(order), views.part(order)
             cuts = [slice(first, first + task) for first in range(0, len(period), task)]
             for first in range(0, len(cuts), at_once):
                 some = cuts[first : first + at_once]

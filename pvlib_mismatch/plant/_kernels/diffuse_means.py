@@ -161,8 +161,8 @@ def _fill_step(
                 after = _times(passed * share, after)
                 before = _times(lanes.where(share > 0, lanes.single(1.0), 0.0), before)
                 _fill_face(light, j, after, before, face, means[t], s)
-                for k in range(len(after) * (factors.shape[3] > 0)):
-                    lanes.store(factors, (t, face, k, s), after[k])
+                for k in range(len(after) * (factors.shape[2] > 0)):
+                    lanes.store(factors, (t, face, 3 * s + LANES * k), after[k])
 
 
 @kernel
@@ -177,8 +177,8 @@ def diffuse_means(
 ) -> None:
     """Fill `Diffuse.means`. `uneven` is each patch's light beyond the sky's mean, by step.
 
-    If `factors` has room, by (step, face, field of `Factors`, segment), it gets what turns traced
-    light into effective light.
+    If `factors` has room, it gets what turns blended light into effective light: by (step, face),
+    the `Factors` of each group of segments in turn.
     """
     light = np.zeros((3, _TOGETHER * views.tables.mean_sky.shape[3]), np.float32)
     for t in range(len(means)):

@@ -1,4 +1,8 @@
-"""Kernels for the diffuse light on each cell row. Their lanes are columns of the views, or rows."""
+"""Kernels for the diffuse light on each cell row. Their lanes are columns of the views, or rows.
+
+The loops run over segments and read flat arrays: with more indices, most of the time goes on
+working out addresses.
+"""
 
 import numpy as np
 
@@ -9,67 +13,63 @@ from ...shade.views.survey import Views
 from ..block import SPREAD, TIER_BOTH, TIER_FRONT, Diffuse, Profiles, Steps
 from .blend import BAND, DOME, REFLECTED, Factors, blend, corrected, moment
 
-_TOGETHER = 4 * LANES  # segments, whose blended light stays in the cache
+_TOGETHER = 4 * LANES  # segments, whose views stay in the cache from step to step
 
 
 @inline
 def _correct(
-    profiles: Profiles,
-    face: int,
-    factors: np.ndarray,
-    start: int,
-    light: np.ndarray,
-    own: np.ndarray,
+    light: np.ndarray, first: int, width: int, factors: np.ndarray, count: int, own: np.ndarray
 ) -> None:
-    """Fill `own`, by (segment, column), with a face's effective light from the blended `light`."""
-    first, width = profiles.columns[face, 0], light.shape[1] // (_TOGETHER + 1)
-    for c in range(0, profiles.columns[face, 1] - first, LANES):
-        for i in range(len(own)):
-            s = np.uint64(start + i)
-            by = Factors(factors[DOME, s], factors[BAND, s], factors[REFLECTED, s])
-            lanes.store(own, (i, c), corrected(light, i * width + first + c, by))
+    """Fill `own`, by (segment, lane), with the effective light of the columns from `first` on."""
+    for i in range(count):
+        at = np.uint64(i // LANES * 3 * LANES + i % LANES)
+        by = Factors(
+            dome=factors[at + np.uint64(LANES * DOME)],
+            band=factors[at + np.uint64(LANES * BAND)],
+            reflected=factors[at + np.uint64(LANES * REFLECTED)],
+        )
+        lanes.store(own, (LANES * i,), corrected(light, first + i * width, by))
 
 
 @inline
-def _spread(to_rows: np.ndarray, bands: np.ndarray, b: int, r: int) -> lanes.Lanes:
-    """The light of `SPREAD` bands from the `b`-th on, on the cell rows from `r` on."""
-    rows = bands[np.uint64(b)] * lanes.load(to_rows, (b, r))
-    for k in range(1, SPREAD):
-        rows += bands[np.uint64(b + k)] * lanes.load(to_rows, (b + k, r))
-    return rows
+def _spread(
+    to_rows: np.ndarray, kinds: np.ndarray, bands: np.ndarray, add: bool, own: np.ndarray
+) -> None:
+    """Spread `SPREAD` `bands` over `LANES` cell rows, into `own` or added to it. Both are by
+    (segment, lane), and `to_rows` is by (kind, band, lane)."""
+    for i, kind in enumerate(kinds):
+        rows = lanes.load(own, (LANES * i,)) if add else lanes.zeros()
+        for b in range(SPREAD):
+            profile = lanes.load(to_rows, (LANES * (SPREAD * kind + b),))
+            rows += bands[np.uint64(LANES * i + b)] * profile
+        lanes.store(own, (LANES * i,), rows)
+
+
+@inline
+def _spread_all(
+    to_rows: np.ndarray, kinds: np.ndarray, columns: np.ndarray, count: int, own: np.ndarray
+) -> None:
+    """The same for the first `count` of `columns`, as `_correct` has them for each `LANES`."""
+    _spread(to_rows[0], kinds, columns[0], False, own)
+    for b in range(SPREAD, count, SPREAD):
+        _spread(to_rows[b // SPREAD], kinds, columns[b // LANES, b % LANES :], True, own)
 
 
 @inline
 def _write(
-    profiles: Profiles,
-    kinds: np.ndarray,
-    face: int,
-    own: np.ndarray,
-    front: np.ndarray,
-    out: np.ndarray,
-) -> int:
-    """Fill `out`, by (segment, cell row), with a face's light, and the `front`'s if it is the back.
+    own: np.ndarray, count: int, rows: int, front: np.ndarray, out: np.ndarray, r: int, add: bool
+) -> bool:
+    """Put `own` in `out` from the cell row `r` on, of so many `rows`, and `add` the `front` to it.
 
-    A steep profile can swing below nothing. Return a bit for each segment where it is raised.
+    A steep profile can swing below nothing. Return whether any row had to be raised for that.
     """
-    first, stop, raised = profiles.columns[face, 0], profiles.columns[face, 1], 0
-    for r in range(0, out.shape[1], LANES):
-        inside = lanes.places() < stop - first - r
-        for i, kind in enumerate(kinds):
-            if profiles.by_row[np.uint64(kind), np.uint64(face)]:
-                rows = lanes.where(inside, lanes.load(own, (i, r)), 0.0)
-            else:
-                to_rows, bands = (
-                    profiles.to_rows[np.uint64(kind), np.uint64(face)],
-                    own[np.uint64(i)],
-                )
-                rows = _spread(to_rows, bands, 0, r)
-                for b in range(SPREAD, stop - first, SPREAD):
-                    rows += _spread(to_rows, bands, b, r)
-            if lanes.bits_where(rows < 0):
-                rows, raised = lanes.most(rows, 0.0), raised | 1 << i
-            lanes.store(out, (i, r), rows + lanes.load(front, (i, r)) if face else rows)
-    return raised
+    inside, lowest = lanes.places() < rows - r, lanes.zeros()
+    for i in range(count):
+        light = lanes.where(inside, lanes.load(own, (LANES * i,)), 0.0)
+        lowest, light = lanes.least(lowest, light), lanes.most(light, 0.0)
+        at = 0, i * out.shape[1] + r
+        lanes.store(out, at, light + lanes.load(front, at) if add else light)
+    return lanes.bits_where(lowest < 0) != 0
 
 
 @inline
@@ -94,29 +94,36 @@ def _fill(
     factors: np.ndarray,
     first: int,
     light: np.ndarray,
-    own: np.ndarray,
+    columns: np.ndarray,
     out: Diffuse,
 ) -> None:
-    """Fill `out` for the segments from the `first` on, whose views serve step after step."""
-    kinds, tables = profiles.kind[first : first + _TOGETHER], views.tables
+    """Fill `out` for the segments from the `first` on. The two before it are scratch."""
+    kinds, tables, spread = profiles.kind[first : first + _TOGETHER], views.tables, columns[-1]
+    count, (segments, width) = len(kinds), tables.sky.shape[2:]
     for t in range(len(factors)):
-        now, raised, front = moment(steps, uneven, views, t), 0, out.front[t, first:]
-        blend(
-            now,
-            tables.sky,
-            tables.sunlit,
-            first,
-            min(first + _TOGETHER, tables.sky.shape[2]),
-            light,
+        now, front, both, raised = (
+            moment(steps, uneven, views, t),
+            out.front[t, first:],
+            out.both[t, first:],
+            False,
         )
+        blend(now, tables.sky, tables.sunlit, first, min(first + _TOGETHER, segments), light)
         for face in range(factors.shape[1]):
-            _correct(profiles, face, factors[t, face], first, light, own[: len(kinds)])
-            raised |= _write(
-                profiles, kinds, face, own, front, out.both[t, first:] if face else front
-            )
-        for i in range(len(kinds) if raised or now.horizon < 0 else 0):
-            if raised >> i & 1 or now.horizon < 0:
-                _average(profiles, t, first + i, out)
+            by, own = factors[t, face, 3 * first :], profiles.counts[face]
+            for c in range(0, own, LANES):
+                _correct(light, face * profiles.back + c, width, by, count, columns[c // LANES])
+            for r in range(0, front.shape[1], LANES):
+                rows = spread
+                if face and profiles.by_row:
+                    rows = columns[r // LANES]
+                else:
+                    _spread_all(profiles.to_rows[face, r // LANES], kinds, columns, own, spread)
+                if face:
+                    raised |= _write(rows, count, profiles.rows, front, both, r, True)
+                else:
+                    raised |= _write(rows, count, profiles.rows, front, front, r, False)
+        for s in range(first, first + count * (raised or now.horizon < 0)):
+            _average(profiles, t, s, out)
 
 
 @kernel
@@ -130,7 +137,7 @@ def diffuse_rows(
 ) -> None:
     """Fill the cell rows of `out`, with the arguments and the `factors` of `diffuse_means`."""
     width = views.tables.sky.shape[3]
-    light = np.zeros((3, (_TOGETHER + 1) * width), np.float32)
-    own = np.zeros((_TOGETHER, width + LANES), np.float32)
+    light = np.zeros((3, _TOGETHER * width + LANES), np.float32)
+    columns = np.zeros((width // LANES + 2, _TOGETHER * LANES), np.float32)
     for first in range(0, len(profiles.kind), _TOGETHER):
-        _fill(profiles, steps, uneven, views, factors, first, light, own, out)
+        _fill(profiles, steps, uneven, views, factors, first, light, columns, out)

@@ -11,7 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._jit import inline, kernel
+from ... import _lanes as lanes
+from ..._arrays import LANES
+from ..._jit import inline, inner, kernel
 from ...shade._kernels.clip import HIGH0, HIGH1, LOW0, LOW1, U0, U1
 from ...shade.table import Shadows
 from ..block import (
@@ -24,7 +26,7 @@ from ..block import (
     Field,
     StringLight,
 )
-from .look_up import along
+from .look_up import between, each_along
 
 _CURRENT_STEP = 0.015  # between trials for a column's peak, as a share of its current
 _FAINT = 0.01  # a shadow that takes less of the light counts as none
@@ -150,7 +152,7 @@ def _take_peak(sums: np.ndarray, bypassed: bool) -> float:
     return peak
 
 
-@inline
+@inner
 def _modelled(
     solved: Solved, t: int, s: int, back: float, even: bool, lit: np.ndarray, sums: np.ndarray
 ) -> float:
@@ -211,30 +213,57 @@ def _shaded(solved: Solved, t: int, s: int, lit: np.ndarray, sums: np.ndarray) -
 
 
 class Column(NamedTuple):
-    """Room for the cells of a string that are in series, one entry to each row of each run."""
+    """Room for the cells of a string that are in series, one entry to each row of each run.
+
+    A run's entries fill whole lanes, with others of no weight.
+    """
 
     dimness: np.ndarray  # 1 / light
     weight: np.ndarray
 
 
 @inline
+def _add_cells(
+    column: Column,
+    cells: int,
+    rows: np.ndarray,
+    span: tuple[int, int],
+    base: float,
+    mean: float,
+    weight: float,
+) -> int:
+    """Add to so many `cells` a `span` of `rows`, with the light `base` more. Count them all."""
+    first, stop = span
+    for r in range(first // LANES * LANES, stop, LANES):
+        inside = (lanes.places() >= first - r) & (lanes.places() < stop - r)
+        light = lanes.most(base + lanes.double(lanes.load(rows, (r,))), _DARKEST * mean)
+        lanes.store(column.dimness, (cells,), lanes.where(inside, mean / light, 0.0))
+        lanes.store(column.weight, (cells,), lanes.where(inside, lanes.double(weight), 0.0))
+        cells += LANES
+    return cells
+
+
+@inline
 def _column_power(curve: np.ndarray, column: Column, cells: int, current: float) -> float:
-    voltage = 0.0
-    for k in range(cells):
-        node, rest = along(len(curve), current * column.dimness[k] / MOST_CURRENT)
-        voltage += column.weight[k] * (curve[node] + rest * (curve[node + 1] - curve[node]))
-    return current * voltage
+    voltage = lanes.double(0.0)
+    for k in range(0, cells, LANES):
+        node, rest = each_along(
+            len(curve), current / MOST_CURRENT * lanes.load(column.dimness, (k,))
+        )
+        voltage += lanes.load(column.weight, (k,)) * between(curve, node, rest)
+    return current * lanes.total(voltage)
 
 
 @inline
 def _column_peak(curve: np.ndarray, column: Column, cells: int) -> float:
     """The weights times the even light that gives the same power as the column's `cells`."""
-    weight = weakness = 0.0
-    for k in range(cells):
-        power = (column.dimness[k] * column.dimness[k]) ** 2
-        weight += column.weight[k]
-        weakness += column.weight[k] * (power * power) ** 2
-    current = _strength(weakness / weight)
+    weight = weakness = lanes.double(0.0)
+    for k in range(0, cells, LANES):
+        power, own = lanes.load(column.dimness, (k,)), lanes.load(column.weight, (k,))
+        for _ in range(4):
+            power *= power
+        weight, weakness = weight + own, weakness + own * power
+    current = _strength(lanes.total(weakness) / lanes.total(weight))
     step = _CURRENT_STEP * current
     before = _column_power(curve, column, cells, current - step)
     middle = _column_power(curve, column, cells, current)
@@ -251,7 +280,7 @@ def _column_peak(curve: np.ndarray, column: Column, cells: int) -> float:
     return middle
 
 
-@inline
+@inner
 def _column_loss(solved: Solved, t: int, s: int, even: bool, column: Column) -> float:
     """The mismatch of an unshaded string with the back `even` or not.
 
@@ -281,10 +310,8 @@ def _column_loss(solved: Solved, t: int, s: int, even: bool, column: Column) -> 
             base = beams[run.table, FRONT_BEAM] * visible
             base += back if even else beams[run.table, BACK_BEAM]
             weight = run.modules / (stop - first) / (branches if portrait else 1)
-            for r in range(run.row + first, run.row + stop):
-                column.dimness[cells] = light / max(base + rows[t, c, r], _DARKEST * light)
-                column.weight[cells] = weight
-                cells += 1
+            span = run.row + first, run.row + stop
+            cells = _add_cells(column, cells, rows[t, c], span, base, light, weight)
             if solved.module_level or j == runs.starts[s + 1] - 1:
                 total += _column_peak(solved.curve, column, cells)
                 cells = 0
@@ -304,6 +331,26 @@ def _unshaded(solved: Solved, t: int, s: int, column: Column) -> float:
     return power * (1 - front) / (1 - both)
 
 
+@inline
+def _prefetch(solved: Solved, t: int, s: int) -> None:
+    """Call for the light of a string's first run, as the sampled strings lie far apart."""
+    diffuse, run = solved.block.diffuse, solved.field.runs.members[solved.field.runs.starts[s]]
+    for r in (run.row, run.row + run.rows - 1):
+        lanes.prefetch(diffuse.front, (t, run.segment, r))
+        lanes.prefetch(diffuse.both, (t, run.segment, r))
+    lanes.prefetch(solved.tables, (t, run.table, 0))
+    for column in (TIER_FRONT, TIER_BOTH):
+        lanes.prefetch(diffuse.means, (t, column, run.segment))
+    for by_string in (
+        solved.light.lit,
+        solved.light.shaded,
+        solved.light.power,
+        solved.shade,
+        solved.power,
+    ):
+        lanes.prefetch(by_string, (t, s))
+
+
 @kernel
 def gain_with_even_backs(solved: Solved, strings: np.ndarray, gain: np.ndarray) -> None:
     """Fill `gain` with what `strings` would give beyond their power; both are by (step, any)."""
@@ -313,6 +360,7 @@ def gain_with_even_backs(solved: Solved, strings: np.ndarray, gain: np.ndarray) 
     column, lit, sums = Column(np.empty(cells), np.empty(cells)), np.empty(rows), np.zeros((2, 4))
     for t in range(len(gain)):
         for k, s in enumerate(strings[t]):
+            _prefetch(solved, t, strings[t, min(k + 1, strings.shape[1] - 1)])
             beam = solved.light.lit[t, s] - solved.light.shaded[t, s]
             if not solved.light.lit[t, s] > 0:
                 gain[t, k] = 0.0

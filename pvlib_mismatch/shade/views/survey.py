@@ -41,7 +41,7 @@ class Views(NamedTuple):
     tables: Tables
     astray: np.ndarray  # (steps, mounts or none): where `Strays` must trace in place of these
 
-    def part(self, steps: slice) -> "Views":
+    def part(self, steps: slice | np.ndarray) -> "Views":
         """For some of the steps, sharing the tables."""
         poses, suns = (Blend(each.node[steps], each.weight[steps]) for each in self[:2])
         return self._replace(poses=poses, suns=suns, astray=self.astray[steps])

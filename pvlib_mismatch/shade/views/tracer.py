@@ -4,13 +4,11 @@ A ray that meets a surface asks how well that spot is lit: by the sky, with one 
 by the suns. Light bounces once. Each sun is tried from the spots of one run of the rays.
 """
 
-import math
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
-from ..._arrays import LANES, aligned
+from ..._arrays import LANES, Room
 from .._kernels import returns, send, spots, sunlit, tiles, walk
 from .columns import HORIZON, PATCHES, SKYLIT
 from .packets import BUNDLE, LAYERS, NO_TABLE, PACKET, PASSES, SPOT, TAG, Rays, Tiles
@@ -21,11 +19,10 @@ _SUNS_AT_ONCE = 16  # for each run
 
 
 class Tracer:
-    """One thread's tracing. It keeps its large arrays, since fresh memory is slow to touch."""
+    """One thread's tracing."""
 
     def __init__(self, world: World) -> None:
-        self._world = world
-        self._arrays: dict[str, np.ndarray] = {}
+        self._world, self._room = world, Room()
 
     def trace(
         self, probes: Probes, lighting: Lighting, rows: np.ndarray, tables: tuple[np.ndarray, ...]
@@ -84,13 +81,6 @@ class Tracer:
         seen = np.zeros((unread.shape[1], 3))
         np.add.at(seen, (tag["face"], power), far["share"] / bands / probes.runs.shape[1])
         return seen
-
-    def _room(self, name: str, shape: tuple[int, ...], dtype: Any) -> np.ndarray:
-        """An array that lasts until this `name` is asked for again."""
-        size = math.prod(shape)
-        if name not in self._arrays or len(self._arrays[name]) < size:
-            self._arrays[name] = aligned((size + size // 4,), dtype)
-        return self._arrays[name][:size].reshape(shape)
 
     def _send(
         self, probes: Probes, turns: np.ndarray, runs: np.ndarray, *, to_horizon: bool
