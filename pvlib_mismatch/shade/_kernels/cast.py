@@ -21,9 +21,9 @@ _PIECES = 64  # for each table: the room that one step gets at first
 class _Work(NamedTuple):
     """Room for the work on one step."""
 
-    shadows: np.ndarray  # by (near caster, U, V or DEPTH): its corner and edges on one table
-    areas: np.ndarray  # of the boxes of those that reach the table, from the largest on
-    order: np.ndarray  # and their places in `shadows`
+    shadows: np.ndarray  # by (any, U, V or DEPTH): the corner and edges of those on one table
+    areas: np.ndarray  # of their boxes
+    order: np.ndarray  # from the largest on
     pieces: np.ndarray  # in the order of the casters
     spans: np.ndarray  # by table: where its pieces begin and end
 
@@ -47,7 +47,7 @@ def _span(measured: tuple, parallelogram: bool) -> tuple[float, float]:
 
 @_jit.inline
 def _project(own: int, size: tuple, sun: tuple, view: View, count: int, work: _Work) -> int:
-    """Project the near casters on the table `own`; return how many reach it."""
+    """Project the near casters on the table `own`, and keep those that reach it; count them."""
     origin, along, across, _ = _caster(view.shapes, own)
     normal = cross(along, across)
     facing, area = dot(normal, sun), size[U] * size[V]
@@ -58,26 +58,31 @@ def _project(own: int, size: tuple, sun: tuple, view: View, count: int, work: _W
     scales = size[U] / facing, size[V] / facing, np.sign(facing) / area
     found = 0
     for i in range(count):
-        point, a, b, parallelogram = _caster(view.shapes, view.near[i])
+        j, at = view.near[i], np.uint64(found)
+        point, a, b, parallelogram = _caster(view.shapes, j)
         corner = point[X] - origin[X], point[Y] - origin[Y], point[Z] - origin[Z]
         us = _measured(corner, a, b, directions[U], scales[U])
         vs = _measured(corner, a, b, directions[V], scales[V])
         depths = _measured(corner, a, b, directions[DEPTH], scales[DEPTH])
         (u0, u1), (v0, v1) = _span(us, parallelogram), _span(vs, parallelogram)
         wide, tall = min(u1, size[U]) - max(u0, 0.0), min(v1, size[V]) - max(v0, 0.0)
-        if min(min(wide, tall), _span(depths, parallelogram)[1] - FLUSH) <= THIN:
-            continue
+        # No branch: the processor could not predict it.
         for c in range(3):
-            work.shadows[i, U, c], work.shadows[i, V, c] = us[c], vs[c]
-            work.shadows[i, DEPTH, c] = depths[c]
-        # The largest shadows go first: they leave the fewest pieces, and hide most of the others.
-        place, found = found, found + 1
-        while place and work.areas[np.uint64(place - 1)] < wide * tall:
-            work.areas[np.uint64(place)] = work.areas[np.uint64(place - 1)]
-            work.order[np.uint64(place)] = work.order[np.uint64(place - 1)]
-            place -= 1
-        work.areas[np.uint64(place)], work.order[np.uint64(place)] = wide * tall, i
+            work.shadows[at, U, c], work.shadows[at, V, c] = us[c], vs[c]
+            work.shadows[at, DEPTH, c] = depths[c]
+        view.near[at], work.areas[at] = j, wide * tall
+        found += min(min(wide, tall), _span(depths, parallelogram)[1] - FLUSH) > THIN
     return found
+
+
+@_jit.inline
+def _rank(areas: np.ndarray, found: int, order: np.ndarray) -> None:
+    """The largest shadows go first: they leave the fewest pieces, and hide most of the others."""
+    for i in range(found):
+        place = 0
+        for j in range(found):
+            place += (areas[j] > areas[i]) | ((areas[j] == areas[i]) & (j < i))
+        order[np.uint64(place)] = i
 
 
 @_jit.inline
@@ -132,6 +137,7 @@ def _shade_table(
     """Append the shade of the `found` casters to the pieces; return their count, or FULL."""
     size = casters.size[own, U], casters.size[own, V]
     n, n_lit = first, blank(canvas, size)
+    _rank(work.areas, found, work.order)
     for i in range(found):
         place = np.uint64(work.order[i])
         j, shadow = view.near[place], work.shadows[place]

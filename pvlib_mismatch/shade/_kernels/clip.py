@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import _jit
-from ..._arrays import LANES
+from ..._arrays import LANES, aligned
 from ..._lanes import Lanes, bits_where, least, load, lowest_bit, most, store, where
 from .columns import U, V
 from .outlines import LEFT, LOWER, MOST_CORNERS, PART_COLUMNS, RIGHT, THIN, UPPER, side_of
@@ -36,7 +36,7 @@ def canvas_for(room: int) -> Canvas:
     """With `room` times the usual number of lit trapezoids."""
     ring, parts = np.zeros((MOST_CORNERS, 2)), np.zeros((MOST_CORNERS, PART_COLUMNS))
     met = np.zeros(128 * LANES * room, np.int64)
-    return Canvas(ring, parts, np.zeros(len(met) * _LIT_COLUMNS), met)
+    return Canvas(ring, parts, aligned((len(met) * _LIT_COLUMNS,), np.float64, zeros=True), met)
 
 
 @_jit.inline

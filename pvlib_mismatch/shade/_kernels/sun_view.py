@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import _jit
-from ..._arrays import LANES
+from ..._arrays import LANES, aligned
 from ..._lanes import (
     Lanes,
     bits_where,
@@ -67,8 +67,8 @@ def view_for(casters: Casters) -> View:
     groups = len(casters.frames) + len(casters.normals)
     return View(
         turns=np.zeros((2, len(casters.frames) * LANES)),
-        shapes=np.empty((groups, IS_PARALLELOGRAM + 1, LANES)),
-        boxes=np.empty((2 * groups, SUNWARD_MAX + 1, LANES), np.float32),
+        shapes=aligned((groups, IS_PARALLELOGRAM + 1, LANES), np.float64),
+        boxes=aligned((2 * groups, SUNWARD_MAX + 1, LANES), np.float32),
         first_child=np.empty(2 * groups, np.int64),
         nodes=np.empty(2 * groups, np.int64),
         near=np.empty(groups * LANES, np.int64),
