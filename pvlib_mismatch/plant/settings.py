@@ -101,13 +101,13 @@ class MergeLimits(NamedTuple):
         Beside `obstacles` a few cells get far less light than the rest, which a variance
         describes poorly.
         """
-        loss = merge**2 / (6 if obstacles else 1)
+        loss = merge**2 / (12 if obstacles else 1)
         return MergeLimits(
             edge_step=merge,
             faint=merge / 8,
             string_light=2 * merge,
-            string_loss=loss / 2,
-            cell_loss=loss / 150,
+            string_loss=loss,
+            cell_loss=loss / 75,
         )
 
 
