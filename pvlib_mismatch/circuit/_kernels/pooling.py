@@ -122,6 +122,16 @@ def _class_sums(
 
 
 @inline
+def _class_of(cells: Lanes) -> Lanes:
+    """Class a number of dark cells from 0 to 3: one, two or three, four to seven, or more.
+
+    Their shunts pass extra current until the diode opens, and the fewer they are, the more.
+    """
+    few = lanes.where(cells < 2, lanes.zeros(), 1.0)
+    return lanes.where(cells < 4, few, lanes.where(cells < 8, lanes.single(2), 3.0))
+
+
+@inline
 def _sum_branch(
     cells: CellMap,
     light: np.ndarray,
@@ -138,18 +148,17 @@ def _sum_branch(
     uneven = spread > merge * lit
     near = darkest + lanes.most(lanes.least(merge * darkest, _NEAR * spread), TIE * lit)
     middle = lanes.where(uneven, lanes.least(_MIDDLE * lit * merge, 2 * _NEAR * spread), 0.0)
-    middle, none = lanes.most(darkest + middle, near), lanes.zeros()
+    middle = lanes.most(darkest + middle, near)
     dark, between, bright = _class_sums(cells, light, branch, (darkest, near, middle, brightest))
     _note(notes, DARK, dark, darkest, count)
     _note(notes, BETWEEN, between, darkest, count)
     _note(notes, BRIGHT, bright, brightest, count)
     # Levels are `merge` apart in full light, and closer in the shade, where less is more.
     steps = lanes.floor(2 * (lanes.sqrt(darkest / lit) - 1) / merge + 0.5)
-    # The darkest cells' shunts pass extra current until the diode opens, and the fewer they are,
-    # the more. Their number is classed as 1, 2-3, 4-7 or more.
-    few = lanes.where(dark[0] < 2, none, lanes.where(dark[0] < 4, 1.0, none + 2))
-    level = 4 * half_steps * steps + lanes.where(uneven & (dark[0] < 8), few, 3.0)
-    lanes.store(notes, (_LEVEL, 0), lanes.double(level) * 65536 + branch.cells)
+    level = 4 * half_steps * steps + lanes.where(uneven, _class_of(dark[0]), 3.0)
+    # In the finest steps, the cells that are hardly brighter count as well.
+    dim = lanes.where(uneven & (half_steps < 2), _class_of(dark[0] + between[0]), 3.0)
+    lanes.store(notes, (_LEVEL, 0), (lanes.double(level) * 4 + dim) * 65536 + branch.cells)
     lanes.store(notes, (_RANK, 0), darkest + TIE * lanes.double(total))
 
 
