@@ -14,7 +14,7 @@ from ..._arrays import LANES
 from ..._jit import inline
 from ...circuit._kernels.assembly import scramble
 from ...circuit._kernels.pooled_cells import HEADROOM
-from .stretches import ALONG_PER_STEP, Exposure, light_line
+from .stretches import Exposure, alike_along, light_line
 from .workspace import Workspace, unit_of
 
 _BEND = 2 * HEADROOM  # the loss about which it stops growing with the variance
@@ -27,7 +27,7 @@ def evenly_lit(exposure: Exposure, work: Workspace, t: int, s: int) -> bool:
     and no module's light varies much along its table."""
     lit = exposure.strings.lit[t, s]
     beam = lit - exposure.strings.shaded[t, s]
-    if exposure.strings.along[t, s] > ALONG_PER_STEP * work.limits.edge_step * lit:
+    if exposure.strings.along[t, s] > alike_along(exposure, work.limits.edge_step * lit):
         return False
     return exposure.shade[t, s] == 0 or beam < work.limits.faint * lit
 

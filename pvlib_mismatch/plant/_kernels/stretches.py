@@ -13,7 +13,6 @@ from .look_up import difference_along
 from .reach import reach_of
 from .stretch_cover import COUNT, SHADED, START, STEP, WIDE, cover_cells, rounded
 
-ALONG_PER_STEP = 0.25  # of a merging step: a module's thirds count as equal within this
 _SHORT_RUN = 4  # modules: up to here only equally shaded units make a stretch
 _NOWHERE = -1e9  # [m] along a table: the start of the units that no shadow touches
 
@@ -73,6 +72,15 @@ def half_steps(exposure: Exposure, unit: Unit, run: Any) -> int:
     if _near_obstacle(exposure, run):
         return 1
     return 2 if unit.parallel == 1 else 4 if exposure.obstacles else 8
+
+
+@inline
+def alike_along(exposure: Exposure, step: float) -> float:
+    """The difference within which a module's thirds count as equal, at this merging `step`.
+
+    Beside an obstacle they differ in all weathers, so what is neglected adds up over a year.
+    """
+    return step * (1 / 12 if exposure.obstacles else 1 / 4)
 
 
 @inline
@@ -207,7 +215,7 @@ def light_stretches(
     """
     entry, listed = t * exposure.tables.shape[1] + run.table, unit.stretches
     pieces = exposure.pieces[exposure.starts[entry] : exposure.starts[entry + (not even)]]
-    varies = not even and difference_along(exposure.block, t, run) > ALONG_PER_STEP * step
+    varies = not even and difference_along(exposure.block, t, run) > alike_along(exposure, step)
     least = 0.5 * half_steps(exposure, unit, run) * step * run.dv / max(beam, 1e-9)
     least = 0.0 if _near_obstacle(exposure, run) else least
     stop, used, by_columns = _list_stretches(pieces, unit, run, first, least, varies, most)
