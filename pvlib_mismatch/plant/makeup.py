@@ -36,5 +36,12 @@ class Makeup(NamedTuple):
         own = np.arange(len(parts.members)) - parts.starts[parts.owner], parts.owner
         types[own], counts[own] = parts.members["type"], parts.members["modules"]
         cut = np.flatnonzero(runs["thirds"] >= 0)
-        by_string = map(in_lanes, (modules, field.heating, types, counts))
-        return cls(terms, field.runs.starts.astype(np.uint64), *by_string, np.c_[string[cut], cut])
+        return cls(
+            terms=terms,
+            starts=field.runs.starts.astype(np.uint64),
+            modules=in_lanes(modules),
+            heating=in_lanes(field.heating),
+            types=in_lanes(types),
+            counts=in_lanes(counts),
+            in_thirds=np.column_stack([string[cut], cut]),
+        )

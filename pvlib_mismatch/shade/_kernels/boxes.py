@@ -74,10 +74,8 @@ def _apart(groups: np.ndarray, group: int, x: int, box: Box) -> lanes.Lanes:
 @inline
 def touching(groups: np.ndarray, group: int, box: Box) -> int:
     """A bit for each of a group's boxes that touches `box`."""
-    gap = lanes.most(
-        _apart(groups, group, np.int64(0), box), _apart(groups, group, np.int64(1), box)
-    )
-    return lanes.bits_where(lanes.most(gap, _apart(groups, group, np.int64(2), box)) <= 0)
+    gap = lanes.most(_apart(groups, group, 0, box), _apart(groups, group, 1, box))
+    return lanes.bits_where(lanes.most(gap, _apart(groups, group, 2, box)) <= 0)
 
 
 @inline

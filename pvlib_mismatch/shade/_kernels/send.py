@@ -114,7 +114,7 @@ def _write(ray: np.ndarray, start: Vector, d: Vector, light: float, table: int) 
 @inline
 def _middle(tables: np.ndarray, turns: np.ndarray, segment: Any) -> Vector:
     k = segment.table
-    face = face_of(tables, turns, k, np.int64(0))
+    face = face_of(tables, turns, k, 0)
     middle = moved(vector(tables, k, column.CENTER), tables[k, column.OFFSET], face.normal)
     return moved(middle, 0.5 * (segment.u0 + segment.u1), face.axis)
 
@@ -133,7 +133,7 @@ def send(
 
     `runs` is by (run, ray), with whole packets in each. Return the number of bundles.
     """
-    edges, j, k = np.empty(probes.weights.by_ray.shape[1]), np.int64(0), 0
+    edges, j, k = np.empty(probes.weights.by_ray.shape[1]), 0, 0
     rays.starts[0] = 0
     for i in range(len(probes.segments)):
         j = _send_segment(world, turns, probes, i, runs, to_horizon, edges, rays.packets, tags, j)

@@ -39,7 +39,7 @@ from ..views.world import SUNK, World
 from .intersect import above_skyline
 from .send import face_of, in_world
 from .shapes import table_axes
-from .vectors import Vector, dot, moved, scaled, take_bit, vector
+from .vectors import Vector, dot, moved, scaled, signed, take_bit, vector
 
 _FAINTEST = 2e-3  # of a ray, after which it is not followed through further tables
 _ROUNDING = 1e-6  # of a distance in single precision, with room to spare
@@ -150,7 +150,7 @@ def _collect_bundle(
             ray, sent = rays.packets[np.uint64(p), np.uint64(lane) :], LANES * p + lane
             tag, d, left = tags[np.uint64(sent)], _own(ray, HEADING), np.float64(ray[PASSES])
             if ray[REACH] == FAR and above_skyline(world, d):
-                _add(probes, tag, np.int64(column.SKY), left, seen)
+                _add(probes, tag, column.SKY, left, seen)
                 if seen.shape[2] > column.PATCHES:
                     _add(probes, tag, _patch(d), left, seen)
                 ray[PASSES] = 0.0
@@ -158,12 +158,12 @@ def _collect_bundle(
             spot = spots[np.uint64(count)]
             reflects, passes = _land(world, turns, origin, ray, spot)
             face = face_of(
-                world.tables, turns, probes.segments[tag.segment].table, np.int64(tag.face)
+                world.tables, turns, probes.segments[tag.segment].table, signed(tag.face)
             )
-            turn = in_world(face, vector(probes.pattern, np.int64(tag.ray), column.SCATTER))
+            turn = in_world(face, vector(probes.pattern, signed(tag.ray), column.SCATTER))
             spot.sent, (spot.turn_x, spot.turn_y, spot.turn_z) = sent, turn
             count, tag.layers = count + reflects, tag.layers + reflects
-            goes_on = left * passes > _FAINTEST and tag.layers < LAYERS
+            goes_on = float(left * passes) > _FAINTEST and tag.layers < LAYERS
             ray[PASSES], going = left * passes * goes_on, going + goes_on
             ray[OWN], ray[BEGIN] = max(spot.table, NO_TABLE), ray[REACH] * (1 + NEAR) + NEAR
     return count, going
@@ -197,7 +197,7 @@ def add_patches(
 ) -> None:
     """Add to `seen` what the spots reflect of the patches that their rays in `tiles` reach."""
     for j, spot in enumerate(spots):
-        place = np.int64(tiles.place[j])
+        place = signed(tiles.place[j])
         ray = tiles.rays.packets[place // LANES, place % LANES :]
         if ray[PASSES] > 0:
             by_albedo = spot.surface == column.AS_ALBEDO

@@ -29,7 +29,7 @@ from ..views.world import World
 from .boxes import box_at
 from .intersect import above_skyline
 from .spots import lifted
-from .vectors import dot, moved, scaled
+from .vectors import dot, moved, scaled, signed
 
 _NUMBER_BITS, _PLACE_BITS, _CELLS = 22, 32, 2**16 - 1
 _LONGER = 4.0  # a cell's length along the rows, over its width
@@ -58,7 +58,7 @@ def spot_keys(world: World, tags: np.ndarray, spots: np.ndarray, keys: np.ndarra
     for j in range(len(spots)):
         spot = spots[j]
         place = _spread((spot.x - x) * scale) | _spread((spot.y - y) * (scale / _LONGER)) << 1
-        run = np.int64(tags[np.uint64(spot.sent)].run)
+        run = signed(tags[np.uint64(spot.sent)].run)
         keys[j] = (run << _PLACE_BITS | place) << _NUMBER_BITS | j
     return _SPARSE * (world.near * scale) ** 2 / _LONGER
 
@@ -100,7 +100,7 @@ def _in_order(spots: np.ndarray, keys: np.ndarray, order: np.ndarray) -> None:
     for key in keys:
         j = key & (1 << _NUMBER_BITS) - 1
         order[np.uint64(low)] = order[np.uint64(high)] = j
-        on_table = np.int64(spots[np.uint64(j)].table >= 0)
+        on_table = signed(spots[np.uint64(j)].table >= 0)
         low, high = low + 1 - on_table, high - on_table
 
 

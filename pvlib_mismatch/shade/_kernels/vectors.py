@@ -1,11 +1,14 @@
 """Kernels for single vectors, and for the eight of a packet."""
 
+from typing import Any
+
 import numpy as np
 
 from ... import _lanes as lanes
 from ..._arrays import LANES
 from ..._jit import inline
 
+signed: Any = np.int64  # a narrower or unsigned argument would compile its function once more
 Vector = tuple[float, float, float]
 Vectors = tuple[lanes.Lanes, lanes.Lanes, lanes.Lanes]
 

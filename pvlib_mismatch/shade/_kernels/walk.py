@@ -41,7 +41,7 @@ from .boxes import (
 )
 from .intersect import Bundle, meet_leaf
 from .shapes import COLUMNS
-from .vectors import Vector, moved, take_bit, vector, vectors
+from .vectors import Vector, moved, signed, take_bit, vector, vectors
 
 _MOST_NEAR = 160  # leaves of one tree
 
@@ -149,7 +149,7 @@ def _box_packets(world: World, tree: int, bundle: Bundle, bounds: Box, boxes: np
         y0, y1 = _ends(start[1], d[1], enters, leaves, inside)
         z0, z1 = _ends(start[2], d[2], enters, leaves, inside)
         put_box(boxes, p, (x0, y0, z0), (x1, y1, z1), shift)
-        bits |= np.int64(lanes.bits_where(inside) != 0) << p
+        bits |= signed(lanes.bits_where(inside) != 0) << p
     return bits
 
 
@@ -256,7 +256,7 @@ def _meet_bundle(
     world: World, turns: np.ndarray, rays: Rays, k: int, nearest: bool, work: Scratch
 ) -> None:
     packets = rays.packets[rays.starts[k] : rays.starts[k + 1]]
-    origin, begin, reach = vector(rays.origins, k, 0), np.int64(BEGIN), np.int64(REACH)
+    origin, begin, reach = vector(rays.origins, k, 0), signed(BEGIN), signed(REACH)
     if not _carries_light(packets):
         return
     if nearest:
@@ -269,7 +269,7 @@ def _meet_bundle(
     )
     for tree in range(column.GROUND_TREE, -1, -1):  # the ground first, as it shortens most rays
         if world.trees[tree, column.LEAVES]:
-            listed |= np.int64(_meet_near(world, turns, tree, bundle, around, work)) << tree
+            listed |= signed(_meet_near(world, turns, tree, bundle, around, work)) << tree
     for tree in range(column.GROUND_TREE, -1, -1):
         if world.trees[tree, column.LEAVES]:
             low = EXIT if listed >> tree & 1 else begin

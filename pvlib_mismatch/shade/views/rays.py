@@ -20,7 +20,7 @@ from .columns import DIRECTION, GLASS, START_U
 
 _BAND = 0.6  # [m] the widest; a table has at least three
 _POINTS = 8  # across a cell row, from which its structure is seen
-AT_ONCE = 2**17  # rays that one thread follows together
+AT_ONCE = 2**16  # rays that one thread follows together
 _PART, _LEAST_PARTS = 256, 4  # segments that share their tiles; parts for as many threads
 
 

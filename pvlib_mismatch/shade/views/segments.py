@@ -59,16 +59,20 @@ def _each(first: np.ndarray, stop: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _distances(geometry: Geometry, table: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, ...]:
     """From the modules at `u` along each table: to a row's open end, and to an obstacle's edge."""
-    frames = geometry.frames
-    along = frames.center[table] + frames.axis[table] * u[:, None]
-    to_end = KDTree(_open_ends(frames)).query(along, distance_upper_bound=_LONGEST)[0]
-    edges, to_edge = KDTree(_edge_points(geometry.surroundings.obstacles)), np.full(len(u), np.inf)
+    frames, (to_end, to_edge) = geometry.frames, np.full((2, len(u)), np.inf)
+    ends, edges = KDTree(_open_ends(frames)), KDTree(_edge_points(geometry.surroundings.obstacles))
+    # Most tables of a large plant are too far from all of these for it to matter.
+    nearest = np.minimum(*(points.query(frames.center)[0] for points in (ends, edges)))
+    which = np.flatnonzero((nearest < _LONGEST + frames.size.sum(axis=1) / 2)[table])
+    table = table[which]
+    along = frames.center[table] + frames.axis[table] * u[which, None]
+    to_end[which] = ends.query(along, distance_upper_bound=_LONGEST)[0]
     rest = np.array([np.mean(inputs.axis(mount).limits) for mount in geometry.mounts])
     across, tiers = pose(frames, table, rest[frames.mount[table]])[1], frames.modules[table, 1]
-    for tier in range(tiers.max()):
+    for tier in range(tiers.max(initial=0)):
         v = (np.minimum(tier, tiers - 1) - (tiers - 1) / 2) * frames.module_pitch[table, 1]
         near = edges.query(along + across * v[:, None], distance_upper_bound=_LONGEST)[0]
-        to_edge = np.minimum(to_edge, near)
+        to_edge[which] = np.minimum(to_edge[which], near)
     return to_end, to_edge
 
 
