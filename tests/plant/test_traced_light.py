@@ -13,6 +13,8 @@ import shapely
 from pvlib.pvsystem import FixedMount, SingleAxisTrackerMount
 
 import pvlib_mismatch as pm
+from pvlib_mismatch.plant.block import TIER_BOTH, TIER_FRONT
+from pvlib_mismatch.plant.diffuse import DiffuseLight
 from pvlib_mismatch.shade.views.survey import Survey
 from support import sites
 from support.chains import BIFACIAL, SITE, five_days, parameters
@@ -212,3 +214,30 @@ def test_a_mount_that_is_edited_later_is_followed():
     mount.surface_tilt, mount.surface_azimuth = 40, 150
     expected = run(scene(FixedMount(40, 150)), weather=noon).dc
     pd.testing.assert_series_equal(plant.run(SITE, noon).dc, expected)
+
+
+@pytest.mark.parametrize("model", ["haydavies", "perez"])
+def test_each_tier_has_the_mean_light_of_its_cell_rows(model, monkeypatch):
+    """Tables of one and two tiers, beside a wall that makes their profiles steep."""
+    found, at = [], DiffuseLight.at
+
+    def both_ways(self, *arguments, **_):
+        found.append([at(self, *arguments, rows=rows) for rows in (True, False)])
+        return found[-1][0]
+
+    monkeypatch.setattr(DiffuseLight, "at", both_ways)
+    tables = [
+        pm.Table(MODULE, (0, 5 * k, 1.5), FixedMount(20, 180), 3, k + 1, axis_offset=0.1)
+        for k in range(2)
+    ]
+    scene = pm.Scene(tables, pm.building(shapely.box(2, -2, 2.3, 8), 1.5))
+    pm.Plant(scene, parameters("cec"), structure={"torque_tube": 0.1}).run(
+        SITE, five_days(), model=model
+    )
+    ((whole, means_only),) = found
+    steps, segments, rows = *whole.both.shape[:2], max(MODULE.shape)
+    for column, light in ((TIER_FRONT, whole.front), (TIER_BOTH, whole.both)):
+        by_tier = light[..., : 2 * rows].reshape(steps, segments, 2, rows).mean(axis=3)
+        own, traced = (each.means[:, column::2, :segments] for each in (whole, means_only))
+        assert own.swapaxes(1, 2) == pytest.approx(by_tier, rel=1e-5, abs=1e-4)
+        assert traced.sum() == pytest.approx(by_tier.sum(), rel=3e-4)

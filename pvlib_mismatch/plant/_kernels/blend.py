@@ -117,10 +117,12 @@ def blend(
 
 
 @inline
-def corrected(light: np.ndarray, j: int, by: Factors) -> lanes.Lanes:
+def corrected(now: Moment, light: np.ndarray, j: int, by: Factors) -> lanes.Lanes:
     """The sum of blended `light` from the `j`-th number on. Without a band, its factor must be 0.
 
-    Perez's band can be negative, but no sky is.
+    Perez's band can be negative, but no sky is. Otherwise the sum stays linear, so that the mean of
+    cell rows is their mean's.
     """
     sky = by.dome * lanes.load(light, (DOME, j)) + by.band * lanes.load(light, (BAND, j))
-    return lanes.most(0.0, sky) + by.reflected * lanes.load(light, (REFLECTED, j))
+    sky = lanes.most(0.0 if now.horizon < 0 else -np.inf, sky)
+    return sky + by.reflected * lanes.load(light, (REFLECTED, j))

@@ -105,6 +105,7 @@ def _open_planes(
 
 @inline
 def _fill_face(
+    now: Moment,
     light: np.ndarray,
     j: int,
     after: Factors,
@@ -116,14 +117,14 @@ def _fill_face(
     """Fill one step's `means` from the segment `s` on, from a face's columns of blended `light`,
     which begin at its `j`-th number."""
     for column in range(TIER_FRONT, len(means), 2):
-        mean = lanes.most(corrected(light, j, after), 0.0)
+        mean = lanes.most(corrected(now, light, j, after), 0.0)
         if face:
             mean += lanes.load(means, (column, s))
         else:
             lanes.store(means, (column, s), mean)
         lanes.store(means, (column + TIER_BOTH - TIER_FRONT, s), mean)
         j += LANES
-    incident = lanes.most(corrected(light, j, before), 0.0)
+    incident = lanes.most(corrected(now, light, j, before), 0.0)
     lanes.store(means, (BACK_INCIDENT, s), 0.0)  # for a plant without backs
     lanes.store(means, (BACK_INCIDENT if face else FRONT_INCIDENT, s), incident)
 
@@ -160,7 +161,7 @@ def _fill_step(
                 share = lanes.load(planes.bifaciality, (s,)) if face else lanes.single(1.0)
                 after = _times(passed * share, after)
                 before = _times(lanes.where(share > 0, lanes.single(1.0), 0.0), before)
-                _fill_face(light, j, after, before, face, means[t], s)
+                _fill_face(now, light, j, after, before, face, means[t], s)
                 for k in range(len(after) * (factors.shape[2] > 0)):
                     lanes.store(factors, (t, face, 3 * s + LANES * k), after[k])
 

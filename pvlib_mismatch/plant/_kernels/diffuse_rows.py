@@ -11,14 +11,20 @@ from ..._arrays import LANES
 from ..._jit import inline, inner, kernel
 from ...shade.views.survey import Views
 from ..block import SPREAD, TIER_BOTH, TIER_FRONT, Diffuse, Profiles, Steps
-from .blend import BAND, DOME, REFLECTED, Factors, blend, corrected, moment
+from .blend import BAND, DOME, REFLECTED, Factors, Moment, blend, corrected, moment
 
 _TOGETHER = 4 * LANES  # segments, whose views stay in the cache from step to step
 
 
 @inline
 def _correct(
-    light: np.ndarray, first: int, width: int, factors: np.ndarray, count: int, own: np.ndarray
+    now: Moment,
+    light: np.ndarray,
+    first: int,
+    width: int,
+    factors: np.ndarray,
+    count: int,
+    own: np.ndarray,
 ) -> None:
     """Fill `own`, by (segment, lane), with the effective light of the columns from `first` on."""
     for i in range(count):
@@ -28,7 +34,7 @@ def _correct(
             band=factors[at + np.uint64(LANES * BAND)],
             reflected=factors[at + np.uint64(LANES * REFLECTED)],
         )
-        lanes.store(own, (LANES * i,), corrected(light, first + i * width, by))
+        lanes.store(own, (LANES * i,), corrected(now, light, first + i * width, by))
 
 
 @inline
@@ -111,7 +117,9 @@ def _fill(
         for face in range(factors.shape[1]):
             by, own = factors[t, face, 3 * first :], profiles.counts[face]
             for c in range(0, own, LANES):
-                _correct(light, face * profiles.back + c, width, by, count, columns[c // LANES])
+                _correct(
+                    now, light, face * profiles.back + c, width, by, count, columns[c // LANES]
+                )
             for r in range(0, front.shape[1], LANES):
                 rows = spread
                 if face and profiles.by_row:
