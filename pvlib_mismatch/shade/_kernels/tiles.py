@@ -32,7 +32,7 @@ from .spots import lifted
 from .vectors import dot, moved, scaled, signed
 
 _NUMBER_BITS, _PLACE_BITS, _CELLS = 22, 32, 2**16 - 1
-_LONGER = 4.0  # a cell's length along the rows, over its width
+_LONGER = 2.0  # a cell's length along the rows, over its width
 _SPARSE = 4.0  # the most area for each spot of a tile, in squares of `World.near`
 
 
