@@ -112,14 +112,15 @@ class RearSplit:
 def _sample(strings: np.ndarray, even: np.ndarray, power: np.ndarray) -> tuple[np.ndarray, ...]:
     """By (step, any): those of `strings` that are estimated, and how many each stands for.
 
-    Many strings are put in the order of their mismatch, and taken at equal shares of its sum.
+    Many strings are put in the order of their mismatch, and taken at equal shares of the sum of its
+    root. By the mismatch itself, a few shaded strings would crowd out the many whose backs matter.
     """
     if len(strings) <= 2 * _SAMPLE:
         return np.tile(strings, (len(power), 1)), np.ones((len(power), 1))
     if len(strings) < power.shape[1]:
         even, power = even.take(strings, axis=1), power.take(strings, axis=1)
     size = np.abs(even - power)
-    size += _LEAST_LOSS * even + 1e-200
+    size = np.sqrt((size + _LEAST_LOSS * even) * even) + 1e-200
     # Each size carries its string's place in its last bits, as a sort is far quicker than argsort.
     bits, last = size.view(np.int64), (1 << len(strings).bit_length()) - 1
     bits &= ~last
