@@ -120,7 +120,7 @@ def _sample(strings: np.ndarray, even: np.ndarray, power: np.ndarray) -> tuple[n
     if len(strings) < power.shape[1]:
         even, power = even.take(strings, axis=1), power.take(strings, axis=1)
     size = np.abs(even - power)
-    size = np.sqrt((size + _LEAST_LOSS * even) * even) + 1e-200
+    size = np.sqrt(np.abs((size + _LEAST_LOSS * even) * even)) + 1e-200
     # Each size carries its string's place in its last bits, as a sort is far quicker than argsort.
     bits, last = size.view(np.int64), (1 << len(strings).bit_length()) - 1
     bits &= ~last
