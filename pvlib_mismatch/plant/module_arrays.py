@@ -11,8 +11,8 @@ from .wiring import Groups
 
 # The rows of the sums [Wh/m², Wh], for one module each. Those by module have the first three.
 FRONT_LOST, BACK_LOST, ENERGY = range(3)  # beam light in shade, and the module's energy
-STRING_ENERGY, BEAM, SHADED_BEAM = range(3)  # the rows of the sums by string
-_BAND = np.dtype([("segment", "u8"), ("tier", "i8")])
+# The rows of the sums by string. The last is the energy that its modules made in equal shares.
+STRING_ENERGY, BEAM, SHADED_BEAM, EVEN_ENERGY = range(4)
 
 
 class Layout(NamedTuple):
@@ -20,21 +20,17 @@ class Layout(NamedTuple):
 
     runs: Groups  # of each string
     first: np.ndarray  # each run's first module, and last the number of modules
-    bands: np.ndarray  # the distinct tiers of segments
-    band: np.ndarray  # of each run
+    tier: np.ndarray  # of each run
     width: np.ndarray  # of each table's modules, along it [m]
     mppt: np.ndarray  # of each string
 
     @classmethod
     def of(cls, scene: Scene, field: Field) -> "Layout":
         runs = field.runs.members
-        keys = np.column_stack([runs["segment"], runs["row"] // runs["rows"]])
-        bands, band = np.unique(keys, axis=0, return_inverse=True)
         return cls(
             runs=field.runs,
             first=np.r_[0, runs["modules"].cumsum()],
-            bands=np.ascontiguousarray(bands, np.int64).view(_BAND).ravel(),
-            band=band.ravel(),
+            tier=runs["row"] // runs["rows"],
             width=geometry_of(scene).frames.module_size[:, 0].copy(),
             mppt=field.mppts.spread(np.arange(len(field.mppts.sizes))),
         )
@@ -57,11 +53,10 @@ class Operating(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """The light of one step [Wh/m²]."""
+    """Room for the work on one step."""
 
-    beam: np.ndarray  # (tables, faces)
-    diffuse: np.ndarray  # by band
-    light: np.ndarray  # by run, outside the shadows
+    uneven: np.ndarray  # the strings whose modules may differ in light
+    light: np.ndarray  # by run, outside the shadows [Wh/m²]
     shaded: np.ndarray  # whether one lies on the run
     cover: np.ndarray  # shaded share, by module of one string; each run begins new lanes
 
@@ -72,9 +67,7 @@ class Irradiation(NamedTuple):
     front_beam: np.ndarray  # this and the next two by table
     back_beam: np.ndarray
     lone_beam: np.ndarray  # on the front of a table on its own
-    front_diffuse: np.ndarray  # this and the next two by band
-    back_diffuse: np.ndarray
-    lone_diffuse: np.ndarray
+    diffuse: np.ndarray  # as `Diffuse.means`, but only the tiers' columns and OPEN_EFFECTIVE
 
 
 class Sums(NamedTuple):

@@ -14,12 +14,13 @@ from ..light import inputs
 from ..shade import Scene
 from ..shade.scene import geometry_of
 from ..shade.table import pose
-from .block import Block
+from .block import OPEN_EFFECTIVE, TIER_BOTH, TIER_FRONT, Block
 from .hardware import Hardware
 from .module_arrays import (
     BACK_LOST,
     BEAM,
     ENERGY,
+    EVEN_ENERGY,
     FRONT_LOST,
     SHADED_BEAM,
     STRING_ENERGY,
@@ -38,9 +39,9 @@ _FRONT, _BACK, _BEAM, _LONE = range(3, 7)
 def no_sums(layout: Layout) -> Sums:
     """The sums of no steps."""
     return Sums(
-        by_run=np.zeros((_LONE + 1, len(layout.band))),
+        by_run=np.zeros((_LONE + 1, len(layout.tier))),
         by_module=np.zeros((3, layout.first[-1] + LANES)),
-        by_string=np.zeros((3, len(layout.mppt))),
+        by_string=np.zeros((EVEN_ENERGY + 1, len(layout.mppt))),
     )
 
 
@@ -50,19 +51,21 @@ def add_block(layout: Layout, block: Block, state: Operating, sums: Sums) -> Non
 
     tables, modules = len(layout.width), np.diff(layout.first[layout.runs.starts])
     work = Scratch(
-        beam=np.empty((tables, 2)),
-        diffuse=np.empty(len(layout.bands)),
-        light=np.empty(len(layout.band)),
-        shaded=np.empty(len(layout.band), bool),
+        uneven=np.empty(len(layout.mppt), np.int64),
+        light=np.empty(len(layout.tier)),
+        shaded=np.empty(len(layout.tier), bool),
         cover=np.empty((modules + LANES * layout.runs.sizes).max()),
     )
-    light = Irradiation(*np.zeros((3, tables)), *np.zeros((3, len(layout.bands))))
+    light = Irradiation(*np.zeros((3, tables)), np.zeros(block.diffuse.means.shape[1:]))
     share_out(layout, block, state, work, light, sums)
-    table, band = layout.runs.members["table"], layout.band
-    sums.by_run[_FRONT] += light.front_beam[table] + light.front_diffuse[band]
-    sums.by_run[_BACK] += light.back_beam[table] + light.back_diffuse[band]
+    table, segment = layout.runs.members["table"], layout.runs.members["segment"]
+    front, both = (
+        light.diffuse[first + 2 * layout.tier, segment] for first in (TIER_FRONT, TIER_BOTH)
+    )
+    sums.by_run[_FRONT] += light.front_beam[table] + front
+    sums.by_run[_BACK] += light.back_beam[table] + (both - front)
     sums.by_run[_BEAM] += light.front_beam[table] + light.back_beam[table]
-    sums.by_run[_LONE] += light.lone_beam[table] + light.lone_diffuse[band]
+    sums.by_run[_LONE] += light.lone_beam[table] + light.diffuse[OPEN_EFFECTIVE, segment]
 
 
 def positions(scene: Scene, places: np.ndarray) -> np.ndarray:
@@ -82,6 +85,8 @@ def by_module(layout: Layout, sums: Mapping[str, np.ndarray]) -> np.ndarray:
     """Each module's totals, from the `Sums` over all blocks."""
     total = np.repeat(sums["by_run"], np.diff(layout.first), axis=1)
     total[:3] += sums["by_module"][:, :-LANES]
+    sizes = np.diff(layout.first[layout.runs.starts])
+    total[ENERGY] += np.repeat(sums["by_string"][EVEN_ENERGY] / sizes, sizes)
     return total
 
 

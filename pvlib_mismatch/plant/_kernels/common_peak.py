@@ -10,13 +10,16 @@ import math
 
 import numpy as np
 
+from ... import _lanes as lanes
+from ..._arrays import LANES
 from ..._jit import inline, kernel
 from ..string_states import Parallel, Peaked
 from ..wiring import Groups
 
 _PLATEAU = 17 / 16
 _LEAST_VOLTAGE = 1e-3  # of the lit string's, so that a slope stays finite
-_CROSSING = np.dtype([("u", "f8"), ("plateau", "f8"), ("slope", "f8")])
+# Where a string changes line, and by how much its plateau and its slope then grow.
+_U, _RISE, _STEEPER = range(3)
 
 
 @inline
@@ -24,21 +27,6 @@ def _sixteenth_power(value: float) -> float:
     for _ in range(4):
         value *= value
     return value
-
-
-@inline
-def _sort(crossings: np.ndarray, count: int) -> None:
-    """Shell's sort by falling u: there are mostly a few, but a central inverter has hundreds."""
-    gap = count
-    while gap > 1:
-        gap = gap // 3 + 1 if gap > 2 else 1
-        for k in range(gap, count):
-            u, plateau, slope = crossings[k].u, crossings[k].plateau, crossings[k].slope
-            place = k
-            while place >= gap and crossings[place - gap].u < u:
-                crossings[place] = crossings[place - gap]
-                place -= gap
-            crossings[place].u, crossings[place].plateau, crossings[place].slope = u, plateau, slope
 
 
 @inline
@@ -64,28 +52,37 @@ def _envelope(
     half = half if above > 0 and half[0] > dim[0] else dim
     for before, after in ((dim, half), (half, lit)):
         plateau, slope = after[0] - before[0], after[1] - before[1]
-        crossings[count].u = plateau / slope
-        crossings[count].plateau, crossings[count].slope = plateau, slope
+        k = np.uint64(count)
+        crossings[_U, k], crossings[_RISE, k], crossings[_STEEPER, k] = (
+            plateau / slope,
+            plateau,
+            slope,
+        )
         count += plateau > 0
     return dim, count
 
 
 @inline
-def _best_line(plateau: float, slope: float, crossings: np.ndarray, count: int) -> float:
-    """Maximum power of the best of the lines that follow each other as voltage falls."""
-    _sort(crossings, count)
-    best = best_plateau = best_u = 0.0
-    for k in range(count + 1):
-        if slope > 0:
-            u = plateau / (17 * slope)
-            rank = _sixteenth_power(plateau) * u  # rises with the power, and needs no root
-            if rank > best:
-                best, best_plateau, best_u = rank, plateau, u
-        if k < count:
-            plateau += crossings[k].plateau
-            slope += crossings[k].slope
-    voltage = math.sqrt(math.sqrt(math.sqrt(math.sqrt(best_u))))
-    return best_plateau / _PLATEAU * voltage
+def _lines_below(u: lanes.Lanes, first: tuple, crossings: np.ndarray, count: int) -> tuple:
+    """Plateau and slope just below these `u`. Summing anew for each is quicker than sorting."""
+    plateau, slope = lanes.double(first[0]), lanes.double(first[1])
+    for k in range(np.uint64(count)):
+        passed = u <= crossings[_U, k]
+        plateau += lanes.where(passed, lanes.double(crossings[_RISE, k]), 0.0)
+        slope += lanes.where(passed, lanes.double(crossings[_STEEPER, k]), 0.0)
+    return plateau, slope
+
+
+@inline
+def _best_line(first: tuple, crossings: np.ndarray, count: int) -> float:
+    """Maximum power of the best of the lines that follow the `first` as voltage falls."""
+    best = lanes.double(0.0)
+    for k in range(0, count + 1, LANES):
+        u = lanes.where(lanes.places() < count - k, lanes.load(crossings, (_U, k)), np.inf)
+        plateau, slope = _lines_below(u, first, crossings, count)
+        rank = _sixteenth_power(plateau) * plateau / (17.0 * slope)  # as the power, without a root
+        best = lanes.most(lanes.where(slope > 0.0, rank, 0.0), best)
+    return math.sqrt(math.sqrt(math.sqrt(math.sqrt(lanes.largest(best))))) / _PLATEAU
 
 
 @kernel
@@ -98,7 +95,7 @@ def common_peak(
     out: Parallel,
 ) -> None:
     """Fill `out`, for strings that each stand for so many as their `counts`."""
-    crossings = np.empty(2 * len(counts) + 1, _CROSSING)
+    crossings = np.zeros((3, 2 * len(counts) + LANES))
     for t in range(len(lit_power)):
         for m in range(len(mppts.starts) - 1):
             plateau, slope, apart, weighted, count = 0.0, 0.0, 0.0, 0.0, 0
@@ -117,5 +114,5 @@ def common_peak(
                         dim, _line(peaked, case, 2, line), lit, crossings, count
                     )
                 plateau, slope = plateau + line[0], slope + line[1]
-            out.together[t, m] = _best_line(plateau, slope, crossings, count)
+            out.together[t, m] = _best_line((plateau, slope), crossings, count)
             out.apart[t, m], out.voltage[t, m] = apart, weighted / max(apart, 1e-300)

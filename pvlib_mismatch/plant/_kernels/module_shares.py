@@ -14,6 +14,7 @@ from ..module_arrays import (
     BACK_LOST,
     BEAM,
     ENERGY,
+    EVEN_ENERGY,
     FRONT_LOST,
     SHADED_BEAM,
     STRING_ENERGY,
@@ -73,8 +74,15 @@ def _exposed(run: Any, share: Lanes) -> Lanes:
 
 
 @inline
+def _beam(block: Block, state: Operating, t: int, table: int) -> tuple[float, float]:
+    """On the front and on the back, as FRONT_LOST and BACK_LOST index them [Wh/m²]."""
+    light, hours = state.tables[t, np.uint64(table)], state.hours[t]
+    return hours * light[FRONT_BEAM] * block.steps.visible[t], hours * light[BACK_BEAM]
+
+
+@inline
 def _light_string(
-    layout: Layout, state: Operating, work: Scratch, t: int, s: int, sums: Sums
+    layout: Layout, block: Block, state: Operating, work: Scratch, t: int, s: int, sums: Sums
 ) -> tuple[float, float]:
     """Put a string's light and shade in `work`; return its light, and the part at stake."""
     runs, shade, at = layout.runs, state.shade[t, s], 0
@@ -82,15 +90,16 @@ def _light_string(
     light, lost, at_stake = 0.0, double(0.0), double(0.0)
     for j in range(runs.starts[s], runs.starts[s + 1]):
         run = runs.members[j]
-        k = run.table
-        beam = work.beam[k, FRONT_LOST] + work.beam[k, BACK_LOST]
-        lit = work.light[j] = beam * (1 - everywhere) + work.diffuse[layout.band[j]]
+        k, faces = run.table, _beam(block, state, t, run.table)
+        diffuse = block.diffuse.means[t, TIER_BOTH + 2 * layout.tier[j], run.segment]
+        beam = faces[FRONT_LOST] + faces[BACK_LOST]
+        lit = work.light[j] = beam * (1 - everywhere) + state.hours[t] * diffuse + _GLIMMER
         work.shaded[j] = False
         if everywhere:
             for face in (FRONT_LOST, BACK_LOST):
-                sums.by_run[face, j] += work.beam[k, face] * everywhere
+                sums.by_run[face, j] += faces[face] * everywhere
         elif shade and beam:
-            entry = t * len(work.beam) + k
+            entry = t * len(layout.width) + k
             pieces = state.pieces[state.starts[entry] : state.starts[entry + 1]]
             work.shaded[j] = _cover(pieces, run, layout.width[k], work.cover, at)
         light += run.modules * lit
@@ -102,22 +111,27 @@ def _light_string(
 
 
 @inline
+def _energy(layout: Layout, state: Operating, t: int, s: int) -> float:
+    return state.hours[t] * state.delivered[t, s] * state.wired[t, np.uint64(layout.mppt[s])]
+
+
+@inline
 def _share_string(
-    layout: Layout, state: Operating, work: Scratch, t: int, s: int, energy: float, sums: Sums
+    layout: Layout, block: Block, state: Operating, work: Scratch, t: int, s: int, sums: Sums
 ) -> None:
-    """Share `energy` by light, after taking the mismatch from the modules that shade touches."""
+    """Share energy by light, after taking the mismatch from the modules that shade touches."""
     runs, by_module, at = layout.runs, sums.by_module, 0
-    light, at_stake = _light_string(layout, state, work, t, s, sums)
+    light, at_stake = _light_string(layout, block, state, work, t, s, sums)
     kept = min(max(state.alone[t, s] / max(state.even[t, s], 1e-300), 1e-6), 1.0)
     charge = min((1 - kept) * light / at_stake, 1.0) if at_stake > 0 else 0.0
-    per_light = energy / (light - charge * at_stake)
+    per_light = _energy(layout, state, t, s) / (light - charge * at_stake)
     for j in range(runs.starts[s], runs.starts[s + 1]):
         run, first, lit = runs.members[j], layout.first[j], work.light[j]
         if not work.shaded[j]:
             sums.by_run[ENERGY, j] += per_light * lit
             continue
-        face = FRONT_LOST if work.beam[run.table, FRONT_LOST] else BACK_LOST
-        beam = work.beam[run.table, face]
+        front, back = _beam(block, state, t, run.table)
+        face, beam = (FRONT_LOST, front) if front else (BACK_LOST, back)
         for m in range(0, run.modules, LANES):
             share, at = load(work.cover, (at,)), at + LANES
             made = per_light * (lit - beam * share) * (1.0 - charge * _exposed(run, share))
@@ -127,44 +141,44 @@ def _share_string(
 
 
 @inline
-def _step_light(
-    layout: Layout, block: Block, state: Operating, t: int, work: Scratch, total: Irradiation
-) -> None:
-    """Put step `t`'s light in `work`, and add it to `total`."""
-    tables, diffuse = state.tables, block.diffuse
-    weight, visible = state.hours[t], block.steps.visible[t]
-    clean = weight * block.steps.clean[t]
-    for k in range(tables.shape[1]):
-        front, back = weight * tables[t, k, FRONT_BEAM], weight * tables[t, k, BACK_BEAM]
-        work.beam[k, FRONT_LOST], work.beam[k, BACK_LOST] = front * visible, back
-        total.front_beam[k] += front * visible
+def _add_light(block: Block, state: Operating, t: int, total: Irradiation) -> None:
+    """Add step `t`'s light to `total`."""
+    means, hours = block.diffuse.means[t], state.hours[t]
+    for k in range(len(total.front_beam)):
+        front, back = _beam(block, state, t, k)
+        total.front_beam[k] += front
         total.back_beam[k] += back
-        total.lone_beam[k] += front
-    for b in range(len(layout.bands)):
-        band, means = layout.bands[b], diffuse.means[t]
-        front, both = (
-            means[TIER_FRONT + 2 * band.tier, band.segment],
-            means[TIER_BOTH + 2 * band.tier, band.segment],
-        )
-        work.diffuse[b] = weight * both + _GLIMMER
-        total.front_diffuse[b] += weight * front
-        total.back_diffuse[b] += weight * both - weight * front
-        total.lone_diffuse[b] += clean * means[OPEN_EFFECTIVE, band.segment]
+        total.lone_beam[k] += hours * state.tables[t, k, FRONT_BEAM]
+    for column in range(len(means)):
+        if column >= TIER_FRONT or column == OPEN_EFFECTIVE:
+            weight = hours if column >= TIER_FRONT else hours * block.steps.clean[t]
+            for k in range(0, means.shape[1], LANES):
+                more = weight * double(load(means, (column, k)))
+                store(total.diffuse, (column, k), load(total.diffuse, (column, k)) + more)
+
+
+@inline
+def _add_strings(layout: Layout, state: Operating, t: int, uneven: np.ndarray, sums: Sums) -> int:
+    """Add step `t` to the sums by string. List the `uneven` strings, and return their number."""
+    hours, starts, count = state.hours[t], layout.runs.starts, 0
+    for s in range(len(uneven)):
+        energy, shade = _energy(layout, state, t, s), state.shade[t, s]
+        beam = hours * (state.lit[t, s] - state.shaded[t, s])
+        even = (shade == 0) & (starts[s + 1] == starts[s] + 1)
+        sums.by_string[STRING_ENERGY, s] += energy
+        sums.by_string[BEAM, s] += beam
+        sums.by_string[SHADED_BEAM, s] += beam * shade
+        sums.by_string[EVEN_ENERGY, s] += energy * even
+        uneven[np.uint64(count)], count = s, count + 1 - even
+    return count
 
 
 @inner
-def _share_step(layout: Layout, state: Operating, work: Scratch, t: int, sums: Sums) -> None:
-    runs, hours = layout.runs, state.hours[t]
-    for s in range(len(runs.starts) - 1):
-        energy = hours * state.delivered[t, s] * state.wired[t, np.uint64(layout.mppt[s])]
-        beam, j = hours * (state.lit[t, s] - state.shaded[t, s]), np.uint64(runs.starts[s])
-        sums.by_string[STRING_ENERGY, s] += energy
-        sums.by_string[BEAM, s] += beam
-        sums.by_string[SHADED_BEAM, s] += beam * state.shade[t, s]
-        if state.shade[t, s] == 0 and runs.starts[s + 1] == runs.starts[s] + 1:
-            sums.by_run[ENERGY, j] += energy / (layout.first[j + np.uint64(1)] - layout.first[j])
-        else:
-            _share_string(layout, state, work, t, s, energy, sums)
+def _share_step(
+    layout: Layout, block: Block, state: Operating, work: Scratch, t: int, sums: Sums
+) -> None:
+    for i in range(_add_strings(layout, state, t, work.uneven, sums)):
+        _share_string(layout, block, state, work, t, work.uneven[i], sums)
 
 
 @kernel
@@ -173,5 +187,5 @@ def share_out(
 ) -> None:
     """Add a block's steps to `light` and `sums`."""
     for t in range(len(state.hours)):
-        _step_light(layout, block, state, t, work, light)
-        _share_step(layout, state, work, t, sums)
+        _add_light(block, state, t, light)
+        _share_step(layout, block, state, work, t, sums)

@@ -6,106 +6,83 @@ import numpy as np
 
 from ... import _jit
 from ..._arrays import LANES
+from ..._lanes import lowest_bit
 from ..casters import Casters
 from ..table import Moments, Shadows
-from .clip import FULL, THIN, Canvas, append, blank, canvas_for, darken, put
-from .columns import CORNER, DEPTH, EDGE_A, EDGE_B, IS_PARALLELOGRAM, U, V, X, Y, Z
-from .outlines import of_parallelogram, of_ring
-from .sun_view import View, cross, dot, look, near_casters, near_groups, vector, view_for
+from .batch import (
+    CASTER,
+    CUT_HIGH,
+    CUT_LOW,
+    CUT_U,
+    IS_READY,
+    IS_WHOLE,
+    OWN,
+    PIECES,
+    STRIP_SHARE,
+    STRIP_START,
+    Batch,
+    batch_for,
+    find_shadows,
+)
+from .clip import FULL, SPARE, Canvas, append, blank, canvas_for, darken, put
+from .columns import CORNER, DEPTH, EDGE_A, EDGE_B, IS_PARALLELOGRAM, U, V
+from .outlines import PART_COLUMNS, of_ring
+from .sun_view import GROUPS_IN_WORD, View, dot, look, mark_near, near_groups, vector, view_for
 
-FLUSH = 1e-6  # [m] a face this close to a table's plane lies in it, and does not shade it
-EDGE_ON = 1e-9  # cosine of incidence below which the sun is on neither face
 _PIECES = 64  # for each table: the room that one step gets at first
+_PAIRS = 4096  # and that a batch gets
+_BATCH = 96  # pairs that are worth working on: more would not stay in the processor's first cache
 
 
 class _Work(NamedTuple):
     """Room for the work on one step."""
 
-    shadows: np.ndarray  # by (any, U, V or DEPTH): the corner and edges of those on one table
-    areas: np.ndarray  # of their boxes
-    order: np.ndarray  # from the largest on
+    batch: Batch
+    canvas: Canvas
     pieces: np.ndarray  # in the order of the casters
-    spans: np.ndarray  # by table: where its pieces begin and end
+    spans: np.ndarray  # by table: where its pieces begin and end; zero between steps
 
 
 @_jit.inline
-def _caster(shapes: np.ndarray, j: int) -> tuple[tuple, tuple, tuple, bool]:
-    """The corner and both edges of caster `j`, and whether it is a parallelogram."""
-    group, lane = shapes[np.uint64(j // LANES)], np.uint64(j % LANES)
-    corner = group[CORNER + X, lane], group[CORNER + Y, lane], group[CORNER + Z, lane]
-    a = group[EDGE_A + X, lane], group[EDGE_A + Y, lane], group[EDGE_A + Z, lane]
-    b = group[EDGE_B + X, lane], group[EDGE_B + Y, lane], group[EDGE_B + Z, lane]
-    return corner, a, b, group[IS_PARALLELOGRAM, lane] > 0
+def _pair_up(casters: Casters, view: View, g: int, pairs: np.ndarray, n: int, tree: tuple) -> int:
+    """Append the `pairs` of the tables in group `g`; return their count, or FULL."""
+    listed = near_groups(view, g, tree[0], tree[1])
+    words = mark_near(view, g, listed)
+    for lane in range(LANES if words else 0):
+        for word in range(words):
+            bits, first = view.near[np.uint64(word), lane], listed[0] + word * GROUPS_IN_WORD
+            while bits:
+                i, other = divmod(lowest_bit(bits), LANES)
+                j, bits = view.nodes[np.uint64(first + i)] * LANES + other, bits & (bits - 1)
+                tiers, pitch, share = vector(
+                    casters.tiers, np.uint64(min(j, len(casters.table))), 0
+                )
+                if n + tiers > pairs.shape[1] - LANES:
+                    return FULL
+                for tier in range(int(tiers)):
+                    at, n = np.uint64(n), n + 1
+                    pairs[OWN, at], pairs[CASTER, at] = g * LANES + lane, j
+                    pairs[STRIP_START, at], pairs[STRIP_SHARE, at] = tier * pitch, share
+    return n
 
 
 @_jit.inline
-def _span(measured: tuple, parallelogram: bool) -> tuple[float, float]:
-    corner, a, b = measured
-    far = (a + b) * parallelogram
-    return corner + min(min(a, b), min(far, 0.0)), corner + max(max(a, b), max(far, 0.0))
-
-
-@_jit.inline
-def _project(own: int, size: tuple, sun: tuple, view: View, count: int, work: _Work) -> int:
-    """Project the near casters on the table `own`, and keep those that reach it; count them."""
-    origin, along, across, _ = _caster(view.shapes, own)
-    normal = cross(along, across)
-    facing, area = dot(normal, sun), size[U] * size[V]
-    if abs(facing) < EDGE_ON * area:
-        return 0
-    # Along these, a point reads the u and v of its shadow, and its height over the sunny face.
-    directions = cross(across, sun), cross(sun, along), normal
-    scales = size[U] / facing, size[V] / facing, np.sign(facing) / area
-    found = 0
-    for i in range(count):
-        j, at = view.near[i], np.uint64(found)
-        point, a, b, parallelogram = _caster(view.shapes, j)
-        corner = point[X] - origin[X], point[Y] - origin[Y], point[Z] - origin[Z]
-        us = _measured(corner, a, b, directions[U], scales[U])
-        vs = _measured(corner, a, b, directions[V], scales[V])
-        depths = _measured(corner, a, b, directions[DEPTH], scales[DEPTH])
-        (u0, u1), (v0, v1) = _span(us, parallelogram), _span(vs, parallelogram)
-        wide, tall = min(u1, size[U]) - max(u0, 0.0), min(v1, size[V]) - max(v0, 0.0)
-        # No branch: the processor could not predict it.
-        for c in range(3):
-            work.shadows[at, U, c], work.shadows[at, V, c] = us[c], vs[c]
-            work.shadows[at, DEPTH, c] = depths[c]
-        view.near[at], work.areas[at] = j, wide * tall
-        found += min(min(wide, tall), _span(depths, parallelogram)[1] - FLUSH) > THIN
-    return found
-
-
-@_jit.inline
-def _rank(areas: np.ndarray, found: int, order: np.ndarray) -> None:
-    """The largest shadows go first: they leave the fewest pieces, and hide most of the others."""
-    for i in range(found):
-        place = 0
-        for j in range(found):
-            place += (areas[j] > areas[i]) | ((areas[j] == areas[i]) & (j < i))
-        order[np.uint64(place)] = i
-
-
-@_jit.inline
-def _measured(corner: tuple, a: tuple, b: tuple, direction: tuple, scale: float) -> tuple:
-    return dot(corner, direction) * scale, dot(a, direction) * scale, dot(b, direction) * scale
-
-
-@_jit.inline
-def _point(shadow: np.ndarray, a: float, b: float) -> tuple[float, float, float]:
-    """The point at these shares of a shadow's two edges."""
+def _point(caster: np.ndarray, a: float, b: float) -> tuple[float, float, float]:
+    """The point at these shares of a projected caster's two edges."""
     return (
-        shadow[U, 0] + a * shadow[U, 1] + b * shadow[U, 2],
-        shadow[V, 0] + a * shadow[V, 1] + b * shadow[V, 2],
-        shadow[DEPTH, 0] + a * shadow[DEPTH, 1] + b * shadow[DEPTH, 2],
+        caster[CORNER + U] + a * caster[EDGE_A + U] + b * caster[EDGE_B + U],
+        caster[CORNER + V] + a * caster[EDGE_A + V] + b * caster[EDGE_B + V],
+        caster[CORNER + DEPTH] + a * caster[EDGE_A + DEPTH] + b * caster[EDGE_B + DEPTH],
     )
 
 
 @_jit.inline
-def _sunward(shadow: np.ndarray, tier: tuple, parallelogram: bool, ring: np.ndarray) -> int:
-    """Write to `ring` the part with positive depth of a shadow's `tier`, a range along edge b."""
-    count, last = 0, _point(shadow, 1.0 if parallelogram else 0.0, tier[1])
+def _sunward(caster: np.ndarray, ring: np.ndarray) -> int:
+    """Write to `ring` the part with positive depth of a projected `caster`; count its corners."""
+    parallelogram = caster[IS_PARALLELOGRAM] > 0
+    count, last = 0, _point(caster, 1.0 if parallelogram else 0.0, 1.0)
     for j in range(4 if parallelogram else 3):
-        point = _point(shadow, 1.0 if j in (0, 3) else 0.0, tier[0] if j < 2 else tier[1])
+        point = _point(caster, 1.0 if j in (0, 3) else 0.0, 0.0 if j < 2 else 1.0)
         if (last[DEPTH] > 0) != (point[DEPTH] > 0):
             f = last[DEPTH] / (last[DEPTH] - point[DEPTH])
             ring[np.uint64(count), U] = last[U] + (point[U] - last[U]) * f
@@ -119,101 +96,114 @@ def _sunward(shadow: np.ndarray, tier: tuple, parallelogram: bool, ring: np.ndar
 
 
 @_jit.inline
-def _outline(shadow: np.ndarray, tier: tuple, parallelogram: bool, canvas: Canvas) -> int:
-    """Write the parts of what `_sunward` would write; return their number."""
-    if not parallelogram or _span(vector(shadow, DEPTH, 0), True)[0] <= 0:
-        return of_ring(
-            canvas.ring, _sunward(shadow, tier, parallelogram, canvas.ring), canvas.parts
-        )
-    share = tier[1] - tier[0]
-    a, b = (shadow[U, 1], shadow[V, 1]), (share * shadow[U, 2], share * shadow[V, 2])
-    return of_parallelogram(_point(shadow, 0.0, tier[0]), a, b, canvas.parts)
+def _place(i: int) -> tuple[np.uint64, np.uint64]:
+    """The group and the lane of the `i`-th."""
+    return np.uint64(i // LANES), np.uint64(i % LANES)
 
 
 @_jit.inline
-def _shade_table(
-    casters: Casters, own: int, found: int, view: View, work: _Work, canvas: Canvas, first: int
-) -> int:
-    """Append the shade of the `found` casters to the pieces; return their count, or FULL."""
-    size = casters.size[own, U], casters.size[own, V]
-    n, n_lit = first, blank(canvas, size)
-    _rank(work.areas, found, work.order)
-    for i in range(found):
-        place = np.uint64(work.order[i])
-        j, shadow = view.near[place], work.shadows[place]
-        tiers, pitch, share = vector(casters.tiers, min(j, len(casters.table)), 0)
-        for tier in range(int(tiers)):
-            strip = tier * pitch, tier * pitch + share
-            parts = _outline(shadow, strip, _caster(view.shapes, j)[3], canvas)
-            n_lit, n = darken(canvas, parts, size[V], n_lit, work.pieces, n)
-            if n_lit == FULL:
-                return FULL
-            if n_lit == 0:
-                return put(work.pieces, first, 0.0, size[U], (0.0, 0.0), (size[V], size[V]))
+def _draw(batch: Batch, i: int, shadow: np.ndarray, canvas: Canvas) -> int:
+    """Write the parts of the `i`-th `shadow` to the `canvas`; return their number."""
+    if shadow[IS_WHOLE]:
+        for column in range(PART_COLUMNS):
+            canvas.parts[0, column] = shadow[column]
+        return 1
+    group, lane = _place(int(batch.reaching[np.uint64(i)]))
+    return of_ring(
+        canvas.ring, _sunward(batch.projected[group, :, lane], canvas.ring), canvas.parts
+    )
+
+
+@_jit.inline
+def _put_ready(shadow: np.ndarray, pieces: np.ndarray, n: int) -> int:
+    """Append the pieces of a `shadow` that meets no other; return their count."""
+    bits = int(shadow[PIECES])
+    while bits:
+        k, bits = lowest_bit(bits), bits & (bits - 1)
+        lows = shadow[CUT_LOW + k], shadow[CUT_LOW + k + 1]
+        highs = shadow[CUT_HIGH + k], shadow[CUT_HIGH + k + 1]
+        put(pieces, n, shadow[CUT_U + k], shadow[CUT_U + k + 1], lows, highs)
+        n += 1
     return n
 
 
 @_jit.inner
-def _cast_step(
-    casters: Casters, moments: Moments, t: int, view: View, work: _Work, canvas: Canvas
-) -> int:
+def _shade_tables(casters: Casters, count: int, work: _Work, n: int) -> int:
+    """Append the shade of the batch's `count` shadows to the pieces; return theirs, or FULL."""
+    batch, canvas, pieces = work.batch, work.canvas, work.pieces
+    first, n_lit, last, on_canvas = n, 0, -1, -1
+    for place in range(count):
+        i, own = batch.order[place], int(batch.extents[OWN, LANES + place])
+        first, last, at = first if own == last else n, own, np.uint64(own)
+        (group, lane), size = _place(i), (casters.size[at, U], casters.size[at, V])
+        shadow = batch.shadows[group, :, lane]
+        if n + SPARE > len(pieces):
+            return FULL
+        if own == on_canvas and n_lit == 0:
+            continue
+        if shadow[IS_READY]:
+            n = _put_ready(shadow, pieces, n)
+        else:
+            if own != on_canvas:
+                n_lit, on_canvas = blank(canvas, size), own
+            n_lit, n = darken(canvas, _draw(batch, i, shadow, canvas), size[V], n_lit, pieces, n)
+            if n_lit == FULL:
+                return FULL
+            if n_lit == 0:
+                n = put(pieces, first, 0.0, size[U], (0.0, 0.0), (size[V], size[V]))
+        k = np.uint64(casters.table[at])
+        work.spans[k, 0], work.spans[k, 1] = first, n
+    return n
+
+
+@_jit.inner
+def _cast_step(casters: Casters, moments: Moments, t: int, view: View, work: _Work) -> int:
     """Fill ``work.pieces`` and ``work.spans``; return the number of pieces, or FULL."""
-    n, sun, tables = 0, vector(moments.sun, t, 0), len(casters.table)
+    n, pairs, sun = 0, 0, vector(moments.sun, t, 0)
     if not dot(sun, sun) > 0:
         return 0
-    groups, root = look(casters, moments, t, view)
-    for g in range(len(casters.frames)):
-        listed = near_groups(view, g, groups, root)
-        for own in range(g * LANES, min((g + 1) * LANES, tables)):
-            first, k = n, np.uint64(casters.table[own])
-            count = near_casters(view, g, own - g * LANES, listed)
-            size = casters.size[own, U], casters.size[own, V]
-            found = _project(own, size, sun, view, count, work) if count else 0
-            n = _shade_table(casters, own, found, view, work, canvas, first) if found else n
-            if n == FULL:
-                return FULL
-            work.spans[k, 0], work.spans[k, 1] = first, n
+    tree, groups = look(casters, moments, t, view), len(casters.frames)
+    for g in range(groups):
+        pairs = _pair_up(casters, view, g, work.batch.pairs, pairs, tree)
+        if pairs >= _BATCH or (pairs > 0 and g == groups - 1):
+            count = find_shadows(work.batch, pairs, view.shapes, casters.size, sun)
+            n, pairs = _shade_tables(casters, count, work, n), 0
+        if n == FULL or pairs == FULL:
+            return FULL
     return n
 
 
 @_jit.kernel
 def _cast(
-    step: int,
-    casters: Casters,
-    moments: Moments,
-    view: View,
-    work: _Work,
-    canvas: Canvas,
-    out: Shadows,
+    step: int, casters: Casters, moments: Moments, view: View, work: _Work, out: Shadows
 ) -> tuple[int, int]:
     """Fill `out` from `step` on. Return the step that has no room, and its pieces or FULL."""
-    tables = len(casters.table)
+    tables, spans = len(casters.table), work.spans
     for t in range(step, len(moments.sun)):
-        count = _cast_step(casters, moments, t, view, work, canvas)
-        n, ends = out.starts[t * tables], out.starts[t * tables + 1 :]
+        count = _cast_step(casters, moments, t, view, work)
+        n, ends = out.starts[t * tables], out.starts[t * tables + 1 : (t + 1) * tables + 1]
         if count == FULL or n + count > len(out.pieces):
             return t, count
+        if count == 0:
+            ends[:] = n
+            continue
         for k in range(tables):
-            if count:
-                n = append(work.pieces, work.spans[k, 0], work.spans[k, 1], out.pieces, n)
-            ends[k] = n
+            ends[k] = n = append(work.pieces, spans[k, 0], spans[k, 1], out.pieces, n)
+            spans[k, 0] = spans[k, 1] = 0
     return len(moments.sun), 0
 
 
 def shadows(casters: Casters, moments: Moments) -> Shadows:
     """All shadows at each step."""
     tables, steps, view = len(casters.table), len(moments.sun), view_for(casters)
-    most = len(view.near)
-    fixed = np.empty((most, 3, 3)), np.empty(most), np.empty(most, np.int64)
     starts = np.empty(steps * tables + 1, np.int64)
     # Memory that is never written costs nothing, and a step that finds no room is done again.
     pieces = np.empty((tables * (_PIECES + 3 * steps), 6))
     starts[0], step, room = 0, 0, 1
     while True:
-        own = np.empty((room * _PIECES * (tables + 16), 6))
-        work = _Work(*fixed, own, np.empty((tables, 2), np.int64))
-        out = Shadows(starts, pieces)
-        step, count = _cast(step, casters, moments, view, work, canvas_for(room), out)
+        own, spans = np.empty((room * _PIECES * (tables + 16), 6)), np.zeros((tables, 2), np.int64)
+        work = _Work(batch_for(room * _PAIRS), canvas_for(room), own, spans)
+        step, count = _cast(step, casters, moments, view, work, Shadows(starts, pieces))
         if step == steps:
             return Shadows(starts, pieces[: starts[-1]])
         if count == FULL:

@@ -20,7 +20,7 @@ U0, U1, LOW0, LOW1, HIGH0, HIGH1 = range(6)
 # A lit one has the same ends, its two lines, and the u at which a shadow enters and leaves it.
 _LOW, _HIGH, _ENTERS, _LEAVES, _LIT_COLUMNS = 2, 4, 6, 7, 8
 FULL = -1  # in place of a count: a buffer is too small
-_SPARE = 8  # more trapezoids than one cut makes
+SPARE = 8  # more trapezoids than one cut makes
 
 
 class Canvas(NamedTuple):
@@ -61,12 +61,12 @@ def put(pieces: np.ndarray, n: int, u0: float, u1: float, lows: tuple, highs: tu
 
 
 @_jit.inline
-def _at(line: tuple, u: float) -> float:
+def v_at(line: tuple, u: float) -> float:
     return line[0] + line[1] * u
 
 
 @_jit.inline
-def _gap(low: tuple, high: tuple) -> tuple:
+def gap_between(low: tuple, high: tuple) -> tuple:
     """The line of the height between two lines."""
     return high[0] - low[0], high[1] - low[1]
 
@@ -83,8 +83,8 @@ def _keep(lit: np.ndarray, k: int, u0: float, u1: float, low: tuple, high: tuple
     lit[_place(k, U0)], lit[_place(k, U1)] = u0, u1
     lit[_place(k, _LOW)], lit[_place(k, _LOW + 1)] = low
     lit[_place(k, _HIGH)], lit[_place(k, _HIGH + 1)] = high
-    gap = _gap(low, high)
-    return min(u1 - u0, max(_at(gap, u0), _at(gap, u1))) > THIN
+    gap = gap_between(low, high)
+    return min(u1 - u0, max(v_at(gap, u0), v_at(gap, u1))) > THIN
 
 
 @_jit.inline
@@ -94,7 +94,7 @@ def blank(canvas: Canvas, size: tuple) -> int:
 
 
 @_jit.inline
-def _narrowed(ends: tuple[Lanes, Lanes], gap: tuple) -> tuple[Lanes, Lanes]:
+def narrowed(ends: tuple[Lanes, Lanes], gap: tuple) -> tuple[Lanes, Lanes]:
     """The part of a range of u in which a `gap` is open, unless that is level."""
     closes = gap[0] / (0.0 - gap[1])
     enters = most(where(gap[1] > 0.0, closes, ends[0]), ends[0])
@@ -111,14 +111,14 @@ def _meet(canvas: Canvas, part: np.ndarray, n_lit: int) -> int:
         high = load(lit, (_place(k, _HIGH),)), load(lit, (_place(k, _HIGH + 1),))
         u0, u1 = load(lit, (_place(k, U0),)), load(lit, (_place(k, U1),))
         ends = most(u0, part[LEFT]), least(u1, part[RIGHT])
-        ends = _narrowed(_narrowed(ends, _gap(a, high)), _gap(b, high))
-        enters, leaves = _narrowed(_narrowed(ends, _gap(low, c)), _gap(low, d))
+        ends = narrowed(narrowed(ends, gap_between(a, high)), gap_between(b, high))
+        enters, leaves = narrowed(narrowed(ends, gap_between(low, c)), gap_between(low, d))
         store(lit, (_place(k, _ENTERS),), enters)
         store(lit, (_place(k, _LEAVES),), leaves)
         # What two convex shapes share is at least half as tall in its middle as anywhere.
         u = 0.5 * (enters + leaves)
-        bottom = most(_at(low, u), most(_at(a, u), _at(b, u)))
-        top = least(_at(high, u), least(_at(c, u), _at(d, u)))
+        bottom = most(v_at(low, u), most(v_at(a, u), v_at(b, u)))
+        top = least(v_at(high, u), least(v_at(c, u), v_at(d, u)))
         bits = bits_where((leaves - enters > THIN) & (top - bottom > 0.5 * THIN))
         bits &= (1 << min(n_lit - k, LANES)) - 1
         while bits:
@@ -135,11 +135,11 @@ def _keep_between(
 
     Also return the u of its narrow end, at which the shade's border bends; 0 if there is none.
     """
-    gap = _gap(low, high)
+    gap = gap_between(low, high)
     closes, opens = -gap[0] / gap[1], gap[1] > 0
     u0, u1 = max(u0, closes if opens else u0), min(u1, closes if gap[1] < 0 else u1)
     # Beside a steep line, the border bends even if what stays lit is too narrow to keep.
-    bends = (u1 >= u0) & (max(_at(gap, u0), _at(gap, u1)) > THIN)
+    bends = (u1 >= u0) & (max(v_at(gap, u0), v_at(gap, u1)) > THIN)
     return n_lit + _keep(lit, n_lit, u0, u1, low, high), (u0 if opens else u1) if bends else 0.0
 
 
@@ -147,7 +147,9 @@ def _keep_between(
 def _section(low: tuple, high: tuple, part: np.ndarray, u: float) -> tuple[float, float]:
     """The lowest and the highest v that a `part` covers between two lines."""
     (a, _, b), (c, _, d) = side_of(part, LOWER), side_of(part, UPPER)
-    return max(_at(low, u), max(_at(a, u), _at(b, u))), min(_at(high, u), min(_at(c, u), _at(d, u)))
+    return max(v_at(low, u), max(v_at(a, u), v_at(b, u))), min(
+        v_at(high, u), min(v_at(c, u), v_at(d, u))
+    )
 
 
 @_jit.inline
@@ -195,7 +197,7 @@ def darken(
         part = canvas.parts[i]
         # From the last on, so that none of those that fill the gaps is still to be cut.
         for m in range(_meet(canvas, part, n_lit) - 1, -1, -1):
-            if n_lit + _SPARE > len(canvas.met) or n + _SPARE > len(pieces):
+            if n_lit + SPARE > len(canvas.met) or n + SPARE > len(pieces):
                 return FULL, n
             n_lit, n = _cut(canvas.lit, canvas.met[np.uint64(m)], part, width, n_lit, pieces, n)
     return n_lit, n

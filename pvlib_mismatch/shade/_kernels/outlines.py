@@ -7,6 +7,7 @@ the line from there on.
 import numpy as np
 
 from ... import _jit
+from ..._lanes import Lanes, absolute, most, where
 from .columns import U, V
 
 THIN = 1e-8  # [m] anything thinner is rounding
@@ -21,30 +22,36 @@ def side_of(part: np.ndarray, side: int) -> tuple[tuple, float, tuple]:
 
 
 @_jit.inline
-def _set_side(part: np.ndarray, side: int, start: tuple, first: tuple, second: tuple) -> None:
+def _either(mask: Lanes, one: tuple, other: tuple) -> tuple[Lanes, Lanes]:
+    return where(mask, one[0], other[0]), where(mask, one[1], other[1])
+
+
+@_jit.inline
+def _side(start: tuple, first: tuple, second: tuple) -> tuple[tuple, Lanes, tuple]:
     """From the point `start` along two edges. One that is upright is left out."""
     slopes, bend = (first[V] / first[U], second[V] / second[U]), start[U] + first[U]
     one = start[V] - slopes[0] * start[U], slopes[0]
     other = start[V] + first[V] - slopes[1] * bend, slopes[1]
-    part[side], part[side + 1] = one if first[U] > THIN else other
-    part[side + 2] = bend
-    part[side + 3], part[side + 4] = other if second[U] > THIN else one
+    return _either(first[U] > THIN, one, other), bend, _either(second[U] > THIN, other, one)
 
 
 @_jit.inline
-def of_parallelogram(corner: tuple, a: tuple, b: tuple, parts: np.ndarray) -> int:
-    """Write the part that a corner and two edges make; return 1, or 0 if it is a sliver."""
-    a_turned, b_turned = a[U] < 0, b[U] < 0
-    start = (
-        corner[U] + a_turned * a[U] + b_turned * b[U],
-        corner[V] + a_turned * a[V] + b_turned * b[V],
-    )
-    a, b = (abs(a[U]), -a[V] if a_turned else a[V]), (abs(b[U]), -b[V] if b_turned else b[V])
-    a_is_lower, part = a[U] * b[V] > a[V] * b[U], parts[0]
-    part[LEFT], part[RIGHT] = start[U], start[U] + a[U] + b[U]
-    _set_side(part, UPPER + a_is_lower * (LOWER - UPPER), start, a, b)
-    _set_side(part, LOWER + a_is_lower * (UPPER - LOWER), start, b, a)
-    return int(max(a[U], b[U]) > THIN)
+def _rightward(start: tuple, edge: tuple) -> tuple[tuple, tuple]:
+    """The same `edge` from its left end."""
+    turned = edge[U] < 0.0
+    start = _either(turned, (start[U] + edge[U], start[V] + edge[V]), start)
+    return start, (absolute(edge[U]), where(turned, 0.0 - edge[V], edge[V]))
+
+
+@_jit.inline
+def of_parallelogram(corner: tuple, a: tuple, b: tuple) -> tuple[Lanes, Lanes, tuple, tuple]:
+    """The ends and both sides of the parts that corners and edges make, in lanes."""
+    moved, one = _rightward((corner[U], corner[V]), a)
+    start, other = _rightward(moved, b)
+    is_lower = one[U] * other[V] > one[V] * other[U]
+    low, high = _either(is_lower, one, other), _either(is_lower, other, one)
+    right = where(most(one[U], other[U]) > THIN, start[U] + one[U] + other[U], start[U])
+    return start[U], right, _side(start, low, high), _side(start, high, low)
 
 
 @_jit.inner

@@ -7,7 +7,7 @@ import numpy as np
 from ... import _jit
 from ..members import Members
 from ..table import Frames, Moments, Shadows
-from .cast import EDGE_ON
+from .batch import EDGE_ON
 from .clip import FULL, HIGH0, HIGH1, LOW0, LOW1, U0, U1, Canvas, append, blank, canvas_for, darken
 from .columns import (
     BOTTOM,

@@ -49,7 +49,7 @@ from .columns import (
 )
 
 _GRAZING = 0.2  # cosine of incidence below which a table's edges look too nearly parallel
-_GROUPS_IN_WORD = 63 // LANES  # their tests are read together, which saves unpredictable jumps
+GROUPS_IN_WORD = 63 // LANES  # their tests are read together, which saves unpredictable jumps
 
 
 class View(NamedTuple):
@@ -60,18 +60,18 @@ class View(NamedTuple):
     boxes: np.ndarray  # by (node, column, lane); rounding to single precision keeps their order
     first_child: np.ndarray  # by node
     nodes: np.ndarray  # those that one group of tables meets
-    near: np.ndarray  # the casters that one table meets, as group * LANES + lane
+    near: np.ndarray  # by (word, lane): a bit for each caster in those that the lane's table meets
 
 
 def view_for(casters: Casters) -> View:
     groups = len(casters.frames) + len(casters.normals)
     return View(
         turns=np.zeros((2, len(casters.frames) * LANES)),
-        shapes=aligned((groups, IS_PARALLELOGRAM + 1, LANES), np.float64),
+        shapes=aligned((groups + 1, IS_PARALLELOGRAM + 1, LANES), np.float64),
         boxes=aligned((2 * groups, SUNWARD_MAX + 1, LANES), np.float32),
         first_child=np.empty(2 * groups, np.int64),
         nodes=np.empty(2 * groups, np.int64),
-        near=np.empty(groups * LANES, np.int64),
+        near=np.zeros((groups // GROUPS_IN_WORD + 1, LANES), np.int64),
     )
 
 
@@ -142,12 +142,13 @@ def _add_faces(casters: Casters, sun: tuple, shapes: np.ndarray) -> int:
 def _directions(sun: tuple, heading: tuple, shapes: np.ndarray) -> tuple[tuple, tuple, tuple]:
     """Two directions across the rays and one toward the sun, which keep the tables' boxes tight."""
     p = cross(sun, heading)
+    sunward = cross(heading, p)
     if dot(p, p) < 1e-6:
-        p = cross(sun, (-heading[Y], heading[X], 0.0))
+        p, sunward = cross(sun, (-heading[Y], heading[X], 0.0)), sun
     edge = shapes[0, EDGE_B + X, 0], shapes[0, EDGE_B + Y, 0], shapes[0, EDGE_B + Z, 0]
     normal = cross(heading, edge)
     steep = dot(normal, sun) ** 2 > _GRAZING**2 * dot(normal, normal)
-    return p, cross(sun, cross(normal, heading) if steep else p), cross(heading, p)
+    return p, cross(sun, cross(normal, heading) if steep else p), sunward
 
 
 @_jit.inline
@@ -196,12 +197,19 @@ def look(casters: Casters, moments: Moments, t: int, view: View) -> tuple[int, i
 
 
 @_jit.inline
-def _overlap(boxes: np.ndarray, node: int, box: tuple) -> int:
-    """A bit for each of a node's boxes that overlaps `box` on its sunny side."""
+def _boxes_of(boxes: np.ndarray, node: int) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
+    """What `_overlap` reads of a node."""
+    p0, p1 = load(boxes, (node, P_MIN, 0)), load(boxes, (node, P_MAX, 0))
+    q0, q1 = load(boxes, (node, Q_MIN, 0)), load(boxes, (node, Q_MAX, 0))
+    return p0, p1, q0, q1, load(boxes, (node, SUNWARD_MAX, 0))
+
+
+@_jit.inline
+def _overlap(boxes: tuple, box: tuple) -> int:
+    """A bit for each of a node's `boxes` that overlaps `box` on its sunny side."""
     p0, p1, q0, q1, rearmost = box
-    across = (load(boxes, (node, P_MIN, 0)) <= p1) & (load(boxes, (node, P_MAX, 0)) >= p0)
-    along = (load(boxes, (node, Q_MIN, 0)) <= q1) & (load(boxes, (node, Q_MAX, 0)) >= q0)
-    return bits_where(across & along & (load(boxes, (node, SUNWARD_MAX, 0)) >= rearmost))
+    across, along = (boxes[0] <= p1) & (boxes[1] >= p0), (boxes[2] <= q1) & (boxes[3] >= q0)
+    return bits_where(across & along & (boxes[4] >= rearmost))
 
 
 @_jit.inline
@@ -218,7 +226,7 @@ def near_groups(view: View, g: int, groups: int, root: int) -> tuple[int, int]:
     nodes[0], first, stop = root, 0, 1
     while first < stop and nodes[np.uint64(first)] >= groups:
         node, first = nodes[np.uint64(first)], first + 1
-        bits, children = _overlap(boxes, node, box), view.first_child[np.uint64(node)]
+        bits, children = _overlap(_boxes_of(boxes, node), box), view.first_child[np.uint64(node)]
         while bits:
             nodes[np.uint64(stop)] = children + lowest_bit(bits)
             stop, bits = stop + 1, bits & (bits - 1)
@@ -226,19 +234,20 @@ def near_groups(view: View, g: int, groups: int, root: int) -> tuple[int, int]:
 
 
 @_jit.inline
-def near_casters(view: View, g: int, lane: int, listed: tuple) -> int:
-    """List in ``view.near`` those of the `listed` groups that may shade one table of group `g`."""
-    own, count = view.boxes[g], 0
-    across, along = (own[P_MIN, lane], own[P_MAX, lane]), (own[Q_MIN, lane], own[Q_MAX, lane])
-    box = across[0], across[1], along[0], along[1], own[SUNWARD_MIN, lane]
-    for first in range(listed[0], listed[1], _GROUPS_IN_WORD):
-        bits = 0
-        for i in range(min(listed[1] - first, _GROUPS_IN_WORD)):
+def mark_near(view: View, g: int, listed: tuple) -> int:
+    """Set the bits of ``view.near`` for group `g`; return its number of words, or 0 for no bits."""
+    own, found, words = view.boxes[np.uint64(g)], 0, 0
+    for first in range(listed[0], listed[1], GROUPS_IN_WORD):
+        near, words = view.near[np.uint64(words)], words + 1
+        for lane in range(LANES):
+            near[lane] = 0
+        for i in range(min(listed[1] - first, GROUPS_IN_WORD)):
             node = view.nodes[np.uint64(first + i)]
-            others = ~(int(node == g) << lane)
-            bits |= (_overlap(view.boxes, node, box) & others) << (i * LANES)
-        while bits:
-            i, other = divmod(lowest_bit(bits), LANES)
-            view.near[np.uint64(count)] = view.nodes[np.uint64(first + i)] * LANES + other
-            count, bits = count + 1, bits & (bits - 1)
-    return count
+            boxes, itself = _boxes_of(view.boxes, node), int(node == g)
+            for lane in range(LANES):
+                p0, p1, rearmost = own[P_MIN, lane], own[P_MAX, lane], own[SUNWARD_MIN, lane]
+                bits = _overlap(boxes, (p0, p1, own[Q_MIN, lane], own[Q_MAX, lane], rearmost))
+                bits &= ~(itself << lane)
+                near[lane] |= bits << (i * LANES)
+                found |= bits
+    return words if found else 0
