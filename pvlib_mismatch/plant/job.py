@@ -156,7 +156,7 @@ class Job:
         shape = len(steps.sun), len(self.strings.sizes)
         tables = np.empty((shape[0], len(field.mount), TABLE_COLUMNS))
         table_light(field, block, self.response, tables)
-        shadows, shares = self._shade(block, tables)
+        shadows, shares = self._shade(block, tables, room)
         unread = ("lit_power", "lit_voltage") if self.settings.on_curves else ()
         light = StringLight(
             *(np.empty((0, 0) if name in unread else shape) for name in StringLight._fields)
@@ -315,7 +315,7 @@ class Job:
             sums |= stress.no_stress(len(self.strings.members))
         return sums | modules.no_sums(self.layout)._asdict()
 
-    def _shade(self, block: Block, tables: np.ndarray) -> tuple[Any, np.ndarray]:
+    def _shade(self, block: Block, tables: np.ndarray, room: Room) -> tuple[Any, np.ndarray]:
         """The shadows, and each string's shaded shares."""
         steps = block.steps
         if self.settings.shading_table is not None:
@@ -326,7 +326,7 @@ class Job:
         beam = (tables[..., FRONT_BEAM] + tables[..., BACK_BEAM]).mean(axis=1) * steps.visible
         shining = beam > self.settings.least_beam
         sun = steps.sun * shining[:, None]
-        shadows = geometry_of(self.scene).shadows(sun, steps.rotations, self.members)
+        shadows = geometry_of(self.scene).shadows(sun, steps.rotations, self.members, room)
         return shadows, geometry_of(self.scene).string_shade(shadows, self._wired, self._edge)
 
     @cached_property

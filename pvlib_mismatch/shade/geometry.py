@@ -10,6 +10,7 @@ import numpy as np
 from pvlib.tools import cosd, sind
 
 from .. import _checks
+from .._arrays import Room
 from ..light import inputs, sky
 from . import clearance, ground, wiring
 from .casters import Casters, casters_of
@@ -152,19 +153,23 @@ class Geometry:
         return sun_visible(self.horizon, zenith, azimuth)
 
     def shadows(
-        self, sun: np.ndarray, rotations: np.ndarray, members: Members | None = None
+        self,
+        sun: np.ndarray,
+        rotations: np.ndarray,
+        members: Members | None = None,
+        room: Room | None = None,
     ) -> Shadows:
         """Near shade for unit vectors `sun` (steps, 3), on one thread and without the GIL.
 
         A table that is lit from behind also gets the shadows of its own `members`. A step with a
-        missing sun or rotation has none.
+        missing sun or rotation has none. The result lasts until its `room` is given again.
         """
         from ._kernels import cast, own_members
 
         angles = np.radians(np.ascontiguousarray(rotations, float))
         sun = np.ascontiguousarray(np.where(np.isnan(angles).any(1)[:, None], 0.0, sun))
         moments = Moments(sun, np.cos(angles), np.sin(angles))
-        found = cast.shadows(self.casters, moments)
+        found = cast.shadows(self.casters, moments, room or Room())
         if members is None:
             return found
         return own_members.with_members(found, self.frames, members, moments)

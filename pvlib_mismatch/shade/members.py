@@ -3,6 +3,7 @@
 import hashlib
 import math
 from collections.abc import Mapping, Sequence
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..module.module import module_size
 from .table import SECTION_FIELDS, Table, distinct
 
 _OVERHANG = 0.1  # [m] by which the outermost post or rail may stand beyond a table's end
+_BUILD = attrgetter("module", "modules_wide", *SECTION_FIELDS)
 
 
 class Members(NamedTuple):
@@ -35,14 +37,13 @@ def members(tables: Sequence[Table], structure: Mapping[str, Any]) -> Members | 
     mounts, which = distinct([table.mount for table in tables])
     ranges = [inputs.axis(mount).limits for mount in mounts]
     for table, mount in zip(tables, which, strict=True):
-        sizes, limits = {k: getattr(table, k) for k in SECTION_FIELDS}, ranges[mount]
-        key = table.module, table.modules_wide, limits, *sizes.values()
-        if key not in builds:
-            builds[key] = len(builds)
+        limits = ranges[mount]
+        index.append(builds.setdefault((limits, _BUILD(table)), len(builds)))
+        if len(builds) == len(starts):
+            sizes = {k: getattr(table, k) for k in SECTION_FIELDS}
             rows = Rows(table.module, 1e3, 1e3, **sizes, **structure)
             boxes += [_placed(each, table) for each in members_of(rows, limits).values()]
             starts.append(len(boxes))
-        index.append(builds[key])
     return Members(np.array(index), np.array(starts), np.array(boxes, float))
 
 

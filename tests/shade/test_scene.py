@@ -91,6 +91,24 @@ def test_compiled_path_matches_shapely(seed):
     np.testing.assert_allclose(scene.shaded_fraction(*position), expected, atol=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("mount", "spacing", "options"),
+    [
+        (FixedMount(90, 90), (3, 4, 0), {}),  # vertical, end to end
+        (FixedMount(25, 180), (4, 3, 0), {}),  # touching in one plane
+        (FixedMount(0, 180), (0, 0.5, 0.4), {}),  # one over the other
+        (FixedMount(60, 270), (4, 4.5, 0.2), {"modules_high": 3, "module_gap": 0.3}),
+    ],
+)
+def test_edges_that_line_up_with_the_sun_match_shapely(mount, spacing, options):
+    places = np.array([(i, j, 3 * i + j) for i, j in np.ndindex(3, 3)]) * spacing + (0, 0, 4)
+    scene = Scene([Table(HALF, place, mount, 4, **options) for place in places])
+    position = [0, 60, 60, 60, 75, 85, 89.99, 89.99], [0, 90, 180, 270, 133, 0, 180.02, 90]
+    expected = scene.shaded_fraction(*position, engine="shapely")
+    assert ((expected > 0.01) & (expected < 0.99)).sum() > 5
+    np.testing.assert_allclose(scene.shaded_fraction(*position), expected, atol=1e-7)
+
+
 @pytest.mark.parametrize("edge", [0.001, 0.06])
 def test_submodules_and_cells_match_shapely(edge):
     scene, position = jumble(4), suns(4, 5)

@@ -54,16 +54,18 @@ def _cover(pieces: np.ndarray, run: Any, width: float, out: np.ndarray, at: int)
         met, inside = True, min(min(low0, low1), height - max(high0, high1)) > -THIN
         low_slope, high_slope = (low1 - low0) / (u1 - u0), (high1 - high0) / (u1 - u0)
         first, last = int(start * per_lanes), int((end - THIN) * per_lanes)
-        for m in range(first * LANES, (last + 1) * LANES, LANES):
-            left = (double(places()) + m) * pitch
-            a, b = most(left, start) - u0, least(left + width, end) - u0
+        tall, widens = high0 - low0, 0.5 * (high_slope - low_slope)
+        left, m = (double(places()) + first * LANES) * pitch - u0, np.uint64(at + first * LANES)
+        for _ in range(first, last + 1):
+            a, b = most(left, start - u0), least(left + width, end - u0)
             if inside:
-                depth = high0 - low0 + 0.5 * (high_slope - low_slope) * (a + b)
+                depth = tall + widens * (a + b)
             else:
                 depth = _mean_within(high0 + high_slope * a, high0 + high_slope * b, height)
                 depth -= _mean_within(low0 + low_slope * a, low0 + low_slope * b, height)
-            share = where(b - a > THIN, (b - a) * most(depth, 0.0) * per_area, 0.0)
-            store(out, (at + m,), load(out, (at + m,)) + share)
+            share = where(b - a > THIN, (b - a) * most(depth, 0.0), 0.0)
+            store(out, (m,), load(out, (m,)) + share * per_area)
+            left, m = left + LANES * pitch, m + np.uint64(LANES)
     return met
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import _jit
-from ..._arrays import LANES
+from ..._arrays import LANES, Room
 from ..._lanes import lowest_bit
 from ..casters import Casters
 from ..table import Moments, Shadows
@@ -193,22 +193,23 @@ def _cast(
     return len(moments.sun), 0
 
 
-def shadows(casters: Casters, moments: Moments) -> Shadows:
+def shadows(casters: Casters, moments: Moments, room: Room) -> Shadows:
     """All shadows at each step."""
     tables, steps, view = len(casters.table), len(moments.sun), view_for(casters)
-    starts = np.empty(steps * tables + 1, np.int64)
+    starts = room("shadow starts", (steps * tables + 1,), np.int64)
     # Memory that is never written costs nothing, and a step that finds no room is done again.
-    pieces = np.empty((tables * (_PIECES + 3 * steps), 6))
-    starts[0], step, room = 0, 0, 1
+    pieces = room("pieces", (tables * (_PIECES + 3 * steps), 6), float)
+    starts[0], step, times = 0, 0, 1
     while True:
-        own, spans = np.empty((room * _PIECES * (tables + 16), 6)), np.zeros((tables, 2), np.int64)
-        work = _Work(batch_for(room * _PAIRS), canvas_for(room), own, spans)
+        own = room("pieces of a step", (times * _PIECES * (tables + 16), 6), float)
+        spans = np.zeros((tables, 2), np.int64)
+        work = _Work(batch_for(times * _PAIRS), canvas_for(times), own, spans)
         step, count = _cast(step, casters, moments, view, work, Shadows(starts, pieces))
         if step == steps:
             return Shadows(starts, pieces[: starts[-1]])
         if count == FULL:
-            room *= 4
+            times *= 4
         else:
             kept = pieces[: starts[step * tables]]
-            pieces = np.empty((3 * (len(kept) + count), 6))
+            pieces = room("pieces", (3 * (len(kept) + count), 6), float)
             pieces[: len(kept)] = kept

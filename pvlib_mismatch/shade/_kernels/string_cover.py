@@ -76,12 +76,12 @@ def _mark(
 
 @_jit.inline
 def _bit_count(bits: int) -> int:
-    bits -= (bits >> 1) & _EVEN
-    bits = (bits & 0x3333333333333333) + ((bits >> 2) & 0x3333333333333333)
-    bits = (bits + (bits >> 4)) & 0x0F0F0F0F0F0F0F0F
-    bits += bits >> 8
-    bits += bits >> 16
-    return (bits + (bits >> 32)) & 0xFF
+    """In the form that the compiler knows, and makes one instruction of."""
+    u = np.uint64
+    n = u(bits) - (u(bits) >> u(1) & u(_EVEN))
+    n = (n & u(0x3333333333333333)) + (n >> u(2) & u(0x3333333333333333))
+    n = (n + (n >> u(4))) & u(0x0F0F0F0F0F0F0F0F)
+    return np.int64(n * u(0x0101010101010101) >> u(56))
 
 
 @_jit.inline
