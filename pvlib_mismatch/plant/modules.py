@@ -56,7 +56,8 @@ def add_block(layout: Layout, block: Block, state: Operating, sums: Sums) -> Non
         shaded=np.empty(len(layout.tier), bool),
         cover=np.empty((modules + LANES * layout.runs.sizes).max()),
     )
-    light = Irradiation(*np.zeros((3, tables)), np.zeros(block.diffuse.means.shape[1:]))
+    shapes = tables, tables, tables, block.diffuse.means.shape[1:]
+    light = Irradiation(*map(np.zeros, shapes))
     share_out(layout, block, state, work, light, sums)
     table, segment = layout.runs.members["table"], layout.runs.members["segment"]
     front, both = (

@@ -55,7 +55,7 @@ def _cover(pieces: np.ndarray, run: Any, width: float, out: np.ndarray, at: int)
         low_slope, high_slope = (low1 - low0) / (u1 - u0), (high1 - high0) / (u1 - u0)
         first, last = int(start * per_lanes), int((end - THIN) * per_lanes)
         tall, widens = high0 - low0, 0.5 * (high_slope - low_slope)
-        left, m = (double(places()) + first * LANES) * pitch - u0, np.uint64(at + first * LANES)
+        left, i = (double(places()) + first * LANES) * pitch - u0, np.uint64(at + first * LANES)
         for _ in range(first, last + 1):
             a, b = most(left, start - u0), least(left + width, end - u0)
             if inside:
@@ -64,8 +64,8 @@ def _cover(pieces: np.ndarray, run: Any, width: float, out: np.ndarray, at: int)
                 depth = _mean_within(high0 + high_slope * a, high0 + high_slope * b, height)
                 depth -= _mean_within(low0 + low_slope * a, low0 + low_slope * b, height)
             share = where(b - a > THIN, (b - a) * most(depth, 0.0), 0.0)
-            store(out, (m,), load(out, (m,)) + share * per_area)
-            left, m = left + LANES * pitch, m + np.uint64(LANES)
+            store(out, (i,), load(out, (i,)) + share * per_area)
+            left, i = left + LANES * pitch, i + np.uint64(LANES)
     return met
 
 

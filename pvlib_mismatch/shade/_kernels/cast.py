@@ -54,9 +54,7 @@ def _pair_up(casters: Casters, view: View, g: int, pairs: np.ndarray, n: int, tr
             while bits:
                 i, other = divmod(lowest_bit(bits), LANES)
                 j, bits = view.nodes[np.uint64(first + i)] * LANES + other, bits & (bits - 1)
-                tiers, pitch, share = vector(
-                    casters.tiers, np.uint64(min(j, len(casters.table))), 0
-                )
+                tiers, pitch, share = vector(casters.tiers, min(j, len(casters.table)), 0)
                 if n + tiers > pairs.shape[1] - LANES:
                     return FULL
                 for tier in range(int(tiers)):

@@ -81,7 +81,7 @@ def _bit_count(bits: int) -> int:
     n = u(bits) - (u(bits) >> u(1) & u(_EVEN))
     n = (n & u(0x3333333333333333)) + (n >> u(2) & u(0x3333333333333333))
     n = (n + (n >> u(4))) & u(0x0F0F0F0F0F0F0F0F)
-    return np.int64(n * u(0x0101010101010101) >> u(56))
+    return int(np.int64(n * u(0x0101010101010101) >> u(56)))
 
 
 @_jit.inline
