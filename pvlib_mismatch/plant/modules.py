@@ -56,8 +56,8 @@ def add_block(layout: Layout, block: Block, state: Operating, sums: Sums) -> Non
         shaded=np.empty(len(layout.tier), bool),
         cover=np.empty((modules + LANES * layout.runs.sizes).max()),
     )
-    shapes = tables, tables, tables, block.diffuse.means.shape[1:]
-    light = Irradiation(*map(np.zeros, shapes))
+    diffuse = np.zeros(block.diffuse.means.shape[1:])
+    light = Irradiation(np.zeros(tables), np.zeros(tables), np.zeros(tables), diffuse)
     share_out(layout, block, state, work, light, sums)
     table, segment = layout.runs.members["table"], layout.runs.members["segment"]
     front, both = (

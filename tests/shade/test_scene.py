@@ -109,6 +109,13 @@ def test_edges_that_line_up_with_the_sun_match_shapely(mount, spacing, options):
     np.testing.assert_allclose(scene.shaded_fraction(*position), expected, atol=1e-7)
 
 
+def test_a_batch_that_runs_out_of_room_is_cast_again(monkeypatch):
+    scene, position = jumble(0), suns(0, 10)
+    expected = scene.shaded_fraction(*position)
+    monkeypatch.setattr("pvlib_mismatch.shade._kernels.cast._PAIRS", 8)
+    np.testing.assert_array_equal(scene.shaded_fraction(*position), expected)
+
+
 @pytest.mark.parametrize("edge", [0.001, 0.06])
 def test_submodules_and_cells_match_shapely(edge):
     scene, position = jumble(4), suns(4, 5)
