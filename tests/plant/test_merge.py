@@ -1,5 +1,6 @@
 """The default `merge`: near the run without it, and blind to order and to mirroring."""
 
+import warnings
 from dataclasses import replace
 from importlib import resources
 
@@ -88,3 +89,20 @@ def test_the_order_of_tables_and_mirroring_change_nothing(weather, seed):
     np.testing.assert_allclose(shuffled.string_energy, energy[order], rtol=1e-6)
     np.testing.assert_allclose(mirrored.dc, plain.dc, rtol=1e-6)
     np.testing.assert_allclose(mirrored.string_energy, energy, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "limit", [{"Paco": 1.3e4, "Pdco": 1.33e4}, {"Mppt_low": 480.0}, {"max_current": 35.0}]
+)
+def test_strings_on_unlike_slopes_keep_their_own_power_off_the_peak(weather, limit):
+    """A brighter string is warmer. Its lower voltage costs nothing at the peak, but does off it."""
+    module = pm.Module(72, half_cut=True, length=2.0, width=1.0)
+    tables = [pm.Table(module, (0, 40.0 * k, 1), FixedMount(12 + 4 * k, 180), 12) for k in range(5)]
+    inverter = {"Paco": 3e4, "Pdco": 3.1e4, "Vdco": 500.0, "Pso": 50.0, "Pnt": 0.0}
+    inverter |= dict.fromkeys(("C0", "C1", "C2", "C3"), 0.0) | {"Mppt_low": 100, "Mppt_high": 900}
+    with warnings.catch_warnings(action="ignore", category=pm.MismatchWarning):  # of the limits
+        plant = pm.Plant(
+            pm.Scene(tables), CEC, strings_per_mppt=5, inverter_parameters=inverter | limit
+        )
+        merged, plain = (plant.run(SITE, weather, merge=merge) for merge in (0.08, 0))
+    np.testing.assert_allclose(merged.string_energy, plain.string_energy, rtol=1e-3)

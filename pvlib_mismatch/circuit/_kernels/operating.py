@@ -225,6 +225,15 @@ def voltage_at_current(net: Network, most: float, lowest: float) -> float:
     return voltage
 
 
+@inline
+def limit_at(limit: PowerLimit, voltage: float) -> tuple[float, float]:
+    """The most power that the load takes at this voltage, and its slope."""
+    width = limit.voltage[1] - limit.voltage[0]
+    k = min(max(int((voltage - limit.voltage[0]) / width), 0), len(limit.power) - 2)
+    rate = (limit.power[k + 1] - limit.power[k]) / width
+    return limit.power[k] + rate * (voltage - limit.voltage[k]), rate
+
+
 @inner
 def curtailed_voltage(
     net: Network, peak: float, bound: float, limit: PowerLimit, share: float
@@ -233,13 +242,12 @@ def curtailed_voltage(
 
     NaN if it is still higher at `bound`.
     """
-    state, width = net.state[0], limit.voltage[1] - limit.voltage[0]
+    state = net.state[0]
     low, high, voltage = min(peak, bound), max(peak, bound), bound
     for iteration in range(100):
         current, slope, _ = parallel_current(net, 0, state.strings, voltage)
-        k = min(max(int((voltage - limit.voltage[0]) / width), 0), len(limit.power) - 2)
-        rate = (limit.power[k + 1] - limit.power[k]) / width
-        allowed = share * (limit.power[k] + rate * (voltage - limit.voltage[k]))
+        most, rate = limit_at(limit, voltage)
+        allowed = share * most
         excess = voltage * current - allowed
         if excess > 0 and iteration == 0:
             return math.nan

@@ -14,19 +14,15 @@ import numpy as np
 from ... import _lanes as lanes
 from ..._arrays import LANES
 from ..._jit import inline, inner
-from ..._lanes import Lanes
 from ..network import NO_DIODE, Network
 from .nodes import find_vertices, node_voltages, read_at_nodes
-from .room import BEND, CONDUCTANCE, CURRENT, NODES, VOLTAGE, ZOOMS, Room
+from .room import BEND, CURRENT, NODES, VOLTAGE, ZOOMS, Room
+from .samples import NEAR, POWER, RISE, add_up, cubic, share_out
 from .tangents import draw_tangents, sample_string
 
-_POWER, _RISE = CURRENT, CONDUCTANCE  # in `Room.sums`
 _SURE = 0.95  # of an outline's power, which the curve itself reaches
 _SMOOTH = 1e-3  # of the power: what a corner may hide between two points, times eight
 _ROUND = 0.025  # of the power: twice what the slopes of evenly lit cells differ by there
-# Of the voltage, by zoom: the longest last step to a point. It may pass a corner unawares, which
-# then seems that much higher than it is.
-_NEAR = 0.012, 0.0015, 0.0002
 _LEAST_VOLTAGE = 4.0  # thermal voltages at open circuit; single precision blurs fewer
 
 
@@ -98,45 +94,22 @@ def _best_node(room: Room) -> tuple[int, float]:
 
 
 @inline
-def _add_up(net: Network, room: Room, first: Any, stop: Any, zoom: int, voltage: Lanes) -> None:
-    """Fill ``room.sums`` with the power of the strings' samples, and its derivatives."""
-    current = slope = bend = lanes.double(0.0)
-    for s in range(first, stop):
-        count = net.strings[s].count
-        current += count * lanes.double(lanes.load(room.samples, (s, zoom, CURRENT, 0)))
-        slope += count * lanes.double(lanes.load(room.samples, (s, zoom, CONDUCTANCE, 0)))
-        bend += count * lanes.double(lanes.load(room.samples, (s, zoom, BEND, 0)))
-    lanes.store(room.sums, (VOLTAGE, 0), voltage)
-    lanes.store(room.sums, (_POWER, 0), voltage * current)
-    lanes.store(room.sums, (_RISE, 0), current + voltage * slope)
-    lanes.store(room.sums, (BEND, 0), 2.0 * slope + voltage * bend)
-
-
-@inline
-def _cubic(left: float, right: float, leaving: float, arriving: float, share: float) -> float:
-    """The value `share` of the way between two, with these slopes by that share."""
-    change = right - left
-    cube = leaving + arriving - 2 * change
-    return left + share * (leaving + share * (change - leaving - cube + share * cube))
-
-
-@inline
 def _summit(sums: np.ndarray) -> tuple[int, float, float, bool]:
     """The highest point of the cubics through `sums`: the sample before it, its share of the way
     to the next, its power, and whether the curve has a corner there."""
     best, best_share, most, corner = 0, 0.0, -math.inf, False
     for k in range(LANES):
-        if sums[_POWER, k] > most:
-            best, most = k, sums[_POWER, k]
+        if sums[POWER, k] > most:
+            best, most = k, sums[POWER, k]
     for k in range(LANES - 1):
-        if sums[_RISE, k] < 0 < sums[_RISE, k + 1]:
+        if sums[RISE, k] < 0 < sums[RISE, k + 1]:
             width = sums[VOLTAGE, k + 1] - sums[VOLTAGE, k]
-            left, right = sums[_POWER, k], sums[_POWER, k + 1]
-            leaving, arriving = width * sums[_RISE, k], width * sums[_RISE, k + 1]
+            left, right = sums[POWER, k], sums[POWER, k + 1]
+            leaving, arriving = width * sums[RISE, k], width * sums[RISE, k + 1]
             cube = leaving + arriving - 2 * (right - left)
             square = right - left - leaving - cube
             share = leaving / (math.sqrt(max(square**2 - 3 * cube * leaving, 0.0)) - square)
-            power = _cubic(left, right, leaving, arriving, share)
+            power = cubic(left, right, leaving, arriving, share)
             if power > most:
                 bend = 0.5 * width**2 * (sums[BEND, k] + sums[BEND, k + 1])
                 corner = abs(arriving - leaving - bend) > _SMOOTH * power
@@ -148,21 +121,9 @@ def _summit(sums: np.ndarray) -> tuple[int, float, float, bool]:
 
 
 @inline
-def _share_out(room: Room, first: Any, stop: Any, zoom: int, k: int, share: float) -> float:
-    """Note each string's power at this place among the samples; return the voltage there."""
-    high, low = room.sums[VOLTAGE, k], room.sums[VOLTAGE, k + 1]
-    for s in range(first, stop):
-        current, slope = room.samples[s, zoom, CURRENT], room.samples[s, zoom, CONDUCTANCE]
-        leaving, arriving = current[k] + high * slope[k], current[k + 1] + low * slope[k + 1]
-        left, right, width = high * current[k], low * current[k + 1], low - high
-        room.strings[s].power = _cubic(left, right, width * leaving, width * arriving, share)
-    return high + share * (low - high)
-
-
-@inline
 def _strike_off(room: Room, start: int, node: int) -> None:
     """Promise nothing at the nodes just solved, but for an end toward which the power rises."""
-    first, last = int(room.sums[_RISE, 0] > 0), LANES - 1 - int(room.sums[_RISE, LANES - 1] < 0)
+    first, last = int(room.sums[RISE, 0] > 0), LANES - 1 - int(room.sums[RISE, LANES - 1] < 0)
     solved = (lanes.places() >= first) & (lanes.places() <= last)
     lanes.store(
         room.promise, (start,), lanes.where(solved, 0.0, lanes.load(room.promise, (start,)))
@@ -190,16 +151,16 @@ def _climb(
             else:
                 guess = lanes.load(room.outlines, (s, start))
                 room.strings[s].start = start if unbounded else -1
-            if not sample_string(net, room, s, zoom, voltage, guess, _NEAR[zoom]):
+            if not sample_string(net, room, s, zoom, voltage, guess, NEAR[zoom]):
                 return 0, 0, 0.0, math.nan
-        _add_up(net, room, first, stop, zoom, voltage)
+        add_up(net, room, first, stop, zoom, voltage)
         if not zoom:
             _strike_off(room, start, node)
         k, share, power, corner = _summit(room.sums)
         if not corner:
             break
         high, low = room.sums[VOLTAGE, k], room.sums[VOLTAGE, k + 1]
-        further = max(low * (1 - _NEAR[zoom]), lowest)
+        further = max(low * (1 - NEAR[zoom]), lowest)
         way = lanes.places() * ((high - further) / (high - low) / (LANES - 1))
         voltage = high + way * (low - high)
     return zoom, k, share, power
@@ -232,7 +193,7 @@ def highest_peak(
         if math.isnan(power):
             return 0.0, 0.0
         if power > most:
-            voltage, most = _share_out(room, *strings, zoom, k, share), power
+            voltage, most = share_out(room, *strings, zoom, k, share), power
     if voltage <= lowest * (1 + 1e-6):
         return lowest, most
     return highest if voltage >= highest * (1 - 1e-6) else voltage, most

@@ -11,7 +11,7 @@ import numpy as np
 
 from ... import _lanes as lanes
 from ..._arrays import LANES
-from ..._jit import inline
+from ..._jit import inline, inner
 from ..._lanes import Lanes
 from ..network import Network
 from .cell_lanes import GAIN, TOP, Points, along_diode, branch_voltages, rough_voltages, take_cells
@@ -169,7 +169,7 @@ def _string_voltages(net: Network, room: Room, string: Any, current: Lanes, near
     return voltage, slope, bend
 
 
-@inline
+@inner
 def sample_string(
     net: Network, room: Room, s: Any, zoom: int, voltage: Lanes, start: Lanes, near: float
 ) -> bool:

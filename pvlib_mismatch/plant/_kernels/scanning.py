@@ -1,4 +1,4 @@
-"""Kernels that find where an MPPT tracks by a scan, which suits nearly all merged circuits."""
+"""Kernels that find where an MPPT works by a scan, once its circuit is outlined for that."""
 
 import math
 
@@ -7,7 +7,8 @@ import numpy as np
 from ..._jit import inline
 from ...circuit._kernels import scan
 from ...circuit._kernels.room import Room
-from ...circuit.network import Network
+from ...circuit._kernels.shedding import shedding_voltage
+from ...circuit.network import Network, PowerLimit
 from ..block import Operation
 from .workspace import Workspace
 
@@ -36,8 +37,6 @@ def track_by_scan(
 
     False if the scan fails, or the peak in the `window` draws more current than `most`.
     """
-    if not scan.outline(net, room):
-        return False
     curves, (lowest, highest) = net.state[0].strings, window
     voltage, power = scan.highest_peak(net, room, 0, curves, 0.0, math.inf)
     together = power
@@ -59,4 +58,26 @@ def track_by_scan(
             return False
         room.strings[place].power = own / net.strings[place].count
     _credit(room, work, strings, out.alone[at[0]])
+    return True
+
+
+@inline
+def curtail_by_scan(
+    net: Network,
+    room: Room,
+    work: Workspace,
+    strings: np.ndarray,
+    highest: float,
+    limit: PowerLimit,
+    share: float,
+    at: tuple[int, int],
+    out: Operation,
+) -> bool:
+    """Move an MPPT up to where it draws its `share` of `limit`. False if the scan fails, or that
+    is above the voltage `highest`."""
+    voltage = shedding_voltage(net, room, out.window_voltage[at], highest, limit, share)
+    if math.isnan(voltage):
+        return False
+    out.voltage[at] = voltage
+    _credit(room, work, strings, out.delivered[at[0]])
     return True

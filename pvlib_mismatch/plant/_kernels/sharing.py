@@ -18,6 +18,9 @@ from .stretches import Exposure, alike_along, light_line
 from .workspace import Workspace, unit_of
 
 _BEND = 2 * HEADROOM  # the loss about which it stops growing with the variance
+# Off the peak, the voltage by which a brighter and warmer string differs counts too. The bins of
+# light are then narrower by this factor.
+_OFF_PEAK = 0.1
 _TIE = 1e-7  # of two strings equally near the mean, the brighter lends its curve
 
 
@@ -98,11 +101,14 @@ def _choose_sources(exposure: Exposure, work: Workspace, t: int, strings: np.nda
 
 
 @inline
-def share_curves(exposure: Exposure, work: Workspace, t: int, strings: np.ndarray) -> int:
+def share_curves(
+    exposure: Exposure, work: Workspace, t: int, strings: np.ndarray, off_peak: bool
+) -> int:
     """Fill ``work.members`` and ``work.curves`` for an MPPT's `strings`; count the curves."""
     lit, limits = exposure.strings.lit, work.limits
     may_share = exposure.merge > 0 and len(strings) > 1
     brightest, least_loss, curves = 0.0, math.inf, 0
+    width = limits.string_light * (_OFF_PEAK if off_peak else 1.0)
     for j, s in enumerate(strings):
         member = work.members[j]
         powered = exposure.strings.power[t, s] > 0
@@ -114,7 +120,7 @@ def share_curves(exposure: Exposure, work: Workspace, t: int, strings: np.ndarra
     for j, s in enumerate(strings):
         member, key = work.members[j], np.uint64(0)
         if member.even:
-            dimmer = int((brightest / lit[t, s] - 1) / limits.string_light)
+            dimmer = int((brightest / lit[t, s] - 1) / width)
             lossier = int((member.loss - least_loss) / limits.string_loss)
             key = scramble(scramble(member.key + np.uint64(dimmer)) + np.uint64(lossier))
         member.place = _join(work, curves, key, member.even)

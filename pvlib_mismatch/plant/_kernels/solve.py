@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._jit import inline, inner, kernel
+from ...circuit._kernels import scan
 from ...circuit._kernels.local_peak import nearest_peak
 from ...circuit._kernels.operating import curtailed_voltage, string_current, voltage_at_current
 from ...circuit._kernels.outline import trace
@@ -13,13 +14,14 @@ from ...circuit._kernels.peak import maximum_power_point
 from ...circuit._kernels.room import Room
 from ...circuit.network import DARK, Network, PowerLimit
 from ..block import Operation
-from .scanning import track_by_scan
+from .scanning import curtail_by_scan, track_by_scan
 from .stretches import Exposure
 from .wire_up import wire_mppt
 from .workspace import Workspace
 
 # Find where MPPTs track; that and each string's own maximum; or where they meet a power limit.
 TRACK, ALONE, CURTAIL = range(3)
+_OFF_PEAK = 1e-3  # of an MPPT's power, from whose loss on it counts as held off its peak
 
 
 class Trackers(NamedTuple):
@@ -116,6 +118,11 @@ def _alone(
         _credit(work, strings, place, power, out)
 
 
+@inline
+def _limit(trackers: Trackers, t: int, mppt: int) -> PowerLimit:
+    return PowerLimit(trackers.limit_voltage, trackers.limit_power[t, trackers.kind[mppt]])
+
+
 @inner
 def _clipped_voltage(
     net: Network, peak: float, trackers: Trackers, most: float, t: int, mppt: int, share: float
@@ -126,8 +133,7 @@ def _clipped_voltage(
     current `most`. If neither sheds enough, the inverter cannot hold the voltage down, and it
     rises above the window.
     """
-    state, lowest = net.state[0], trackers.window[mppt, 0]
-    limit = PowerLimit(trackers.limit_voltage, trackers.limit_power[t, trackers.kind[mppt]])
+    state, lowest, limit = net.state[0], trackers.window[mppt, 0], _limit(trackers, t, mppt)
     # An outline lies below its curve, by up to its coarseness.
     past_open_circuit = (1.01 + 2 * state.coarseness) * state.top_voltage
     highest = max(min(trackers.window[mppt, 1], past_open_circuit), peak)
@@ -138,6 +144,45 @@ def _clipped_voltage(
         if not math.isnan(voltage):
             return voltage
     return past_open_circuit
+
+
+@inline
+def _solve(
+    net: Network,
+    room: Room,
+    work: Workspace,
+    strings: np.ndarray,
+    trackers: Trackers,
+    task: int,
+    share: float,
+    most: float,
+    at: tuple[int, int],
+    out: Operation,
+) -> bool:
+    """Do the `task` for the MPPT in `net`, by a scan if one will. False if `net` has no room."""
+    (t, mppt), alone = at, task == ALONE
+    window, limit = (trackers.window[mppt, 0], trackers.window[mppt, 1]), _limit(trackers, *at)
+    if (task == CURTAIL or not trackers.find_local) and scan.outline(net, room):
+        if task == CURTAIL:
+            done = curtail_by_scan(net, room, work, strings, window[1], limit, share, at, out)
+        else:
+            done = track_by_scan(net, room, work, strings, window, most, at, alone, out)
+        if done:
+            return True
+    if not trace(net):
+        return False
+    if task != CURTAIL:
+        _track(net, trackers, most, t, mppt, out)
+    voltage = out.window_voltage[at]
+    if task == CURTAIL:
+        voltage = _clipped_voltage(net, voltage, trackers, most, t, mppt, share)
+    total = _deliver(net, work, strings, t, mppt, voltage, out)
+    if task != CURTAIL and total > 0:  # the peak was found to another tolerance
+        for s in strings:
+            out.delivered[t, s] *= out.in_limits[at] / total
+    if alone:
+        _alone(net, work, strings, out.together[at], out.alone[t])
+    return True
 
 
 @kernel
@@ -157,31 +202,21 @@ def solve_mppts(
     Only the MPPTs with a share, by (step, MPPT), are solved. To `CURTAIL`, they leave their peak
     until they draw that share of their inverter's limit.
     """
-    state, mppts, alone = net.state[0], exposure.field.mppts, task == ALONE
+    state, mppts = net.state[0], exposure.field.mppts
     for t in range(start, len(out.together)):
         for mppt in range(out.together.shape[1]):
-            if not shares[t, mppt] > 0:
+            share, at = shares[t, mppt], (t, mppt)
+            if not share > 0:
                 continue
             strings = mppts.members[mppts.starts[mppt] : mppts.starts[mppt + 1]]
-            wire_mppt(net, exposure, work, t, strings)
-            if state.top_current < DARK:
-                continue
             most = trackers.max_current[mppt] / exposure.block.steps.kept[t]
-            window = trackers.window[mppt, 0], trackers.window[mppt, 1]
-            at, scanned = (t, mppt), task != CURTAIL and not trackers.find_local
-            if scanned and track_by_scan(net, room, work, strings, window, most, at, alone, out):
-                continue
-            if not trace(net):
-                return t
-            if task != CURTAIL:
-                _track(net, trackers, most, t, mppt, out)
-            voltage = out.window_voltage[t, mppt]
-            if task == CURTAIL:
-                voltage = _clipped_voltage(net, voltage, trackers, most, t, mppt, shares[t, mppt])
-            total = _deliver(net, work, strings, t, mppt, voltage, out)
-            if task != CURTAIL and total > 0:  # the peak was found to another tolerance
-                for s in strings:
-                    out.delivered[t, s] *= out.in_limits[t, mppt] / total
-            if alone:
-                _alone(net, work, strings, out.together[t, mppt], out.alone[t])
+            for off_peak in range(task == CURTAIL, 2):  # where fewer strings share a curve
+                wire_mppt(net, exposure, work, t, strings, off_peak > 0)
+                if state.top_current < DARK:
+                    break
+                if not _solve(net, room, work, strings, trackers, task, share, most, at, out):
+                    return t
+                at_peak = out.in_limits[at] >= (1 - _OFF_PEAK) * out.together[at]
+                if at_peak or state.strings == len(strings):
+                    break
     return len(out.together)

@@ -137,11 +137,11 @@ def _add_string(net: Network, exposure: Exposure, work: Workspace, t: int, s: in
 
 @inline
 def wire_mppt(
-    net: Network, exposure: Exposure, work: Workspace, t: int, strings: np.ndarray
+    net: Network, exposure: Exposure, work: Workspace, t: int, strings: np.ndarray, off_peak: bool
 ) -> None:
     """Fill `net` with an MPPT's strings."""
     clear(net)
-    for place in range(share_curves(exposure, work, t, strings)):
+    for place in range(share_curves(exposure, work, t, strings, off_peak)):
         _add_string(net, exposure, work, t, work.curves[place].source)
     for j in range(len(strings)):
         net.strings[work.members[j].place].count += work.members[j].weight
