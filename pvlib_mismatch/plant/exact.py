@@ -8,7 +8,8 @@ import numpy as np
 from ..circuit import network
 from ._kernels import workspace
 from ._kernels.module_power import solve_modules
-from ._kernels.solve import ALONE, CURTAIL, TRACK, Trackers, solve_mppts
+from ._kernels.operating_point import Trackers
+from ._kernels.solve import ALONE, CURTAIL, TRACK, solve_mppts
 from ._kernels.stretches import Exposure
 from .block import Operation
 from .field import Build

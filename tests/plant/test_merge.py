@@ -106,3 +106,15 @@ def test_strings_on_unlike_slopes_keep_their_own_power_off_the_peak(weather, lim
         )
         merged, plain = (plant.run(SITE, weather, merge=merge) for merge in (0.08, 0))
     np.testing.assert_allclose(merged.string_energy, plain.string_energy, rtol=1e-3)
+
+
+def test_seeking_the_local_peak_changes_nothing_else(weather):
+    plant = roof(2)
+    plain, both, local = (plant.run(SITE, weather, mppt=m) for m in ("global", "both", "local"))
+    exact = plant.run(SITE, weather, mppt="both", merge=0)
+    np.testing.assert_array_equal(both.dc, plain.dc)
+    np.testing.assert_array_equal(both.string_energy, plain.string_energy)
+    # Merging moves the line between a ripple and a peak.
+    assert both.local_peak_loss == pytest.approx(exact.local_peak_loss, rel=0.2)
+    assert local.losses["local_peak"] == pytest.approx(both.local_peak_loss, abs=1e-4)
+    assert exact.local_peak_loss > 3e-3

@@ -16,6 +16,7 @@ from .tangents import least_line
 # Of the vertices above a node, that with the most current and the least voltage; of those below
 # it, the reverse.
 _MOST_CURRENT, _LEAST_VOLTAGE, _LEAST_CURRENT, _MOST_VOLTAGE = range(4)
+_UNSURE = 0.02  # of the open-circuit voltage: how far an outline may lie below its curve
 
 
 @inline
@@ -110,3 +111,12 @@ def read_at_nodes(net: Network, room: Room, s: Any) -> None:
         fall = voltage - lanes.load(nearest, (_MOST_VOLTAGE, first + 1))
         share = (voltage - node_voltages(room, first)) / lanes.most(fall, 1e-6)
         lanes.store(room.outlines, (s, first), current + share * more)
+
+
+@inline
+def highest_knee(net: Network, room: Room) -> float:
+    """A voltage above which no bypass diode conducts, so that the power has one peak at most."""
+    highest = 0.0
+    for k in range(np.uint64(net.state[0].submodules)):
+        highest = max(highest, room.lines[k, VERTEX_VOLTAGE, LANES - 1])
+    return highest + _UNSURE * room.state[0].top

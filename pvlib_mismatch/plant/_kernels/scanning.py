@@ -32,33 +32,34 @@ def track_by_scan(
     at: tuple[int, int],
     alone: bool,
     out: Operation,
-) -> bool:
+) -> float:
     """Fill `out` `at` a step and MPPT, with each string's own maximum if `alone`.
 
-    False if the scan fails, or the peak in the `window` draws more current than `most`.
+    Return the voltage of the highest peak; or 0 if the scan fails, or the peak in the `window`
+    draws more current than `most`.
     """
     curves, (lowest, highest) = net.state[0].strings, window
-    voltage, power = scan.highest_peak(net, room, 0, curves, 0.0, math.inf)
-    together = power
+    peak, together = scan.highest_peak(net, room, 0, curves, 0.0, math.inf)
+    voltage, power = peak, together
     if not lowest <= voltage <= highest:
         voltage, power = scan.highest_peak(net, room, 0, curves, lowest, highest)
     if not (together > 0 and 0 < power <= most * voltage):
-        return False
+        return 0.0
     out.local[at], out.together[at] = together, max(together, power)
     out.in_window[at] = out.in_limits[at] = power
     out.window_voltage[at] = out.voltage[at] = voltage
     _credit(room, work, strings, out.delivered[at[0]])
     if not alone:
-        return True
+        return peak
     for place in range(curves):
         own = out.together[at]
         if curves > 1:
             own = scan.highest_peak(net, room, place, place + 1, 0.0, math.inf)[1]
         if not own > 0:
-            return False
+            return 0.0
         room.strings[place].power = own / net.strings[place].count
     _credit(room, work, strings, out.alone[at[0]])
-    return True
+    return peak
 
 
 @inline
