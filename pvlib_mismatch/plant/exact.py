@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from copy import copy
+from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from .settings import Settings
 from .wiring import Groups
 
 _FINE_MERGE = 0.01
+# Below its own peak's voltage, a string's darkest cells set its current, and merging blurs those.
+_BELOW_PEAK_MERGE = 0.02
 _FEW = 0.2  # of an MPPT's strings
 
 
@@ -158,7 +161,29 @@ class Circuits:
         scan = workspace.room_to_scan(net, merge)
         network.run(solve_modules, net, len(steps), scan, self.exposure, work, steps, every)
 
+    @cached_property
+    def _unlike(self) -> np.ndarray:
+        """Whether each MPPT's strings differ in their number of cells in series."""
+        run, mppts = self.runs.members, self.mppts
+        cells = np.array([each.module.cells_in_series for each in self.builds])[run["unit"]]
+        cells = np.add.reduceat(cells * run["modules"], self.runs.starts[:-1])[mppts.members]
+        most, least = (f.reduceat(cells, mppts.starts[:-1]) for f in (np.maximum, np.minimum))
+        return np.asarray(most > least)
+
     def _solve_mppts(
+        self, exposure: Exposure, task: int, shares: np.ndarray, found: Operation
+    ) -> None:
+        """Merge less where a shorter string or the window holds a string below its peak."""
+        if exposure.merge <= _BELOW_PEAK_MERGE or exposure.uniform:
+            self._solve_merged(exposure, task, shares, found)
+            return
+        self._solve_merged(exposure, task, shares * ~self._unlike, found)
+        held = found.window_voltage == self.trackers.window[:, 1]
+        if (below := (shares > 0) & (self._unlike | held)).any():
+            fine = exposure._replace(merge=_BELOW_PEAK_MERGE)
+            self._solve_merged(fine, task, shares * below, found)
+
+    def _solve_merged(
         self, exposure: Exposure, task: int, shares: np.ndarray, found: Operation
     ) -> None:
         precision = _precision(exposure.merge)
@@ -166,8 +191,9 @@ class Circuits:
             precision = precision._replace(tolerance=min(precision.tolerance, 1e-7))
         longest = np.add.reduceat(self.runs.members["modules"], self.runs.starts[:-1]).max()
         size = int(self.mppts.sizes.max()), int(longest)
+        obstacles = exposure.obstacles or exposure.dirt_width > 0  # dirt darkens a few cells too
         work = workspace.allocate(
-            self.builds, *size, exposure.merge, by_submodule=True, obstacles=exposure.obstacles
+            self.builds, *size, exposure.merge, by_submodule=True, obstacles=obstacles
         )
         net = network.allocate([each.module for each in self.builds], *size, precision)
         arguments = exposure, work, self.trackers, task, np.array(shares, float, order="C"), found

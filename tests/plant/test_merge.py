@@ -118,3 +118,18 @@ def test_seeking_the_local_peak_changes_nothing_else(weather):
     assert both.local_peak_loss == pytest.approx(exact.local_peak_loss, rel=0.2)
     assert local.losses["local_peak"] == pytest.approx(both.local_peak_loss, abs=1e-4)
     assert exact.local_peak_loss > 3e-3
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"voltage_window": (100, 380), "strings_per_mppt": 1},
+        {"strings": [[(k, 0, j) for j in range(n)] for k, n in enumerate((12, 12, 12, 10))]},
+    ],
+)
+def test_uneven_rear_light_limits_strings_below_their_peak_voltage(weather, options):
+    """Toward short circuit the darkest cells set the current, so their mean would give too much."""
+    with warnings.catch_warnings(action="ignore", category=pm.MismatchWarning):  # of the voltages
+        plant = rows(1, 25, 180, 5, 0.8, inverter_parameters={"pdc0": 3e4}, **options)
+        merged, plain = (plant.run(SITE, weather, merge=merge) for merge in (0.08, 0))
+    assert merged.dc.sum() == pytest.approx(plain.dc.sum(), rel=2e-4)
