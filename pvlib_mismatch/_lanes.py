@@ -317,18 +317,6 @@ def largest(_: Any, a: Any) -> Any:
 
 
 @intrinsic
-def product_where(_: Any, margin: Any, factors: Any) -> Any:
-    """The product of the `factors` whose `margin` is not negative."""
-
-    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        chosen = builder.fcmp_ordered(">=", values[0], values[0].type(None))
-        vector = builder.select(chosen, values[1], values[1].type([1.0] * LANES))
-        return _folded(builder, vector, ir.IRBuilder.fmul)
-
-    return factors.dtype(margin, factors), code
-
-
-@intrinsic
 def bits_where(_: Any, margin: Any) -> Any:
     """An integer whose k-th bit is set if the k-th of a mask is, or of numbers is not negative."""
 

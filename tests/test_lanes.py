@@ -21,19 +21,18 @@ def test_lanes_compute_as_numpy_and_write_only_their_own_items():
         lanes.store(out, (1, 1), lanes.least(a, b))
         lanes.store(out, (2, 1), lanes.most(a, b))
         bits = lanes.bits_where(a)
-        return bits, lanes.lowest_bit(bits), lanes.product_where(a, b)
+        return bits, lanes.lowest_bit(bits)
 
     single = np.array([9, 9, 9, -1, np.nan, 0, 2.5, -0.25, 0.125, -3, 4, 9], np.float32)
     double = np.random.default_rng(0).uniform(0.5, 1.5, len(single))
     out = np.full((3, LANES + 2), 7, np.float32)
-    bits, lowest, product = compute(single, double, out)
+    bits, lowest = compute(single, double, out)
 
     a, b = single[3 : 3 + LANES], double[3 : 3 + LANES]
     assert_allclose(out[:, 1:-1], [(2 - a) * b + a * 3, np.fmin(a, b), np.fmax(a, b)], rtol=1e-6)
     assert_array_equal(out[:, [0, -1]], 7)
     chosen = np.flatnonzero(a >= 0)
     assert (bits, lowest) == ((2**chosen).sum(), chosen[0])
-    assert product == pytest.approx(b[chosen].prod(), rel=1e-14)
 
 
 @pytest.mark.skipif(numba.config.DISABLE_JIT, reason="lanes exist only in compiled code")

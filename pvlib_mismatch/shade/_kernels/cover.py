@@ -74,7 +74,7 @@ def _cover_column(
 
 
 @_jit.inner
-def cell_cover(
+def _cell_cover(
     pieces: np.ndarray,
     first: int,
     stop: int,
@@ -126,4 +126,4 @@ def module_cover(
                 frames.module_size[k, U] / out.shape[2],
                 frames.module_size[k, V] / out.shape[3],
             )
-            cell_cover(pieces, starts[at], starts[at + 1], u0, v0, du, dv, out[t, m])
+            _cell_cover(pieces, starts[at], starts[at + 1], u0, v0, du, dv, out[t, m])
