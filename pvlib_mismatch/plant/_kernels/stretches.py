@@ -1,5 +1,6 @@
 """Kernels for the light on a run of modules, in stretches whose shade is nearly the same."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from .reach import reach_of
 from .stretch_cover import COUNT, SHADED, START, STEP, WIDE, cover_cells, rounded
 
 _SHORT_RUN = 4  # modules: up to here only equally shaded units make a stretch
+_HALVED = 4  # units, from which a stretch is lit at two places
 _NOWHERE = -1e9  # [m] along a table: the start of the units that no shadow touches
 
 
@@ -180,19 +182,28 @@ def _list_stretches(
             modules = int(min((reach - run.u0) * per_pitch, run.modules))
             more = int(min((reach - run.u0 - modules * run.u_pitch) * per_width, each))
             last = max(min(modules * each + more, run.modules * each) - 1, first)
-        count, first = last + 1 - first, last + 1
+        count = last + 1 - first
+        halved = touched and least > 0 and most > 1 and count >= _HALVED
+        if halved and used + 2 > most:
+            break
+        first = last + 1
         if not touched and unshaded >= 0:
             listed[COUNT, unshaded] += count
             continue
         listed[COUNT, used] = count
         if not touched:
             unshaded = used
-        elif count > 1:  # the shade changes by less than a level along them, and less along one
-            listed[START, used] = 0.5 * (u + _start_of(unit, run, last))
-        else:
+        elif count == 1:
             listed[START, used], listed[STEP, used], listed[WIDE, used] = u, run.du, run.du
             by_columns = True
-        used += 1
+        else:  # the shade changes by less than a level along them, and less along one
+            half = 0.5 * (_start_of(unit, run, last) - u)
+            listed[START, used] = u + half
+            if halved:  # two units that have the variance of them all
+                aside = half * math.sqrt((count + 1) / (3 * (count - 1)))
+                listed[START, used], listed[START, used + 1] = u + half - aside, u + half + aside
+                listed[COUNT, used] = listed[COUNT, used + 1] = 0.5 * count
+        used += 1 + halved
     return first, used, by_columns
 
 
