@@ -146,7 +146,9 @@ def _sum_branch(
     darkest, brightest, total = _extremes(cells, light, branch)
     spread = brightest - darkest
     uneven = spread > merge * lit
-    near = darkest + lanes.most(lanes.least(merge * darkest, _NEAR * spread), TIE * lit)
+    # Wider levels do not widen the darkest class: its cells set the current.
+    near = merge * lanes.least(2 / half_steps, 1.0) * darkest
+    near = darkest + lanes.most(lanes.least(near, _NEAR * spread), TIE * lit)
     middle = lanes.where(uneven, lanes.least(_MIDDLE * lit * merge, 2 * _NEAR * spread), 0.0)
     middle = lanes.most(darkest + middle, near)
     dark, between, bright = _class_sums(cells, light, branch, (darkest, near, middle, brightest))
