@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._jit import inline, kernel
 from ..neighbours import Neighbours
-from .sun_view import dot, vector
+from .vectors import dot, vector
 
 _STATIONS = 4  # along a table, at which its room is taken
 # Where a gap is under this share of a drive's mean room, shade there costs less than backing away.

@@ -15,7 +15,8 @@ from ..._lanes import Lanes, bits_where, least, load, most, store, where
 from .clip import gap_between, narrowed, v_at
 from .columns import CORNER, DEPTH, EDGE_A, EDGE_B, IS_PARALLELOGRAM, U, V, X, Y, Z
 from .outlines import LEFT, LOWER, PART_COLUMNS, RIGHT, THIN, UPPER, of_parallelogram
-from .sun_view import cross, dot
+from .sun_view import cross
+from .vectors import dot
 
 FLUSH = 1e-6  # [m] a face this close to a table's plane lies in it, and does not shade it
 EDGE_ON = 1e-9  # cosine of incidence below which the sun is on neither face

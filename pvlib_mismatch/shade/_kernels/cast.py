@@ -27,7 +27,8 @@ from .batch import (
 from .clip import FULL, SPARE, Canvas, append, blank, canvas_for, darken, put
 from .columns import CORNER, DEPTH, EDGE_A, EDGE_B, IS_PARALLELOGRAM, U, V
 from .outlines import PART_COLUMNS, of_ring
-from .sun_view import GROUPS_IN_WORD, View, dot, look, mark_near, near_groups, vector, view_for
+from .sun_view import GROUPS_IN_WORD, View, look, mark_near, near_groups, view_for
+from .vectors import dot, vector
 
 _PIECES = 64  # for each table: the room that one step gets at first
 _PAIRS = 4096  # and that a batch gets

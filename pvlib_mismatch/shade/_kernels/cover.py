@@ -83,19 +83,14 @@ def _cell_cover(
     du: float,
     dv: float,
     out: np.ndarray,
-) -> bool:
-    """Fill `out` (cells along u, cells along v) with shaded shares; False if the module is lit."""
+) -> None:
+    """Add shaded shares to the zeros of `out` (cells along u, cells along v)."""
     n_u, n_v = out.shape
-    met, per_u, per_v = False, 1 / du, 1 / dv
+    per_u, per_v = 1 / du, 1 / dv
     for p in range(first, stop):
         start, end = pieces[p, U0], pieces[p, U1]
         if shared_area(pieces, p, u0, u0 + n_u * du, v0, v0 + n_v * dv) == 0:
             continue
-        if not met:
-            met = True
-            for i in range(n_u):
-                for j in range(n_v):
-                    out[i, j] = 0.0
         low, high = (pieces[p, LOW0] - v0) * per_v, (pieces[p, HIGH0] - v0) * per_v
         low_slope = (pieces[p, LOW1] - pieces[p, LOW0]) * per_v / (end - start)
         high_slope = (pieces[p, HIGH1] - pieces[p, HIGH0]) * per_v / (end - start)
@@ -105,7 +100,6 @@ def _cell_cover(
                 lower = low + low_slope * a, low + low_slope * b
                 upper = high + high_slope * a, high + high_slope * b
                 _cover_column(lower, upper, (b - a) * per_u, THIN * per_v, out[i])
-    return met
 
 
 @_jit.kernel

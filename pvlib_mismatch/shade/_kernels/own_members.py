@@ -26,7 +26,7 @@ from .columns import (
     Z,
 )
 from .outlines import MOST_CORNERS, of_ring
-from .sun_view import dot, vector
+from .vectors import dot, vector
 
 _ROUND_CORNERS = MOST_CORNERS // 2 - 2  # cutting an outline adds some, and widening doubles them
 

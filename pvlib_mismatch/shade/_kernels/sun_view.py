@@ -47,6 +47,7 @@ from .columns import (
     Y,
     Z,
 )
+from .vectors import dot, vector
 
 _GRAZING = 0.2  # cosine of incidence below which a table's edges look too nearly parallel
 GROUPS_IN_WORD = 63 // LANES  # their tests are read together, which saves unpredictable jumps
@@ -73,17 +74,6 @@ def view_for(casters: Casters) -> View:
         nodes=np.empty(2 * groups, np.int64),
         near=np.zeros((groups // GROUPS_IN_WORD + 1, LANES), np.int64),
     )
-
-
-@_jit.inline
-def vector(table: np.ndarray, k: int, first: int) -> tuple[float, float, float]:
-    """The three columns of row `k` from `first` on."""
-    return table[k, first + X], table[k, first + Y], table[k, first + Z]
-
-
-@_jit.inline
-def dot(a: tuple, b: tuple) -> float:
-    return a[X] * b[X] + a[Y] * b[Y] + a[Z] * b[Z]
 
 
 @_jit.inline
