@@ -1,6 +1,5 @@
 from . import models
 from ._version import __version__
-from ._warnings import MismatchWarning
 from .chain import (
     Losses,
     MismatchChain,
@@ -15,15 +14,16 @@ from .circuit import iv_curve, mismatch, module_voltages, solve
 from .io.flash import read_flash_list
 from .io.layout.geojson import read_obstacles
 from .io.layout.read import Layout, read_layout
-from .io.layout.roof.roof import Roof
 from .io.pvsyst.ond import read_ond
 from .io.pvsyst.pan import read_pan
 from .io.voltage_log import read_voltage_log
 from .io.weather.read import Weather, read_weather
+from .layout.roof.roof import Roof
 from .light import Face, Light, Purlin, Rows
 from .losses.table import LossTable
 from .module import Fault, Module
 from .plant import Grid, Plant, PlantResult
+from .plausibility.findings import MismatchWarning
 from .project import improve_project, init_project, run_project, sweep_project
 from .project.results import Study, read_results
 from .report import plot_plant

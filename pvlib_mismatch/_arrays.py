@@ -11,7 +11,7 @@ _LINE = 64  # bytes
 _ROUNDING = 1e-6
 
 
-class Room:
+class Buffers:
     """Large arrays that one thread uses again and again, since fresh memory is slow to touch."""
 
     def __init__(self) -> None:

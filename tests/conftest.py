@@ -23,8 +23,8 @@ FEW_RAYS = {
     "plant/test_meter.py": [],
     "plant/test_mixed_modules.py": ["test_two_types_far_apart_yield_what_each_does_alone"],
     "plant/test_plant.py": ["test_a_long_field_agrees_with_the_bifacial_chain"],
-    "plant/test_ranking.py": [],
-    "plant/test_restring.py": [],
+    "design/test_ranking.py": [],
+    "design/test_restring.py": [],
     "plant/test_stages.py": ["test_the_rear_stages_agree_with_a_second_solve"],
     "plant/test_stress.py": [],
     "plausibility/test_runs_reviewed.py": [],
@@ -67,6 +67,6 @@ def pytest_runtest_protocol(item):
     with pytest.MonkeyPatch.context() as patch:
         kept = FEW_RAYS.get(f"{item.path.parent.name}/{item.path.name}")
         if kept is not None and {item.originalname, *item.fixturenames}.isdisjoint(kept):
-            patch.setattr("pvlib_mismatch.shade.views.survey._RAYS", 0)
-            patch.setattr("pvlib_mismatch.shade.views.survey._SUN_RAYS", 0)
+            patch.setattr("pvlib_mismatch.shade.tracing.survey._RAYS", 0)
+            patch.setattr("pvlib_mismatch.shade.tracing.survey._SUN_RAYS", 0)
         return (yield)

@@ -7,9 +7,12 @@ from pathlib import Path
 import pvlib_mismatch as pm
 
 LAYERS = [
-    *("plausibility", "module", "models", "circuit", "losses", "light", "shade", "plant"),
-    *("studies", "chain", "io", "report", "project", "cli"),
+    *("_numba", "plausibility", "module", "models", "circuit", "losses", "light", "shade"),
+    *("plant", "chain", "layout", "design", "studies", "io", "report", "project", "cli"),
 ]
+WITH_INTERFACE = {"module", "circuit", "light", "shade"}
+# Two released methods of Plant start a design search, which they import when they are called.
+DOWNWARD = {("plant", "plant"): "design"}
 ROOT = Path(pm.__file__).parent
 FILES = {
     path.relative_to(ROOT).with_suffix("").parts: ast.parse(path.read_text("utf-8"))
@@ -25,7 +28,9 @@ def imports(file):
             base = (*file[: -node.level], *(node.module.split(".") if node.module else ()))
             for alias in node.names:
                 options = (*base, alias.name), (*base, alias.name, "__init__"), base
-                yield next((o for o in options if o in FILES), (*base, "__init__")), alias.name
+                if base[:1] != (DOWNWARD.get(file),):
+                    other = next((o for o in options if o in FILES), (*base, "__init__"))
+                    yield other, alias.name
 
 
 def layer(file):
@@ -46,13 +51,28 @@ def test_no_files_import_each_other_in_a_circle():
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(FILES)
 
 
+def declared(package):
+    return {name for _, name in imports((package, "__init__"))}
+
+
+def test_packages_meet_through_their_declared_interface():
+    """Kernels are the exception: they call each other, and an interface must not load numba."""
+    assert not [
+        (file, other, name)
+        for file in FILES
+        for other, name in imports(file)
+        if other[0] in WITH_INTERFACE - {file[0]} and "_kernels" not in file
+        if name not in declared(other[0])
+    ]
+
+
 def test_private_names_stay_in_their_package():
     """Files at the top serve all, and kernels call each other."""
     assert not [
         (file, other, name)
         for file in FILES
         for other, name in imports(file)
-        if layer(other) not in (-1, layer(file))
+        if layer(other) not in (-1, LAYERS.index("_numba"), layer(file))
         and (is_private(name) or (any(map(is_private, other)) and "_kernels" not in file))
     ]
 
@@ -70,8 +90,8 @@ def test_private_attributes_stay_in_their_package():
     foreign = {(package, name) for package, name in read - defined if name not in NAMEDTUPLE}
     # Those of sys, of the ModelChain that MismatchChain extends, and of numba's code library.
     library = "_codegen _create_empty_module _finalize_dynamic_globals _get_module_for_linking"
-    extended = {("chain", "_prepare_temperature"), *(("_compiler", n) for n in library.split())}
-    assert foreign == {("_warnings", "_getframe"), *extended}
+    extended = {("chain", "_prepare_temperature"), *(("_numba", n) for n in library.split())}
+    assert foreign == {("plausibility", "_getframe"), *extended}
 
 
 def test_compiled_code_lives_in_kernels():
@@ -94,6 +114,8 @@ def test_warnings_are_of_one_class_and_never_told_apart_by_text():
         for node in ast.walk(tree)
         if isinstance(node, ast.Call)
     ]
-    assert [file for file, call in calls if call == "warnings.warn"] == [("_warnings",)]
+    assert [file for file, call in calls if call == "warnings.warn"] == [
+        ("plausibility", "findings")
+    ]
     # matplotlib gives its missing glyphs no class of their own.
     assert [file for file, call in calls if call.endswith("filterwarnings")] == [("report", "_svg")]

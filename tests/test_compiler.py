@@ -8,11 +8,11 @@ import numba
 import numpy as np
 import pytest
 
-from pvlib_mismatch import _compiler
+from pvlib_mismatch._numba import compiler
 
 TOY = """
 import numpy as np
-from pvlib_mismatch._jit import inline, inner, kernel
+from pvlib_mismatch._numba.jit import inline, inner, kernel
 
 TABLE = np.arange(5.0) ** 2
 
@@ -68,7 +68,7 @@ def test_a_new_kernel_is_built_from_cached_parts(load):
     ("tried", "signatures"), [(numba.version_info.short, 1), ((0, 1), 3)], ids=["ours", "usual"]
 )
 def test_only_a_tried_numba_is_spared_work(load, monkeypatch, tried, signatures):
-    monkeypatch.setattr(_compiler, "_TRIED", (tried, tried))
+    monkeypatch.setattr(compiler, "_TRIED", (tried, tried))
     toy = load()
     assert toy.first(2.0, 3) == 28
     assert len(toy.scaled.signatures) == signatures

@@ -18,15 +18,15 @@ print(hashlib.sha256(np.r_[result.dc, result.string_energy].tobytes()).hexdigest
 
 TOY = """
 import os
-from pvlib_mismatch import _jit
+from pvlib_mismatch._numba import jit
 
 def divide(a, b):
     return a / b
 
-divide.__module__ = _jit.__name__  # only the package's own kernels are announced
-_jit._OPTIONS["error_model"] = os.environ.get("ERROR_MODEL", "numpy")
+divide.__module__ = jit.__name__  # only the package's own kernels are announced
+jit._OPTIONS["error_model"] = os.environ.get("ERROR_MODEL", "numpy")
 try:
-    print(_jit.kernel(divide)(1.0, 0.0))
+    print(jit.kernel(divide)(1.0, 0.0))
 except ZeroDivisionError:
     print("refused")
 """

@@ -15,7 +15,7 @@ import pvlib
 import pvlib_mismatch as pm
 from benchmarks import headline
 from benchmarks.reference import make_sites
-from pvlib_mismatch.shade.views import nodes
+from pvlib_mismatch.shade.tracing import nodes
 
 SHADE = ["beam_shading", "shading_mismatch", "parallel_mismatch"]
 

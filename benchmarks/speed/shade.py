@@ -10,7 +10,6 @@ import pvlib
 from pvlib_mismatch import Module
 from pvlib_mismatch.light import sky
 from pvlib_mismatch.shade import Scene, Table, sun, wiring
-from pvlib_mismatch.shade.scene import geometry_of
 
 
 def ground(x, y):
@@ -50,17 +49,17 @@ def main(sizes):
         scene = rolling_scene(rows, 30)
         built = time.process_time() - start
         wired, rotations = (
-            geometry_of(scene).wired(*wiring.by_tier(geometry_of(scene).frames)),
-            geometry_of(scene).rotations(given),
+            scene.geometry.wired(*wiring.by_tier(scene.geometry.frames)),
+            scene.geometry.rotations(given),
         )
         casting = measuring = 0.0
         for first in range(0, len(suns), 100):
             start = time.process_time()
-            shadows = geometry_of(scene).shadows(
+            shadows = scene.geometry.shadows(
                 suns[first : first + 100], rotations[first : first + 100]
             )
             middle = time.process_time()
-            geometry_of(scene).string_shade(shadows, wired)
+            scene.geometry.string_shade(shadows, wired)
             casting, measuring = casting + middle - start, measuring + time.process_time() - middle
         each = (casting + measuring) / len(suns)
         start = time.process_time()

@@ -14,10 +14,9 @@ from pvlib.pvsystem import FixedMount, SingleAxisTrackerMount
 from pvlib.tools import cosd, sind
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.module.topology import topology
+from pvlib_mismatch.module.wiring import topology
 from pvlib_mismatch.report._picture import modules
 from pvlib_mismatch.report._style import GREY, INK, NAVY, ORANGE, TEAL, house_style
-from pvlib_mismatch.shade.scene import geometry_of
 
 HERE = Path(__file__).parent
 MODULE = pm.Module(72, length=2.0, width=1.0)
@@ -28,7 +27,7 @@ X, Y, Z = range(3)
 
 def corners(table, rotation):
     """The corners of a table's modules, as (tier, column, corner, xyz)."""
-    geometry = geometry_of(pm.Scene([table]))
+    geometry = pm.Scene([table]).geometry
     points = modules(geometry, np.array([float(rotation)])) + geometry.origin
     _, tier, column = geometry.whole_tables[0].T
     placed = np.empty((table.modules_high, table.modules_wide, 4, 3))

@@ -7,7 +7,7 @@ import numpy as np
 from pvlib.modelchain import ModelChain
 from pvlib.pvsystem import Array
 
-from ..light.inputs import axis
+from ..light import axis
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import numbers
-from .._warnings import warn
 from ..light import Light
+from ..plausibility.findings import warn
 from .array_run import ArrayRun
 
 _NAMES = (

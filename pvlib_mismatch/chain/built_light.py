@@ -5,9 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..light import Rows
-from ..light.engine import Side
-from ..light.scatter import Cases, Mix, is_scattered
+from ..light import Cases, Mix, Rows, Side, is_scattered
 from .array_run import ArrayRun
 from .cell_light import CaseLight, CellLight, FaceLight, Incident, Stripes
 from .cover import ArrayCover

@@ -4,11 +4,10 @@ import numpy as np
 import pandas as pd
 from pvlib.modelchain import PVWATTS_CONFIG, ModelChain
 
-from .._warnings import warn
-from ..light import Rows
-from ..light.inputs import review_weather
-from ..module.plausible import warn_if_voltage_implausible
+from ..light import Rows, review_weather
+from ..module import warn_if_voltage_implausible
 from ..plausibility import compass, fractions, inverter, temperature
+from ..plausibility.findings import report, warn
 from ..plausibility.weather import sample
 from . import sky
 from .array_run import ArrayRun, array_runs
@@ -35,16 +34,20 @@ def check_system(chain: ModelChain, *, bifacial: bool) -> None:
     modules = [array.modules_per_string * array.strings for array in arrays]
     for run in array_runs(chain):
         temperature.check_temperature_model(run.array.temperature_model_parameters)
-        temperature.check_coefficients(run.array.module_parameters)
+        report(temperature.check_coefficients(run.array.module_parameters))
         if np.ndim(run.array.albedo) == 0:
-            fractions.check_albedo(run.array.albedo)
+            report(fractions.check_albedo(run.array.albedo))
     watts = np.multiply(modules, [inverter.rated_dc(array.module_parameters) for array in arrays])
     sizes = watts if np.isfinite(watts).all() else modules
     mounts = [array.mount for array in arrays]
-    compass.check_facing(mounts, sizes, chain.location.latitude, bifacial=bifacial)
+    report(compass.check_facing(mounts, sizes, chain.location.latitude, bifacial=bifacial))
     # A chain needs an inverter, so a huge one is the usual way to ask for DC power alone.
     if (rating := inverter.rated_ac(chain.system.inverter_parameters)) > 0:
-        inverter.check_overloaded(watts.sum() / rating, grouping="modules_per_string and strings")
+        report(
+            inverter.check_overloaded(
+                watts.sum() / rating, grouping="modules_per_string and strings"
+            )
+        )
 
 
 def warn_if_inconsistent(run: ArrayRun, rows: Rows) -> None:

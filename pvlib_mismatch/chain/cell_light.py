@@ -8,11 +8,8 @@ import numpy as np
 import pandas as pd
 from pvlib.tools import cosd
 
-from .._warnings import warn
-from ..light import Rows
-from ..light.engine import Side
-from ..light.result import sides_of
-from ..light.scatter import Mix, along_row, is_scattered
+from ..light import Mix, Rows, Side, along_row, is_scattered
+from ..plausibility.findings import warn
 from ..plausibility.weather import already_checked
 from . import sky
 from .array_run import ArrayRun
@@ -228,7 +225,7 @@ def _sides(
     light = rows.irradiance(
         run.array.mount, sun, weather, pd.Series(albedo, sun.index), model, engine=engine
     )
-    return sides_of(light)
+    return light.sides
 
 
 def _poa(run: ArrayRun, name: str, steps: np.ndarray) -> np.ndarray:

@@ -7,9 +7,8 @@ import numpy as np
 
 from .. import _checks
 from .._arrays import by_step
-from .._warnings import warn
-from ..light import Rows
-from ..light.cover import band_numbers, checked_dirt_band, snow_series
+from ..light import Rows, band_numbers, checked_dirt_band, snow_series
+from ..plausibility.findings import report, warn
 from ..plausibility.fractions import check_loss
 from .array_run import ArrayRun
 from .brought_light import for_array
@@ -81,7 +80,7 @@ class Cover:
             else:
                 values = by_step(name, given, times, 0, 1)
                 light = np.fmax(run.plane_irradiance(), 0)
-                check_loss(name, np.nansum(values * light) / max(light.sum(), 1e-300))
+                report(check_loss(name, np.nansum(values * light) / max(light.sum(), 1e-300)))
             found[name] = np.nan_to_num(values)
             missing |= np.isnan(values)
         band = band_numbers(self.dirt_band)

@@ -7,11 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from pvlib import pvsystem
 
-from ..circuit.array import Circuit, IVCurve
-from ..circuit.datasheet import datasheet_parameters
-from ..circuit.parameters import DIODE_MODELS, diode_model
-from ..light import Rows
-from ..light.design import cell_grid, on_modules
+from ..circuit import DIODE_MODELS, Circuit, IVCurve, datasheet_parameters, diode_model
+from ..light import Rows, cell_grid, on_modules
 from ..plant.wiring import wiring_pattern
 from .array_run import ArrayRun
 from .hook import ratio

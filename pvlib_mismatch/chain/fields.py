@@ -8,13 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._warnings import warn
 from ..light import Rows
 from ..module import Module
 from ..plant import Plant
 from ..plant.settings import Settings
-from ..shade import Scene
-from ..shade.views.survey import cross_section
+from ..plausibility.findings import warn
+from ..shade import Scene, cross_section
 from . import sky
 from .array_run import ArrayRun
 from .built_light import as_built

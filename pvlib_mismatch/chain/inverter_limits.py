@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from pvlib.modelchain import ModelChain
 
-from .._warnings import NOTABLE, warn
 from ..plant.cautions import gives_a_yield
 from ..plant.inverter import Inverter, voltage_rise
 from ..plant.wiring import Groups
+from ..plausibility.findings import NOTABLE, warn
 from .array_run import array_runs
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from pvlib.modelchain import ModelChain
 
 from .. import _checks
-from ..losses.table import SHADING, LossTable
+from ..losses import SHADING, LossTable
 from .array_run import array_runs
 from .cautions import warn_if_weather_implausible
 

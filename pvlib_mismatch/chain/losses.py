@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pvlib.modelchain import ModelChain
 
 from .. import _checks
-from .._warnings import warn
+from ..plausibility.findings import warn
 from .array_run import ArrayRun
 from .cautions import warn_if_pvwatts_dropped
 from .hook import Effect, Hook

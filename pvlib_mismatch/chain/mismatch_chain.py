@@ -12,12 +12,12 @@ from pvlib.modelchain import PVWATTS_CONFIG, SAPM_CONFIG, ModelChain
 from pvlib.pvsystem import PVSystem
 
 from .. import _checks
-from .._warnings import warn
 from ..light import Rows
-from ..losses.spread import LOSS
+from ..losses import LOSS
 from ..losses.stages import in_order
 from ..models.sunveon import Coefficients
 from ..plant.wiring import wiring_pattern
+from ..plausibility.findings import warn
 from . import sky
 from .array_run import ArrayRun, array_runs, require_sun
 from .cautions import check_system, warn_if_ground_black

@@ -3,8 +3,8 @@
 from collections.abc import Set
 from typing import Any
 
-from .._warnings import warn
-from ..losses.spread import LOSS, Curve, Spread, curve_of, spread_loss
+from ..losses import LOSS, Curve, Spread, reference_curve, spread_loss
+from ..plausibility.findings import warn
 from .array_run import ArrayRun
 from .hook import Effect, Hook
 
@@ -92,4 +92,4 @@ def curve_in(run: ArrayRun) -> Curve:
     """The curve of an array's module, by the chain's diode model if it has one."""
     model: Any = getattr(run.chain.dc_model, "__name__", None)
     chosen = model if model in ("cec", "desoto", "pvsyst") else None
-    return curve_of(dict(run.array.module_parameters), chosen)
+    return reference_curve(dict(run.array.module_parameters), chosen)

@@ -9,9 +9,9 @@ import pandas as pd
 
 from .. import _checks
 from .._arrays import by_step, numbers
-from .._warnings import warn
-from ..losses.measured import Relation, fit_relation
+from ..losses import Relation, fit_relation
 from ..models import rossa
+from ..plausibility.findings import warn
 from ..studies.voltages import VoltageStudy, voltage_study
 from .array_run import ArrayRun
 from .hook import Effect, Hook

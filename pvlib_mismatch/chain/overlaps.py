@@ -2,9 +2,9 @@
 
 from collections.abc import Set
 
-from .._warnings import warn
 from ..light import Rows
-from ..losses.spread import LOSS
+from ..losses import LOSS
+from ..plausibility.findings import warn
 from .array_run import ArrayRun
 
 MEASURED = "operating_mismatch"

@@ -8,7 +8,6 @@ import numpy as np
 
 from .. import _checks
 from ..light import Light, Rows
-from ..light.result import rows_behind
 from ..models import sunsolve
 from ..models.rossa import deline_loss
 from ..plant.wiring import wiring_pattern
@@ -120,7 +119,7 @@ class RearMismatch(Hook):
         refuse_twice("RearMismatch", counted & {_LOSS})
         rows = None if self.rows is None else rows_of(self.rows, run)
         if rows is None and isinstance(rear, Light):
-            rows = cast(Rows, rows_behind(rear))
+            rows = cast(Rows, rear.row_design)
         bifaciality = self._bifaciality(run, rows)
         brought = brought_light.read(rear, for_array("front", self.front, run), run, bifaciality)
         brought_light.require_rear_in_chain(run, brought, bifaciality)

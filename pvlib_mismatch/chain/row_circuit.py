@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from ..light.scatter import Mix
+from ..light import Mix
 from .cell_light import CellLight
 from .electrical import Point, Response
 from .hook import ratio

@@ -9,14 +9,13 @@ import numpy as np
 from pvlib.shading import direct_martinez
 
 from .. import _checks
-from .._warnings import warn
-from ..light.rows import cell_grid
+from ..light import cell_grid
 from ..models.sunveon import Coefficients
-from ..module.module import module_size
-from ..module.topology import topology
+from ..module import module_size, topology
 from ..plant import regression
 from ..plant.settings import edge_for
 from ..plant.shade_depth import edge_band
+from ..plausibility.findings import warn
 from .cell_light import CellLight
 from .electrical import EvenStrings, Point, Response, point_ratio
 from .hook import ratio

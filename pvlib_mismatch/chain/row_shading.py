@@ -6,10 +6,10 @@ from itertools import pairwise
 from typing import Any
 
 from .. import _checks
-from .._warnings import warn
 from ..light import Rows
 from ..models.sunveon import Coefficients
 from ..plant.wiring import wiring_pattern
+from ..plausibility.findings import warn
 from .array_run import ArrayRun, require_sun
 from .built_light import as_built
 from .cautions import warn_if_inconsistent

@@ -5,9 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..light import Rows
-from ..light.cover import front_uncovered
-from ..light.engine import Field
+from ..light import Field, Rows, front_uncovered
 from ..losses.stages import in_order
 from ..plant.cautions import heavy_shade
 from .cell_light import CaseLight, CellLight

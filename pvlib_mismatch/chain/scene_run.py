@@ -8,27 +8,21 @@ import pandas as pd
 from pvlib.pvsystem import Array
 from pvlib.tools import cosd
 
-from .._warnings import warn
-from ..circuit.datasheet import datasheet_parameters
-from ..circuit.parameters import DIODE_MODELS, diode_model
-from ..light import inputs
-from ..light.sky import direction
-from ..losses.table import SHADING
-from ..module import Module
-from ..module.plausible import warn_if_voltage_implausible
+from ..circuit import DIODE_MODELS, datasheet_parameters, diode_model
+from ..light import direction, inputs
+from ..losses import SHADING
+from ..module import Module, warn_if_voltage_implausible
 from ..plant import Plant, cautions, response
 from ..plant.climate import Climate
 from ..plant.job import SERIES
-from ..plant.plant import hardware_of
 from ..plant.result import stage_powers
 from ..plant.run import module_mismatch
 from ..plant.settings import Settings
 from ..plant.setup import job_for
 from ..plant.year import simulate
+from ..plausibility.findings import warn
 from ..plausibility.weather import already_checked
-from ..shade import Scene
-from ..shade.scene import geometry_of
-from ..shade.table import pose
+from ..shade import Scene, pose
 from . import sky
 from .array_run import ArrayRun
 from .cover import ArrayCover, Cover
@@ -83,7 +77,7 @@ def run_scene(
     settings = replace(settings or Settings(), dirt_band=cover.band)
     plant, model = _plant(site, run, strings_per_mppt)
     lone = not rear and _is_lone(plant.scene)
-    hardware, rear = hardware_of(plant), rear and plant.module.bifaciality > 0
+    hardware, rear = plant.hardware, rear and plant.module.bifaciality > 0
     job, survey = job_for(hardware, settings, sky.sky_model(run), rear=rear, diode_model=model)
     steps = _lit_steps(run, rear)
     heating = heating_slope(run)[steps]
@@ -133,7 +127,7 @@ def run_scene(
 def one_module(site: Site) -> Module:
     """The module of all tables. A pvlib Array has one, so a site of several types is refused."""
     tables = (site.scene if isinstance(site, Plant) else site).tables
-    mixed = isinstance(site, Plant) and len(hardware_of(site).types) > 1
+    mixed = isinstance(site, Plant) and len(site.hardware.types) > 1
     if mixed or any(table.module != tables[0].module for table in tables):
         raise ValueError(
             "the scene has several types of module or power bins, but an Array of a chain has one: "
@@ -177,7 +171,7 @@ def _plant(site: Site, run: ArrayRun, strings_per_mppt: int | None) -> tuple[Pla
 def _wiring(scene: Scene, array: Array, strings_per_mppt: int | None) -> dict[str, Any]:
     """Plant's arguments for strings like the array's."""
     length, parallel = max(round(array.modules_per_string), 1), max(round(array.strings), 1)
-    wide, high = geometry_of(scene).frames.modules.T
+    wide, high = scene.geometry.frames.modules.T
     total = int(wide @ high)
     if length == 1 and "pdc0" in array.module_parameters:
         # PVWatts users rate a whole string or array as one module, which says nothing of wiring.
@@ -238,22 +232,22 @@ def _climate(run: ArrayRun, steps: np.ndarray, heating: np.ndarray, cover: Array
 
 
 def _compare_mounts(
-    run: ArrayRun, scene: Scene, given: inputs.Conditions, steps: np.ndarray
+    run: ArrayRun, scene: Scene, given: inputs.SunAndSky, steps: np.ndarray
 ) -> None:
     """Refuse trackers for a fixed array and the reverse; warn if the tables face elsewhere."""
-    mount, frames = run.array.mount, geometry_of(scene).frames
+    mount, frames = run.array.mount, scene.geometry.frames
     tracks = run.tracks
-    if all(bool(np.ptp(inputs.axis(each).limits)) != tracks for each in geometry_of(scene).mounts):
+    if all(bool(np.ptp(inputs.axis(each).limits)) != tracks for each in scene.geometry.mounts):
         kinds = ("tracks", "are fixed") if tracks else ("is fixed", "track")
         raise ValueError(
             "the array's mount {}, but the scene's tables {}: give both one mount".format(*kinds)
         )
-    if all(each == mount for each in geometry_of(scene).mounts):
+    if all(each == mount for each in scene.geometry.mounts):
         return
     plane = mount.get_orientation(*(pd.Series(angle, given.times) for angle in given[1:3]))
     angles = (np.broadcast_to(plane[f"surface_{key}"], len(steps)) for key in ("tilt", "azimuth"))
     own, mean = direction(*angles).T, np.zeros((len(steps), 3))
-    for k, rotation in enumerate(geometry_of(scene).rotations(given).T):
+    for k, rotation in enumerate(scene.geometry.rotations(given).T):
         on = frames.mount == k
         # A normal is linear in these two, so their sums stand for all the mount's tables.
         sums = {key: frames.modules[on].prod(1) @ getattr(frames, key)[on] for key in _POSED}

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._warnings import warn
-from ..losses.spread import LOSS
+from ..losses import LOSS
 from ..models.sunveon import Coefficients
 from ..plant import Plant
 from ..plant.regression import Emm
 from ..plant.settings import Settings
+from ..plausibility.findings import warn
 from ..shade import ShadingTable
 from .array_run import ArrayRun, require_sun
 from .cover import Cover

@@ -10,7 +10,7 @@ from ..plant.climate import Climate
 from ..plant.inverters import Inverters
 from ..plant.job import Job
 from ..plant.year import simulate
-from ..shade.views.survey import Survey
+from ..shade import Survey
 from .hook import ratio
 from .window import Within
 

@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._warnings import warn
-from ..circuit.array import IVCurve
-from ..plant.cautions import RegressionWarning
+from ..circuit import IVCurve
+from ..plausibility.findings import warn
 from .array_run import ArrayRun
 
 # From steps, and the lowest and highest voltage at each, to the best power between and its
@@ -86,7 +85,7 @@ def hold(
         warn(
             f"{share:.0%} of the power lies outside the inverter's voltage window, and this "
             "method takes no loss for that: use method='exact'",
-            RegressionWarning,
+            "method",
         )
     return kept, moved
 

@@ -8,9 +8,7 @@ import math
 
 import numpy as np
 
-from ..module import Module
-from ..module.faults import SOUND
-from ..module.topology import topology
+from ..module import SOUND, Module, topology
 from . import network
 from .array import Circuit
 from .cell_map import cell_map, joined
@@ -33,7 +31,7 @@ def compile_all() -> None:
 
 def compile_outlines() -> None:
     """Compile the half that finds the maximum among several peaks."""
-    from .._jit import compile_for
+    from .._numba.jit import compile_for
     from ._kernels import operating, outline, peak
 
     net = network.allocate([_MODULE], 1, 1)
@@ -45,7 +43,7 @@ def compile_outlines() -> None:
 
 def compile_single_peak() -> None:
     """Compile the half that builds the network and solves it if it has one peak."""
-    from .._jit import compile_for
+    from .._numba.jit import compile_for
     from ._kernels import assembly, single_peak
 
     net = network.allocate([_MODULE], 1, 1)

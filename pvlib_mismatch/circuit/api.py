@@ -8,8 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._arrays import same_times
-from ..module import Module
-from ..module.faults import Fault
+from ..module import Fault, Module
 from .array import Circuit, IVCurve
 
 

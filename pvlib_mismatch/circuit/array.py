@@ -8,9 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from ..module import Module
-from ..module.faults import SOUND, Damage, check_not_shorted, listed, with_fault
-from ..module.topology import topology
+from ..module import SOUND, Damage, Module, check_not_shorted, listed, topology, with_fault
 from . import network, parameters
 from .cell_map import cell_map, joined
 
@@ -188,7 +186,7 @@ class Circuit:
         self, curve_points: int = 0, voltages: bool = False, cells_alone: bool = False
     ) -> Solution:
         """The maximum at each step, and whichever further results are asked for."""
-        from .._jit import in_threads
+        from .._numba.jit import in_threads
         from ._kernels import single_peak
         from ._kernels.steps import solve_steps
 

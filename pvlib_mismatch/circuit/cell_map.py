@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..module.faults import SOUND, Damage
-from ..module.topology import Topology
+from ..module import SOUND, Damage, Topology
 from .network import record
 
 # `place` indexes the flattened light, and `count` cells of the branch have `gain` times that.

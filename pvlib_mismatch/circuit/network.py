@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..module import Module
-from ..module.topology import topology
+from ..module import Module, topology
 
 # No string reaches this reverse voltage, so a module without diodes needs no code of its own.
 NO_DIODE = 1e6

@@ -8,7 +8,7 @@ from collections.abc import Collection, Hashable, Mapping
 import numpy as np
 import pandas as pd
 
-from .._warnings import warn
+from ..plausibility.findings import warn
 from .names import Names
 from .tabular.sheet import DEGREES, Sheet, key, read_table, split_unit
 from .tabular.times import TIME_NAMES, TO_MIDDLE, read_times

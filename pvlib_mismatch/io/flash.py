@@ -9,7 +9,7 @@ from typing import Literal
 
 import pandas as pd
 
-from .._warnings import warn
+from ..plausibility.findings import warn
 from .tabular.sheet import NoHeaderError, Sheet, key, read_table, split_unit
 
 MAX_BYTES = 200_000_000

@@ -12,7 +12,6 @@ import pandas as pd
 from ..plant import Plant
 from ..plant.cable import cable_order
 from ..plant.modules import positions
-from ..plant.plant import wiring_of
 from ..plant.wiring import Labelled
 from ..shade import Table
 from .names import Names
@@ -178,7 +177,7 @@ def _wiring(rows: pd.DataFrame, levels: list[str]) -> dict[str, Any]:
 
 def plan_table(plant: Plant) -> pd.DataFrame:
     """What `read_plan` takes back, by inverter, MPPT and string, with each module's middle."""
-    strings, wiring = wiring_of(plant).strings, plant.wiring.reset_index()
+    strings, wiring = plant.hardware.wiring.strings, plant.wiring.reset_index()
     places, labels = strings.members[cable_order(strings, plant.strings)], pd.DataFrame()
     for level in _LEVELS:
         names = wiring.get(f"{level}_name", wiring[level]).astype(str)

@@ -7,10 +7,9 @@ import pandas as pd
 
 from .. import _checks
 from .._arrays import by_step
-from .._warnings import warn
-from ..module import Module
-from ..module.module import module_size
-from .cross_section import section_of
+from ..module import Module, module_size
+from ..plausibility.findings import warn
+from .cross_section import build_section
 from .design import RowDesign, table_width
 
 _WIDEST_BAND = 0.3  # [m] dirt that a frame holds back reaches a cell or two up the glass
@@ -75,7 +74,7 @@ def front_uncovered(
 
     At a positive `rotation`, and when level, the first cell row is the lowest.
     """
-    low, high = (section_of(rows).cells + table_width(rows) / 2).T
+    low, high = (build_section(rows).cells + table_width(rows) / 2).T
     across = module_size(rows.module, rows.orientation)[1]
     base = np.repeat(low.reshape(rows.modules_high, -1)[:, 0], len(low) // rows.modules_high)
 

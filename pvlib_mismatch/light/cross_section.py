@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..module.module import module_size
+from ..module import module_size
 from . import inputs
 from .design import RowDesign, table_width
 from .members import bay_of
@@ -15,7 +15,7 @@ from .structure import Rails, purlin_outline, purlin_span
 _TUBE_FACETS = 16  # in which it reflects
 
 
-def section_of(rows: RowDesign) -> Section:
+def build_section(rows: RowDesign) -> Section:
     """What one row is made of."""
     along, across = module_size(rows.module, rows.orientation)
     half, v = table_width(rows) / 2, rows.axis_offset
@@ -58,8 +58,8 @@ def section_of(rows: RowDesign) -> Section:
     )
 
 
-def layout_of(rows: RowDesign, axis: inputs.Axis) -> Layout:
+def place_rows(rows: RowDesign, axis: inputs.Axis) -> Layout:
     """The rows about `axis`; refuses a table that would reach underground."""
     place = rows.pitch, rows.height, rows.n_rows
     bay = bay_of(rows, axis.limits)
-    return Layout(section_of(rows), *place, *axis, rows.slope, rows.angle_step, bay=bay)
+    return Layout(build_section(rows), *place, *axis, rows.slope, rows.angle_step, bay=bay)

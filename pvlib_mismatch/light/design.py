@@ -8,8 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .. import _checks
-from ..module import Module
-from ..module.module import module_size
+from ..module import Module, module_size
 from .structure import Purlin, checked_purlins, checked_spacing
 
 

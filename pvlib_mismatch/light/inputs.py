@@ -10,13 +10,14 @@ from pvlib import irradiance, pvsystem, shading
 
 from .. import _checks
 from .._arrays import by_step
+from ..plausibility.findings import report
 from ..plausibility.weather import check_weather, sample
 
 _LEAST_EXTRA = 1300  # [W/m²] a little under the sun's irradiance at aphelion
 _SENSOR_OFFSET = -100.0  # [W/m²] anything lower is a code for a missing value
 
 
-class Conditions(NamedTuple):
+class SunAndSky(NamedTuple):
     """Checked copies of the inputs, by time step."""
 
     times: pd.Index
@@ -42,7 +43,7 @@ def _extra_radiation(times: pd.DatetimeIndex) -> np.ndarray:
     return np.asarray(irradiance.get_extra_radiation(np.asarray(days, float)))
 
 
-def conditions(solar_position: Any, weather: Any, albedo: Any, model: str) -> Conditions:
+def conditions(solar_position: Any, weather: Any, albedo: Any, model: str) -> SunAndSky:
     """Check and align the sun, the weather and the albedo."""
     tables = {"weather": weather, "solar_position": solar_position}
     for name, table in tables.items():
@@ -89,7 +90,7 @@ def conditions(solar_position: Any, weather: Any, albedo: Any, model: str) -> Co
         with suppress(KeyError, ValueError):
             judged[column] = by_step(column, weather[column], times, -np.inf, np.inf)[at]
     review_weather(zeniths[at], judged, times)
-    return Conditions(times, zeniths, azimuths, dni, dhi, dni_extra, albedos)
+    return SunAndSky(times, zeniths, azimuths, dni, dhi, dni_extra, albedos)
 
 
 def review_weather(zenith: np.ndarray, judged: Any, times: pd.Index) -> None:
@@ -103,7 +104,7 @@ def review_weather(zenith: np.ndarray, judged: Any, times: pd.Index) -> None:
         for column in ("ghi", "temp_air")
     )
     dni, dhi = np.asarray(judged["dni"], float), np.asarray(judged["dhi"], float)
-    check_weather(zenith=zenith, dni=dni, dhi=dhi, ghi=ghi, temp_air=temp_air, days=days)
+    report(check_weather(zenith=zenith, dni=dni, dhi=dhi, ghi=ghi, temp_air=temp_air, days=days))
 
 
 def axis(mount: Any) -> Axis:
@@ -125,7 +126,7 @@ def axis(mount: Any) -> Axis:
     )
 
 
-def rotation(mount: Any, about: Axis, given: Conditions) -> np.ndarray:
+def rotation(mount: Any, about: Axis, given: SunAndSky) -> np.ndarray:
     """The rotation at each step [degrees]. A tracker that has no angle, at night, lies flat."""
     low, high = about.limits
     angle = np.zeros(len(given.times))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..module.module import module_size
+from ..module import module_size
 from .design import RowDesign, table_width
 from .structure import purlin_span
 

@@ -9,7 +9,7 @@ from pvlib.shading import projected_solar_zenith_angle
 
 from .. import _checks
 from .._arrays import by_step
-from .inputs import Axis, Conditions
+from .inputs import Axis, SunAndSky
 from .sky import direction
 
 _RANGES = {"surface_tilt": (0, 180), "surface_azimuth": (-360, 720), "tracker_theta": (-180, 180)}
@@ -30,7 +30,7 @@ def is_tracked(angles: Any) -> bool:
 
 def turning(
     angles: Any,
-    given: Conditions,
+    given: SunAndSky,
     axis_azimuth: float | None,
     axis_tilt: float | None,
     on_slope: bool,

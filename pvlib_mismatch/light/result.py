@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks
-from .._warnings import warn
 from ..module import Module
+from ..plausibility.findings import warn
 from .design import RowDesign, on_modules
 from .engine import Side
 from .scatter import is_scattered
@@ -142,6 +142,22 @@ class Light:
         """Incident irradiance on the back [W/m²], with the same columns as `front`."""
         return self.back_face.incident
 
+    @property
+    def sides(self) -> tuple[Side, Side]:
+        """The engine's arrays for the front and the back.
+
+        :meta private:
+        """
+        return self.front_face._side, self.back_face._side
+
+    @property
+    def row_design(self) -> RowDesign:
+        """The rows that the light falls on.
+
+        :meta private:
+        """
+        return self.front_face._rows
+
     def on_cells(self, module: Module, *, bay: bool = False) -> tuple[np.ndarray, pd.Index]:
         """Effective irradiance on each cell, front plus bifaciality times back, for `solve`.
 
@@ -161,7 +177,7 @@ class Light:
         times : Index
         """
         _checks.instance("module", module, Module)
-        rows = rows_behind(self)
+        rows = self.row_design
         if module.shape != rows.module.shape:
             raise ValueError(
                 f"module has a cell grid of {module.shape}, but the light is for "
@@ -173,7 +189,7 @@ class Light:
                 "the rows scatter, so this is the mean light of many rows, and the power in it is "
                 "not their mean power: use RowShading or MismatchChain for that"
             )
-        front, back = self.front_face.effective, sides_of(self)[1]
+        front, back = self.front_face.effective, self.sides[1]
         light = front.to_numpy(copy=True)[..., None, None]
         if module.bifaciality:
             parts = []
@@ -182,13 +198,3 @@ class Light:
                 parts.append(cells if bay else cells.mean(axis=2, keepdims=True))
             light = light + module.bifaciality * np.concatenate(parts)
         return on_modules(rows, light), front.index
-
-
-def rows_behind(light: Light) -> RowDesign:
-    """The rows that the light falls on."""
-    return light.front_face._rows
-
-
-def sides_of(light: Light) -> tuple[Side, Side]:
-    """The engine's arrays behind the front and the back."""
-    return light.front_face._side, light.back_face._side

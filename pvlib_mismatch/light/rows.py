@@ -12,8 +12,8 @@ import pandas as pd
 from .. import _checks
 from ..module import Module
 from . import inputs, sky
-from .cross_section import layout_of
-from .cross_section import section_of as section_of
+from .cross_section import build_section as build_section
+from .cross_section import place_rows
 from .design import RowDesign
 from .design import cell_grid as cell_grid
 from .design import table_width as table_width
@@ -216,7 +216,7 @@ class Rows(RowDesign):
     def _posed(
         self,
         mount: Any,
-        given: inputs.Conditions,
+        given: inputs.SunAndSky,
         axis_azimuth: float | None,
         axis_tilt: float | None,
     ) -> tuple[Layout, np.ndarray]:
@@ -227,11 +227,11 @@ class Rows(RowDesign):
             axis = inputs.axis(mount)
             if axis_azimuth is not None or axis_tilt is not None:
                 raise ValueError("a mount has its own axis: leave out axis_azimuth and axis_tilt")
-            return layout_of(self, axis), inputs.rotation(mount, axis, given)
+            return place_rows(self, axis), inputs.rotation(mount, axis, given)
         axis, rotation = turning(mount, given, axis_azimuth, axis_tilt, on_slope=bool(self.slope))
-        layout = layout_of(self, axis)
+        layout = place_rows(self, axis)
         if layout.fixed and not is_tracked(mount):
             return layout, rotation
         with suppress(ValueError):  # a wider turn than the rows make may reach the ground
-            layout = layout_of(self, widened(axis, rotation, self.slope, self.angle_step))
+            layout = place_rows(self, widened(axis, rotation, self.slope, self.angle_step))
         return layout, rotation

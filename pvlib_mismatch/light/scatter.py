@@ -15,8 +15,8 @@ import numpy as np
 from pvlib.tools import cosd, sind
 from scipy.special import ndtr
 
-from ..module.topology import topology
-from .cross_section import section_of
+from ..module import topology
+from .cross_section import build_section
 from .design import RowDesign
 from .engine import Field, NativeSide, Side
 from .section import U0, U1, V0, V1
@@ -213,7 +213,7 @@ def _cuts(rows: RowDesign, depth: _Depth, shades: np.ndarray) -> np.ndarray:
 
     The first column is the onset of shade, or -inf if that is too far below to matter.
     """
-    kinks = _kinks(rows, section_of(rows).cells)
+    kinks = _kinks(rows, build_section(rows).cells)
     cuts = kinks * depth.per_metre[:, None] - depth.mean[:, None]
     cuts /= np.where(shades, depth.deviation, 1)[:, None]
     onset = np.where(shades & (cuts[:, 0] < _FAR), cuts[:, 0], np.inf)[:, None]

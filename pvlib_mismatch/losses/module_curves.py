@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..circuit.array import Circuit
+from ..circuit import Circuit
 from ..models.bucciarelli import characteristic_factor
 from ..module import Module
 

@@ -10,11 +10,10 @@ from pvlib import pvsystem
 
 from .. import _checks
 from .._arrays import by_step, numbers
-from .._warnings import warn
-from ..circuit.datasheet import datasheet_parameters
-from ..circuit.parameters import devices, diode_model
+from ..circuit import datasheet_parameters, devices, diode_model
 from ..models import bucciarelli
 from ..module import Module
+from ..plausibility.findings import warn
 from .ageing import added_loss
 from .batch import METHODS, Batch, new_loss, pack
 
@@ -34,7 +33,7 @@ class Curve(NamedTuple):
     ends: tuple[float, float]  # i_sc / i_mp and v_oc / v_mp at STC
 
 
-def curve_of(parameters: Mapping[str, Any], model: str | None = None) -> Curve:
+def reference_curve(parameters: Mapping[str, Any], model: str | None = None) -> Curve:
     """From diode parameters, or else from datasheet values or a typical cell."""
     if not (model := model or diode_model(parameters)):
         # The cell count cancels out of every figure here.
@@ -164,7 +163,7 @@ class Spread:
         return curve.sharpness / 2 * variance
 
 
-def batch_of(spread: Spread, curve: Curve) -> Batch:
+def module_batch(spread: Spread, curve: Curve) -> Batch:
     """The new modules that `spread` describes, for a module with this curve."""
     fill_factor = float(spread.fill_factor or curve.fill_factor)
     batch = Batch(fill_factor, spread.cv_current or 0.0, spread.cv_voltage or 0.0, spread._flashed)
@@ -181,7 +180,7 @@ def spread_loss(
     irradiance: np.ndarray,
 ) -> np.ndarray:
     """The loss by step, over MPPTs that each have `strings` of a mean length in `lengths`."""
-    batch, years = batch_of(spread, curve), spread._years(times)
+    batch, years = module_batch(spread, curve), spread._years(times)
     missing, years = np.isnan(years), np.nan_to_num(years)
     if spread.method == "bucciarelli" and spread._peaks is not None:
         for problem in bucciarelli.validity(batch.fill_factor, *spread._peaks).problems:

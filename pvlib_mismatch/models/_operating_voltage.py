@@ -12,7 +12,7 @@ from pvlib import pvsystem
 
 from .. import _checks
 from .._arrays import like, numbers, shares
-from .._warnings import warn
+from ..plausibility.findings import warn
 
 # Loss = a |Δv| + b Δv², as (a, b) below and above V_mp, in the papers' percent.
 _PRINTED_CURVES = {

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._arrays import common_shape, like, numbers, shares
-from .._warnings import warn
+from ..plausibility.findings import warn
 
 __all__ = ["characteristic_factor", "mismatch_loss", "placement_loss", "sorting_value", "validity"]
 

@@ -16,7 +16,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .. import _arrays, _checks
-from .._warnings import warn
+from ..plausibility.findings import warn
 from . import _string_peaks
 from ._string_peaks import Regression
 

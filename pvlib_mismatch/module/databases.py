@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .. import _checks
-from .._warnings import warn
+from ..plausibility.findings import warn
 
 ASSUMED_BIFACIALITY = 0.7
 SILICON_VOLTS = (0.55, 0.78)  # open-circuit voltage of one silicon cell

@@ -6,7 +6,7 @@ from typing import Any
 
 from .. import _checks
 from .module import Module
-from .topology import topology
+from .wiring import topology
 
 _NEEDS = {
     "shorted_diode": ("diode",),

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._warnings import warn
+from ..plausibility.findings import warn
 from . import cells, databases
 
 # A whole wafer's longer side over its shorter one.

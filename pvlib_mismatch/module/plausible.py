@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from .._warnings import warn
+from ..plausibility.findings import warn
 from .databases import positive
 from .module import Module
 

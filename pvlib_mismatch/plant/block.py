@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..circuit.network import record
+from ..circuit import record
 from .wiring import Groups
 
 # The columns of the light by (step, table), in W/m² before shadows.

@@ -8,12 +8,10 @@ import numpy as np
 import pandas as pd
 from pvlib.tools import cosd
 
-from .._warnings import NOTABLE, MismatchWarning, warn
 from ..circuit import solve
 from ..light import inputs
-from ..plausibility.whole import WholePlantWarning
-from ..shade.scene import geometry_of
-from ..shade.views.survey import Survey
+from ..plausibility.findings import NOTABLE, warn
+from ..shade import Survey
 from .climate import Climate
 from .hardware import Hardware
 from .module_types import ModuleType
@@ -30,12 +28,8 @@ _HIDDEN = 1e-4  # of the yield
 _FEW_DAYS = 30  # a run of fewer gives no yield
 
 
-class RegressionWarning(MismatchWarning):
-    """The regression's result may be off, which a run beside the exact one need not say."""
-
-
-def _warn(blind_to: str, kind: type[MismatchWarning] = MismatchWarning) -> None:
-    warn(f"method='regression' {blind_to}: use method='exact'", kind)
+def _warn(blind_to: str, subject: str = "method") -> None:
+    warn(f"method='regression' {blind_to}: use method='exact'", subject)
 
 
 def gives_a_yield(times: pd.Index) -> bool:
@@ -68,8 +62,8 @@ def regression(settings: Settings, hardware: Hardware) -> None:
     for k in np.flatnonzero(lengths | voltages)[:1]:
         unequal = "length" if lengths[k] else "voltage"
         _warn(f"understates the loss from strings of unequal {unequal}, as on MPPT {k}")
-    frames = geometry_of(scene).frames
-    middle = np.radians([np.mean(inputs.axis(mount).limits) for mount in geometry_of(scene).mounts])
+    frames = scene.geometry.frames
+    middle = np.radians([np.mean(inputs.axis(mount).limits) for mount in scene.geometry.mounts])
     turn = middle[frames.mount, None]
     normal = (frames.up * np.cos(turn) + frames.across * np.sin(turn))[strings.members[:, 0]]
     askew = (normal * normal[strings.starts[strings.owner]]).sum(axis=1) < cosd(_ASKEW)
@@ -82,7 +76,7 @@ def window(settings: Settings, series: pd.DataFrame) -> None:
     outside, total = series["at_window"].sum(), series["parallel_mismatch"].sum()
     if settings.method == "regression" and outside > _OUTSIDE * total:
         lost = f"the {outside / total:.0%} of power outside the voltage window"
-        _warn(f"takes no loss for {lost}", RegressionWarning)
+        _warn(f"takes no loss for {lost}", "regression")
 
 
 def short_strings(
@@ -122,7 +116,7 @@ def heavy_shade(method: str, times: pd.Index, even: np.ndarray, together: np.nda
         return
     if gives_a_yield(times):
         share = f"{lost / total:.1%}"
-        _warn(f"finds {share} of mismatch, which can be a tenth or more too low", RegressionWarning)
+        _warn(f"finds {share} of mismatch, which can be a tenth or more too low", "regression")
 
 
 def bright_walls(survey: Survey, bifaciality: float, times: pd.Index, albedo: np.ndarray) -> None:
@@ -154,7 +148,7 @@ def downtime(derates: Mapping[str, np.ndarray], power: pd.DataFrame) -> None:
                 f"while they are at a limit: the yield is high by about {hidden:.2%}. "
                 "Give downtime as the grid's availability: Grid(availability=...), or [grid] in "
                 "a project.",
-                WholePlantWarning,
+                "whole plant",
             )
 
 
@@ -169,5 +163,5 @@ def opaque_tables(hardware: Hardware, times: pd.Index, energy: pd.Series) -> Non
         warn(
             f"tables cast full shadows on each other whatever their transparency, here "
             f"{transparency:g}: the yield is low by up to {missed:.1%}",
-            WholePlantWarning,
+            "whole plant",
         )

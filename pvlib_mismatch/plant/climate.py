@@ -12,8 +12,7 @@ from pvlib.tools import cosd
 
 from .. import _checks
 from .._arrays import by_step
-from ..light import inputs, sky
-from ..light.cover import snow_series
+from ..light import inputs, sky, snow_series
 from .job import STAGES
 
 ALBEDO = 0.25
@@ -27,7 +26,7 @@ _FREE_NAMES = {
 class Climate(NamedTuple):
     """A run's inputs by time step, as in `Steps`. NaN in any of them makes the step missing."""
 
-    given: inputs.Conditions
+    given: inputs.SunAndSky
     sky_model: str
     temp_air: np.ndarray
     heating: np.ndarray
@@ -83,7 +82,7 @@ def climate_at(
     )
 
 
-def horizontal(given: inputs.Conditions) -> np.ndarray:
+def horizontal(given: inputs.SunAndSky) -> np.ndarray:
     """The global horizontal irradiance that the beam and the diffuse light add up to [W/m²]."""
     return np.asarray(given.dhi + given.dni * np.maximum(cosd(given.zenith), 0))
 
@@ -110,7 +109,7 @@ def _wind(weather: pd.DataFrame) -> np.ndarray:
     return by_step("weather['wind_speed']", weather.get("wind_speed", 0.0), weather.index, 0, 120)
 
 
-def plane_irradiance(given: inputs.Conditions, mount: Any) -> np.ndarray:
+def plane_irradiance(given: inputs.SunAndSky, mount: Any) -> np.ndarray:
     """Beam and isotropic sky light on a mount's plane, for what needs no better [W/m²]."""
     sun = [pd.Series(angle, given.times) for angle in (given.zenith, given.azimuth)]
     plane = mount.get_orientation(*sun)

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from pvlib.tools import cosd, sind, tand
 
-from ..light.inputs import axis
-from ..shade import Table, Terrain
-from ..shade.table import frames_of
+from ..light import axis
+from ..shade import Table, Terrain, frames_of
 
 _MOST_SAMPLES = 300  # tables
 

@@ -4,12 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import LANES, Room, in_lanes
+from .._arrays import LANES, Buffers, in_lanes
 from ..light import sky
-from ..shade.views.nodes import sky_patches
-from ..shade.views.rays import Weights
-from ..shade.views.strays import Strays
-from ..shade.views.survey import Survey, Views, turns_of
+from ..shade import Strays, Survey, Views, Weights, sines_and_cosines, sky_patches
 from .block import SPREAD, TIER_FRONT, Diffuse, Field, Planes, Profiles, Steps
 from .response import Response
 
@@ -38,17 +35,17 @@ class DiffuseLight:
         response: Response,
         *,
         rows: bool = True,
-        room: Room | None = None,
+        room: Buffers | None = None,
     ) -> Diffuse:
         """The light at `steps`, for which `views` were taken; without `rows`, only its means."""
-        found = self._weigh(slice(None), steps, views, field, response, rows, room or Room())
+        found = self._weigh(slice(None), steps, views, field, response, rows, room or Buffers())
         if self.strays is None:
             return found
         for t in np.flatnonzero(views.astray.any(axis=1)):
             which = np.flatnonzero(views.astray[t, field.mount[self.table]])
             own = self.strays.views(which, self.turn @ steps.sun[t], steps.rotations[t], views)
             light = self._weigh(
-                which, steps.part(slice(t, t + 1)), own, field, response, rows, Room()
+                which, steps.part(slice(t, t + 1)), own, field, response, rows, Buffers()
             )
             found.front[t, which], found.both[t, which] = light.front[0], light.both[0]
             found.means[t][:, which] = light.means[0, :, : len(which)]
@@ -62,7 +59,7 @@ class DiffuseLight:
         field: Field,
         response: Response,
         rows: bool,
-        room: Room,
+        room: Buffers,
     ) -> Diffuse:
         """For the segments `which`, whose `views` these are."""
         from ._kernels.diffuse_means import diffuse_means
@@ -129,5 +126,5 @@ def _planes(field: Field, table: np.ndarray, steps: Steps) -> Planes:
         mount=field.mount[table].astype(np.float32),
         type=kind.astype(np.float32),
         bifaciality=field.bifacialities.astype(np.float32)[kind],
-        turns=turns_of(steps.rotations),
+        turns=sines_and_cosines(steps.rotations),
     )

@@ -4,11 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..module import Module
-from ..module.faults import SOUND, Damage
-from ..shade.scene import geometry_of
-from ..shade.views.segments import segments_of
-from ..shade.wiring import runs as neighbours
+from ..module import SOUND, Damage, Module
+from ..shade import cut_segments, neighbouring_modules
 from .block import PART, RUN, Field
 from .hardware import Hardware
 from .wiring import Groups
@@ -27,7 +24,7 @@ def field_of(
 ) -> tuple[Field, list[Build], np.ndarray]:
     """The field with optimisers on these modules, its builds, and the segments of its runs."""
     strings, mppts, inverters = hardware.wiring
-    damage, frames = hardware.faults.damage, geometry_of(hardware.scene).frames
+    damage, frames = hardware.faults.damage, hardware.scene.geometry.frames
     runs, first, segments = _runs(hardware, np.r_[optimised, list(damage)].astype(np.int64))
     run = runs.members
     run["optimised"] = np.isin(first, optimised)
@@ -72,15 +69,15 @@ def _runs(hardware: Hardware, apart: np.ndarray) -> tuple[Groups, np.ndarray, np
     """Each string's runs of modules, which share their light until a shadow falls; the first
     module of each; and the segments that they lie in. The modules `apart` are runs of their own.
     """
-    geometry, strings = geometry_of(hardware.scene), hardware.wiring.strings
+    geometry, strings = hardware.scene.geometry, hardware.wiring.strings
     frames, tables = geometry.frames, geometry.tables
-    segments = segments_of(geometry, neighbours(*strings)[:, [1, 3, 4]])
+    segments = cut_segments(geometry, neighbouring_modules(*strings)[:, [1, 3, 4]])
     wide = strings.members[:, 2].max() + 1
     places = strings.members[:, 0] * wide + strings.members[:, 2]
     whole = segments[segments["third"] < 0]
     segment = np.searchsorted(whole["table"] * wide + whole["first"], places, "right") - 1
     cuts = np.unique(np.r_[strings.starts, np.flatnonzero(np.diff(segment)) + 1, apart, apart + 1])
-    piece, table, tier, first, stop = neighbours(strings.members, cuts).T
+    piece, table, tier, first, stop = neighbouring_modules(strings.members, cuts).T
     string, segment = strings.owner[cuts[piece]], segment[cuts[piece]]
     portrait = np.array([each.orientation == "portrait" for each in tables])[table]
     kind = hardware.table_type[table]

@@ -8,10 +8,8 @@ import numpy as np
 from pvlib.tools import cosd, sind, tand
 
 from .. import _checks
-from ..light import Rows, inputs
-from ..light.rows import layout_of, section_of, table_width
-from ..light.section import Section
-from ..module.module import module_size
+from ..light import Rows, Section, build_section, inputs, place_rows, table_width
+from ..module import module_size
 from ..shade import Table
 
 _MOST_TABLES = 200_000
@@ -91,10 +89,10 @@ def grid_tables(
     slope = fall - fall.mean() if axis.tilt else fall
     across = np.arctan((ground[:, len(u) // 2, 0] - ground[:, len(u) // 2, -1]) / np.ptp(v))
     try:
-        layout_of(section, axis)
+        place_rows(section, axis)
     except ValueError:  # tables too low for level ground may still fit their slope
-        layout_of(replace(section, slope=float(np.degrees(across.mean())) + 0.0), axis)
-    reach = _reach(section_of(section), axis, np.degrees(across))
+        place_rows(replace(section, slope=float(np.degrees(across.mean())) + 0.0), axis)
+    reach = _reach(build_section(section), axis, np.degrees(across))
     if axis.tilt:
         _check_ends(section.height, float(reach.min()), length, axis.tilt, float(fall.mean()))
     z = ground[:, len(u) // 2, 1] + section.height

@@ -7,10 +7,8 @@ from typing import Any
 import numpy as np
 from pvlib import pvsystem
 
-from ..losses.spread import Spread
-from ..shade import Scene
-from ..shade.members import Members, members
-from ..shade.scene import geometry_of
+from ..losses import Spread
+from ..shade import Members, Scene, table_members
 from .inverters import Inverters
 from .marks import Faults
 from .module_types import ModuleType, layout_numbers
@@ -52,12 +50,12 @@ class Hardware:
     @property
     def tracks(self) -> np.ndarray:
         """Whether each table turns."""
-        return np.asarray(np.ptp(geometry_of(self.scene).limits, axis=1) > 0)
+        return np.asarray(np.ptp(self.scene.geometry.limits, axis=1) > 0)
 
     @property
     def members(self) -> Members | None:
         """The structure that casts shadows on the backs, if these give any current."""
-        return members(self.scene.tables, self.structure) if self.bifaciality else None
+        return table_members(self.scene.tables, self.structure) if self.bifaciality else None
 
     @property
     def string_lengths(self) -> np.ndarray:

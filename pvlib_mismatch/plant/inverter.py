@@ -11,7 +11,7 @@ import numpy as np
 from pvlib import inverter
 
 from .. import _checks
-from .._warnings import warn
+from ..plausibility.findings import warn
 from ..plausibility.inverter import rated_ac
 from .wiring import Groups
 

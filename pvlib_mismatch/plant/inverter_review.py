@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..circuit import solve
 from ..plausibility import inverter as checks
+from ..plausibility.findings import Findings, report
 from .hardware import Hardware
 from .inverter import Inverter
 
@@ -37,16 +38,18 @@ def review_inverters(
     each, strings, which = max(loads, key=lambda load: _past_window(*load[:2]))
     sizes = strings["modules"].to_numpy(), strings["v_mp"].to_numpy()
     lost = losses.get("voltage_window", 0.0)
-    if checks.check_window(lost, *sizes, each.window, is_yield=is_yield, which=which):
+    if _told(checks.check_window(lost, *sizes, each.window, is_yield=is_yield, which=which)):
         return True
     every["load"] = every["mppt_current"] / every["max_current"]
     fullest = every.iloc[every["load"].argmax()]
-    if checks.check_current(
-        losses.get("current_limit", 0.0),
-        fullest["mppt_current"],
-        fullest["max_current"],
-        is_yield=is_yield,
-        which=inverters.describe(int(fullest["type"])),
+    if _told(
+        checks.check_current(
+            losses.get("current_limit", 0.0),
+            fullest["mppt_current"],
+            fullest["max_current"],
+            is_yield=is_yield,
+            which=inverters.describe(int(fullest["type"])),
+        )
     ):
         return True
 
@@ -61,9 +64,16 @@ def review_inverters(
     ]
     sized.sort(key=lambda size: size[0] / (size[1] * size[2]))
     watts, count, rating, which = sized[-1]
-    return checks.check_underloaded(*sized[0]) or checks.check_overloaded(
-        watts / (count * rating), losses.get("clipping", 0.0), is_yield=is_yield, which=which
+    return _told(checks.check_underloaded(*sized[0])) or _told(
+        checks.check_overloaded(
+            watts / (count * rating), losses.get("clipping", 0.0), is_yield=is_yield, which=which
+        )
     )
+
+
+def _told(findings: Findings) -> bool:
+    report(found := list(findings))
+    return bool(found)
 
 
 def _strings(hardware: Hardware, count: float, coldest: float) -> pd.DataFrame:
@@ -92,11 +102,11 @@ def _review_inputs(inverter: Inverter, strings: pd.DataFrame, which: str, coldes
     if limit := checks.voltage_limit(inverter.parameters):
         highest = strings.iloc[strings["coldest_v_oc"].argmax()]
         modules, v_oc = int(highest["modules"]), highest["coldest_v_oc"]
-        checks.check_open_circuit(modules, v_oc, coldest, limit, which)
+        report(checks.check_open_circuit(modules, v_oc, coldest, limit, which))
     if inverter.mppts is None:
         return
     wired = strings["wired_mppts"].to_numpy()
-    if checks.check_mppts(int(wired.max()), inverter.mppts, which):
+    if _told(checks.check_mppts(int(wired.max()), inverter.mppts, which)):
         return
     # All strings on one MPPT is a way not to say how they are spread over the inputs.
     per_input = np.ceil(strings["mppt_strings"] / inverter.mppts) / strings["mppt_strings"]
@@ -104,7 +114,9 @@ def _review_inputs(inverter: Inverter, strings: pd.DataFrame, which: str, coldes
     pooled = (strings["max_current"] > inverter.max_current) & (current > inverter.max_current)
     for k in np.flatnonzero(pooled)[:1]:
         taken = strings["max_current"].iloc[k]
-        checks.warn_pooled(int(wired[k]), inverter.mppts, inverter.max_current, taken, which)
+        report(
+            checks.check_pooled(int(wired[k]), inverter.mppts, inverter.max_current, taken, which)
+        )
 
 
 def _past_window(inverter: Inverter, strings: pd.DataFrame) -> float:

@@ -8,15 +8,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Room
-from ..losses import stages
-from ..losses.table import SHADING
-from ..shade import Scene
-from ..shade.members import Members
-from ..shade.scene import geometry_of
-from ..shade.shading_table import string_shade
-from ..shade.views.survey import Views
-from ..shade.wiring import Wired
+from .._arrays import Buffers
+from ..losses import SHADING, stages
+from ..shade import Members, Scene, Views, Wired, string_shade
 from . import aged_output, modules, operation, stress
 from .block import (
     BACK_BEAM,
@@ -86,7 +80,7 @@ class _Own(threading.local):
     """What each thread keeps from block to block."""
 
     def __init__(self) -> None:
-        self.room = Room()
+        self.room = Buffers()
 
 
 _NO_EXTRAS, _OWN = Extras(), _Own()
@@ -144,9 +138,9 @@ class Job:
         """Work out now what all blocks share, which each copy in another process would do again."""
         _ = self.layout, self._makeup
         if self.settings.shading_table is None:
-            _ = geometry_of(self.scene).casters, self._wired, self._edge
+            _ = self.scene.geometry.casters, self._wired, self._edge
 
-    def _light(self, steps: Steps, views: Views, *, rows: bool, room: Room) -> _Lit:
+    def _light(self, steps: Steps, views: Views, *, rows: bool, room: Buffers) -> _Lit:
         from ._kernels.string_light import string_light, table_light
 
         field = self.field
@@ -178,13 +172,13 @@ class Job:
             starts=lit.shadows.starts,
             pieces=lit.shadows.pieces,
             merge=self.settings.merge,
-            obstacles=len(geometry_of(self.scene).solids) > 0,
+            obstacles=len(self.scene.geometry.solids) > 0,
         )
         return Circuits(self.builds, self.dead, self.collector.inverters, self.settings, exposure)
 
     def circuits(self, steps: Steps, views: Views) -> "Circuits":
         """The exact method's circuits in the light of these steps, not yet solved."""
-        return self._circuits(self._light(steps, views, rows=True, room=Room()))
+        return self._circuits(self._light(steps, views, rows=True, room=Buffers()))
 
     def __call__(
         self, steps: Steps, views: Views, hours: np.ndarray, size: int | None = None
@@ -315,7 +309,7 @@ class Job:
             sums |= stress.no_stress(len(self.strings.members))
         return sums | modules.no_sums(self.layout)._asdict()
 
-    def _shade(self, block: Block, tables: np.ndarray, room: Room) -> tuple[Any, np.ndarray]:
+    def _shade(self, block: Block, tables: np.ndarray, room: Buffers) -> tuple[Any, np.ndarray]:
         """The shadows, and each string's shaded shares."""
         steps = block.steps
         if self.settings.shading_table is not None:
@@ -326,14 +320,14 @@ class Job:
         beam = (tables[..., FRONT_BEAM] + tables[..., BACK_BEAM]).mean(axis=1) * steps.visible
         shining = beam > self.settings.least_beam
         sun = steps.sun * shining[:, None]
-        shadows = geometry_of(self.scene).shadows(sun, steps.rotations, self.members, room)
-        return shadows, geometry_of(self.scene).string_shade(shadows, self._wired, self._edge)
+        shadows = self.scene.geometry.shadows(sun, steps.rotations, self.members, room)
+        return shadows, self.scene.geometry.string_shade(shadows, self._wired, self._edge)
 
     @cached_property
     def _wired(self) -> Wired:
-        return geometry_of(self.scene).wired(*self.strings)
+        return self.scene.geometry.wired(*self.strings)
 
     @cached_property
     def _edge(self) -> float:
         edge = edge_for(self.collector.modules, self.settings.edge)
-        return geometry_of(self.scene).checked_edge(edge)
+        return self.scene.geometry.checked_edge(edge)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..module.faults import SOUND, Damage, Fault, check_not_shorted, with_fault
+from ..module import SOUND, Damage, Fault, check_not_shorted, with_fault
 from ..shade import Table
 from .wiring import Groups
 

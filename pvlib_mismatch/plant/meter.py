@@ -13,6 +13,7 @@ from .. import _checks
 from .._arrays import by_step, numbers
 from ..losses.stages import NAMES
 from ..plausibility import grid as plausible
+from ..plausibility.findings import report
 
 STAGES = NAMES[NAMES.index("inverter") + 1 :]
 _BOUNDS = {"auxiliary": math.inf, "export_limit": math.inf, "availability": 1.0}
@@ -73,7 +74,7 @@ class Grid:
             raise TypeError(f"transformers must be a dict or a list of dicts, not {given!r}")
         _checks.settle(
             self,
-            ac_wiring=plausible.loss("ac_wiring", self.ac_wiring),
+            ac_wiring=_loss("ac_wiring", "ac_wiring", self.ac_wiring),
             transformers=tuple(_checked(f"transformers[{k}]", one) for k, one in enumerate(given)),
         )
         for name, most in _BOUNDS.items():
@@ -86,6 +87,12 @@ class Grid:
                 raise ValueError(f"{name} must be finite, or NaN where it is missing")
 
 
+def _loss(kind: str, name: str, value: Any) -> float:
+    found = _checks.number(name, value, at_least=0)
+    report(plausible.check_full_load_loss(kind, name, found))
+    return found
+
+
 def _checked(name: str, given: Any) -> dict[str, float]:
     if not hasattr(given, "keys"):
         raise TypeError(f"{name} must be a dict, not {given!r}")
@@ -96,7 +103,7 @@ def _checked(name: str, given: Any) -> dict[str, float]:
             f"but has {', '.join(map(str, given)) or 'nothing'}"
         )
     return {
-        key: plausible.loss(key, value, f"{name}[{key!r}]")
+        key: _loss(key, f"{name}[{key!r}]", value)
         if key in losses
         else _checks.number(f"{name}[{key!r}]", value, above=0)
         for key, value in given.items()
@@ -129,10 +136,10 @@ def check_grid(grid: Grid, times: pd.Index, rated_ac: float) -> None:
     given = _by_step(grid, times)
     ratings = [each.transformer_rating for each in _transformers(grid, rated_ac)]
     for k, rating in enumerate(ratings):
-        plausible.check_rating(f"transformers[{k}]", rating, rated_ac)
+        report(plausible.check_rating(f"transformers[{k}]", rating, rated_ac))
     if (given["auxiliary"] > (most := min([rated_ac, *ratings]))).any():
         raise ValueError(f"auxiliary is the plant's own use, but exceeds its rating, {most:,.0f} W")
-    plausible.check_series(**given, rated_ac=rated_ac)
+    report(plausible.check_series(**given, rated_ac=rated_ac))
 
 
 def stages_of(grid: Grid) -> list[str]:

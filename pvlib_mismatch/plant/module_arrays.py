@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..shade import Scene
-from ..shade.scene import geometry_of
 from .block import Field
 from .wiring import Groups
 
@@ -31,7 +30,7 @@ class Layout(NamedTuple):
             runs=field.runs,
             first=np.r_[0, runs["modules"].cumsum()],
             tier=runs["row"] // runs["rows"],
-            width=geometry_of(scene).frames.module_size[:, 0].copy(),
+            width=scene.geometry.frames.module_size[:, 0].copy(),
             mppt=field.mppts.spread(np.arange(len(field.mppts.sizes))),
         )
 

@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..circuit import solve
-from ..light.views import Iam
-from ..module import Module
-from ..module.module import module_size
+from ..light import Iam
+from ..module import Module, module_size
 from ..shade import Table
 from . import response
 

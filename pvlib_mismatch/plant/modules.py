@@ -11,9 +11,7 @@ import pandas as pd
 
 from .._arrays import LANES
 from ..light import inputs
-from ..shade import Scene
-from ..shade.scene import geometry_of
-from ..shade.table import pose
+from ..shade import Scene, pose
 from .block import OPEN_EFFECTIVE, TIER_BOTH, TIER_FRONT, Block
 from .hardware import Hardware
 from .module_arrays import (
@@ -71,7 +69,7 @@ def add_block(layout: Layout, block: Block, state: Operating, sums: Sums) -> Non
 
 def positions(scene: Scene, places: np.ndarray) -> np.ndarray:
     """The middle of the modules at (table, tier, column), with trackers as level as they go."""
-    geometry, table = geometry_of(scene), places[:, 0]
+    geometry, table = scene.geometry, places[:, 0]
     frames = geometry.frames
     level = np.array([np.clip(0, *inputs.axis(mount).limits) for mount in geometry.mounts], float)
     middle, across, _ = (each[table] for each in pose(frames, slice(None), level[frames.mount]))

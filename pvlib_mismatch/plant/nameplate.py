@@ -3,7 +3,7 @@
 import numpy as np
 
 from .module_types import ModuleType
-from .plant import Plant, hardware_of, wiring_of
+from .plant import Plant
 
 
 def nameplate(kind: ModuleType) -> float:
@@ -14,11 +14,11 @@ def nameplate(kind: ModuleType) -> float:
 
 def module_watts(plant: Plant) -> np.ndarray:
     """Of each wired module, string by string [W]."""
-    hardware = hardware_of(plant)
+    hardware = plant.hardware
     by_type = np.array([nameplate(each) for each in hardware.types])
-    return np.asarray(by_type[hardware.table_type[wiring_of(plant).strings.members[:, 0]]])
+    return np.asarray(by_type[hardware.table_type[plant.hardware.wiring.strings.members[:, 0]]])
 
 
 def string_watts(plant: Plant) -> np.ndarray:
     """Of each string [W]."""
-    return np.bincount(wiring_of(plant).strings.owner, module_watts(plant))
+    return np.bincount(plant.hardware.wiring.strings.owner, module_watts(plant))

@@ -11,21 +11,15 @@ import pandas as pd
 from pvlib.location import Location
 
 from .. import _checks
-from .._warnings import warn
-from ..light import Rows
-from ..light.views import Iam
-from ..losses.spread import Spread
+from ..design import ranking
+from ..design.restring import restring
+from ..light import Iam, Rows
+from ..losses import Spread
 from ..models import sunveon
-from ..module import Fault, Module
-from ..module.faults import listed
-from ..module.plausible import warn_if_voltage_implausible
-from ..shade import Scene, ShadingTable
-from ..shade.scene import refresh
-from ..shade.shading_table import tabulate
-from ..shade.views.survey import cross_section
+from ..module import Fault, Module, listed, warn_if_voltage_implausible
+from ..plausibility.findings import warn
+from ..shade import Scene, ShadingTable, cross_section, refresh, tabulate
 from .cable import cable_lengths
-from .design import ranking
-from .design.restring import restring
 from .grid import grid_tables
 from .hardware import Hardware
 from .inverters import Inverters
@@ -40,7 +34,7 @@ from .scatter import Scatter, as_built
 from .settings import Settings, edge_for
 from .stream import OnSeries
 from .tracking import angles
-from .wiring import Grouping, Strings, Wiring, labels_of, wire
+from .wiring import Grouping, Strings, group_labels, wire
 
 CROSS_SECTION_ONLY = ("n_rows", "angle_step")
 STRUCTURE = (
@@ -168,7 +162,7 @@ class Plant:
         _checks.settle(self, wiring_loss=_checks.fraction("wiring_loss", self.wiring_loss))
         # Each of these refuses bad input, which should happen now and not in the run.
         cross_section(self.scene.tables[0], self.structure)
-        for each in self._hardware.types:
+        for each in self.hardware.types:
             each.heating(np.ones(1))
             warn_if_voltage_implausible(each.module, each.parameters)
 
@@ -246,12 +240,12 @@ class Plant:
     @property
     def module(self) -> Module:
         """The module of the commonest type."""
-        return self._hardware.types[0].module
+        return self.hardware.types[0].module
 
     @property
     def capacity(self) -> float:
         """DC power of the wired modules at standard test conditions, by their diode model [W]."""
-        return self._hardware.capacity
+        return self.hardware.capacity
 
     @property
     def wiring(self) -> pd.DataFrame:
@@ -262,17 +256,17 @@ class Plant:
         middle of each module to that of the next, without the leads to the inverter [m]. It takes
         listed strings in their order, and a pattern out along one tier and back along the next.
         """
-        wiring = self._hardware.wiring
+        wiring = self.hardware.wiring
         table = wiring.by_string()
         table["cable_length"] = cable_lengths(self.scene, wiring.strings, self.strings)
         levels = self.strings, self.strings_per_mppt, self.mppts_per_inverter
         for name, given in zip(("string", "mppt", "inverter"), levels, strict=True):
-            if (labels := labels_of(given)) is not None:
+            if (labels := group_labels(given)) is not None:
                 table[f"{name}_name"] = [labels[k] for k in table.get(name, table.index)]
         return table
 
     def __repr__(self) -> str:
-        strings, mppts, inverters = (len(level.sizes) for level in self._hardware.wiring)
+        strings, mppts, inverters = (len(level.sizes) for level in self.hardware.wiring)
         return (
             f"Plant of {self.capacity / 1e3:,.1f} kWp: {strings} strings, "
             f"{mppts} MPPTs, {inverters} inverters"
@@ -394,7 +388,7 @@ class Plant:
             ``modules``. Shaded strings are solved again for it, without merging. Exact only.
         """
         request = request_for(
-            self._hardware,
+            self.hardware,
             location,
             weather,
             method=method,
@@ -422,7 +416,7 @@ class Plant:
             emm=emm,
             stress=stress,
         )
-        found = run(self._hardware, request, executor, progress, on_series, ageing=_ageing)
+        found = run(self.hardware, request, executor, progress, on_series, ageing=_ageing)
         return collect(
             self, *found, local=request.settings.mppt != "global", weather=request.weather
         )
@@ -446,7 +440,7 @@ class Plant:
         """
         for name in ("executor", "on_series"):  # these change no angle
             options.pop(name, None)
-        request = request_for(self._hardware, location, weather, rotations=rotations, **options)
+        request = request_for(self.hardware, location, weather, rotations=rotations, **options)
         return angles(self.scene, request.rule, request.climate.given)
 
     def rank_modules(
@@ -553,7 +547,7 @@ class Plant:
         """
         return restring(
             self,
-            self._hardware,
+            self.hardware,
             location,
             weather,
             max_distance=max_distance,
@@ -570,15 +564,19 @@ class Plant:
         >>> table = pm.Table(module, (0, 0, 1.5), pvlib.pvsystem.FixedMount(25), modules_wide=18)
         >>> shade = pm.Plant(pm.Scene([table]), parameters).shading_table()
         """
-        places, starts = self._hardware.wiring.strings
-        edge = edge_for((each.module for each in self._hardware.types), edge)
-        members = self._hardware.members
+        places, starts = self.hardware.wiring.strings
+        edge = edge_for((each.module for each in self.hardware.types), edge)
+        members = self.hardware.members
         refresh(self.scene)
-        built = as_built(self.scene, self._hardware.scatter)
+        built = as_built(self.scene, self.hardware.scatter)
         return tabulate(built, places, starts, edge, members=members, **grid)
 
     @cached_property
-    def _hardware(self) -> Hardware:
+    def hardware(self) -> Hardware:
+        """The arguments with their defaults filled in, as a run takes them.
+
+        :meta private:
+        """
         tables = self.scene.tables
         wiring = wire(
             self.scene,
@@ -605,16 +603,6 @@ class Plant:
             spread=self.spread,
             wiring=wiring,
             wiring_loss=self.wiring_loss,
-            inverters=Inverters.of(*inverters, labels_of(self.mppts_per_inverter)),
+            inverters=Inverters.of(*inverters, group_labels(self.mppts_per_inverter)),
             scatter=Scatter.checked(self.height_scatter, self.angle_scatter, self.seed),
         )
-
-
-def hardware_of(plant: Plant) -> Hardware:
-    """The plant in the form that a run takes."""
-    return plant._hardware
-
-
-def wiring_of(plant: Plant) -> Wiring:
-    """The arrays behind ``plant.wiring``."""
-    return plant._hardware.wiring

@@ -12,11 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from pvlib import pvsystem
 
-from .._warnings import warn
 from ..circuit import parameters
-from ..module import Module
-from ..module.topology import topology
-from ..shade.table import Shadows
+from ..module import Module, topology
+from ..plausibility.findings import warn
+from ..shade import Shadows
 from .block import BACK_BEAM, FRONT_BEAM, MOST_CURRENT, Block, Field, StringLight
 from .module_types import layout_numbers
 from .response import COLDEST, HOTTEST, Response

@@ -5,10 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _checks
-from .._warnings import NOTABLE, warn
 from ..models import sunveon
-from ..module import Module
-from ..module.module import is_plain
+from ..module import Module, is_plain
+from ..plausibility.findings import NOTABLE, warn
 from .block import Field, StringLight
 from .shade_depth import Band, edge_band
 from .string_states import Parallel, Peaked, Strings

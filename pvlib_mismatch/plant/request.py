@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from pvlib.location import Location
 
-from .._warnings import warn
-from ..light.cover import band_numbers
+from ..light import band_numbers
+from ..plausibility.findings import warn
+from .best_angles import best_rule
 from .climate import Climate, climate_at, derate_series, weather_series
-from .design.angles import best_rule
 from .hardware import Hardware
 from .meter import Grid
 from .settings import Settings

@@ -8,9 +8,8 @@ import numpy as np
 from pvlib import pvsystem, temperature
 
 from .. import _checks
-from ..circuit.array import Circuit
-from ..circuit.parameters import devices
-from ..light.views import Iam, modifier
+from ..circuit import Circuit, devices
+from ..light import Iam, modifier
 from ..module import Module
 from ..plausibility.temperature import check_temperature_model
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..losses import SHADING, LossTable, step_hours
 from ..losses.stages import NAMES
-from ..losses.table import SHADING, LossTable, step_hours
 from .modules import module_table
 
 _CONDITIONS = (
@@ -171,7 +171,7 @@ def collect(
         string_energy=pd.Series(sums["strings"], strings, name="energy"),
         string_shade=pd.Series(shade, strings, name="shade"),
         inverter_energy=inverters.rename_axis("inverter"),
-        modules=module_table(plant._hardware, sums),
+        modules=module_table(plant.hardware, sums),
         consumption=series["consumption"] if has_ac else None,
         local_peak_loss=max((highest - nearest) / (highest or 1), 0.0) if local else None,
         grid=power.iloc[:, -1].rename("grid") if metered else None,

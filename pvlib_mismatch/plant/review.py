@@ -8,13 +8,13 @@ import pandas as pd
 
 from ..circuit import solve
 from ..light import inputs
-from ..losses.table import LossTable, step_hours
+from ..losses import LossTable, step_hours
 from ..plausibility import compass, fractions, results, temperature
-from ..shade.scene import geometry_of
+from ..plausibility.findings import report
 from . import cautions
 from .climate import Climate, horizontal
 from .hardware import Hardware
-from .inverter_review import review_inverters
+from .inverter_review import _told, review_inverters
 
 _WARM = 50.0  # [°C]
 _WHOLE_DAY = 20.0  # [h] days with fewer known hours cannot be scaled to a year
@@ -42,14 +42,14 @@ def review(
     is_yield = cautions.gives_a_yield(lit)
     _review_design(hardware, climate)
     given = {"soiling": 1 - climate.clean} | {f"derates[{n!r}]": v for n, v in derates.items()}
-    explained = [fractions.check_loss(name, _mean(climate, v)) for name, v in given.items()]
+    explained = [_told(fractions.check_loss(name, _mean(climate, v))) for name, v in given.items()]
     coldest = np.fmin.reduce(climate.temp_air, initial=np.inf)
     explained.append(review_inverters(blocks, coldest, losses, is_yield=is_yield))
     cautions.opaque_tables(hardware, lit, table.energy)
-    if not is_yield or any(explained) or results.check_losses(losses):
+    if not is_yield or any(explained) or _told(results.check_losses(losses)):
         return
     highest = _highest_ratio(hardware, climate) * (_BEST_INVERTER if "inverter" in power else 1)
-    if results.check_ratio(1 - table.total, highest, losses):
+    if _told(results.check_ratio(1 - table.total, highest, losses)):
         return
     hours = step_hours(times)[power.iloc[:, 0].notna().to_numpy()].sum()
     if (
@@ -57,7 +57,7 @@ def review(
         and hours >= _WHOLE_DAY * lit.tz_localize(None).floor("D").nunique()
     ):
         watts = sum(count * each.capacity for each, count in blocks)
-        results.check_yield(table.energy.iloc[-1] / watts * 8760 / hours)
+        report(results.check_yield(table.energy.iloc[-1] / watts * 8760 / hours))
 
 
 def _mean(climate: Climate, values: np.ndarray) -> float:
@@ -68,28 +68,30 @@ def _mean(climate: Climate, values: np.ndarray) -> float:
 
 
 def _modules_by_mount(hardware: Hardware) -> np.ndarray:
-    geometry = geometry_of(hardware.scene)
+    geometry = hardware.scene.geometry
     mount = geometry.frames.mount[hardware.wiring.strings.members[:, 0]]
     return np.bincount(mount, minlength=len(geometry.mounts))
 
 
 def _review_design(hardware: Hardware, climate: Climate) -> None:
     given, commonest = climate.given, hardware.types[hardware.module_counts.argmax()]
-    compass.check_facing(
-        geometry_of(hardware.scene).mounts,
-        _modules_by_mount(hardware),
-        compass.latitude_under(given.times, given.zenith, given.azimuth),
-        bifacial=commonest.module.bifaciality > 0,
+    report(
+        compass.check_facing(
+            hardware.scene.geometry.mounts,
+            _modules_by_mount(hardware),
+            compass.latitude_under(given.times, given.zenith, given.azimuth),
+            bifacial=commonest.module.bifaciality > 0,
+        )
     )
     for each in compress(hardware.types, hardware.module_counts):
         warm = solve(each.module, each.parameters, 1000, _WARM)["p_mp"].iloc[0]
         slope = (warm / each.at_stc["p_mp"] - 1) / (_WARM - 25)
-        temperature.check_coefficients(each.parameters, slope)
-    fractions.check_albedo(_mean(climate, given.albedo))
+        report(temperature.check_coefficients(each.parameters, slope))
+    report(fractions.check_albedo(_mean(climate, given.albedo)))
 
 
 def _highest_ratio(hardware: Hardware, climate: Climate) -> float:
-    geometry = geometry_of(hardware.scene)
+    geometry = hardware.scene.geometry
     axes = [inputs.axis(mount) for mount in geometry.mounts]
     tilts = np.array([max(abs(np.mean(axis.limits)), abs(axis.tilt)) for axis in axes])
     grounds = [_mean(climate, climate.given.albedo), geometry.surrounding_albedo or 0.0]

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._warnings import warn
-from ..losses.spread import LOSS, Curve, curve_of, spread_loss
-from ..shade.scene import geometry_of
+from ..losses import LOSS, Curve, reference_curve, spread_loss
+from ..plausibility.findings import warn
 from . import cautions, meter, modules, stress
 from .climate import plane_irradiance
 from .hardware import Hardware
@@ -62,10 +61,10 @@ def run(
     extras = Extras(spectral, parts=on_series is not None, ageing=ageing and inverters.modelled)
     job = replace(job, extras=extras)
     if hardware.spread is not None:
-        geometry = geometry_of(hardware.scene)
+        geometry = hardware.scene.geometry
         mount = geometry.mounts[np.bincount(geometry.frames.mount).argmax()]
         light = times, plane_irradiance(climate.given, mount)
-        curve = curve_of(hardware.types[0].parameters)
+        curve = reference_curve(hardware.types[0].parameters)
         derates = {LOSS: module_mismatch(hardware, curve, *light, job.settings), **derates}
     kept = np.prod([climate.kept, *(1 - loss for loss in derates.values())], axis=0)
     climate = climate._replace(kept=kept)

@@ -6,9 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from .. import _checks
-from ..shade import Scene
-from ..shade.geometry import Geometry
-from ..shade.scene import geometry_of, with_geometry
+from ..shade import Geometry, Scene, with_geometry
 
 _MOST_HEIGHT, _MOST_ANGLE = 0.5, 10.0  # [m, degrees]
 _KEPT = 2  # of one scene, each with its traced views
@@ -47,7 +45,7 @@ def as_built(scene: Scene, scatter: Scatter, *, by_drive: bool = False) -> Scene
     """The scene in which a run finds its light. `by_drive` gives each drive its own rotation."""
     if not (by_drive or scatter.height or scatter.angle):
         return scene
-    designed = geometry_of(scene)
+    designed = scene.geometry
     kept = _BUILT.setdefault(designed, {})
     if (built := kept.pop((scatter, by_drive), None)) is None:
         built = designed.by_drive() if by_drive else designed

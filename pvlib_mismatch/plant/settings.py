@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _checks
-from .._warnings import warn
-from ..light.cover import band_numbers
+from ..light import band_numbers
 from ..models.sunveon import Coefficients
-from ..module import Module
-from ..module.module import module_size
+from ..module import Module, module_size
+from ..plausibility.findings import warn
 from ..shade import ShadingTable
 from .regression import Emm, check_emm
 

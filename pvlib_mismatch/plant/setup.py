@@ -4,11 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._warnings import warn
-from ..light.cover import checked_dirt_band
-from ..shade.scene import geometry_of, refresh
-from ..shade.shading_table import check_fits, warn_of_other_members
-from ..shade.views.survey import Survey, survey_of
+from ..light import checked_dirt_band
+from ..plausibility.findings import warn
+from ..shade import Survey, build_survey, check_fits, refresh, warn_of_other_members
 from . import cautions, response
 from .diffuse import DiffuseLight
 from .field import field_of
@@ -45,7 +43,7 @@ def job_for(
         check_fits(settings.shading_table, scene, *strings)
         if rear and hardware.bifaciality:
             warn_of_other_members(settings.shading_table, scene, members)
-    geometry = geometry_of(scene)
+    geometry = scene.geometry
     if (guess := geometry.surroundings.guess) is not None:
         warn(guess)
     _check_dirt_band(hardware, settings)
@@ -63,7 +61,7 @@ def job_for(
         response.tabulate(each.module, each.parameters, diode_model, each.glass)
         for each in hardware.types
     )
-    survey = survey_of(
+    survey = build_survey(
         geometry,
         segments,
         hardware.structure,

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..module import Module
-from ..module.topology import topology
+from ..module import Module, topology
 
 
 class Band(NamedTuple):

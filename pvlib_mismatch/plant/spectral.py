@@ -11,7 +11,7 @@ from pvlib.location import Location
 
 from .. import _checks
 from .._arrays import by_step
-from ..light.inputs import Conditions
+from ..light import SunAndSky
 from .climate import horizontal
 from .hardware import Hardware
 
@@ -44,7 +44,7 @@ def spectral_factor(
     hardware: Hardware,
     location: Location,
     weather: pd.DataFrame,
-    given: Conditions,
+    given: SunAndSky,
 ) -> np.ndarray:
     """The factor by step for `spectral` of `Plant.run`."""
     if not isinstance(spectral, str | Mapping):

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._warnings import warn
 from ..circuit import network
-from ..module.topology import topology
+from ..module import topology
+from ..plausibility.findings import warn
 from .block import Operation
 from .stress_peaks import CURRENT, DISSIPATION, LEAKY, REVERSE
 

@@ -8,21 +8,18 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks
-from .._warnings import warn
-from ..light import sky
-from ..light.inputs import Conditions
-from ..shade import Scene, backtracking
-from ..shade.neighbours import Neighbours
-from ..shade.scene import geometry_of, refresh
+from ..light import SunAndSky, sky
+from ..plausibility.findings import warn
+from ..shade import Neighbours, Scene, backtracking, refresh
 from .tracking_log import Log
 
 # From some steps' numbers and their conditions to the angles by (step, drive) [degrees]. A run
 # asks for a bounded number of steps at a time. A rule sees the scene as designed.
-Rule = Callable[[np.ndarray, Conditions], np.ndarray]
+Rule = Callable[[np.ndarray, SunAndSky], np.ndarray]
 _AT_ONCE = 4_000_000  # drives times steps
 
 
-def rule_for(scene: Scene, rotations: Any, given: Conditions) -> Rule | None:
+def rule_for(scene: Scene, rotations: Any, given: SunAndSky) -> Rule | None:
     """The rule that ``Plant.run``'s `rotations` stand for; None if the mounts decide.
 
     ``"best"`` needs the whole plant, so `request_for` finds that rule.
@@ -30,7 +27,7 @@ def rule_for(scene: Scene, rotations: Any, given: Conditions) -> Rule | None:
     if rotations is None:
         return None
     refresh(scene)
-    geometry = geometry_of(scene).by_drive()
+    geometry = scene.geometry.by_drive()
     if not isinstance(rotations, str):
         return Log.of(geometry, rotations, given)
     _checks.choice("rotations", rotations, ("terrain", "best"))
@@ -42,7 +39,7 @@ def rule_for(scene: Scene, rotations: Any, given: Conditions) -> Rule | None:
 
 
 def for_terrain(
-    around: Neighbours, limits: np.ndarray, steps: np.ndarray, given: Conditions
+    around: Neighbours, limits: np.ndarray, steps: np.ndarray, given: SunAndSky
 ) -> np.ndarray:
     """The `Rule` of ``"terrain"``, once it has its first two arguments."""
     found, day = np.zeros((len(steps), limits.shape[1])), given.zenith <= 90
@@ -51,15 +48,15 @@ def for_terrain(
     return np.asarray(np.clip(found, *limits, out=found))
 
 
-def angles(scene: Scene, rule: Rule | None, given: Conditions) -> pd.DataFrame:
+def angles(scene: Scene, rule: Rule | None, given: SunAndSky) -> pd.DataFrame:
     """Each table's rotation at each step, headed so that a run takes it back."""
     refresh(scene)
-    geometry = geometry_of(scene)
+    geometry = scene.geometry
     found = np.empty((len(given.times), len(geometry.tables)))
     size = max(_AT_ONCE // len(geometry.tables), 1)
     for first in range(0, len(found), size):
         steps = np.arange(first, min(first + size, len(found)))
-        some = Conditions(*(values[steps] for values in given))
+        some = SunAndSky(*(values[steps] for values in given))
         if rule is None:
             found[steps] = geometry.rotations(some)[:, geometry.frames.mount]
         else:

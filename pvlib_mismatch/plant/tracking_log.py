@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import by_step, numbers, same_times
-from .._warnings import warn
-from ..light.inputs import Conditions
-from ..shade.geometry import Geometry
+from ..light import SunAndSky
+from ..plausibility.findings import warn
+from ..shade import Geometry
 
 PAST_LIMIT = 5.0  # [degrees] a reading this far beyond a limit counts as the limit
 ON_ONE_DRIVE = 1.0  # [degrees] by which readings of one drive may differ
@@ -33,7 +33,7 @@ class Log:
     column: np.ndarray  # of each of these
 
     @staticmethod
-    def of(geometry: Geometry, rotations: Any, given: Conditions) -> "Log":
+    def of(geometry: Geometry, rotations: Any, given: SunAndSky) -> "Log":
         times = given.times
         if isinstance(rotations, pd.Series | pd.DataFrame):
             _check_index(rotations.index, times)
@@ -54,7 +54,7 @@ class Log:
         log._review(given)
         return log
 
-    def __call__(self, steps: np.ndarray, given: Conditions) -> np.ndarray:
+    def __call__(self, steps: np.ndarray, given: SunAndSky) -> np.ndarray:
         angles = self.geometry.rotations(given)
         low, high = self.geometry.mount_limits[:, self.drives]
         read = np.clip(self.readings[steps][:, self.column], low, high)
@@ -80,11 +80,11 @@ class Log:
                 f"{high[k]:g}°. Level is 0°, and a missing reading is NaN"
             )
 
-    def _review(self, given: Conditions) -> None:
+    def _review(self, given: SunAndSky) -> None:
         """Warn of angles in radians, without their sign or with the other, or on another clock."""
         day = np.flatnonzero((given.zenith < 90) & (given.dni > _SUNNY))
         steps = day[np.linspace(0, len(day) - 1, min(len(day), _SAMPLE)).astype(int)]
-        own = self.geometry.rotations(Conditions(*(each[steps] for each in given)))[:, self.drives]
+        own = self.geometry.rotations(SunAndSky(*(each[steps] for each in given)))[:, self.drives]
         read = self.readings[steps][:, self.column]
         at_noon = (np.abs(own) < 1.5 * _TILTED) & (given.zenith[steps, None] < _HIGH_SUN)
         lag = np.ma.masked_array(read - own, ~at_noon | np.isnan(read))

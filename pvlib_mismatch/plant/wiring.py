@@ -8,9 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks
-from ..shade import Scene, Table
-from ..shade.scene import geometry_of
-from ..shade.wiring import checked
+from ..shade import Scene, Table, checked_strings
 
 _String = Sequence[tuple[int, int, int]]
 Strings = str | Sequence[_String] | Mapping[Any, _String]
@@ -31,7 +29,7 @@ class Labelled(list[Any]):
         self.labels = tuple(labels)
 
 
-def labels_of(groups: Strings | Grouping) -> tuple[str, ...] | None:
+def group_labels(groups: Strings | Grouping) -> tuple[str, ...] | None:
     """The user's label of each group, if there are any."""
     if isinstance(groups, Mapping):
         return tuple(map(str, groups))
@@ -146,7 +144,7 @@ def string_places(scene: Scene, strings: Strings, length: int | None) -> Groups:
         strings = list(strings.values())
     if not hasattr(strings, "__iter__"):
         raise TypeError(f"strings must be 'along', 'across' or a list of strings, not {strings!r}")
-    return _in_order(Groups(*checked(geometry_of(scene).frames, strings)))
+    return _in_order(Groups(*checked_strings(scene.geometry.frames, strings)))
 
 
 def _in_order(strings: Groups) -> Groups:

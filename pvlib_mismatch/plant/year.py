@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ..light import inputs, sky
-from ..losses.table import step_hours
-from ..shade.scene import geometry_of
-from ..shade.views.survey import Survey
+from ..losses import step_hours
+from ..shade import Survey
 from .aged_output import SHARES
 from .block import Steps
 from .cautions import bright_walls, heavy_shade
@@ -40,16 +39,16 @@ def block_size(job: Job, survey: Survey) -> int:
 
 def steps_at(job: Job, climate: Climate, chosen: np.ndarray, rule: Rule | None) -> Steps:
     """The `chosen` steps as a job takes them."""
-    given = inputs.Conditions(*(values[chosen] for values in climate.given))
+    given = inputs.SunAndSky(*(values[chosen] for values in climate.given))
     # Averaged weather can hold beam light at a time when the sun has set.
     dni = np.where(given.zenith < 90, given.dni, 0.0)
     parts = sky.split_sky(climate.sky_model, given.zenith, dni, given.dhi, given.dni_extra)
     sun = sky.direction(given.zenith, given.azimuth)
     ghi = parts.dni * np.maximum(sun[2], 0) + np.maximum(given.dhi, 0)
-    visible = np.asarray(geometry_of(job.scene).sun_is_visible(given.zenith, given.azimuth), float)
+    visible = np.asarray(job.scene.geometry.sun_is_visible(given.zenith, given.azimuth), float)
     return Steps(
         sun=sun.T,
-        rotations=rule(chosen, given) if rule else geometry_of(job.scene).rotations(given),
+        rotations=rule(chosen, given) if rule else job.scene.geometry.rotations(given),
         **parts._asdict(),
         albedo=given.albedo,
         ground=given.albedo * ghi,
@@ -77,7 +76,7 @@ def simulate(
     """
     from tqdm.auto import tqdm
 
-    from .._jit import thread_pool
+    from .._numba.jit import thread_pool
 
     given, (lit, missing) = climate.given, lit_steps(climate)
     active, hours = np.flatnonzero(lit), step_hours(given.times)

@@ -8,14 +8,16 @@ import pandas as pd
 from pvlib import solarposition
 from pvlib.tools import cosd, sind
 
-from .._warnings import warn
+from .findings import Finding, Findings
 
 _EQUATORIAL, _TROPIC = 10.0, 23.44  # latitudes [degrees]
 _FLAT, _DRAINING, _UPRIGHT = 5.0, 10.0, 75.0  # tilts [degrees]
 _WIDEST_GAP = 180.0  # [degrees]
 
 
-def check_facing(mounts: Sequence[Any], modules: Any, latitude: float, *, bifacial: bool) -> None:
+def check_facing(
+    mounts: Sequence[Any], modules: Any, latitude: float, *, bifacial: bool
+) -> Findings:
     """Warn if most of the `modules`, counted by pvlib mount, lean toward the pole."""
     if not abs(latitude) >= _EQUATORIAL:
         return
@@ -35,7 +37,9 @@ def check_facing(mounts: Sequence[Any], modules: Any, latitude: float, *, bifaci
     rule = "south is 180, not 0 as in PVsyst's northern sites"
     if latitude < 0:
         rule = "south of the equator, modules face 0, not 180. Check the latitude's sign too"
-    warn(f"{what} faces away from the equator. Azimuths count clockwise from north: {rule}.")
+    yield Finding(
+        "mount", f"{what} faces away from the equator. Azimuths count clockwise from north: {rule}."
+    )
 
 
 def _lean(mount: Any) -> tuple[float, float]:
@@ -61,7 +65,7 @@ def latitude_under(times: pd.Index, zenith: np.ndarray, azimuth: np.ndarray) -> 
     return float(trial[(miss**2).sum(1).argmin(), 0])
 
 
-def check_horizon(azimuth: np.ndarray, elevation: np.ndarray) -> None:
+def check_horizon(azimuth: np.ndarray, elevation: np.ndarray) -> Findings:
     """Warn if a raised skyline is drawn across a wide gap. `azimuth` rises from 0 to 360."""
     if np.ptp(azimuth) in (0, 360):  # one height all round, or a circle closed on purpose
         return
@@ -71,8 +75,9 @@ def check_horizon(azimuth: np.ndarray, elevation: np.ndarray) -> None:
     # Half a circle may be left open toward the pole, but not across the rising or setting sun.
     sunny_half = gaps[last] == _WIDEST_GAP and len(azimuth) > 2 and azimuth[last] % 180 != 90
     if (gaps[last] > _WIDEST_GAP or sunny_half) and max(elevation[first], elevation[last]) > 0:
-        warn(
+        yield Finding(
+            "horizon",
             f"The horizon is given only from {azimuth[first]:g}° to {azimuth[last]:g}°, so it "
             f"wraps round the other {gaps[last]:g}° of the sky at {elevation[last]:g}° to "
-            f"{elevation[first]:g}° high. Add points of elevation 0 where the sky is open."
+            f"{elevation[first]:g}° high. Add points of elevation 0 where the sky is open.",
         )

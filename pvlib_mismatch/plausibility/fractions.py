@@ -1,6 +1,6 @@
 """Fractions that are in range, but were probably meant as percentages."""
 
-from .._warnings import warn
+from .findings import Finding, Findings
 
 _MOST_LOSS = 0.15
 _FACTOR = 0.8  # from here up, a loss may be the share that is kept
@@ -8,31 +8,34 @@ _DARKEST, _BRIGHTEST = 0.03, 0.95  # beyond open water and fresh snow
 _LEAST_LEFT = 0.5  # of the power, at the end of life; warranties promise about 0.8
 
 
-def check_loss(name: str, mean: float) -> bool:
-    """Warn of a loss whose `mean`, weighted by light, is too large. Return whether it is."""
-    if doubtful := abs(mean) > _MOST_LOSS:
+def check_loss(name: str, mean: float) -> Findings:
+    """Warn of a loss whose `mean`, weighted by light, is too large."""
+    if abs(mean) > _MOST_LOSS:
         kept = ", and not the share that is kept" if mean >= _FACTOR else ""
-        warn(
+        yield Finding(
+            name,
             f"{name} {'takes' if mean > 0 else 'adds'} {abs(mean):.0%} on average. It is the "
             f"fraction lost, not a percentage{kept}: for {mean:.2g} percent, "
-            f"write {mean / 100:.2g}."
+            f"write {mean / 100:.2g}.",
+            abs(mean),
         )
-    return bool(doubtful)
 
 
-def check_albedo(mean: float) -> None:
+def check_albedo(mean: float) -> Findings:
     """Warn of ground that no site has. An albedo of 0 is taken as meant."""
     if 0 < mean < _DARKEST or mean > _BRIGHTEST:
-        warn(
+        yield Finding(
+            "albedo",
             f"The albedo averages {mean:.2g}. It is a fraction, not a percentage: about 0.2 for "
-            "grass, and 0.8 for fresh snow."
+            "grass, and 0.8 for fresh snow.",
         )
 
 
-def check_degradation(rate: float, years: int) -> None:
+def check_degradation(rate: float, years: int) -> Findings:
     """Warn of a yearly `rate` that wears the modules out within their life."""
     if (left := max(1 - rate * years, 0.0)) < _LEAST_LEFT:
-        warn(
+        yield Finding(
+            "life.degradation",
             f"life.degradation = {rate:g} leaves {left:.0%} of the modules' power after {years} "
-            "years. It is the fraction lost each year, not a percentage: about 0.005 is usual."
+            "years. It is the fraction lost each year, not a percentage: about 0.005 is usual.",
         )

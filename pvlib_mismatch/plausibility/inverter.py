@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .whole import warn
+from .findings import Finding, Findings
 
 _LEAST_RATIO, _MOST_RATIO, _KILOWATTS = 0.5, 2.0, 100.0  # DC/AC
 # Losses past these shares of a yield are more often a slip in the wiring than a design.
@@ -33,16 +33,18 @@ def rated_ac(parameters: Mapping[str, Any]) -> float:
     return float(parameters.get("pdc0", np.nan) * parameters.get("eta_inv_nom", 0.96))
 
 
-def check_underloaded(capacity: float, inverters: float, rating: float, which: str = "") -> bool:
-    """Warn of far too few modules [W] for `inverters` of this `rating` [W]; return whether."""
-    if doubtful := (ratio := capacity / (inverters * rating)) < _LEAST_RATIO:
-        warn(
+def check_underloaded(
+    capacity: float, inverters: float, rating: float, which: str = ""
+) -> Findings:
+    """Warn of far too few modules [W] for `inverters` of this `rating` [W]."""
+    if (ratio := capacity / (inverters * rating)) < _LEAST_RATIO:
+        yield Finding(
+            "inverter_parameters",
             f"DC/AC is only {ratio:.2g}: {capacity / 1000:,.1f} kWp feed {inverters:,.0f} × "
             f"{rating / 1000:,.4g} kW of inverters, which are inefficient at so low a load. The "
             f"rating is that of one inverter, in watts, and {_GROUPING} say what each one takes: "
-            f"by default a single string.{which}"
+            f"by default a single string.{which}",
         )
-    return bool(doubtful)
 
 
 def check_overloaded(
@@ -52,15 +54,14 @@ def check_overloaded(
     is_yield: bool = False,
     grouping: str = _GROUPING,
     which: str = "",
-) -> bool:
-    """Warn of too high a DC/AC `ratio`, or of the share `clipped`; return whether."""
-    if doubtful := ratio > _MOST_RATIO or (is_yield and clipped > _CLIPPING):
+) -> Findings:
+    """Warn of too high a DC/AC `ratio`, or of the share `clipped`."""
+    if ratio > _MOST_RATIO or (is_yield and clipped > _CLIPPING):
         lost = f"Clipping takes {clipped:.1%} of the energy, and " if clipped > 0 else ""
         advice = f"check the inverter's size, {grouping}"
         if ratio > _KILOWATTS:
             advice = "the inverter's rating (pdc0, Paco or Pacmax) is in watts, not kilowatts"
-        warn(f"{lost}DC/AC is {ratio:,.2f}: {advice}.{which}")
-    return bool(doubtful)
+        yield Finding("inverter_parameters", f"{lost}DC/AC is {ratio:,.2f}: {advice}.{which}")
 
 
 def check_window(
@@ -71,49 +72,54 @@ def check_window(
     *,
     is_yield: bool,
     which: str,
-) -> bool:
-    """Warn if strings of `lengths` modules and `v_mp` [V] lose much to `window`; return whether."""
-    if doubtful := lost > (_WINDOW if is_yield else _BRIEF_WINDOW):
+) -> Findings:
+    """Warn if strings of `lengths` modules and `v_mp` [V] lose much to `window`."""
+    if lost > (_WINDOW if is_yield else _BRIEF_WINDOW):
         sizes, volts = _span(lengths), _span(v_mp)
-        warn(
+        yield Finding(
+            "voltage_window",
             f"The inverter's voltage window takes {lost:.1%} of the energy, with strings of "
             f"{sizes} modules: they work at {volts} V at STC, and it spans {window[0]:,.0f} to "
-            f"{window[1]:,.0f} V. Check modules_per_string and the inverter.{which}"
+            f"{window[1]:,.0f} V. Check modules_per_string and the inverter.{which}",
+            lost,
         )
-    return bool(doubtful)
 
 
 def _span(values: np.ndarray) -> str:
     return " to ".join(dict.fromkeys(f"{n:,.0f}" for n in (values.min(), values.max())))
 
 
-def check_current(lost: float, current: float, limit: float, *, is_yield: bool, which: str) -> bool:
-    """Warn if MPPTs of up to `current` at STC lose much to their `limit` [A]; return whether."""
-    if doubtful := lost > (_WINDOW if is_yield else _BRIEF_WINDOW):
-        warn(
+def check_current(
+    lost: float, current: float, limit: float, *, is_yield: bool, which: str
+) -> Findings:
+    """Warn if MPPTs of up to `current` at STC lose much to their `limit` [A]."""
+    if lost > (_WINDOW if is_yield else _BRIEF_WINDOW):
+        yield Finding(
+            "max_current",
             f"The inverter's current limit takes {lost:.1%} of the energy: an MPPT's strings give "
             f"{current:,.1f} A at STC, and it takes {limit:,.1f} A. Check strings_per_mppt and "
-            f"the inverter's max_current.{which}"
+            f"the inverter's max_current.{which}",
+            lost,
         )
-    return bool(doubtful)
 
 
-def check_mppts(wired: int, own: int, which: str) -> bool:
-    """Warn if an inverter is wired with more MPPTs than its `own`; return whether."""
+def check_mppts(wired: int, own: int, which: str) -> Findings:
+    """Warn if an inverter is wired with more MPPTs than its `own`."""
     if wired > own:
-        warn(
+        yield Finding(
+            "mppts_per_inverter",
             f"The inverter has {own} MPPT{'s' * (own > 1)}, but is wired with {wired}, which track "
-            f"apart and share any current limit. Check {_GROUPING}.{which}"
+            f"apart and share any current limit. Check {_GROUPING}.{which}",
         )
-    return wired > own
 
 
-def warn_pooled(wired: int, own: int, one_input: float, taken: float, which: str) -> None:
+def check_pooled(wired: int, own: int, one_input: float, taken: float, which: str) -> Findings:
     """Say that MPPTs are allowed the current of several inputs, and need it [A]."""
-    warn(
+    yield Finding(
+        "mppts_per_inverter",
         f"The inverter has {own} MPPTs of {one_input:.4g} A and is wired with {wired}, so each is "
         f"taken for inputs in parallel with a limit of {taken:.4g} A. One input would limit its "
-        f"strings: wire all {own}, or set mppts to {wired} if the others are unused.{which}"
+        f"strings: wire all {own}, or set mppts to {wired} if the others are unused.{which}",
     )
 
 
@@ -123,11 +129,14 @@ def voltage_limit(parameters: Mapping[str, Any]) -> float | None:
     return (parameters.get("Vdcmax") or None) if from_ond else None
 
 
-def check_open_circuit(modules: int, v_oc: float, coldest: float, limit: float, which: str) -> None:
+def check_open_circuit(
+    modules: int, v_oc: float, coldest: float, limit: float, which: str
+) -> Findings:
     """Warn if a string of `modules`, with `v_oc` [V] in all at `coldest` [°C], exceeds `limit`."""
     if v_oc > limit:
-        warn(
+        yield Finding(
+            "modules_per_string",
             f"A string of {modules} modules reaches {v_oc:,.0f} V in open circuit at "
             f"1000 W/m² and the weather's lowest {coldest:.0f} °C, above the inverter's "
-            f"{limit:,.0f} V.{which}"
+            f"{limit:,.0f} V.{which}",
         )

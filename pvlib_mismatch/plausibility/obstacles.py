@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from .._triangles import crossings, joined, plans, sections
-from .._warnings import warn
+from .findings import Finding, Findings
 
 _TOUCH = 0.02  # an obstacle may reach this far into a table
 _CARRIES = 10.0  # a surface this near under a table is its roof
@@ -62,30 +62,31 @@ class Site:
         return self.table_name(int(first)) + (f" and {len(rest)} more" if rest else "")
 
 
-def check_obstacles(site: Site) -> None:
+def check_obstacles(site: Site) -> Findings:
     """Warn once of each way in which obstacles, tables and terrain are misplaced."""
     if site.terrain is not None:
-        _check_over_terrain(site, site.terrain(*site.centers.T[:2]))
+        yield from _check_over_terrain(site, site.terrain(*site.centers.T[:2]))
     if len(site.triangles):
-        _check_through(site)
-        _check_indoors(site)
-        _check_under_roof(site)
-        _check_bodies(site)
+        yield from _check_through(site)
+        yield from _check_indoors(site)
+        yield from _check_under_roof(site)
+        yield from _check_bodies(site)
 
 
-def _check_over_terrain(site: Site, ground: np.ndarray) -> None:
+def _check_over_terrain(site: Site, ground: np.ndarray) -> Findings:
     clear = site.corners[..., 2].min((0, 2)) - ground
     if (clear > _ALOFT).any() and len(site.triangles):
         table, _, rise = site.plumb
         clear[table[rise < _TOUCH]] = 0
     if len(aloft := np.flatnonzero(clear > _ALOFT)):
-        warn(
+        yield Finding(
+            "terrain",
             f"The terrain lies {clear[aloft[0]]:,.0f} m under {site.tables(aloft)}, with no roof "
-            "between them: give the tables and the terrain their z from the same datum."
+            "between them: give the tables and the terrain their z from the same datum.",
         )
 
 
-def _check_through(site: Site) -> None:
+def _check_through(site: Site) -> Findings:
     import shapely
 
     low, high = site.corners.min((0, 2)), site.corners.max((0, 2))
@@ -104,10 +105,11 @@ def _check_through(site: Site) -> None:
             cut = _cuts(site.triangles[triangle], pose[table])
             found.append(np.column_stack([table[cut], triangle[cut]]))
     if len(pairs := np.concatenate(found)):
-        warn(
+        yield Finding(
+            "obstacles",
             f"An obstacle passes through the modules of {site.tables(pairs[:, 0])}, first "
             f"{site.obstacle(pairs[pairs[:, 0].argmin(), 1])}: check its position and height, or "
-            "take out the modules there."
+            "take out the modules there.",
         )
 
 
@@ -126,7 +128,7 @@ def _cuts(triangles: np.ndarray, corners: np.ndarray) -> np.ndarray:
     return np.asarray(which[meets & (aside <= (half * np.abs(reach[:, ::-1])).sum(1))])
 
 
-def _check_indoors(site: Site) -> None:
+def _check_indoors(site: Site) -> Findings:
     table, triangle, rise = site.plumb
     over = np.flatnonzero(rise > _TOUCH)
     over = over[np.argsort(rise[over], kind="stable")]
@@ -140,10 +142,11 @@ def _check_indoors(site: Site) -> None:
         if all(_is_room(site.triangles, x, y, z + share * rise[over[k]]) for share in (0, 0.9)):
             indoors |= covers == covers[k]
     if indoors.any():
-        warn(
+        yield Finding(
+            "obstacles",
             f"A building encloses {site.tables(table[over[indoors]])}, under "
             f"{site.obstacle(triangle[over[indoors][0]])}: z is an elevation, so tables on a roof "
-            "need the roof's added to theirs."
+            "need the roof's added to theirs.",
         )
 
 
@@ -167,7 +170,7 @@ def _is_room(triangles: np.ndarray, x: float, y: float, z: float) -> bool:
     return len(np.unique(ray[above > z])) == _RAYS
 
 
-def _check_under_roof(site: Site) -> None:
+def _check_under_roof(site: Site) -> Findings:
     """Find what ends under the roof that the tables stand on. Its walls and posts go on up."""
     import shapely
 
@@ -192,10 +195,11 @@ def _check_under_roof(site: Site) -> None:
     under = np.zeros(len(ends), bool)
     under[end[top[ends[end]] < low[roofs[roof]] - _SUNK]] = True
     for k in ends[~np.isin(body[ends], body[ends[~under]])][:1]:
-        warn(
+        yield Finding(
+            "obstacles",
             f"{site.obstacle(k)} ends at z = {top[k] + site.origin[2]:.1f} m, under the roof that "
             "the tables stand on, and casts no shade on them: give a parapet or a chimney the "
-            "roof's elevation as its base."
+            "roof's elevation as its base.",
         )
 
 
@@ -205,7 +209,7 @@ def _corner_numbers(triangles: np.ndarray) -> np.ndarray:
     return np.unique(places.view("V24"), return_inverse=True)[1].reshape(-1, 3)
 
 
-def _check_bodies(site: Site) -> None:
+def _check_bodies(site: Site) -> Findings:
     """Find joined faces that are far away, buried or afloat."""
     from scipy.spatial import KDTree
 
@@ -224,9 +228,10 @@ def _check_bodies(site: Site) -> None:
     unseen = (distance > _FAR) & (high[:, 2] - beside[:, 2] < _LOW_SUN * distance)
     far = unseen | (distance > _OUT_OF_SIGHT)
     for k in np.flatnonzero(far)[:1]:
-        warn(
+        yield Finding(
+            "obstacles",
             f"{site.obstacle(first[k])} is {distance[k] / 1000:,.0f} km from the tables and casts "
-            "no shade on them: check that both are in metres from the same origin."
+            "no shade on them: check that both are in metres from the same origin.",
         )
 
     ground = np.full(points.shape[:2], np.nan)
@@ -235,19 +240,21 @@ def _check_bodies(site: Site) -> None:
     floor = np.where(np.isnan(ground), site.centers[:, 2].min() - _DEEP, ground)
     buried = each(np.maximum, (points[..., 2] - floor).max(1)) < 0
     for k in np.flatnonzero(buried & (high[:, 2] > low[:, 2]) & ~far)[:1]:
-        warn(
+        yield Finding(
+            "obstacles",
             f"{site.face_names[site.face[first[k]]]} lies wholly below the ground and casts no "
-            "shade: z is an elevation, so give a building or a tree the ground's as its base"
+            "shade: z is an elevation, so give a building or a tree the ground's as its base",
         )
 
     if site.feet is not None:
         level = site.feet[nearest] + site.origin[2]
         on_zero = (np.abs(low[:, 2] + site.origin[2]) < 1e-6) & (high[:, 2] > low[:, 2])
         for k in np.flatnonzero(on_zero & (np.abs(level) > _OFF_GROUND) & ~buried & ~far)[:1]:
-            warn(
+            yield Finding(
+                "obstacles",
                 f"{site.obstacle(first[k])} stands on z = 0, but the ground under the nearest "
                 f"table is at z = {level[k]:,.1f} m: give a building or a tree the ground's "
-                "elevation as its base, or give a terrain."
+                "elevation as its base, or give a terrain.",
             )
 
     under = each(np.fmax, np.fmax.reduce(ground, 1))
@@ -259,10 +266,11 @@ def _check_bodies(site: Site) -> None:
     block[body[site.plumb[1]]] = False  # it may be a deep canopy
     allowed = np.where(block, _BLOCK_ALOFT, _ALOFT) + np.isnan(under) * _HILLSIDE * distance
     for k in _unsupported(np.flatnonzero((gap > allowed) & ~far), low, high)[:1]:
-        warn(
+        yield Finding(
+            "obstacles",
             f"{site.obstacle(first[k])} floats in the air: it begins at z = "
             f"{low[k, 2] + site.origin[2]:,.1f} m, {gap[k]:,.1f} m above the nearest table and the "
-            "ground. Give the obstacles and the tables their z from the same datum."
+            "ground. Give the obstacles and the tables their z from the same datum.",
         )
 
 

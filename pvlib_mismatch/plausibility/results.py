@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from pvlib.tools import cosd
 
-from .whole import warn
+from .findings import Finding, Findings
 
 _HEAT = "the temperature model, the weather's temp_air (°C) and the module's parameters"
 _PLACES = "the pitch, and the heights and positions of obstacles, terrain and horizon"
@@ -32,16 +32,17 @@ def _words(stage: str) -> str:
     return "temperature, reflection and low light" if stage == "reference" else stage
 
 
-def check_losses(losses: Mapping[str, float]) -> bool:
-    """Warn of the largest loss that no real plant has. Return whether there is one."""
+def check_losses(losses: Mapping[str, float]) -> Findings:
+    """Warn of the largest loss that no real plant has."""
     beyond = [name for name, (most, _) in _LOSSES.items() if losses.get(name, 0) > most]
     if beyond:
         name = max(beyond, key=losses.__getitem__)
-        warn(
+        yield Finding(
+            name,
             f"The loss to {_words(name)} is {losses[name]:.1%}, where real plants stay under "
-            f"{_LOSSES[name][0]:.0%}: check {_LOSSES[name][1]}."
+            f"{_LOSSES[name][0]:.0%}: check {_LOSSES[name][1]}.",
+            losses[name],
         )
-    return bool(beyond)
 
 
 def highest_ratio(*, bifaciality: float, albedo: float, tilt: float, temp_air: float) -> float:
@@ -56,8 +57,8 @@ def highest_ratio(*, bifaciality: float, albedo: float, tilt: float, temp_air: f
     return float((1 + rear) * (1 + 0.004 * max(10 - temp_air, 0)))
 
 
-def check_ratio(ratio: float, highest: float, losses: Mapping[str, float]) -> bool:
-    """Warn of a performance ratio that no such plant has. Return whether it is one."""
+def check_ratio(ratio: float, highest: float, losses: Mapping[str, float]) -> Findings:
+    """Warn of a performance ratio that no such plant has."""
     if ratio > highest:
         name = min(losses, key=losses.__getitem__)
         # Without a marked gain, what is missing is the loss to heat.
@@ -67,16 +68,18 @@ def check_ratio(ratio: float, highest: float, losses: Mapping[str, float]) -> bo
         name = max(losses, key=losses.__getitem__)
         bound, inputs = f"real plants exceed {_LEAST_RATIO:.0%}", _LOSSES.get(name, (0, None))[1]
     else:
-        return False
-    warn(f"The performance ratio is {ratio:.0%}, where {bound}: check {inputs or name}.")
-    return True
+        return
+    yield Finding(
+        name, f"The performance ratio is {ratio:.0%}, where {bound}: check {inputs or name}."
+    )
 
 
-def check_yield(specific_yield: float) -> None:
+def check_yield(specific_yield: float) -> Findings:
     """Warn of a year's `specific_yield` [kWh/kWp] that the losses do not explain."""
     if specific_yield < _YIELDS[0] or specific_yield > _YIELDS[1]:
-        warn(
+        yield Finding(
+            "weather",
             f"The yield is {specific_yield:,.0f} kWh/kWp a year, where real plants give "
             f"{_YIELDS[0]:,.0f} to {_YIELDS[1]:,.0f}: check the weather's irradiance (W/m²) and "
-            "time zone, the site, and the tilt and azimuth."
+            "time zone, the site, and the tilt and azimuth.",
         )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._warnings import warn
+from .findings import Finding, Findings
 
 _FALLING = ("gamma_pdc", "gamma_r", "beta_oc", "beta_voc", "Bvoco", "Bvmpo")
 _STEEPEST = -0.02  # [1/K] a gamma_pdc under this is a percentage
@@ -36,24 +36,30 @@ def check_temperature_model(parameters: Mapping[str, Any]) -> None:
             )
 
 
-def check_coefficients(parameters: Mapping[str, Any], power_slope: float = np.nan) -> None:
+def check_coefficients(parameters: Mapping[str, Any], power_slope: float = np.nan) -> Findings:
     """Warn of the first doubtful one. `power_slope` is the diode model's own, if known [1/K]."""
     rising = [key for key in _FALLING if _value(parameters, key) > 0]
     alpha, current = _value(parameters, "alpha_sc"), _value(parameters, "I_L_ref")
     if rising:
-        warn(
+        yield Finding(
+            "module_parameters",
             f"The module's {rising[0]} = {parameters[rising[0]]:g} has the wrong sign: power and "
-            "voltage fall as cells warm."
+            "voltage fall as cells warm.",
         )
     elif (gamma := _value(parameters, "gamma_pdc")) < _STEEPEST:
-        warn(f"The module's gamma_pdc = {gamma:g} is a fraction per °C: -0.35 %/°C is -0.0035.")
+        yield Finding(
+            "module_parameters",
+            f"The module's gamma_pdc = {gamma:g} is a fraction per °C: -0.35 %/°C is -0.0035.",
+        )
     elif current > 0 and (alpha < _CURRENT[0] * current or alpha > _CURRENT[1] * current):
-        warn(
+        yield Finding(
+            "module_parameters",
             f"The module's alpha_sc = {alpha:g} A/°C changes its current by {alpha / current:+.3%} "
-            "per °C, where about +0.05% is usual: check its sign and its unit."
+            "per °C, where about +0.05% is usual: check its sign and its unit.",
         )
     elif power_slope < _POWER[0] or power_slope > _POWER[1]:
-        warn(
+        yield Finding(
+            "module_parameters",
             f"The module's parameters change its power by {power_slope:+.2%} per °C, where -0.2% "
-            "to -0.5% is usual: check the sign and unit of alpha_sc, mu_gamma, EgRef and dEgdT."
+            "to -0.5% is usual: check the sign and unit of alpha_sc, mu_gamma, EgRef and dEgdT.",
         )

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._warnings import warn
+from .findings import Finding, Findings
 
 _SUN = 1361.0  # [W/m²] outside the atmosphere
 _HIGH = 0.25  # cosine of the zenith above which half an hour on the clock matters little
@@ -70,7 +70,7 @@ def check_weather(
     ghi: np.ndarray | None,
     temp_air: np.ndarray | None,
     days: float,
-) -> None:
+) -> Findings:
     """Warn of the likeliest fault in the light, and of one in the temperature.
 
     The arrays hold the `sample` of a record that has steps on so many `days`. The same weather
@@ -79,11 +79,12 @@ def check_weather(
     if _CHECKED.get():
         return
     if fault := _light_fault(zenith, dni, dhi, ghi, days):
-        warn(fault)
+        yield Finding("weather", fault)
     if temp_air is not None and (unit := temperature_unit(temp_air, days)):
-        warn(
+        yield Finding(
+            "weather",
             f"The weather's air temperature averages {np.nanmean(temp_air):.0f}: it is likely in "
-            f"{unit}, but is taken as °C."
+            f"{unit}, but is taken as °C.",
         )
 
 
@@ -108,7 +109,7 @@ def distance(one: tuple[float, float], other: tuple[float, float]) -> float:
     return float(2 * 6371 * np.arcsin(np.sqrt(min(haversine, 1))))
 
 
-def check_site(site: tuple[float, float], station: tuple[float, float]) -> float:
+def check_site(site: tuple[float, float], station: tuple[float, float]) -> Findings:
     """The distance [km] from the site to the weather's own position, with a warning if far.
 
     Both are latitude and longitude [degrees].
@@ -124,11 +125,11 @@ def check_site(site: tuple[float, float], station: tuple[float, float]) -> float
             (words for words, meant in slips.items() if np.allclose(meant, station, atol=1)),
             "Check that the weather is this site's.",
         )
-        warn(
+        yield Finding(
+            "location",
             f"The site ({site[0]:.2f}°, {site[1]:.2f}°) is {km:.0f} km from the weather file's own "
-            f"position ({station[0]:.2f}°, {station[1]:.2f}°). {cause}"
+            f"position ({station[0]:.2f}°, {station[1]:.2f}°). {cause}",
         )
-    return km
 
 
 def _light_fault(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from .._warnings import warn
+from ..plausibility.findings import warn
 from .sweep import sweep_project
 from .template import init_project
 

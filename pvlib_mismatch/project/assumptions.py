@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-from ..light.sky import EFFECT_ON_ROW_LOSS
-from ..plant.design.angles import TURN_RATE
+from ..light import EFFECT_ON_ROW_LOSS
+from ..plant.best_angles import TURN_RATE
 from . import endless
 
 if TYPE_CHECKING:

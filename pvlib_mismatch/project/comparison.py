@@ -1,16 +1,13 @@
 """The other method and PVsyst's values beside a study, on a sample of a long weather's days."""
 
-import warnings
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from .._warnings import MismatchWarning
-from ..losses.table import LossTable
-from ..plant.cautions import RegressionWarning
-from ..plant.plant import hardware_of
+from ..losses import LossTable
+from ..plausibility.findings import collected, report
 from . import shortcuts
 from .sampling import at_steps
 from .simulation import Blocks, Simulation
@@ -47,11 +44,11 @@ def compared(
             "is applied to the whole period."
         )
     runs = {method: energy}
-    if not any(hardware_of(plant).too_mixed for plant, _ in blocks):
+    if not any(plant.hardware.too_mixed for plant, _ in blocks):
         # The study's own run has warned of the inputs, in figures that a sample would not repeat.
-        silenced = MismatchWarning if sampled else RegressionWarning
-        with warnings.catch_warnings(action="ignore", category=silenced):
+        with collected() as findings:
             found = _by_method(other, inputs, blocks, options)
+        report(each for each in findings if not sampled and each.subject != "regression")
         runs[other] = shortcuts.carried_over(energy, LossTable(power[chosen]).energy, found)
     tables = {
         "methods": shortcuts.method_table(**runs),

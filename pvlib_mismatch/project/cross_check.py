@@ -9,11 +9,10 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import by_step
-from .._warnings import warn
 from ..circuit import solve
 from ..io.pvsyst.export import LIGHT
 from ..plant import Plant
-from ..plant.plant import hardware_of
+from ..plausibility.findings import warn
 from .cross_check_hours import paired
 from .cross_check_known import known_differences
 from .cross_check_stages import RATING, STEPS, Line, lines, reordered
@@ -110,7 +109,7 @@ def _efficiency(
     lit, power = (light > 0) & np.isfinite(temperature), np.zeros(len(light))
     warm, rated = np.broadcast_to(temperature, light.shape)[lit], 0.0
     for plant, weight in blocks:
-        hardware, rated = hardware_of(plant), rated + weight * plant.capacity
+        hardware, rated = plant.hardware, rated + weight * plant.capacity
         for each, count in zip(hardware.types, hardware.module_counts, strict=True):
             if count and lit.any():
                 one = solve(each.module, each.parameters, light[lit], warm)["p_mp"]

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from .._warnings import warn
 from ..io.pvsyst.export import Export, has_results, read_export
 from ..io.tabular.times import TO_MIDDLE
 from ..io.text import BinaryFileError, read_text
 from ..io.weather.formats import HEAD, detect
 from ..io.weather.source import MAX_BYTES
+from ..plausibility.findings import warn
 from .load_files import Reading
 
 _FORM = {"tz", "dayfirst", "sheet", "decimal", "encoding"}

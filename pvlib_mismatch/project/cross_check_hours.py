@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from .._warnings import warn
 from ..io.pvsyst.export import Export
 from ..io.weather.source import TYPICAL_YEAR
+from ..plausibility.findings import warn
 
 _HOUR = pd.Timedelta(hours=1)
 _LATEST = 20.0  # [min] cloud that prefers mornings moves the centre of a year's light by less

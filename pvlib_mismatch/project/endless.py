@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pvlib.tools import cosd, sind, tand
 
-from ..light.inputs import axis
-from ..module.module import module_size
+from ..light import axis
+from ..module import module_size
 from ..plant import Plant
 from ..plant.cross_slope import fall_across
 from ..plant.grid import grid_tables

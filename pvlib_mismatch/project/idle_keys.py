@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from .._warnings import warn
-from ..light.inputs import axis
+from ..light import axis
 from ..module import Module
+from ..plausibility.findings import warn
 from .schema.project import Project, section_of
 
 _BEHIND = (

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..design.ranking import without
 from ..io.stringing_plan import plan_table
 from ..io.tabular.series import append_series
 from ..io.tabular.sheet import write_csv
-from ..light.inputs import axis
+from ..light import axis
 from ..module import Fault
 from ..plant import Plant
-from ..plant.design.ranking import without
 from .improve_weather import Split
 from .inputs import Inputs
 from .results import plain

@@ -6,9 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..chain.module_spread import ModuleSpread
-from ..losses.ageing import added_loss, life_losses
-from ..losses.batch import new_loss
-from ..losses.spread import Spread, batch_of, curve_of
+from ..losses import Spread, added_loss, life_losses, module_batch, new_loss, reference_curve
 
 if TYPE_CHECKING:
     from .inputs import Inputs
@@ -27,7 +25,7 @@ def module_spread(inputs: "Inputs", length: int, parallel: int) -> tuple[Spread 
     if spread is None and flash is None:
         return None, "No spread among modules is given, so new modules count as identical."
     spread = spread or ModuleSpread(flash_list=flash)
-    batch = batch_of(spread, curve_of(inputs.module_parameters))
+    batch = module_batch(spread, reference_curve(inputs.module_parameters))
     source = "The circuit solver" if spread.method == "exact" else "Bucciarelli's formula"
     modules = "new modules of the given spread"
     if flash is not None:
@@ -45,7 +43,7 @@ def life_table(
     """
     length, parallel, strings = sizes
     spread = spread or Spread(cv_current=0.0)
-    batch = batch_of(spread, curve_of(inputs.module_parameters))
+    batch = module_batch(spread, reference_curve(inputs.module_parameters))
 
     def aged(mppts: float) -> pd.DataFrame:
         return life_losses(
@@ -73,7 +71,9 @@ def added_mismatch(
     optimised = inputs.run_options.get("module_level") or ()
     if optimised is True or length * parallel == 1:
         return np.zeros(len(ages))
-    batch = batch_of(spread or Spread(cv_current=0.0), curve_of(inputs.module_parameters))
+    batch = module_batch(
+        spread or Spread(cv_current=0.0), reference_curve(inputs.module_parameters)
+    )
     rates = inputs.degradation, inputs.degradation_spread
     bare = max(1 - len(optimised) / (length * strings), 0.0)
     return bare * added_loss(batch, length, parallel, ages, *rates)

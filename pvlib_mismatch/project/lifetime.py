@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._warnings import warn
-from ..losses.spread import LOSS, Spread
+from ..losses import LOSS, Spread
+from ..plausibility.findings import warn
 from . import life
 from .exceedance import Budget
 from .simulation import Simulation

@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 from typing import Any
 
-from .._warnings import warn
-from ..plant.wiring import labels_of
+from ..plant.wiring import group_labels
+from ..plausibility.findings import report, warn
 from ..plausibility.fractions import check_degradation
 from .cross_check_file import export_of
 from .defaults import defaults_of
@@ -69,11 +69,11 @@ def _read(reader: ArrayReader) -> dict[str, Any]:
     mounts = {id(table.mount): table.mount for table in tables}.values()
     modules = {name: each.module for name, each in equipment.modules.items()}
     warn_of_idle_keys(project, modules, list(mounts) or [array["mount"]])
-    check_degradation(project.life.degradation, project.life.years)
+    report(check_degradation(project.life.degradation, project.life.years))
     wired = set(layout.wiring if layout else ())
     if project.wiring.plan:
         levels = "strings", "strings_per_mppt", "mppts_per_inverter"
-        wired = {name for name in levels if labels_of(getattr(array["plant"], name))}
+        wired = {name for name in levels if group_labels(getattr(array["plant"], name))}
     return {
         "defaults": defaults_of(project, modules, weather, array, wired),
         "name": project.name or path.stem,

@@ -8,14 +8,12 @@ from pvlib.location import Location
 from pvlib.pvsystem import FixedMount, SingleAxisTrackerMount
 
 from ..io.layout.surroundings import read_horizon, read_terrain
-from ..light import Purlin, Rows
-from ..light.inputs import axis
-from ..light.rows import layout_of
+from ..light import Purlin, Rows, axis, place_rows
 from ..module import Module
 from ..plant import Plant
 from ..plant.cross_slope import cross_axis_tilts, slope_under
 from ..plant.grid import grid_tables
-from ..plant.plant import CROSS_SECTION_ONLY, wiring_of
+from ..plant.plant import CROSS_SECTION_ONLY
 from ..plant.wiring import wiring_pattern
 from ..shade import Scene
 from . import endless
@@ -185,7 +183,7 @@ class ArrayReader(Reading):
             wiring, rows = self._wiring({}, None, inverter), self._rows(module, structure)
             mount = self._mount(rows)
             if given.type == "rows":
-                layout_of(rows, axis(mount))  # refuses tables that reach the ground
+                place_rows(rows, axis(mount))  # refuses tables that reach the ground
                 wiring["pattern"] = wiring_pattern("pattern", wiring.pop("strings"))
                 one_inverter = wiring["strings_per_mppt"] * wiring["mppts_per_inverter"]
                 strings = self.project.wiring.strings or one_inverter
@@ -200,14 +198,14 @@ class ArrayReader(Reading):
             grid |= given.table() | structure | {"tables_per_drive": given.tables_per_drive}
             plant = Plant.grid(module, parameters, mount, **grid, **around, **wiring, **options)
         sizes = {
-            "modules_per_string": wiring_of(plant).strings.sizes,
-            "strings_per_mppt": wiring_of(plant).mppts.sizes,
-            "mppts_per_inverter": wiring_of(plant).inverters.sizes,
+            "modules_per_string": plant.hardware.wiring.strings.sizes,
+            "strings_per_mppt": plant.hardware.wiring.mppts.sizes,
+            "mppts_per_inverter": plant.hardware.wiring.inverters.sizes,
         }
         return {
             "mount": mount,
             "rows": rows,
             "plant": plant,
-            "strings": len(wiring_of(plant).strings.sizes),
+            "strings": len(plant.hardware.wiring.strings.sizes),
             **{name: int(np.bincount(each, each).argmax()) for name, each in sizes.items()},
         }

@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from .._warnings import warn
 from ..chain import ModuleSpread
 from ..io.flash import read_flash_list
 from ..io.pvsyst.pan import read_pan
@@ -12,6 +11,7 @@ from ..io.voltage_log import read_voltage_log
 from ..module import Module
 from ..plant.inverter import Inverter
 from ..plant.module_types import own_efficiency
+from ..plausibility.findings import warn
 from . import load_parts as parts
 from .load_files import Reading
 from .schema import equipment as schema

@@ -7,14 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from .._warnings import warn
 from ..io.layout.read import Layout
 from ..io.names import Names, listed
-from ..module.faults import Fault
-from ..module.module import module_size
+from ..module import Fault, module_size
 from ..plant import Plant
-from ..plant.plant import wiring_of
-from ..plant.wiring import labels_of
+from ..plant.wiring import group_labels
+from ..plausibility.findings import warn
 from ..shade import Table
 from .load_equipment import Equipment
 from .load_files import Reading
@@ -74,7 +72,7 @@ def fitted(
 
     module, parameters = equipment.module
     if plant is not None:  # a layout may resize its modules
-        wired = wiring_of(plant).strings.members[:, 0] if project.modules else [0]
+        wired = plant.hardware.wiring.strings.members[:, 0] if project.modules else [0]
         commonest = Counter(modules[k] for k in wired).most_common(1)[0][0]
         module = plant.scene.tables[modules.index(commonest)].module
         parameters = equipment.modules[commonest].parameters
@@ -151,8 +149,8 @@ def _tables(
 
 
 def _inverter_types(reader: Reading, plant: Plant, layout: Layout | None) -> Types:
-    count = len(wiring_of(plant).inverters.sizes)
-    number = Numbering("inverter", labels_of(plant.mppts_per_inverter) or [None] * count)
+    count = len(plant.hardware.wiring.inverters.sizes)
+    number = Numbering("inverter", group_labels(plant.mppts_per_inverter) or [None] * count)
     claims = {}
     for name, given in reader.project.inverters.items():
         with reader.within(f"inverters.{name}"):
@@ -166,8 +164,8 @@ def _inverter_types(reader: Reading, plant: Plant, layout: Layout | None) -> Typ
 
 def _drawn_types(plant: Plant, layout: Layout) -> Types:
     """Each inverter has the type that the file gives its modules, also where [wiring] regroups."""
-    drawn, wiring = layout.wiring, wiring_of(plant)
-    before, now = labels_of(drawn["mppts_per_inverter"]), labels_of(plant.mppts_per_inverter)
+    drawn, wiring = layout.wiring, plant.hardware.wiring
+    before, now = group_labels(drawn["mppts_per_inverter"]), group_labels(plant.mppts_per_inverter)
     if before and now and len(set(before)) == len(before) and set(now) <= set(before):
         # A plan may move modules between inverters that it calls by the layout's names.
         return [layout.inverter_types[before.index(name)] for name in now]

@@ -8,7 +8,7 @@ from pvlib.location import Location
 
 from ..io.angle_log import angles_at, read_angle_log
 from ..io.names import Names
-from ..light.inputs import axis
+from ..light import axis
 from ..plant import Grid, Plant
 from ..plant.climate import derate_series
 from ..plant.regression import check_emm

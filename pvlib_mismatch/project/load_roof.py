@@ -3,10 +3,10 @@
 import numpy as np
 from pvlib.location import Location
 
-from .._warnings import warn
 from ..io.layout.read import Layout
-from ..io.layout.roof.roof import Roof
+from ..layout.roof.roof import Roof
 from ..module import Module
+from ..plausibility.findings import warn
 from .schema.project import Project
 
 

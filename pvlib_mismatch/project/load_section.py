@@ -9,13 +9,9 @@ from pvlib.tools import cosd, sind
 from scipy.spatial import KDTree
 
 from .._triangles import crossings
-from ..light import Rows
-from ..light.inputs import axis
-from ..light.rows import layout_of
+from ..light import Rows, axis, place_rows
 from ..plant.cross_slope import cross_axis_tilts, slope_under
-from ..shade import Scene, Table
-from ..shade.scene import geometry_of
-from ..shade.views.survey import cross_section
+from ..shade import Scene, Table, cross_section
 from .endless import ROWS
 
 _NEIGHBOURS = 48
@@ -29,7 +25,7 @@ def _kind(table: Table) -> tuple[Any, ...]:
 
 def _pitches(scene: Scene, chosen: np.ndarray, azimuth: float) -> np.ndarray:
     """The distance to the nearest row beside each of the `chosen` tables that has one."""
-    frames = geometry_of(scene).frames
+    frames = scene.geometry.frames
     plan, half = frames.center[chosen, :2], frames.size[chosen] / 2
     near = KDTree(plan).query(plan, range(1, min(_NEIGHBOURS, len(plan)) + 1))[1]
     east, north = np.moveaxis(plan[near] - plan[:, None], -1, 0)
@@ -41,7 +37,7 @@ def _pitches(scene: Scene, chosen: np.ndarray, azimuth: float) -> np.ndarray:
 
 def _heights(scene: Scene) -> np.ndarray:
     """Of each table's centre above the ground, or above the roof that it stands on."""
-    geometry = geometry_of(scene)
+    geometry = scene.geometry
     (x, y, z), around = geometry.frames.center.T, geometry.surroundings
     under = np.full(len(z), around.level)
     if len(surfaces := np.concatenate([around.obstacles, around.ground])):
@@ -52,7 +48,7 @@ def _heights(scene: Scene) -> np.ndarray:
 
 def _row_count(scene: Scene, chosen: np.ndarray, pitch: float) -> int:
     """How many rows of this pitch span the `chosen` tables."""
-    frames = geometry_of(scene).frames
+    frames = scene.geometry.frames
     span = np.ptp(frames.center[chosen] @ frames.across[chosen[0]])
     return int(np.clip(round(span / pitch) + 1, 2, ROWS))
 
@@ -78,7 +74,7 @@ def representative(scene: Scene, structure: dict[str, Any]) -> tuple[Any, Rows |
         place["slope"] = slope_under(scene.tables, scene.terrain)
     try:
         rows = replace(cross_section(table, structure), **place)
-        layout_of(rows, axis(table.mount))
+        place_rows(rows, axis(table.mount))
     except ValueError:  # tables that fit their own ground may not fit the mean slope
         return table.mount, None
     return table.mount, rows

@@ -7,8 +7,8 @@ import pandas as pd
 from pvlib import irradiance, snow
 from pvlib.location import Location
 
-from .._warnings import warn
-from ..light.inputs import axis
+from ..light import axis
+from ..plausibility.findings import warn
 from .load_files import Reading
 
 _ALIKE = 5.0  # [degrees] of tilt, within which tables shed snow alike

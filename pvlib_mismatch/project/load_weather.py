@@ -5,7 +5,7 @@ from itertools import pairwise
 import pandas as pd
 from pvlib.location import Location
 
-from .._warnings import warn
+from ..plausibility.findings import warn
 from ..plausibility.weather import distance
 from .load_files import Reading
 

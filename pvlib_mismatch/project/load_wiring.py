@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._warnings import warn
 from ..io.stringing_plan import read_plan
 from ..plant.wiring import Labelled, string_places
+from ..plausibility.findings import warn
 from ..shade import Scene, Table
 from .load_files import Reading
 from .schema.equipment import Wiring

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .._warnings import NOTABLE, warn
-from ..light.variants import structure_of
+from ..light import structure_of
 from ..losses.stages import MISMATCH, NAMES
+from ..plausibility.findings import NOTABLE, warn
 from ..studies.bifacial import bifacial_factors
 
 if TYPE_CHECKING:

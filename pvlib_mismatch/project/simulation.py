@@ -1,6 +1,5 @@
 """A project's blocks run together: the power after each stage, and the series by time step."""
 
-import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -8,13 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ..circuit import solve
-from ..losses.table import LossTable, step_hours
+from ..losses import LossTable, step_hours
 from ..plant import Grid, Plant, PlantResult
 from ..plant.ageing import aged_ac
 from ..plant.meter import to_meter
 from ..plant.nameplate import module_watts
-from ..plant.plant import hardware_of
-from ..plausibility.whole import WholePlantWarning
+from ..plausibility.findings import collected, report
 
 if TYPE_CHECKING:
     from .inputs import Inputs
@@ -26,7 +24,7 @@ LEAD = ("nominal", "diode_model", "iam", "irradiance_level", "temperature")
 
 def rated_ac(blocks: Blocks) -> float:
     """Of all inverters together [W], or NaN without a model of them."""
-    return sum(n * hardware_of(plant).inverters.rated_ac for plant, n in blocks)
+    return sum(n * plant.hardware.inverters.rated_ac for plant, n in blocks)
 
 
 class Simulation(NamedTuple):
@@ -43,8 +41,10 @@ class Simulation(NamedTuple):
         if options.get("method") != "regression":
             options = options | {"emm": None}  # it still serves the comparison of methods
         site = inputs.location, inputs.weather
-        with warnings.catch_warnings(action="ignore", category=WholePlantWarning):
-            return Simulation([(plant.run(*site, **options), n) for plant, n in blocks], grid)
+        with collected() as findings:
+            results = [(plant.run(*site, **options), n) for plant, n in blocks]
+        report(findings if len(blocks) == 1 else [])
+        return Simulation(results, grid)
 
     def _total(self, parts: Any) -> Any:
         first, *rest = (n * part for part, (_, n) in zip(parts, self.results, strict=True))
@@ -108,7 +108,7 @@ def _stages(result: PlantResult) -> pd.DataFrame:
     plant, light = result.plant, result.effective_irradiance
     lit = (light > 0).to_numpy()
     cool = np.zeros(len(light))
-    hardware = hardware_of(plant)
+    hardware = plant.hardware
     for each, count in zip(hardware.types, hardware.module_counts, strict=True):
         if count and lit.any():
             one = solve(each.module, each.parameters, light.to_numpy()[lit], 25)["p_mp"]

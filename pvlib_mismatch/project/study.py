@@ -8,14 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._warnings import warn
 from ..chain.overlaps import MEASURED
-from ..losses.measured import fit_relation
+from ..losses import fit_relation
 from ..plant import PlantResult, meter
 from ..plant.climate import Climate, climate_at, derate_series, plane_irradiance
-from ..plant.plant import hardware_of
 from ..plant.review import review
 from ..plant.run import apart_from
+from ..plausibility.findings import warn
 from ..studies.voltages import voltage_study
 from . import endless, life, study_system, study_tables
 from .assumptions import assumptions
@@ -105,7 +104,7 @@ def _calculate(
         study_system.name_types(tables, inputs.module_types, inputs.inverter_types)
         study_tables.per_year(tables, series, years)
 
-    bifacial = any(hardware_of(plant).bifaciality for plant, _ in blocks)
+    bifacial = any(plant.hardware.bifaciality for plant, _ in blocks)
     more = {key: system[key] for key in ("model_capacity_kwp", "ac_capacity_kw", "dc_ac_ratio")}
     more |= study_tables.light(series, years, bifacial=bifacial)
     summary = study_tables.summary(energy, capacity, **more)
@@ -195,7 +194,7 @@ def _climate(inputs: "Inputs") -> Climate:
 def _review(inputs: "Inputs", blocks: Blocks, options: dict[str, Any], power: pd.DataFrame) -> None:
     """Check all blocks together, as `Plant.run` checks one plant."""
     review(
-        [(hardware_of(plant), count) for plant, count in blocks],
+        [(plant.hardware, count) for plant, count in blocks],
         _climate(inputs),
         derate_series(options["derates"], inputs.weather.index),
         power.drop(columns=["nominal", "iam", "irradiance_level"]).rename(

@@ -6,12 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..module.module import is_plain, module_size
-from ..module.topology import topology
+from ..module import is_plain, module_size, topology
 from ..plant import Plant
 from ..plant.module_types import ModuleType
 from ..plant.nameplate import module_watts, nameplate
-from ..plant.plant import hardware_of, wiring_of
 from ..plausibility.inverter import rated_ac
 from . import simulation
 from .simulation import Blocks
@@ -37,7 +35,7 @@ def system(blocks: Blocks) -> dict[str, Any]:
 
 def _inverters(plant: Plant) -> list[Any]:
     """The parameters of each inverter."""
-    inverters = hardware_of(plant).inverters
+    inverters = plant.hardware.inverters
     return [inverters.types[k].parameters for k in inverters.type_of]
 
 
@@ -48,7 +46,7 @@ def types(
     panels: dict[str, dict[str, Any]] = {}
     units: dict[str, dict[str, Any]] = {}
     for plant, weight in blocks:
-        hardware, tables = hardware_of(plant), wiring_of(plant).strings.members[:, 0]
+        hardware, tables = plant.hardware, plant.hardware.wiring.strings.members[:, 0]
         if modules:
             kinds = pd.Series(hardware.table_type[tables])
             for name, own in kinds.groupby(_by_number(modules, tables), sort=False):

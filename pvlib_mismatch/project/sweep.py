@@ -14,7 +14,7 @@ import pandas as pd
 
 from .._files import write_whole
 from .._version import __version__
-from .._warnings import warn
+from ..plausibility.findings import warn
 from .inputs import Inputs
 
 _FORMAT, _VERSION = "pvlib-mismatch sweep case", 2

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..plant import Plant
-from ..plant.plant import wiring_of
 from ..report.viewer import Viewer, viewer
 from . import endless
 from .inputs import Inputs
@@ -40,6 +39,6 @@ def project_view(inputs: Inputs) -> Viewer:
 def _around_the_wired(block: Plant, rows: int) -> np.ndarray:
     """The first wired tables of a block of endless rows, and those of the rows beside them."""
     tables = np.arange(len(block.scene.tables)).reshape(rows, -1)
-    row, column = divmod(np.unique(wiring_of(block).strings.members[:, 0]), tables.shape[1])
+    row, column = divmod(np.unique(block.hardware.wiring.strings.members[:, 0]), tables.shape[1])
     near = slice(max(row[0] - _ROWS_BESIDE, 0), row[0] + _ROWS_BESIDE + 1)
     return tables[near, column[:_TABLES_ALONG]].ravel()

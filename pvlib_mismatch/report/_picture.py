@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from pvlib.tools import cosd, sind
 
-from ..shade.geometry import Geometry
-from ..shade.table import Shadows, pose
+from ..shade import Geometry, Shadows, pose
 
 GROUND, OBSTACLE, FRAME, FRONT, BACK = range(5)
 # Each kind of surface in the sun and in shade.

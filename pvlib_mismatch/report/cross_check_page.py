@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._warnings import NOTABLE
+from ..plausibility.findings import NOTABLE
 from .formats import number, percent
 from .page import Block, Facts, Plot, Section, Table, Text
 

@@ -13,7 +13,6 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ..plant.wiring import Groups
 from ..shade import Scene
-from ..shade.scene import geometry_of
 from ._style import GREY, INK, NAVY, ORANGE, TEAL, WIDTH, house_style, new_figure
 from .plant_map import _obstacles, outlines
 
@@ -30,7 +29,7 @@ def _shapes(scene: Scene, places: np.ndarray) -> np.ndarray:
 
 def _plan_view(scene: Scene, around: np.ndarray | None = None) -> tuple[Figure, Axes, float]:
     """All modules in grey, seen about the points `around`; and the scale [points per metre]."""
-    places = geometry_of(scene).whole_tables[0]
+    places = scene.geometry.whole_tables[0]
     shapes = _shapes(scene, places)
     points = (shapes if around is None else around).reshape(-1, 2)
     margin = 1.5 + 0.02 * np.ptp(points, axis=0).max()

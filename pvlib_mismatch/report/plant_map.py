@@ -9,11 +9,8 @@ from .. import _checks
 from ..light import inputs
 from ..plant import PlantResult
 from ..plant.nameplate import module_watts, string_watts
-from ..plant.plant import wiring_of
 from ..plant.wiring import Groups
-from ..shade import Scene
-from ..shade.scene import geometry_of
-from ..shade.table import pose
+from ..shade import Scene, pose
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -82,7 +79,7 @@ def draw_map(
     from ._style import INK, house_style, loss_ticks
 
     scene, (values, label) = result.plant.scene, _values(result, what)
-    groups, is_shade = wiring_of(result.plant).strings, what.endswith("shade")
+    groups, is_shade = result.plant.hardware.wiring.strings, what.endswith("shade")
     is_harm, by_module = is_shade or what in _STRESS, what.startswith("module_") or what in _STRESS
     if not is_harm or what == "bypass_hours":
         values = values / years
@@ -93,7 +90,7 @@ def draw_map(
     norm = PowerNorm(0.5 if is_shade or what == "bypass_hours" else 1, *limits)
     beyond: Any = "min" if values.min() < norm.vmin else "neither"
     colours: Any = {"norm": norm, "cmap": "YlOrRd" if is_harm else "viridis", "zorder": 2}
-    tables = outlines(scene, Groups(*geometry_of(scene).whole_tables))[0]
+    tables = outlines(scene, Groups(*scene.geometry.whole_tables))[0]
     low, high = _view(scene, tables)
     width, height = high - low
     far, worse = max(width, height) > _FAR, 1 if is_harm else -1
@@ -101,7 +98,7 @@ def draw_map(
         figure, axes, beside = _frame(width / height, tallest)
         if not far:  # there the rows would hide the contours
             _ground(axes, scene, low, high)
-        if result.plant.wiring["modules"].sum() < geometry_of(scene).whole_tables[1][-1]:
+        if result.plant.wiring["modules"].sum() < scene.geometry.whole_tables[1][-1]:
             many = len(tables) > _MOST_VECTORS
             axes.add_collection(PolyCollection(list(tables), fc=_UNWIRED, rasterized=many))
         modules: Any
@@ -239,7 +236,7 @@ def _limits(values: np.ndarray, is_shade: bool) -> tuple[float, float]:
 
 def outlines(scene: Scene, strings: Groups) -> tuple[np.ndarray, np.ndarray]:
     """Corners (runs, 4, 2) of each run of a string's neighbouring modules, and its string."""
-    frames, places = geometry_of(scene).frames, strings.members
+    frames, places = scene.geometry.frames, strings.members
     breaks = np.flatnonzero((np.diff(places, axis=0) != (0, 0, 1)).any(axis=1)) + 1
     edges = np.union1d(strings.starts, breaks)
     first, last = places[edges[:-1]], places[edges[1:] - 1]
@@ -247,14 +244,14 @@ def outlines(scene: Scene, strings: Groups) -> tuple[np.ndarray, np.ndarray]:
     low = first[:, :0:-1] * frames.module_pitch[table] - frames.size[table] / 2
     high = low + (last - first)[:, :0:-1] * frames.module_pitch[table] + frames.module_size[table]
     level = np.array(
-        [np.clip(0, *inputs.axis(mount).limits) for mount in geometry_of(scene).mounts], float
+        [np.clip(0, *inputs.axis(mount).limits) for mount in scene.geometry.mounts], float
     )
     middle, across, _ = pose(frames, table, level[frames.mount[table]])
     corners = [
         middle + u[:, :1] * frames.axis[table] + v[:, 1:] * across
         for u, v in ((low, low), (high, low), (high, high), (low, high))
     ]
-    plan = (np.stack(corners, axis=1) + geometry_of(scene).origin)[..., :2]
+    plan = (np.stack(corners, axis=1) + scene.geometry.origin)[..., :2]
     # An upright table is a line from above; it is drawn as thick as a tenth of its height.
     flat = np.cross(frames.axis[table], (0, 0, 1))[:, :2] * frames.size[table, 1:] / 20
     upright = np.abs(across[:, 2]) > 0.995

@@ -9,10 +9,9 @@ from pvlib.location import Location
 
 from ..light import inputs, sky
 from ..plant import Plant
-from ..plant.plant import hardware_of
 from ..plant.request import request_for
 from ..plant.scatter import as_built
-from ..shade.scene import geometry_of, refresh
+from ..shade import refresh
 from .viewer_scene import packed
 
 # The months whose 21st is offered, and the least minutes between times, from few to many.
@@ -40,12 +39,12 @@ class Moments:
         shown: np.ndarray,
         **options: Any,
     ) -> None:
-        self.hardware, self.shown = hardware_of(plant), shown
+        self.hardware, self.shown = plant.hardware, shown
         request = request_for(self.hardware, location, weather, **options)
         self.given, self.rule = request.climate.given, request.rule
         refresh(plant.scene)
         built = as_built(plant.scene, self.hardware.scatter, by_drive=self.rule is not None)
-        self.geometry = geometry_of(built)
+        self.geometry = built.geometry
         # Days go by the sun, so that weather in UTC has no midnight in the middle of one.
         ahead = pd.Timedelta(hours=((location.longitude + 180) % 360 - 180) / 15)
         self.solar = pd.DatetimeIndex(self.given.times).tz_convert(None) + ahead
@@ -106,7 +105,7 @@ class Moments:
 
     def _cast(self, step: int) -> dict[str, Any]:
         geometry, frames, steps = self.geometry, self.geometry.frames, np.array([step])
-        given = inputs.Conditions(*(values[steps] for values in self.given))
+        given = inputs.SunAndSky(*(values[steps] for values in self.given))
         turned = self.rule(steps, given) if self.rule else geometry.rotations(given)
         turned = np.nan_to_num(turned)
         time, zenith, azimuth = given.times[0], float(given.zenith[0]), float(given.azimuth[0])

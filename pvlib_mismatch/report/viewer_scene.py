@@ -7,10 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..plant import Plant
-from ..plant.plant import wiring_of
 from ..plant.wiring import Groups
-from ..shade import Terrain, wiring
-from ..shade.geometry import Geometry
+from ..shade import Geometry, Terrain, wiring
 from .plant_map import within_reach
 
 HUES = 10  # as many as viewer.js has
@@ -29,7 +27,7 @@ def still_parts(
 ) -> tuple[dict[str, Any], list[str]]:
     """The tables `shown`, their wiring and their surroundings; and what was simplified."""
     frames, levels, horizon = geometry.frames, plant.wiring, geometry.horizon
-    string, table, tier, first, stop = _panels(geometry, wiring_of(plant).strings, shown).T
+    string, table, tier, first, stop = _panels(geometry, plant.hardware.wiring.strings, shown).T
     pitch, size = frames.module_pitch[table], frames.module_size[table]
     low = np.column_stack([first, tier]) * pitch
     high = np.column_stack([stop - 1, tier]) * pitch + size
@@ -74,7 +72,7 @@ def _panels(geometry: Geometry, strings: Groups, shown: np.ndarray) -> np.ndarra
     drawn = np.isin(places[:, 0], shown)
     places, string = places[drawn], string[drawn]
     breaks = np.flatnonzero(np.r_[True, np.diff(string) != 0] | (len(places) <= _MOST_MODULES))
-    runs = wiring.runs(places, np.r_[breaks, len(places)])
+    runs = wiring.neighbouring_modules(places, np.r_[breaks, len(places)])
     runs[:, 0] = string[breaks[runs[:, 0]]]
     return runs
 

@@ -13,7 +13,7 @@ from .neighbours import Neighbours
 
 def rotations(around: Neighbours, sun: np.ndarray) -> np.ndarray:
     """(steps, drives) for unit vectors `sun` (steps, 3) above the horizon [degrees]."""
-    from .._jit import in_threads
+    from .._numba.jit import in_threads
     from ._kernels.backtracking import backtrack
 
     sun, found = np.ascontiguousarray(sun), np.empty((len(sun), around.sines.shape[1]))

@@ -10,7 +10,7 @@ import numpy as np
 from pvlib.tools import cosd, sind
 
 from .. import _checks
-from .._arrays import Room
+from .._arrays import Buffers
 from ..light import inputs, sky
 from . import clearance, ground, wiring
 from .casters import Casters, casters_of
@@ -142,7 +142,7 @@ class Geometry:
         narrowest = float(np.nanmin(np.diff(self.submodules[0])))
         return _checks.number("edge (in metres)", edge, at_least=0, below=narrowest / 2)
 
-    def rotations(self, given: inputs.Conditions) -> np.ndarray:
+    def rotations(self, given: inputs.SunAndSky) -> np.ndarray:
         """(steps, mounts) [degrees]."""
         mounts, which = distinct(self.mounts)
         found = [inputs.rotation(mount, inputs.axis(mount), given) for mount in mounts]
@@ -157,7 +157,7 @@ class Geometry:
         sun: np.ndarray,
         rotations: np.ndarray,
         members: Members | None = None,
-        room: Room | None = None,
+        room: Buffers | None = None,
     ) -> Shadows:
         """Near shade for unit vectors `sun` (steps, 3), on one thread and without the GIL.
 
@@ -169,7 +169,7 @@ class Geometry:
         angles = np.radians(np.ascontiguousarray(rotations, float))
         sun = np.ascontiguousarray(np.where(np.isnan(angles).any(1)[:, None], 0.0, sun))
         moments = Moments(sun, np.cos(angles), np.sin(angles))
-        found = cast.shadows(self.casters, moments, room or Room())
+        found = cast.shadows(self.casters, moments, room or Buffers())
         if members is None:
             return found
         return own_members.with_members(found, self.frames, members, moments)
@@ -177,7 +177,7 @@ class Geometry:
     def wired(self, places: np.ndarray, string_starts: np.ndarray) -> wiring.Wired:
         """Strings as `string_shade` takes them."""
         frames, (edges, parts) = self.frames, self.submodules
-        runs = wiring.runs(places, string_starts)
+        runs = wiring.neighbouring_modules(places, string_starts)
         string, table, modules = runs[:, 0], runs[:, 1], runs[:, 4] - runs[:, 3]
         return wiring.Wired(
             runs=runs,
@@ -239,14 +239,14 @@ class Geometry:
 
     def measure(
         self,
-        given: inputs.Conditions,
+        given: inputs.SunAndSky,
         shape: tuple[int, ...],
         measure: Callable[[Shadows], np.ndarray],
         dtype: type = float,
         members: Members | None = None,
     ) -> np.ndarray:
         """`measure` of the near shade by day, as (steps, *shape), in threaded blocks."""
-        from .. import _jit
+        from .._numba import jit
 
         if (size := len(given.times) * int(np.prod(shape))) > _MOST_VALUES:
             raise ValueError(
@@ -263,11 +263,11 @@ class Geometry:
                 steps = day[first : min(first + block, stop)]
                 out[steps] = measure(self.shadows(suns[steps], rotations[steps], members))
 
-        _jit.in_threads(work, len(day))
+        jit.in_threads(work, len(day))
         out[np.isnan(rotations).any(1)] = np.nan
         return out
 
-    def by_shapely(self, given: inputs.Conditions) -> np.ndarray:
+    def by_shapely(self, given: inputs.SunAndSky) -> np.ndarray:
         from . import reference
 
         triangles = np.concatenate([self.solids, self.ground])

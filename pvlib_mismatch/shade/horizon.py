@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import _checks
 from ..plausibility.compass import check_horizon
+from ..plausibility.findings import report
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +58,7 @@ class Horizon:
         azimuth = np.where(azimuth < 0, azimuth + 360, azimuth)
         order = np.argsort(azimuth, kind="stable")
         _checks.settle(self, azimuth=azimuth[order], elevation=elevation[order])
-        check_horizon(self.azimuth, self.elevation)
+        report(check_horizon(self.azimuth, self.elevation))
 
     def _elevation(self, azimuth: np.ndarray) -> np.ndarray:
         around = np.r_[self.azimuth[-1] - 360, self.azimuth, self.azimuth[0] + 360]

@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..light import Rows, inputs
-from ..light.members import Member, members_of
-from ..module.module import module_size
+from ..light import Member, Rows, inputs, members_of
+from ..module import module_size
 from .table import SECTION_FIELDS, Table, distinct
 
 _OVERHANG = 0.1  # [m] by which the outermost post or rail may stand beyond a table's end
@@ -25,7 +24,7 @@ class Members(NamedTuple):
     boxes: np.ndarray  # the fields of `Member`, the first one's place from the table's end, a count
 
 
-def members(tables: Sequence[Table], structure: Mapping[str, Any]) -> Members | None:
+def table_members(tables: Sequence[Table], structure: Mapping[str, Any]) -> Members | None:
     """The members that `structure`, arguments of `Rows`, gives `tables`; None if there are none.
 
     As many posts and rails as fit at their spacing stand evenly about each table's middle.

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._warnings import warn
 from ..light import inputs
-from ..module.topology import topology
+from ..module import topology
+from ..plausibility.findings import report, warn
 from ..plausibility.obstacles import Site, check_obstacles
 from . import clearance, ground, obstacles, sun, wiring
 from .geometry import EDGE, Geometry
@@ -123,7 +123,7 @@ class Scene:
                 terrain=None if terrain is None else partial(_elevation, terrain, origin),
                 feet=ground.stated_under(tables, frames, solids) if terrain is None else None,
             )
-            check_obstacles(site)
+            report(check_obstacles(site))
         geometry = Geometry(
             tables,
             origin,
@@ -141,6 +141,14 @@ class Scene:
         _checks.settle(self, tables=tables, obstacles=kept, terrain=terrain, _geometry=geometry)
         own = {id(table.mount): table.mount for table in tables}.values()
         _checks.settle(self, _mounts=tuple((mount, _state(mount)) for mount in own))
+
+    @property
+    def geometry(self) -> Geometry:
+        """The scene as arrays, on which shadows are cast and rays are traced.
+
+        :meta private:
+        """
+        return self._geometry
 
     def __repr__(self) -> str:
         return f"<Scene of {len(self.tables)} tables and {len(self.obstacles)} obstacle faces>"
@@ -262,7 +270,7 @@ class Scene:
                 "a module's submodules are not rectangles in a grid: their rectangular parts are "
                 "counted instead"
             )
-        wired = self._geometry.wired(*wiring.checked(self._geometry.frames, strings))
+        wired = self._geometry.wired(*wiring.checked_strings(self._geometry.frames, strings))
         edge, given = self._geometry.checked_edge(edge), sun.positions(solar_zenith, solar_azimuth)
         shares = self._geometry.measure(
             given,
@@ -270,11 +278,6 @@ class Scene:
             lambda shadows: self._geometry.string_shade(shadows, wired, edge)[1],
         )
         return sun.labelled(sun.finish(shares, given, self.horizon), solar_zenith, solar_azimuth)
-
-
-def geometry_of(scene: Scene) -> Geometry:
-    """The arrays behind `scene`."""
-    return scene._geometry
 
 
 def with_geometry(scene: Scene, geometry: Geometry) -> Scene:

@@ -12,12 +12,12 @@ from typing import Any, Self
 import numpy as np
 
 from .. import _checks, _files
-from .._warnings import warn
+from ..plausibility.findings import warn
 from . import sun, wiring
 from .geometry import EDGE
 from .horizon import Horizon
 from .members import Members, digest
-from .scene import Scene, geometry_of
+from .scene import Scene
 from .table import Shadows, is_stock
 
 _FORMAT, _VERSION = "pvlib-mismatch shading table", 1
@@ -102,7 +102,7 @@ class ShadingTable:
         [[0.0]]
         """
         _checks.instance("scene", scene, Scene)
-        wired = wiring.checked(geometry_of(scene).frames, strings)
+        wired = wiring.checked_strings(scene.geometry.frames, strings)
         return tabulate(scene, *wired, edge, zeniths=zeniths, azimuths=azimuths)
 
     def shaded_fraction(self, solar_zenith: Any, solar_azimuth: Any) -> Any:
@@ -176,7 +176,7 @@ class ShadingTable:
                 *grid,
                 float(content["edge"]),
                 values,
-                geometry_of(scene).names,
+                scene.geometry.names,
                 scene.horizon,
                 *digests,
             )
@@ -185,7 +185,7 @@ class ShadingTable:
             raise ValueError(f"{path} is a damaged shading table: {cause}") from None
         _check_scene(table, scene, str(path))
         if strings is not None:
-            check_fits(table, scene, *wiring.checked(geometry_of(scene).frames, strings))
+            check_fits(table, scene, *wiring.checked_strings(scene.geometry.frames, strings))
         return table
 
 
@@ -201,7 +201,7 @@ def tabulate(
 ) -> ShadingTable:
     """`ShadingTable.build` for strings that are already checked, with a plant's `members`."""
     _check_mounts(scene)
-    geometry = geometry_of(scene)
+    geometry = scene.geometry
     edge, wired = geometry.checked_edge(edge), geometry.wired(places, string_starts)
     zeniths = _checks.count("zeniths", zeniths, at_least=2, at_most=1000)
     azimuths = _checks.count("azimuths", azimuths, at_least=4, at_most=3600)
@@ -237,7 +237,7 @@ def check_fits(
 
 def warn_of_other_members(table: ShadingTable, scene: Scene, members: Members | None) -> None:
     """Warn if a steep table's back would miss the shadows of its `members`, or get others'."""
-    low, high = geometry_of(scene).limits.T
+    low, high = scene.geometry.limits.T
     if table._members != digest(members) and ((low == high) & (np.abs(low) >= _STEEP)).any():
         warn(
             "the shading table was not built with this plant's structure, so the shadows of posts, "
@@ -248,7 +248,7 @@ def warn_of_other_members(table: ShadingTable, scene: Scene, members: Members | 
 def _check_scene(table: ShadingTable, scene: Scene, subject: str) -> None:
     _checks.instance("scene", scene, Scene)
     _check_mounts(scene)
-    if geometry_of(scene).fingerprint != table._scene:
+    if scene.geometry.fingerprint != table._scene:
         raise ValueError(
             f"{subject} was built for another scene: its tables, mounts, obstacles, terrain "
             "or horizon differ. Build it again"
@@ -256,7 +256,7 @@ def _check_scene(table: ShadingTable, scene: Scene, subject: str) -> None:
 
 
 def _check_mounts(scene: Scene) -> None:
-    for mount in geometry_of(scene).mounts:
+    for mount in scene.geometry.mounts:
         if not is_stock(mount):
             raise ValueError(
                 f"a shading table needs pvlib's own mounts, but a {type(mount).__name__} may turn "

@@ -10,7 +10,7 @@ from ..light import inputs
 from .horizon import Horizon, sun_visible
 
 
-def positions(zenith: Any, azimuth: Any) -> inputs.Conditions:
+def positions(zenith: Any, azimuth: Any) -> inputs.SunAndSky:
     """Checked sun positions, without weather."""
     indexes = [given.index for given in (zenith, azimuth) if isinstance(given, pd.Series)]
     sizes = np.size(zenith), np.size(azimuth)
@@ -20,10 +20,10 @@ def positions(zenith: Any, azimuth: Any) -> inputs.Conditions:
     zeniths = by_step("solar_zenith", zenith, times, 0, 180)
     azimuths = by_step("solar_azimuth", azimuth, times, -360, 720)
     zero = np.zeros(len(times))
-    return inputs.Conditions(times, zeniths, azimuths, zero, zero, zero, zero)
+    return inputs.SunAndSky(times, zeniths, azimuths, zero, zero, zero, zero)
 
 
-def finish(shares: np.ndarray, given: inputs.Conditions, horizon: Horizon | None) -> np.ndarray:
+def finish(shares: np.ndarray, given: inputs.SunAndSky, horizon: Horizon | None) -> np.ndarray:
     """Set `shares` to 1 behind the horizon, 0 at night and NaN where the sun is missing."""
     shares[~sun_visible(horizon, given.zenith, given.azimuth)] = 1
     shares[given.zenith >= 90] = 0

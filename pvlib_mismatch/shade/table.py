@@ -9,9 +9,7 @@ from pvlib.tools import cosd, sind
 
 from .. import _checks
 from ..light import inputs
-from ..module import Module
-from ..module.module import module_size
-from ..module.topology import topology
+from ..module import Module, module_size, topology
 
 # The arguments that a `Table` shares with `Rows`.
 SECTION_FIELDS = "modules_high", "orientation", "axis_offset", "module_gap", "side_gap"

@@ -29,7 +29,7 @@ def by_tier(frames: Frames) -> tuple[np.ndarray, np.ndarray]:
     return places, np.r_[0, np.cumsum(np.repeat(columns, tiers))]
 
 
-def checked(frames: Frames, strings: Any) -> tuple[np.ndarray, np.ndarray]:
+def checked_strings(frames: Frames, strings: Any) -> tuple[np.ndarray, np.ndarray]:
     """Places and string starts from a user's lists; None is a string for each tier."""
     if strings is None:
         return by_tier(frames)
@@ -61,7 +61,7 @@ def checked(frames: Frames, strings: Any) -> tuple[np.ndarray, np.ndarray]:
     return places, starts
 
 
-def runs(places: np.ndarray, string_starts: np.ndarray) -> np.ndarray:
+def neighbouring_modules(places: np.ndarray, string_starts: np.ndarray) -> np.ndarray:
     """Neighbours in a string, as rows of (string, table, tier, first column, stop column)."""
     table, tier, column = places.T
     begins = np.r_[True, (np.diff(table) != 0) | (np.diff(tier) != 0) | (abs(np.diff(column)) != 1)]

@@ -1,6 +1,6 @@
 """Calculations that run the solver many times to answer one question."""
 
-from ..losses.ageing import ageing_mismatch
+from ..losses import ageing_mismatch
 from .albedo import effective_albedo
 from .bifacial import BifacialFactors, bifacial_factors
 from .flash import FlashStudy

@@ -10,21 +10,24 @@ from pvlib.location import Location
 from pvlib.tools import cosd
 
 from .. import _checks
-from .._warnings import warn
-from ..circuit.array import Circuit
-from ..circuit.parameters import PHOTO, devices
-from ..light import Light, Rows
-from ..light.design import on_modules
-from ..light.inputs import Conditions
-from ..light.result import sides_of
-from ..light.scatter import is_scattered
-from ..light.variants import opaque, structure_of, with_only
-from ..light.views import Iam
+from ..circuit import PHOTO, Circuit, devices
+from ..light import (
+    Iam,
+    Light,
+    Rows,
+    SunAndSky,
+    is_scattered,
+    on_modules,
+    opaque,
+    structure_of,
+    with_only,
+)
 from ..models import sunsolve
 from ..plant import response
 from ..plant.climate import climate_at
 from ..plant.module_types import free_standing
 from ..plausibility.compass import check_facing
+from ..plausibility.findings import report, warn
 from ..plausibility.temperature import check_coefficients
 from ..plausibility.weather import already_checked
 
@@ -184,8 +187,8 @@ def bifacial_factors(
     )
     sunsolve.require_equal_steps("weather", weather.index)
     given, f_b = climate.given, rows.module.bifaciality
-    check_facing([mount], [1], location.latitude, bifacial=f_b > 0)
-    check_coefficients(module_parameters)
+    report(check_facing([mount], [1], location.latitude, bifacial=f_b > 0))
+    report(check_coefficients(module_parameters))
     if is_scattered(rows):
         warn(
             "the rows scatter, and the mismatch factors are those of their mean light, which can "
@@ -212,7 +215,7 @@ def bifacial_factors(
     as_built = amps * rear.mean(axis=1)
     clear = rear_current(bare) if structure_of(rows) else as_built
     powers = _powers(rows, module_parameters, (front + rear)[..., None, None], temp_cell)
-    back = sides_of(built)[1]
+    back = built.sides[1]
     striped = np.flatnonzero((back.beam_and_diffuse()[0][:, 0] > 0) & bool(back.field.layout.bay))
     for first in range(0, len(striped), _BLOCK):
         steps = striped[first : first + _BLOCK]
@@ -266,7 +269,7 @@ def _powers(
 
 
 def _result(
-    runs: tuple[pd.DataFrame, ...], alone: dict[str, np.ndarray], f_b: float, given: Conditions
+    runs: tuple[pd.DataFrame, ...], alone: dict[str, np.ndarray], f_b: float, given: SunAndSky
 ) -> BifacialFactors:
     steps, daily, yearly = (
         sunsolve.factors(runs, f_b, by, albedos=_GREY_ALBEDOS) for by in ("step", "day", "year")
@@ -301,7 +304,7 @@ def _result(
     return BifacialFactors(yearly, daily, steps, elements, runs, (*notes, *_clock_notes(given)))
 
 
-def _clock_notes(given: Conditions) -> list[str]:
+def _clock_notes(given: SunAndSky) -> list[str]:
     """Signs that the sun at the stamps is not the one that made the weather."""
     notes = []
     beam = np.fmax(given.dni, 0)

@@ -10,12 +10,20 @@ import pandas as pd
 
 from .. import _checks
 from .._arrays import numbers
-from .._warnings import warn
-from ..losses.ageing import life_losses
-from ..losses.batch import METHODS, Batch, loss_factor, new_loss, pack
-from ..losses.module_curves import array_power, diode_parameters, typical_ends
-from ..losses.placement import random_arrays
+from ..losses import (
+    METHODS,
+    Batch,
+    array_power,
+    diode_parameters,
+    life_losses,
+    loss_factor,
+    new_loss,
+    pack,
+    random_arrays,
+    typical_ends,
+)
 from ..models import bucciarelli
+from ..plausibility.findings import warn
 from .stringing import arrange
 
 _SORT_KEYS = ("i_mp", "v_mp", "p_mp")

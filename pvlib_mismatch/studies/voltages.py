@@ -9,8 +9,7 @@ import pandas as pd
 
 from .. import _checks
 from .._arrays import numbers
-from ..circuit.datasheet import datasheet_parameters
-from ..circuit.parameters import diode_model
+from ..circuit import datasheet_parameters, diode_model
 from ..models import rossa
 from ..module import Module
 from . import voltage_statistics as statistics

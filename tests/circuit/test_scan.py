@@ -7,14 +7,14 @@ from numpy.testing import assert_allclose
 from scipy.special import wrightomega
 
 import pvlib_mismatch as pm
-from pvlib_mismatch import _lanes as lanes
-from pvlib_mismatch._jit import kernel
+from pvlib_mismatch._numba import lanes
+from pvlib_mismatch._numba.jit import kernel
 from pvlib_mismatch.circuit import network, parameters
 from pvlib_mismatch.circuit._kernels import cell_lanes, room, scan
 from pvlib_mismatch.circuit._kernels.assembly import assemble
 from pvlib_mismatch.circuit.array import Circuit
 from pvlib_mismatch.circuit.cell_map import cell_map
-from pvlib_mismatch.module.topology import topology
+from pvlib_mismatch.module.wiring import topology
 from support.chains import parameters as named
 
 pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="lanes need compiled code")

@@ -6,7 +6,8 @@ import sys
 import numba
 import pytest
 
-from pvlib_mismatch import RowShading, _jit
+from pvlib_mismatch import RowShading
+from pvlib_mismatch._numba import jit
 from pvlib_mismatch.circuit import ahead
 from pvlib_mismatch.cli import main
 from pvlib_mismatch.cli.demos import first_run, rows
@@ -15,7 +16,7 @@ from pvlib_mismatch.models._operating_voltage import CURVE_NAMES
 
 @pytest.fixture(autouse=True)
 def two_threads(monkeypatch):
-    monkeypatch.setattr(_jit, "_threads", lambda: 2)
+    monkeypatch.setattr(jit, "_threads", lambda: 2)
 
 
 def twice(x):
@@ -28,19 +29,19 @@ def test_both_shares_compile_only_what_the_demo_calls():
     shading = RowShading(rows.fields(system)["Half-cut"], method="regression")
     rows.run_chain(system, location, weather[:48], shading)
     for share in (ahead.compile_all, ahead.compile_outlines, first_run.second_share):
-        assert not _jit.can_share_compiling(share)
+        assert not jit.can_share_compiling(share)
 
 
 def test_sharing_needs_a_missing_kernel_a_cache_and_a_second_core(monkeypatch, tmp_path):
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
     cached, uncached = numba.njit(twice, cache=True), numba.njit(twice)
-    assert _jit.can_share_compiling(lambda: cached(1))
-    assert not _jit.can_share_compiling(lambda: uncached(1))
+    assert jit.can_share_compiling(lambda: cached(1))
+    assert not jit.can_share_compiling(lambda: uncached(1))
     assert not cached.signatures
     assert cached(1) == 2
-    assert not _jit.can_share_compiling(lambda: cached(1))
-    monkeypatch.setattr(_jit, "_threads", lambda: 1)
-    assert not _jit.can_share_compiling(lambda: cached(1.0))
+    assert not jit.can_share_compiling(lambda: cached(1))
+    monkeypatch.setattr(jit, "_threads", lambda: 1)
+    assert not jit.can_share_compiling(lambda: cached(1.0))
 
 
 @pytest.mark.parametrize("code", ["raise SystemExit(3)", "import time; time.sleep(600)"])

@@ -9,7 +9,6 @@ import pytest
 
 import pvlib_mismatch as pm
 from pvlib_mismatch.io.layout.read import read_layout
-from pvlib_mismatch.shade.scene import geometry_of
 from pvlib_mismatch.shade.table import frames_of
 
 SAMPLES = Path(__file__).parents[3] / "shared" / "samples" / "pvcollada"
@@ -105,7 +104,7 @@ def test_racks_of_unequal_size_make_one_plant(tmp_path):
     with pytest.warns(UserWarning, match="size|shrunk"):
         layout = read(tmp_path, ("<!--move-->", second), ("<pv:tilt>", count))
     plant = pm.Plant(layout.scene(), PARAMETERS)
-    np.testing.assert_allclose(geometry_of(plant.scene).frames.size, [[3.8, 2], [4, 2]], atol=1e-3)
+    np.testing.assert_allclose(plant.scene.geometry.frames.size, [[3.8, 2], [4, 2]], atol=1e-3)
 
 
 NESTED = '<node id="n0"/>' + "".join(

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from pvlib_mismatch import Module
 from pvlib_mismatch.light import Rows
 from pvlib_mismatch.light.inputs import Axis
-from pvlib_mismatch.light.rows import layout_of
+from pvlib_mismatch.light.rows import place_rows
 from pvlib_mismatch.light.view_kinds import GROUND, MODULES, SKY, STRIPS, STRUCTURE
 from pvlib_mismatch.light.views import Survey
 
@@ -16,7 +16,7 @@ tilts, pitches, slopes = st.floats(0, 90), st.floats(4.5, 12), st.floats(-15, 15
 
 
 def survey(rows, tilt):
-    layout = layout_of(rows, Axis((tilt, tilt), 90))
+    layout = place_rows(rows, Axis((tilt, tilt), 90))
     return Survey(layout, layout.angles())
 
 

@@ -8,7 +8,7 @@ import pytest
 import pvlib_mismatch as pm
 from pvlib_mismatch.light import Purlin
 from pvlib_mismatch.light.inputs import Axis
-from pvlib_mismatch.light.rows import layout_of, section_of
+from pvlib_mismatch.light.rows import build_section, place_rows
 from pvlib_mismatch.light.variants import opaque, structure_of, with_only
 from pvlib_mismatch.light.view_kinds import GROUND, MODULES, SKY, STRUCTURE
 from pvlib_mismatch.light.views import Survey, response
@@ -34,14 +34,14 @@ def back(rows, weather=WEATHER, **options):
 
 @pytest.mark.parametrize("side", [1, -1])
 def test_views_sum_to_one(side):
-    layout = layout_of(replace(BUILT, module_gap=0.1, transparency=0.1), Axis((-55, 55), 180))
+    layout = place_rows(replace(BUILT, module_gap=0.1, transparency=0.1), Axis((-55, 55), 180))
     kinds = Survey(layout, np.array([-55.0, 0, 20])).views(side, layout.section.cells).kinds
     total = kinds[:, [SKY, GROUND, STRUCTURE]].sum(1) + kinds[:, MODULES:].sum(1)
     np.testing.assert_allclose(total, 1, atol=1e-9)
 
 
 def test_rails_leave_the_view_of_crossed_strings():
-    view = response(None, section_of(BUILT).rails)[-1]
+    view = response(None, build_section(BUILT).rails)[-1]
     assert view == pytest.approx(np.hypot(0.96, 0.06) - 0.06, abs=0.001)
 
 

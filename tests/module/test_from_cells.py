@@ -6,7 +6,7 @@ import pytest
 
 import pvlib_mismatch as pm
 from pvlib_mismatch.module.module import is_plain
-from pvlib_mismatch.module.topology import topology
+from pvlib_mismatch.module.wiring import topology
 
 ROW, COLUMN = np.indices((24, 6))
 QUARTER = pm.Module.from_cells(COLUMN // 2, ROW // 6, length=2.0, width=1.0)

@@ -10,7 +10,8 @@ import pytest
 from pvlib.pvsystem import FixedMount, SingleAxisTrackerMount
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.plant.design import angles, angles_rate
+from pvlib_mismatch.plant import angles_rate
+from pvlib_mismatch.plant import best_angles as angles
 
 MODULE = pm.Module(72, half_cut=True, length=2.0, width=1.0)
 DIODE = {

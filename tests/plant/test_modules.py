@@ -9,7 +9,7 @@ from pvlib.pvsystem import FixedMount
 import pvlib_mismatch as pm
 from support.chains import FULL, HALF, SITE, five_days, parameters
 
-pytestmark = pytest.mark.filterwarnings("ignore::pvlib_mismatch.plant.cautions.RegressionWarning")
+pytestmark = pytest.mark.filterwarnings("ignore:method='regression' (finds|takes no loss)")
 BOX = pm.building(shapely.box(3, -3.6, 4, -2.6), 4)
 BOX += pm.building(shapely.box(7, 2.6, 15, 3.6), 3)
 # Out of order, over two tables and two tiers, with modules left out.

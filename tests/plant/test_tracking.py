@@ -13,8 +13,7 @@ import pvlib_mismatch as pm
 from pvlib_mismatch.light.sky import direction
 from pvlib_mismatch.plant.scatter import Scatter
 from pvlib_mismatch.shade import reference
-from pvlib_mismatch.shade.scene import geometry_of
-from pvlib_mismatch.shade.views import nodes
+from pvlib_mismatch.shade.tracing import nodes
 
 MODULE = pm.Module(72, half_cut=True, length=2.0, width=1.0)
 BIFACIAL = replace(MODULE, bifaciality=0.8)
@@ -100,7 +99,7 @@ def test_terrain_angles_leave_no_row_shade_and_waste_no_gap(linked):
     weather = clear(days=("10-10",), step="30min")
     zenith, azimuth = sun_at(NORTH, weather)
     low = (zenith > 70) & (zenith < 79)
-    suns, geometry = direction(zenith[low].values, azimuth[low].values).T, geometry_of(plant.scene)
+    suns, geometry = direction(zenith[low].values, azimuth[low].values).T, plant.scene.geometry
     frames = geometry.frames._replace(mount=np.arange(12))
 
     def shade(angles):
@@ -262,13 +261,13 @@ def test_what_cannot_turn_so_is_refused():
 
 def test_scatter_has_its_spread_whatever_the_order():
     tables = grid(40, 10, tables_per_drive=2).scene.tables
-    rise, twist = Scatter(0.03, 1.5, 7).draw(geometry_of(pm.Scene(tables)))
+    rise, twist = Scatter(0.03, 1.5, 7).draw(pm.Scene(tables).geometry)
     assert (rise.std(), twist.std()) == pytest.approx((0.03, 1.5), rel=0.15)
     assert (twist[::2] == twist[1::2]).all()
     assert len(set(rise)) == 400
-    backward = Scatter(0.03, 1.5, 7).draw(geometry_of(pm.Scene(tables[::-1])))
+    backward = Scatter(0.03, 1.5, 7).draw(pm.Scene(tables[::-1]).geometry)
     np.testing.assert_array_equal(np.array(backward)[:, ::-1], [rise, twist])
-    assert not np.allclose(Scatter(0.03, 1.5, 8).draw(geometry_of(pm.Scene(tables)))[0], rise)
+    assert not np.allclose(Scatter(0.03, 1.5, 8).draw(pm.Scene(tables).geometry)[0], rise)
 
 
 def test_scatter_is_the_plant_built_so_by_hand():
@@ -278,12 +277,12 @@ def test_scatter_is_the_plant_built_so_by_hand():
         clear(days=["12-21"]),
     )
     designed = plant.scene.tables
-    drawn = zip(designed, *Scatter(0.1, 3.0, 2).draw(geometry_of(plant.scene)), strict=True)
+    drawn = zip(designed, *Scatter(0.1, 3.0, 2).draw(plant.scene.geometry), strict=True)
     by_hand = [
         replace(t, center=(*t.center[:2], 1.6 + up), mount=FixedMount(30 + turn), height=1.6 + up)
         for t, up, turn in drawn
     ]
     expected = pm.Plant(pm.Scene(by_hand), DIODE).run(NORTH, weather).string_energy
     np.testing.assert_allclose(plant.run(NORTH, weather).string_energy, expected, rtol=1e-4)
-    assert geometry_of(plant.scene).tables == designed
-    assert np.ptp(geometry_of(plant.scene).frames.center[:, 2]) == 0
+    assert plant.scene.geometry.tables == designed
+    assert np.ptp(plant.scene.geometry.frames.center[:, 2]) == 0

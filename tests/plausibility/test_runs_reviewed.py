@@ -12,6 +12,7 @@ from pvlib.pvsystem import Array, FixedMount, PVSystem, SingleAxisTrackerMount
 
 import pvlib_mismatch as pm
 from pvlib_mismatch.plausibility import compass, results
+from pvlib_mismatch.plausibility.findings import report
 from pvlib_mismatch.project.study import run_study
 from support.projects import edit, rows_inputs, small_project
 
@@ -68,7 +69,7 @@ def once(told, call):
     ],
 )
 def test_what_faces_the_pole(mounts, modules, latitude, bifacial, warns, recwarn):
-    compass.check_facing(mounts, modules, latitude, bifacial=bifacial)
+    report(compass.check_facing(mounts, modules, latitude, bifacial=bifacial))
     assert len(recwarn) == warns
 
 
@@ -132,7 +133,7 @@ def test_a_gain_that_lifts_the_ratio_over_100_percent_is_named():
 def test_a_roof_with_a_ratio_of_112_percent_names_the_rear_light():
     highest = results.highest_ratio(bifaciality=0.7, albedo=0.25, tilt=10, temp_air=18)
     losses = {"reference": 0.06, "rear_gain": -0.2}
-    once("112%.*bifaciality", lambda: results.check_ratio(1.12, highest, losses))
+    once("112%.*bifaciality", lambda: report(results.check_ratio(1.12, highest, losses)))
 
 
 def test_a_yield_beyond_any_site_names_the_weather():

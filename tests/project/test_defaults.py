@@ -10,7 +10,6 @@ from pvlib.pvsystem import FixedMount, SingleAxisTrackerMount
 from pvlib.tools import tand
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.plant.plant import hardware_of
 from pvlib_mismatch.project import shortcuts
 from pvlib_mismatch.project.study import run_study
 from pvlib_mismatch.report import study_tables
@@ -143,7 +142,7 @@ def test_the_default_temperature_takes_the_modules_efficiency(folder):
         (pm.Plant(project.scene, entry.drop("STC")), 0.1),
     ):
         rise = pvlib.temperature.pvsyst_cell(1000, 0, module_efficiency=efficiency)
-        assert 1000 * hardware_of(each).heating(np.ones(1)) == pytest.approx(rise)
+        assert 1000 * each.hardware.heating(np.ones(1)) == pytest.approx(rise)
 
 
 @pytest.mark.parametrize(("rows", "slope"), [(5, 8), (1, 0), (1, 8), (49, 0)])

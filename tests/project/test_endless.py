@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.plant.plant import wiring_of
 from pvlib_mismatch.project import endless, study_system
 from pvlib_mismatch.project.load import load_project
 from pvlib_mismatch.project.study import run_study
@@ -36,7 +35,7 @@ def test_every_tier_counts_equally_and_the_size_is_the_projects(base, seed):
     pattern = ("along", "across")[seed % 2]
     blocks = endless.blocks(wired(base, pattern, tiers, length, per_mppt, per_inverter, strings))
     by_tier = sum(
-        weight * np.bincount(wiring_of(plant).strings.members[:, 1], minlength=tiers)
+        weight * np.bincount(plant.hardware.wiring.strings.members[:, 1], minlength=tiers)
         for plant, weight in blocks
     )
     assert by_tier == pytest.approx(strings * length / tiers)

@@ -7,7 +7,6 @@ import pytest
 
 import pvlib_mismatch as pm
 from pvlib_mismatch.project.load import load_project
-from pvlib_mismatch.shade.scene import geometry_of
 from support.projects import GRID, SMALL, edit, small_project
 
 ARRAY = SMALL[SMALL.index("[mount]") : SMALL.index("[losses]")]
@@ -42,7 +41,7 @@ def roof(project):
 
 
 def surroundings(path):
-    return geometry_of(load_project(path).plant.scene).surroundings
+    return load_project(path).plant.scene.geometry.surroundings
 
 
 @pytest.mark.parametrize(("latitude", "facing"), [("36.1", 180 - TURN), ("-36.1", 360 - TURN)])
@@ -121,6 +120,6 @@ def test_a_listed_height_is_kept(project, z):
     edit(
         project, ARRAY[: ARRAY.index(GRID)] + GRID, '[layout]\ntype = "file"\nfile = "tables.csv"\n'
     )
-    geometry = geometry_of(load_project(project).plant.scene)
+    geometry = load_project(project).plant.scene.geometry
     assert geometry.frames.center[:, 2] - geometry.surroundings.level == pytest.approx(2.5)
     assert geometry.surroundings.guess is None

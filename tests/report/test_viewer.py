@@ -22,7 +22,6 @@ from pvlib_mismatch.project.load import load_project
 from pvlib_mismatch.project.view import project_view
 from pvlib_mismatch.report import viewer as viewer_module
 from pvlib_mismatch.report.viewer import viewer
-from pvlib_mismatch.shade.scene import geometry_of
 from pvlib_mismatch.shade.table import pose
 from support.projects import GRID, edit, small_project
 
@@ -212,7 +211,7 @@ def test_the_command_writes_one_page_that_refers_to_nothing(tmp_path):
 @pytest.mark.skipif(not shutil.which("node"), reason="needs Node.js")
 def test_the_script_poses_tables_and_casts_on_the_ground():
     table = pm.Table(MODULE, (0, 0, 2), TRACKER, 8, slope=5, axis_offset=0.1)
-    frames = geometry_of(pm.Scene([table])).frames
+    frames = pm.Scene([table]).geometry.frames
     given = {k: getattr(frames, k)[0].tolist() for k in frames._fields}
     program = (
         (files("pvlib_mismatch.report") / "viewer_shapes.js").read_text("utf-8")

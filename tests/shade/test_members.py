@@ -12,9 +12,7 @@ from shapely import Polygon
 
 import pvlib_mismatch as pm
 from pvlib_mismatch.light import sky
-from pvlib_mismatch.light.result import sides_of
-from pvlib_mismatch.shade.members import members
-from pvlib_mismatch.shade.scene import geometry_of
+from pvlib_mismatch.shade.members import table_members
 from pvlib_mismatch.shade.table import pose
 
 MODULE = pm.Module(72, length=2.0, width=1.0, bifaciality=0.8)
@@ -28,8 +26,8 @@ SUN = sky.direction(ZENITH, AZIMUTH).T
 
 def by_module(scene, rotation, structure=None):
     """Shaded share of each module of the first table, as (suns, modules)."""
-    geometry = geometry_of(scene)
-    built = members(scene.tables, structure or {})
+    geometry = scene.geometry
+    built = table_members(scene.tables, structure or {})
     shadows = geometry.shadows(SUN, np.full((len(SUN), 1), float(rotation)), built)
     places = geometry.whole_tables[0][: geometry.whole_tables[1][1]]
     return geometry.string_shade(shadows, geometry.wired(places, np.arange(len(places) + 1)), None)[
@@ -59,7 +57,7 @@ def box(middle, *halves):
 def test_members_shade_as_obstacles_do(mount, rotation, slope, top):
     table = pm.Table(MODULE, (0, 0, 2), mount, 7, axis_offset=0.1, slope=slope)
     tables = [table, pm.Table(MODULE, (-3, -3, 2), mount, 7, axis_offset=0.1)]
-    frames = geometry_of(pm.Scene(tables)).frames
+    frames = pm.Scene(tables).geometry.frames
     _, v, normal = pose(frames, 0, np.array(float(rotation)))
     u, across, up, center = frames.axis[0], frames.across[0], np.eye(3)[2], np.array(table.center)
     level = np.cross(up, across)
@@ -95,7 +93,7 @@ def test_rows_agree_with_the_middle_of_a_long_table(tilt, offset, orientation, s
     rows = pm.Rows(MODULE, 10, 2, n_rows=1, **build, **structure)
     sun = pd.DataFrame({"zenith": ZENITH, "azimuth": AZIMUTH})
     light = rows.irradiance(mount, sun, sun.assign(dni=800, dhi=0), model="isotropic")
-    back = sides_of(light)[1]
+    back = light.sides[1]
     cells, steep = back.shade_by_cell(np.arange(len(sun)))[0], back.cos_aoi > 0.03
     table = pm.Table(MODULE, (0, 0, 2), mount, 60, **build)
     wanted = by_module(pm.Scene([table]), tilt, structure)[:, 30 : 30 + cells.shape[2]]

@@ -17,7 +17,6 @@ from pvlib.pvsystem import FixedMount, SingleAxisTrackerMount
 from pvlib_mismatch import Module, Rows
 from pvlib_mismatch.light.sky import direction
 from pvlib_mismatch.shade import Horizon, Scene, Table, Terrain, building, reference, sun, tree
-from pvlib_mismatch.shade.scene import geometry_of
 from pvlib_mismatch.shade.table import submodule_edges
 from support.ray_cast import scene_of
 
@@ -119,7 +118,7 @@ def test_a_batch_that_runs_out_of_room_is_cast_again(monkeypatch):
 @pytest.mark.parametrize("edge", [0.001, 0.06])
 def test_submodules_and_cells_match_shapely(edge):
     scene, position = jumble(4), suns(4, 5)
-    geometry = geometry_of(scene)
+    geometry = scene.geometry
     frames, triangles = geometry.frames, np.concatenate([geometry.solids, geometry.ground])
     steps = zip(direction(*position).T, geometry.rotations(sun.positions(*position)), strict=True)
     shades = np.array([reference.shadows(frames, triangles, *step) for step in steps])

@@ -8,7 +8,6 @@ import shapely
 from pvlib.pvsystem import FixedMount
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.shade.scene import geometry_of
 
 MODULE = pm.Module(72, length=2.0, width=1.0)
 SQUARE = [(-10, -10), (10, -10), (10, 20), (-10, 20)]
@@ -26,7 +25,7 @@ def rows(z, azimuth=180, **options):
 
 def ground(scene, x=0.0, y=0.0):
     """The ground's elevation in the user's coordinates, and the warning."""
-    geometry = geometry_of(scene)
+    geometry = scene.geometry
     found = geometry.surroundings
     if not len(found.ground):
         return found.level + geometry.origin[2], found.guess
@@ -105,7 +104,7 @@ def test_terrain_that_misses_a_table_is_named():
 
 @pytest.mark.parametrize("azimuth", [180, 217, 0])
 def test_the_border_turns_with_the_plant(azimuth):
-    geometry = geometry_of(pm.Scene(rows(2, azimuth)))
+    geometry = pm.Scene(rows(2, azimuth)).geometry
     border, turn = geometry.surroundings.border, np.radians(azimuth)
     ahead, along = np.array([[np.sin(turn), np.cos(turn)], [np.cos(turn), -np.sin(turn)]])
     for direction, reach in ((along, 4 + 2), (ahead, np.cos(np.radians(30)) + 2)):
@@ -124,13 +123,13 @@ def test_reflectances_follow_their_obstacles_and_leave_the_shade_alone():
         obstacle_reflectance=[0.6, None],
         surrounding_albedo=0.1,
     )
-    found = geometry_of(replace(scene, tables=rows(3))).surroundings
+    found = replace(scene, tables=rows(3)).geometry.surroundings
     np.testing.assert_array_equal(found.reflectance, [0.6] * 10 + [np.nan])
     assert (found.beyond, found.hills) == (0.1, 0.1)
     snowy = replace(scene, horizon=pm.Horizon([0], [5], reflectance=0.8), obstacle_reflectance=0)
-    assert geometry_of(snowy).surroundings.hills == 0.8
-    assert not geometry_of(snowy).surroundings.reflectance.any()
-    assert geometry_of(snowy).fingerprint == geometry_of(plain).fingerprint
+    assert snowy.geometry.surroundings.hills == 0.8
+    assert not snowy.geometry.surroundings.reflectance.any()
+    assert snowy.geometry.fingerprint == plain.geometry.fingerprint
 
 
 @pytest.mark.parametrize(

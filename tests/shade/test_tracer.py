@@ -6,14 +6,13 @@ import shapely
 from pvlib.pvsystem import FixedMount
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.light.cross_section import section_of
+from pvlib_mismatch.light.cross_section import build_section
 from pvlib_mismatch.shade._kernels.sunlit import Beams, shine
 from pvlib_mismatch.shade._kernels.walk import meet
-from pvlib_mismatch.shade.scene import geometry_of
-from pvlib_mismatch.shade.views import packets
-from pvlib_mismatch.shade.views.survey import cross_section, turns_of
-from pvlib_mismatch.shade.views.tracer import Tracer
-from pvlib_mismatch.shade.views.world import world_of
+from pvlib_mismatch.shade.tracing import packets
+from pvlib_mismatch.shade.tracing.survey import cross_section, sines_and_cosines
+from pvlib_mismatch.shade.tracing.tracer import Tracer
+from pvlib_mismatch.shade.tracing.world import world_of
 
 MODULE, TILT, PASSES = pm.Module(60, length=1.6, width=1.0), 25.0, 0.3
 
@@ -31,8 +30,8 @@ def site():
     x, y = np.meshgrid(*[np.arange(-48, 49, 6.0)] * 2)
     terrain = pm.Terrain.from_points(np.column_stack([x.ravel(), y.ravel(), hills(x, y).ravel()]))
     tree = pm.tree(shapely.Point(6, 14).buffer(3, 4), 8, trunk_height=2)
-    geometry = geometry_of(pm.Scene(tables, [tree], terrain=terrain))
-    section = section_of(cross_section(tables[0], {"transparency": PASSES}))
+    geometry = pm.Scene(tables, [tree], terrain=terrain).geometry
+    section = build_section(cross_section(tables[0], {"transparency": PASSES}))
     world = world_of(geometry, [section], np.zeros(len(tables), int), np.zeros((len(tables), 2)))
 
     down = 0.8 * np.array([np.cos(np.radians(TILT)), 0, -np.sin(np.radians(TILT))])
@@ -40,7 +39,7 @@ def site():
     modules = np.concatenate([np.stack([a, b, c], 1), np.stack([b, c, d], 1)]) - geometry.origin
     triangles = np.concatenate([modules, geometry.solids, geometry.ground])
     passes = np.where(np.arange(len(triangles)) < len(modules), PASSES, 0)
-    return world, turns_of(geometry.mount_limits[0]), triangles, passes, geometry.origin
+    return world, sines_and_cosines(geometry.mount_limits[0]), triangles, passes, geometry.origin
 
 
 def distances(triangles, start, d):

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._jit import inline, inner
+from ..._numba.jit import inline, inner
 from .. import parameters as column
 from ..cell_map import CellMap
 from ..network import NO_DIODE, Network

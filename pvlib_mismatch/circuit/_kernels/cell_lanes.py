@@ -7,9 +7,9 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 from scipy.special import wrightomega
 
-from ... import _lanes as lanes
-from ..._jit import inline
-from ..._lanes import Lanes
+from ..._numba import lanes
+from ..._numba.jit import inline
+from ..._numba.lanes import Lanes
 
 Points = tuple[Lanes, Lanes, Lanes]  # values with their first and second derivatives
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import wrightomega
 
-from ..._jit import inline, inner
+from ..._numba.jit import inline, inner
 from ..network import Network
 
 Point = tuple[float, float, float]  # a value with its first and second derivative

@@ -6,7 +6,7 @@ flattest. So the first knee above which the power rises with voltage has that pe
 
 import math
 
-from ..._jit import inline, inner
+from ..._numba.jit import inline, inner
 from ..network import Network
 from .cells import guarded
 from .operating import parallel_current, string_voltage

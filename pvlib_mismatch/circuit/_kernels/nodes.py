@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ... import _lanes as lanes
 from ..._arrays import LANES
-from ..._jit import inline
-from ..._lanes import Lanes
+from ..._numba import lanes
+from ..._numba.jit import inline
+from ..._numba.lanes import Lanes
 from ..network import Network
-from .room import AT_ZERO, NODES, SLOPE, TOUCH, VERTEX_CURRENT, VERTEX_VOLTAGE, Room
+from .room import AT_ZERO, NODES, SLOPE, TOUCH, VERTEX_CURRENT, VERTEX_VOLTAGE, ScanMemory
 from .tangents import least_line
 
 # Of the vertices above a node, that with the most current and the least voltage; of those below
@@ -20,13 +20,13 @@ _UNSURE = 0.02  # of the open-circuit voltage: how far an outline may lie below 
 
 
 @inline
-def node_voltages(room: Room, first: int) -> Lanes:
+def node_voltages(room: ScanMemory, first: int) -> Lanes:
     root = 1.0 - (lanes.places() + first) * (1 / NODES)
     return room.state[0].top * root * root
 
 
 @inline
-def _corners(room: Room, k: Any) -> Lanes:
+def _corners(room: ScanMemory, k: Any) -> Lanes:
     """The currents at which each of a submodule's tangents gives way to the next, or the diode."""
     lines = room.lines
     higher = lanes.load(lines, (k, AT_ZERO, 1)) - lanes.load(lines, (k, AT_ZERO, 0))
@@ -37,7 +37,7 @@ def _corners(room: Room, k: Any) -> Lanes:
 
 
 @inline
-def find_vertices(net: Network, room: Room, s: Any) -> tuple[float, float]:
+def find_vertices(net: Network, room: ScanMemory, s: Any) -> tuple[float, float]:
     """Outline a string. Return its open-circuit voltage, and one that its peak is not below."""
     string, knee, open_circuit, power = net.strings[s], np.float32(0), np.float32(0), lanes.zeros()
     first, stop = np.uint64(string.first), np.uint64(string.stop)
@@ -56,7 +56,7 @@ def find_vertices(net: Network, room: Room, s: Any) -> tuple[float, float]:
 
 
 @inline
-def _note_vertices(net: Network, room: Room, s: Any) -> None:
+def _note_vertices(net: Network, room: ScanMemory, s: Any) -> None:
     """Note each vertex at the first node below it. An outline falls, so none need be sorted."""
     string, nearest, nodes = net.strings[s], room.nearest, room.state[0].nodes
     for first in range(0, nodes + 1, LANES):
@@ -93,7 +93,7 @@ def _most(a: float, b: float) -> float:
 
 
 @inline
-def read_at_nodes(net: Network, room: Room, s: Any) -> None:
+def read_at_nodes(net: Network, room: ScanMemory, s: Any) -> None:
     """Fill a string's row of ``room.outlines``."""
     _note_vertices(net, room, s)
     nearest, nodes = room.nearest, np.uint64(room.state[0].nodes)
@@ -114,7 +114,7 @@ def read_at_nodes(net: Network, room: Room, s: Any) -> None:
 
 
 @inline
-def highest_knee(net: Network, room: Room) -> float:
+def highest_knee(net: Network, room: ScanMemory) -> float:
     """A voltage above which no bypass diode conducts, so that the power has one peak at most."""
     highest = 0.0
     for k in range(np.uint64(net.state[0].submodules)):

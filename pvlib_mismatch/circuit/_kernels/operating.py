@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from ..._jit import inline, inner
+from ..._numba.jit import inline, inner
 from ..network import Network, PowerLimit
 from .cells import Point, branch_voltage, guarded
 from .optimiser import optimiser_voltage

@@ -8,7 +8,7 @@ passes none back.
 import math
 from typing import Any
 
-from ..._jit import inline, inner
+from ..._numba.jit import inline, inner
 from ..network import Network
 from .cells import Point
 from .polylines import append

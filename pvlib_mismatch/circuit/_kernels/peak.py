@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._jit import inline, inner
+from ..._numba.jit import inline, inner
 from ..network import Network
 from .cells import guarded
 from .operating import parallel_current, slide

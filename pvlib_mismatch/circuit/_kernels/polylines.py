@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._jit import inline
+from ..._numba.jit import inline
 from ..network import Network
 
 _ONE = np.uint64(1)  # unsigned indices spare the test for negative ones

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..._jit import inline, inner
+from ..._numba.jit import inline, inner
 from ..network import Network
 from .assembly import add_cells, add_submodule, close_branch
 from .pooling import BETWEEN, BRIGHT, DARK, TIE, Pool

@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ... import _lanes as lanes
 from ..._arrays import LANES, aligned
-from ..._jit import inline, inner
-from ..._lanes import Lanes
-from ...module.topology import Topology
+from ..._numba import lanes
+from ..._numba.jit import inline, inner
+from ..._numba.lanes import Lanes
+from ...module.wiring import Topology
 from ..cell_map import CellMap
 from ..network import record
 from .assembly import scramble

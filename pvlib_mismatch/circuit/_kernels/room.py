@@ -22,7 +22,7 @@ _STRING = record("knee power", "start")
 _STATE = record("top", "nodes wanted")
 
 
-class Room(NamedTuple):
+class ScanMemory(NamedTuple):
     """What a scan adds to a `Network`."""
 
     state: np.ndarray
@@ -39,9 +39,9 @@ class Room(NamedTuple):
     sums: np.ndarray  # of those, as power, in double precision
 
 
-def allocate(net: Network, *, wanted: bool) -> Room:
+def allocate(net: Network, *, wanted: bool) -> ScanMemory:
     strings, branches = len(net.strings), len(net.branches)
-    return Room(
+    return ScanMemory(
         state=np.array([(0.0, 0, wanted)], _STATE),
         cells=aligned((len(net.cells), cell_lanes.COLUMNS)),
         branch_lines=aligned((branches, SLOPE + 1, LANES)),

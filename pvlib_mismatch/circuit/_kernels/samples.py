@@ -2,20 +2,22 @@
 
 from typing import Any
 
-from ... import _lanes as lanes
-from ..._jit import inline
-from ..._lanes import Lanes
+from ..._numba import lanes
+from ..._numba.jit import inline
+from ..._numba.lanes import Lanes
 from ..network import Network
-from .room import BEND, CONDUCTANCE, CURRENT, VOLTAGE, Room
+from .room import BEND, CONDUCTANCE, CURRENT, VOLTAGE, ScanMemory
 
-POWER, RISE = CURRENT, CONDUCTANCE  # in `Room.sums`
+POWER, RISE = CURRENT, CONDUCTANCE  # in `ScanMemory.sums`
 # Of the voltage, by zoom: the longest last step to a point. It may pass a corner unawares, which
 # then seems that much higher than it is.
 NEAR = 0.012, 0.0015, 0.0002
 
 
 @inline
-def add_up(net: Network, room: Room, first: Any, stop: Any, zoom: int, voltage: Lanes) -> None:
+def add_up(
+    net: Network, room: ScanMemory, first: Any, stop: Any, zoom: int, voltage: Lanes
+) -> None:
     """Fill ``room.sums`` with the power of the strings' samples, and its derivatives."""
     current = slope = bend = lanes.double(0.0)
     for s in range(first, stop):
@@ -38,7 +40,7 @@ def cubic(left: float, right: float, leaving: float, arriving: float, share: flo
 
 
 @inline
-def share_out(room: Room, first: Any, stop: Any, zoom: int, k: int, share: float) -> float:
+def share_out(room: ScanMemory, first: Any, stop: Any, zoom: int, k: int, share: float) -> float:
     """Note each string's power at this place among the samples; return the voltage there."""
     high, low = room.sums[VOLTAGE, k], room.sums[VOLTAGE, k + 1]
     for s in range(first, stop):

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from ... import _lanes as lanes
 from ..._arrays import LANES
-from ..._jit import inline, inner
+from ..._numba import lanes
+from ..._numba.jit import inline, inner
 from ..network import NO_DIODE, Network
 from .nodes import find_vertices, node_voltages, read_at_nodes
-from .room import BEND, CURRENT, NODES, VOLTAGE, ZOOMS, Room
+from .room import BEND, CURRENT, NODES, VOLTAGE, ZOOMS, ScanMemory
 from .samples import NEAR, POWER, RISE, add_up, cubic, share_out
 from .tangents import draw_tangents, sample_string
 
@@ -27,7 +27,7 @@ _LEAST_VOLTAGE = 4.0  # thermal voltages at open circuit; single precision blurs
 
 
 @inline
-def _read_down_to(net: Network, room: Room, voltage: float) -> None:
+def _read_down_to(net: Network, room: ScanMemory, voltage: float) -> None:
     state = room.state[0]
     nodes = int(NODES * (1 - math.sqrt(max(voltage / state.top, 0.0)))) + 2
     state.nodes = min((nodes + LANES - 1) // LANES * LANES, NODES)
@@ -36,7 +36,7 @@ def _read_down_to(net: Network, room: Room, voltage: float) -> None:
 
 
 @inner
-def outline(net: Network, room: Room) -> bool:
+def outline(net: Network, room: ScanMemory) -> bool:
     """Outline every string. False unless a scan is wanted, and all submodules are concave and
     have a diode."""
     state = net.state[0]
@@ -65,7 +65,7 @@ def outline(net: Network, room: Room) -> bool:
 
 @inline
 def _promise(
-    net: Network, room: Room, first: Any, stop: Any, lowest: float, highest: float
+    net: Network, room: ScanMemory, first: Any, stop: Any, lowest: float, highest: float
 ) -> float:
     """Fill ``room.promise``, and return the most. A peak may lie half-way to the next node."""
     most = lanes.zeros()
@@ -83,7 +83,7 @@ def _promise(
 
 
 @inline
-def _best_node(room: Room) -> tuple[int, float]:
+def _best_node(room: ScanMemory) -> tuple[int, float]:
     most, place = lanes.zeros(), lanes.zeros()
     for j in range(0, room.state[0].nodes, LANES):
         promise = lanes.load(room.promise, (j,))
@@ -121,7 +121,7 @@ def _summit(sums: np.ndarray) -> tuple[int, float, float, bool]:
 
 
 @inline
-def _strike_off(room: Room, start: int, node: int) -> None:
+def _strike_off(room: ScanMemory, start: int, node: int) -> None:
     """Promise nothing at the nodes just solved, but for an end toward which the power rises."""
     first, last = int(room.sums[RISE, 0] > 0), LANES - 1 - int(room.sums[RISE, LANES - 1] < 0)
     solved = (lanes.places() >= first) & (lanes.places() <= last)
@@ -133,7 +133,7 @@ def _strike_off(room: Room, start: int, node: int) -> None:
 
 @inline
 def _climb(
-    net: Network, room: Room, first: Any, stop: Any, node: int, lowest: float, highest: float
+    net: Network, room: ScanMemory, first: Any, stop: Any, node: int, lowest: float, highest: float
 ) -> tuple[int, int, float, float]:
     """Solve around a node. Return the last zoom and its `_summit`; NaN if it did not settle."""
     start, known = min(max(node - LANES // 2 + 1, 0), room.state[0].nodes - LANES), False
@@ -168,7 +168,7 @@ def _climb(
 
 @inner
 def highest_peak(
-    net: Network, room: Room, first: int, stop: int, lowest: float, highest: float
+    net: Network, room: ScanMemory, first: int, stop: int, lowest: float, highest: float
 ) -> tuple[float, float]:
     """Voltage and power at the maximum of strings ``first:stop``, between two voltages.
 

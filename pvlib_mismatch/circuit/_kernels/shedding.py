@@ -4,20 +4,22 @@ import math
 
 import numpy as np
 
-from ... import _lanes as lanes
 from ..._arrays import LANES
-from ..._jit import inline
+from ..._numba import lanes
+from ..._numba.jit import inline
 from ..network import Network, PowerLimit
 from .cells import guarded
 from .nodes import node_voltages
 from .operating import limit_at
-from .room import VOLTAGE, Room
+from .room import VOLTAGE, ScanMemory
 from .samples import NEAR, POWER, RISE, add_up, cubic, share_out
 from .tangents import sample_string
 
 
 @inline
-def _first_node(net: Network, room: Room, peak: float, limit: PowerLimit, share: float) -> int:
+def _first_node(
+    net: Network, room: ScanMemory, peak: float, limit: PowerLimit, share: float
+) -> int:
     """The highest node at which the outlines give too much, or else the one at the peak."""
     for j in range(room.state[0].nodes):
         voltage, current = lanes.lane(node_voltages(room, j), 0), 0.0
@@ -46,7 +48,7 @@ def _crossing(sums: np.ndarray, k: int, limit: PowerLimit, share: float) -> floa
 
 @inline
 def shedding_voltage(
-    net: Network, room: Room, peak: float, highest: float, limit: PowerLimit, share: float
+    net: Network, room: ScanMemory, peak: float, highest: float, limit: PowerLimit, share: float
 ) -> float:
     """The voltage from `peak` to `highest` at which the power has fallen to `share` of `limit`.
 

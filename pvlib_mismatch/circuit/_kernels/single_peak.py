@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._jit import inline, inner
+from ..._numba.jit import inline, inner
 from ..network import Network, record
 from .cells import branch_voltage
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._jit import inner, kernel
+from ..._numba.jit import inner, kernel
 from ..cell_map import CellMap
 from ..network import DARK, Network
 from .assembly import assemble, find_submodule, group_key

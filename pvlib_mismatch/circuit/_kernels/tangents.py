@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ... import _lanes as lanes
 from ..._arrays import LANES
-from ..._jit import inline, inner
-from ..._lanes import Lanes
+from ..._numba import lanes
+from ..._numba.jit import inline, inner
+from ..._numba.lanes import Lanes
 from ..network import Network
 from .cell_lanes import GAIN, TOP, Points, along_diode, branch_voltages, rough_voltages, take_cells
-from .room import AT_ZERO, BEND, CONDUCTANCE, CURRENT, SLOPE, TOUCH, VOLTAGE, Room
+from .room import AT_ZERO, BEND, CONDUCTANCE, CURRENT, SLOPE, TOUCH, VOLTAGE, ScanMemory
 
 # A branch is first tried at currents made of three parts: a share of the strongest branch's
 # photocurrent, a share of its own darkest cell's, and so many thermal voltages across that shunt.
@@ -51,7 +51,7 @@ def least_line(lines: np.ndarray, k: Any, x: Lanes) -> Lanes:
 
 
 @inline
-def _draw(net: Network, room: Room, b: Any, current: Lanes) -> Lanes:
+def _draw(net: Network, room: ScanMemory, b: Any, current: Lanes) -> Lanes:
     """Give a branch its tangents at these currents; return the voltages there."""
     voltage, slope = rough_voltages(room.cells, net.branches[b], current)
     conductance = 1.0 / slope
@@ -61,7 +61,7 @@ def _draw(net: Network, room: Room, b: Any, current: Lanes) -> Lanes:
 
 
 @inline
-def _try_branches(net: Network, room: Room, k: Any) -> None:
+def _try_branches(net: Network, room: ScanMemory, k: Any) -> None:
     """Draw first tangents, and choose the voltages at which a submodule's are to touch."""
     submodule, own = net.submodules[k], room.submodules[k]
     strongest, open_circuit = 0.0, np.float32(0)
@@ -80,7 +80,7 @@ def _try_branches(net: Network, room: Room, k: Any) -> None:
 
 
 @inline
-def _join_branches(net: Network, room: Room, k: Any) -> None:
+def _join_branches(net: Network, room: ScanMemory, k: Any) -> None:
     """Move the branches' tangents to the chosen voltages, and add them up to the submodule's."""
     submodule, own = net.submodules[k], room.submodules[k]
     wanted = lanes.load(room.lines, (k, TOUCH, 0))
@@ -103,7 +103,7 @@ def _join_branches(net: Network, room: Room, k: Any) -> None:
 
 
 @inline
-def draw_tangents(net: Network, room: Room) -> None:
+def draw_tangents(net: Network, room: ScanMemory) -> None:
     """Fill ``room.lines``. Each loop's turns are independent, so the processor overlaps them."""
     for k in range(np.uint64(net.state[0].submodules)):
         _try_branches(net, room, k)
@@ -112,7 +112,7 @@ def draw_tangents(net: Network, room: Room) -> None:
 
 
 @inline
-def _shared_voltages(net: Network, room: Room, k: Any, current: Lanes, near: float) -> Points:
+def _shared_voltages(net: Network, room: ScanMemory, k: Any, current: Lanes, near: float) -> Points:
     """The voltages at which parallel branches carry `current` between them; NaN if unsettled."""
     submodule, split = net.submodules[k], room.split
     first, branches = np.uint64(submodule.first), np.uint64(submodule.stop - submodule.first)
@@ -148,7 +148,9 @@ def _shared_voltages(net: Network, room: Room, k: Any, current: Lanes, near: flo
 
 
 @inline
-def _string_voltages(net: Network, room: Room, string: Any, current: Lanes, near: float) -> Points:
+def _string_voltages(
+    net: Network, room: ScanMemory, string: Any, current: Lanes, near: float
+) -> Points:
     """Voltages of a string, with their derivatives by current."""
     voltage = slope = bend = lanes.zeros()
     for k in range(np.uint64(string.first), np.uint64(string.stop)):
@@ -171,7 +173,7 @@ def _string_voltages(net: Network, room: Room, string: Any, current: Lanes, near
 
 @inner
 def sample_string(
-    net: Network, room: Room, s: Any, zoom: int, voltage: Lanes, start: Lanes, near: float
+    net: Network, room: ScanMemory, s: Any, zoom: int, voltage: Lanes, start: Lanes, near: float
 ) -> bool:
     """Put a string's currents at these voltages in ``room.samples``. False if they elude it.
 

@@ -3,7 +3,7 @@
 import zlib
 from pathlib import Path
 
-from ..._jit import kernel
+from ..._numba.jit import kernel
 
 # A kernel is cached under the numbers in its file, so a change of any other removes the mark.
 _FILES = sorted(Path(__file__).parents[2].glob("*/_kernels/*.py"))

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from ..._garbage import rarely_collected
-from ..._jit import can_share_compiling
+from ..._numba.jit import can_share_compiling
 from .._kernels.mark import demo_is_compiled
 
 # The path is set first, so that no file in the working folder is taken for a package.

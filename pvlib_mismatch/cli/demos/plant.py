@@ -6,8 +6,7 @@ import numpy as np
 from pvlib import pvsystem
 
 from ...losses.stages import MISMATCH, STAGES, label
-from ...module import Module
-from ...module.module import module_size
+from ...module import Module, module_size
 from ...plant import Plant, PlantResult
 from ...plant.inverter import Inverter
 from ...report import plots

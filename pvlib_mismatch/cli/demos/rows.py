@@ -16,8 +16,7 @@ from ...chain.cell_light import relative_light
 from ...chain.electrical import Response
 from ...chain.row_stages import temperatures
 from ...circuit import iv_curve
-from ...light import Rows
-from ...light.rows import cell_grid
+from ...light import Rows, cell_grid
 from ...module import Module
 
 WEATHER_FILE = "723170TYA.CSV"

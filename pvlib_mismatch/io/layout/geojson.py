@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ... import _checks
-from ..._warnings import warn
+from ...plausibility.findings import warn
 from ...shade import Table
 from ..text import read_text
 from .geojson_features import check_count, reflectance_of

@@ -9,9 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ... import _checks
-from ...shade import Terrain, building, tree
-from ...shade.obstacles import triangles
-from ...shade.terrain import evaluate
+from ...shade import Terrain, building, evaluate, tree, triangles
 from .geojson_features import (
     check_count,
     features_of,

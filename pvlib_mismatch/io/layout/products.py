@@ -3,8 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 from ... import _checks
-from ...module import Module
-from ...module.module import module_size
+from ...module import Module, module_size
 from ..names import Names, listed
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from pvlib.location import Location
 from pvlib.tools import cosd
 
-from ...module.module import module_size
+from ...module import module_size
 from ...plant.wiring import Labelled
 from ...shade import Terrain
 from ..text import read_text

@@ -8,8 +8,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from pvlib.tools import cosd, sind
 
-from ...module import Module
-from ...module.module import module_size
+from ...module import Module, module_size
 from .collada import Document, Instance, fault, number, numbers, whole, word
 from .draft import Draft, Rack
 from .products import Products

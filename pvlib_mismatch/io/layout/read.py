@@ -12,12 +12,10 @@ from pvlib.pvsystem import FixedMount, SingleAxisTrackerMount
 from pvlib.tools import cosd, sind
 
 from ... import _checks
-from ..._warnings import warn
-from ...module import Module
-from ...module.module import module_size
+from ...module import Module, module_size
 from ...plant.cross_slope import cross_axis_tilts
-from ...shade import Scene, Table, Terrain
-from ...shade.surroundings import by_face
+from ...plausibility.findings import warn
+from ...shade import Scene, Table, Terrain, by_face
 from .draft import Draft, Rack
 from .products import Products
 from .pvcollada import read_pvcollada

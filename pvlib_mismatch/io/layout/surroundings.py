@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..._warnings import warn
+from ...plausibility.findings import warn
 from ...shade import Horizon, Terrain
 from ..tabular.numbers import parse_number
 from ..tabular.sheet import Sheet, key, read_table

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..._warnings import warn
+from ...plausibility.findings import warn
 from .blocks import Entry
 
 _STEP = 0.1  # [K] over which a limit falls where the file has it jump

@@ -7,10 +7,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ... import _checks
-from ..._warnings import warn
-from ...module import Module, databases
-from ...module.cells import MOST_CELLS
-from ...module.module import overridden
+from ...module import MOST_CELLS, Module, databases, overridden
+from ...plausibility.findings import warn
 from . import pan_diode, pan_wiring
 from .blocks import Entry, object_in, read_object
 from .pan_iam import iam_table

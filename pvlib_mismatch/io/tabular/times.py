@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from dateutil.parser import parserinfo
 
-from ..._warnings import warn
+from ...plausibility.findings import warn
 from .numbers import parse_number
 from .sheet import Sheet, key
 

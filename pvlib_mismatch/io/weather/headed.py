@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from ..._warnings import warn
+from ...plausibility.findings import warn
 from ..tabular.numbers import parse_number
 from ..tabular.sheet import key, split_unit
 from .plain import Reading, read_plain

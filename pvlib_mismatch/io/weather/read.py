@@ -11,9 +11,9 @@ from pvlib import irradiance
 from pvlib.location import Location
 
 from ... import _checks
-from ..._warnings import warn
-from ...light.inputs import review_weather
-from ...plausibility.weather import check_site, sample
+from ...light import review_weather
+from ...plausibility.findings import report, warn
+from ...plausibility.weather import check_site, distance, sample
 from ..tabular.times import TO_MIDDLE
 from ..text import read_text
 from .clock import clock_shift
@@ -323,7 +323,9 @@ def _location(
             return given
         raise ValueError(f"{name}: {error}") from None
     if given is not None:
-        km = check_site((given.latitude, given.longitude), (latitude, longitude))
+        places = (given.latitude, given.longitude), (latitude, longitude)
+        report(check_site(*places))
+        km = distance(*places)
         if km > 10:
             source.notes.append(f"The weather file's own site is {km:.0f} km from the location.")
         return given

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy import ndarray as Array
 
-from ..._jit import inner, kernel
+from ..._numba.jit import inner, kernel
 from ..columns import (
     COS,
     DOME,

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy import ndarray as Array
 
-from ..._jit import inner, kernel
+from ..._numba.jit import inner, kernel
 from ..columns import ALONG0, ALONG1, DEPTH0, DEPTH1, LAYERS, OBSTACLE, PASSES, PLACE, SINE0, SINE1
 from ..section import IS_MODULE, JOINED, RADIUS, TRANSMISSION, U0, U1, UPRIGHT, V0, V1
 from ..view_kinds import GROUND, HORIZON, MODULES, POSTS, SECTOR_VIEWS, SKY, STRIPS, STRUCTURE

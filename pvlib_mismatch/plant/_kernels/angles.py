@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import inline, inner, kernel
+from ..._numba.jit import inline, inner, kernel
 from ...circuit.network import record
-from ..design.angles_model import GROUND, HORIZON, SKY, Estimate
+from ..angles_model import GROUND, HORIZON, SKY, Estimate
 
 _NEAR = 5  # trials around a drive's angle
 _WIDE, _WIDE_IF_FEW, _FEW = 21, 61, 16  # trials over its whole range; more for so few tables

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import _lanes as lanes
 from ..._arrays import LANES
-from ..._jit import inline, inner
-from ...shade.views.columns import AS_ALBEDO, AS_GIVEN, HORIZON, PATCHES, SKY, SKYLIT
-from ...shade.views.survey import Views
+from ..._numba import lanes
+from ..._numba.jit import inline, inner
+from ...shade.tracing.columns import AS_ALBEDO, AS_GIVEN, HORIZON, PATCHES, SKY, SKYLIT
+from ...shade.tracing.survey import Views
 from ..block import Steps
 
 DOME, BAND, REFLECTED = range(3)  # the rows of blended light; the band is the horizon's

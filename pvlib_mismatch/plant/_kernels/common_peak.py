@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
-from ... import _lanes as lanes
 from ..._arrays import LANES
-from ..._jit import inline, kernel
+from ..._numba import lanes
+from ..._numba.jit import inline, kernel
 from ..string_states import Parallel, Peaked
 from ..wiring import Groups
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ... import _lanes as lanes
 from ..._arrays import LANES
-from ..._jit import inline, inner, kernel
-from ...shade.views.columns import EFFECTIVE, HORIZON, INCIDENT, PATCHES, SKY
-from ...shade.views.survey import Views
+from ..._numba import lanes
+from ..._numba.jit import inline, inner, kernel
+from ...shade.tracing.columns import EFFECTIVE, HORIZON, INCIDENT, PATCHES, SKY
+from ...shade.tracing.survey import Views
 from ..block import (
     BACK_INCIDENT,
     FRONT_INCIDENT,

@@ -6,10 +6,10 @@ working out addresses.
 
 import numpy as np
 
-from ... import _lanes as lanes
 from ..._arrays import LANES
-from ..._jit import inline, inner, kernel
-from ...shade.views.survey import Views
+from ..._numba import lanes
+from ..._numba.jit import inline, inner, kernel
+from ...shade.tracing.survey import Views
 from ..block import SPREAD, TIER_BOTH, TIER_FRONT, Diffuse, Profiles, Steps
 from .blend import BAND, DOME, REFLECTED, Factors, Moment, blend, corrected, moment
 

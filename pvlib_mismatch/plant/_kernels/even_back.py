@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ... import _lanes as lanes
 from ..._arrays import LANES
-from ..._jit import inline, inner, kernel
+from ..._numba import lanes
+from ..._numba.jit import inline, inner, kernel
 from ...shade._kernels.clip import HIGH0, HIGH1, LOW0, LOW1, U0, U1
 from ...shade.table import Shadows
 from ..block import (

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ... import _lanes as lanes
 from ..._arrays import LANES
-from ..._jit import inline
+from ..._numba import lanes
+from ..._numba.jit import inline
 from ..block import Block
 
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._jit import inline, kernel
+from ..._numba.jit import inline, kernel
 from ...circuit._kernels import scan
 from ...circuit._kernels.outline import trace
 from ...circuit._kernels.peak import maximum_power_point
-from ...circuit._kernels.room import Room
+from ...circuit._kernels.room import ScanMemory
 from ...circuit.network import DARK, Network
 from .stretches import Exposure
 from .wire_up import take_type, wire_module
@@ -17,7 +17,7 @@ from .workspace import Workspace
 
 
 @inline
-def _module_power(net: Network, room: Room) -> float:
+def _module_power(net: Network, room: ScanMemory) -> float:
     """The own maximum of the module in `net`, or NaN if that has no room."""
     state = net.state[0]
     state.top_voltage = 0.0
@@ -36,7 +36,7 @@ def _module_power(net: Network, room: Room) -> float:
 
 @inline
 def _run_power(
-    net: Network, room: Room, exposure: Exposure, work: Workspace, t: int, s: int, run: Any
+    net: Network, room: ScanMemory, exposure: Exposure, work: Workspace, t: int, s: int, run: Any
 ) -> float:
     """The sum of a run's modules' maxima."""
     take_type(net, exposure, work, t, s, run)
@@ -52,7 +52,7 @@ def _run_power(
 def solve_modules(
     net: Network,
     start: int,
-    room: Room,
+    room: ScanMemory,
     exposure: Exposure,
     work: Workspace,
     steps: np.ndarray,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import inline, inner
+from ..._numba.jit import inline, inner
 from ...circuit._kernels.local_peak import nearest_peak
 from ...circuit._kernels.operating import curtailed_voltage, string_current, voltage_at_current
 from ...circuit._kernels.peak import maximum_power_point

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ..._jit import inline
+from ..._numba.jit import inline
 from ...circuit._kernels import scan
-from ...circuit._kernels.room import Room
+from ...circuit._kernels.room import ScanMemory
 from ...circuit._kernels.shedding import shedding_voltage
 from ...circuit.network import Network, PowerLimit
 from ..block import Operation
@@ -14,7 +14,7 @@ from .workspace import Workspace
 
 
 @inline
-def _credit(room: Room, work: Workspace, strings: np.ndarray, out: np.ndarray) -> None:
+def _credit(room: ScanMemory, work: Workspace, strings: np.ndarray, out: np.ndarray) -> None:
     """Give each string its part of the power that `room` has for its curve."""
     for j, s in enumerate(strings):
         member = work.members[np.uint64(j)]
@@ -24,7 +24,7 @@ def _credit(room: Room, work: Workspace, strings: np.ndarray, out: np.ndarray) -
 @inline
 def track_by_scan(
     net: Network,
-    room: Room,
+    room: ScanMemory,
     work: Workspace,
     strings: np.ndarray,
     window: tuple[float, float],
@@ -65,7 +65,7 @@ def track_by_scan(
 @inline
 def curtail_by_scan(
     net: Network,
-    room: Room,
+    room: ScanMemory,
     work: Workspace,
     strings: np.ndarray,
     highest: float,

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ... import _lanes as lanes
 from ..._arrays import LANES
-from ..._jit import inline
+from ..._numba import lanes
+from ..._numba.jit import inline
 from ...circuit._kernels.assembly import scramble
 from ...circuit._kernels.pooled_cells import HEADROOM
 from .stretches import Exposure, alike_along, light_line

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from ..._jit import inline, kernel
+from ..._numba.jit import inline, kernel
 from ...circuit._kernels import scan
 from ...circuit._kernels.local_peak import nearest_peak
 from ...circuit._kernels.nodes import highest_knee
 from ...circuit._kernels.outline import trace
-from ...circuit._kernels.room import Room
+from ...circuit._kernels.room import ScanMemory
 from ...circuit.network import DARK, Network
 from ..block import Operation
 from .operating_point import Trackers, clipped_voltage, deliver, own_maxima, power_limit, track
@@ -26,7 +26,7 @@ _OFF_PEAK = 1e-3  # of an MPPT's power, from whose loss on it counts as held off
 @inline
 def _curtail(
     net: Network,
-    room: Room,
+    room: ScanMemory,
     work: Workspace,
     strings: np.ndarray,
     trackers: Trackers,
@@ -52,7 +52,7 @@ def _curtail(
 @inline
 def _operate(
     net: Network,
-    room: Room,
+    room: ScanMemory,
     work: Workspace,
     strings: np.ndarray,
     trackers: Trackers,
@@ -94,7 +94,7 @@ def _operate(
 def solve_mppts(
     net: Network,
     start: int,
-    room: Room,
+    room: ScanMemory,
     exposure: Exposure,
     work: Workspace,
     trackers: Trackers,

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._jit import inline, inner, kernel
+from ..._numba.jit import inline, inner, kernel
 from ...circuit._kernels import assembly
 from ...circuit._kernels.cells import branch_voltage, junction_voltage
 from ...circuit._kernels.operating import curtailed_voltage, string_current, submodule_voltage

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ... import _lanes as lanes
-from ..._jit import inline
-from ..._lanes import Lanes
+from ..._numba import lanes
+from ..._numba.jit import inline
+from ..._numba.lanes import Lanes
 from ...shade._kernels.clip import HIGH0, HIGH1, LOW0, LOW1, THIN, U0, U1
 
 # The rows of a list of stretches: their units, and where the middle one begins. Each of its columns

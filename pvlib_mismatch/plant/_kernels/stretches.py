@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ... import _lanes as lanes
-from ..._jit import inline
-from ..._lanes import Lanes
+from ..._numba import lanes
+from ..._numba.jit import inline
+from ..._numba.lanes import Lanes
 from ...circuit.cell_map import CellMap
 from ..block import BACK_BEAM, FRONT_BEAM, Block, Field, StringLight
 from .look_up import difference_along

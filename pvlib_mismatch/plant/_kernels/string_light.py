@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import _lanes as lanes
 from ..._arrays import LANES
-from ..._jit import inline, inner, kernel
+from ..._numba import lanes
+from ..._numba.jit import inline, inner, kernel
 from ..block import (
     BACK_BEAM,
     BACK_INCIDENT,

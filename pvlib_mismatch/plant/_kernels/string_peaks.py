@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._jit import inline, kernel
+from ..._numba.jit import inline, kernel
 from ...models._string_peaks import FORMULAS
 from ..shade_depth import Band
 from ..string_states import Peaked, Strings

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import LANES, aligned
-from ..._jit import inline
+from ..._numba.jit import inline
 from ...circuit import network
 from ...circuit._kernels import pooling, room
 from ...circuit._kernels.assembly import variant
 from ...circuit.cell_map import CellMap, cell_map, joined
 from ...circuit.network import record
-from ...module.topology import Topology, topology
+from ...module.wiring import Topology, topology
 from ..field import Build
 from ..settings import MergeLimits
 from .stretch_cover import SHADED
@@ -104,7 +104,7 @@ def allocate(
     )
 
 
-def room_to_scan(net: network.Network, merge: float) -> room.Room:
+def room_to_scan(net: network.Network, merge: float) -> room.ScanMemory:
     return room.allocate(net, wanted=merge >= _SCANNED_MERGE)
 
 

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ..._jit import inline, kernel
+from ..._numba.jit import inline, kernel
 from ..neighbours import Neighbours
 from .vectors import dot, vector
 

@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import _jit
-from ... import _lanes as lanes
 from ..._arrays import LANES, aligned
-from ..._lanes import Lanes, bits_where, least, load, most, store, where
+from ..._numba import jit, lanes
+from ..._numba.lanes import Lanes, bits_where, least, load, most, store, where
 from .clip import gap_between, narrowed, v_at
 from .columns import CORNER, DEPTH, EDGE_A, EDGE_B, IS_PARALLELOGRAM, U, V, X, Y, Z
 from .outlines import LEFT, LOWER, PART_COLUMNS, RIGHT, THIN, UPPER, of_parallelogram
@@ -59,27 +58,27 @@ def batch_for(pairs: int) -> Batch:
     )
 
 
-@_jit.inline
+@jit.inline
 def _gathered(groups: np.ndarray, column: int, which: Lanes) -> Lanes:
     """A column of some of what lies by (group, column, lane). The last group must be spare."""
     places = which + (groups.shape[1] - 1) * LANES * lanes.floor(which * (1 / LANES))
     return lanes.pairs(groups[0, column], places)[0]
 
 
-@_jit.inline
+@jit.inline
 def _vector(groups: np.ndarray, first: int, which: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     x, y = _gathered(groups, first + X, which), _gathered(groups, first + Y, which)
     return x, y, _gathered(groups, first + Z, which)
 
 
-@_jit.inline
+@jit.inline
 def _shape(groups: np.ndarray, which: Lanes) -> tuple[tuple, tuple, tuple]:
     """The corner and both edges."""
     a, b = _vector(groups, EDGE_A, which), _vector(groups, EDGE_B, which)
     return _vector(groups, CORNER, which), a, b
 
 
-@_jit.inline
+@jit.inline
 def _measure(
     caster: tuple, strip: tuple, direction: tuple, scale: Lanes, out: np.ndarray, x: int
 ) -> tuple[Lanes, Lanes]:
@@ -93,7 +92,7 @@ def _measure(
     return corner + least(least(a, b), least(far, 0.0)), corner + most(most(a, b), most(far, 0.0))
 
 
-@_jit.inline
+@jit.inline
 def _project(batch: Batch, first: int, shapes: np.ndarray, sizes: np.ndarray, sun: tuple) -> int:
     """Project the pairs from `first` on; return a bit for each whose box reaches its table."""
     own, other = load(batch.pairs, (OWN, first)), load(batch.pairs, (CASTER, first))
@@ -117,7 +116,7 @@ def _project(batch: Batch, first: int, shapes: np.ndarray, sizes: np.ndarray, su
     return bits_where((least(box, highest - FLUSH) > THIN) & (facing * sunny >= EDGE_ON))
 
 
-@_jit.inline
+@jit.inline
 def _bends(first: tuple, bend: Lanes, second: tuple) -> tuple[Lanes, Lanes]:
     """Where the highest of 0 and a side's two lines bends, in order; infinite where it does not."""
     one, other = first[0] / (0.0 - first[1]), second[0] / (0.0 - second[1])
@@ -127,7 +126,7 @@ def _bends(first: tuple, bend: Lanes, second: tuple) -> tuple[Lanes, Lanes]:
     )
 
 
-@_jit.inline
+@jit.inline
 def _place_cuts(part: tuple, length: Lanes, width: Lanes, out: np.ndarray) -> None:
     """Write the u at which a `part` enters its table, those at which it bends, and its end."""
     left, right, (a, low_bend, b), (c, high_bend, d) = part
@@ -142,7 +141,7 @@ def _place_cuts(part: tuple, length: Lanes, width: Lanes, out: np.ndarray) -> No
         store(out, (CUT_U + k, 0), least(most(cuts[k], enters), leaves))
 
 
-@_jit.inline
+@jit.inline
 def _cut(part: tuple, width: Lanes, out: np.ndarray) -> tuple[Lanes, Lanes]:
     """Write how far a `part` covers its table at each cut; return the pieces' bits and area."""
     (a, _, b), (c, _, d) = part[2], part[3]
@@ -161,14 +160,14 @@ def _cut(part: tuple, width: Lanes, out: np.ndarray) -> tuple[Lanes, Lanes]:
     return bits, area
 
 
-@_jit.inline
+@jit.inline
 def _store_side(out: np.ndarray, column: int, side: tuple) -> None:
     values = side[0][0], side[0][1], side[1], side[2][0], side[2][1]
     for k in range(len(values)):
         store(out, (column + k, 0), values[k])
 
 
-@_jit.inline
+@jit.inline
 def _outline(batch: Batch, first: int) -> None:
     """Write the shadows from `first` on, and their extents."""
     which, projected = load(batch.reaching, (first,)), batch.projected
@@ -191,14 +190,14 @@ def _outline(batch: Batch, first: int) -> None:
     store(extents, (_AREA, at), area)
 
 
-@_jit.inline
+@jit.inline
 def _shared(extents: np.ndarray, one: int, other: int) -> Lanes:
     """How far shadows overlap in u."""
     enters = most(load(extents, (_ENTERS, one)), load(extents, (_ENTERS, other)))
     return least(load(extents, (_LEAVES, one)), load(extents, (_LEAVES, other))) - enters
 
 
-@_jit.inline
+@jit.inline
 def _compare(batch: Batch, first: int, count: int) -> None:
     """Rank the shadows from `first` on among their tables', and say which of them are ready.
 
@@ -223,7 +222,7 @@ def _compare(batch: Batch, first: int, count: int) -> None:
         batch.order[np.uint64(first + k + int(lanes.lane(moves, k)))] = first + k
 
 
-@_jit.inner
+@jit.inner
 def find_shadows(
     batch: Batch, pairs: int, shapes: np.ndarray, sizes: np.ndarray, sun: tuple
 ) -> int:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ... import _lanes as lanes
 from ..._arrays import LANES
-from ..._jit import inline
-from ..views.columns import HIGHEST, LOWEST
-from ..views.packets import FAR
+from ..._numba import lanes
+from ..._numba.jit import inline
+from ..tracing.columns import HIGHEST, LOWEST
+from ..tracing.packets import FAR
 from .vectors import Vector, Vectors, take_bit
 
 Box = tuple[Vector, Vector]  # its lowest and its highest corner

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import _jit
-from ..._arrays import LANES, Room
-from ..._lanes import lowest_bit
+from ..._arrays import LANES, Buffers
+from ..._numba import jit
+from ..._numba.lanes import lowest_bit
 from ..casters import Casters
 from ..table import Moments, Shadows
 from .batch import (
@@ -44,7 +44,7 @@ class _Work(NamedTuple):
     spans: np.ndarray  # by table: where its pieces begin and end; zero between steps
 
 
-@_jit.inline
+@jit.inline
 def _pair_up(casters: Casters, view: View, g: int, pairs: np.ndarray, n: int, tree: tuple) -> int:
     """Append the `pairs` of the tables in group `g`; return their count, or FULL."""
     listed = near_groups(view, g, tree[0], tree[1])
@@ -65,7 +65,7 @@ def _pair_up(casters: Casters, view: View, g: int, pairs: np.ndarray, n: int, tr
     return n
 
 
-@_jit.inline
+@jit.inline
 def _point(caster: np.ndarray, a: float, b: float) -> tuple[float, float, float]:
     """The point at these shares of a projected caster's two edges."""
     return (
@@ -75,7 +75,7 @@ def _point(caster: np.ndarray, a: float, b: float) -> tuple[float, float, float]
     )
 
 
-@_jit.inline
+@jit.inline
 def _sunward(caster: np.ndarray, ring: np.ndarray) -> int:
     """Write to `ring` the part with positive depth of a projected `caster`; count its corners."""
     parallelogram = caster[IS_PARALLELOGRAM] > 0
@@ -94,13 +94,13 @@ def _sunward(caster: np.ndarray, ring: np.ndarray) -> int:
     return count
 
 
-@_jit.inline
+@jit.inline
 def _place(i: int) -> tuple[np.uint64, np.uint64]:
     """The group and the lane of the `i`-th."""
     return np.uint64(i // LANES), np.uint64(i % LANES)
 
 
-@_jit.inline
+@jit.inline
 def _draw(batch: Batch, i: int, shadow: np.ndarray, canvas: Canvas) -> int:
     """Write the parts of the `i`-th `shadow` to the `canvas`; return their number."""
     if shadow[IS_WHOLE]:
@@ -113,7 +113,7 @@ def _draw(batch: Batch, i: int, shadow: np.ndarray, canvas: Canvas) -> int:
     )
 
 
-@_jit.inline
+@jit.inline
 def _put_ready(shadow: np.ndarray, pieces: np.ndarray, n: int) -> int:
     """Append the pieces of a `shadow` that meets no other; return their count."""
     bits = int(shadow[PIECES])
@@ -126,7 +126,7 @@ def _put_ready(shadow: np.ndarray, pieces: np.ndarray, n: int) -> int:
     return n
 
 
-@_jit.inner
+@jit.inner
 def _shade_tables(casters: Casters, count: int, work: _Work, n: int) -> int:
     """Append the shade of the batch's `count` shadows to the pieces; return theirs, or FULL."""
     batch, canvas, pieces = work.batch, work.canvas, work.pieces
@@ -155,7 +155,7 @@ def _shade_tables(casters: Casters, count: int, work: _Work, n: int) -> int:
     return n
 
 
-@_jit.inner
+@jit.inner
 def _cast_step(casters: Casters, moments: Moments, t: int, view: View, work: _Work) -> int:
     """Fill ``work.pieces`` and ``work.spans``; return the number of pieces, or FULL."""
     n, pairs, sun = 0, 0, vector(moments.sun, t, 0)
@@ -172,7 +172,7 @@ def _cast_step(casters: Casters, moments: Moments, t: int, view: View, work: _Wo
     return n
 
 
-@_jit.kernel
+@jit.kernel
 def _cast(
     step: int, casters: Casters, moments: Moments, view: View, work: _Work, out: Shadows
 ) -> tuple[int, int]:
@@ -192,7 +192,7 @@ def _cast(
     return len(moments.sun), 0
 
 
-def shadows(casters: Casters, moments: Moments, room: Room) -> Shadows:
+def shadows(casters: Casters, moments: Moments, room: Buffers) -> Shadows:
     """All shadows at each step."""
     tables, steps, view = len(casters.table), len(moments.sun), view_for(casters)
     starts = room("shadow starts", (steps * tables + 1,), np.int64)

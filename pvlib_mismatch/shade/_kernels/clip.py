@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import _jit
 from ..._arrays import LANES, aligned
-from ..._lanes import Lanes, bits_where, least, load, lowest_bit, most, store, where
+from ..._numba import jit
+from ..._numba.lanes import Lanes, bits_where, least, load, lowest_bit, most, store, where
 from .columns import U, V
 from .outlines import LEFT, LOWER, MOST_CORNERS, PART_COLUMNS, RIGHT, THIN, UPPER, side_of
 
@@ -39,7 +39,7 @@ def canvas_for(room: int) -> Canvas:
     return Canvas(ring, parts, aligned((len(met) * _LIT_COLUMNS,), np.float64, zeros=True), met)
 
 
-@_jit.inline
+@jit.inline
 def append(source: np.ndarray, first: int, stop: int, pieces: np.ndarray, n: int) -> int:
     """Copy some trapezoids to `pieces` from `n` on; return the new count, or FULL."""
     if n + stop - first > len(pieces):
@@ -50,7 +50,7 @@ def append(source: np.ndarray, first: int, stop: int, pieces: np.ndarray, n: int
     return n + stop - first
 
 
-@_jit.inline
+@jit.inline
 def put(pieces: np.ndarray, n: int, u0: float, u1: float, lows: tuple, highs: tuple) -> int:
     """Append a shaded trapezoid unless it is a sliver; return the new count."""
     p = np.uint64(n)
@@ -60,24 +60,24 @@ def put(pieces: np.ndarray, n: int, u0: float, u1: float, lows: tuple, highs: tu
     return n + (min(u1 - u0, max(highs[0] - lows[0], highs[1] - lows[1])) > THIN)
 
 
-@_jit.inline
+@jit.inline
 def v_at(line: tuple, u: float) -> float:
     return line[0] + line[1] * u
 
 
-@_jit.inline
+@jit.inline
 def gap_between(low: tuple, high: tuple) -> tuple:
     """The line of the height between two lines."""
     return high[0] - low[0], high[1] - low[1]
 
 
-@_jit.inline
+@jit.inline
 def _place(k: int, column: int) -> np.uint64:
     """Of a lit trapezoid's column. Those of `LANES` trapezoids lie side by side."""
     return np.uint64((k - k % LANES) * _LIT_COLUMNS + k % LANES + column * LANES)
 
 
-@_jit.inline
+@jit.inline
 def _keep(lit: np.ndarray, k: int, u0: float, u1: float, low: tuple, high: tuple) -> bool:
     """Write lit trapezoid `k`; False if it is a sliver, and does not count."""
     lit[_place(k, U0)], lit[_place(k, U1)] = u0, u1
@@ -87,13 +87,13 @@ def _keep(lit: np.ndarray, k: int, u0: float, u1: float, low: tuple, high: tuple
     return min(u1 - u0, max(v_at(gap, u0), v_at(gap, u1))) > THIN
 
 
-@_jit.inline
+@jit.inline
 def blank(canvas: Canvas, size: tuple) -> int:
     """Begin with a table that is all lit; return the count of lit trapezoids."""
     return int(_keep(canvas.lit, 0, 0.0, size[U], (0.0, 0.0), (size[V], 0.0)))
 
 
-@_jit.inline
+@jit.inline
 def narrowed(ends: tuple[Lanes, Lanes], gap: tuple) -> tuple[Lanes, Lanes]:
     """The part of a range of u in which a `gap` is open, unless that is level."""
     closes = gap[0] / (0.0 - gap[1])
@@ -101,7 +101,7 @@ def narrowed(ends: tuple[Lanes, Lanes], gap: tuple) -> tuple[Lanes, Lanes]:
     return enters, least(where(gap[1] < 0.0, closes, ends[1]), ends[1])
 
 
-@_jit.inline
+@jit.inline
 def _meet(canvas: Canvas, part: np.ndarray, n_lit: int) -> int:
     """List the lit trapezoids that a `part` meets, and note where; return their number."""
     (a, _, b), (c, _, d) = side_of(part, LOWER), side_of(part, UPPER)
@@ -127,7 +127,7 @@ def _meet(canvas: Canvas, part: np.ndarray, n_lit: int) -> int:
     return n_met
 
 
-@_jit.inline
+@jit.inline
 def _keep_between(
     lit: np.ndarray, n_lit: int, u0: float, u1: float, low: tuple, high: tuple
 ) -> tuple[int, float]:
@@ -143,7 +143,7 @@ def _keep_between(
     return n_lit + _keep(lit, n_lit, u0, u1, low, high), (u0 if opens else u1) if bends else 0.0
 
 
-@_jit.inline
+@jit.inline
 def _section(low: tuple, high: tuple, part: np.ndarray, u: float) -> tuple[float, float]:
     """The lowest and the highest v that a `part` covers between two lines."""
     (a, _, b), (c, _, d) = side_of(part, LOWER), side_of(part, UPPER)
@@ -152,7 +152,7 @@ def _section(low: tuple, high: tuple, part: np.ndarray, u: float) -> tuple[float
     )
 
 
-@_jit.inline
+@jit.inline
 def _cut(
     lit: np.ndarray, k: int, part: np.ndarray, width: float, n_lit: int, pieces: np.ndarray, n: int
 ) -> tuple[int, int]:
@@ -181,14 +181,14 @@ def _cut(
     return n_lit, n
 
 
-@_jit.inline
+@jit.inline
 def _held(section: tuple, width: float) -> tuple[float, float]:
     """On the table and in order, as rounding moves a steep line by much."""
     low = min(max(section[0], 0.0), width)
     return low, min(max(section[1], low), width)
 
 
-@_jit.inline
+@jit.inline
 def darken(
     canvas: Canvas, parts: int, width: float, n_lit: int, pieces: np.ndarray, n: int
 ) -> tuple[int, int]:

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ... import _jit
+from ..._numba import jit
 from ..table import Frames
 from .clip import HIGH0, HIGH1, LOW0, LOW1, THIN, U0, U1
 from .columns import COLUMN, TABLE, TIER, U, V
 
 
-@_jit.inline
+@jit.inline
 def _mean_above(a: float, b: float) -> float:
     """Mean of the positive part of a line from `a` to `b`."""
     low, high = min(a, b), max(a, b)
@@ -17,7 +17,7 @@ def _mean_above(a: float, b: float) -> float:
     return high * high / (2 * (high - low)) if high > 0 else 0.0
 
 
-@_jit.inline
+@jit.inline
 def shared_area(pieces: np.ndarray, p: int, u0: float, u1: float, v0: float, v1: float) -> float:
     """Area that piece `p` shares with a rectangle."""
     start, end = pieces[p, U0], pieces[p, U1]
@@ -34,20 +34,20 @@ def shared_area(pieces: np.ndarray, p: int, u0: float, u1: float, v0: float, v1:
     return (b - a) * max(_mean_above(ha - v0, hb - v0) - _mean_above(ha - v1, hb - v1) - under, 0.0)
 
 
-@_jit.inline
+@jit.inline
 def _whole(share: float) -> float:
     """Round to 1 what only rounding keeps from it, so that dark cells are equal."""
     return 1.0 if share > 1 - 1e-7 else share
 
 
-@_jit.inline
+@jit.inline
 def _edge(a: float, b: float) -> tuple[float, float, float]:
     """A line from `a` to `b`, as `_above` takes it: its lower end, rise and half its inverse."""
     rise = abs(b - a)
     return min(a, b), rise, 0.5 / max(rise, 1e-300)
 
 
-@_jit.inline
+@jit.inline
 def _above(edge: tuple[float, float, float], level: float) -> float:
     """`_mean_above` for one line and many levels, without a division or a jump."""
     low, rise, half_inverse = edge
@@ -55,7 +55,7 @@ def _above(edge: tuple[float, float, float], level: float) -> float:
     return part * part * half_inverse + max(low - level, 0.0)
 
 
-@_jit.inline
+@jit.inline
 def _cover_column(
     low: tuple[float, float], high: tuple[float, float], width: float, thin: float, out: np.ndarray
 ) -> None:
@@ -73,7 +73,7 @@ def _cover_column(
         above = rest
 
 
-@_jit.inner
+@jit.inner
 def _cell_cover(
     pieces: np.ndarray,
     first: int,
@@ -102,7 +102,7 @@ def _cell_cover(
                 _cover_column(lower, upper, (b - a) * per_u, THIN * per_v, out[i])
 
 
-@_jit.kernel
+@jit.kernel
 def module_cover(
     starts: np.ndarray,
     pieces: np.ndarray,

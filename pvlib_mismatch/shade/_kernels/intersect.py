@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import _lanes as lanes
-from ..._jit import inline, inner
-from ..views.packets import FAR, HEADING, INDEX, OWN, PART, PASSES, START
-from ..views.world import World
+from ..._numba import lanes
+from ..._numba.jit import inline, inner
+from ..tracing.packets import FAR, HEADING, INDEX, OWN, PART, PASSES, START
+from ..tracing.world import World
 from . import shapes
 from .shapes import Linear, leaf_shapes, linears, on_flat, value
 from .vectors import Vector, Vectors, take_bit, vectors

@@ -6,8 +6,8 @@ the line from there on.
 
 import numpy as np
 
-from ... import _jit
-from ..._lanes import Lanes, absolute, most, where
+from ..._numba import jit
+from ..._numba.lanes import Lanes, absolute, most, where
 from .columns import U, V
 
 THIN = 1e-8  # [m] anything thinner is rounding
@@ -16,17 +16,17 @@ MOST_CORNERS = 20  # of a shadow
 LEFT, RIGHT, LOWER, UPPER, PART_COLUMNS = 0, 1, 2, 7, 12
 
 
-@_jit.inline
+@jit.inline
 def side_of(part: np.ndarray, side: int) -> tuple[tuple, float, tuple]:
     return (part[side], part[side + 1]), part[side + 2], (part[side + 3], part[side + 4])
 
 
-@_jit.inline
+@jit.inline
 def _either(mask: Lanes, one: tuple, other: tuple) -> tuple[Lanes, Lanes]:
     return where(mask, one[0], other[0]), where(mask, one[1], other[1])
 
 
-@_jit.inline
+@jit.inline
 def _side(start: tuple, first: tuple, second: tuple) -> tuple[tuple, Lanes, tuple]:
     """From the point `start` along two edges. One that is upright is left out."""
     slopes, bend = (first[V] / first[U], second[V] / second[U]), start[U] + first[U]
@@ -35,7 +35,7 @@ def _side(start: tuple, first: tuple, second: tuple) -> tuple[tuple, Lanes, tupl
     return _either(first[U] > THIN, one, other), bend, _either(second[U] > THIN, other, one)
 
 
-@_jit.inline
+@jit.inline
 def _rightward(start: tuple, edge: tuple) -> tuple[tuple, tuple]:
     """The same `edge` from its left end."""
     turned = edge[U] < 0.0
@@ -43,7 +43,7 @@ def _rightward(start: tuple, edge: tuple) -> tuple[tuple, tuple]:
     return start, (absolute(edge[U]), where(turned, 0.0 - edge[V], edge[V]))
 
 
-@_jit.inline
+@jit.inline
 def of_parallelogram(corner: tuple, a: tuple, b: tuple) -> tuple[Lanes, Lanes, tuple, tuple]:
     """The ends and both sides of the parts that corners and edges make, in lanes."""
     moved, one = _rightward((corner[U], corner[V]), a)
@@ -54,7 +54,7 @@ def of_parallelogram(corner: tuple, a: tuple, b: tuple) -> tuple[Lanes, Lanes, t
     return start[U], right, _side(start, low, high), _side(start, high, low)
 
 
-@_jit.inner
+@jit.inner
 def _follow(
     ring: np.ndarray, corners: int, step: int, j: int, u: float, part: np.ndarray, side: int
 ) -> tuple[int, float]:
@@ -77,7 +77,7 @@ def _follow(
     return begin, end
 
 
-@_jit.inner
+@jit.inner
 def of_ring(ring: np.ndarray, corners: int, parts: np.ndarray) -> int:
     """Write the parts of a convex `ring` of points, from left to right; return their number."""
     leftmost, area = 0, 0.0

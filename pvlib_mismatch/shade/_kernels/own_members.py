@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ... import _jit
+from ..._numba import jit
 from ..members import Members
 from ..table import Frames, Moments, Shadows
 from .batch import EDGE_ON
@@ -31,7 +31,7 @@ from .vectors import dot, vector
 _ROUND_CORNERS = MOST_CORNERS // 2 - 2  # cutting an outline adds some, and widening doubles them
 
 
-@_jit.inner
+@jit.inner
 def _corner(box: np.ndarray, i: int, sun: tuple, turn: tuple) -> tuple[float, float, float]:
     """A corner of a member's outline: along the axis, across it and along the front normal."""
     if box[ROUND]:  # two corners lie where rays graze it, so its shadow has the true width
@@ -44,7 +44,7 @@ def _corner(box: np.ndarray, i: int, sun: tuple, turn: tuple) -> tuple[float, fl
     return -lean * height, side * cos + height * sin, height * cos - side * sin
 
 
-@_jit.inner
+@jit.inner
 def _project(box: np.ndarray, sun: tuple, turn: tuple, offset: float, ring: np.ndarray) -> int:
     """Write to `ring` the shadow of the part of an outline that is behind the modules."""
     corners = _ROUND_CORNERS if box[ROUND] else 4
@@ -63,7 +63,7 @@ def _project(box: np.ndarray, sun: tuple, turn: tuple, offset: float, ring: np.n
     return count
 
 
-@_jit.inner
+@jit.inner
 def _widen(ring: np.ndarray, count: int, width: float, middle: tuple, wide: np.ndarray) -> None:
     """Write to `wide` the convex `ring`, drawn out to `width` along u and moved to `middle`."""
     area = 0.0
@@ -78,7 +78,7 @@ def _widen(ring: np.ndarray, count: int, width: float, middle: tuple, wide: np.n
             wide[corner, V] = middle[V] + ring[end, V]
 
 
-@_jit.inner
+@jit.inner
 def _shade_back(
     size: tuple,
     offset: float,
@@ -112,7 +112,7 @@ def _shade_back(
     return n
 
 
-@_jit.inline
+@jit.inline
 def _sun_on(frames: Frames, moments: Moments, t: int, k: int) -> tuple[tuple, tuple]:
     """The sun in table `k`'s frame at step `t`, and the cosine and sine of its rotation."""
     cos, sin = moments.cos[t, frames.mount[k]], moments.sin[t, frames.mount[k]]
@@ -122,7 +122,7 @@ def _sun_on(frames: Frames, moments: Moments, t: int, k: int) -> tuple[tuple, tu
     return (along, up * sin - across * cos, up * cos + across * sin), (cos, sin)
 
 
-@_jit.kernel
+@jit.kernel
 def _lit_backs(frames: Frames, moments: Moments) -> int:
     """The number of table-steps with the sun on the back."""
     count = 0
@@ -132,7 +132,7 @@ def _lit_backs(frames: Frames, moments: Moments) -> int:
     return count
 
 
-@_jit.kernel
+@jit.kernel
 def _add(
     frames: Frames,
     members: Members,

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import _lanes as lanes
 from ..._arrays import LANES
-from ..._jit import inline, kernel
-from ..views.rays import Weights
+from ..._numba import lanes
+from ..._numba.jit import inline, kernel
+from ..tracing.rays import Weights
 
 _LINE = 16  # numbers in a line of the cache
 _WIDE = 4 * LANES  # columns that are summed at once

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._arrays import LANES
-from ..._jit import inline, kernel
-from ..views import columns as column
-from ..views.packets import BEGIN, BUNDLE, FAR, HEADING, NEAR, OWN, PASSES, REACH, START, Rays
-from ..views.rays import Probes
-from ..views.world import World
+from ..._numba.jit import inline, kernel
+from ..tracing import columns as column
+from ..tracing.packets import BEGIN, BUNDLE, FAR, HEADING, NEAR, OWN, PASSES, REACH, START, Rays
+from ..tracing.rays import Probes
+from ..tracing.world import World
 from .intersect import above_skyline
 from .shapes import table_axes
 from .vectors import Vector, moved, scaled, vector

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from ... import _lanes as lanes
-from ..._jit import inline
+from ..._numba import lanes
+from ..._numba.jit import inline
 from ...light import section
-from ..views import columns as column
-from ..views.packets import MEMBER, MODULE, POST, TRIANGLE
-from ..views.world import World
+from ..tracing import columns as column
+from ..tracing.packets import MEMBER, MODULE, POST, TRIANGLE
+from ..tracing.world import World
 from .vectors import Vector, Vectors, dot, moved, scaled, vector
 
 Linear = tuple[float, float, float, float]  # a function of a place: its gradient, and a constant

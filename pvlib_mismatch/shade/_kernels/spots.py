@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ... import _lanes as lanes
 from ..._arrays import LANES
-from ..._jit import inline, inner, kernel
-from ..views import columns as column
-from ..views.nodes import RING_SINES, RING_STARTS
-from ..views.packets import (
+from ..._numba import lanes
+from ..._numba.jit import inline, inner, kernel
+from ..tracing import columns as column
+from ..tracing.nodes import RING_SINES, RING_STARTS
+from ..tracing.packets import (
     BEGIN,
     FAR,
     HEADING,
@@ -34,8 +34,8 @@ from ..views.packets import (
     Rays,
     Tiles,
 )
-from ..views.rays import Probes
-from ..views.world import SUNK, World
+from ..tracing.rays import Probes
+from ..tracing.world import SUNK, World
 from .intersect import above_skyline
 from .send import face_of, in_world
 from .shapes import table_axes

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ... import _jit
+from ..._numba import jit
 from ..table import Frames, Shadows
 from ..wiring import Wired
 from .clip import HIGH0, HIGH1, LOW0, LOW1, U0, U1
@@ -13,7 +13,7 @@ _BITS = 62  # submodules that one integer marks; even, so that two halves lie in
 _EVEN = 0x5555555555555555
 
 
-@_jit.inline
+@jit.inline
 def _area(pieces: np.ndarray, frames: Frames, run: np.ndarray) -> float:
     """The shaded area of a run's modules."""
     k, first, stop, area = np.uint64(run[RUN_TABLE]), run[RUN_FIRST], run[RUN_STOP], 0.0
@@ -35,14 +35,14 @@ def _area(pieces: np.ndarray, frames: Frames, run: np.ndarray) -> float:
     return area
 
 
-@_jit.inline
+@jit.inline
 def _positive(a: float, b: float) -> tuple[float, float]:
     """The part of 0 to 1 where a line from `a` to `b` is positive, as it is somewhere."""
     root = a / (a - b)
     return 0.0 if a > 0 else root, 1.0 if b > 0 else root
 
 
-@_jit.inline
+@jit.inline
 def _mark(
     pieces: np.ndarray,
     band: tuple,
@@ -74,7 +74,7 @@ def _mark(
             marks[np.uint64(word)] |= (1 << high) - (1 << low)
 
 
-@_jit.inline
+@jit.inline
 def _bit_count(bits: int) -> int:
     """In the form that the compiler knows, and makes one instruction of."""
     u = np.uint64
@@ -84,7 +84,7 @@ def _bit_count(bits: int) -> int:
     return int(np.int64(n * u(0x0101010101010101) >> u(56)))
 
 
-@_jit.inline
+@jit.inline
 def _submodules(
     pieces: np.ndarray,
     frames: Frames,
@@ -113,7 +113,7 @@ def _submodules(
     return count, 2 * pairs
 
 
-@_jit.inner
+@jit.inner
 def _measure(
     shadows: Shadows,
     frames: Frames,
@@ -145,7 +145,7 @@ def _measure(
             out[1, t, s], out[2, t, s] = count / submodules, paired / submodules
 
 
-@_jit.kernel
+@jit.kernel
 def string_cover(
     shadows: Shadows, frames: Frames, strings: Wired, edge: float, out: np.ndarray
 ) -> None:

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import _jit
 from ..._arrays import LANES, aligned
-from ..._lanes import (
+from ..._numba import jit
+from ..._numba.lanes import (
     Lanes,
     bits_where,
     double,
@@ -76,18 +76,18 @@ def view_for(casters: Casters) -> View:
     )
 
 
-@_jit.inline
+@jit.inline
 def cross(a: tuple, b: tuple) -> tuple[float, float, float]:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
-@_jit.inline
+@jit.inline
 def _vectors(groups: np.ndarray, g: int, first: int) -> tuple[Lanes, Lanes, Lanes]:
     x, y = load(groups, (g, first + X, 0)), load(groups, (g, first + Y, 0))
     return x, y, load(groups, (g, first + Z, 0))
 
 
-@_jit.inline
+@jit.inline
 def _turn(casters: Casters, moments: Moments, t: int, view: View) -> None:
     """Write the tables at step `t` to the first groups."""
     frames, shapes = casters.frames, view.shapes
@@ -107,7 +107,7 @@ def _turn(casters: Casters, moments: Moments, t: int, view: View) -> None:
         store(shapes, (g, IS_PARALLELOGRAM, 0), double(1.0))
 
 
-@_jit.inline
+@jit.inline
 def _add_faces(casters: Casters, sun: tuple, shapes: np.ndarray) -> int:
     """Write the faces that cast after the tables; return the number of all groups."""
     n = len(casters.frames) * LANES
@@ -128,7 +128,7 @@ def _add_faces(casters: Casters, sun: tuple, shapes: np.ndarray) -> int:
     return n // LANES
 
 
-@_jit.inline
+@jit.inline
 def _directions(sun: tuple, heading: tuple, shapes: np.ndarray) -> tuple[tuple, tuple, tuple]:
     """Two directions across the rays and one toward the sun, which keep the tables' boxes tight."""
     p = cross(sun, heading)
@@ -141,7 +141,7 @@ def _directions(sun: tuple, heading: tuple, shapes: np.ndarray) -> tuple[tuple, 
     return p, cross(sun, cross(normal, heading) if steep else p), sunward
 
 
-@_jit.inline
+@jit.inline
 def _box(view: View, g: int, column: int, direction: tuple) -> None:
     """Write the least and the most of group `g` along a `direction`. NaN makes an empty box."""
     corner = dot(_vectors(view.shapes, g, CORNER), direction)
@@ -153,7 +153,7 @@ def _box(view: View, g: int, column: int, direction: tuple) -> None:
     store(view.boxes, (g, column + 1, 0), most(corner + high, -np.inf))
 
 
-@_jit.inline
+@jit.inline
 def _grow_tree(view: View, groups: int) -> int:
     """Box the groups' boxes level by level; return the root."""
     boxes, first, stop = view.boxes, 0, groups
@@ -172,7 +172,7 @@ def _grow_tree(view: View, groups: int) -> int:
     return first
 
 
-@_jit.inner
+@jit.inner
 def look(casters: Casters, moments: Moments, t: int, view: View) -> tuple[int, int]:
     """Fill `view` for step `t`; return the number of groups, and the tree's root."""
     sun = vector(moments.sun, t, 0)
@@ -186,7 +186,7 @@ def look(casters: Casters, moments: Moments, t: int, view: View) -> tuple[int, i
     return groups, _grow_tree(view, groups)
 
 
-@_jit.inline
+@jit.inline
 def _boxes_of(boxes: np.ndarray, node: int) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
     """What `_overlap` reads of a node."""
     p0, p1 = load(boxes, (node, P_MIN, 0)), load(boxes, (node, P_MAX, 0))
@@ -194,7 +194,7 @@ def _boxes_of(boxes: np.ndarray, node: int) -> tuple[Lanes, Lanes, Lanes, Lanes,
     return p0, p1, q0, q1, load(boxes, (node, SUNWARD_MAX, 0))
 
 
-@_jit.inline
+@jit.inline
 def _overlap(boxes: tuple, box: tuple) -> int:
     """A bit for each of a node's `boxes` that overlaps `box` on its sunny side."""
     p0, p1, q0, q1, rearmost = box
@@ -202,7 +202,7 @@ def _overlap(boxes: tuple, box: tuple) -> int:
     return bits_where(across & along & (boxes[4] >= rearmost))
 
 
-@_jit.inline
+@jit.inline
 def near_groups(view: View, g: int, groups: int, root: int) -> tuple[int, int]:
     """Where ``view.nodes`` lists the groups that may shade group `g`."""
     boxes, nodes = view.boxes, view.nodes
@@ -223,7 +223,7 @@ def near_groups(view: View, g: int, groups: int, root: int) -> tuple[int, int]:
     return first, stop
 
 
-@_jit.inline
+@jit.inline
 def mark_near(view: View, g: int, listed: tuple) -> int:
     """Set the bits of ``view.near`` for group `g`; return its number of words, or 0 for no bits."""
     own, found, words = view.boxes[np.uint64(g)], 0, 0

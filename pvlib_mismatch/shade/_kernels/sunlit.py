@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import _lanes as lanes
 from ..._arrays import LANES
-from ..._jit import inline, kernel
-from ..views import columns as column
-from ..views.packets import BUNDLE, FACING, FAR, NEAR, PASSES, REACH, START, Tiles
-from ..views.world import World
+from ..._numba import lanes
+from ..._numba.jit import inline, kernel
+from ..tracing import columns as column
+from ..tracing.packets import BUNDLE, FACING, FAR, NEAR, PASSES, REACH, START, Tiles
+from ..tracing.world import World
 from . import shapes
 from .boxes import Box, all_touching, box_at, joined, next_node, no_box, put_box, top_nodes
 from .intersect import dim, not_own

@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from ..._arrays import LANES
-from ..._jit import inline, kernel
-from ..views import columns as column
-from ..views.packets import (
+from ..._numba.jit import inline, kernel
+from ..tracing import columns as column
+from ..tracing.packets import (
     BEGIN,
     BUNDLE,
     FACING,
@@ -25,7 +25,7 @@ from ..views.packets import (
     START,
     Tiles,
 )
-from ..views.world import World
+from ..tracing.world import World
 from .boxes import box_at
 from .intersect import above_skyline
 from .spots import lifted

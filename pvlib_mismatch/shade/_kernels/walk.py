@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import _lanes as lanes
 from ..._arrays import LANES
-from ..._jit import inline, kernel
-from ..views import columns as column
-from ..views.packets import (
+from ..._numba import lanes
+from ..._numba.jit import inline, kernel
+from ..tracing import columns as column
+from ..tracing.packets import (
     BEGIN,
     BUNDLE,
     EXIT,
@@ -27,7 +27,7 @@ from ..views.packets import (
     START,
     Rays,
 )
-from ..views.world import World
+from ..tracing.world import World
 from .boxes import (
     Box,
     all_touching,

@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ... import _checks
-from ...circuit.array import Circuit
+from ...circuit import Circuit
 from ...models import sunveon
-from ...module import Module
-from ...module.module import as_plain, is_plain
+from ...module import Module, as_plain, is_plain
 from . import shadows, string_curves
 
 

@@ -9,11 +9,8 @@ import numpy as np
 import pandas as pd
 import pvlib
 
-from ...module import Module
-from ...module.module import module_size
-from ...module.topology import topology
-from ...shade import Scene, Table, building, tree
-from ...shade.geometry import EDGE
+from ...module import Module, module_size, topology
+from ...shade import EDGE, Scene, Table, building, tree
 
 MOUNTINGS = ("backtracking", "fixed", "tracking")
 ORIENTATIONS = ("portrait", "landscape")

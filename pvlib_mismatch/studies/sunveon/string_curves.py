@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...circuit.array import Circuit
+from ...circuit import Circuit
 from ...models import sunveon
-from ...module import Module
-from ...module.topology import topology
+from ...module import Module, topology
 from .shadows import STRINGS_PER_MPPT, Shadows
 
 _STRINGS_AT_ONCE = 1000

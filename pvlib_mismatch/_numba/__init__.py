@@ -1,0 +1,1 @@
+"""All that knows numba's insides. Importing any file here loads numba, so import it late."""

@@ -1,0 +1,85 @@
+"""numba's compiler, spared the work whose results no kernel uses.
+
+numba optimises every function and makes machine code of it, then does both again in each caller,
+and in each caller's caller. Here that happens once, in the kernel that Python calls.
+This builds on classes that numba may change, so other versions than `_TRIED` compile as usual.
+"""
+
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+from numba.core import codegen, compiler, types
+
+from .._garbage import rarely_collected
+
+REVISION = 1  # in every cached kernel's name: raise it with a change here that alters their code
+_TRIED = (0, 60), (0, 68)  # the first and the last
+_Library: Any = getattr(codegen, "JITCodeLibrary", object)
+_Compiler: Any = getattr(compiler, "Compiler", object)
+
+
+class _KernelLibrary(_Library):
+    """A kernel's machine code, with its own copy of every function that it calls."""
+
+    def _optimize_final_module(self) -> None:
+        # LLVM drops the unused arguments of a private function: most fields of most arrays.
+        for function in self._final_module.functions:
+            if function.linkage == llvm.Linkage.linkonce_odr and function.name.startswith("_ZN"):
+                function.linkage = llvm.Linkage.internal
+        super()._optimize_final_module()
+
+
+class _InnerLibrary(_Library):
+    """An inner function's LLVM code, which is cached and copied into callers but never run."""
+
+    def _optimize_final_module(self) -> None:
+        """The kernel does that."""
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True
+        code = self._get_module_for_linking()
+        # numba looks up a function's environment in its machine code, so that much must be there.
+        names = [each.name for each in code.global_variables if "NumbaEnv" in each.name]
+        empty = self._codegen._create_empty_module(self.name)
+        lines = [str(empty), *(f'@"{name}" = common global i8* null' for name in names)]
+        self._final_module = llvm.parse_assembly("\n".join(lines))
+        super()._finalize_final_module()
+
+
+class _Pipeline(_Compiler):
+    """numba's usual passes, into one of the libraries above."""
+
+    def compile_extra(self, function: Any) -> Any:
+        state = self.state
+        kind = _InnerLibrary if state.flags.no_cpython_wrapper else _KernelLibrary
+        state.library = kind(state.targetctx.codegen(), function.__qualname__)
+        state.library.enable_object_caching()
+        with rarely_collected():
+            return super().compile_extra(function)
+
+
+def _plain(kind: Any) -> Any:
+    constant = isinstance(kind, types.IntegerLiteral | types.BooleanLiteral)
+    return kind.literal_type if constant else kind
+
+
+def _ignore_constants(dispatcher: Any) -> None:
+    """Let ``f(0)``, ``f(1)`` and ``f(k)`` share one compilation. Inlining still uses the value."""
+    usual = dispatcher.get_call_template
+
+    def get_call_template(arguments: Any, named: dict[str, Any]) -> Any:
+        return usual(tuple(map(_plain, arguments)), {k: _plain(v) for k, v in named.items()})
+
+    dispatcher.get_call_template = get_call_template
+
+
+def njit(function: Any, **options: Any) -> Any:
+    """As `numba.njit`."""
+    first, last = _TRIED
+    if vars(numba.config)["DISABLE_JIT"] or not first <= numba.version_info.short <= last:
+        return numba.njit(function, **options)
+    dispatcher = numba.njit(function, pipeline_class=_Pipeline, **options)
+    _ignore_constants(dispatcher)
+    return dispatcher

@@ -1,0 +1,165 @@
+"""Compilation and threading of kernels. Importing this loads numba, so import it late."""
+
+import hashlib
+import inspect
+import json
+import logging
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numba.extending
+from numba.core import event
+
+from . import compiler
+
+_PACKAGE = __name__.partition(".")[0]
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# No reassociation and no "finite only": results must not depend on vector width, and NaN
+# marks a missing value.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_INNER = {"_nrt": False, "no_cpython_wrapper": True}
+_ENVIRONMENT = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE")  # as NUMBA_OPT and so on
+
+
+def _borrowed(namespace: dict[str, Any], nested: bool = True) -> Iterator[str]:
+    """The kernels and constants in a namespace, and in the package's modules that it holds."""
+    for name, value in namespace.items():
+        if isinstance(value, int | float):
+            yield f"{name}={value!r}"
+        elif numba.extending.is_jitted(value):
+            yield value.py_func.__qualname__
+        elif nested and inspect.ismodule(value) and value.__name__.startswith(_PACKAGE):
+            yield from _borrowed(vars(value), nested=False)
+
+
+def _settings(options: dict[str, Any]) -> str:
+    """All that shapes a kernel's machine code besides its source, the same in every process."""
+    # Every kernel carries the options of inner functions, as it may hold a copy of one.
+    environment = {name: repr(getattr(numba.config, name, None)) for name in _ENVIRONMENT}
+    settings = [_OPTIONS, _INNER, options, environment, compiler.REVISION]
+    return json.dumps(settings, sort_keys=True, default=sorted)
+
+
+def _compile(function: _Function, forceinline: bool = False, **options: Any) -> _Function:
+    # Left unset, `forceinline` would be that of whichever caller was compiled first.
+    options |= {"forceinline": forceinline, "no_cfunc_wrapper": True}
+    # numba renews its cache when a kernel's own file changes, but not when a kernel or constant
+    # that it takes from another file does, nor when the options do. The cache goes by name, so
+    # the name carries those.
+    source = Path(function.__code__.co_filename)
+    text = source.read_bytes() if source.is_file() else b""
+    digest = hashlib.sha256(text + " ".join(_borrowed(function.__globals__)).encode())
+    digest.update(_settings(options).encode())
+    function.__qualname__ += f"_{digest.hexdigest()[:10]}"
+    try:
+        return cast(_Function, compiler.njit(function, cache=True, **_OPTIONS, **options))
+    except RuntimeError:  # neither the install nor the user's cache folder is writable
+        return cast(_Function, compiler.njit(function, **_OPTIONS, **options))
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile `function` at its first call, and cache it on disk where that is possible."""
+    return _compile(function)
+
+
+def inner(function: _Function) -> _Function:
+    """Compile a hot function that only kernels call and that allocates nothing.
+
+    It skips numba's reference counting, which costs two atomic operations per array and call.
+    So one that returns an array may only be called by others like it: a `kernel` would free it.
+    """
+    return _compile(function, **_INNER)
+
+
+def inline(function: _Function) -> _Function:
+    """Like `inner`, but copied into each caller: a call passes every field of every array."""
+    return _compile(function, forceinline=True, **_INNER)
+
+
+def _threads() -> int:
+    return int(vars(numba.config)["NUMBA_NUM_THREADS"])
+
+
+def thread_pool() -> ThreadPoolExecutor:
+    """As many threads as ``NUMBA_NUM_THREADS`` says, by default one per core.
+
+    Plain threads around kernels that release the GIL are safe after a fork and inside other
+    pools, which numba's own layers are not.
+    """
+    return ThreadPoolExecutor(_threads())
+
+
+def in_threads(work: Callable[[int, int], object], size: int, grain: int = 64) -> None:
+    """Call ``work(start, stop)`` over ``range(size)``, in pieces of at least `grain`."""
+    pieces = min(size // grain, 8 * _threads())
+    if _threads() == 1 or pieces < 2:
+        work(0, size)
+        return
+    edges = [size * k // pieces for k in range(pieces + 1)]
+    with thread_pool() as pool:
+        for job in [pool.submit(work, *span) for span in pairwise(edges)]:
+            job.result()
+
+
+def compile_for(function: Any, *arguments: object) -> None:
+    """Compile a kernel or inner function for arguments like these."""
+    function.compile(tuple(map(numba.typeof, arguments)))
+
+
+class _NotCachedError(Exception):
+    """A kernel is not in the cache. The argument says whether it can be saved there."""
+
+
+class _Refuser(event.Listener):
+    """Stops a compilation before it begins."""
+
+    def on_start(self, started: Any) -> None:
+        raise _NotCachedError(bool(started.data["dispatcher"].stats.cache_path))
+
+    def on_end(self, ended: Any) -> None:
+        """Nothing is left to stop."""
+
+
+def can_share_compiling(call: Callable[[], object]) -> bool:
+    """Whether `call` must compile, with a second core to help and a cache to hand over in.
+
+    It is run as far as its first compilation, so no other thread may be compiling.
+    """
+    if _threads() > 1:
+        try:
+            with event.install_listener("numba:compile", _Refuser()):
+                call()
+        except _NotCachedError as error:
+            return bool(error.args[0])
+    return False
+
+
+class _Announcer(event.Listener):
+    """Says once why a first call is slow."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        dispatcher = started.data["dispatcher"]
+        if not self.said and (dispatcher.py_func.__module__ or "").startswith(_PACKAGE):
+            self.said = True
+            later = (
+                "later runs load them from a cache"
+                if dispatcher.stats.cache_path
+                else "no cache can be written, so each run will compile them again. "
+                "Set NUMBA_CACHE_DIR to a folder that you can write to"
+            )
+            logging.getLogger(_PACKAGE).warning(
+                "pvlib-mismatch is compiling its kernels. This can take a minute; %s.", later
+            )
+
+    def on_end(self, ended: Any) -> None:
+        """Nothing is said at the end."""
+
+
+event.register("numba:compile", _Announcer())

@@ -1,0 +1,1 @@
+"""Ways to place modules. They make tables and strings, and read no files."""

@@ -1,0 +1,234 @@
+"""The poses and sun positions at which views are traced, and each time step's place among them.
+
+The grids follow from the scene alone. A step's light depends on which other steps are run only
+where trackers turn in too many different ways for each of these to be traced.
+"""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from pvlib.pvsystem import SingleAxisTrackerMount
+
+from ...light import inputs
+from ...plausibility.findings import warn
+from .. import sun as sun_positions
+from ..neighbours import Neighbours
+from ..table import Frames, distinct, is_stock
+
+_ACROSS = 5.0  # [degrees] between suns, across the rows
+_GRAZING = 1e-3  # the height of the lowest sun
+_APART = 5.0  # [degrees] to which the differences among trackers are rounded
+_MOST_FORMATIONS, _COARSE = 48, 20.0
+_MOST_COURSES = 5  # different ways in which steered drives may turn, and still make formations
+# Reflected light follows the sun's height, so a drive is astray once its distance from the others,
+# times the sine of that height, is more than the first of these [degrees]. From the second on, the
+# rows beside it are too, for its shadow on the ground.
+_ASTRAY, _FAR_ASTRAY = 7.5, 15.0
+# The sky's patches: rings of elevation, each cut into equal parts.
+RING_SINES = np.sin(np.radians([0, 4, 10, 20, 33, 48, 63, 78, 90]))
+RING_STARTS = np.cumsum([0, 8, 12, 18, 18, 16, 12, 8, 4])
+
+
+class Blend(NamedTuple):
+    """Each step as a weighted sum of nodes."""
+
+    node: np.ndarray  # (steps, corners)
+    weight: np.ndarray
+
+
+class Poses(NamedTuple):
+    """Distinct poses of all tables."""
+
+    rotations: np.ndarray  # (poses, mounts) [degrees]
+    phase: np.ndarray  # picks the rays; equal for mirror images
+
+
+class Suns(NamedTuple):
+    """Distinct sun positions, each with the tables' pose under it."""
+
+    direction: np.ndarray  # in the tracer's frame
+    rotations: np.ndarray
+    phase: np.ndarray
+
+
+def sky_patches() -> tuple[np.ndarray, np.ndarray]:
+    """Each patch's middle, clockwise from -y ring by ring, and its view from the horizontal."""
+    parts = np.diff(RING_STARTS)
+    ring = np.repeat(np.arange(len(parts)), parts)
+    azimuth = 2 * np.pi * (np.arange(len(ring)) - RING_STARTS[ring] + 0.5) / parts[ring] - np.pi
+    z = (RING_SINES[ring] + RING_SINES[ring + 1]) / 2
+    level = np.sqrt(1 - z**2)
+    directions = np.column_stack([level * np.sin(azimuth), level * np.cos(azimuth), z])
+    return directions, (np.diff(RING_SINES**2) / parts)[ring]
+
+
+def _between(place: np.ndarray, last: int) -> tuple[np.ndarray, np.ndarray]:
+    """The two nodes around each place from -`last` to `last`, and the way to the second."""
+    low = np.clip(np.floor(place), -last, max(last - 1, -last))
+    rest = np.clip(place - low, 0, 1)
+    return np.column_stack([low, low + 1]), np.where(
+        np.abs(rest - rest.round()) < 1e-9, rest.round(), rest
+    )
+
+
+def _on_arc(angle: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
+    """Two nodes, whose directions add up to each of `angle` with these weights."""
+    nodes, rest = _between(angle / step, round(90 / step))
+    width = np.radians(step)
+    return nodes, np.sin(np.column_stack([1 - rest, rest]) * width) / np.sin(width)
+
+
+def _rounded(angles: np.ndarray, unit: float) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct rows of `angles` in whole `unit`s, and which of them each row is."""
+    rows = np.ascontiguousarray(np.rint(np.nan_to_num(angles) / unit), np.int8)
+    whole = rows.view(f"V{rows.shape[1]}").ravel()  # far quicker than unique along an axis
+    _, first, which = np.unique(whole, return_index=True, return_inverse=True)
+    return rows[first] * unit, which
+
+
+def _formations(apart: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct rows of `apart`, rounded until they are few, and which of them each row is."""
+    if not apart.any():
+        return apart[:1], np.zeros(len(apart), int)
+    unit = _APART
+    while len((found := _rounded(apart, unit))[0]) > _MOST_FORMATIONS:
+        unit *= 2
+    if unit > _COARSE:
+        warn(
+            f"the trackers turn so differently that their diffuse light is traced at angles up to "
+            f"{unit / 2:g}° off. Their beam light and shadows are exact"
+        )
+    return found
+
+
+def _distinct(keys: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, Blend]:
+    """The rows of `keys`, by (step, corner), that have any weight, each once."""
+    used = weight > 0
+    rows = keys[used].astype(np.int64)
+    least = rows.min(axis=0, initial=0)
+    numbers = np.ravel_multi_index((rows - least).T, rows.max(axis=0, initial=0) - least + 1)
+    _, first, which = np.unique(numbers, return_index=True, return_inverse=True)
+    node = np.zeros(weight.shape, np.int64)
+    node[used] = which
+    return rows[first], Blend(node, weight)
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The nodes for one scene."""
+
+    mounts: tuple[Any, ...]
+    tables: np.ndarray  # on each mount
+    turn: np.ndarray  # from (east, north, up) to the tracer's frame
+    pose_step: float  # [degrees] at most
+    along_step: float  # [degrees] between suns, along the rows
+    frames: Frames
+    steered: bool  # as in `Geometry`
+
+    @cached_property
+    def limits(self) -> np.ndarray:
+        """The lowest and the highest rotation of each mount."""
+        mounts, which = distinct(self.mounts)
+        return np.array([inputs.axis(mount).limits for mount in mounts])[which].T
+
+    @cached_property
+    def _sense(self) -> np.ndarray:
+        """-1 for an axis that is described from its other end, and turns by the opposite angle."""
+        (mounts, which), (low, high) = distinct(self.mounts), self.limits
+        azimuth = np.array([inputs.axis(mount).azimuth for mount in mounts])
+        usual = azimuth[np.bincount(which, self.tables * (low < high)).argmax()]
+        return np.where(np.cos(np.radians(azimuth - usual)) < -1e-9, -1, 1)[which]
+
+    @cached_property
+    def _abreast(self) -> tuple[np.ndarray, np.ndarray]:
+        return Neighbours.of(self.frames, self.limits).abreast()
+
+    def _usual(self, angles: np.ndarray) -> np.ndarray:
+        """The median of `angles` (steps, mounts) over the tracking tables."""
+        low, high = self.limits
+        moving = np.flatnonzero(low < high)
+        if not len(moving):
+            return np.zeros(len(angles))
+        each = np.repeat(moving, self.tables[moving] // np.gcd.reduce(self.tables[moving]))
+        size = max(2**20 // len(each), 1)
+        parts = np.split(angles, np.arange(size, len(angles), size))
+        return np.concatenate([np.median(p[:, each] * self._sense[each], axis=1) for p in parts])
+
+    def gathered(
+        self, sun: np.ndarray, rotations: np.ndarray, *, always: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The rotations at which to look views up, and by (step, mount) those too far from them.
+
+        Drives that each go their own way would need a pose for every step. They are taken to turn
+        as their mounts do, but for the median of what they differ by. `always` does so even
+        if they turn in few ways.
+        """
+        if self.steered:
+            tracking = self._tracking(sun)
+            apart = rotations - tracking
+            formations = _rounded(apart, _APART)[0]
+            courses = _rounded(formations.T, _APART)[0]
+            if always or len(formations) > _MOST_FORMATIONS or len(courses) > _MOST_COURSES:
+                common = np.clip(tracking + self._usual(apart)[:, None] * self._sense, *self.limits)
+                distance = np.abs(rotations - common) * sun[:, 2:]
+                astray, far = distance > _ASTRAY, distance > _FAR_ASTRAY
+                for t in np.flatnonzero(far.any(axis=1)):
+                    own, other = self._abreast
+                    astray[t, own[far[t, other]]] = True
+                return common, astray
+        return rotations, np.zeros((len(sun), 0), bool)
+
+    @property
+    def poses_each_way(self) -> int:
+        """The poses on either side of level; 0 if nothing tracks."""
+        low, high = self.limits
+        return int(np.ceil(np.abs([low, high])[:, low < high].max(initial=0) / self.pose_step))
+
+    def poses(self, rotations: np.ndarray) -> tuple[Poses, Blend]:
+        """Poses around the rotation of most trackers, from which the others keep their distance."""
+        (low, high), last = self.limits, self.poses_each_way
+        moving = low < high
+        step = np.abs([low, high])[:, moving].max(initial=1) / max(last, 1)
+        sense, lead = self._sense, self._usual(rotations)
+        nodes, rest = _between(lead / step, last)
+        apart, formation = _formations((rotations - lead[:, None] * sense) * moving)
+        keys = np.stack(np.broadcast_arrays(nodes, formation[:, None]), axis=-1)
+        found, blend = _distinct(keys, np.column_stack([1 - rest, rest]))
+        node, formation = found.T
+        turned = np.clip(node[:, None] * step * sense + apart[formation], low, high)
+        return Poses(turned + 0.0, np.abs(node)), blend
+
+    def suns(self, sun: np.ndarray, rotations: np.ndarray) -> tuple[Suns, Blend]:
+        """Positions around each `sun` (steps, 3) that has risen, with the trackers' pose there."""
+        x, y, z = self.turn @ sun.T
+        across, across_weight = _on_arc(np.degrees(np.arctan2(x, np.maximum(z, 0))), _ACROSS)
+        along, along_weight = _on_arc(np.degrees(np.arcsin(np.clip(y, -1, 1))), self.along_step)
+        risen, apart = z > 0, np.zeros_like(rotations)
+        if (own := self.steered | ~np.array([is_stock(mount) for mount in self.mounts])).any():
+            apart[risen] = (rotations[risen] - self._tracking(sun[risen])) * own
+        apart, formation = _formations(apart)
+        corners = across[:, :, None], along[:, None], formation[:, None, None]
+        keys = np.stack(np.broadcast_arrays(*corners), axis=-1).reshape(-1, 4, 3)
+        weight = across_weight[:, :, None] * along_weight[:, None] * risen[:, None, None]
+        found, blend = _distinct(keys, weight.reshape(-1, 4))
+        a, b = np.radians(found[:, :2] * [_ACROSS, self.along_step]).T
+        height = np.maximum(np.cos(a) * np.cos(b), _GRAZING)
+        direction = np.column_stack([np.sin(a) * np.cos(b), np.sin(b), height])
+        turned = np.clip(self._tracking(direction @ self.turn) + apart[found[:, 2]], *self.limits)
+        phase = np.abs(found[:, 0]) + 3 * np.abs(found[:, 1])
+        return Suns(direction, turned.round(9) + 0.0, phase), blend
+
+    def _tracking(self, sun: np.ndarray) -> np.ndarray:
+        """Each mount's rotation under these suns, if it tracks by pvlib's rule."""
+        east, north, up = sun.T
+        zenith = np.degrees(np.arctan2(np.hypot(east, north), up))
+        given = sun_positions.positions(zenith, np.degrees(np.arctan2(east, north)) % 360)
+        found, (mounts, which) = [], distinct(self.mounts)
+        for mount in mounts:
+            if isinstance(mount, SingleAxisTrackerMount) and not is_stock(mount):
+                names = (field.name for field in fields(SingleAxisTrackerMount))
+                mount = SingleAxisTrackerMount(**{name: getattr(mount, name) for name in names})
+            found.append(inputs.rotation(mount, inputs.axis(mount), given))
+        return np.nan_to_num(np.column_stack(found)).take(which, axis=1)

@@ -1,0 +1,286 @@
+"""A scene's traced views, kept so that no pose and no sun is traced twice."""
+
+import threading
+from collections.abc import Mapping
+from functools import cached_property
+from queue import Empty, SimpleQueue
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ...light import Rows, bay_of, build_section
+from ..geometry import Geometry
+from ..table import SECTION_FIELDS, Table
+from .columns import PATCHES
+from .nodes import RING_STARTS, Blend, Grid, Poses, Suns
+from .rays import Lighting, Probes, bands_of, pattern, runs_of, weights_of
+from .tables import Tables
+from .world import heading, world_of
+
+# A small plant shares out these budgets. A large one gives each band the least that is accurate.
+_RAYS, _LEAST_RAYS = 2**21, 1024  # from all bands; from one, over all poses
+_SUN_RAYS, _LEAST_TO_SUN, _MOST_TO_SUN = 2**16, 64, 2048  # the same toward each sun
+_MOST_RAYS, _MOST_WEIGHTS = 2**14, 2**16  # in the pattern; the same times a table's bands
+# Between poses, and between suns along the rows, which long rows' shadows hardly follow [degrees].
+_FINE, _COARSE = (5.0, 7.5), (10.0, 15.0)
+_BOUNCE_SEGMENTS, _BOUNCE_PARTS, _BOUNCE_RAYS = 64, 16, 64
+_KEPT = 3  # surveys of one scene
+_PROBE = np.dtype([("table", "i8"), ("kind", "i8"), ("u0", "f8"), ("u1", "f8")])
+_SURVEYS: WeakKeyDictionary[Geometry, dict[Any, "Survey"]] = WeakKeyDictionary()
+_LOCK = threading.RLock()
+
+
+class Views(NamedTuple):
+    """The views that some steps need."""
+
+    poses: Blend
+    suns: Blend
+    tables: Tables
+    astray: np.ndarray  # (steps, mounts or none): where `Strays` must trace in place of these
+
+    def part(self, steps: slice | np.ndarray) -> "Views":
+        """For some of the steps, sharing the tables."""
+        poses, suns = (Blend(each.node[steps], each.weight[steps]) for each in self[:2])
+        return self._replace(poses=poses, suns=suns, astray=self.astray[steps])
+
+    def trimmed(self) -> "Views":
+        """With only the nodes in use, to send to another process."""
+        (poses, pose), (suns, sun) = (np.unique(b.node, return_inverse=True) for b in self[:2])
+        return Views(
+            poses=self.poses._replace(node=pose.reshape(self.poses.node.shape)),
+            suns=self.suns._replace(node=sun.reshape(self.suns.node.shape)),
+            tables=self.tables.only(poses, suns),
+            astray=self.astray,
+        )
+
+
+def cross_section(table: Table, structure: Mapping[str, Any]) -> Rows:
+    """Rows of this table on this structure, far apart and high up."""
+    return Rows(
+        table.module, 1e3, 1e3, **{k: getattr(table, k) for k in SECTION_FIELDS}, **structure
+    )
+
+
+def _power_of_two(wanted: float, least: int, most: int) -> int:
+    return min(max(1 << max(int(wanted), 1).bit_length() - 1, least), most)
+
+
+def sines_and_cosines(rotations: np.ndarray) -> np.ndarray:
+    return np.stack([np.sin(np.radians(rotations)), np.cos(np.radians(rotations))], axis=-1)
+
+
+def _slots(known: dict[bytes, int], *parts: np.ndarray) -> np.ndarray:
+    """The place of each row of `parts` among the `known` ones, which it joins if it is new."""
+    rows = np.column_stack(parts).astype(float)
+    return np.array([known.setdefault(row.tobytes(), len(known)) for row in rows], np.int64)
+
+
+class Survey:
+    """What `segments` see of a scene, on so many `faces`, through glass with this `iam`.
+
+    With `patches`, the sky's directions are told apart. With `horizon`, it has a bright band there.
+    """
+
+    def __init__(
+        self,
+        geometry: Geometry,
+        segments: np.ndarray,
+        structure: Mapping[str, Any],
+        faces: int,
+        iam: np.ndarray,
+        patches: bool,
+        horizon: bool,
+    ) -> None:
+        builds = [
+            (table.module, *(getattr(table, k) for k in SECTION_FIELDS))
+            for table in geometry.tables
+        ]
+        typical = dict(zip(builds, geometry.tables, strict=True))
+        number = {build: k for k, build in enumerate(typical)}
+        kind = np.array([number[build] for build in builds])
+        designs = [cross_section(table, structure) for table in typical.values()]
+        sections = [build_section(design) for design in designs]
+        tiers = np.array([table.modules_high for table in typical.values()])
+        bands = np.array(list(map(bands_of, sections, tiers)))
+        self.world = world_of(geometry, sections, kind, _post_sheets(geometry, designs, kind))
+        self.segments = _probes(geometry, segments, kind)
+
+        self._horizon = horizon
+        self.thirds = segments["thirds"]  # a segment that has them is their mean
+        self._traced = np.flatnonzero(self.thirds < 0)
+        probes = faces * bands[self.segments["kind"][self._traced]].sum()
+        mounts = geometry.mounts, np.bincount(geometry.frames.mount), heading(geometry)
+        fine = probes * _LEAST_RAYS < _RAYS
+        self.grid = Grid(*mounts, *(_FINE if fine else _COARSE), geometry.frames, geometry.steered)
+        poses = 2 * self.grid.poses_each_way + 1
+        count = _power_of_two(_MOST_WEIGHTS / bands.max(), _LEAST_RAYS, _MOST_RAYS)
+        # The errors of several poses partly cancel, so a single one gets more while that is cheap.
+        least = _LEAST_RAYS * (2 if poses == 1 and probes * _LEAST_RAYS < 4 * _RAYS else 1)
+        rays = _power_of_two(max(_RAYS / probes, least) / poses, _LEAST_TO_SUN, count)
+        per_sun = min(poses, 2)
+        rays_to_sun = _power_of_two(
+            _SUN_RAYS / probes / per_sun, _LEAST_TO_SUN // per_sun, min(rays, _MOST_TO_SUN)
+        )
+        self.pattern = pattern(count, iam)
+        self.weights = weights_of(sections, tiers, faces, self.pattern, iam)
+        self.probes = self.probes_with(rays, rays_to_sun)
+
+        self._poses: dict[bytes, int] = {}
+        self._suns: dict[bytes, int] = {}
+        sources = PATCHES + 2 * patches * RING_STARTS[-1]
+        self._tables = Tables.blank(len(segments), sources, self.weights)
+
+    def probes_with(self, rays: int, rays_to_sun: int) -> Probes:
+        """All segments, with so many rays from each band at one pose."""
+        runs, to_horizon = runs_of(self.pattern, rays_to_sun), max(rays // 8, 16) * self._horizon
+        return Probes(self.segments, self.pattern, runs, self.weights, rays, to_horizon)
+
+    def views(self, sun: np.ndarray, rotations: np.ndarray, *, each_step: bool = False) -> Views:
+        """For steps with these suns (steps, 3) and `rotations`, tracing whatever is new.
+
+        With `each_step`, no step's views depend on how the drives turn at the others.
+        """
+        rotations, astray = self.grid.gathered(sun, rotations, always=each_step)
+        poses, by_pose = self.grid.poses(rotations)
+        suns, by_sun = self.grid.suns(sun, rotations)
+        with _LOCK:
+            # The keys are kept only once their views are whole, in case of an interruption.
+            known_poses, known_suns = dict(self._poses), dict(self._suns)
+            pose_slots, sun_slots = _slots(known_poses, *poses), _slots(known_suns, *suns)
+            new = sun_slots >= len(self._suns)
+            suns = Suns(*(each[new] for each in suns))
+            lit_poses, blend = self.grid.poses(suns.rotations)
+            lit_slots = _slots(known_poses, *lit_poses)
+            tables = self._tables.grown(len(known_poses), len(known_suns))
+            both = Poses(*map(np.concatenate, zip(poses, lit_poses, strict=True)))
+            slots, firsts = np.unique(np.r_[pose_slots, lit_slots], return_index=True)
+            wanted = {}
+            for slot, k in zip(slots, firsts, strict=True):
+                share = (blend.weight * (lit_slots[blend.node] == slot)).sum(axis=1)
+                if slot >= len(self._poses) or share.any():
+                    pose = both.rotations[k], both.phase[k]
+                    wanted[slot] = self._lighting(*pose, suns, share, sun_slots[new])
+            if wanted:
+                self._trace(wanted, tables)
+            self._poses, self._suns = known_poses, known_suns
+            self._tables = tables
+        by_pose = by_pose._replace(node=pose_slots[by_pose.node])
+        by_sun = by_sun._replace(node=np.append(sun_slots, 0)[by_sun.node])
+        return Views(by_pose, by_sun, tables, astray)
+
+    @cached_property
+    def second_bounce(self) -> np.ndarray:
+        """What the modules see of one surface by way of another, times both reflectances.
+
+        It is by (face, power of the albedo), from a sample of segments with trackers level.
+        """
+        seen = np.zeros((len(self.weights.columns) - 1, 3))
+        if self.world.obstacles:
+            from .tracer import Tracer
+
+            ends = np.cumsum(self.segments["u1"] - self.segments["u0"])
+            marks = (np.arange(_BOUNCE_SEGMENTS) + 0.5) * ends[-1] / _BOUNCE_SEGMENTS
+            sample = np.searchsorted(ends, marks).reshape(-1, _BOUNCE_PARTS).T
+            probes, tracer = self.probes_with(_BOUNCE_RAYS, _BOUNCE_RAYS), Tracer(self.world)
+            level = sines_and_cosines(np.clip(0, *self.grid.limits))
+            for run, part in enumerate(sample):
+                seen += tracer.second_views(probes.of(part), level, run)
+        return seen / _BOUNCE_SEGMENTS
+
+    def _lighting(
+        self, rotations: np.ndarray, phase: int, suns: Suns, share: np.ndarray, slots: np.ndarray
+    ) -> Lighting:
+        """One pose, with its `share` of each of `suns`."""
+        used = share > 0
+        return Lighting(
+            turns=sines_and_cosines(rotations),
+            # Each pose sends other rays, so that their errors cancel over a day.
+            first_ray=int(phase) * self.probes.rays % len(self.pattern),
+            suns=suns.direction[used],
+            sun_turns=sines_and_cosines(suns.rotations[used]),
+            phase=suns.phase[used],
+            share=share[used],
+            slot=slots[used],
+        )
+
+    def _trace(self, poses: dict[int, Lighting], tables: Tables) -> None:
+        """Trace the `poses`, which are by their slots, into `tables`."""
+        from ..._numba.jit import thread_pool
+        from .tracer import Tracer
+
+        idle: SimpleQueue[Tracer] = SimpleQueue()
+        open_sky = dict(zip(poses, tables.no_open_sky(len(poses)), strict=True))
+
+        def work(rows: np.ndarray) -> None:
+            try:
+                tracer = idle.get_nowait()
+            except Empty:
+                tracer = Tracer(self.world)
+            probes = self.probes.of(rows)
+            for slot, lighting in poses.items():
+                tracer.trace(
+                    probes, lighting, rows, (tables.sky[slot], open_sky[slot], tables.sunlit)
+                )
+            idle.put(tracer)
+
+        # Neighbours see the same ground, and the tables' tree has them side by side.
+        own, rank = (
+            self.segments[self._traced],
+            np.argsort(self.world.items[: len(self.world.tables)]),
+        )
+        in_order = self._traced[np.lexsort([own["u0"], rank[own["table"]]])]
+        suns = np.unique(np.concatenate([lighting.slot for lighting in poses.values()]))
+        rest = self.thirds, self.weights.means
+        with thread_pool() as threads:
+            list(threads.map(work, self.probes.parts(in_order, threaded=True)))
+            list(threads.map(lambda slot: tables.finish_pose(slot, open_sky[slot], *rest), poses))
+            list(threads.map(lambda slot: tables.finish_sun(slot, *rest), suns))
+
+
+def _post_sheets(geometry: Geometry, designs: list[Rows], kind: np.ndarray) -> np.ndarray:
+    """By table, the top of the sheet that stands for its posts, as in `Rows`."""
+    if not designs[0].post_width:
+        return np.zeros((len(kind), 2))
+    builds, pair = np.unique(np.column_stack([kind, geometry.limits]), axis=0, return_inverse=True)
+    bays = (bay_of(designs[int(k)], (low, high)) for k, low, high in builds.tolist())
+    return np.array([bay.sheet for bay in bays if bay])[pair.ravel()]
+
+
+def _probes(geometry: Geometry, segments: np.ndarray, kind: np.ndarray) -> np.ndarray:
+    """Segments by their ends, measured from their table's middle."""
+    frames, table = geometry.frames, segments["table"]
+    pitch, half = frames.module_pitch[table, 0], frames.size[table, 0] / 2
+    probes = np.empty(len(segments), _PROBE)
+    probes["table"], probes["kind"] = table, kind[table]
+    probes["u0"] = segments["first"] * pitch - half
+    probes["u1"] = (segments["stop"] - 1) * pitch + frames.module_size[table, 0] - half
+    thirds = np.flatnonzero(segments["third"] >= 0)
+    length = (probes["u1"] - probes["u0"])[thirds] / 3
+    probes["u0"][thirds] += length * segments["third"][thirds]
+    probes["u1"][thirds] = probes["u0"][thirds] + length
+    return probes
+
+
+def build_survey(
+    geometry: Geometry,
+    segments: np.ndarray,
+    structure: Mapping[str, Any],
+    *,
+    faces: int,
+    iam: np.ndarray,
+    patches: bool,
+    horizon: bool,
+) -> Survey:
+    """The `Survey` with these arguments, which lasts as long as the scene."""
+    built = cross_section(geometry.tables[0], structure)
+    key = segments.tobytes(), built, faces, iam.tobytes(), patches, horizon
+    with _LOCK:
+        kept = _SURVEYS.setdefault(geometry, {})
+        if key in kept:
+            kept[key] = kept.pop(key)  # now the latest
+        else:
+            kept[key] = Survey(geometry, segments, structure, faces, iam, patches, horizon)
+        for oldest in list(kept)[:-_KEPT]:
+            del kept[oldest]
+        return kept[key]

@@ -1,0 +1,192 @@
+"""A scene as the tracer takes it: turned so that y runs along its rows.
+
+That keeps the tables' boxes tight, and makes every result turn with the site.
+"""
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+from pvlib.tools import sind
+
+from ...light import IS_MODULE, Section
+from ..geometry import Geometry
+from ..table import pose
+from . import columns as column
+from .tree import Tree, grow
+
+_SKYLINE_POINTS = 721
+_LARGE = 5.0  # times the size of the median triangle of the obstacles
+_SLACK = 2e-6  # of the scene's size: keeps an item inside its box, whatever the rounding
+_POSES = 25  # at which a tracker's box is taken
+_POST_REACH = 10.0  # [m] below their top; posts end where they meet a surface
+_NEAR = 6.0  # widths of the mean table, within which most rays end or rise above the tables
+SUNK = 5e-5  # [m] the ground lies so much lower, for an obstacle that is flat on it to cover it
+
+
+class World(NamedTuple):
+    """`columns` names the columns of these arrays."""
+
+    trees: np.ndarray  # of the tables, the obstacles and the ground
+    groups: np.ndarray  # of boxes, in single precision and measured from `origin`
+    origin: tuple[float, float, float]
+    starts: np.ndarray  # of each leaf's items
+    items: np.ndarray  # tables or triangles
+    tables: np.ndarray
+    members: np.ndarray  # as `Section.obstacles`
+    triangles: np.ndarray  # the obstacles' and then the ground's
+    skyline: np.ndarray  # sines, clockwise from -y
+    border: np.ndarray  # half-planes that hold the plant
+    obstacles: int
+    most_shapes: int  # tiers, members, sheets of posts or triangles in one leaf
+    near: float  # how far the neighbourhood of a bundle of rays reaches
+    level: float  # of the endless ground
+    steepest: float  # the sine of the ground's greatest slope
+    highest_hill: float  # the greatest of `skyline`
+    beyond: float  # the albedo outside the border; NaN for the run's own, as all reflectances
+    hills: float
+
+
+def heading(geometry: Geometry) -> np.ndarray:
+    """The rotation from (east, north, up) to the tracer's frame."""
+    axis, modules = geometry.frames.axis, geometry.frames.modules.prod(axis=1)
+    doubled = modules @ (axis[:, 1] + 1j * axis[:, 0]) ** 2
+    sin, cos = np.sin(np.angle(doubled) / 2), np.cos(np.angle(doubled) / 2)
+    return np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
+
+
+def world_of(
+    geometry: Geometry, sections: Sequence[Section], kind: np.ndarray, sheets: np.ndarray
+) -> World:
+    """Table k has the cross-section ``sections[kind[k]]``, and its posts' top at ``sheets[k]``."""
+    turn, around = heading(geometry), geometry.surroundings
+    obstacles, ground = around.obstacles @ turn.T, around.ground @ turn.T - [0, 0, SUNK]
+    members = [each.obstacles[each.obstacles[:, IS_MODULE] == 0] for each in sections]
+    tables = _tables(geometry, sections, kind, np.cumsum([0, *map(len, members)]))
+    tables[:, [column.POST_BEHIND, column.POST_TOP]] = sheets
+    boxes = _table_boxes(geometry, sections, kind, sheets)
+    trees = [grow(*boxes, most=1)]
+    corners = np.concatenate([obstacles, ground])
+    # A roof or a long wall would widen every box that held it, so these have a tree to themselves.
+    lowest, highest = (reduce(end, corners.swapaxes(0, 1)) for end in (np.minimum, np.maximum))
+    size = (highest - lowest)[: len(obstacles)].max(axis=1)
+    large = size > _LARGE * (np.median(size) if len(size) else 0)
+    for items in (*map(np.flatnonzero, (~large, large)), np.arange(len(obstacles), len(corners))):
+        tree = grow(lowest[items], highest[items], most=3)
+        trees.append(tree._replace(items=items[tree.items]))
+    reflectance = np.r_[around.reflectance, np.full(len(ground), np.nan)]
+    triangles = _triangles(corners, reflectance)
+    upward = np.abs(triangles[len(obstacles) :, column.NORMAL + 2])
+    skyline = np.zeros(_SKYLINE_POINTS)
+    if geometry.horizon is not None:
+        azimuth = np.degrees(np.arctan2(turn[1, 0], turn[1, 1]))
+        skyline = sind(geometry.horizon._elevation(azimuth + np.linspace(-180, 180, len(skyline))))
+    border = np.column_stack([around.border[:, :2] @ turn[:2, :2].T, around.border[:, 2]])
+    roots, groups, starts, items = _joined(trees)
+    places = np.concatenate([*boxes, lowest, highest]).T.copy()
+    origin = (places.min(axis=1) + places.max(axis=1)) / 2
+    slack = _SLACK * (1 + np.abs(places.T - origin).max())
+    groups -= np.r_[origin + slack, origin - slack][:, None]
+    in_table = geometry.frames.modules[:, 1].max() + max(map(len, members)) + 1
+    in_leaf = [np.diff(tree.starts).max(initial=0) for tree in trees]
+    return World(
+        trees=roots,
+        groups=groups.astype(np.float32),
+        origin=tuple(origin.tolist()),
+        starts=starts,
+        items=items,
+        tables=tables,
+        members=np.concatenate(members),
+        triangles=triangles,
+        skyline=skyline,
+        border=border,
+        obstacles=len(obstacles),
+        most_shapes=int(max(in_table * in_leaf[0], *in_leaf)),
+        near=_NEAR * float(geometry.frames.size[:, 1].mean()),
+        level=float(around.level) - SUNK,
+        steepest=float(np.sqrt(max(1 - upward.min(initial=1) ** 2, 0))),
+        highest_hill=float(skyline.max()),
+        beyond=float(around.beyond),
+        hills=float(around.hills),
+    )
+
+
+def _joined(trees: list[Tree]) -> tuple[np.ndarray, ...]:
+    """The trees, groups, starts and items of `World`."""
+    groups, starts, items = (np.cumsum([0, *map(len, parts)]) for parts in zip(*trees, strict=True))
+    leaves = [len(tree.starts) - 1 for tree in trees]
+    return (
+        np.column_stack([groups[:-1], starts[:-1], leaves]),
+        np.concatenate([tree.groups for tree in trees]),
+        np.concatenate([tree.starts + first for tree, first in zip(trees, items, strict=False)]),
+        np.concatenate([tree.items for tree in trees]),
+    )
+
+
+def _tables(
+    geometry: Geometry, sections: Sequence[Section], kind: np.ndarray, members: np.ndarray
+) -> np.ndarray:
+    frames, turn = geometry.frames, heading(geometry)
+    tables = np.empty((len(kind), column.TABLE_COLUMNS))
+    for first, vectors in (
+        (column.CENTER, frames.center),
+        (column.AXIS, frames.axis),
+        (column.UP, frames.up),
+        (column.ACROSS, frames.across),
+    ):
+        tables[:, first : first + 3] = vectors @ turn.T
+    optics = [
+        (s.transmission, s.reflectance, s.post_opacity, s.structure_reflectance) for s in sections
+    ]
+    passes, reflects, posts, posts_reflect = np.array(optics)[kind].T
+    for name, values in {
+        column.HALF_LENGTH: frames.size[:, 0] / 2,
+        column.HALF_WIDTH: frames.size[:, 1] / 2,
+        column.OFFSET: frames.offset,
+        column.TIER_PITCH: frames.module_pitch[:, 1],
+        column.TIER_SIZE: frames.module_size[:, 1],
+        column.MOUNT: frames.mount,
+        column.PASSES: passes,
+        column.REFLECTS: reflects,
+        column.POST_PASSES: 1 - posts,
+        column.POST_REFLECTS: posts_reflect,
+        column.POST_DROP: _POST_REACH * (posts > 0),
+        column.FIRST_MEMBER: members[kind],
+        column.STOP_MEMBER: members[kind + 1],
+    }.items():
+        tables[:, name] = values
+    return tables
+
+
+def _table_boxes(
+    geometry: Geometry, sections: Sequence[Section], kind: np.ndarray, sheets: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The lowest and highest corner of each table's box, at all its rotations."""
+    frames, turn = geometry.frames, heading(geometry)
+    low, high = geometry.limits.T
+    depth = np.array([s.offset + s.depth(0, 0) for s in sections])[kind, None]
+    # A tracker's edge sweeps an arc, which bulges between two of the poses taken.
+    bulge = (frames.size[:, 1] + frames.offset) * np.radians((high - low) / _POSES) ** 2
+    along = np.abs(frames.axis @ turn.T) * frames.size[:, :1] / 2
+    lowest, highest = np.full((len(kind), 3), np.inf), np.full((len(kind), 3), -np.inf)
+    for rotation in np.linspace(low, high, _POSES):
+        middle, v, normal = (each @ turn.T for each in pose(frames, slice(None), rotation))
+        reach = along + np.abs(v) * frames.size[:, 1:] / 2 + np.abs(normal) * depth / 2
+        middle -= normal * depth / 2
+        lowest, highest = np.minimum(lowest, middle - reach), np.maximum(highest, middle + reach)
+    posts = np.array([s.post_opacity > 0 for s in sections])[kind, None]
+    top = (frames.center - sheets[:, :1] * frames.across + sheets[:, 1:] * frames.up) @ turn.T
+    for end in (top, top - _POST_REACH * frames.up @ turn.T):
+        lowest = np.where(posts, np.minimum(lowest, end - along), lowest)
+        highest = np.where(posts, np.maximum(highest, end + along), highest)
+    return lowest - bulge[:, None], highest + bulge[:, None]
+
+
+def _triangles(corners: np.ndarray, reflectance: np.ndarray) -> np.ndarray:
+    one, two = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
+    normal = np.cross(one, two)
+    area = np.maximum(np.linalg.norm(normal, axis=1, keepdims=True), 1e-300)
+    normal /= area
+    duals = np.cross(two, normal) / area, np.cross(normal, one) / area
+    return np.column_stack([corners[:, 0], normal, *duals, reflectance])
