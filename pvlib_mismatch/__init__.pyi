@@ -12,15 +12,14 @@ from .chain import (
 )
 from .circuit import iv_curve, mismatch, module_voltages, solve
 from .io.flash import read_flash_list
-from .io.layout.geojson import read_obstacles
-from .io.layout.read import Layout, read_layout
-from .io.pvsyst.ond import read_ond
-from .io.pvsyst.pan import read_pan
+from .io.pvsyst import read_ond, read_pan
+from .io.site import read_layout, read_obstacles
 from .io.voltage_log import read_voltage_log
-from .io.weather.read import Weather, read_weather
-from .layout.roof.roof import Roof
+from .io.weather import Weather, read_weather
+from .layout import Layout, Roof
 from .light import Face, Light, Purlin, Rows
 from .losses.table import LossTable
+from .losses.voltages import VoltageStudy, voltage_study
 from .module import Fault, Module
 from .plant import Grid, Plant, PlantResult
 from .plausibility.findings import MismatchWarning
@@ -34,7 +33,6 @@ from .report.voltage_plots import plot_voltage_study
 from .shade import Horizon, Scene, ShadingTable, Table, Terrain, building, tree
 from .studies import BifacialFactors, FlashStudy, ageing_mismatch, bifacial_factors, refit_sunveon
 from .studies.albedo import effective_albedo
-from .studies.voltages import VoltageStudy, voltage_study
 
 __all__ = [
     "BifacialFactors",

@@ -12,8 +12,8 @@ import numpy as np
 from pvlib import pvsystem, singlediode
 from scipy.optimize import fsolve
 
+from pvlib_mismatch.io.pvsyst import read_pan
 from pvlib_mismatch.io.pvsyst.blocks import read_object
-from pvlib_mismatch.io.pvsyst.pan import read_pan
 
 ROOT = Path(__file__).parents[2]
 

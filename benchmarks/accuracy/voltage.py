@@ -10,8 +10,8 @@ import pandas as pd
 import pvlib
 
 import pvlib_mismatch as pm
+from pvlib_mismatch.losses.voltages import voltage_study
 from pvlib_mismatch.models import rossa
-from pvlib_mismatch.studies.voltages import voltage_study
 
 MULTI, MONO = "Siliken_Modules_SLK60P6L_SLV_WHT_245Wp", "LG_Electronics_Inc__LG350Q1C_A5"
 # Module, (strings, modules), and standard deviations of current, temperature [K] and meter gain.

@@ -15,7 +15,7 @@ import pandas as pd
 
 from benchmarks.timing import best_times
 from pvlib_mismatch.io.voltage_log import read_voltage_log
-from pvlib_mismatch.studies.voltages import voltage_study
+from pvlib_mismatch.losses.voltages import voltage_study
 
 
 def synthetic_log(years):

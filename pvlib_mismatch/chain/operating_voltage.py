@@ -10,9 +10,9 @@ import pandas as pd
 from .. import _checks
 from .._arrays import by_step, numbers
 from ..losses import Relation, fit_relation
+from ..losses.voltages import VoltageStudy, voltage_study
 from ..models import rossa
 from ..plausibility.findings import warn
-from ..studies.voltages import VoltageStudy, voltage_study
 from .array_run import ArrayRun
 from .hook import Effect, Hook
 from .overlaps import MEASURED

@@ -83,7 +83,7 @@ def flash(
     for path in outputs:
         check_writable(path)
 
-    from ..io.tabular.sheet import write_csv
+    from ..io.tabular import write_csv
     from ..report import flash_page
 
     # The warnings are gathered into the results, and said once.
@@ -107,8 +107,7 @@ def flash(
 
 def _run(source: Path, **options: Any) -> Any:
     from ..io.flash import read_flash_list
-    from ..studies.flash import FlashStudy
-    from ..studies.flash_results import analyse
+    from ..studies.flash import FlashStudy, analyse
 
     with warnings.catch_warnings(record=True) as caught, advice_as_flags():
         warnings.simplefilter("always", UserWarning)

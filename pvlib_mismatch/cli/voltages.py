@@ -108,8 +108,8 @@ def voltages(
         check_writable(report)
 
     from ..io.voltage_log import read_voltage_log
+    from ..losses.voltages import voltage_study
     from ..report import voltage_page
-    from ..studies.voltages import voltage_study
 
     with advice_as_flags():
         log = read_voltage_log(source, columns=dict(columns), **reading)
@@ -157,7 +157,7 @@ def voltages(
 def _module_parameters(module: str) -> Any:
     from pvlib.pvsystem import retrieve_sam
 
-    from ..io.pvsyst.pan import read_pan
+    from ..io.pvsyst import read_pan
 
     path = Path(module).expanduser()
     if path.suffix.lower() == ".pan" or path.is_file():

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks
-from .batch import METHODS, Batch, loss_factor, new_loss, unexplained_scatter
+from .batch import METHODS, ModuleBatch, loss_factor, new_loss, unexplained_scatter
 
 GROWTH = 0.0004  # of the loss in a year, as Rossa et al. (2021) observed
 _TRIALS = 20_000
@@ -65,7 +65,7 @@ def ageing_mismatch(
     --------
     >>> by_year = pm.ageing_mismatch(0.78, 0.01, 0.005, modules_per_string=18, strings=2, years=5)
     """
-    batch = Batch(
+    batch = ModuleBatch(
         _checks.number("fill_factor (a fraction)", fill_factor, at_least=0.25, at_most=0.99),
         _checks.fraction("cv_current", cv_current),
         _checks.fraction("cv_voltage", cv_voltage),
@@ -84,7 +84,7 @@ def ageing_mismatch(
 
 
 def life_losses(
-    batch: Batch,
+    batch: ModuleBatch,
     length: int,
     strings: int,
     years: int,
@@ -124,7 +124,7 @@ def life_losses(
 
 
 def added_loss(
-    batch: Batch,
+    batch: ModuleBatch,
     length: int,
     strings: int,
     years: np.ndarray,
@@ -149,7 +149,9 @@ def added_loss(
     return np.interp(years**2, age**2, losses - losses[0])  # a variance grows with age squared
 
 
-def _aged(batch: Batch, age: np.ndarray, degradation: float, spread: float) -> list[Batch]:
+def _aged(
+    batch: ModuleBatch, age: np.ndarray, degradation: float, spread: float
+) -> list[ModuleBatch]:
     """At each age, normal modules with the batch's spread of current and that of their rates."""
     cvs = np.hypot(batch.cv_current, spread * age / (1 - degradation * age))
-    return [Batch(batch.fill_factor, cv, 0, ends=batch.ends) for cv in cvs]
+    return [ModuleBatch(batch.fill_factor, cv, 0, ends=batch.ends) for cv in cvs]

@@ -25,7 +25,7 @@ _LEAST_VARIANCE = 1e-10  # a smaller one loses nothing by either factor, and dro
 _MOST_STRINGS = 20  # more in parallel add variance, and hardly change the factor
 
 
-class Batch(NamedTuple):
+class ModuleBatch(NamedTuple):
     """New modules of one type: those in `flashed`, from `pack`, or else normally spread ones."""
 
     fill_factor: float
@@ -46,7 +46,7 @@ def pack(i_mp: np.ndarray, v_mp: np.ndarray, i_sc: np.ndarray, v_oc: np.ndarray)
     return np.array([values[kept] for values in (i_mp, v_mp, i_sc, v_oc)], float).tobytes()
 
 
-def new_loss(batch: Batch, length: int, strings: int, method: str, seed: int = 0) -> float:
+def new_loss(batch: ModuleBatch, length: int, strings: int, method: str, seed: int = 0) -> float:
     """The mean loss at STC of `strings` in parallel, each of `length` modules [fraction]."""
     sizes = batch.cv_current, batch.cv_voltage, length, strings
     if method == "bucciarelli":
@@ -55,7 +55,7 @@ def new_loss(batch: Batch, length: int, strings: int, method: str, seed: int = 0
     return float(loss_factor(batch, length, strings, method, seed) * variance)
 
 
-def loss_factor(batch: Batch, length: int, strings: int, method: str, seed: int = 0) -> float:
+def loss_factor(batch: ModuleBatch, length: int, strings: int, method: str, seed: int = 0) -> float:
     """The loss for each unit of :func:`bucciarelli.wired_variance`."""
     if method == "bucciarelli":
         return float(bucciarelli.characteristic_factor(batch.fill_factor) + 2) / 2
@@ -64,7 +64,7 @@ def loss_factor(batch: Batch, length: int, strings: int, method: str, seed: int 
     return _solve(batch, min(length, _SAMPLE), min(strings, _MOST_STRINGS), seed).factor
 
 
-def unexplained_scatter(batch: Batch, length: int, strings: int) -> float:
+def unexplained_scatter(batch: ModuleBatch, length: int, strings: int) -> float:
     """The relative standard deviation of the solver's loss among arrays of equal variance.
 
     It is next to nothing for new modules. In a wide spread, a string's weakest modules decide.
@@ -79,7 +79,7 @@ class _Solved(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def _solve(batch: Batch, length: int, strings: int, seed: int) -> _Solved:
+def _solve(batch: ModuleBatch, length: int, strings: int, seed: int) -> _Solved:
     size = length * strings
     count = min(max(_SAMPLE // size, 1), _MOST_ARRAYS)  # arrays in a sample
     if batch.flashed is None:
@@ -113,7 +113,7 @@ def _solve(batch: Batch, length: int, strings: int, seed: int) -> _Solved:
     return _Solved(float(max(factor, 0)), float(scatter))
 
 
-def _normal_modules(batch: Batch, count: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+def _normal_modules(batch: ModuleBatch, count: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
     """i_mp and v_mp at evenly spaced quantiles, shuffled apart. Their means change no loss."""
     random, scores = np.random.default_rng(seed), ndtri((np.arange(count) + 0.5) / count)
     current, voltage = (

@@ -15,7 +15,7 @@ from ..models import bucciarelli
 from ..module import Module
 from ..plausibility.findings import warn
 from .ageing import added_loss
-from .batch import METHODS, Batch, new_loss, pack
+from .batch import METHODS, ModuleBatch, new_loss, pack
 
 LOSS = "module_mismatch"
 _OLDEST = 100.0  # [years]
@@ -163,10 +163,12 @@ class Spread:
         return curve.sharpness / 2 * variance
 
 
-def module_batch(spread: Spread, curve: Curve) -> Batch:
+def module_batch(spread: Spread, curve: Curve) -> ModuleBatch:
     """The new modules that `spread` describes, for a module with this curve."""
     fill_factor = float(spread.fill_factor or curve.fill_factor)
-    batch = Batch(fill_factor, spread.cv_current or 0.0, spread.cv_voltage or 0.0, spread._flashed)
+    batch = ModuleBatch(
+        fill_factor, spread.cv_current or 0.0, spread.cv_voltage or 0.0, spread._flashed
+    )
     # The module's own points fix its knee better than its fill factor does.
     return batch if spread.fill_factor else batch._replace(ends=curve.ends)
 

@@ -24,7 +24,7 @@ _AT_ONCE = 2000  # triangles
 
 
 @dataclass(frozen=True)
-class Site:
+class SceneShapes:
     """Tables and obstacles, measured from `origin`."""
 
     corners: np.ndarray  # (poses, tables, 4, 3), in order round each table
@@ -62,7 +62,7 @@ class Site:
         return self.table_name(int(first)) + (f" and {len(rest)} more" if rest else "")
 
 
-def check_obstacles(site: Site) -> Findings:
+def check_obstacles(site: SceneShapes) -> Findings:
     """Warn once of each way in which obstacles, tables and terrain are misplaced."""
     if site.terrain is not None:
         yield from _check_over_terrain(site, site.terrain(*site.centers.T[:2]))
@@ -73,7 +73,7 @@ def check_obstacles(site: Site) -> Findings:
         yield from _check_bodies(site)
 
 
-def _check_over_terrain(site: Site, ground: np.ndarray) -> Findings:
+def _check_over_terrain(site: SceneShapes, ground: np.ndarray) -> Findings:
     clear = site.corners[..., 2].min((0, 2)) - ground
     if (clear > _ALOFT).any() and len(site.triangles):
         table, _, rise = site.plumb
@@ -86,7 +86,7 @@ def _check_over_terrain(site: Site, ground: np.ndarray) -> Findings:
         )
 
 
-def _check_through(site: Site) -> Findings:
+def _check_through(site: SceneShapes) -> Findings:
     import shapely
 
     low, high = site.corners.min((0, 2)), site.corners.max((0, 2))
@@ -128,7 +128,7 @@ def _cuts(triangles: np.ndarray, corners: np.ndarray) -> np.ndarray:
     return np.asarray(which[meets & (aside <= (half * np.abs(reach[:, ::-1])).sum(1))])
 
 
-def _check_indoors(site: Site) -> Findings:
+def _check_indoors(site: SceneShapes) -> Findings:
     table, triangle, rise = site.plumb
     over = np.flatnonzero(rise > _TOUCH)
     over = over[np.argsort(rise[over], kind="stable")]
@@ -170,7 +170,7 @@ def _is_room(triangles: np.ndarray, x: float, y: float, z: float) -> bool:
     return len(np.unique(ray[above > z])) == _RAYS
 
 
-def _check_under_roof(site: Site) -> Findings:
+def _check_under_roof(site: SceneShapes) -> Findings:
     """Find what ends under the roof that the tables stand on. Its walls and posts go on up."""
     import shapely
 
@@ -209,7 +209,7 @@ def _corner_numbers(triangles: np.ndarray) -> np.ndarray:
     return np.unique(places.view("V24"), return_inverse=True)[1].reshape(-1, 3)
 
 
-def _check_bodies(site: Site) -> Findings:
+def _check_bodies(site: SceneShapes) -> Findings:
     """Find joined faces that are far away, buried or afloat."""
     from scipy.spatial import KDTree
 

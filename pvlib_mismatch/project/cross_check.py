@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._arrays import by_step
 from ..circuit import solve
-from ..io.pvsyst.export import LIGHT
+from ..io.pvsyst import LIGHT
 from ..plant import Plant
 from ..plausibility.findings import warn
 from .cross_check_hours import paired

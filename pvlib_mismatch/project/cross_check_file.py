@@ -6,11 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..io.pvsyst.export import Export, has_results, read_export
-from ..io.tabular.times import TO_MIDDLE
+from ..io.pvsyst import Export, has_results, read_export
+from ..io.tabular import TO_MIDDLE
 from ..io.text import BinaryFileError, read_text
-from ..io.weather.formats import HEAD, detect
-from ..io.weather.source import MAX_BYTES
+from ..io.weather import HEAD, MAX_BYTES, detect
 from ..plausibility.findings import warn
 from .load_files import Reading
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ..io.pvsyst.export import Export
-from ..io.weather.source import TYPICAL_YEAR
+from ..io.pvsyst import Export
+from ..io.weather import TYPICAL_YEAR
 from ..plausibility.findings import warn
 
 _HOUR = pd.Timedelta(hours=1)

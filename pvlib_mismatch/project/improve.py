@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks
-from ..io.tabular.sheet import write_csv
+from ..io.tabular import write_csv
 from ..report.improve_page import page
 from .improve_remedies import REMEDIES, NotApplicableError, Proposal, Search
 from .improve_weather import Split

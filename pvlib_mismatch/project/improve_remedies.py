@@ -11,8 +11,7 @@ import pandas as pd
 
 from ..design.ranking import without
 from ..io.stringing_plan import plan_table
-from ..io.tabular.series import append_series
-from ..io.tabular.sheet import write_csv
+from ..io.tabular import append_series, write_csv
 from ..light import axis
 from ..module import Fault
 from ..plant import Plant

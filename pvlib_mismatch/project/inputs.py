@@ -7,7 +7,7 @@ import pandas as pd
 from pvlib.location import Location
 
 from ..chain import ModuleSpread
-from ..io.pvsyst.export import Export
+from ..io.pvsyst import Export
 from ..light import Rows
 from ..module import Module
 from ..plant import Grid, Plant

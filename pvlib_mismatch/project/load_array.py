@@ -7,7 +7,7 @@ import numpy as np
 from pvlib.location import Location
 from pvlib.pvsystem import FixedMount, SingleAxisTrackerMount
 
-from ..io.layout.surroundings import read_horizon, read_terrain
+from ..io.site import read_horizon, read_terrain
 from ..light import Purlin, Rows, axis, place_rows
 from ..module import Module
 from ..plant import Plant
@@ -33,7 +33,7 @@ class ArrayReader(Reading):
         """The layout in the project's file, if it has one."""
         if (written := self.project.layout.file) is None:
             return None
-        from ..io.layout.read import read_layout
+        from ..io.site import read_layout
 
         tracker = self.project.mount and self.project.mount.keywords()
         names = {"fit", "rotation", "prefer", "sheet", "decimal", "encoding"}
@@ -106,7 +106,7 @@ class ArrayReader(Reading):
                 self.notes.append(f"{given.terrain} replaces the layout's own terrain.")
             terrain = read_terrain(self.files[given.terrain], given.decimal)
         if given.obstacles:
-            from ..io.layout.geojson import read_obstacles
+            from ..io.site import read_obstacles
 
             origin = (layout and layout.location) or location
             place = {"origin": origin, "terrain": terrain, "coordinates": given.coordinates}

@@ -6,7 +6,7 @@ import pandas as pd
 
 from ..chain import ModuleSpread
 from ..io.flash import read_flash_list
-from ..io.pvsyst.pan import read_pan
+from ..io.pvsyst import read_pan
 from ..io.voltage_log import read_voltage_log
 from ..module import Module
 from ..plant.inverter import Inverter
@@ -73,7 +73,7 @@ def _module(reader: Reading, given: schema.Module) -> tuple[ModuleModel, list[st
 
 def _inverter(reader: Reading, given: schema.Inverter) -> tuple[InverterModel, list[str]]:
     if given.ond:
-        from ..io.pvsyst.ond import read_ond
+        from ..io.pvsyst import read_ond
 
         parameters = read_ond(reader.files[given.ond])
     elif given.cec:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..io.layout.read import Layout
 from ..io.names import Names, listed
+from ..layout import Layout
 from ..module import Fault, module_size
 from ..plant import Plant
 from ..plant.wiring import group_labels

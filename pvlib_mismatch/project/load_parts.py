@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pvlib import pvsystem
 
-from ..io.tabular.sheet import key
+from ..io.tabular import key
 
 
 @cache

@@ -3,8 +3,7 @@
 import numpy as np
 from pvlib.location import Location
 
-from ..io.layout.read import Layout
-from ..layout.roof.roof import Roof
+from ..layout import Layout, Roof
 from ..module import Module
 from ..plausibility.findings import warn
 from .schema.project import Project

@@ -14,7 +14,7 @@ _FAR = 50.0  # [km] between two positions of one site
 
 def project_weather(reader: Reading, drawn: Location | None) -> tuple[Location, pd.DataFrame]:
     """The site and its weather. `drawn` is the layout file's position."""
-    from ..io.weather.read import read_weather
+    from ..io.weather import read_weather
 
     site, given, place = reader.project.site, reader.project.weather, drawn
     if site.latitude is not None:

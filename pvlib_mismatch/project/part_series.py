@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..io.tabular.series import append_series
+from ..io.tabular import append_series
 from ..plant import Plant
 
 _QUANTITIES = {"inverter": ("dc", "ac"), "string": ("dc", "voltage")}

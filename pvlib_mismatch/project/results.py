@@ -16,8 +16,7 @@ import numpy as np
 import pandas as pd
 
 from .._version import __version__
-from ..io.tabular.series import append_series
-from ..io.tabular.sheet import write_csv
+from ..io.tabular import append_series, write_csv
 from ..losses.stages import STAGES
 from ..plant import PlantResult
 

@@ -10,12 +10,12 @@ import pandas as pd
 
 from ..chain.overlaps import MEASURED
 from ..losses import fit_relation
+from ..losses.voltages import voltage_study
 from ..plant import PlantResult, meter
 from ..plant.climate import Climate, climate_at, derate_series, plane_irradiance
 from ..plant.review import review
 from ..plant.run import apart_from
 from ..plausibility.findings import warn
-from ..studies.voltages import voltage_study
 from . import endless, life, study_system, study_tables
 from .assumptions import assumptions
 from .comparison import compared

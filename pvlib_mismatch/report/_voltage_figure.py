@@ -6,9 +6,8 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from .. import _checks
+from ..losses.voltages import VoltageStudy, years_since_first
 from ..models.rossa import loss_from_cv
-from ..studies.voltage_statistics import years_since_first
-from ..studies.voltages import VoltageStudy
 from ._style import GREY, NAVY, ORANGE, TEAL, house_style, new_figure
 
 _MOST_DOTS, _MOST_NAMES = 1500, 40

@@ -1,6 +1,6 @@
 """The tables and page of ``pvlib-mismatch flash``."""
 
-from ..studies.flash_results import FlashResults
+from ..studies.flash import FlashResults
 from .flash_plots import NAMES, plot_flash
 from .formats import number, percent, versions
 from .page import Facts, KeyFigures, Page, Plot, Section, Table, Text

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..io.tabular.sheet import write_csv
+from ..io.tabular import write_csv
 from ..losses.stages import label
 from .formats import number, percent, versions
 from .page import Facts, Page, Plot, Section, Table, Text

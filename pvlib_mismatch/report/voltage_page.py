@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ..studies.voltage_statistics import TREND_MONTHS
-from ..studies.voltages import VoltageStudy
+from ..losses.voltages import TREND_MONTHS, VoltageStudy
 from .formats import number, percent, versions
 from .page import Block, Facts, KeyFigures, Page, Plot, Section, Table, Text
 

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from ..studies.voltages import VoltageStudy
+from ..losses.voltages import VoltageStudy
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -12,7 +12,7 @@ from .. import _checks
 from ..light import inputs
 from ..module import topology
 from ..plausibility.findings import report, warn
-from ..plausibility.obstacles import Site, check_obstacles
+from ..plausibility.obstacles import SceneShapes, check_obstacles
 from . import clearance, ground, obstacles, sun, wiring
 from .geometry import EDGE, Geometry
 from .horizon import Horizon
@@ -113,7 +113,7 @@ class Scene:
         if terrain is None:
             ground.check_clear(tables, frames, limits, solids, -origin[2], label)
         if terrain is not None or parts:
-            site = Site(
+            site = SceneShapes(
                 corners=clearance.corners(frames, limits),
                 table_name=label,
                 triangles=solids,

@@ -3,7 +3,7 @@
 from ..losses import ageing_mismatch
 from .albedo import effective_albedo
 from .bifacial import BifacialFactors, bifacial_factors
-from .flash import FlashStudy
+from .flash.study import FlashStudy
 from .sunveon.refit import refit_sunveon
 
 __all__ = [

@@ -7,7 +7,7 @@ import pytest
 
 import pvlib_mismatch as pm
 from pvlib_mismatch.chain import ModuleSpread, OperatingVoltage
-from pvlib_mismatch.studies.voltages import voltage_study
+from pvlib_mismatch.losses.voltages import voltage_study
 from support.chains import BIFACIAL, KINDS, SOUTH, bifacial, five_days, stock, system
 
 HOOK = OperatingVoltage(cv_voltage=0.0078)

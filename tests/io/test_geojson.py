@@ -8,7 +8,7 @@ from pvlib.location import Location
 from pvlib.pvsystem import FixedMount
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.io.layout.geojson import read_obstacles
+from pvlib_mismatch.io.site import read_obstacles
 
 SQUARE = [[[0, 0], [10, 0], [10, 10], [0, 10], [0, 0]]]
 

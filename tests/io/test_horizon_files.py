@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.io.layout import surroundings
-from pvlib_mismatch.io.layout.surroundings import read_horizon, read_terrain
+from pvlib_mismatch.io.site import read_horizon, read_terrain, surroundings
 
 FILES = Path(__file__).parent / "geometry"  # all synthetic
 FROM_SOUTH = [(-180, 3), (-90, 9), (0, 1), (90, 2), (180, 3)]

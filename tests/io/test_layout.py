@@ -1,7 +1,7 @@
 import pytest
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.io.layout.read import read_layout
+from pvlib_mismatch.io.site import read_layout
 
 MODULE = pm.Module(72, length=2.0, width=1.0)
 TRACKERS = """name,x,y,z,type,modules,slope,inverter,mppt

@@ -6,7 +6,7 @@ import pvlib
 import pytest
 
 import pvlib_mismatch
-from pvlib_mismatch.io.pvsyst.ond import read_ond
+from pvlib_mismatch.io.pvsyst import read_ond
 from pvlib_mismatch.plant.inverters import Inverters
 from pvlib_mismatch.plant.wiring import grouped
 

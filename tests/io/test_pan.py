@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.optimize import fsolve
 
 from pvlib_mismatch import Module
-from pvlib_mismatch.io.pvsyst.pan import read_pan
+from pvlib_mismatch.io.pvsyst import read_pan
 from pvlib_mismatch.io.text import read_text
 
 ROOT = Path(__file__).parents[2]

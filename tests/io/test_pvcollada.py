@@ -8,7 +8,7 @@ import pvlib
 import pytest
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.io.layout.read import read_layout
+from pvlib_mismatch.io.site import read_layout
 from pvlib_mismatch.shade.table import frames_of
 
 SAMPLES = Path(__file__).parents[3] / "shared" / "samples" / "pvcollada"

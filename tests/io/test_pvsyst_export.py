@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from pvlib_mismatch.io.pvsyst.export import has_results, read_export
+from pvlib_mismatch.io.pvsyst import has_results, read_export
 
 ENGLISH = """PVSYST 7.4.8
 ;File;File date;Description

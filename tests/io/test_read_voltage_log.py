@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from pvlib_mismatch.io.voltage_log import read_voltage_log
-from pvlib_mismatch.studies.voltages import voltage_study
+from pvlib_mismatch.losses.voltages import voltage_study
 
 ZONE = "Europe/Madrid"
 

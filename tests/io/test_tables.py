@@ -5,8 +5,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from pvlib_mismatch.io.tabular import workbook
-from pvlib_mismatch.io.tabular.sheet import read_table, write_csv
+from pvlib_mismatch.io.tabular import workbook, write_csv
+from pvlib_mismatch.io.tabular.sheet import read_table
 from pvlib_mismatch.io.tabular.times import read_times
 
 

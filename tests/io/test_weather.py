@@ -8,7 +8,7 @@ import pandas as pd
 import pvlib
 import pytest
 
-from pvlib_mismatch.io.weather.read import read_weather
+from pvlib_mismatch.io.weather import read_weather
 
 SITE = pvlib.location.Location(45, 8, "Etc/GMT-1", 250)
 BUNDLED = Path(pvlib.__file__).parent / "data"

@@ -9,7 +9,7 @@ import pytest
 
 from pvlib_mismatch import MismatchWarning
 from pvlib_mismatch.io.weather import read as reader
-from pvlib_mismatch.io.weather.read import read_weather
+from pvlib_mismatch.io.weather import read_weather
 
 FILES = Path(__file__).parents[1] / "data" / "weather"
 BUNDLED = Path(pvlib.__file__).parent / "data"

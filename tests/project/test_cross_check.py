@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.io.pvsyst.export import Export
+from pvlib_mismatch.io.pvsyst import Export
 from pvlib_mismatch.project import endless
 from pvlib_mismatch.project.cross_check import cross_check
 from pvlib_mismatch.project.cross_check_hours import paired

@@ -272,11 +272,11 @@ def test_weather_columns_reach_the_reader(folder):
 
 
 def test_a_layout_far_from_the_site_is_named_with_the_distance(folder, monkeypatch):
-    from pvlib_mismatch.io.layout import read
+    from pvlib_mismatch.io import site
 
-    original, north = read.read_layout, pvlib.location.Location(45.1, -79.95)
+    original, north = site.read_layout, pvlib.location.Location(45.1, -79.95)
     monkeypatch.setattr(
-        read, "read_layout", lambda *a, **k: replace(original(*a, **k), location=north)
+        site, "read_layout", lambda *a, **k: replace(original(*a, **k), location=north)
     )
     told = Described(folder, FIXED).as_file().warnings
     assert any("1,001 km from [site]" in text for text in told)  # 9° of 111.2 km

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ..models.bucciarelli import sorting_value
-from .flash import FlashStudy
+from ...models.bucciarelli import sorting_value
+from .study import FlashStudy
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._arrays import numbers
+from ..._arrays import numbers
 
 _BLOCK = 30_000  # readings
 _NO_READING = 0.1  # of the log's usual voltage: an open lead or a stopped logger

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..models.rossa import PowerCurve
-from .voltage_screen import Screened, blocks, local_days
+from ...models.rossa import PowerCurve
+from .screen import Screened, blocks, local_days
 
 FEW_MODULES = 0.8  # with a smaller share of the modules, an instant is of a subset
 TREND_MONTHS = 12

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import _checks
-from .._arrays import numbers
-from ..losses import (
+from ... import _checks
+from ..._arrays import numbers
+from ...losses import (
     METHODS,
-    Batch,
+    ModuleBatch,
     array_power,
     diode_parameters,
     life_losses,
@@ -22,8 +22,8 @@ from ..losses import (
     random_arrays,
     typical_ends,
 )
-from ..models import bucciarelli
-from ..plausibility.findings import warn
+from ...models import bucciarelli
+from ...plausibility.findings import warn
 from .stringing import arrange
 
 _SORT_KEYS = ("i_mp", "v_mp", "p_mp")
@@ -240,10 +240,10 @@ class FlashStudy:
         return self.strings or 1, self.modules_per_string
 
     @cached_property
-    def _batch(self) -> Batch:
+    def _batch(self) -> ModuleBatch:
         flashed = pack(*(self.flash[name].to_numpy() for name in ("i_mp", "v_mp", "i_sc", "v_oc")))
         fill = float(self.flash["fill_factor"].mean())
-        return Batch(fill, self.cv_current, self.cv_voltage, flashed)
+        return ModuleBatch(fill, self.cv_current, self.cv_voltage, flashed)
 
     @cached_property
     def _columns(self) -> list[np.ndarray]:

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import _checks
-from .._arrays import numbers
-from ..models import rossa
-from .voltage_screen import blocks, channels, dead_by_day, flag, local_days, row_median
+from ... import _checks
+from ..._arrays import numbers
+from ...models import rossa
+from .screen import blocks, channels, dead_by_day, flag, local_days, row_median
 
 _KELVIN = 273.15
 _FURTHEST = 30.0  # [K] from the median; beyond it a sensor has failed or come off its module

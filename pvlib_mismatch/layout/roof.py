@@ -9,13 +9,13 @@ import numpy as np
 from pvlib.pvsystem import FixedMount
 from pvlib.tools import cosd, sind, tand
 
-from ... import _checks
-from ...io.layout.read import Layout
-from ...module import Module, module_size
-from ...plant.wiring import wiring_pattern
-from ...plausibility.findings import warn
-from ...shade import Table, plan_parts, prism
+from .. import _checks
+from ..module import Module, module_size
+from ..plant.wiring import wiring_pattern
+from ..plausibility.findings import warn
+from ..shade import Table, plan_parts, prism
 from . import packing
+from .layout import Layout
 from .plane import Deck, Plane
 from .tables import Grid
 

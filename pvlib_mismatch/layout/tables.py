@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from pvlib.pvsystem import FixedMount
 
-from ...module import module_size
-from ...shade import Table
+from ..module import module_size
+from ..shade import Table
 from .packing import Leaf
 from .plane import Deck
 from .stringing import rerouted, strings_over

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import _checks
-from .._arrays import numbers
-from ..circuit import datasheet_parameters, diode_model
-from ..models import rossa
-from ..module import Module
-from . import voltage_statistics as statistics
-from .voltage_corrections import Corrector
-from .voltage_screen import channels, flag, local_days, screen
+from ... import _checks
+from ..._arrays import numbers
+from ...circuit import datasheet_parameters, diode_model
+from ...models import rossa
+from ...module import Module
+from . import statistics as statistics
+from .corrections import Corrector
+from .screen import channels, flag, local_days, screen
 
 _BIN = 100  # [W/m²]
 _NEARBY_DAYS = 45  # uncovered days this close to a covered one are of the same age and season
@@ -98,7 +98,7 @@ class VoltageStudy:
             ``temperature`` the rest, ageing included. With no covered instants, ``rear`` is 0,
             unless the log has ``poa_back``: then the two cannot be told apart and are NaN.
         """
-        from ..models.bucciarelli import mismatch_loss
+        from ...models.bucciarelli import mismatch_loss
 
         intrinsic = float(
             mismatch_loss(fill_factor, cv_current, cv_voltage, modules_per_string, strings)

@@ -1,1 +1,0 @@
-"""A plant's tables and their surroundings."""

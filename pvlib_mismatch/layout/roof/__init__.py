@@ -1,1 +1,0 @@
-"""Roofs, and the modules that fit on them."""
