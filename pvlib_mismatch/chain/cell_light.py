@@ -5,12 +5,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from pvlib.tools import cosd
 
-from ..light import Mix, Rows, Side, along_row, is_scattered
+from ..light import Mix, Rows, Side, SunAndSky, along_row, is_scattered
 from ..plausibility.findings import warn
-from ..plausibility.weather import already_checked
 from . import sky
 from .array_run import ArrayRun
 from .hook import ratio
@@ -125,9 +123,10 @@ def relative_light(run: ArrayRun, rows: Rows, engine: str) -> CellLight | None:
     if not len(steps):
         return None
     weather, ground = sky.horizontal(run, steps)
-    sides = _sides(run, rows, engine, steps, weather)
+    given = sky.sun_and_sky(run, steps, weather)
+    sides = _sides(run, rows, engine, given)
     field = sides[0]
-    lone = _sides(run, replace(rows, n_rows=1), engine, steps, weather)[0]
+    lone = _sides(run, replace(rows, n_rows=1), engine, given)[0]
 
     sky_light = _poa(run, "poa_diffuse", steps) - ground
     circumsolar, dome = lone.beam_parts()[1], _dome(lone)
@@ -171,7 +170,8 @@ def field_light(run: ArrayRun, rows: Rows, engine: str, by_cell: bool) -> CellLi
         return None
     weather, ground = sky.horizontal(run, steps)
     weather = weather.assign(dni=np.where(stray[steps], 0.0, weather["dni"]))
-    ahead, behind = sides = _sides(run, rows, engine, steps, weather)
+    given = sky.sun_and_sky(run, steps, weather)
+    ahead, behind = sides = _sides(run, rows, engine, given)
     # Averaged data can hold beam after sunset; it must not reach a face from below the ground.
     sunless = ((zenith >= 90) | stray)[steps]
 
@@ -196,9 +196,7 @@ def field_light(run: ArrayRun, rows: Rows, engine: str, by_cell: bool) -> CellLi
     if by_cell:
         return replace(light, stripes=Stripes(behind, (rear.beam > 0) & ~sunless))
     # A method that counts shaded submodules would take a narrow stripe for a row's shadow.
-    bare = _sides(
-        run, replace(rows, post_width=0, rail_width=0, rail_depth=0), engine, steps, weather
-    )[1]
+    bare = _sides(run, replace(rows, post_width=0, rail_width=0, rail_depth=0), engine, given)[1]
     shadow, stopped = (np.maximum(share, sunless[:, None]) for share in bare.shade)
     passes = ratio(1 - rear.stopped.mean(axis=1), 1 - stopped.mean(axis=1))
     return replace(light, back=FaceLight(rear.beam * passes, shadow, stopped, rear.diffuse))
@@ -213,19 +211,10 @@ def _warn_of_own_shadow(overstated: np.ndarray, poa_global: np.ndarray) -> None:
         )
 
 
-@already_checked()
-def _sides(
-    run: ArrayRun, rows: Rows, engine: str, steps: np.ndarray, weather: pd.DataFrame
-) -> tuple[Side, Side]:
-    sun = run.chain.results.solar_position.iloc[steps]
-    albedo = np.broadcast_to(sky.albedo(run), len(run.chain.results.times))[steps]
-    model = sky.sky_model(run)
+def _sides(run: ArrayRun, rows: Rows, engine: str, given: SunAndSky) -> tuple[Side, Side]:
     if is_scattered(rows):  # `as_built` adds the scatter, case by case
         rows = replace(rows, height_scatter=0.0, angle_scatter=0.0)
-    light = rows.irradiance(
-        run.array.mount, sun, weather, pd.Series(albedo, sun.index), model, engine=engine
-    )
-    return light.sides
+    return rows.light_under(run.array.mount, given, sky.sky_model(run), engine=engine).sides
 
 
 def _poa(run: ArrayRun, name: str, steps: np.ndarray) -> np.ndarray:

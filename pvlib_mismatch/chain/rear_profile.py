@@ -5,8 +5,7 @@ import pandas as pd
 from pvlib import irradiance
 from pvlib.tools import cosd
 
-from ..light import Rows
-from ..plausibility.weather import already_checked
+from ..light import Rows, align_conditions
 from . import sky
 from .array_run import ArrayRun
 from .hook import ratio
@@ -25,7 +24,6 @@ def from_segments(light: np.ndarray, rows: Rows | None) -> np.ndarray:
     return _relative(light)
 
 
-@already_checked()
 def from_rows(
     run: ArrayRun, rows: Rows, steps: np.ndarray, front: np.ndarray, albedo: float | np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -40,8 +38,8 @@ def from_rows(
         weather = weather[["dni", "dhi"]].clip(lower=0)
     else:
         weather = _likely_sky(run, sun, front, albedo)
-    ground = pd.Series(albedo, times)
-    light = rows.irradiance(run.array.mount, sun, weather, ground, sky.sky_model(run))
+    model = sky.sky_model(run)
+    light = rows.light_under(run.array.mount, align_conditions(sun, weather, albedo, model), model)
     return _relative(light.front.to_numpy()), _relative(light.back.to_numpy())
 
 

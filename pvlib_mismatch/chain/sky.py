@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pvlib import irradiance
 
+from ..light import SunAndSky, align_conditions
 from .array_run import ArrayRun
 
 # The nearest sky that Rows has. It only divides the chain's own sky light into its parts.
@@ -85,6 +86,16 @@ def horizontal(run: ArrayRun, steps: np.ndarray) -> tuple[pd.DataFrame, np.ndarr
         light = np.where(usable, np.maximum(given, 0), light)
     ground = np.minimum(ground_per_ghi * light[:, 0], diffuse)
     return pd.DataFrame(light, sun.index, _COMPONENTS), ground
+
+
+def sun_and_sky(run: ArrayRun, steps: np.ndarray, weather: pd.DataFrame) -> SunAndSky:
+    """The chain's sun and albedo at `steps`, with the `weather` that `horizontal` gives there.
+
+    The weather is not judged here: that is done once for the run, on the whole record.
+    """
+    results = run.chain.results
+    ground = np.broadcast_to(albedo(run), len(results.times))[steps]
+    return align_conditions(results.solar_position.iloc[steps], weather, ground, sky_model(run))
 
 
 def on_open_back(run: ArrayRun, steps: np.ndarray, weather: pd.DataFrame) -> np.ndarray:

@@ -5,7 +5,7 @@ from .cover import band_numbers, checked_dirt_band, front_uncovered, snow_series
 from .cross_section import build_section
 from .design import cell_grid, on_modules
 from .engine import Field, Side
-from .inputs import SunAndSky, axis, review_weather
+from .inputs import SunAndSky, align_conditions, axis, review_weather
 from .members import Member, bay_of, members_of
 from .reflection import facet_views
 from .result import Face, Light

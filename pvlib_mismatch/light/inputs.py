@@ -44,7 +44,20 @@ def _extra_radiation(times: pd.DatetimeIndex) -> np.ndarray:
 
 
 def conditions(solar_position: Any, weather: Any, albedo: Any, model: str) -> SunAndSky:
-    """Check and align the sun, the weather and the albedo."""
+    """`align_conditions`, with a warning if the weather is implausible."""
+    given = align_conditions(solar_position, weather, albedo, model)
+    at = sample(len(given.times))
+    judged = {"dni": given.dni[at], "dhi": given.dhi[at]}
+    for column in ("ghi", "temp_air"):
+        # These play no part in the light, so one that cannot be read is not refused.
+        with suppress(KeyError, ValueError):
+            judged[column] = by_step(column, weather[column], given.times, -np.inf, np.inf)[at]
+    review_weather(given.zenith[at], judged, given.times)
+    return given
+
+
+def align_conditions(solar_position: Any, weather: Any, albedo: Any, model: str) -> SunAndSky:
+    """Put the sun, the weather and the albedo on one index, and refuse values out of range."""
     tables = {"weather": weather, "solar_position": solar_position}
     for name, table in tables.items():
         if not isinstance(table, pd.DataFrame | Mapping):
@@ -83,13 +96,6 @@ def conditions(solar_position: Any, weather: Any, albedo: Any, model: str) -> Su
     if albedo is None:
         raise TypeError("albedo must be a number or a series, not None")
     albedos = by_step("albedo", albedo, times, 0, 1)
-    at = sample(len(times))
-    judged = {"dni": dni[at], "dhi": dhi[at]}
-    for column in ("ghi", "temp_air"):
-        # These play no part in the light, so one that cannot be read is not refused.
-        with suppress(KeyError, ValueError):
-            judged[column] = by_step(column, weather[column], times, -np.inf, np.inf)[at]
-    review_weather(zeniths[at], judged, times)
     return SunAndSky(times, zeniths, azimuths, dni, dhi, dni_extra, albedos)
 
 

@@ -197,6 +197,22 @@ class Rows(RowDesign):
         if iam is not None and not callable(iam):
             raise TypeError(f"iam must be a function such as pvlib.iam.physical, not {iam!r}")
         given = inputs.conditions(solar_position, weather, albedo, model)
+        return self.light_under(mount, given, model, iam, engine, axis_azimuth, axis_tilt)
+
+    def light_under(
+        self,
+        mount: Any,
+        given: inputs.SunAndSky,
+        model: str,
+        iam: Iam | None = None,
+        engine: str = "native",
+        axis_azimuth: float | None = None,
+        axis_tilt: float | None = None,
+    ) -> Light:
+        """`irradiance`, for a caller that has already checked the weather and the arguments.
+
+        :meta private:
+        """
         field = Field(
             *self._posed(mount, given, axis_azimuth, axis_tilt),
             sky.direction(given.zenith, given.azimuth),
