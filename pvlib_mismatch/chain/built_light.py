@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..light import Cases, Mix, Rows, Side, is_scattered
+from ..light import CaseMix, Rows, RowSide, ScatterCases, is_scattered
 from .array_run import ArrayRun
 from .cell_light import CaseLight, CellLight, FaceLight, Incident, Stripes
 from .cover import ArrayCover
@@ -36,14 +36,14 @@ def as_built(run: ArrayRun, rows: Rows, light: CellLight, cover: ArrayCover) -> 
     )
 
 
-def _expected(mix: Mix, face: FaceLight) -> FaceLight:
+def _expected(mix: CaseMix, face: FaceLight) -> FaceLight:
     shadow, stopped = (mix.mean(share, face.beam) for share in (face.shadow, face.stopped))
     return FaceLight(mix.mean(face.beam), shadow, stopped, face.diffuse[mix.first])
 
 
 def _cases(run: ArrayRun, rows: Rows, light: CellLight) -> CaseLight:
     ahead, behind = light.sides
-    cases = Cases(rows, ahead.field, (1,) if light.back is None else (1, -1))
+    cases = ScatterCases(rows, ahead.field, (1,) if light.back is None else (1, -1))
     step, sky, iam = cases.mix.step, ahead.field.sky, iam_of(run)
     direct = (sky.dni / np.maximum(sky.dni + sky.circumsolar, 1e-300))[step, None]
 
@@ -51,7 +51,7 @@ def _cases(run: ArrayRun, rows: Rows, light: CellLight) -> CaseLight:
         # A chain takes nothing off circumsolar light.
         return 1 - direct * (1 - iam(np.degrees(np.arccos(cos_aoi))))
 
-    def built(side: Side, perfect: FaceLight) -> tuple[FaceLight, np.ndarray, np.ndarray]:
+    def built(side: RowSide, perfect: FaceLight) -> tuple[FaceLight, np.ndarray, np.ndarray]:
         """A face by case, and the incident beam that it gains by its turn and in all."""
         shadow, stopped = cases.shade(side.side, (perfect.shadow, perfect.stopped))
         beam = perfect.beam[step] * cases.beam(side.side, after_glass)

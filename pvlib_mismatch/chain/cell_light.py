@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from pvlib.tools import cosd
 
-from ..light import Mix, Rows, Side, SunAndSky, along_row, is_scattered
+from ..light import CaseMix, Rows, RowSide, SunAndSky, is_scattered, spread_along_row
 from ..plausibility.findings import warn
 from . import sky
 from .array_run import ArrayRun
@@ -44,7 +44,7 @@ class Incident(NamedTuple):
 class Stripes(NamedTuple):
     """The shadows of posts and rails, which differ from cell to cell along the row."""
 
-    side: Side  # the back
+    side: RowSide  # the back
     steps: np.ndarray  # True where it has the sun
     source: np.ndarray | None = None  # for the cases of scattered rows: the side's step of each
 
@@ -52,7 +52,7 @@ class Stripes(NamedTuple):
 class CaseLight(NamedTuple):
     """The light of scattered rows, with a case in the place of each step."""
 
-    mix: Mix
+    mix: CaseMix
     light: "CellLight"
     turned: np.ndarray  # [W/m²] incident beam that the front gains by its error of angle
 
@@ -65,7 +65,7 @@ class CellLight:
     unshaded: np.ndarray  # the chain's own
     front: FaceLight
     incident: Incident
-    sides: tuple[Side, Side]  # the engine's front and back, of perfect rows
+    sides: tuple[RowSide, RowSide]  # the engine's front and back, of perfect rows
     back: FaceLight | None = None
     stripes: Stripes | None = None
     cases: CaseLight | None = None  # of which the rest is then the expected value
@@ -77,7 +77,7 @@ class CellLight:
         return replace(self, front=self.front._replace(stopped=stopped, diffuse=diffuse))
 
     def along_bay(self, at: np.ndarray) -> np.ndarray:
-        """Both faces' light at the striped steps `at`, with the axes of `Side.shade_by_cell`."""
+        """Both faces' light at the striped steps `at`, with the axes of `RowSide.shade_by_cell`."""
         assert self.back is not None
         assert self.stripes is not None
         side, _, source = self.stripes
@@ -85,7 +85,7 @@ class CellLight:
             stopped = side.shade_by_cell(at)[1]
         else:
             steps, case = np.unique(source[at], return_inverse=True)
-            stopped = along_row(side.shade_by_cell(steps)[1][case], self.back.stopped[at])
+            stopped = spread_along_row(side.shade_by_cell(steps)[1][case], self.back.stopped[at])
         even = self.both.diffuse[at] + self.front.beam[at, None] * (1 - self.front.stopped[at])
         return even[..., None, None] + self.back.beam[at, None, None, None] * (1 - stopped)
 
@@ -211,7 +211,7 @@ def _warn_of_own_shadow(overstated: np.ndarray, poa_global: np.ndarray) -> None:
         )
 
 
-def _sides(run: ArrayRun, rows: Rows, engine: str, given: SunAndSky) -> tuple[Side, Side]:
+def _sides(run: ArrayRun, rows: Rows, engine: str, given: SunAndSky) -> tuple[RowSide, RowSide]:
     if is_scattered(rows):  # `as_built` adds the scatter, case by case
         rows = replace(rows, height_scatter=0.0, angle_scatter=0.0)
     return rows.light_under(run.array.mount, given, sky.sky_model(run), engine=engine).sides
@@ -230,7 +230,7 @@ def _modifiers(run: ArrayRun, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray
 def _with_front(
     run: ArrayRun,
     steps: np.ndarray,
-    sides: tuple[Side, Side],
+    sides: tuple[RowSide, RowSide],
     circumsolar: np.ndarray,
     shadow: np.ndarray,
     stopped: np.ndarray,
@@ -247,7 +247,7 @@ def _with_front(
     return CellLight(steps, unshaded, FaceLight(beam, shadow, stopped, diffuse), incident, sides)
 
 
-def _from_sky_and_ground(side: Side, open_sky: np.ndarray, sunless: np.ndarray) -> FaceLight:
+def _from_sky_and_ground(side: RowSide, open_sky: np.ndarray, sunless: np.ndarray) -> FaceLight:
     """Incident light but the direct, under a sky that gives an open plane `open_sky`."""
     parts, cos_tilt = side.field.sky, _cos_tilt(side)
     own = parts.circumsolar * side.cos_aoi + parts.isotropic * (1 + cos_tilt) / 2
@@ -261,11 +261,11 @@ def _from_sky_and_ground(side: Side, open_sky: np.ndarray, sunless: np.ndarray) 
     return FaceLight(scale * side.beam_parts()[1], shadow, stopped, np.maximum(diffuse, 0))
 
 
-def _cos_tilt(side: Side) -> np.ndarray:
+def _cos_tilt(side: RowSide) -> np.ndarray:
     return side.side * cosd(side.field.rotation) * cosd(side.field.layout.axis_tilt)
 
 
-def _dome(side: Side) -> np.ndarray:
+def _dome(side: RowSide) -> np.ndarray:
     """Sky light that does not come from around the sun."""
     light = side.diffuse_part("isotropic")
     return light + side.diffuse_part("horizon") if side.field.sky.horizon.any() else light

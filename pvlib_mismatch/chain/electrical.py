@@ -152,7 +152,7 @@ class Response:
         return cell_grid(self.rows, cells)[:, self.string_kinds[0]]
 
     def wired_bay(self, cells: np.ndarray) -> np.ndarray:
-        """The same from the axes of `Side.shade_by_cell`: a bay's modules are in series."""
+        """The same from the axes of `RowSide.shade_by_cell`: a bay's modules are in series."""
         strings = on_modules(self.rows, cells)[:, self.string_kinds[0]]
         return strings.reshape(*strings.shape[:2], -1, *strings.shape[4:])
 

@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from ..light import Mix
+from ..light import CaseMix
 from .cell_light import CellLight
 from .electrical import Point, Response
 from .hook import ratio
@@ -58,7 +58,7 @@ class Scattered:
     """Strings in rows that are each one of the `cases`, independently of the others."""
 
     cases: Equal
-    mix: Mix
+    mix: CaseMix
 
     @property
     def rows(self) -> int:
@@ -71,7 +71,7 @@ class Scattered:
         return replace(self, cases=self.cases.under(left[self.mix.step]))
 
     def maximum(self, at: np.ndarray) -> Point:
-        cases, mix = self.mix.of(at)
+        cases, mix = self.mix.select(at)
         point = expected_point(mix, self.cases.maximum(cases))
         kept, moved = self.between_rows(at)
         return point | {"p_mp": point["p_mp"] * kept, "v_mp": point["v_mp"] * moved}
@@ -86,7 +86,7 @@ class Scattered:
     def within(
         self, at: np.ndarray, low: np.ndarray, high: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        cases, mix = self.mix.of(at)
+        cases, mix = self.mix.select(at)
         each = self.cases.maximum(cases)
         free = expected_point(mix, each)["v_mp"]
         relative = ratio(each["v_mp"], free[mix.step])
@@ -121,7 +121,7 @@ class Scattered:
 
         Steps with fewer cases than others are filled up with cases of no weight.
         """
-        (cases, mix), equal = self.mix.of(at), self.cases
+        (cases, mix), equal = self.mix.select(at), self.cases
         voltage, current = np.empty((2, len(cases), _CURVE_POINTS))
         for k, wired in wired_light(equal.response, equal.light, cases):
             temp_cell = equal.temp_cell[cases[k]]
@@ -136,7 +136,7 @@ class Scattered:
         return volts, power, weight
 
 
-def expected_point(mix: Mix, point: Point) -> Point:
+def expected_point(mix: CaseMix, point: Point) -> Point:
     """The mean of the cases' points. An inverter meets a voltage in proportion to its power."""
     return {
         key: mix.mean(values, point["p_mp"] if key == "v_mp" else None)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..light import Field, Rows, front_uncovered
+from ..light import RowField, Rows, front_uncovered
 from ..losses.stages import in_order
 from ..plant.cautions import heavy_shade
 from .cell_light import CaseLight, CellLight
@@ -119,7 +119,7 @@ def row_stages(
 
 
 def _covered(
-    stages: Stages, bare: Equal | Scattered, rows: Rows, field: Field, cover: ArrayCover
+    stages: Stages, bare: Equal | Scattered, rows: Rows, field: RowField, cover: ArrayCover
 ) -> tuple[Stages, Equal | Scattered]:
     """Add the dirt band, then snow: each the circuit's maximum with it over that without."""
     power, change = dict(stages.power), {key: v.copy() for key, v in stages.change.items()}

@@ -8,14 +8,14 @@ import numpy as np
 from ..module import module_size
 from . import inputs
 from .design import RowDesign, table_width
-from .members import bay_of
-from .section import Layout, Section, circle, segment
+from .members import repeating_bay
+from .section import CrossSection, RowLayout, circle, segment
 from .structure import Rails, purlin_outline, purlin_span
 
 _TUBE_FACETS = 16  # in which it reflects
 
 
-def build_section(rows: RowDesign) -> Section:
+def build_section(rows: RowDesign) -> CrossSection:
     """What one row is made of."""
     along, across = module_size(rows.module, rows.orientation)
     half, v = table_width(rows) / 2, rows.axis_offset
@@ -43,7 +43,7 @@ def build_section(rows: RowDesign) -> Section:
         turns = np.linspace(0, 2 * np.pi, _TUBE_FACETS + 1)
         facets += pairwise(zip(radius * np.sin(turns), radius * np.cos(turns), strict=True))
     cells = np.column_stack([edges[:, :-1].ravel(), edges[:, 1:].ravel()])
-    return Section(
+    return CrossSection(
         np.array(obstacles, float),
         cells,
         v,
@@ -58,8 +58,8 @@ def build_section(rows: RowDesign) -> Section:
     )
 
 
-def place_rows(rows: RowDesign, axis: inputs.Axis) -> Layout:
+def place_rows(rows: RowDesign, axis: inputs.Axis) -> RowLayout:
     """The rows about `axis`; refuses a table that would reach underground."""
     place = rows.pitch, rows.height, rows.n_rows
-    bay = bay_of(rows, axis.limits)
-    return Layout(build_section(rows), *place, *axis, rows.slope, rows.angle_step, bay=bay)
+    bay = repeating_bay(rows, axis.limits)
+    return RowLayout(build_section(rows), *place, *axis, rows.slope, rows.angle_step, bay=bay)

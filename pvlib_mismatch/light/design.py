@@ -146,7 +146,7 @@ def cell_grid(rows: RowDesign, values: Any) -> np.ndarray:
 
 
 def on_modules(rows: RowDesign, values: np.ndarray) -> np.ndarray:
-    """From the axes of `Side.shade_by_cell` to (time, tiers, modules, rows, columns)."""
+    """From the axes of `RowSide.shade_by_cell` to (time, tiers, modules, rows, columns)."""
     steps, across, *along = values.shape
     tiers = values.reshape(steps, rows.modules_high, across // rows.modules_high, *along)
     return np.moveaxis(tiers, 2, 3 if rows.orientation == "portrait" else 4)

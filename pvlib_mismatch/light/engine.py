@@ -7,23 +7,36 @@ import numpy as np
 from pvlib.tools import cosd
 
 from . import sectors
-from .columns import COS, SIN, SUN_X, SUN_Z
 from .members import Bay, stripes
 from .reflection import facet_views
-from .section import IS_MODULE, RADIUS, U0, U1, UPRIGHT, V0, V1, Layout
+from .section import RowLayout
+from .section_columns import (
+    COS,
+    IS_MODULE,
+    POSTS,
+    RADIUS,
+    SIN,
+    STRIPS,
+    SUN_X,
+    SUN_Z,
+    U0,
+    U1,
+    UPRIGHT,
+    V0,
+    V1,
+)
 from .sky import Sky
-from .view_kinds import POSTS, STRIPS
-from .views import GAUSS, PLAIN, Iam, Survey, Views, modifier, response
+from .views import GAUSS, PLAIN, Iam, ViewFactors, ViewTabulator, evaluate_iam, response
 
 DIFFUSE = ("isotropic", "horizon", "ground", "reflected")
 _LINES = 6  # along the row, in each cell row, on which the shadows of posts and rails are measured
 _BLOCK = 1024  # steps whose lines are held at once
 
 
-class Side(ABC):
+class RowSide(ABC):
     """The light on one face [W/m²]. Engines give its parts; the states follow from them."""
 
-    field: "Field"
+    field: "RowField"
     side: int  # +1 front, -1 back
 
     @property
@@ -73,7 +86,7 @@ class Side(ABC):
             return self._incident
         beam = np.add(*self.beam_parts())
         if (sunny := beam > 0).any():
-            beam[sunny] *= modifier(self.field.iam, self.cos_aoi[sunny])
+            beam[sunny] *= evaluate_iam(self.field.iam, self.cos_aoi[sunny])
         return beam[:, None], self.diffuse_sum(True)
 
     def beam_and_diffuse(self, effective: bool = False) -> tuple[np.ndarray, np.ndarray]:
@@ -104,12 +117,12 @@ class Side(ABC):
         return light
 
 
-class Field:
+class RowField:
     """A layout under a series of suns and skies. A side that is never read costs nothing.
 
     Parameters
     ----------
-    layout : Layout
+    layout : RowLayout
     rotation : ndarray
         From the horizontal, within the layout's limits [degrees].
     sun : ndarray
@@ -121,7 +134,7 @@ class Field:
 
     def __init__(
         self,
-        layout: Layout,
+        layout: RowLayout,
         rotation: np.ndarray,
         sun: np.ndarray,
         sky: Sky,
@@ -146,7 +159,7 @@ class Field:
         needed = np.zeros(len(angles), bool)
         needed[lower] = needed[lower + (place > lower)] = True
         edges = sectors.EDGES if sky.pattern.size else sectors.EDGES[:1]
-        self.survey = Survey(layout, angles[needed], edges)
+        self.tabulator = ViewTabulator(layout, angles[needed], edges)
         self.node, self.blend = np.full(len(angle), -1), np.zeros(len(angle))
         self.node[self.active], self.blend[self.active] = needed.cumsum()[lower] - 1, place - lower
         self._glow: dict[int, np.ndarray] = {}
@@ -186,12 +199,12 @@ class Field:
         """The edges of the shadows on the ground, and their number at each step."""
         from ._kernels import steps as kernels
 
-        layout, survey, steps = self.layout, self.survey, len(self.pose)
+        layout, tabulator, steps = self.layout, self.tabulator, len(self.pose)
         obstacles = layout.obstacles
         edges = np.empty((steps, 2 * len(obstacles) * layout.n_rows, 2))
         counts = np.zeros(steps, np.intp)
         scene = obstacles, layout.axis_x, layout.axis_z
-        kernels.ground_shadows(*scene, self.pose, survey.scale, survey.bins, edges, counts)
+        kernels.ground_shadows(*scene, self.pose, tabulator.scale, tabulator.bins, edges, counts)
         return edges, counts
 
     def glow(self, side: int) -> np.ndarray:
@@ -211,14 +224,16 @@ class Field:
         return self._on_facet[k]
 
 
-class NativeSide(Side):
+class NativeSide(RowSide):
     """Spans of one face, lit by the view-factor tables. A source of reflections gets none."""
 
-    def __init__(self, field: Field, side: int, spans: np.ndarray, is_source: bool = False) -> None:
+    def __init__(
+        self, field: RowField, side: int, spans: np.ndarray, is_source: bool = False
+    ) -> None:
         self.field, self.side, self.spans, self.is_source = field, side, spans, is_source
         self.rails = field.layout.section.rails if side < 0 else None
         self.bay = field.layout.bay if side < 0 else None
-        self._views: dict[bool, Views] = {}
+        self._views: dict[bool, ViewFactors] = {}
 
     @cached_property
     def shade(self) -> tuple[np.ndarray, np.ndarray]:
@@ -250,7 +265,7 @@ class NativeSide(Side):
 
         layout, shares = self.field.layout, np.zeros((2, len(pose), len(spans)))
         scene = layout.section.obstacles, layout.axis_x, pose
-        kernels.beam_shade(*scene, self.field.survey.face(self.side), spans, *shares)
+        kernels.beam_shade(*scene, self.field.tabulator.face(self.side), spans, *shares)
         return shares
 
     def _bay_shade(self, bay: Bay, steps: np.ndarray, cells: np.ndarray) -> np.ndarray:
@@ -282,10 +297,10 @@ class NativeSide(Side):
             return self.field.response
         return response(self.field.iam if effective else None, self.rails)
 
-    def _tables(self, effective: bool) -> Views:
+    def _tables(self, effective: bool) -> ViewFactors:
         if effective not in self._views:
-            survey, weights = self.field.survey, self._response(effective)
-            self._views[effective] = survey.views(self.side, self.spans, weights, self.is_source)
+            tabulator, weights = self.field.tabulator, self._response(effective)
+            self._views[effective] = tabulator.views(self.side, self.spans, weights, self.is_source)
         return self._views[effective]
 
     def _from_structure(self, effective: bool) -> np.ndarray:
@@ -334,14 +349,14 @@ class NativeSide(Side):
 
     def diffuse_part(self, name: str, effective: bool = False) -> np.ndarray:
         dome, ground = name in ("isotropic", "horizon"), name == "ground"
-        by_sector = np.repeat([dome, ground], len(self.field.survey.sectors) - 1)
+        by_sector = np.repeat([dome, ground], len(self.field.tabulator.sectors) - 1)
         on = [dome, name == "horizon", ground, ground, *by_sector]
         light = self._gather(self.field.sources * on, name == "reflected", effective)
         # The horizon is a correction to the dome, limited by it where it is negative.
         return light - self.diffuse_part("isotropic", effective) if name == "horizon" else light
 
 
-def _facet_light(field: Field, facet: np.ndarray) -> np.ndarray:
+def _facet_light(field: RowField, facet: np.ndarray) -> np.ndarray:
     """Sun, sky and ground light on a facet, by time step.
 
     A facet is the front of a table that is turned further, so the faces' kernels serve.
@@ -361,7 +376,7 @@ def _facet_light(field: Field, facet: np.ndarray) -> np.ndarray:
     face = 1.0, float(offset), float(max(abs(low), abs(high)))
 
     points = low + (high - low) * GAUSS[None]
-    views = field.survey.look(obstacles, float(turn), face, points, PLAIN)
+    views = field.tabulator.look(obstacles, float(turn), face, points, PLAIN)
     light, shaded, blocked = np.zeros((3, len(field.pose), 1))
     tables = *views, field.node, field.blend
     kernels.diffuse_light(*tables, field.sources, *field.shadows, field.blank(0), light)

@@ -41,7 +41,7 @@ def post_top(rows: RowDesign, limits: tuple[float, float], behind: float) -> flo
     return min(meets, max(edge, rows.axis_offset))
 
 
-def members_of(rows: RowDesign, limits: tuple[float, float]) -> dict[str, Member]:
+def structure_members(rows: RowDesign, limits: tuple[float, float]) -> dict[str, Member]:
     """The members of rows that turn within `limits` [degrees], by name."""
     half, v, found = table_width(rows) / 2, rows.axis_offset, {}
     if radius := rows.torque_tube / 2:
@@ -69,9 +69,9 @@ class Bay:
     sheet: tuple[float, float]  # the top of what stands for the posts in diffuse light, upright
 
 
-def bay_of(rows: RowDesign, limits: tuple[float, float]) -> Bay | None:
+def repeating_bay(rows: RowDesign, limits: tuple[float, float]) -> Bay | None:
     """The fewest modules that hold a whole number of posts and of rails; None without either."""
-    members = members_of(rows, limits)
+    members = structure_members(rows, limits)
     spacings = np.array([each.spacing for each in members.values() if each.spacing < math.inf])
     if not len(spacings):
         return None

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .engine import DIFFUSE, Field, Side
+from .engine import DIFFUSE, RowField, RowSide
 from .inputs import SunAndSky
 
 _BLACK = 1e-9  # pvfactors divides by every reflectance
 _MATRIX_ENTRIES = 4_000_000  # per batch of steps: it holds several (time, surface, surface) arrays
 
 
-class PvfactorsSide(Side):
+class PvfactorsSide(RowSide):
     """One face as pvfactors lights it."""
 
-    def __init__(self, field: Field, side: int) -> None:
+    def __init__(self, field: RowField, side: int) -> None:
         self.field, self.side = field, side
         self._native = field.face(side)
         cell_rows = len(field.layout.section.cells)
@@ -41,7 +41,7 @@ class PvfactorsSide(Side):
         return self.parts[name] * np.clip(kept, 0, 2)
 
 
-def _check(field: Field, given: SunAndSky, model: str) -> None:
+def _check(field: RowField, given: SunAndSky, model: str) -> None:
     layout, section = field.layout, field.layout.section
     gapped = (section.cells[1:, 0] - section.cells[:-1, 1] > 1e-9).any()
     for lacking, used in (
@@ -61,7 +61,7 @@ def _check(field: Field, given: SunAndSky, model: str) -> None:
         raise ValueError("engine='pvfactors' needs weather with times as its index for Perez")
 
 
-def _run(field: Field, given: SunAndSky, perez: bool, reflectance: float, at: np.ndarray) -> Any:
+def _run(field: RowField, given: SunAndSky, perez: bool, reflectance: float, at: np.ndarray) -> Any:
     """pvfactors' array of rows, solved at the steps `at`."""
     from pvfactors.engine import PVEngine
     from pvfactors.geometry import OrderedPVArray
@@ -127,7 +127,9 @@ def _read(array: Any, side: PvfactorsSide, perez: bool, at: np.ndarray) -> None:
             side.parts[name][at, column] = values
 
 
-def sides(field: Field, given: SunAndSky, model: str, reflectance: float) -> tuple[Side, Side]:
+def sides(
+    field: RowField, given: SunAndSky, model: str, reflectance: float
+) -> tuple[RowSide, RowSide]:
     """The front and the back of the middle row."""
     _check(field, given, model)
     front, back = PvfactorsSide(field, 1), PvfactorsSide(field, -1)

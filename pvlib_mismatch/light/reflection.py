@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from .section import Section
+from .section import CrossSection
 
 _POINTS, _RAYS = 8, 256  # on each span, and from each point
 
 
-def facet_views(section: Section, spans: np.ndarray, response: np.ndarray) -> np.ndarray:
+def facet_views(section: CrossSection, spans: np.ndarray, response: np.ndarray) -> np.ndarray:
     """The view of each facet's outside from `spans` of the back, as (facets, spans).
 
     Facets turn with the table, so this holds at every rotation.

@@ -10,7 +10,7 @@ from .. import _checks
 from ..module import Module
 from ..plausibility.findings import warn
 from .design import RowDesign, on_modules
-from .engine import Side
+from .engine import RowSide
 from .scatter import is_scattered
 
 
@@ -32,7 +32,7 @@ class Face:
     (120, 12)
     """
 
-    _side: Side = field(repr=False)
+    _side: RowSide = field(repr=False)
     _index: pd.Index = field(repr=False)
     _rows: RowDesign = field(repr=False)
 
@@ -143,7 +143,7 @@ class Light:
         return self.back_face.incident
 
     @property
-    def sides(self) -> tuple[Side, Side]:
+    def sides(self) -> tuple[RowSide, RowSide]:
         """The engine's arrays for the front and the back.
 
         :meta private:

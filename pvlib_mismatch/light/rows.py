@@ -17,11 +17,11 @@ from .cross_section import place_rows
 from .design import RowDesign
 from .design import cell_grid as cell_grid
 from .design import table_width as table_width
-from .engine import Field, Side
+from .engine import RowField, RowSide
 from .orientation import is_angles, is_tracked, turning, widened
 from .result import Face, Light
 from .scatter import ExpectedSide, is_scattered
-from .section import Layout
+from .section import RowLayout
 from .structure import Purlin
 from .views import Iam
 
@@ -213,14 +213,14 @@ class Rows(RowDesign):
 
         :meta private:
         """
-        field = Field(
+        field = RowField(
             *self._posed(mount, given, axis_azimuth, axis_tilt),
             sky.direction(given.zenith, given.azimuth),
             sky.split_sky(model, given.zenith, given.dni, given.dhi, given.dni_extra),
             given.albedo,
             iam,
         )
-        sides: tuple[Side, Side] = field.face(1), field.face(-1)
+        sides: tuple[RowSide, RowSide] = field.face(1), field.face(-1)
         if engine == "pvfactors":
             from . import pvfactors_engine
 
@@ -235,7 +235,7 @@ class Rows(RowDesign):
         given: inputs.SunAndSky,
         axis_azimuth: float | None,
         axis_tilt: float | None,
-    ) -> tuple[Layout, np.ndarray]:
+    ) -> tuple[RowLayout, np.ndarray]:
         """The rows about their axis, and their rotation at each step [degrees]."""
         if not is_angles(mount):
             if isinstance(mount, Real | pd.Series | np.ndarray):

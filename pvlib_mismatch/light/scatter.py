@@ -18,8 +18,8 @@ from scipy.special import ndtr
 from ..module import topology
 from .cross_section import build_section
 from .design import RowDesign
-from .engine import Field, NativeSide, Side
-from .section import U0, U1, V0, V1
+from .engine import NativeSide, RowField, RowSide
+from .section_columns import U0, U1, V0, V1
 
 _FAR = 4.0  # standard deviations beyond which a kink is not worth cases of its own
 _SMOOTH = (-2.0, -1.0, 0.0, 1.0, 2.0)  # standard deviations at which the range is cut in any case
@@ -37,7 +37,7 @@ def is_scattered(rows: RowDesign) -> bool:
 
 
 @dataclass(frozen=True)
-class Mix:
+class CaseMix:
     """Cases that stand for time steps. Each step has one or more, in order, whose weights add
     up to 1."""
 
@@ -62,12 +62,12 @@ class Mix:
             weight = weight * np.divide(by, total, out=np.ones(len(by)), where=total > 0)
         return np.add.reduceat((values.T * weight).T, self.first) if len(weight) else values
 
-    def of(self, steps: np.ndarray) -> tuple[np.ndarray, "Mix"]:
+    def select(self, steps: np.ndarray) -> tuple[np.ndarray, "CaseMix"]:
         """The cases of these steps, and their mix with the steps counted anew."""
         sizes = self.sizes[steps]
         step = np.repeat(np.arange(len(steps)), sizes)
         cases = (self.first[steps] - sizes.cumsum() + sizes)[step] + np.arange(len(step))
-        return cases, Mix(step, self.weight[cases])
+        return cases, CaseMix(step, self.weight[cases])
 
 
 class _Depth(NamedTuple):
@@ -82,13 +82,13 @@ class _Depth(NamedTuple):
     next_turn: np.ndarray
 
 
-class Cases:
+class ScatterCases:
     """The rows that the row which is read may turn out to be, at each step of a `field`.
 
     Only the `sides` that have the sun, at the steps that have beam, get more than one.
     """
 
-    def __init__(self, rows: RowDesign, field: Field, sides: tuple[int, ...]) -> None:
+    def __init__(self, rows: RowDesign, field: RowField, sides: tuple[int, ...]) -> None:
         self.field = field
         sin, cos, sun_x, sun_z = field.pose.T
         self._side = np.sign(sun_x * sin + sun_z * cos)
@@ -129,7 +129,7 @@ class Cases:
     def shade(
         self, side: int, perfect: tuple[np.ndarray, np.ndarray]
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Both shares of `Side.shade` by case, from those of `perfect` rows by step.
+        """Both shares of `RowSide.shade` by case, from those of `perfect` rows by step.
 
         What they hold beyond the shadows of the cross-section, such as a post's, stays.
         """
@@ -165,14 +165,14 @@ class Cases:
             obstacles[..., u], obstacles[..., v] = -ends.real, ends.imag
         pose[:, 0], pose[:, 1] = np.sin(own), np.cos(own)
         shares = np.zeros((2, len(cases), 1, len(section.cells)))
-        origin, face = np.zeros(1), self.field.survey.face(side)
+        origin, face = np.zeros(1), self.field.tabulator.face(side)
         for k, standing in enumerate((self._sunward[step] + 1).tolist()):
             scene = obstacles[k, :standing].reshape(-1, obstacles.shape[-1])
             beam_shade(scene, origin, pose[k : k + 1], face, section.cells, *shares[:, k])
         return shares[:, :, 0]
 
 
-def _depth(rows: RowDesign, field: Field) -> _Depth:
+def _depth(rows: RowDesign, field: RowField) -> _Depth:
     layout, (sin, cos, sun_x, sun_z) = field.layout, np.nan_to_num(field.pose).T
     length = np.maximum(np.hypot(sun_x, sun_z), 1e-300)
     # Square to the rays, and upward.
@@ -223,7 +223,7 @@ def _cuts(rows: RowDesign, depth: _Depth, shades: np.ndarray) -> np.ndarray:
     return np.column_stack([np.where(onset < -_FAR, -np.inf, onset), cuts[:, used]])
 
 
-def _quadrature(cuts: np.ndarray) -> tuple[Mix, np.ndarray, np.ndarray]:
+def _quadrature(cuts: np.ndarray) -> tuple[CaseMix, np.ndarray, np.ndarray]:
     """Cases of a standard normal variable: their mix, their values, and the variance in each.
 
     The unshaded stretch has one case at its mean. Each other has two, which also match its
@@ -245,19 +245,19 @@ def _quadrature(cuts: np.ndarray) -> tuple[Mix, np.ndarray, np.ndarray]:
     sign = np.where(np.diff(source, prepend=-1), -1, 1) * shaded[source]
     weight = (chance / np.bincount(step, chance)[step] / (1 + shaded))[source]
     place = mean[source] + sign * np.sqrt(variance[source])
-    return Mix(step[source], weight), place, (variance * ~shaded)[source]
+    return CaseMix(step[source], weight), place, (variance * ~shaded)[source]
 
 
-class ExpectedSide(Side):
+class ExpectedSide(RowSide):
     """A face's light as the mean over all rows. Diffuse light is that of the `perfect` ones."""
 
-    def __init__(self, perfect: Side, rows: RowDesign) -> None:
+    def __init__(self, perfect: RowSide, rows: RowDesign) -> None:
         self.field, self.side = perfect.field, perfect.side
         self._perfect, self._rows = perfect, rows
 
     @cached_property
-    def _cases(self) -> Cases:
-        return Cases(self._rows, self.field, (self.side,))
+    def _cases(self) -> ScatterCases:
+        return ScatterCases(self._rows, self.field, (self.side,))
 
     @cached_property
     def _beam(self) -> np.ndarray:
@@ -271,7 +271,7 @@ class ExpectedSide(Side):
 
     def shade_by_cell(self, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         cells = self._perfect.shade_by_cell(steps)
-        shaded, blocked = (along_row(cells[k], self.shade[k][steps]) for k in range(2))
+        shaded, blocked = (spread_along_row(cells[k], self.shade[k][steps]) for k in range(2))
         return shaded, blocked
 
     def beam_parts(self) -> tuple[np.ndarray, np.ndarray]:
@@ -286,7 +286,7 @@ class ExpectedSide(Side):
         return self._perfect.diffuse_sum(effective)
 
 
-def along_row(by_cell: np.ndarray, shares: np.ndarray) -> np.ndarray:
+def spread_along_row(by_cell: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """Shade with the pattern of `by_cell` along the row, and `shares` as each cell row's mean."""
     lit = 1 - by_cell
     mean = lit.mean(axis=(2, 3), keepdims=True)

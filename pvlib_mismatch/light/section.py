@@ -12,12 +12,8 @@ import numpy as np
 from pvlib.tools import cosd, sind, tand
 
 from .members import Bay
+from .section_columns import IS_MODULE, RADIUS, TRANSMISSION, U0, U1, V0, V1
 from .structure import Rails
-
-# Columns of an obstacle. A circle has a radius, and both ends at its centre. An upright one
-# does not turn: it keeps the place that it has at no rotation. Segments that are joined to
-# the next are sides of one opaque, convex body, which is quicker to treat whole.
-U0, V0, U1, V1, RADIUS, TRANSMISSION, IS_MODULE, UPRIGHT, JOINED = range(9)
 
 
 def segment(
@@ -38,7 +34,7 @@ def circle(center: tuple[float, float], radius: float) -> list[float]:
 
 
 @dataclass(frozen=True, eq=False)
-class Section:
+class CrossSection:
     """What one row is made of, in the table's frame [m]."""
 
     obstacles: np.ndarray  # (obstacles, 9)
@@ -55,6 +51,11 @@ class Section:
     def transmission(self) -> float:
         """Share of light that passes through a table of modules."""
         return float(self.obstacles[self.obstacles[:, IS_MODULE] > 0, TRANSMISSION].max())
+
+    @property
+    def structure(self) -> np.ndarray:
+        """The obstacles that are not modules: the torque tube and the purlins' sides."""
+        return self.obstacles[self.obstacles[:, IS_MODULE] == 0]
 
     def strips(self, count: int) -> np.ndarray:
         """The table's width in equal spans of u."""
@@ -75,10 +76,10 @@ class Section:
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class RowLayout:
     """Rows on a plane that contains the direction of their axes. Angles are in degrees."""
 
-    section: Section
+    section: CrossSection
     pitch: float  # horizontal
     height: float  # vertical
     n_rows: int

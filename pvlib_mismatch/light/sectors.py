@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .section import Layout
+from .section import RowLayout
 from .sky import Sky, deviation
 
 # The sectors' edges, from the ground's normal toward x [radians]. They are narrow near the
@@ -16,7 +16,7 @@ _FAN = np.radians(np.arange(-75, 76, 15))
 _BLOCK = 256  # steps whose directions stay in the processor's cache
 
 
-def brightness(layout: Layout, sun: np.ndarray, sky: Sky) -> np.ndarray:
+def brightness(layout: RowLayout, sun: np.ndarray, sky: Sky) -> np.ndarray:
     """π × each sector's radiance, less `sky.isotropic` [W/m²], as (steps, sectors)."""
     found = np.zeros((len(sky.dni), len(EDGES) - 1))
     level = replace(layout, slope=0.0, axis_tilt=0.0, height=np.inf)
@@ -33,7 +33,7 @@ def brightness(layout: Layout, sun: np.ndarray, sky: Sky) -> np.ndarray:
     return found
 
 
-def _relative(layout: Layout, sun: np.ndarray, sky: Sky) -> np.ndarray:
+def _relative(layout: RowLayout, sun: np.ndarray, sky: Sky) -> np.ndarray:
     """Each sector's mean radiance over that of an even sky."""
     x, z = layout.project(np.eye(3))
     middle = (EDGES[:-1, None, None] + EDGES[1:, None, None]) / 2

@@ -21,21 +21,21 @@ class _BlockedRows(Rows):
     _open_between_tiers = False
 
 
-def structure_of(rows: Rows) -> tuple[str, ...]:
+def structure_names(rows: Rows) -> tuple[str, ...]:
     """Names of the structural elements that are present."""
     return tuple(
         name for name, sizes in _WITHOUT.items() if any(getattr(rows, key) for key in sizes)
     )
 
 
-def with_only(rows: Rows, *names: str) -> Rows:
+def with_only_structure(rows: Rows, *names: str) -> Rows:
     """The rows with all other structure transparent. The modules stay where they are."""
     kept = {_checks.choice("element", name, _WITHOUT) for name in names}
     gone = [sizes for name, sizes in _WITHOUT.items() if name not in kept]
     return replace(rows, **{key: size for sizes in gone for key, size in sizes.items()})
 
 
-def opaque(rows: Rows) -> Rows:
+def with_opaque_table(rows: Rows) -> Rows:
     """The rows with no light through the table, and the same structure.
 
     Gaps along the row are closed up. Gaps between tiers are blocked instead, so that the

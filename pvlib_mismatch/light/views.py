@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .section import IS_MODULE, Layout
+from .section import RowLayout
+from .section_columns import IS_MODULE, SECTOR_VIEWS, SKYLIT_GROUND
 from .structure import Rails
-from .view_kinds import SECTOR_VIEWS, SKYLIT_GROUND
 
 Iam = Callable[[np.ndarray], Any]
 
@@ -18,14 +18,14 @@ PLAIN = np.array([0.0, 1.0])  # the response without an IAM
 GAUSS = 0.5 + np.array([-0.5, 0.5]) / math.sqrt(3)
 
 
-class Views(NamedTuple):
+class ViewFactors(NamedTuple):
     """View factors of the spans of one face."""
 
     kinds: np.ndarray  # (angles, kinds, spans)
     below: np.ndarray  # (angles, ground nodes, spans): of all ground at lower x than the node
 
 
-def modifier(iam: Iam, cos_aoi: np.ndarray) -> np.ndarray:
+def evaluate_iam(iam: Iam, cos_aoi: np.ndarray) -> np.ndarray:
     """`iam` at the angles with these cosines, checked."""
     found = np.asarray(iam(np.degrees(np.arccos(np.minimum(cos_aoi, 1)))), float)
     if found.shape not in ((), cos_aoi.shape) or not (np.abs(found) <= 2).all():
@@ -46,7 +46,7 @@ def response(iam: Iam | None, rails: Rails | None = None) -> np.ndarray:
     cos_aoi = np.outer(np.sqrt(1 - sine**2), fan)
     kept = np.ones(cos_aoi.shape)
     if iam is not None:
-        kept *= modifier(iam, cos_aoi.ravel()).reshape(cos_aoi.shape)
+        kept *= evaluate_iam(iam, cos_aoi.ravel()).reshape(cos_aoi.shape)
     if rails:
         kept *= rails.passes(np.sqrt(1 - fan**2), cos_aoi)
     half = (kept * fan**2).sum(1) / (fan**2).sum()
@@ -54,14 +54,14 @@ def response(iam: Iam | None, rails: Rails | None = None) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class ViewTabulator:
     """A layout's views at some rotations from the ground [degrees].
 
     The ground's nodes are evenly spaced in x / (|x| + scale): close together under the row that
     is read, and reaching to both horizons. One rotation is cheap, so a fixed mount gets more.
     """
 
-    layout: Layout
+    layout: RowLayout
     angles: np.ndarray
     sectors: np.ndarray = field(default_factory=lambda: np.zeros(1))  # edges, for an uneven sky
 
@@ -109,14 +109,14 @@ class Survey:
 
     def views(
         self, side: int, spans: np.ndarray, response: np.ndarray = PLAIN, coarse: bool = False
-    ) -> Views:
+    ) -> ViewFactors:
         """The views from `spans` of u on the front (+1) or back (-1)."""
         pieces, shares = spans, None
         if side < 0 and len(self.layout.section.covered):  # views jump at a purlin's edge
             pieces, shares = _split(spans, self.layout.section.covered)
         points = self._points(side, pieces, coarse)
         views = self.look(self.layout.obstacles, 0.0, self.face(side), points, response)
-        return views if shares is None else Views(*(table @ shares for table in views))
+        return views if shares is None else ViewFactors(*(table @ shares for table in views))
 
     def look(
         self,
@@ -125,7 +125,7 @@ class Survey:
         face: tuple[float, float, float],
         points: np.ndarray,
         response: np.ndarray,
-    ) -> Views:
+    ) -> ViewFactors:
         """The views from `points` (spans, points) of a frame `turn` radians past the table's."""
         from ._kernels import visibility as kernels
 
@@ -140,7 +140,9 @@ class Survey:
         skylit = np.einsum("asg,agk->ask", np.diff(below), self.ground_sky)
         kinds[..., SKYLIT_GROUND] = skylit[..., 0]
         kinds[..., SECTOR_VIEWS + sectors :] = skylit[..., 1:]
-        return Views(*(np.ascontiguousarray(table.swapaxes(1, 2)) for table in (kinds, below)))
+        return ViewFactors(
+            *(np.ascontiguousarray(table.swapaxes(1, 2)) for table in (kinds, below))
+        )
 
 
 def _split(spans: np.ndarray, cuts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -8,7 +8,7 @@ import numpy as np
 from pvlib.tools import cosd, sind, tand
 
 from .. import _checks
-from ..light import Rows, Section, build_section, inputs, place_rows, table_width
+from ..light import CrossSection, Rows, build_section, inputs, place_rows, table_width
 from ..module import module_size
 from ..shade import Table
 
@@ -27,7 +27,7 @@ def _elevation(terrain: Any, points: np.ndarray) -> np.ndarray:
     return np.broadcast_to(found, x.shape).reshape(points.shape[:-1])
 
 
-def _reach(section: Section, axis: inputs.Axis, slopes: np.ndarray) -> np.ndarray:
+def _reach(section: CrossSection, axis: inputs.Axis, slopes: np.ndarray) -> np.ndarray:
     """The least height of an axis over ground of each of these `slopes` across the rows [m]."""
     low, high = axis.limits
     nodes = np.linspace(slopes.min(), slopes.max(), 33)

@@ -9,7 +9,7 @@ from pvlib import pvsystem, temperature
 
 from .. import _checks
 from ..circuit import Circuit, devices
-from ..light import Iam, modifier
+from ..light import Iam, evaluate_iam
 from ..module import Module
 from ..plausibility.temperature import check_temperature_model
 
@@ -76,7 +76,7 @@ def tabulate(
     """The tables of one type, without that axis."""
     even = _in_even_light(module, parameters, model)
     cosines = np.linspace(0, 1, 2049)
-    beam = modifier(glass.beam, cosines).copy()
+    beam = evaluate_iam(glass.beam, cosines).copy()
     diffuse = beam if glass.diffuse else np.full(len(cosines), glass.diffuse_share)
     sky, horizon, ground = open_modifiers(cosines, diffuse)
     return Response(

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-from ..light import EFFECT_ON_ROW_LOSS
+from ..light import sky
 from ..plant.best_angles import TURN_RATE
 from . import endless
 
@@ -44,7 +44,7 @@ def assumptions(inputs: "Inputs") -> list[str]:
         *inputs.notes,
         endless.assumption(inputs.pattern) if plant is None else _IN_3D,
         _IAM_ON_ALL if (plant or inputs).diffuse_iam else _IAM_ON_BEAM,
-        EFFECT_ON_ROW_LOSS[options.get("model", "haydavies")],
+        sky.EFFECT_ON_ROW_LOSS[options.get("model", "haydavies")],
         *_as_built(inputs, options),
         *_ALWAYS,
         _GRID if inputs.grid else _NO_GRID,

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..light import structure_of
+from ..light import structure_names
 from ..losses.stages import MISMATCH, NAMES
 from ..plausibility.findings import NOTABLE, warn
 from ..studies.bifacial import bifacial_factors
@@ -103,7 +103,7 @@ def _undescribed(inputs: "Inputs") -> list[str]:
     assert rows is not None
     written = {k for k, value in inputs.settings.get("structure", {}).items() if value is not None}
     described = {
-        "f_s": structure_of(rows)
+        "f_s": structure_names(rows)
         or written & {"torque_tube", "purlins", "post_width", "rail_width"},
         "f_t": any((rows.transparency, rows.module_gap, rows.side_gap, rows.bay_gap))
         or written & {"transparency", "bay_gap"},

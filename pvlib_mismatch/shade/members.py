@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..light import Member, Rows, inputs, members_of
+from ..light import Member, Rows, inputs, structure_members
 from ..module import module_size
 from .table import SECTION_FIELDS, Table, distinct
 
@@ -41,7 +41,7 @@ def table_members(tables: Sequence[Table], structure: Mapping[str, Any]) -> Memb
         if len(builds) == len(starts):
             sizes = {k: getattr(table, k) for k in SECTION_FIELDS}
             rows = Rows(table.module, 1e3, 1e3, **sizes, **structure)
-            boxes += [_placed(each, table) for each in members_of(rows, limits).values()]
+            boxes += [_placed(each, table) for each in structure_members(rows, limits).values()]
             starts.append(len(boxes))
     return Members(np.array(index), np.array(starts), np.array(boxes, float))
 

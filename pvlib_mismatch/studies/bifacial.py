@@ -18,9 +18,9 @@ from ..light import (
     SunAndSky,
     is_scattered,
     on_modules,
-    opaque,
-    structure_of,
-    with_only,
+    structure_names,
+    with_only_structure,
+    with_opaque_table,
 )
 from ..models import sunsolve
 from ..plant import response
@@ -210,10 +210,10 @@ def bifacial_factors(
     incident = _cells(built.front).mean(axis=1) + _cells(built.back).mean(axis=1)
     # Run 2 omits the rear's current, not its heat.
     temp_cell = climate.temp_air + climate.heating * incident
-    bare = with_only(rows)
-    closed = opaque(bare)
+    bare = with_only_structure(rows)
+    closed = with_opaque_table(bare)
     as_built = amps * rear.mean(axis=1)
-    clear = rear_current(bare) if structure_of(rows) else as_built
+    clear = rear_current(bare) if structure_names(rows) else as_built
     powers = _powers(rows, module_parameters, (front + rear)[..., None, None], temp_cell)
     back = built.sides[1]
     striped = np.flatnonzero((back.beam_and_diffuse()[0][:, 0] > 0) & bool(back.field.layout.bay))
@@ -238,8 +238,10 @@ def bifacial_factors(
         raise ValueError("weather has no complete step with light on the modules")
 
     alone = {
-        name: as_built if len(structure_of(rows)) == 1 else rear_current(with_only(rows, name))
-        for name in structure_of(rows)
+        name: as_built
+        if len(structure_names(rows)) == 1
+        else rear_current(with_only_structure(rows, name))
+        for name in structure_names(rows)
     }
     return _result(runs, alone, f_b, given)
 
@@ -253,7 +255,7 @@ def _powers(
 ) -> dict[str, np.ndarray]:
     """The modules' mean power as wired, and with each cell at its own maximum [W].
 
-    `light` has the axes of `Side.shade_by_cell`.
+    `light` has the axes of `RowSide.shade_by_cell`.
     """
     total = light.sum(axis=(1, 2, 3)) + 0 * temp_cell
     lit = total > 0

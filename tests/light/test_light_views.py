@@ -8,8 +8,8 @@ from pvlib_mismatch import Module
 from pvlib_mismatch.light import Rows
 from pvlib_mismatch.light.inputs import Axis
 from pvlib_mismatch.light.rows import place_rows
-from pvlib_mismatch.light.view_kinds import GROUND, MODULES, SKY, STRIPS, STRUCTURE
-from pvlib_mismatch.light.views import Survey
+from pvlib_mismatch.light.section_columns import GROUND, MODULES, SKY, STRIPS, STRUCTURE
+from pvlib_mismatch.light.views import ViewTabulator
 
 MODULE = Module(72, length=2.0, width=1.0)
 tilts, pitches, slopes = st.floats(0, 90), st.floats(4.5, 12), st.floats(-15, 15)
@@ -17,7 +17,7 @@ tilts, pitches, slopes = st.floats(0, 90), st.floats(4.5, 12), st.floats(-15, 15
 
 def survey(rows, tilt):
     layout = place_rows(rows, Axis((tilt, tilt), 90))
-    return Survey(layout, layout.angles())
+    return ViewTabulator(layout, layout.angles())
 
 
 def strip_views(found, side):

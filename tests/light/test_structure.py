@@ -9,9 +9,9 @@ import pvlib_mismatch as pm
 from pvlib_mismatch.light import Purlin
 from pvlib_mismatch.light.inputs import Axis
 from pvlib_mismatch.light.rows import build_section, place_rows
-from pvlib_mismatch.light.variants import opaque, structure_of, with_only
-from pvlib_mismatch.light.view_kinds import GROUND, MODULES, SKY, STRUCTURE
-from pvlib_mismatch.light.views import Survey, response
+from pvlib_mismatch.light.section_columns import GROUND, MODULES, SKY, STRUCTURE
+from pvlib_mismatch.light.variants import structure_names, with_only_structure, with_opaque_table
+from pvlib_mismatch.light.views import ViewTabulator, response
 
 BARE = pm.Rows(pm.Module(72, length=2.0, width=1.0), 10, 2.4, 2, axis_offset=0.15)
 PARTS = {
@@ -35,7 +35,7 @@ def back(rows, weather=WEATHER, **options):
 @pytest.mark.parametrize("side", [1, -1])
 def test_views_sum_to_one(side):
     layout = place_rows(replace(BUILT, module_gap=0.1, transparency=0.1), Axis((-55, 55), 180))
-    kinds = Survey(layout, np.array([-55.0, 0, 20])).views(side, layout.section.cells).kinds
+    kinds = ViewTabulator(layout, np.array([-55.0, 0, 20])).views(side, layout.section.cells).kinds
     total = kinds[:, [SKY, GROUND, STRUCTURE]].sum(1) + kinds[:, MODULES:].sum(1)
     np.testing.assert_allclose(total, 1, atol=1e-9)
 
@@ -52,23 +52,23 @@ def test_a_covered_cell_row_is_dark_however_white_the_purlin():
 
 @pytest.mark.parametrize("name", PARTS)
 def test_each_element_alone(name):
-    alone = with_only(BUILT, name)
-    assert structure_of(BUILT) == tuple(PARTS)
-    assert structure_of(alone) == (name,)
+    alone = with_only_structure(BUILT, name)
+    assert structure_names(BUILT) == tuple(PARTS)
+    assert structure_names(alone) == (name,)
     black = replace(BARE, **PARTS[name])
     pd.testing.assert_frame_equal(back(replace(alone, structure_reflectance=0)), back(black))
     assert back(black).sum().sum() < min(back(alone).sum().sum(), back(BARE).sum().sum())
-    pd.testing.assert_frame_equal(back(with_only(BUILT)), back(BARE))
+    pd.testing.assert_frame_equal(back(with_only_structure(BUILT)), back(BARE))
 
 
 def test_opaque_keeps_the_table_and_passes_nothing():
     gaps = {"module_gap": 0.2, "side_gap": 0.02, "bay_gap": 0.3, "modules_per_bay": 4}
     rows = replace(BARE, **gaps, transparency=0.1)
     solid = replace(BARE, module=pm.Module(72, length=2.1, width=1.0))
-    assert opaque(rows).gcr == rows.gcr
-    found = back(with_only(opaque(rows))).sum().sum()
+    assert with_opaque_table(rows).gcr == rows.gcr
+    found = back(with_only_structure(with_opaque_table(rows))).sum().sum()
     assert found == pytest.approx(back(solid).sum().sum(), rel=0.015)
-    assert opaque(BUILT) == BUILT
+    assert with_opaque_table(BUILT) == BUILT
 
 
 def test_parts_add_up_and_a_missing_step_stays_alone():

@@ -5,7 +5,7 @@ import math
 from numpy import ndarray as Array
 
 from ..._numba.jit import inner, kernel
-from ..columns import HIGH, LENGTH, LOW, START
+from ..section_columns import HIGH, LENGTH, LOW, START
 
 Stripes = tuple[float, float, float]  # the start and length of one, and their spacing
 

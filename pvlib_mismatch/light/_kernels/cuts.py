@@ -3,7 +3,7 @@
 from numpy import ndarray as Array
 
 from ..._numba.jit import inner
-from ..columns import LAYERS, PASSES, PLACE
+from ..section_columns import LAYERS, PASSES, PLACE
 
 IN_PLANE = 1e-9  # [m] nothing this close to a face's plane hides anything from it
 

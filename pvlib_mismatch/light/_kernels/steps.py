@@ -6,26 +6,38 @@ import numpy as np
 from numpy import ndarray as Array
 
 from ..._numba.jit import inner, kernel
-from ..columns import (
+from ..section_columns import (
     COS,
     DOME,
     FALL,
     GRID_PLACE,
+    GROUND,
     HIGH,
+    HORIZON,
     HORIZON_BAND,
+    JOINED,
     LAYERS,
     LOW,
+    MODULES,
     PASSES,
     PLACE,
+    RADIUS,
     SECTOR_SOURCES,
+    SECTOR_VIEWS,
     SIN,
+    SKY,
     SKY_ON_GROUND,
+    SKYLIT_GROUND,
     SUN_ON_GROUND,
     SUN_X,
     SUN_Z,
+    TRANSMISSION,
+    U0,
+    U1,
+    UPRIGHT,
+    V0,
+    V1,
 )
-from ..section import JOINED, RADIUS, TRANSMISSION, U0, U1, UPRIGHT, V0, V1
-from ..view_kinds import GROUND, HORIZON, MODULES, SECTOR_VIEWS, SKY, SKYLIT_GROUND
 from .cuts import IN_PLANE, in_front, insert, overlay
 
 

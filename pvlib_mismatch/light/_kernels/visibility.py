@@ -11,9 +11,35 @@ import numpy as np
 from numpy import ndarray as Array
 
 from ..._numba.jit import inner, kernel
-from ..columns import ALONG0, ALONG1, DEPTH0, DEPTH1, LAYERS, OBSTACLE, PASSES, PLACE, SINE0, SINE1
-from ..section import IS_MODULE, JOINED, RADIUS, TRANSMISSION, U0, U1, UPRIGHT, V0, V1
-from ..view_kinds import GROUND, HORIZON, MODULES, POSTS, SECTOR_VIEWS, SKY, STRIPS, STRUCTURE
+from ..section_columns import (
+    ALONG0,
+    ALONG1,
+    DEPTH0,
+    DEPTH1,
+    GROUND,
+    HORIZON,
+    IS_MODULE,
+    JOINED,
+    LAYERS,
+    MODULES,
+    OBSTACLE,
+    PASSES,
+    PLACE,
+    POSTS,
+    RADIUS,
+    SECTOR_VIEWS,
+    SINE0,
+    SINE1,
+    SKY,
+    STRIPS,
+    STRUCTURE,
+    TRANSMISSION,
+    U0,
+    U1,
+    UPRIGHT,
+    V0,
+    V1,
+)
 from .cuts import IN_PLANE, in_front, insert, overlay
 
 # Perez's term F2·sin(tilt) is that of a line on the horizon. A little height lets rows that

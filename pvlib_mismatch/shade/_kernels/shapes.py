@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._numba import lanes
 from ..._numba.jit import inline
-from ...light import section
+from ...light import section_columns as part
 from ..tracing import columns as column
 from ..tracing.packets import MEMBER, MODULE, POST, TRIANGLE
 from ..tracing.world import World
@@ -84,14 +84,14 @@ def _put_table(world: World, turns: np.ndarray, k: int, origin: Vector, shapes: 
 
     for m in range(int(table[column.FIRST_MEMBER]), int(table[column.STOP_MEMBER])):
         member, shape = world.members[np.uint64(m)], shapes[np.uint64(n)]
-        corner = moved(moved(end, member[section.U0], v), member[section.V0], normal)
-        wide = member[section.U1] - member[section.U0] + member[section.RADIUS]
-        deep = member[section.V1] - member[section.V0]
+        corner = moved(moved(end, member[part.U0], v), member[part.V0], normal)
+        wide = member[part.U1] - member[part.U0] + member[part.RADIUS]
+        deep = member[part.V1] - member[part.V0]
         by = 1 / (wide * wide + deep * deep)
         height = _linear(moved(scaled(by * wide, normal), -by * deep, v), corner)
         side = _linear(moved(scaled(by * wide, v), by * deep, normal), corner)
         _put(shape, (height, along, side), (float(MEMBER), number, number, 0.0))
-        shape[IS_TUBE], n = member[section.RADIUS] > 0, n + 1
+        shape[IS_TUBE], n = member[part.RADIUS] > 0, n + 1
 
     if table[column.POST_DROP] > 0:
         across, up = vector(tables, k, column.ACROSS), vector(tables, k, column.UP)

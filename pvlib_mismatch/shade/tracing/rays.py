@@ -14,7 +14,8 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ..._arrays import LANES
-from ...light import IS_MODULE, RADIUS, U0, U1, V0, V1, Section, facet_views
+from ...light import CrossSection, facet_views
+from ...light import section_columns as part
 from .columns import DIRECTION, GLASS, START_U
 
 _BAND = 0.6  # [m] the widest; a table has at least three
@@ -78,7 +79,7 @@ class Lighting(NamedTuple):
     slot: np.ndarray  # of each sun in `sunlit`
 
 
-def bands_of(section: Section, tiers: int) -> int:
+def bands_of(section: CrossSection, tiers: int) -> int:
     """A whole number to each tier, so that each string's mean light is its own."""
     tier = np.diff(section.cells).sum() / tiers
     return tiers * max(math.ceil(tier / _BAND), math.ceil(3 / tiers))
@@ -130,24 +131,25 @@ def _bands_to_rows(bands: int, rows: int) -> np.ndarray:
     return np.asarray(np.diff(sums(np.linspace(0, 1, rows + 1)), axis=0).T * rows)
 
 
-def _has_structure(section: Section) -> bool:
-    return bool(section.rails) or not section.obstacles[:, IS_MODULE].all()
+def _has_structure(section: CrossSection) -> bool:
+    return bool(section.rails) or len(section.structure) > 0
 
 
-def _past_structure(section: Section, rays: np.ndarray, iam: np.ndarray) -> np.ndarray:
+def _past_structure(section: CrossSection, rays: np.ndarray, iam: np.ndarray) -> np.ndarray:
     """What reaches the back's cell rows from each ray, as (after and before glass, rays, rows)."""
     along, across, normal = rays[:, DIRECTION : DIRECTION + 3].T
     lean = (across / normal)[:, None, None]
     u = section.cells[:, :1] + np.diff(section.cells) * (np.arange(_POINTS) + 0.5) / _POINTS
     hidden = np.zeros((len(rays), *u.shape), bool)
-    for member in section.obstacles[section.obstacles[:, IS_MODULE] == 0]:
+    for member in section.structure:
         one, other = (
-            member[a] - lean * (section.offset - member[b]) for a, b in ((U0, V0), (U1, V1))
+            member[a] - lean * (section.offset - member[b])
+            for a, b in ((part.U0, part.V0), (part.U1, part.V1))
         )
-        spread = member[RADIUS] * np.hypot(1, lean)
+        spread = member[part.RADIUS] * np.hypot(1, lean)
         inside = (u > np.minimum(one, other) - spread) & (u < np.maximum(one, other) + spread)
-        if member[RADIUS]:  # a tube between two tiers may lie ahead of the ray's start
-            inside &= (member[U0] - u) * lean + section.offset - member[V0] > 0
+        if member[part.RADIUS]:  # a tube between two tiers may lie ahead of the ray's start
+            inside &= (member[part.U0] - u) * lean + section.offset - member[part.V0] > 0
         hidden |= inside
     passes, reflected = 1 - hidden.mean(axis=2), _from_facets(section, across, normal)
     if rails := section.rails:
@@ -161,7 +163,9 @@ def _past_structure(section: Section, rays: np.ndarray, iam: np.ndarray) -> np.n
     return np.array([passes * rays[:, GLASS, None] + reflected * mean_glass, passes + reflected])
 
 
-def _from_facets(section: Section, across: np.ndarray, normal: np.ndarray) -> np.ndarray | float:
+def _from_facets(
+    section: CrossSection, across: np.ndarray, normal: np.ndarray
+) -> np.ndarray | float:
     """What a white tube and purlins would send to each cell row of the light along each ray."""
     if not (section.structure_reflectance and len(section.facets)):
         return 0.0
@@ -173,7 +177,11 @@ def _from_facets(section: Section, across: np.ndarray, normal: np.ndarray) -> np
 
 
 def weights_of(
-    sections: Sequence[Section], tiers: np.ndarray, faces: int, rays: np.ndarray, iam: np.ndarray
+    sections: Sequence[CrossSection],
+    tiers: np.ndarray,
+    faces: int,
+    rays: np.ndarray,
+    iam: np.ndarray,
 ) -> Weights:
     """For the front and, if `faces` is 2, the back of each kind of table, with its `tiers`."""
     bands, means = np.array(list(map(bands_of, sections, tiers))), tiers.max() + 1

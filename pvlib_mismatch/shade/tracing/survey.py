@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ...light import Rows, bay_of, build_section
+from ...light import Rows, build_section, repeating_bay
 from ..geometry import Geometry
 from ..table import SECTION_FIELDS, Table
 from .columns import PATCHES
@@ -243,7 +243,7 @@ def _post_sheets(geometry: Geometry, designs: list[Rows], kind: np.ndarray) -> n
     if not designs[0].post_width:
         return np.zeros((len(kind), 2))
     builds, pair = np.unique(np.column_stack([kind, geometry.limits]), axis=0, return_inverse=True)
-    bays = (bay_of(designs[int(k)], (low, high)) for k, low, high in builds.tolist())
+    bays = (repeating_bay(designs[int(k)], (low, high)) for k, low, high in builds.tolist())
     return np.array([bay.sheet for bay in bays if bay])[pair.ravel()]
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from pvlib.tools import sind
 
-from ...light import IS_MODULE, Section
+from ...light import CrossSection
 from ..geometry import Geometry
 from ..table import pose
 from . import columns as column
@@ -34,7 +34,7 @@ class World(NamedTuple):
     starts: np.ndarray  # of each leaf's items
     items: np.ndarray  # tables or triangles
     tables: np.ndarray
-    members: np.ndarray  # as `Section.obstacles`
+    members: np.ndarray  # as `CrossSection.obstacles`
     triangles: np.ndarray  # the obstacles' and then the ground's
     skyline: np.ndarray  # sines, clockwise from -y
     border: np.ndarray  # half-planes that hold the plant
@@ -57,12 +57,12 @@ def heading(geometry: Geometry) -> np.ndarray:
 
 
 def world_of(
-    geometry: Geometry, sections: Sequence[Section], kind: np.ndarray, sheets: np.ndarray
+    geometry: Geometry, sections: Sequence[CrossSection], kind: np.ndarray, sheets: np.ndarray
 ) -> World:
     """Table k has the cross-section ``sections[kind[k]]``, and its posts' top at ``sheets[k]``."""
     turn, around = heading(geometry), geometry.surroundings
     obstacles, ground = around.obstacles @ turn.T, around.ground @ turn.T - [0, 0, SUNK]
-    members = [each.obstacles[each.obstacles[:, IS_MODULE] == 0] for each in sections]
+    members = [each.structure for each in sections]
     tables = _tables(geometry, sections, kind, np.cumsum([0, *map(len, members)]))
     tables[:, [column.POST_BEHIND, column.POST_TOP]] = sheets
     boxes = _table_boxes(geometry, sections, kind, sheets)
@@ -125,7 +125,7 @@ def _joined(trees: list[Tree]) -> tuple[np.ndarray, ...]:
 
 
 def _tables(
-    geometry: Geometry, sections: Sequence[Section], kind: np.ndarray, members: np.ndarray
+    geometry: Geometry, sections: Sequence[CrossSection], kind: np.ndarray, members: np.ndarray
 ) -> np.ndarray:
     frames, turn = geometry.frames, heading(geometry)
     tables = np.empty((len(kind), column.TABLE_COLUMNS))
@@ -160,7 +160,7 @@ def _tables(
 
 
 def _table_boxes(
-    geometry: Geometry, sections: Sequence[Section], kind: np.ndarray, sheets: np.ndarray
+    geometry: Geometry, sections: Sequence[CrossSection], kind: np.ndarray, sheets: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The lowest and highest corner of each table's box, at all its rotations."""
     frames, turn = geometry.frames, heading(geometry)
