@@ -9,7 +9,7 @@ import pvlib
 
 from pvlib_mismatch import Module
 from pvlib_mismatch.light import sky
-from pvlib_mismatch.shade import Scene, Table, sun, wiring
+from pvlib_mismatch.shade import Scene, Table, sun_positions, wiring
 
 
 def ground(x, y):
@@ -41,7 +41,7 @@ def daylight():
 
 def main(sizes):
     position = daylight()
-    given = sun.positions(position.apparent_zenith, position.azimuth)
+    given = sun_positions(position.apparent_zenith, position.azimuth)
     suns = sky.direction(given.zenith, given.azimuth).T
     rolling_scene(2, 1).shaded_submodules(80, 90)
     for rows in sizes:

@@ -13,7 +13,7 @@ from ..module import Module
 from ..plant import Plant
 from ..plant.settings import Settings
 from ..plausibility.findings import warn
-from ..shade import Scene, cross_section
+from ..shade import Scene, isolated_rows
 from . import sky
 from .array_run import ArrayRun
 from .built_light import as_built
@@ -106,7 +106,7 @@ class InScene:
         if not len(found.steps):
             return None
         table = (site if isinstance(site, Scene) else site.scene).tables[0]
-        response = Response(run, cross_section(table, {}), "along")
+        response = Response(run, isolated_rows(table, {}), "along")
         unshaded = run.values("effective_irradiance")[found.steps]
         open_plane = run.values("cell_temperature")[found.steps]
         scale = np.ones(len(unshaded))

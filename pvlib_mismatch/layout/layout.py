@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from pvlib.location import Location
 
-from ..shade import Scene, Table, Terrain, by_face
+from ..shade import Scene, Table, Terrain, obstacle_faces
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,7 +63,7 @@ class Layout:
         `obstacle_reflectance` is one number for all obstacles that have none of their own, or a
         number or None for each of the further ones. `surrounding_albedo` is the scene's.
         """
-        further, theirs = by_face(obstacles, obstacle_reflectance)
+        further, theirs = obstacle_faces(obstacles, obstacle_reflectance)
         usual = obstacle_reflectance if np.isscalar(obstacle_reflectance) else None
         own = self.obstacle_reflectance or (None,) * len(self.obstacles)
         shares = [usual if share is None else share for share in own] + theirs

@@ -10,7 +10,7 @@ import numpy as np
 from pvlib.tools import cosd, sind
 
 from ..circuit import record
-from ..shade import Neighbours
+from ..shade import Neighbours, find_neighbours
 from .hardware import Hardware
 from .response import Response
 
@@ -37,7 +37,7 @@ class Estimate(NamedTuple):
     def of(hardware: Hardware, response: Response) -> "Estimate":
         geometry, kind = hardware.scene.geometry.by_drive(), hardware.table_type
         frames, limits = geometry.frames, geometry.mount_limits
-        around = Neighbours.of(frames, limits)
+        around = find_neighbours(frames, limits)
         # A side without a neighbour is as good as one with a very distant one.
         cover = np.nan_to_num(frames.size[:, 1:] / (2 * around.beside[..., 0]), nan=1e-3)
         wired = np.bincount(hardware.wiring.strings.members[:, 0], minlength=len(kind))

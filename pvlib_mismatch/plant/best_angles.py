@@ -15,7 +15,7 @@ from .. import _checks
 from ..light import SunAndSky
 from ..losses import step_hours
 from ..plausibility.findings import warn
-from ..shade import Survey, refresh
+from ..shade import Survey
 from .angles_model import Estimate
 from .angles_rate import best_course, joined, within_rate
 from .block import Steps
@@ -46,7 +46,7 @@ def best_rule(
 
     rate = TURN_RATE if rate is None else rate
     rate = _checks.number("max_turn_rate (degrees per minute)", rate, above=0, at_most=360)
-    refresh(hardware.scene)
+    hardware.scene.refresh()
     if not hardware.tracks.any():
         warn("rotations='best' has no effect, since all the plant's tables are fixed")
         return None

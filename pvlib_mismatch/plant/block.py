@@ -92,9 +92,9 @@ class Profiles(NamedTuple):
     back: int  # the back's first column
     rows: int  # the most of any kind
     by_row: bool  # whether the backs' columns are the cell rows already
-    # `Weights.to_rows` by (face, `LANES` cell rows, `SPREAD` columns), each kind's block in turn.
+    # `RayWeights.to_rows` by (face, `LANES` cell rows, `SPREAD` columns), kind after kind.
     to_rows: np.ndarray
-    to_tiers: np.ndarray  # as in `Weights`, but filled up to whole lanes
+    to_tiers: np.ndarray  # as in `RayWeights`, but filled up to whole lanes
 
 
 class Diffuse(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 from pvlib.tools import cosd, sind, tand
 
 from ..light import axis
-from ..shade import Table, Terrain, frames_of
+from ..shade import Table, Terrain, table_frames
 
 _MOST_SAMPLES = 300  # tables
 
@@ -17,7 +17,7 @@ def cross_axis_tilts(tables: Sequence[Table]) -> np.ndarray:
     It is that of the mean fall from a table to the next one beside it, over the whole layout, so
     that tables which point one way share a mount. It is 0 if no table has a neighbour.
     """
-    frames, _ = frames_of(tables, np.zeros(3))
+    frames, _ = table_frames(tables, np.zeros(3))
     centers, half = frames.center, frames.size / 2
     azimuth, tilt = np.array([axis(table.mount)[1:] for table in tables]).T
     along, ahead = np.column_stack([sind(azimuth), cosd(azimuth)]), frames.across[:, :2]
@@ -40,7 +40,7 @@ def cross_axis_tilts(tables: Sequence[Table]) -> np.ndarray:
 
 def slope_under(tables: Sequence[Table], terrain: Terrain) -> float:
     """The same angle for one row, from the ground under its two edges [degrees]."""
-    frames, _ = frames_of(tables, np.zeros(3))
+    frames, _ = table_frames(tables, np.zeros(3))
     middle, half = frames.center[:, :2], frames.across[:, :2] * frames.size[:, 1:] / 2
     fall = terrain.elevation(*(middle - half).T) - terrain.elevation(*(middle + half).T)
     about_axis = np.mean(fall / frames.size[:, 1]) * cosd(axis(tables[0].mount).tilt)

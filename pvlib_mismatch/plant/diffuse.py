@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arrays import LANES, Buffers, in_lanes
 from ..light import sky
-from ..shade import Strays, Survey, Views, Weights, sines_and_cosines, sky_patches
+from ..shade import RayWeights, Strays, Survey, Views, sines_and_cosines, sky_patches
 from .block import SPREAD, TIER_FRONT, Diffuse, Field, Planes, Profiles, Steps
 from .response import Response
 
@@ -24,7 +24,7 @@ class DiffuseLight:
     def of(survey: Survey) -> "DiffuseLight":
         table, kind = (survey.segments[name].copy() for name in ("table", "kind"))
         profiles = _profiles(survey.weights, kind)
-        strays = Strays.of(survey) if survey.grid.steered else None
+        strays = survey.strays() if survey.grid.steered else None
         return DiffuseLight(table, profiles, survey.grid.turn, strays)
 
     def at(
@@ -93,7 +93,7 @@ class DiffuseLight:
         return np.asarray(uneven - (uneven * views).sum(axis=1, keepdims=True))
 
 
-def _profiles(weights: Weights, kind: np.ndarray) -> Profiles:
+def _profiles(weights: RayWeights, kind: np.ndarray) -> Profiles:
     """For segments of these kinds."""
     (kinds, tiers, rows), firsts = weights.to_tiers.shape, weights.columns[:-1]
     counts = np.diff(weights.columns) - tiers - 1

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._arrays import Buffers
 from ..losses import SHADING, stages
-from ..shade import Members, Scene, Views, Wired, string_shade
+from ..shade import Members, Scene, Views, Wired
 from . import aged_output, modules, operation, stress
 from .block import (
     BACK_BEAM,
@@ -315,7 +315,7 @@ class Job:
         if self.settings.shading_table is not None:
             east, north, up = steps.sun.T
             angles = np.degrees([np.arccos(up), np.arctan2(east, north) % (2 * math.pi)])
-            return None, string_shade(self.settings.shading_table, *angles)
+            return None, self.settings.shading_table.string_shade(*angles)
         # The longest shadows cost the most to cast, and take the least.
         beam = (tables[..., FRONT_BEAM] + tables[..., BACK_BEAM]).mean(axis=1) * steps.visible
         shining = beam > self.settings.least_beam

@@ -18,7 +18,7 @@ from ..losses import Spread
 from ..models import sunveon
 from ..module import Fault, Module, listed, warn_if_voltage_implausible
 from ..plausibility.findings import warn
-from ..shade import Scene, ShadingTable, cross_section, refresh, tabulate
+from ..shade import Scene, ShadingTable, isolated_rows
 from .cable import cable_lengths
 from .grid import grid_tables
 from .hardware import Hardware
@@ -161,7 +161,7 @@ class Plant:
             warn(f"a Plant is traced with its scene's own rows: {' and '.join(idle)} is not used")
         _checks.settle(self, wiring_loss=_checks.fraction("wiring_loss", self.wiring_loss))
         # Each of these refuses bad input, which should happen now and not in the run.
-        cross_section(self.scene.tables[0], self.structure)
+        isolated_rows(self.scene.tables[0], self.structure)
         for each in self.hardware.types:
             each.heating(np.ones(1))
             warn_if_voltage_implausible(each.module, each.parameters)
@@ -567,9 +567,9 @@ class Plant:
         places, starts = self.hardware.wiring.strings
         edge = edge_for((each.module for each in self.hardware.types), edge)
         members = self.hardware.members
-        refresh(self.scene)
+        self.scene.refresh()
         built = as_built(self.scene, self.hardware.scatter)
-        return tabulate(built, places, starts, edge, members=members, **grid)
+        return ShadingTable.for_wiring(built, places, starts, edge, members=members, **grid)
 
     @cached_property
     def hardware(self) -> Hardware:

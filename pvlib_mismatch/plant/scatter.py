@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from .. import _checks
-from ..shade import Geometry, Scene, with_geometry
+from ..shade import Geometry, Scene
 
 _MOST_HEIGHT, _MOST_ANGLE = 0.5, 10.0  # [m, degrees]
 _KEPT = 2  # of one scene, each with its traced views
@@ -54,4 +54,4 @@ def as_built(scene: Scene, scatter: Scatter, *, by_drive: bool = False) -> Scene
     kept[scatter, by_drive] = built
     for oldest in list(kept)[:-_KEPT]:
         kept.pop(oldest, None)
-    return with_geometry(scene, built)
+    return scene.with_geometry(built)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..light import checked_dirt_band
 from ..plausibility.findings import warn
-from ..shade import Survey, build_survey, check_fits, refresh, warn_of_other_members
+from ..shade import Survey, build_survey
 from . import cautions, response
 from .diffuse import DiffuseLight
 from .field import field_of
@@ -33,16 +33,16 @@ def job_for(
     Without `rear`, the backs are blind. `diode_model` chooses among those that the parameters
     complete. `by_drive` takes a rotation for each drive, as a `Rule` gives them.
     """
-    refresh(hardware.scene)
+    hardware.scene.refresh()
     scene = as_built(hardware.scene, hardware.scatter, by_drive=by_drive)
     hardware, strings = replace(hardware, scene=scene), hardware.wiring.strings
     members = hardware.members if rear else None
     if settings.shading_table is not None:
         if by_drive:
             raise ValueError("shading_table holds the mounts' own shade: leave it or rotations out")
-        check_fits(settings.shading_table, scene, *strings)
+        settings.shading_table.require_same_plant(scene, *strings)
         if rear and hardware.bifaciality:
-            warn_of_other_members(settings.shading_table, scene, members)
+            settings.shading_table.warn_of_other_members(scene, members)
     geometry = scene.geometry
     if (guess := geometry.surroundings.guess) is not None:
         warn(guess)

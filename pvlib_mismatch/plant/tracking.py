@@ -10,7 +10,7 @@ import pandas as pd
 from .. import _checks
 from ..light import SunAndSky, sky
 from ..plausibility.findings import warn
-from ..shade import Neighbours, Scene, backtracking, refresh
+from ..shade import Neighbours, Scene, backtrack_on_terrain, find_neighbours
 from .tracking_log import Log
 
 # From some steps' numbers and their conditions to the angles by (step, drive) [degrees]. A run
@@ -26,7 +26,7 @@ def rule_for(scene: Scene, rotations: Any, given: SunAndSky) -> Rule | None:
     """
     if rotations is None:
         return None
-    refresh(scene)
+    scene.refresh()
     geometry = scene.geometry.by_drive()
     if not isinstance(rotations, str):
         return Log.of(geometry, rotations, given)
@@ -35,7 +35,7 @@ def rule_for(scene: Scene, rotations: Any, given: SunAndSky) -> Rule | None:
     if not np.ptp(limits, axis=0).any():
         warn("rotations='terrain' has no effect, since all the plant's tables are fixed")
         return None
-    return partial(for_terrain, Neighbours.of(geometry.frames, limits), limits)
+    return partial(for_terrain, find_neighbours(geometry.frames, limits), limits)
 
 
 def for_terrain(
@@ -44,13 +44,13 @@ def for_terrain(
     """The `Rule` of ``"terrain"``, once it has its first two arguments."""
     found, day = np.zeros((len(steps), limits.shape[1])), given.zenith <= 90
     sun = sky.direction(given.zenith[day], given.azimuth[day]).T
-    found[day] = backtracking.rotations(around, sun)
+    found[day] = backtrack_on_terrain(around, sun)
     return np.asarray(np.clip(found, *limits, out=found))
 
 
 def angles(scene: Scene, rule: Rule | None, given: SunAndSky) -> pd.DataFrame:
     """Each table's rotation at each step, headed so that a run takes it back."""
-    refresh(scene)
+    scene.refresh()
     geometry = scene.geometry
     found = np.empty((len(given.times), len(geometry.tables)))
     size = max(_AT_ONCE // len(geometry.tables), 1)

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from .._triangles import crossings
 from ..light import Rows, axis, place_rows
 from ..plant.cross_slope import cross_axis_tilts, slope_under
-from ..shade import Scene, Table, cross_section
+from ..shade import Scene, Table, isolated_rows
 from .endless import ROWS
 
 _NEIGHBOURS = 48
@@ -73,7 +73,7 @@ def representative(scene: Scene, structure: dict[str, Any]) -> tuple[Any, Rows |
     elif scene.terrain is not None:
         place["slope"] = slope_under(scene.tables, scene.terrain)
     try:
-        rows = replace(cross_section(table, structure), **place)
+        rows = replace(isolated_rows(table, structure), **place)
         place_rows(rows, axis(table.mount))
     except ValueError:  # tables that fit their own ground may not fit the mean slope
         return table.mount, None

@@ -8,7 +8,7 @@ from pvlib.tools import cosd, sind
 from .. import _checks
 from ..plant import Plant
 from ..plausibility.findings import warn
-from ..shade import Geometry, Scene, pose, sun
+from ..shade import Geometry, Scene, pose, sun_positions
 from ._picture import BACK, COLOURS, FRONT, Screen, basis_toward, modules, picture
 from .plant_map import within_reach
 
@@ -64,7 +64,7 @@ def plot_scene(
     zenith = _checks.number("solar_zenith", solar_zenith, at_least=0, at_most=180)
     azimuth = _checks.number("solar_azimuth", solar_azimuth, at_least=-360, at_most=720) % 360
     view_zenith = _checks.number("view_zenith", view_zenith, at_least=0, at_most=85)
-    geometry, given = scene.geometry, sun.positions(zenith, azimuth)
+    geometry, given = scene.geometry, sun_positions(zenith, azimuth)
     rotations, sunward = np.nan_to_num(geometry.rotations(given)), basis_toward(zenith, azimuth)
     if view_azimuth is None:
         view_azimuth = _viewpoint(geometry, rotations[0])

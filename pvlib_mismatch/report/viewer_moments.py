@@ -11,7 +11,6 @@ from ..light import inputs, sky
 from ..plant import Plant
 from ..plant.request import request_for
 from ..plant.scatter import as_built
-from ..shade import refresh
 from .viewer_scene import packed
 
 # The months whose 21st is offered, and the least minutes between times, from few to many.
@@ -42,7 +41,7 @@ class Moments:
         self.hardware, self.shown = plant.hardware, shown
         request = request_for(self.hardware, location, weather, **options)
         self.given, self.rule = request.climate.given, request.rule
-        refresh(plant.scene)
+        plant.scene.refresh()
         built = as_built(plant.scene, self.hardware.scatter, by_drive=self.rule is not None)
         self.geometry = built.geometry
         # Days go by the sun, so that weather in UTC has no midnight in the middle of one.

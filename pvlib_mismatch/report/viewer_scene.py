@@ -8,7 +8,7 @@ import numpy as np
 
 from ..plant import Plant
 from ..plant.wiring import Groups
-from ..shade import Geometry, Terrain, wiring
+from ..shade import Geometry, Terrain, neighbouring_modules
 from .plant_map import within_reach
 
 HUES = 10  # as many as viewer.js has
@@ -72,7 +72,7 @@ def _panels(geometry: Geometry, strings: Groups, shown: np.ndarray) -> np.ndarra
     drawn = np.isin(places[:, 0], shown)
     places, string = places[drawn], string[drawn]
     breaks = np.flatnonzero(np.r_[True, np.diff(string) != 0] | (len(places) <= _MOST_MODULES))
-    runs = wiring.neighbouring_modules(places, np.r_[breaks, len(places)])
+    runs = neighbouring_modules(places, np.r_[breaks, len(places)])
     runs[:, 0] = string[breaks[runs[:, 0]]]
     return runs
 

@@ -11,7 +11,7 @@ import numpy as np
 from .neighbours import Neighbours
 
 
-def rotations(around: Neighbours, sun: np.ndarray) -> np.ndarray:
+def backtrack_on_terrain(around: Neighbours, sun: np.ndarray) -> np.ndarray:
     """(steps, drives) for unit vectors `sun` (steps, 3) above the horizon [degrees]."""
     from .._numba.jit import in_threads
     from ._kernels.backtracking import backtrack

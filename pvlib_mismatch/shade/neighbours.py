@@ -30,43 +30,43 @@ class Neighbours(NamedTuple):
     pairs: np.ndarray  # the last to clear comes first
     beside: np.ndarray  # (tables, sides, v and z): its share of the way to the next row, or NaN
 
-    @staticmethod
-    def of(frames: Frames, limits: np.ndarray) -> "Neighbours":
-        """For `frames` by drive, whose rotations have these `limits` (2, drives)."""
-        own, other = _candidates(frames)
-        basis = np.stack([frames.axis, frames.across, frames.up], axis=1)[own]
-        middle = np.einsum("pij,pj->pi", basis, frames.center[other] - frames.center[own])
-        half = np.einsum("pij,pj->pi", basis, frames.axis[other]) * frames.size[other, :1] / 2
-        side = middle[:, 1] > 0
-        mirror = np.column_stack([np.ones(len(own)), np.where(side, 1, -1), np.ones(len(own))])
-        half *= np.sign(half[:, :1])
-        ends = np.stack([middle - half, middle + half], axis=1) * mirror[:, None]
-        # Tables of one row lie in line, or nearly so on a curve.
-        apart = np.abs(middle[:, 1]) > (frames.size[own, 1] + frames.size[other, 1]) / 4
-        own, other, ends, group = (each[apart] for each in (own, other, ends, 2 * own + side))
-
-        pairs = np.empty(len(own), PAIR)
-        for name, values in zip(
-            ("u0", "v0", "z0", "u1", "v1", "z1"), ends.reshape(-1, 6).T, strict=True
-        ):
-            pairs[name] = values
-        radius = np.hypot(frames.size[:, 1] / 2, frames.offset)
-        v, z = ends[..., 1], ends[..., 2]
-        covers = (radius[own] + radius[other])[:, None] / np.maximum(np.hypot(v, z), 1e-9)
-        highest = (np.arctan2(z, v) + np.arcsin(np.minimum(covers, 1))).max(axis=1)
-        pairs["clear"], pairs["table"] = np.sin(np.minimum(highest, np.pi / 2)), other
-        pairs["next_row"], beside = _next_rows(frames, ends, group, other)
-        order = np.lexsort([-pairs["clear"], group])
-        starts = np.searchsorted(group[order], np.arange(2 * len(frames.mount) + 1))
-        sines = np.ascontiguousarray(sind(np.clip(limits, -90, 90)))
-        return Neighbours(frames, sines, starts, pairs[order], beside)
-
     def abreast(self) -> tuple[np.ndarray, np.ndarray]:
         """The drives of every two tables that stand side by side, both ways round."""
         own = np.repeat(np.arange(len(self.starts) - 1) // 2, np.diff(self.starts))
         pairs, half = self.pairs, self.frames.size[own, 0] / 2 - _ABREAST
         beside = (pairs["next_row"] > 0) & (pairs["u0"] < half) & (pairs["u1"] > -half)
         return self.frames.mount[own[beside]], self.frames.mount[pairs["table"][beside]]
+
+
+def find_neighbours(frames: Frames, limits: np.ndarray) -> Neighbours:
+    """For `frames` by drive, whose rotations have these `limits` (2, drives)."""
+    own, other = _candidates(frames)
+    basis = np.stack([frames.axis, frames.across, frames.up], axis=1)[own]
+    middle = np.einsum("pij,pj->pi", basis, frames.center[other] - frames.center[own])
+    half = np.einsum("pij,pj->pi", basis, frames.axis[other]) * frames.size[other, :1] / 2
+    side = middle[:, 1] > 0
+    mirror = np.column_stack([np.ones(len(own)), np.where(side, 1, -1), np.ones(len(own))])
+    half *= np.sign(half[:, :1])
+    ends = np.stack([middle - half, middle + half], axis=1) * mirror[:, None]
+    # Tables of one row lie in line, or nearly so on a curve.
+    apart = np.abs(middle[:, 1]) > (frames.size[own, 1] + frames.size[other, 1]) / 4
+    own, other, ends, group = (each[apart] for each in (own, other, ends, 2 * own + side))
+
+    pairs = np.empty(len(own), PAIR)
+    for name, values in zip(
+        ("u0", "v0", "z0", "u1", "v1", "z1"), ends.reshape(-1, 6).T, strict=True
+    ):
+        pairs[name] = values
+    radius = np.hypot(frames.size[:, 1] / 2, frames.offset)
+    v, z = ends[..., 1], ends[..., 2]
+    covers = (radius[own] + radius[other])[:, None] / np.maximum(np.hypot(v, z), 1e-9)
+    highest = (np.arctan2(z, v) + np.arcsin(np.minimum(covers, 1))).max(axis=1)
+    pairs["clear"], pairs["table"] = np.sin(np.minimum(highest, np.pi / 2)), other
+    pairs["next_row"], beside = _next_rows(frames, ends, group, other)
+    order = np.lexsort([-pairs["clear"], group])
+    starts = np.searchsorted(group[order], np.arange(2 * len(frames.mount) + 1))
+    sines = np.ascontiguousarray(sind(np.clip(limits, -90, 90)))
+    return Neighbours(frames, sines, starts, pairs[order], beside)
 
 
 def _candidates(frames: Frames) -> tuple[np.ndarray, np.ndarray]:

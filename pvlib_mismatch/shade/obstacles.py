@@ -146,7 +146,7 @@ def polygons(obstacles: Any, name: str = "obstacles") -> Iterator[tuple[str, Any
         yield from polygons(part, f"{name}[{k}]")
 
 
-def triangles(name: str, polygon: Any, origin: np.ndarray) -> np.ndarray:
+def triangulate(name: str, polygon: Any, origin: np.ndarray) -> np.ndarray:
     """Check `polygon` in its own plane, and cut it into (triangles, 3, 3) from `origin`."""
     import shapely
 

@@ -16,9 +16,9 @@ from ..plausibility.obstacles import SceneShapes, check_obstacles
 from . import clearance, ground, obstacles, sun, wiring
 from .geometry import EDGE, Geometry
 from .horizon import Horizon
-from .surroundings import by_face
-from .table import Frames, Shadows, Table, drives_of, frames_of, is_stock
-from .terrain import Terrain, evaluate, sampled
+from .surroundings import obstacle_faces
+from .table import Frames, Shadows, Table, drives_of, is_stock, table_frames
+from .terrain import Terrain, call_elevation, sampled
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,7 +89,7 @@ class Scene:
         for k, table in enumerate(tables):
             _checks.instance(f"tables[{k}]", table, Table)
         origin = np.mean([table.center for table in tables], 0).round()
-        frames, mounts = frames_of(tables, origin)
+        frames, mounts = table_frames(tables, origin)
         if hasattr(self.horizon, "to_numpy"):
             _checks.settle(self, horizon=Horizon(self.horizon.index, self.horizon.to_numpy()))
         if self.horizon is not None:
@@ -102,12 +102,12 @@ class Scene:
             placed = frames._replace(center=frames.center + origin)
             terrain = _checked_terrain(terrain, placed, limits, label)
         given = () if self.obstacles is None else self.obstacles
-        named, reflectance = by_face(given, self.obstacle_reflectance)
+        named, reflectance = obstacle_faces(given, self.obstacle_reflectance)
         if np.ndim(self.obstacle_reflectance):  # it follows the obstacles, which are kept as faces
             _checks.settle(self, obstacle_reflectance=tuple(reflectance))
         if (beyond := self.surrounding_albedo) is not None:
             _checks.settle(self, surrounding_albedo=_checks.fraction("surrounding_albedo", beyond))
-        parts = {name: obstacles.triangles(name, each, origin) for name, each in named.items()}
+        parts = {name: obstacles.triangulate(name, each, origin) for name, each in named.items()}
         solids = np.concatenate([np.empty((0, 3, 3)), *parts.values()])
         face = np.repeat(np.arange(len(parts)), [len(part) for part in parts.values()])
         if terrain is None:
@@ -150,6 +150,23 @@ class Scene:
         """
         return self._geometry
 
+    def refresh(self) -> None:
+        """Rebuild the geometry if a mount has been edited since, as pvlib's mounts allow.
+
+        :meta private:
+        """
+        if any(_state(mount) != state for mount, state in self._mounts):
+            self.__post_init__()
+
+    def with_geometry(self, geometry: Geometry) -> "Scene":
+        """A copy that stands in for this scene during a run, with another `geometry`.
+
+        :meta private:
+        """
+        other = copy(self)
+        _checks.settle(other, _geometry=geometry, _mounts=())
+        return other
+
     def __repr__(self) -> str:
         return f"<Scene of {len(self.tables)} tables and {len(self.obstacles)} obstacle faces>"
 
@@ -171,8 +188,8 @@ class Scene:
             (time, tables) [fraction]. Series give a DataFrame, headed by the tables' names.
         """
         engine = _checks.choice("engine", engine, ("compiled", "shapely"))
-        refresh(self)
-        given = sun.positions(solar_zenith, solar_azimuth)
+        self.refresh()
+        given = sun.sun_positions(solar_zenith, solar_azimuth)
         if engine == "shapely":
             shares = self._geometry.by_shapely(given)
         else:
@@ -206,7 +223,7 @@ class Scene:
         >>> pm.Scene([table], wall).module_shade(45, 180, table=0).round(2).tolist()
         [[[0.5, 0.5]]]
         """
-        refresh(self)
+        self.refresh()
         per = _checks.choice("per", per, ("module", "submodule", "cell"))
         if isinstance(table, str):
             if (matches := self._geometry.names.count(table)) != 1:
@@ -222,7 +239,7 @@ class Scene:
             out = self._geometry.module_cover(shadows, places, shape[::-1] if portrait else shape)
             return (out.swapaxes(2, 3) if portrait else out).reshape(len(out), *grid, *shape)
 
-        given = sun.positions(solar_zenith, solar_azimuth)
+        given = sun.sun_positions(solar_zenith, solar_azimuth)
         shares = sun.finish(
             self._geometry.measure(given, (*grid, *shape), measure), given, self.horizon
         )
@@ -264,14 +281,17 @@ class Scene:
         >>> pm.Scene([table], wall).shaded_submodules([45], [180]).tolist()
         [[1.0]]
         """
-        refresh(self)
+        self.refresh()
         if not all(topology(module).tiled for module in {table.module for table in self.tables}):
             warn(
                 "a module's submodules are not rectangles in a grid: their rectangular parts are "
                 "counted instead"
             )
         wired = self._geometry.wired(*wiring.checked_strings(self._geometry.frames, strings))
-        edge, given = self._geometry.checked_edge(edge), sun.positions(solar_zenith, solar_azimuth)
+        edge, given = (
+            self._geometry.checked_edge(edge),
+            sun.sun_positions(solar_zenith, solar_azimuth),
+        )
         shares = self._geometry.measure(
             given,
             (len(wired.area),),
@@ -280,21 +300,8 @@ class Scene:
         return sun.labelled(sun.finish(shares, given, self.horizon), solar_zenith, solar_azimuth)
 
 
-def with_geometry(scene: Scene, geometry: Geometry) -> Scene:
-    """A stand-in for `scene` during a run, with other arrays behind it."""
-    other = copy(scene)
-    _checks.settle(other, _geometry=geometry, _mounts=())
-    return other
-
-
 def _state(mount: Any) -> Any:
     return repr(mount) if is_stock(mount) else inputs.axis(mount)
-
-
-def refresh(scene: Scene) -> None:
-    """Build the arrays again if a mount has been edited since, as pvlib's mounts allow."""
-    if any(_state(mount) != state for mount, state in scene._mounts):
-        scene.__post_init__()
 
 
 def _label(tables: tuple[Table, ...], k: int) -> str:
@@ -316,7 +323,7 @@ def _checked_terrain(
         if np.isnan(surface(*placed.center.T[:2])).all():
             raise ValueError("terrain lies under none of the tables: check its coordinates")
     elif callable(terrain):
-        surface = partial(evaluate, terrain)
+        surface = partial(call_elevation, terrain)
         plan = clearance.footprints(placed, limits).reshape(-1, 2)
         terrain = sampled(terrain, plan.min(0), plan.max(0))
     else:

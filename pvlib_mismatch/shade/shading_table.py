@@ -103,7 +103,7 @@ class ShadingTable:
         """
         _checks.instance("scene", scene, Scene)
         wired = wiring.checked_strings(scene.geometry.frames, strings)
-        return tabulate(scene, *wired, edge, zeniths=zeniths, azimuths=azimuths)
+        return cls.for_wiring(scene, *wired, edge, zeniths=zeniths, azimuths=azimuths)
 
     def shaded_fraction(self, solar_zenith: Any, solar_azimuth: Any) -> Any:
         """Shaded share of each table, as from :meth:`Scene.shaded_fraction`."""
@@ -113,8 +113,75 @@ class ShadingTable:
         """Share of shaded submodules per string, as from :meth:`Scene.shaded_submodules`."""
         return self._read(solar_zenith, solar_azimuth, self._parts[2], None)
 
+    @classmethod
+    def for_wiring(
+        cls,
+        scene: Scene,
+        places: np.ndarray,
+        string_starts: np.ndarray,
+        edge: float = EDGE,
+        *,
+        zeniths: int = 40,
+        azimuths: int = 90,
+        members: Members | None = None,
+    ) -> Self:
+        """`ShadingTable.build` for strings that are already checked, with a plant's `members`.
+
+        :meta private:
+        """
+        _check_mounts(scene)
+        geometry = scene.geometry
+        edge, wired = geometry.checked_edge(edge), geometry.wired(places, string_starts)
+        zeniths = _checks.count("zeniths", zeniths, at_least=2, at_most=1000)
+        azimuths = _checks.count("azimuths", azimuths, at_least=4, at_most=3600)
+        zenith = _LOWEST * (1 - np.linspace(1, 0, zeniths) ** 2)
+        azimuth = np.arange(azimuths) * 360 / azimuths
+
+        def measure(shadows: Shadows) -> np.ndarray:
+            strings = geometry.string_shade(shadows, wired, edge)
+            return np.hstack([geometry.table_shade(shadows), *strings])
+
+        given = sun.sun_positions(np.repeat(zenith, azimuths), np.tile(azimuth, zeniths))
+        width = len(scene.tables) + 3 * (len(string_starts) - 1)
+        values = geometry.measure(given, (width,), measure, np.float32, members)
+        values = values.reshape(zeniths, azimuths, -1)
+        digests = geometry.fingerprint, _wiring_digest(places, string_starts), digest(members)
+        return cls(zenith, azimuth, edge, values, geometry.names, scene.horizon, *digests)
+
+    def string_shade(self, zenith: Any, azimuth: Any) -> np.ndarray:
+        """Near shade as from `Geometry.string_shade`; 0 without a sun.
+
+        :meta private:
+        """
+        zenith, azimuth = np.asarray(zenith, float), np.asarray(azimuth, float)
+        return np.array([self._interpolate(part, zenith, azimuth) for part in self._parts[1:]])
+
+    def require_same_plant(
+        self, scene: Scene, places: np.ndarray, string_starts: np.ndarray
+    ) -> None:
+        """Refuse a scene or wiring other than the table's own.
+
+        :meta private:
+        """
+        _check_scene(self, scene, "the shading table")
+        if _wiring_digest(places, string_starts) != self._wiring:
+            raise ValueError("the shading table was built for another wiring: build it again")
+
+    def warn_of_other_members(self, scene: Scene, members: Members | None) -> None:
+        """Warn if a steep table's back would miss the shadows of its `members`, or get others'.
+
+        :meta private:
+        """
+        low, high = scene.geometry.limits.T
+        if self._members != digest(members) and ((low == high) & (np.abs(low) >= _STEEP)).any():
+            warn(
+                "the shading table was not built with this plant's structure, so the shadows of "
+                "posts, rails, purlins and tube on the backs are wrong: build it with "
+                "Plant.shading_table"
+            )
+
     def _read(self, zenith: Any, azimuth: Any, values: np.ndarray, columns: Any) -> Any:
-        given = sun.positions(zenith, azimuth)
+        given = sun.sun_positions(zenith, azimuth)
         shares = self._interpolate(values, given.zenith, given.azimuth)
         return sun.labelled(sun.finish(shares, given, self._horizon), zenith, azimuth, columns)
 
@@ -185,64 +252,8 @@ class ShadingTable:
             raise ValueError(f"{path} is a damaged shading table: {cause}") from None
         _check_scene(table, scene, str(path))
         if strings is not None:
-            check_fits(table, scene, *wiring.checked_strings(scene.geometry.frames, strings))
+            table.require_same_plant(scene, *wiring.checked_strings(scene.geometry.frames, strings))
         return table
-
-
-def tabulate(
-    scene: Scene,
-    places: np.ndarray,
-    string_starts: np.ndarray,
-    edge: float = EDGE,
-    *,
-    zeniths: int = 40,
-    azimuths: int = 90,
-    members: Members | None = None,
-) -> ShadingTable:
-    """`ShadingTable.build` for strings that are already checked, with a plant's `members`."""
-    _check_mounts(scene)
-    geometry = scene.geometry
-    edge, wired = geometry.checked_edge(edge), geometry.wired(places, string_starts)
-    zeniths = _checks.count("zeniths", zeniths, at_least=2, at_most=1000)
-    azimuths = _checks.count("azimuths", azimuths, at_least=4, at_most=3600)
-    zenith = _LOWEST * (1 - np.linspace(1, 0, zeniths) ** 2)
-    azimuth = np.arange(azimuths) * 360 / azimuths
-
-    def measure(shadows: Shadows) -> np.ndarray:
-        strings = geometry.string_shade(shadows, wired, edge)
-        return np.hstack([geometry.table_shade(shadows), *strings])
-
-    given = sun.positions(np.repeat(zenith, azimuths), np.tile(azimuth, zeniths))
-    width = len(scene.tables) + 3 * (len(string_starts) - 1)
-    values = geometry.measure(given, (width,), measure, np.float32, members)
-    values = values.reshape(zeniths, azimuths, -1)
-    digests = geometry.fingerprint, _wiring_digest(places, string_starts), digest(members)
-    return ShadingTable(zenith, azimuth, edge, values, geometry.names, scene.horizon, *digests)
-
-
-def string_shade(table: ShadingTable, zenith: Any, azimuth: Any) -> np.ndarray:
-    """Near shade as from `Geometry.string_shade`; 0 without a sun."""
-    zenith, azimuth = np.asarray(zenith, float), np.asarray(azimuth, float)
-    return np.array([table._interpolate(part, zenith, azimuth) for part in table._parts[1:]])
-
-
-def check_fits(
-    table: ShadingTable, scene: Scene, places: np.ndarray, string_starts: np.ndarray
-) -> None:
-    """Refuse a scene or wiring other than the table's own."""
-    _check_scene(table, scene, "the shading table")
-    if _wiring_digest(places, string_starts) != table._wiring:
-        raise ValueError("the shading table was built for another wiring: build it again")
-
-
-def warn_of_other_members(table: ShadingTable, scene: Scene, members: Members | None) -> None:
-    """Warn if a steep table's back would miss the shadows of its `members`, or get others'."""
-    low, high = scene.geometry.limits.T
-    if table._members != digest(members) and ((low == high) & (np.abs(low) >= _STEEP)).any():
-        warn(
-            "the shading table was not built with this plant's structure, so the shadows of posts, "
-            "rails, purlins and tube on the backs are wrong: build it with Plant.shading_table"
-        )
 
 
 def _check_scene(table: ShadingTable, scene: Scene, subject: str) -> None:

@@ -10,7 +10,7 @@ from ..light import inputs
 from .horizon import Horizon, sun_visible
 
 
-def positions(zenith: Any, azimuth: Any) -> inputs.SunAndSky:
+def sun_positions(zenith: Any, azimuth: Any) -> inputs.SunAndSky:
     """Checked sun positions, without weather."""
     indexes = [given.index for given in (zenith, azimuth) if isinstance(given, pd.Series)]
     sizes = np.size(zenith), np.size(azimuth)

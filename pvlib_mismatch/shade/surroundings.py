@@ -23,7 +23,7 @@ class Surroundings(NamedTuple):
     guess: str | None  # the warning that a run gives, if the ground is guessed
 
 
-def by_face(obstacles: Any, reflectance: Any) -> tuple[dict[str, Any], list[float | None]]:
+def obstacle_faces(obstacles: Any, reflectance: Any) -> tuple[dict[str, Any], list[float | None]]:
     """Each polygon by its name in errors, and the reflectance of each."""
     import shapely
 

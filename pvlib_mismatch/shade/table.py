@@ -139,7 +139,7 @@ class Shadows(NamedTuple):
     pieces: np.ndarray  # (pieces, 6): u0, u1, low0, low1, high0, high1
 
 
-def frames_of(tables: Sequence[Table], origin: np.ndarray) -> tuple[Frames, tuple[Any, ...]]:
+def table_frames(tables: Sequence[Table], origin: np.ndarray) -> tuple[Frames, tuple[Any, ...]]:
     """The tables' frames, and their distinct mounts."""
     mounts: list[Any] = []
     known: dict[Any, int] = {}

@@ -134,7 +134,7 @@ class Terrain:
         return found
 
 
-def evaluate(function: Callable[..., Any], x: np.ndarray, y: np.ndarray) -> np.ndarray:
+def call_elevation(function: Callable[..., Any], x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """A user's terrain function at arrays of any shape."""
     z = _array("elevations", function(x.ravel(), y.ravel()))
     if z.shape not in ((), (x.size,)):
@@ -157,8 +157,10 @@ def _refined(function: Callable[..., Any], low: np.ndarray, high: np.ndarray) ->
     while True:
         counts = np.ceil((high - low) / spacing).astype(int) + 1
         x, y = (np.linspace(low[k], high[k], max(counts[k], 2)) for k in range(2))
-        z = evaluate(function, *np.meshgrid(x, y))
-        middles = evaluate(function, *np.meshgrid(x[:-1] + np.diff(x) / 2, y[:-1] + np.diff(y) / 2))
+        z = call_elevation(function, *np.meshgrid(x, y))
+        middles = call_elevation(
+            function, *np.meshgrid(x[:-1] + np.diff(x) / 2, y[:-1] + np.diff(y) / 2)
+        )
         missed = np.abs(middles - (z[:-1, :-1] + z[1:, 1:]) / 2) > _SAG
         if not missed.any() or 2 * z.size > _MOST_SAMPLES:
             return Terrain.from_grid(x, y, z)

@@ -9,7 +9,7 @@ import pytest
 
 import pvlib_mismatch as pm
 from pvlib_mismatch.io.site import read_layout
-from pvlib_mismatch.shade.table import frames_of
+from pvlib_mismatch.shade.table import table_frames
 
 SAMPLES = Path(__file__).parents[3] / "shared" / "samples" / "pvcollada"
 samples = pytest.mark.skipif(not SAMPLES.is_dir(), reason="the PVCollada samples are absent")
@@ -170,7 +170,7 @@ def test_version_1_sample():
     np.testing.assert_allclose([t.center for t in tables], corners.mean(1), atol=0.002)
     normal = np.cross(corners[:, 2] - corners[:, 0], corners[:, 3] - corners[:, 1])
     normal *= np.sign(normal[:, 2:]) / np.linalg.norm(normal, axis=1, keepdims=True)
-    frames = frames_of(tables, np.zeros(3))[0]
+    frames = table_frames(tables, np.zeros(3))[0]
     tilt = np.radians([[t.mount.surface_tilt] for t in tables])
     np.testing.assert_allclose(
         frames.up * np.cos(tilt) + frames.across * np.sin(tilt), normal, atol=3e-4

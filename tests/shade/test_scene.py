@@ -16,7 +16,16 @@ from pvlib.pvsystem import FixedMount, SingleAxisTrackerMount
 
 from pvlib_mismatch import Module, Rows
 from pvlib_mismatch.light.sky import direction
-from pvlib_mismatch.shade import Horizon, Scene, Table, Terrain, building, reference, sun, tree
+from pvlib_mismatch.shade import (
+    Horizon,
+    Scene,
+    Table,
+    Terrain,
+    building,
+    reference,
+    sun_positions,
+    tree,
+)
 from pvlib_mismatch.shade.table import submodule_edges
 from support.ray_cast import scene_of
 
@@ -120,7 +129,7 @@ def test_submodules_and_cells_match_shapely(edge):
     scene, position = jumble(4), suns(4, 5)
     geometry = scene.geometry
     frames, triangles = geometry.frames, np.concatenate([geometry.solids, geometry.ground])
-    steps = zip(direction(*position).T, geometry.rotations(sun.positions(*position)), strict=True)
+    steps = zip(direction(*position).T, geometry.rotations(sun_positions(*position)), strict=True)
     shades = np.array([reference.shadows(frames, triangles, *step) for step in steps])
 
     def overlap(k, per, inset):

@@ -10,7 +10,7 @@ from pvlib_mismatch.light.cross_section import build_section
 from pvlib_mismatch.shade._kernels.sunlit import Beams, shine
 from pvlib_mismatch.shade._kernels.walk import meet
 from pvlib_mismatch.shade.tracing import packets
-from pvlib_mismatch.shade.tracing.survey import cross_section, sines_and_cosines
+from pvlib_mismatch.shade.tracing.survey import isolated_rows, sines_and_cosines
 from pvlib_mismatch.shade.tracing.tracer import Tracer
 from pvlib_mismatch.shade.tracing.world import world_of
 
@@ -31,7 +31,7 @@ def site():
     terrain = pm.Terrain.from_points(np.column_stack([x.ravel(), y.ravel(), hills(x, y).ravel()]))
     tree = pm.tree(shapely.Point(6, 14).buffer(3, 4), 8, trunk_height=2)
     geometry = pm.Scene(tables, [tree], terrain=terrain).geometry
-    section = build_section(cross_section(tables[0], {"transparency": PASSES}))
+    section = build_section(isolated_rows(tables[0], {"transparency": PASSES}))
     world = world_of(geometry, [section], np.zeros(len(tables), int), np.zeros((len(tables), 2)))
 
     down = 0.8 * np.array([np.cos(np.radians(TILT)), 0, -np.sin(np.radians(TILT))])

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ... import _checks
-from ...shade import Terrain, building, evaluate, tree, triangles
+from ...shade import Terrain, building, call_elevation, tree, triangulate
 from .geojson_features import (
     check_count,
     features_of,
@@ -179,7 +179,7 @@ class Site:
 
     def _elevation(self, points: np.ndarray) -> np.ndarray:
         ground = self.terrain.elevation if isinstance(self.terrain, Terrain) else self.terrain
-        return evaluate(ground, points[:, 0], points[:, 1])
+        return call_elevation(ground, points[:, 0], points[:, 1])
 
     def _ground(self, ring: np.ndarray, base: float | None, has_z: bool) -> np.ndarray:
         if base is not None:
@@ -200,7 +200,7 @@ class Site:
         height, ring = length_of(properties, "height"), rings[0]
         if _is_face(kind, rings, height, has_z):
             face = shapely.Polygon(ring, rings[1:])
-            triangles("the polygon", face, ring[0])
+            triangulate("the polygon", face, ring[0])
             return [face]
         if height is None:
             raise ValueError("it needs a 'height' property, or a polygon with [x, y, z] corners")

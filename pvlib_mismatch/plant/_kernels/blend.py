@@ -7,8 +7,8 @@ import numpy as np
 from ..._arrays import LANES
 from ..._numba import lanes
 from ..._numba.jit import inline, inner
+from ...shade import Views
 from ...shade.tracing.columns import AS_ALBEDO, AS_GIVEN, HORIZON, PATCHES, SKY, SKYLIT
-from ...shade.tracing.survey import Views
 from ..block import Steps
 
 DOME, BAND, REFLECTED = range(3)  # the rows of blended light; the band is the horizon's

@@ -5,8 +5,8 @@ import numpy as np
 from ..._arrays import LANES
 from ..._numba import lanes
 from ..._numba.jit import inline, inner, kernel
+from ...shade import Views
 from ...shade.tracing.columns import EFFECTIVE, HORIZON, INCIDENT, PATCHES, SKY
-from ...shade.tracing.survey import Views
 from ..block import (
     BACK_INCIDENT,
     FRONT_INCIDENT,

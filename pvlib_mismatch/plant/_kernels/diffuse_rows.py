@@ -9,7 +9,7 @@ import numpy as np
 from ..._arrays import LANES
 from ..._numba import lanes
 from ..._numba.jit import inline, inner, kernel
-from ...shade.tracing.survey import Views
+from ...shade import Views
 from ..block import SPREAD, TIER_BOTH, TIER_FRONT, Diffuse, Profiles, Steps
 from .blend import BAND, DOME, REFLECTED, Factors, Moment, blend, corrected, moment
 

@@ -14,8 +14,8 @@ import numpy as np
 from ..._arrays import LANES
 from ..._numba import lanes
 from ..._numba.jit import inline, inner, kernel
-from ...shade._kernels.clip import HIGH0, HIGH1, LOW0, LOW1, U0, U1
-from ...shade.table import Shadows
+from ...shade import Shadows
+from ...shade.shadows.columns import HIGH0, HIGH1, LOW0, LOW1, U0, U1
 from ..block import (
     BACK_BEAM,
     FRONT_BEAM,

@@ -8,7 +8,7 @@ from ..._arrays import LANES
 from ..._numba.jit import inline, inner, kernel
 from ..._numba.lanes import Lanes, double, least, load, most, places, store, where
 from ..._numba.lanes import total as sum_of
-from ...shade._kernels.clip import HIGH0, HIGH1, LOW0, LOW1, THIN, U0, U1
+from ...shade.shadows.columns import HIGH0, HIGH1, LOW0, LOW1, THIN, U0, U1
 from ..block import BACK_BEAM, FRONT_BEAM, OPEN_EFFECTIVE, TIER_BOTH, TIER_FRONT, Block
 from ..module_arrays import (
     BACK_LOST,

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..._numba.jit import inline
-from ...shade._kernels.clip import HIGH0, HIGH1, LOW0, LOW1, U0, U1
+from ...shade.shadows.columns import HIGH0, HIGH1, LOW0, LOW1, U0, U1
 
 _ROUNDING = 1e-7  # [m]
 

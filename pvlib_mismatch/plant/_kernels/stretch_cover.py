@@ -7,7 +7,7 @@ import numpy as np
 from ..._numba import lanes
 from ..._numba.jit import inline
 from ..._numba.lanes import Lanes
-from ...shade._kernels.clip import HIGH0, HIGH1, LOW0, LOW1, THIN, U0, U1
+from ...shade.shadows.columns import HIGH0, HIGH1, LOW0, LOW1, THIN, U0, U1
 
 # The rows of a list of stretches: their units, and where the middle one begins. Each of its columns
 # of cells lies a STEP further along, and is so WIDE. A stretch is SHADED if that is above 0.

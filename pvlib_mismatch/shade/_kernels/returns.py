@@ -7,7 +7,7 @@ import numpy as np
 from ..._arrays import LANES
 from ..._numba import lanes
 from ..._numba.jit import inline, kernel
-from ..tracing.rays import Weights
+from ..tracing.rays import RayWeights
 
 _LINE = 16  # numbers in a line of the cache
 _WIDE = 4 * LANES  # columns that are summed at once
@@ -18,7 +18,7 @@ class Returns(NamedTuple):
 
     starts: np.ndarray
     place: np.ndarray  # in the tiles
-    weights: np.ndarray  # where their rays' begin in `Weights.by_ray`, counted in numbers
+    weights: np.ndarray  # where their rays' begin in `RayWeights.by_ray`, counted in numbers
 
 
 class Lights(NamedTuple):
@@ -78,7 +78,7 @@ def _rounded(by: float, sums: np.ndarray, c: int) -> lanes.Lanes:
 
 @inline
 def _add_segment(
-    weights: Weights,
+    weights: RayWeights,
     returns: Returns,
     lights: Lights,
     run: int,
@@ -111,7 +111,7 @@ def _add_segment(
 
 @kernel
 def add_returns(
-    weights: Weights, returns: Returns, lights: Lights, lit: np.ndarray, table: np.ndarray
+    weights: RayWeights, returns: Returns, lights: Lights, lit: np.ndarray, table: np.ndarray
 ) -> None:
     """Add `lit`, by (column of ``lights.of_run``, place), to a `table` like `Tables.sunlit`."""
     sums = np.empty((2, _WIDE), np.float32)
@@ -123,7 +123,7 @@ def add_returns(
 
 @kernel
 def sort_returns(
-    weights: Weights,
+    weights: RayWeights,
     segments: np.ndarray,
     tags: np.ndarray,
     spots: np.ndarray,

@@ -13,9 +13,10 @@ from pvlib.pvsystem import SingleAxisTrackerMount
 
 from ...light import inputs
 from ...plausibility.findings import warn
-from .. import sun as sun_positions
-from ..neighbours import Neighbours
+from ..neighbours import find_neighbours
+from ..sun import sun_positions
 from ..table import Frames, distinct, is_stock
+from .views import Blend
 
 _ACROSS = 5.0  # [degrees] between suns, across the rows
 _GRAZING = 1e-3  # the height of the lowest sun
@@ -29,13 +30,6 @@ _ASTRAY, _FAR_ASTRAY = 7.5, 15.0
 # The sky's patches: rings of elevation, each cut into equal parts.
 RING_SINES = np.sin(np.radians([0, 4, 10, 20, 33, 48, 63, 78, 90]))
 RING_STARTS = np.cumsum([0, 8, 12, 18, 18, 16, 12, 8, 4])
-
-
-class Blend(NamedTuple):
-    """Each step as a weighted sum of nodes."""
-
-    node: np.ndarray  # (steps, corners)
-    weight: np.ndarray
 
 
 class Poses(NamedTuple):
@@ -116,7 +110,7 @@ def _distinct(keys: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, Blend]:
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class NodeGrid:
     """The nodes for one scene."""
 
     mounts: tuple[Any, ...]
@@ -143,7 +137,7 @@ class Grid:
 
     @cached_property
     def _abreast(self) -> tuple[np.ndarray, np.ndarray]:
-        return Neighbours.of(self.frames, self.limits).abreast()
+        return find_neighbours(self.frames, self.limits).abreast()
 
     def _usual(self, angles: np.ndarray) -> np.ndarray:
         """The median of `angles` (steps, mounts) over the tracking tables."""
@@ -224,7 +218,7 @@ class Grid:
         """Each mount's rotation under these suns, if it tracks by pvlib's rule."""
         east, north, up = sun.T
         zenith = np.degrees(np.arctan2(np.hypot(east, north), up))
-        given = sun_positions.positions(zenith, np.degrees(np.arctan2(east, north)) % 360)
+        given = sun_positions(zenith, np.degrees(np.arctan2(east, north)) % 360)
         found, (mounts, which) = [], distinct(self.mounts)
         for mount in mounts:
             if isinstance(mount, SingleAxisTrackerMount) and not is_stock(mount):

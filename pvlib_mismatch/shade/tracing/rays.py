@@ -24,7 +24,7 @@ AT_ONCE = 2**16  # rays that one thread follows together
 _PART, _LEAST_PARTS = 256, 4  # segments that share their tiles; parts for as many threads
 
 
-class Weights(NamedTuple):
+class RayWeights(NamedTuple):
     """A face's light is held as columns: one for each band or cell row, then each tier's mean, and
     last the face's mean before the glass. The front's columns come first. Kernels read `LANES`
     columns at once, so there are at least so many, and `by_ray` has as many to spare."""
@@ -48,7 +48,7 @@ class Probes(NamedTuple):
     segments: np.ndarray  # with the fields table, kind, u0 and u1
     pattern: np.ndarray
     runs: np.ndarray  # from `runs_of`
-    weights: Weights
+    weights: RayWeights
     rays: int
     rays_to_horizon: int
 
@@ -182,7 +182,7 @@ def weights_of(
     faces: int,
     rays: np.ndarray,
     iam: np.ndarray,
-) -> Weights:
+) -> RayWeights:
     """For the front and, if `faces` is 2, the back of each kind of table, with its `tiers`."""
     bands, means = np.array(list(map(bands_of, sections, tiers))), tiers.max() + 1
     rows = np.array([len(section.cells) for section in sections])
@@ -211,4 +211,4 @@ def weights_of(
     by_band = by_ray[..., :-LANES].mean(axis=2, dtype=float)
     effective = np.setdiff1d(np.arange(columns[-1]), columns[1:] - 1)
     by_band[..., effective] /= max(rays[:, GLASS].mean(), 1e-300)
-    return Weights(bands, columns, by_ray, by_band, to_rows, to_tiers)
+    return RayWeights(bands, columns, by_ray, by_band, to_rows, to_tiers)

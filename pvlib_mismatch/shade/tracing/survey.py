@@ -13,10 +13,10 @@ from ...light import Rows, build_section, repeating_bay
 from ..geometry import Geometry
 from ..table import SECTION_FIELDS, Table
 from .columns import PATCHES
-from .nodes import RING_STARTS, Blend, Grid, Poses, Suns
+from .nodes import RING_STARTS, NodeGrid, Poses, Suns
 from .rays import Lighting, Probes, bands_of, pattern, runs_of, weights_of
-from .tables import Tables
-from .world import heading, world_of
+from .views import Blend, Views, ViewTables
+from .world import World, heading, world_of
 
 # A small plant shares out these budgets. A large one gives each band the least that is accurate.
 _RAYS, _LEAST_RAYS = 2**21, 1024  # from all bands; from one, over all poses
@@ -25,37 +25,14 @@ _MOST_RAYS, _MOST_WEIGHTS = 2**14, 2**16  # in the pattern; the same times a tab
 # Between poses, and between suns along the rows, which long rows' shadows hardly follow [degrees].
 _FINE, _COARSE = (5.0, 7.5), (10.0, 15.0)
 _BOUNCE_SEGMENTS, _BOUNCE_PARTS, _BOUNCE_RAYS = 64, 16, 64
+_STRAY_RAYS = 256  # the most from a band at one step
 _KEPT = 3  # surveys of one scene
 _PROBE = np.dtype([("table", "i8"), ("kind", "i8"), ("u0", "f8"), ("u1", "f8")])
 _SURVEYS: WeakKeyDictionary[Geometry, dict[Any, "Survey"]] = WeakKeyDictionary()
 _LOCK = threading.RLock()
 
 
-class Views(NamedTuple):
-    """The views that some steps need."""
-
-    poses: Blend
-    suns: Blend
-    tables: Tables
-    astray: np.ndarray  # (steps, mounts or none): where `Strays` must trace in place of these
-
-    def part(self, steps: slice | np.ndarray) -> "Views":
-        """For some of the steps, sharing the tables."""
-        poses, suns = (Blend(each.node[steps], each.weight[steps]) for each in self[:2])
-        return self._replace(poses=poses, suns=suns, astray=self.astray[steps])
-
-    def trimmed(self) -> "Views":
-        """With only the nodes in use, to send to another process."""
-        (poses, pose), (suns, sun) = (np.unique(b.node, return_inverse=True) for b in self[:2])
-        return Views(
-            poses=self.poses._replace(node=pose.reshape(self.poses.node.shape)),
-            suns=self.suns._replace(node=sun.reshape(self.suns.node.shape)),
-            tables=self.tables.only(poses, suns),
-            astray=self.astray,
-        )
-
-
-def cross_section(table: Table, structure: Mapping[str, Any]) -> Rows:
+def isolated_rows(table: Table, structure: Mapping[str, Any]) -> Rows:
     """Rows of this table on this structure, far apart and high up."""
     return Rows(
         table.module, 1e3, 1e3, **{k: getattr(table, k) for k in SECTION_FIELDS}, **structure
@@ -74,6 +51,39 @@ def _slots(known: dict[bytes, int], *parts: np.ndarray) -> np.ndarray:
     """The place of each row of `parts` among the `known` ones, which it joins if it is new."""
     rows = np.column_stack(parts).astype(float)
     return np.array([known.setdefault(row.tobytes(), len(known)) for row in rows], np.int64)
+
+
+class Strays(NamedTuple):
+    """What it takes to trace a few of a `Survey`'s segments."""
+
+    world: World
+    probes: Probes
+    thirds: np.ndarray  # by segment: the first of the three whose mean it is, or -1
+
+    def views(
+        self, which: np.ndarray, sun: np.ndarray, rotations: np.ndarray, like: Views
+    ) -> Views:
+        """One step's views from the segments `which`: all of some tables', in order.
+
+        The `sun` is in the tracer's frame.
+        """
+        from .tracer import Tracer
+
+        own, turns = self.thirds[which], sines_and_cosines(rotations)
+        # Each height of the sun sends other rays, so that their errors cancel over a day.
+        first = int(abs(sun[2]) * 997) * self.probes.rays % len(self.probes.pattern)
+        probes, zero = self.probes.of(which), np.zeros(1, np.int64)
+        lighting = Lighting(turns, first, sun[None].copy(), turns[None], zero, np.ones(1), zero)
+        tables = ViewTables.blank(len(which), like.tables.sky.shape[1], probes.weights).grown(1, 1)
+        tracer, open_sky = Tracer(self.world), tables.no_open_sky(1)[0]
+        for rows in probes.parts(np.flatnonzero(own < 0), threaded=False):
+            tracer.trace(probes.of(rows), lighting, rows, (tables.sky[0], open_sky, tables.sunlit))
+        thirds = np.where(own < 0, -1, np.searchsorted(which, own))
+        tables.finish_pose(0, open_sky, thirds, probes.weights.means)
+        tables.finish_sun(0, thirds, probes.weights.means)
+        pose = Blend(np.zeros((1, 2), np.int64), np.eye(1, 2))
+        suns = Blend(np.zeros((1, 4), np.int64), np.eye(1, 4) * (sun[2] > 0))
+        return Views(pose, suns, tables, np.zeros((1, 0), bool))
 
 
 class Survey:
@@ -99,7 +109,7 @@ class Survey:
         typical = dict(zip(builds, geometry.tables, strict=True))
         number = {build: k for k, build in enumerate(typical)}
         kind = np.array([number[build] for build in builds])
-        designs = [cross_section(table, structure) for table in typical.values()]
+        designs = [isolated_rows(table, structure) for table in typical.values()]
         sections = [build_section(design) for design in designs]
         tiers = np.array([table.modules_high for table in typical.values()])
         bands = np.array(list(map(bands_of, sections, tiers)))
@@ -112,7 +122,9 @@ class Survey:
         probes = faces * bands[self.segments["kind"][self._traced]].sum()
         mounts = geometry.mounts, np.bincount(geometry.frames.mount), heading(geometry)
         fine = probes * _LEAST_RAYS < _RAYS
-        self.grid = Grid(*mounts, *(_FINE if fine else _COARSE), geometry.frames, geometry.steered)
+        self.grid = NodeGrid(
+            *mounts, *(_FINE if fine else _COARSE), geometry.frames, geometry.steered
+        )
         poses = 2 * self.grid.poses_each_way + 1
         count = _power_of_two(_MOST_WEIGHTS / bands.max(), _LEAST_RAYS, _MOST_RAYS)
         # The errors of several poses partly cancel, so a single one gets more while that is cheap.
@@ -129,12 +141,16 @@ class Survey:
         self._poses: dict[bytes, int] = {}
         self._suns: dict[bytes, int] = {}
         sources = PATCHES + 2 * patches * RING_STARTS[-1]
-        self._tables = Tables.blank(len(segments), sources, self.weights)
+        self._tables = ViewTables.blank(len(segments), sources, self.weights)
 
     def probes_with(self, rays: int, rays_to_sun: int) -> Probes:
         """All segments, with so many rays from each band at one pose."""
         runs, to_horizon = runs_of(self.pattern, rays_to_sun), max(rays // 8, 16) * self._horizon
         return Probes(self.segments, self.pattern, runs, self.weights, rays, to_horizon)
+
+    def strays(self) -> Strays:
+        rays = min(self.probes.rays, _STRAY_RAYS)
+        return Strays(self.world, self.probes_with(rays, rays), self.thirds)
 
     def views(self, sun: np.ndarray, rotations: np.ndarray, *, each_step: bool = False) -> Views:
         """For steps with these suns (steps, 3) and `rotations`, tracing whatever is new.
@@ -204,7 +220,7 @@ class Survey:
             slot=slots[used],
         )
 
-    def _trace(self, poses: dict[int, Lighting], tables: Tables) -> None:
+    def _trace(self, poses: dict[int, Lighting], tables: ViewTables) -> None:
         """Trace the `poses`, which are by their slots, into `tables`."""
         from ..._numba.jit import thread_pool
         from .tracer import Tracer
@@ -273,7 +289,7 @@ def build_survey(
     horizon: bool,
 ) -> Survey:
     """The `Survey` with these arguments, which lasts as long as the scene."""
-    built = cross_section(geometry.tables[0], structure)
+    built = isolated_rows(geometry.tables[0], structure)
     key = segments.tobytes(), built, faces, iam.tobytes(), patches, horizon
     with _LOCK:
         kept = _SURVEYS.setdefault(geometry, {})

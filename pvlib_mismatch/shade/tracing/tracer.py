@@ -27,7 +27,7 @@ class Tracer:
     def trace(
         self, probes: Probes, lighting: Lighting, rows: np.ndarray, tables: tuple[np.ndarray, ...]
     ) -> None:
-        """Fill one pose's sky and open sky, and add to the sunlit table, as `Tables` has them.
+        """Fill one pose's sky and open sky, and add to the sunlit table, as `ViewTables` has them.
 
         These three `tables` hold the probes' segments in these `rows`.
         """

@@ -6,11 +6,18 @@ import numpy as np
 
 from ..._arrays import LANES, aligned
 from .columns import PATCHES
-from .rays import Weights
+from .rays import RayWeights
 
 
-class Tables(NamedTuple):
-    """Light per unit of each source of sky, or of beam. A column is one of `Weights`.
+class Blend(NamedTuple):
+    """Each step as a weighted sum of nodes."""
+
+    node: np.ndarray  # (steps, corners)
+    weight: np.ndarray
+
+
+class ViewTables(NamedTuple):
+    """Light per unit of each source of sky, or of beam. A column is one of `RayWeights`.
 
     Segments are filled up to whole groups of `LANES`. The last three tables are by group, with its
     segments side by side in each column.
@@ -18,12 +25,12 @@ class Tables(NamedTuple):
 
     sky: np.ndarray  # (poses, sources, segments, columns)
     sunlit: np.ndarray  # (suns, surfaces, segments, columns): reflected light
-    mean_sky: np.ndarray  # the same two by group, in the columns `Weights.means` only
+    mean_sky: np.ndarray  # the same two by group, in the columns `RayWeights.means` only
     mean_sunlit: np.ndarray
     open_sky: np.ndarray  # by pose, with nothing in the way; a column is (face, glass or not)
 
     @classmethod
-    def blank(cls, segments: int, sources: int, weights: Weights) -> "Tables":
+    def blank(cls, segments: int, sources: int, weights: RayWeights) -> "ViewTables":
         """Of no poses and no suns."""
         groups, means = -(-segments // LANES), LANES * len(weights.means)
         shapes = (
@@ -35,14 +42,14 @@ class Tables(NamedTuple):
         )
         return cls(*(np.zeros((0, *shape), np.float32) for shape in shapes))
 
-    def grown(self, poses: int, suns: int) -> "Tables":
+    def grown(self, poses: int, suns: int) -> "ViewTables":
         """With zeros for more nodes, up to so many."""
-        return Tables(*map(_grown, self, (poses, suns, poses, suns, poses)))
+        return ViewTables(*map(_grown, self, (poses, suns, poses, suns, poses)))
 
-    def only(self, poses: np.ndarray, suns: np.ndarray) -> "Tables":
+    def only(self, poses: np.ndarray, suns: np.ndarray) -> "ViewTables":
         suns = suns if len(self.sunlit) else suns[:0]
         pairs = zip(self, (poses, suns, poses, suns, poses), strict=True)
-        return Tables(*(table[nodes] for table, nodes in pairs))
+        return ViewTables(*(table[nodes] for table, nodes in pairs))
 
     def no_open_sky(self, poses: int) -> np.ndarray:
         """By (pose, source, segment, column), as the tracer fills it."""
@@ -60,6 +67,30 @@ class Tables(NamedTuple):
     def finish_sun(self, slot: int, thirds: np.ndarray, means: np.ndarray) -> None:
         """The same for a sun whose `sunlit` is traced."""
         _finish(self.sunlit[slot], thirds, means, self.mean_sunlit[slot])
+
+
+class Views(NamedTuple):
+    """The views that some steps need."""
+
+    poses: Blend
+    suns: Blend
+    tables: ViewTables
+    astray: np.ndarray  # (steps, mounts or none): where `Strays` must trace in place of these
+
+    def part(self, steps: slice | np.ndarray) -> "Views":
+        """For some of the steps, sharing the tables."""
+        poses, suns = (Blend(each.node[steps], each.weight[steps]) for each in self[:2])
+        return self._replace(poses=poses, suns=suns, astray=self.astray[steps])
+
+    def trimmed(self) -> "Views":
+        """With only the nodes in use, to send to another process."""
+        (poses, pose), (suns, sun) = (np.unique(b.node, return_inverse=True) for b in self[:2])
+        return Views(
+            poses=self.poses._replace(node=pose.reshape(self.poses.node.shape)),
+            suns=self.suns._replace(node=sun.reshape(self.suns.node.shape)),
+            tables=self.tables.only(poses, suns),
+            astray=self.astray,
+        )
 
 
 def _grown(table: np.ndarray, length: int) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""The sun's shadows on the tables, as exact polygons."""
