@@ -48,6 +48,34 @@ rows = 3
 tables_per_row = 1
 modules_wide = 6
 """
+# Trackers without backtracking, beside a wall, so that every remedy has something to gain.
+IMPROVED = """\
+version = 1
+name = "Stored remedies"
+site = {latitude = 36.1, longitude = -79.95, altitude = 273, albedo = 0.2}
+weather = {file = "synthetic_days.csv", label = "middle"}
+module = {pan = "synthetic_bifacial_560.PAN", bifaciality = 0}
+inverter.pdc0 = 16000
+mount = {type = "tracker", max_angle = 55, backtrack = false}
+wiring = {modules_per_string = 8, strings_per_mppt = 3}
+
+[layout]
+type = "grid"
+pitch = 5.0
+height = 1.6
+rows = 3
+tables_per_row = 1
+modules_wide = 8
+obstacles = "synthetic_wall.geojson"
+"""
+WALL = {
+    "type": "Feature",
+    "properties": {"height": 4},
+    "geometry": {
+        "type": "Polygon",
+        "coordinates": [[[-8, -7], [8, -7], [8, -6], [-8, -6], [-8, -7]]],
+    },
+}
 
 
 def parameters(call):
@@ -62,7 +90,8 @@ def parameters(call):
 def described(path, thing):
     """`thing` and its public members by their dotted paths, with the parameters of each call."""
     ours = getattr(thing, "__module__", "").startswith("pvlib_mismatch")
-    yield path, parameters(thing) if ours and callable(thing) else None
+    is_warning = inspect.isclass(thing) and issubclass(thing, Warning)  # it has no signature
+    yield path, parameters(thing) if ours and callable(thing) and not is_warning else None
     if inspect.ismodule(thing):
         for name in thing.__all__:
             yield from described(f"{path}.{name}", getattr(thing, name))
@@ -71,6 +100,8 @@ def described(path, thing):
         own = {n for base in bases for n in (*vars(base), *inspect.get_annotations(base))}
         for name in sorted(n for n in own if not n.startswith("_")):
             member = getattr(thing, name, None)
+            if ":meta private:" in (inspect.getdoc(member) or ""):
+                continue
             yield f"{path}.{name}", parameters(member) if callable(member) else None
 
 
@@ -106,7 +137,7 @@ def stored_scene():
 
 
 def write_files(folder):
-    """A project with its results and a sweep case, the template, and a shading table."""
+    """A project with its results and a sweep case, the template, remedies and a shading table."""
     with tempfile.TemporaryDirectory() as scratch:
         template = pm.init_project(scratch)
         shutil.copy(template, folder / "template.toml")
@@ -118,13 +149,16 @@ def write_files(folder):
     pm.run_project(folder / "project.toml", folder / "results")
     with warnings.catch_warnings(action="ignore"):  # two days are no year
         pm.sweep_project(folder / "project.toml", out=folder / "sweep")
+        (folder / "to_improve.toml").write_text(IMPROVED)
+        (folder / "synthetic_wall.geojson").write_text(json.dumps(WALL))
+        pm.improve_project(folder / "to_improve.toml", folder / "improve", optimisers=4)
     for page in folder.rglob("*.html"):
         page.unlink()
     pm.ShadingTable.build(stored_scene(), zeniths=6, azimuths=12).save(folder / "shading.npz")
 
 
 def main():
-    folder = Path(__file__).parents[1] / "tests" / "release" / pm.__version__
+    folder = Path(__file__).parents[1] / "tests" / "release" / pm.__version__.partition(".dev")[0]
     folder.mkdir(exist_ok=True)
     parts = (
         f'"{part}": {{\n'
