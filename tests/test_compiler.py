@@ -1,6 +1,5 @@
 """Inner functions get no machine code of their own, and kernels must not notice."""
 
-import gc
 import importlib
 import sys
 
@@ -52,9 +51,8 @@ def load(tmp_path, monkeypatch):
 
 
 def test_a_new_kernel_is_built_from_cached_parts(load):
-    toy, thresholds = load(), gc.get_threshold()
+    toy = load()
     assert toy.first(2.0, 3) == 2 * (1 + 4 + 9)
-    assert gc.get_threshold() == thresholds
     with pytest.raises(IndexError, match="below the table"):
         toy.first(2.0, -1)
     again = load()

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pvlib_mismatch as pm
 from pvlib_mismatch._arrays import LANES
-from pvlib_mismatch._numba import lanes
+from pvlib_mismatch._numba import jit, lanes
 from pvlib_mismatch.light.cross_section import build_section
 from pvlib_mismatch.shade.tracing.rays import pattern, weights_of
 
@@ -74,6 +74,67 @@ def test_pairs_are_flat_neighbours():
     table, places = np.random.default_rng(0).random((3, 5)), np.array([13, 0, 4, 4, 9, 1, 7, 2])
     compute(table, places.astype(np.float32), out := np.empty((2, LANES)))
     assert_array_equal(out, table.take([places, places + 1]))
+
+
+def load_from(array, first):
+    return lanes.total(lanes.load(array, (1, first)))
+
+
+def load_row(array, row):
+    return lanes.total(lanes.load(array, (row, -LANES * row)))
+
+
+def store_from(array, first):
+    lanes.store(array, (1, first), 1.0)
+
+
+def gather_from(array, first):
+    return lanes.total(lanes.pairs(array, lanes.places() + first)[1])
+
+
+def read_lane(array, place):
+    return lanes.lane(lanes.places(), place)
+
+
+@pytest.mark.skipif(numba.config.DISABLE_JIT, reason="lanes exist only in compiled code")
+@pytest.mark.parametrize(
+    ("access", "first", "last"),
+    [
+        (load_from, -LANES, 0),
+        (load_row, 0, 1),
+        (store_from, -LANES, 0),
+        (gather_from, 0, LANES - 1),
+        (read_lane, 0, LANES - 1),
+    ],
+)
+def test_boundscheck_catches_an_overrun_by_one_lane(monkeypatch, tmp_path, access, first, last):
+    """The error must pass through an inlined function, an inner one, a kernel and a thread."""
+    monkeypatch.setattr(numba.config, "BOUNDSCHECK", 1)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(jit, "_threads", lambda: 2)
+    inlined = jit.inline(access)
+    inner = jit.inner(lambda array, index: inlined(array, index))
+    kernel = jit.kernel(lambda array, index: inner(array, index))
+    memory = np.zeros((4, LANES))
+
+    def call(index):
+        jit.in_threads(lambda *_: kernel(memory[1:3], index), 2, grain=1)
+
+    call(first)
+    call(last)
+    for outside in (first - 1, last + 1):
+        with pytest.raises(IndexError):
+            call(outside)
+    assert not memory[[0, 3]].any()
+
+
+@pytest.mark.skipif(numba.config.DISABLE_JIT, reason="lanes exist only in compiled code")
+@pytest.mark.parametrize("access", [load_from, store_from, gather_from, read_lane])
+def test_without_boundscheck_no_check_is_compiled(monkeypatch, access):
+    monkeypatch.setattr(numba.config, "BOUNDSCHECK", 0)
+    compiled = numba.njit(access)
+    compiled(np.zeros((2, LANES)), 0)
+    assert "IndexError" not in compiled.inspect_llvm(compiled.signatures[0])
 
 
 @pytest.mark.parametrize("faces", [1, 2])

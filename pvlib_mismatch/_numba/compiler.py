@@ -1,8 +1,11 @@
-"""numba's compiler, spared the work whose results no kernel uses.
+"""A variant of numba's compiler that skips work whose results no kernel uses.
 
 numba optimises every function and makes machine code of it, then does both again in each caller,
 and in each caller's caller. Here that happens once, in the kernel that Python calls.
-This builds on classes that numba may change, so other versions than `_TRIED` compile as usual.
+
+This builds on private classes that numba may change. So a version of numba outside `_TRIED` falls
+back on the usual pipeline, which compiles the same kernels more slowly. `.ci/kernels.py` tests that
+fallback.
 """
 
 from typing import Any
@@ -11,10 +14,9 @@ import llvmlite.binding as llvm
 import numba
 from numba.core import codegen, compiler, types
 
-from .._garbage import rarely_collected
-
-REVISION = 1  # in every cached kernel's name: raise it with a change here that alters their code
-_TRIED = (0, 60), (0, 68)  # the first and the last
+# This is part of every cached kernel's name. Raise it with any change here that alters their code.
+REVISION = 1
+_TRIED = (0, 60), (0, 68)  # the first and the last version of numba that the tests have passed with
 _Library: Any = getattr(codegen, "JITCodeLibrary", object)
 _Compiler: Any = getattr(compiler, "Compiler", object)
 
@@ -34,7 +36,7 @@ class _InnerLibrary(_Library):
     """An inner function's LLVM code, which is cached and copied into callers but never run."""
 
     def _optimize_final_module(self) -> None:
-        """The kernel does that."""
+        """Skip the optimisation, which is done in the kernel that holds a copy of this code."""
 
     def _finalize_final_module(self) -> None:
         self._finalize_dynamic_globals()
@@ -56,11 +58,11 @@ class _Pipeline(_Compiler):
         kind = _InnerLibrary if state.flags.no_cpython_wrapper else _KernelLibrary
         state.library = kind(state.targetctx.codegen(), function.__qualname__)
         state.library.enable_object_caching()
-        with rarely_collected():
-            return super().compile_extra(function)
+        return super().compile_extra(function)
 
 
-def _plain(kind: Any) -> Any:
+def _without_value(kind: Any) -> Any:
+    """The plain type of a literal integer or boolean. Any other type is returned as it is."""
     constant = isinstance(kind, types.IntegerLiteral | types.BooleanLiteral)
     return kind.literal_type if constant else kind
 
@@ -70,13 +72,15 @@ def _ignore_constants(dispatcher: Any) -> None:
     usual = dispatcher.get_call_template
 
     def get_call_template(arguments: Any, named: dict[str, Any]) -> Any:
-        return usual(tuple(map(_plain, arguments)), {k: _plain(v) for k, v in named.items()})
+        return usual(
+            tuple(map(_without_value, arguments)), {k: _without_value(v) for k, v in named.items()}
+        )
 
     dispatcher.get_call_template = get_call_template
 
 
 def njit(function: Any, **options: Any) -> Any:
-    """As `numba.njit`."""
+    """`numba.njit`, through the pipeline above if this version of numba has been tried with it."""
     first, last = _TRIED
     if vars(numba.config)["DISABLE_JIT"] or not first <= numba.version_info.short <= last:
         return numba.njit(function, **options)

@@ -1,4 +1,11 @@
-"""Compilation and threading of kernels. Importing this loads numba, so import it late."""
+"""The decorators that compile kernels, and the threads that run them.
+
+    kernel   a function that Python calls; it may allocate arrays
+    inner    a function that only compiled code calls; it allocates nothing
+    inline   an inner function that is copied into each caller
+
+Importing this file loads numba, so import it late.
+"""
 
 import hashlib
 import inspect
@@ -19,26 +26,30 @@ from . import compiler
 _PACKAGE = __name__.partition(".")[0]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-# No reassociation and no "finite only": results must not depend on vector width, and NaN
-# marks a missing value.
+# Of fastmath, only fused multiply-adds are allowed. Results must not depend on the width of the
+# processor's vectors, and NaN marks a missing value.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 _INNER = {"_nrt": False, "no_cpython_wrapper": True}
 _ENVIRONMENT = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE")  # as NUMBA_OPT and so on
 
 
-def _borrowed(namespace: dict[str, Any], nested: bool = True) -> Iterator[str]:
-    """The kernels and constants in a namespace, and in the package's modules that it holds."""
+def _dependencies(namespace: dict[str, Any], nested: bool = True) -> Iterator[str]:
+    """Name the compiled functions and the numbers that a file defines or imports.
+
+    A compiled function's name holds its own digest, so a change reaches all of its callers. Modules
+    of this package that the file imports whole are searched too.
+    """
     for name, value in namespace.items():
         if isinstance(value, int | float):
             yield f"{name}={value!r}"
         elif numba.extending.is_jitted(value):
             yield value.py_func.__qualname__
         elif nested and inspect.ismodule(value) and value.__name__.startswith(_PACKAGE):
-            yield from _borrowed(vars(value), nested=False)
+            yield from _dependencies(vars(value), nested=False)
 
 
 def _settings(options: dict[str, Any]) -> str:
-    """All that shapes a kernel's machine code besides its source, the same in every process."""
+    """Everything but the source that shapes a kernel's machine code, as reproducible text."""
     # Every kernel carries the options of inner functions, as it may hold a copy of one.
     environment = {name: repr(getattr(numba.config, name, None)) for name in _ENVIRONMENT}
     settings = [_OPTIONS, _INNER, options, environment, compiler.REVISION]
@@ -53,7 +64,7 @@ def _compile(function: _Function, forceinline: bool = False, **options: Any) -> 
     # the name carries those.
     source = Path(function.__code__.co_filename)
     text = source.read_bytes() if source.is_file() else b""
-    digest = hashlib.sha256(text + " ".join(_borrowed(function.__globals__)).encode())
+    digest = hashlib.sha256(text + " ".join(_dependencies(function.__globals__)).encode())
     digest.update(_settings(options).encode())
     function.__qualname__ += f"_{digest.hexdigest()[:10]}"
     try:
@@ -70,14 +81,15 @@ def kernel(function: _Function) -> _Function:
 def inner(function: _Function) -> _Function:
     """Compile a hot function that only kernels call and that allocates nothing.
 
-    It skips numba's reference counting, which costs two atomic operations per array and call.
-    So one that returns an array may only be called by others like it: a `kernel` would free it.
+    It skips numba's reference counting, which costs two atomic operations per array and call. So an
+    inner function that returns an array may be called only by other inner functions: a `kernel`
+    would free the array.
     """
     return _compile(function, **_INNER)
 
 
 def inline(function: _Function) -> _Function:
-    """Like `inner`, but copied into each caller: a call passes every field of every array."""
+    """Like `inner`, but copied into each caller, as a call passes every field of every array."""
     return _compile(function, forceinline=True, **_INNER)
 
 
@@ -86,57 +98,27 @@ def _threads() -> int:
 
 
 def thread_pool() -> ThreadPoolExecutor:
-    """As many threads as ``NUMBA_NUM_THREADS`` says, by default one per core.
+    """A pool of as many threads as ``NUMBA_NUM_THREADS`` says, by default one per core.
 
-    Plain threads around kernels that release the GIL are safe after a fork and inside other
-    pools, which numba's own layers are not.
+    Kernels release the GIL, so plain threads run them in parallel. Unlike numba's own threading
+    layers, these are safe after a fork and inside other pools.
     """
     return ThreadPoolExecutor(_threads())
 
 
 def in_threads(work: Callable[[int, int], object], size: int, grain: int = 64) -> None:
-    """Call ``work(start, stop)`` over ``range(size)``, in pieces of at least `grain`."""
+    """Call ``work(start, stop)`` in parallel over ``range(size)``, in pieces of at least `grain`.
+
+    An exception in any piece is raised here.
+    """
     pieces = min(size // grain, 8 * _threads())
     if _threads() == 1 or pieces < 2:
         work(0, size)
         return
     edges = [size * k // pieces for k in range(pieces + 1)]
     with thread_pool() as pool:
-        for job in [pool.submit(work, *span) for span in pairwise(edges)]:
-            job.result()
-
-
-def compile_for(function: Any, *arguments: object) -> None:
-    """Compile a kernel or inner function for arguments like these."""
-    function.compile(tuple(map(numba.typeof, arguments)))
-
-
-class _NotCachedError(Exception):
-    """A kernel is not in the cache. The argument says whether it can be saved there."""
-
-
-class _Refuser(event.Listener):
-    """Stops a compilation before it begins."""
-
-    def on_start(self, started: Any) -> None:
-        raise _NotCachedError(bool(started.data["dispatcher"].stats.cache_path))
-
-    def on_end(self, ended: Any) -> None:
-        """Nothing is left to stop."""
-
-
-def can_share_compiling(call: Callable[[], object]) -> bool:
-    """Whether `call` must compile, with a second core to help and a cache to hand over in.
-
-    It is run as far as its first compilation, so no other thread may be compiling.
-    """
-    if _threads() > 1:
-        try:
-            with event.install_listener("numba:compile", _Refuser()):
-                call()
-        except _NotCachedError as error:
-            return bool(error.args[0])
-    return False
+        for future in [pool.submit(work, *span) for span in pairwise(edges)]:
+            future.result()
 
 
 class _Announcer(event.Listener):

@@ -1,9 +1,15 @@
-"""Eight numbers that a kernel works on at once, with Python's operators and these functions.
+"""Vectors of eight numbers, the *lanes*, that a kernel works on at once.
 
-The compiler leaves loops as short as a table's cell rows scalar, so these spell the vectors out.
-Each lane is computed as it would be alone, on any processor. A plain number stands for eight
-alike, and takes the precision of the lanes that it meets. A comparison gives a mask.
-No index is checked. Importing this loads numba, so import it late.
+LLVM does not vectorise loops as short as a table's cell rows, so kernels spell their vectors out
+with Python's operators and the functions here. These exist only in compiled code.
+
+- Each lane is computed as it would be alone, on any processor.
+- A plain number stands for eight equal ones, in the precision of the lanes that it meets.
+- A comparison gives a mask, for `where` and `bits_where`.
+- As elsewhere in numba, indices are checked only if ``NUMBA_BOUNDSCHECK=1`` is set.
+
+Each intrinsic's first parameter is numba's typing context, which callers leave out. Importing this
+file loads numba, so import it late.
 """
 
 import operator
@@ -15,7 +21,7 @@ from typing import Any
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
-from numba.core.typing import signature as signature_of
+from numba.core.typing import signature as make_signature
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from .._arrays import LANES
@@ -42,6 +48,7 @@ class _Model(models.PrimitiveModel):
 
 
 def _widest(*given: Any) -> _Lanes | None:
+    """The type of lanes with the highest precision among these types, or None if none is lanes."""
     lanes = [each for each in given if isinstance(each, _Lanes)]
     return max(lanes, key=lambda each: each == _DOUBLE, default=None)
 
@@ -51,7 +58,7 @@ def _shuffled(builder: Any, vector: Any, order: list[int]) -> Any:
 
 
 def _joined(builder: Any, vectors: list[Any]) -> Any:
-    """One vector of them all, end to end."""
+    """Concatenate the vectors."""
     if len(vectors) == 1:
         return vectors[0]
     half = len(vectors) // 2
@@ -62,6 +69,7 @@ def _joined(builder: Any, vectors: list[Any]) -> Any:
 
 
 def _converted(context: Any, builder: Any, value: Any, given: Any, wanted: Any) -> Any:
+    """Convert a number or lanes of the type `given` to lanes of the type `wanted`."""
     vector = context.get_value_type(wanted)
     if not isinstance(given, _Lanes):
         number = context.cast(builder, value, given, wanted.dtype)
@@ -73,7 +81,7 @@ def _converted(context: Any, builder: Any, value: Any, given: Any, wanted: Any) 
 
 
 def _by_lane(operation: Callable[..., Any]) -> Callable[..., Any]:
-    """Code for ``operation(builder, *vectors)``, with all arguments as the result's lanes."""
+    """A code generator for ``operation(builder, *vectors)``, in the precision of the result."""
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs, wanted = zip(values, signature.args, strict=True), signature.return_type
@@ -83,7 +91,7 @@ def _by_lane(operation: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _define(function: Callable[..., Any], operation: Callable[..., Any], mask: bool) -> None:
-    """Make ``function(a, b)`` ``operation(builder, a, b)`` where either are lanes."""
+    """Overload a binary operator for lanes. If `mask` is set, its result is a mask."""
 
     def typed(a: Any, b: Any) -> Any:
         lanes = _widest(a, b)
@@ -139,7 +147,7 @@ def _greater(builder: Any, a: Any, b: Any) -> Any:
 
 
 def _folded(builder: Any, vector: Any, operation: Callable[..., Any]) -> Any:
-    """All lanes joined pair by pair, so that their reverse order gives the same."""
+    """Reduce the lanes to one number, pair by pair, so that reversed lanes give the same."""
     for half in (4, 2, 1):
         other = _shuffled(builder, vector, [k ^ half for k in range(LANES)])
         vector = operation(builder, vector, other)
@@ -150,22 +158,42 @@ def _fold(operation: Callable[..., Any]) -> Callable[..., Any]:
     return lambda _, builder, __, values: _folded(builder, values[0], operation)
 
 
-def _first(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _check_span(context: Any, builder: Any, first: Any, count: int, size: Any) -> None:
+    """Emit code that raises IndexError unless `count` items from `first` on are within `size`."""
+    for place in (first, builder.add(first, first.type(count - 1))):
+        cgutils.do_boundscheck(context, builder, place, size)
+
+
+def _item_pointer(context: Any, builder: Any, signature: Any, values: Any, *, checked: bool) -> Any:
+    """A pointer to ``array[index]``, where those are an intrinsic's first two arguments."""
     array, index = signature.args[:2]
     given = zip(cgutils.unpack_tuple(builder, values[1]), index, strict=True)
     indices = [context.cast(builder, *each, types.intp) for each in given]
     data = context.make_array(array)(context, builder, values[0])
+    if checked and context.enable_boundscheck:
+        shape, flat = cgutils.unpack_tuple(builder, data.shape), cgutils.intp_t(0)
+        for axis, (place, length) in enumerate(zip(indices, shape, strict=True)):
+            if axis < array.ndim - 1:  # the last index may run on into the following rows
+                cgutils.do_boundscheck(context, builder, place, length, axis)
+            flat = builder.add(builder.mul(flat, length), place)
+        _check_span(context, builder, flat, LANES, data.nitems)
     return cgutils.get_item_pointer(context, builder, array, data, indices)
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """A pointer to the eight items that `load` and `store` touch."""
     vector = context.get_value_type(_Lanes(signature.args[0].dtype))
-    return builder.bitcast(_first(context, builder, signature, values), vector.as_pointer())
+    first = _item_pointer(context, builder, signature, values, checked=True)
+    return builder.bitcast(first, vector.as_pointer())
 
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
-    """The items of a C-ordered array from the tuple `index` on."""
+    """Eight consecutive items of a C-ordered array, from the tuple `index` on.
+
+    The items may run on from one row into the next, but not past the end of the array. A negative
+    index does not count from the end.
+    """
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, signature, values), align=4)
@@ -175,7 +203,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
-    """Write what `load` reads."""
+    """Write `lanes`, or one number eight times, to the items that `load` would read."""
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> None:
         vector = _converted(context, builder, values[2], lanes, _Lanes(array.dtype))
@@ -186,14 +214,20 @@ def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
 
 @intrinsic
 def pairs(_: Any, array: Any, places: Any) -> Any:
-    """The items of a C-ordered array at these flat `places`, and the items after them."""
+    """Gather ``array.flat[places]`` and ``array.flat[places + 1]`` from a C-ordered array.
+
+    `places` are lanes that hold whole numbers.
+    """
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = context.make_array(array)(context, builder, values[0]).data
+        source = context.make_array(array)(context, builder, values[0])
+        data = source.data
         whole, pair = builder.fptosi(values[1], _INTEGERS), ir.VectorType(data.type.pointee, 2)
         found = []
         for k in range(LANES):
             place = builder.zext(builder.extract_element(whole, ir.IntType(32)(k)), cgutils.intp_t)
+            if context.enable_boundscheck:
+                _check_span(context, builder, place, 2, source.nitems)
             address = builder.bitcast(builder.gep(data, [place]), pair.as_pointer())
             found.append(builder.load(address, align=4))
         even, odd = _joined(builder, found[::2]), _joined(builder, found[1::2])
@@ -210,7 +244,8 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Begin to bring an item into the cache. The `index` may lie outside the array."""
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        place = builder.bitcast(_first(context, builder, signature, values), cgutils.voidptr_t)
+        item = _item_pointer(context, builder, signature, values, checked=False)
+        place = builder.bitcast(item, cgutils.voidptr_t)
         options = [cgutils.int32_t(each) for each in (0, 3, 1)]  # to read; to keep; data
         kind = ir.FunctionType(ir.VoidType(), [each.type for each in (place, *options)])
         hint = builder.module.declare_intrinsic("llvm.prefetch", [place.type], kind)
@@ -221,13 +256,13 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def zeros(_: Any) -> Any:
-    """In single precision."""
+    """Eight zeros, in single precision."""
     return _SINGLE(), lambda context, *_: context.get_value_type(_SINGLE)(None)
 
 
 @intrinsic
 def places(_: Any) -> Any:
-    """The numbers from 0 on, in single precision."""
+    """The numbers 0 to 7, in single precision."""
     return _SINGLE(), lambda context, *_: context.get_value_type(_SINGLE)(list(range(LANES)))
 
 
@@ -245,31 +280,38 @@ def double(_: Any, a: Any) -> Any:
 
 @intrinsic
 def lane(_: Any, a: Any, place: Any) -> Any:
-    """One of the numbers."""
-    return a.dtype(a, place), lambda _, builder, __, values: builder.extract_element(*values)
+    """The number in lane `place`, from 0 to 7."""
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if context.enable_boundscheck:
+            index = context.cast(builder, values[1], place, types.intp)
+            cgutils.do_boundscheck(context, builder, index, cgutils.intp_t(LANES))
+        return builder.extract_element(*values)
+
+    return a.dtype(a, place), code
 
 
 @intrinsic
 def least(_: Any, a: Any, b: Any) -> Any:
-    """`b` where either is NaN."""
-    return signature_of(_widest(a, b), a, b), _by_lane(_lesser)
+    """The smaller of `a` and `b` in each lane. Where either is NaN, the result is `b`."""
+    return make_signature(_widest(a, b), a, b), _by_lane(_lesser)
 
 
 @intrinsic
 def most(_: Any, a: Any, b: Any) -> Any:
-    """`b` where either is NaN."""
-    return signature_of(_widest(a, b), a, b), _by_lane(_greater)
+    """The larger of `a` and `b` in each lane. Where either is NaN, the result is `b`."""
+    return make_signature(_widest(a, b), a, b), _by_lane(_greater)
 
 
 @intrinsic
 def where(_: Any, mask: Any, a: Any, b: Any) -> Any:
-    """As in numpy. `a` or `b` must be lanes."""
+    """`a` in the lanes where `mask` is set, and else `b`. At least one must be lanes."""
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs, wanted = zip(values[1:], (a, b), strict=True), signature.return_type
         return builder.select(values[0], *(_converted(context, builder, *p, wanted) for p in pairs))
 
-    return signature_of(_widest(a, b), mask, a, b), code
+    return make_signature(_widest(a, b), mask, a, b), code
 
 
 @intrinsic
@@ -289,7 +331,7 @@ def sqrt(_: Any, a: Any) -> Any:
 
 @intrinsic
 def bits_as_number(_: Any, a: Any) -> Any:
-    """The integers whose bits these single-precision numbers have: a rough logarithm."""
+    """Read the bits of each float32 as an integer, which is about 2²³ (log2(a) + 127)."""
     code = _by_lane(lambda builder, x: builder.sitofp(builder.bitcast(x, _INTEGERS), x.type))
     return _SINGLE(a), code
 
@@ -303,22 +345,25 @@ def number_as_bits(_: Any, a: Any) -> Any:
 
 @intrinsic
 def total(_: Any, a: Any) -> Any:
+    """The sum of the eight lanes."""
     return a.dtype(a), _fold(ir.IRBuilder.fadd)
 
 
 @intrinsic
 def smallest(_: Any, a: Any) -> Any:
+    """The smallest of the eight lanes."""
     return a.dtype(a), _fold(_lesser)
 
 
 @intrinsic
 def largest(_: Any, a: Any) -> Any:
+    """The largest of the eight lanes."""
     return a.dtype(a), _fold(_greater)
 
 
 @intrinsic
 def bits_where(_: Any, margin: Any) -> Any:
-    """An integer whose k-th bit is set if the k-th of a mask is, or of numbers is not negative."""
+    """An integer with bit k set if lane k of a mask is set, or lane k of numbers is at least 0."""
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         chosen = values[0]
@@ -339,5 +384,6 @@ def lowest_bit(_: Any, bits: Any) -> Any:
     return types.int64(types.int64), code
 
 
-# Kernels are cached under the numbers that they import (see `_jit`), so this renews their code.
+# A kernel's name in the cache includes the numbers that it imports (see `jit`). So this number
+# makes every kernel that uses lanes compile again when this file changes.
 SOURCE = zlib.crc32(Path(__file__).read_bytes())

@@ -221,7 +221,7 @@ class Circuit:
                     cells,
                     variants,
                 )
-                net = network.run(solve_steps, net, len(light), *inputs, *outputs)
+                net = network.call_kernel(solve_steps, net, len(light), *inputs, *outputs)
                 for values in outputs:
                     values[missing] = np.nan
 

@@ -122,7 +122,7 @@ def allocate(
     )
 
 
-def run(solve: Callable[..., int], net: Network, steps: int, *arguments: object) -> Network:
+def call_kernel(solve: Callable[..., int], net: Network, steps: int, *arguments: object) -> Network:
     """Call a kernel until it has done all `steps`, enlarging `net` whenever it stops short."""
     done = 0
     while (done := solve(net, done, *arguments)) < steps:

@@ -1,5 +1,7 @@
 """The ``pvlib-mismatch`` command: a file per subcommand, each importing its work when run."""
 
+import gc
+
 import click
 
 from .._version import __version__
@@ -12,6 +14,8 @@ from .run import run
 from .sweep import sweep
 from .view import view
 from .voltages import voltages
+
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 @click.group(cls=PlainGroup, context_settings={"help_option_names": ["-h", "--help"]})
@@ -28,3 +32,13 @@ main.add_command(run)
 main.add_command(sweep)
 main.add_command(view)
 main.add_command(voltages)
+
+
+def run_as_process() -> None:
+    """Run `main` in a process that exists for the command alone.
+
+    Imports and compilation make millions of objects and keep most of them, so the garbage
+    collector is told to run rarely. No other code may tune it, as the process could be a user's.
+    """
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    main()

@@ -1,13 +1,11 @@
 """``pvlib-mismatch demo``."""
 
-import gc
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from .._garbage import rarely_collected
 from ._console import check_writable, say
 
 if TYPE_CHECKING:
@@ -55,13 +53,8 @@ def _plant() -> tuple["Page", Sequence["Table"]]:
     return plant.page(results), plant.summary_tables(results)
 
 
-@rarely_collected()
 def _rows() -> tuple["Page", Sequence["Table"]]:
-    from .demos.first_run import shared_compilation
+    from .demos import rows, rows_page
 
-    with shared_compilation():  # before the other imports, so that a second process starts early
-        from .demos import rows, rows_page
-
-        gc.freeze()  # or full collections would go through all that imports and the compiler made
-        year = rows.run()
+    year = rows.run()
     return rows_page.page(year), rows_page.summary_tables(year)

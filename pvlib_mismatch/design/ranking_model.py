@@ -82,7 +82,7 @@ class SampledPlant:
         found = Curves(np.outer(top + network.DARK, _CURRENTS), voltage, np.zeros(shape))
         work = workspace.allocate(builds, 1, 1, exposure.merge, by_submodule=False)
         net = network.allocate([each.module for each in builds], 1, 1, _PRECISION)
-        network.run(module_curves, net, len(top), exposure, work, strings, found)
+        network.call_kernel(module_curves, net, len(top), exposure, work, strings, found)
         return found
 
 

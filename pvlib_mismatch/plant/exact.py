@@ -159,7 +159,7 @@ class Circuits:
         work = workspace.allocate(self.builds, 1, 1, merge, by_submodule=False)
         net = network.allocate([each.module for each in self.builds], 1, 1, _precision(merge))
         scan = workspace.room_to_scan(net, merge)
-        network.run(solve_modules, net, len(steps), scan, self.exposure, work, steps, every)
+        network.call_kernel(solve_modules, net, len(steps), scan, self.exposure, work, steps, every)
 
     @cached_property
     def _unlike(self) -> np.ndarray:
@@ -198,7 +198,7 @@ class Circuits:
         net = network.allocate([each.module for each in self.builds], *size, precision)
         arguments = exposure, work, self.trackers, task, np.array(shares, float, order="C"), found
         scan = workspace.room_to_scan(net, exposure.merge)
-        network.run(solve_mppts, net, len(exposure.shade), scan, *arguments)
+        network.call_kernel(solve_mppts, net, len(exposure.shade), scan, *arguments)
 
 
 def _precision(merge: float) -> network.Precision:

@@ -67,7 +67,9 @@ def block_stress(
         one_watt=network.PowerLimit(np.array([0.0, 1e4]), np.ones(2)),
     )
     chosen = np.ascontiguousarray(np.argwhere(suspect))
-    network.run(strain, net, len(chosen), circuits.exposure, work, load, chosen, hours, tally)
+    network.call_kernel(
+        strain, net, len(chosen), circuits.exposure, work, load, chosen, hours, tally
+    )
     return sums
 
 

@@ -10,7 +10,7 @@ import pvlib_mismatch as pm
 from pvlib_mismatch._numba import lanes
 from pvlib_mismatch._numba.jit import kernel
 from pvlib_mismatch.circuit import network, parameters
-from pvlib_mismatch.circuit._kernels import cell_lanes, room, scan
+from pvlib_mismatch.circuit._kernels import scan, tangents
 from pvlib_mismatch.circuit._kernels.assembly import assemble
 from pvlib_mismatch.circuit.array import Circuit
 from pvlib_mismatch.circuit.cell_map import cell_map
@@ -44,7 +44,7 @@ MODULES = {
 @kernel
 def roots(z, out):
     for k in range(0, len(z), 8):
-        found = cell_lanes._log_omega(lanes.load(z, (k,)))
+        found = tangents._log_omega(lanes.load(z, (k,)))
         lanes.store(out, (0, k), found[0])
         lanes.store(out, (1, k), found[1])
 
@@ -67,7 +67,7 @@ def scanned(module, device, light, temperature, window=(0.0, np.inf)):
     cells, out = cell_map(topology(module), light.shape[3:]), np.zeros((steps, 3))
     scan_steps(
         net,
-        room.allocate(net, wanted=True),
+        tangents.allocate(net, wanted=True),
         light.reshape(steps, strings, modules, -1),
         parameters.devices(device, temperature),
         (np.ones((strings, modules)), np.ones(strings)),

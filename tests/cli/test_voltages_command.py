@@ -7,6 +7,7 @@ from click.testing import CliRunner
 
 from pvlib_mismatch.cli._console import PlainGroup
 from pvlib_mismatch.cli.voltages import voltages
+from pvlib_mismatch.models._operating_voltage import CURVE_NAMES
 
 
 def run(*arguments):
@@ -68,3 +69,8 @@ def test_reading_options_reach_the_reader(tmp_path):
 def test_advice_names_the_flag(log):
     log.write_text(log.read_text().replace("2024-06-01", "01/06/2024"))
     assert "pass --dayfirst or --monthfirst" in run(log).output
+
+
+def test_it_offers_the_curves_that_it_does_not_import():
+    option = next(p for p in voltages.params if p.name == "coefficients")
+    assert tuple(option.type.choices) == CURVE_NAMES

@@ -1,6 +1,25 @@
-"""From the light on every cell to a network in which equal parts stand once.
+"""Fill a `Network` from the light on every cell, storing equal parts once.
 
-Parts are compared by 64-bit keys that ignore the order of cells, as the circuit does.
+Each cell gets the constants of the equation in `cells`, from its irradiance G [W/m²] and its
+module's row of `parameters.devices`:
+
+    I_L = PHOTO G,        R_sh = SHUNT_BASE + SHUNT_SPAN exp(-SHUNT_DECAY G) + SHUNT_INVERSE / G.
+
+Equal parts are recognised by 64-bit keys. A part's key is a sum of the scrambled keys of its
+children, so it ignores their order, as a series or parallel connection does.
+
+The arrays of one time step are:
+
+    light           (strings, modules, places)      irradiance; `CellMap` says which cell is where
+    devices         (strings or 1, modules or 1, 8) diode parameters
+    module_counts   (strings, modules)              how often each module occurs in its string
+    string_counts   (strings,)                      how often each string occurs
+    variants        (strings, modules)              each module's variant in the `CellMap`
+    keys            (strings, modules, branches)    output: the key of each branch
+    places          (strings,)                      output: each string's index in the network
+
+The method is this package's own: see "The circuit" in docs/develop/methods.md. The scrambling is
+SplitMix64, from Steele, Lea and Flood, "Fast splittable pseudorandom number generators" (2014).
 """
 
 import math
@@ -41,7 +60,7 @@ def clear(net: Network) -> None:
 
 @inline
 def take_build(net: Network, build: Any) -> None:
-    """Make the parts added from now on those of a module with this build."""
+    """Set the diode and breakdown constants, a `network.BUILD`, of the parts added next."""
     state = net.state[0]
     state.clamp, state.cells_in_series = build.clamp, build.cells_in_series
     state.breakdown_factor, state.breakdown_exp = build.breakdown_factor, build.breakdown_exp
@@ -50,14 +69,14 @@ def take_build(net: Network, build: Any) -> None:
 
 @inline
 def variant(cells: CellMap, k: int) -> CellMap:
-    """The map of one kind of module alone."""
+    """The cell map of variant `k` alone: one type of module with one set of faults."""
     groups = cells.groups[cells.variants[k] : cells.variants[k + 1]]
     return CellMap(cells.samples, cells.branches, groups, cells.variants)
 
 
 @inline
 def open_string(net: Network, count: float) -> Any:
-    """Start a string, which takes the submodules added after it."""
+    """Start a string that occurs `count` times. The submodules added next belong to it."""
     state = net.state[0]
     string = net.strings[state.strings]
     string.count, string.first, string.stop = count, state.submodules, state.submodules
@@ -67,7 +86,10 @@ def open_string(net: Network, count: float) -> Any:
 
 @inline
 def add_cells(net: Network, first: int, irradiance: float, count: float) -> None:
-    """Add cells to the branch that begins at cell `first`, keeping the darkest foremost."""
+    """Add `count` equally lit cells to the branch that begins at cell `first`.
+
+    The darkest cells are kept first in the branch, because they set its current.
+    """
     state, cells = net.state[0], net.cells
     irradiance = max(irradiance, 0.0)
     for k in range(state.cells - 1, first - 1, -1):
@@ -135,7 +157,10 @@ def _append_submodule(net: Network, string: Any, key: Any, count: float, first: 
 def add_submodule(
     net: Network, string: Any, key: Any, count: float, first: int, clamp: float
 ) -> None:
-    """Put the branches from `first` on in parallel, weakest foremost, in the open string."""
+    """Add to the open string a submodule made of the branches from `first` on, in parallel.
+
+    The weakest branch is kept first. `clamp` is the bypass diode's forward voltage [V].
+    """
     state = net.state[0]
     head = net.branches[first]
     for k in range(first + 1, state.branches):
@@ -151,7 +176,7 @@ def add_submodule(
 
 @inline
 def add_optimiser(net: Network, power: float, top: float, count: float) -> None:
-    """Add optimisers to the open string, each giving `power` at any voltage up to about `top`."""
+    """Add `count` optimisers to the open string, each giving `power` [W] at up to `top` [V]."""
     state = net.state[0]
     string = net.strings[state.strings - 1]
     output = _append_submodule(net, string, np.uint64(0), count, state.branches)
@@ -161,7 +186,7 @@ def add_optimiser(net: Network, power: float, top: float, count: float) -> None:
 
 @inline
 def group_key(group: Any, keys: np.ndarray) -> Any:
-    """The key of a diode's group, from those of its module's branches."""
+    """The key of the submodule behind one diode, from the `keys` of its module's branches."""
     key = group.key
     for b in range(group.first, group.stop):
         key += keys[np.uint64(b)]
@@ -170,7 +195,7 @@ def group_key(group: Any, keys: np.ndarray) -> Any:
 
 @inline
 def module_keys(cells: CellMap, light: np.ndarray, device_key: Any, keys: np.ndarray) -> Any:
-    """Fill `keys` with those of a module's branches; return its own."""
+    """Fill `keys` with the key of each branch of one module, and return the module's key."""
     last, last_key, total = 0.0, _key(0.0), np.uint64(0)
     for g in range(len(cells.groups)):
         group = cells.groups[g]
@@ -242,10 +267,9 @@ def assemble(
     keys: np.ndarray,
     places: np.ndarray,
 ) -> None:
-    """Fill `net` from one step's `light`, of shape (strings, modules, places in `cells`).
+    """Fill `net` with the circuit of one time step. The arrays are listed at the top.
 
-    `variants` is each module's in `cells`.
-    `keys` receives every branch's key, and `places` each string's index in `net`.
+    A string whose count is 0 is left out, and its place is -1.
     """
     state = net.state[0]
     clear(net)

@@ -1,4 +1,23 @@
-"""The voltage of cells in series at a given current."""
+"""The voltage of cells in series, or of an optimiser, at a given current.
+
+A cell follows the single-diode equation. With u its junction voltage over its thermal voltage a,
+
+    I = I_L - I_0 (exp(u) - 1) - u a / R_sh,        V = u a - I R_s.
+
+`assembly.close_branch` stores source = I_L + I_0, gain = R_sh / a and offset = ln(I_0 gain), scaled
+to the branch's share of the module's current. With h = u + offset the equation becomes
+
+    h + exp(h) = z,        z = gain (source - I) + offset,
+
+so h is the logarithm of Wright's omega function of z, and V is explicit in I. Reverse breakdown
+adds u b (1 - u a / V_br)^-m to the left side, and then Newton's method is needed.
+
+All values are scalars, in V and A. A `branch` is a record of ``net.branches``, and its cells are
+``net.cells[branch.first:branch.stop]``.
+
+Sources: Corless and Jeffrey, "The Wright omega function" (2002). Bishop, "Computer simulation of
+the effects of electrical mismatches in photovoltaic cell interconnection circuits" (1988).
+"""
 
 import math
 from typing import Any
@@ -17,8 +36,12 @@ _SHIFT, _LOW, _HIGH = 40.0, 8.0, 2.0**17
 _DROPPED_BITS = 44
 _FIRST = int(np.float64(_LOW).view(np.int64)) >> _DROPPED_BITS
 
+_DROOP = 0.001  # share by which an optimiser's voltage sags, as a level curve has no inverse
+_BLOCKING = 1e5  # an optimiser's resistance to reverse current [ohm]
+
 
 def _cubics() -> np.ndarray:
+    """Tabulate h(z) as cubic Hermite pieces, of shape (intervals, 4 coefficients)."""
     last = int(np.float64(_HIGH).view(np.int64)) >> _DROPPED_BITS
     x = (np.arange(_FIRST, last + 1, dtype=np.int64) << _DROPPED_BITS).view(np.float64)
     omega = wrightomega(x - _SHIFT)
@@ -34,7 +57,7 @@ _CONSTANT, _LINEAR, _SQUARE, _CUBE = range(4)
 
 @inline
 def _log_omega(z: float) -> Point:
-    """The logarithm of Wright's omega function, to 1e-7."""
+    """The root h of h + exp(h) = z, to 1e-7, with its derivatives by z."""
     x = z + _SHIFT
     if x < _LOW:
         return z, 1.0, 0.0
@@ -56,7 +79,11 @@ def _log_omega(z: float) -> Point:
 
 @inline
 def guarded(newton: float, low: float, high: float, iteration: int) -> float:
-    """Newton's next point, or the bracket's middle where Newton leaves it or is slow."""
+    """The next point of a root search that is bracketed by `low` and `high`.
+
+    That is Newton's point, unless it lies outside the bracket. After eight iterations every other
+    step bisects, so the search always ends.
+    """
     middle = 0.5 * (low + high)
     slow = iteration > 8 and iteration % 2 == 1
     if math.isfinite(middle) and (slow or not low <= newton <= high):
@@ -136,7 +163,7 @@ def knee_current(net: Network, branch: Any) -> tuple[float, float]:
 
 @inner
 def cells_alone_power(net: Network, branch: Any) -> float:
-    """The power of a branch if every cell worked at its own maximum."""
+    """The power of a branch [W] if every cell worked at its own maximum."""
     in_series = total = 0.0
     for k in range(branch.first, branch.stop):
         in_series += net.cells[k].count
@@ -158,3 +185,26 @@ def cells_alone_power(net: Network, branch: Any) -> float:
             current = guarded(current + step, low, high, iteration)
         total += max(power, 0.0)
     return total
+
+
+@inline
+def full_power_current(output: Any) -> float:
+    """The least current [A] at which an optimiser delivers its module's full power."""
+    return output.power / ((1 - _DROOP) * output.top)
+
+
+@inline
+def optimiser_voltage(output: Any, current: float) -> Point:
+    """The output voltage of an optimiser, with its derivatives by current.
+
+    The optimiser delivers its module's maximum power, ``output.power``, at whatever current the
+    string carries. At low current that would need more than ``output.top``, the module's
+    open-circuit voltage, so the voltage stays there. It blocks reverse current.
+    """
+    if current < 0:
+        return output.top - _BLOCKING * current, -_BLOCKING, 0.0
+    if current < full_power_current(output):
+        slope = -_DROOP * output.top / full_power_current(output)
+        return output.top + slope * current, slope, 0.0
+    voltage = output.power / current
+    return voltage, -voltage / current, 2 * voltage / current**2

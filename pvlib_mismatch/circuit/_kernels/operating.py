@@ -1,13 +1,26 @@
-"""Exact operating points of submodules, strings and parallel strings, once they are outlined."""
+"""Exact operating points of submodules, strings and parallel strings.
+
+Each function solves one of Kirchhoff's laws by Newton's method within a bracket:
+
+    submodule at current I    the branches share a voltage, and their currents add up to I;
+                              from the knee on, the bypass diode holds the voltage at -clamp
+    string at voltage V       sum of count * V_submodule(I) = V
+    array at voltage V        I = sum of count * I_string(V)
+
+A search starts from the part's last solution if that is near, and else from its outline, so
+`outline.trace` must have been called. All values are scalars, in V, A and W. A `Point` holds a
+value with its first and second derivative.
+
+The method is this package's own: see "The circuit" in docs/develop/methods.md.
+"""
 
 import math
 from typing import Any
 
 from ..._numba.jit import inline, inner
 from ..network import Network, PowerLimit
-from .cells import Point, branch_voltage, guarded
-from .optimiser import optimiser_voltage
-from .polylines import current_on, voltage_on
+from .cells import Point, branch_voltage, guarded, optimiser_voltage
+from .outline import current_on, voltage_on
 
 # Within this share of the last solution, its tangent is a better start than the outline.
 _NEAR = 0.1
@@ -18,7 +31,7 @@ _LAST_STEP = 0.02
 
 @inline
 def _residual(state: Any) -> float:
-    """Relative voltage error at which to stop; a last tangent step then squares it."""
+    """The relative voltage error at which a search stops. Its last step squares that error."""
     return 0.1 * math.sqrt(state.tolerance)
 
 
@@ -65,7 +78,7 @@ def _shared_voltage(net: Network, submodule: Any, current: float) -> Point:
 
 @inline
 def _split_voltage(net: Network, submodule: Any, current: float) -> Point:
-    """`_shared_voltage` for two branches, where one unknown, the weaker's current, is enough."""
+    """`_shared_voltage` for two branches, with the weaker one's current as the only unknown."""
     state = net.state[0]
     weak, strong = net.branches[submodule.first], net.branches[submodule.first + 1]
     moved = current - submodule.last_current
@@ -209,7 +222,7 @@ def open_circuit_voltage(net: Network) -> float:
 
 @inner
 def voltage_at_current(net: Network, most: float, lowest: float) -> float:
-    """The least voltage from `lowest` on at which the strings give no more current than `most`."""
+    """The least voltage, from `lowest` on, at which the array's current is at most `most`."""
     state = net.state[0]
     low, high = lowest, (1.01 + 2 * state.coarseness) * state.top_voltage
     voltage = lowest
@@ -227,7 +240,7 @@ def voltage_at_current(net: Network, most: float, lowest: float) -> float:
 
 @inline
 def limit_at(limit: PowerLimit, voltage: float) -> tuple[float, float]:
-    """The most power that the load takes at this voltage, and its slope."""
+    """The most power that the load takes at this voltage [W], and its derivative by voltage."""
     width = limit.voltage[1] - limit.voltage[0]
     k = min(max(int((voltage - limit.voltage[0]) / width), 0), len(limit.power) - 2)
     rate = (limit.power[k + 1] - limit.power[k]) / width
@@ -238,9 +251,9 @@ def limit_at(limit: PowerLimit, voltage: float) -> tuple[float, float]:
 def curtailed_voltage(
     net: Network, peak: float, bound: float, limit: PowerLimit, share: float
 ) -> float:
-    """The voltage between `peak` and `bound` at which the power has fallen to `share` of `limit`.
+    """The voltage from `peak` toward `bound` at which the power falls to `share` of `limit`.
 
-    NaN if it is still higher at `bound`.
+    NaN if the power is still above that at `bound`.
     """
     state = net.state[0]
     low, high, voltage = min(peak, bound), max(peak, bound), bound

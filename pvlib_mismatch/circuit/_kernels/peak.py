@@ -1,7 +1,17 @@
-"""The global maximum of power.
+"""The maximum power point of an outlined circuit: the global one, or the nearest local one.
 
-Between two bypass knees the curve is concave and has at most one peak. The outline bounds the
-power of each such arc, so only the arcs that could hold the maximum are solved exactly.
+At a peak of P = V I(V),
+
+    dP/dV = I + V I' = 0,        and Newton's step is -(I + V I') / (2 I' + V I'').
+
+The curve between two bypass knees, an *arc*, is concave and has at most one peak. The outline
+bounds each arc's power, so `maximum_power_point` solves only the arcs that could hold the maximum.
+
+`nearest_peak` finds the peak that an MPPT meets first on its way down from open circuit. An arc is
+flattest just above its knee. So that peak lies above the first knee at which dP/dV > 0.
+
+All values are scalars, in V, A and W, and `outline.trace` must have been called. The method is this
+package's own: see "The circuit" in docs/develop/methods.md.
 """
 
 import math
@@ -12,12 +22,21 @@ import numpy as np
 from ..._numba.jit import inline, inner
 from ..network import Network
 from .cells import guarded
-from .operating import parallel_current, slide
+from .operating import parallel_current, slide, string_voltage
+from .outline import voltage_on
+
+_ABOVE_KNEE = (
+    0.05  # how far above a knee its slope is read, in its submodules' open-circuit voltage
+)
+_PROBE_TOLERANCE = 1e-9  # a coarser solution could land on the knee's other side
 
 
 @inline
 def _edge_peak(net: Network, k: int, lowest: float, highest: float) -> tuple[float, float, float]:
-    """Best power and its voltage on the outline from vertex `k` to the next, and the slope."""
+    """The best power on the outline's edge from vertex `k`, its voltage, and the edge's dI/dV.
+
+    The voltage is kept from `lowest` to `highest`. An edge outside that window has the power -inf.
+    """
     high, low = net.voltage[k], net.voltage[k + 1]
     slope = (net.current[k] - net.current[k + 1]) / (high - low)
     if not high > low or low > highest or high < lowest:
@@ -30,13 +49,13 @@ def _edge_peak(net: Network, k: int, lowest: float, highest: float) -> tuple[flo
 
 @inline
 def _edge_bound(net: Network, k: int) -> float:
-    """A power that the edge from vertex `k` does not exceed, and that costs no division."""
+    """An upper bound of the power on the edge from vertex `k`, which needs no division."""
     return net.voltage[np.uint64(k)] * net.current[np.uint64(k + 1)]
 
 
 @inline
 def _outline_peak(net: Network, part: Any, lowest: float, highest: float) -> tuple[float, float]:
-    """Best power and its voltage on a part's outline, or zeros."""
+    """The best power on a part's outline within the window, and its voltage; zeros if none."""
     top = top_at = 0.0
     for k in range(part.start, part.end):
         voltage, current = net.voltage[np.uint64(k)], net.current[np.uint64(k)]
@@ -106,9 +125,11 @@ def _climb(
 def maximum_power_point(
     net: Network, part: Any, first: int, stop: int, lowest: float, highest: float
 ) -> tuple[float, float]:
-    """Voltage and current at the maximum of strings ``first:stop``, whose outline is `part`'s.
+    """Voltage and current at the global maximum of strings ``first:stop`` in parallel.
 
-    The voltage is kept from `lowest` to `highest`. Where no power is to be had, both are 0.
+    `part` is the record that holds their outline: a string, or ``net.state[0]`` for the whole
+    array. The voltage is kept from `lowest` to `highest`. If that window holds no power, both
+    results are 0.
     """
     state = net.state[0]
     top, top_at = _outline_peak(net, part, lowest, highest)
@@ -144,3 +165,64 @@ def maximum_power_point(
             arc_power, arc_voltage = power, voltage
         last_slope, last_power = slope, power if power > -math.inf else last_power
     return best_voltage, best_current
+
+
+@inline
+def _place_probes(net: Network, floor: float) -> None:
+    """Set each submodule's `probe` to the string's voltage just above that submodule's knee.
+
+    The probe is 0 where the knee lies well below the voltage `floor`.
+    """
+    state = net.state[0]
+    for s in range(state.strings):
+        string = net.strings[s]
+        for k in range(string.first, string.stop):
+            submodule = net.submodules[k]
+            above = _ABOVE_KNEE * submodule.count * max(voltage_on(net, submodule, 0.0), 1.0)
+            reach = above + 4 * state.coarseness * state.top_voltage
+            submodule.probe = 0.0
+            if voltage_on(net, string, submodule.knee) + reach > floor:
+                submodule.probe = string_voltage(net, string, submodule.knee)[0] + above
+
+
+@inline
+def _peak_between(net: Network, low: float, high: float) -> float:
+    """The voltage of the peak from `low` to `high`, given that the power rises at `low`."""
+    voltage = low
+    for iteration in range(100):
+        current, slope, bend = parallel_current(net, 0, net.state[0].strings, voltage)
+        rise = current + voltage * slope
+        if rise > 0:
+            low = voltage
+        else:
+            high = voltage
+        newton = voltage - rise / (2 * slope + voltage * bend)
+        last, voltage = voltage, guarded(newton, low, high, iteration)
+        if abs(voltage - last) < 1e-6 * high:
+            break
+    return voltage
+
+
+@inner
+def nearest_peak(net: Network, voltage: float, current: float, top: float) -> tuple[float, float]:
+    """Voltage and current of the first peak below the voltage `top`.
+
+    `voltage` and `current` are those of the highest peak below `top`, where the search ends.
+    """
+    state = net.state[0]
+    tolerance, state.tolerance = state.tolerance, min(state.tolerance, _PROBE_TOLERANCE)
+    _place_probes(net, voltage)
+    upper, probe = min(top, (1.01 + 2 * state.coarseness) * state.top_voltage), math.inf
+    while probe > voltage:
+        probe = min(probe, upper)
+        i, slope, _ = parallel_current(net, 0, state.strings, probe)
+        if i > 0 and i + probe * slope > 0:
+            voltage = probe if probe == upper else _peak_between(net, probe, upper)
+            current = parallel_current(net, 0, state.strings, voltage)[0]
+            break
+        upper, probe = probe, 0.0
+        for k in range(state.submodules):
+            if probe < net.submodules[k].probe < upper:
+                probe = net.submodules[k].probe
+    state.tolerance = tolerance
+    return voltage, current

@@ -1,9 +1,19 @@
-"""Strings in which nearly equal submodules and cells are merged, for a plant's many strings.
+"""Merge the nearly equal submodules and cells of a string, so that a plant's circuits are small.
 
 Submodules whose darkest cells nearly agree, in light and in number, are bypassed at nearly the same
-current. Below it their cells are simply in series, so only the distribution of their light counts.
-It is split into the cells near the darkest, which set the current, those a little brighter, and the
-rest. The pool keeps each class's moments, of which `pooled_cells` makes cells.
+current. They are of one *kind*. Below that current their cells are simply in series, so only the
+distribution of their light G matters.
+
+1. `pool_modules` sorts each branch's cells into three classes: those near the darkest, which set
+   the current, those a little brighter, and the rest. It adds each class's sums of G^0 to G^3
+   to those of the submodule's kind. The kind goes by the darkest cell's level,
+   round(2 (sqrt(G / G_lit) - 1) / merge).
+2. `add_pooled` replaces each class by its two-point Gauss quadrature: two cells with the same
+   mean m, variance v and third central moment t. Their light is m + c ± sqrt(c² + v), where
+   c = t / (2 v). If v is small, one slightly darker cell loses as much.
+
+`light` has the shape (places, 8) [W/m²], with one module in each lane. `Pool` gives the other
+shapes. The method is this package's own: see "Merging" in docs/develop/methods.md.
 """
 
 import math
@@ -16,24 +26,32 @@ from ..._arrays import LANES, aligned
 from ..._numba import lanes
 from ..._numba.jit import inline, inner
 from ..._numba.lanes import Lanes
-from ...module.wiring import Topology
+from ...module import Topology
 from ..cell_map import CellMap
-from ..network import record
-from .assembly import scramble
+from ..network import Network, record
+from .assembly import add_cells, add_submodule, close_branch, scramble
 
 _NEAR = 0.3  # of a branch's range of light: the most that its darkest class spans
 _MIDDLE = 3.0  # the middle class spans this many merging steps
-TIE = 1e-6  # light that differs by less than this share differs by rounding alone
+_TIE = 1e-6  # light that differs by less than this share differs by rounding alone
 
 _STATE = record("merge negligible", "kinds")
 _KIND = record("count", "branches", unsigned="key")
 # Sums over a class of cells of the powers 0 to 3 of their light.
 _SUMS = record("cells light square cube")
-DARK, BETWEEN, BRIGHT = range(3)
-# What is noted of a branch in hand, after the four sums of each class.
+_DARK, _BETWEEN, _BRIGHT = range(3)
+# Rows 4c to 4c + 3 of a branch's notes hold the sums of class c. These rows follow them.
 _RANK, _LEVEL, _SLOT = range(12, 15)
 
 Sums = tuple[Lanes, Lanes, Lanes, Lanes]  # as in `_SUMS`
+
+# A cell's thermal voltage over its voltage at maximum power, for silicon. The diode equation
+# makes this also the share by which its photocurrent exceeds its current there.
+HEADROOM = 1 / 20
+_SHIFTED = 8.0  # a loss this many times the negligible one is still modelled by one darker cell
+_BLUR = 1e-3  # of a class's headroom: the spread of light that rounding its sums can feign
+
+Moments = tuple[float, float, float, float]  # cells, mean, variance and third central moment
 
 
 class Pool(NamedTuple):
@@ -46,7 +64,11 @@ class Pool(NamedTuple):
 
 
 def allocate(kinds: Sequence[Topology], modules: int, merge: float, negligible: float) -> Pool:
-    """Room for a string. Uneven light that costs less than the share `negligible` is averaged."""
+    """A pool for a string of `modules` modules of these topologies.
+
+    `merge` is the step between levels, as a share of the light. Uneven light that costs less than
+    the share `negligible` of the power is averaged.
+    """
     submodules = modules * max(wiring.diodes for wiring in kinds)
     branches = max(wiring.branches for wiring in kinds)
     return Pool(
@@ -59,7 +81,7 @@ def allocate(kinds: Sequence[Topology], modules: int, merge: float, negligible: 
 
 @inline
 def _kind(pool: Pool, key: Any, branches: int) -> int:
-    """The index of the kind with this key, which is begun if it is new."""
+    """The index of the kind of submodule with this key. A new kind starts with empty sums."""
     size = pool.state[0].kinds
     for k in range(size - 1, -1, -1):
         if pool.kinds[k].key == key:
@@ -76,13 +98,14 @@ def _kind(pool: Pool, key: Any, branches: int) -> int:
 
 @inline
 def _plus(sums: Sums, cells: Lanes, above: Lanes) -> Sums:
+    """Add to `sums` this many `cells`, whose light is `above` some origin."""
     light, square = cells * above, above * above
     return sums[0] + cells, sums[1] + light, sums[2] + cells * square, sums[3] + light * square
 
 
 @inline
 def _note(notes: np.ndarray, row: int, sums: Sums, origin: Lanes, count: Lanes) -> None:
-    """Note `count` times these sums of light above `origin`, as sums of the light itself."""
+    """Store `count` times the `sums` of class `row`, shifted from `origin` to an origin of 0."""
     cells, light, square = count * sums[0], count * sums[1], count * sums[2]
     whole = light + origin * cells
     lanes.store(notes, (4 * row, 0), cells)
@@ -107,7 +130,11 @@ def _extremes(cells: CellMap, light: np.ndarray, branch: Any) -> tuple[Lanes, La
 def _class_sums(
     cells: CellMap, light: np.ndarray, branch: Any, bounds: tuple[Lanes, Lanes, Lanes, Lanes]
 ) -> tuple[Sums, Sums, Sums]:
-    """Over the classes between these `bounds`: about the first, and for the brightest the last."""
+    """The sums of a branch's three classes of cells, which these `bounds` of light divide.
+
+    To keep digits in single precision, the two darker classes are summed about the darkest light,
+    and the third about the brightest.
+    """
     darkest, near, middle, brightest = bounds
     dark = between = bright = lanes.zeros(), lanes.zeros(), lanes.zeros(), lanes.zeros()
     for k in range(np.uint64(branch.first), np.uint64(branch.stop)):
@@ -123,9 +150,9 @@ def _class_sums(
 
 @inline
 def _class_of(cells: Lanes) -> Lanes:
-    """Class a number of dark cells from 0 to 3: one, two or three, four to seven, or more.
+    """Grade a number of dark cells: 0 for one, 1 for two or three, 2 for up to seven, else 3.
 
-    Their shunts pass extra current until the diode opens, and the fewer they are, the more.
+    Their shunts pass extra current until the bypass diode conducts, and fewer cells pass more.
     """
     few = lanes.where(cells < 2, lanes.zeros(), 1.0)
     return lanes.where(cells < 4, few, lanes.where(cells < 8, lanes.single(2), 3.0))
@@ -142,31 +169,34 @@ def _sum_branch(
     half_steps: Lanes,
     notes: np.ndarray,
 ) -> None:
-    """Fill `notes` with the classes of `count` such branches, their rank and their level."""
+    """Fill `notes` for `count` such branches: the sums of their classes, their rank and level.
+
+    The rank orders a submodule's branches by darkness. Branches of equal level may be merged.
+    """
     darkest, brightest, total = _extremes(cells, light, branch)
     spread = brightest - darkest
     uneven = spread > merge * lit
     # Wider levels do not widen the darkest class: its cells set the current.
     near = merge * lanes.least(2 / half_steps, 1.0) * darkest
-    near = darkest + lanes.most(lanes.least(near, _NEAR * spread), TIE * lit)
+    near = darkest + lanes.most(lanes.least(near, _NEAR * spread), _TIE * lit)
     middle = lanes.where(uneven, lanes.least(_MIDDLE * lit * merge, 2 * _NEAR * spread), 0.0)
     middle = lanes.most(darkest + middle, near)
     dark, between, bright = _class_sums(cells, light, branch, (darkest, near, middle, brightest))
-    _note(notes, DARK, dark, darkest, count)
-    _note(notes, BETWEEN, between, darkest, count)
-    _note(notes, BRIGHT, bright, brightest, count)
+    _note(notes, _DARK, dark, darkest, count)
+    _note(notes, _BETWEEN, between, darkest, count)
+    _note(notes, _BRIGHT, bright, brightest, count)
     # Levels are `merge` apart in full light, and closer in the shade, where less is more.
     steps = lanes.floor(2 * (lanes.sqrt(darkest / lit) - 1) / merge + 0.5)
     level = 4 * half_steps * steps + lanes.where(uneven, _class_of(dark[0]), 3.0)
     # In the finest steps, the cells that are hardly brighter count as well.
     dim = lanes.where(uneven & (half_steps < 2), _class_of(dark[0] + between[0]), 3.0)
     lanes.store(notes, (_LEVEL, 0), (lanes.double(level) * 4 + dim) * 65536 + branch.cells)
-    lanes.store(notes, (_RANK, 0), darkest + TIE * lanes.double(total))
+    lanes.store(notes, (_RANK, 0), darkest + _TIE * lanes.double(total))
 
 
 @inline
 def _sort_branches(in_hand: np.ndarray, branches: int) -> None:
-    """Give each branch its slot, the darkest first."""
+    """Give each branch its slot in the submodule, counting from the darkest."""
     for b in range(branches):
         rank, slot = lanes.load(in_hand, (b, _RANK, 0)), lanes.double(0.0)
         for other in range(branches):
@@ -204,10 +234,10 @@ def pool_modules(
     lit: float,
     half_steps: Lanes,
 ) -> None:
-    """Add the modules in the `used` lanes of `light` to the pool, each so many times.
+    """Add the modules in the first `used` lanes of `light` to the pool, each `counts` times.
 
-    The string's sunlit cells get `lit` [W/m²]. Each module is merged in levels that lie so many
-    `half_steps` of the pool's `merge` apart.
+    The string's sunlit cells get `lit` [W/m²]. A module's levels lie ``half_steps * merge / 2``
+    apart, so `half_steps` makes the merging finer or coarser for each module.
     """
     merge = 0.5 * pool.state[0].merge * half_steps
     for g in range(np.uint64(len(cells.groups))):
@@ -219,3 +249,144 @@ def pool_modules(
         _sort_branches(pool.in_hand, branches)
         for lane in range(np.uint64(used)):
             _join_kind(pool, branches, lane, lanes.lane(counts, lane))
+
+
+@inline
+def _moments(classes: np.ndarray, first: int, stop: int) -> Moments:
+    """The moments of a branch's classes ``first:stop`` together."""
+    cells = light = square = cube = 0.0
+    for c in range(first, stop):
+        sums = classes[c]
+        cells, light = cells + sums.cells, light + sums.light
+        square, cube = square + sums.square, cube + sums.cube
+    each = 1 / cells
+    mean = light * each
+    variance = square * each - mean**2
+    third = cube * each - mean * (3 * variance + mean**2)
+    return cells, mean, variance, third
+
+
+@inline
+def _add_class(
+    net: Network, first: int, moments: Moments, count: float, headroom: float, harmless: float
+) -> None:
+    """Add one class of cells, summed over `count` branches, to the branch that begins at `first`.
+
+    It becomes two cells if its variance exceeds `harmless`, and otherwise one. A cell's voltage
+    goes with the logarithm of its `headroom`, so the one cell keeps the class's mean of that
+    logarithm.
+    """
+    cells, mean, variance, third = moments
+    cells /= count
+    if not variance > harmless + _TIE**2 + (_BLUR * headroom) ** 2:
+        each = 1 / (headroom + _TIE)
+        shift = each * (0.5 * variance - each * third * (1 / 3)) if variance < headroom**2 else 0.0
+        add_cells(net, first, mean - shift, cells)
+        return
+    middle = 0.5 * third / variance
+    half = math.sqrt(middle**2 + variance)
+    darker = 0.5 * (1 + middle / half)
+    add_cells(net, first, mean + middle - half, darker * cells)
+    add_cells(net, first, mean + middle + half, (1 - darker) * cells)
+
+
+@inline
+def _harmless(negligible: float, share: float, headroom: float) -> float:
+    """The variance of light at which a `share` of the cells loses a `negligible` share of power.
+
+    A cell's voltage goes with the logarithm of its `headroom`, the light that its current leaves
+    unused. So a variance costs it variance / (2 headroom²) thermal voltages.
+    """
+    return 2 * headroom**2 * negligible / (HEADROOM * share)
+
+
+@inline
+def _add_brighter(
+    net: Network,
+    first: int,
+    moments: Moments,
+    count: float,
+    total: float,
+    used: float,
+    negligible: float,
+) -> None:
+    """Add a class that does not limit the current, in a branch of `total` cells.
+
+    `used` is the light [W/m²] whose photocurrent equals the most that the branch carries.
+    """
+    cells, mean, _, _ = moments
+    harmless = _harmless(_SHIFTED * negligible, cells / total, mean - used)
+    _add_class(net, first, moments, count, mean - used, harmless)
+
+
+@inline
+def _gentle(moments: Moments, negligible: float) -> bool:
+    """Whether the light is even enough for two cells to stand for a whole branch.
+
+    Their error is about the square of the second-order loss.
+    """
+    _, mean, variance, _ = moments
+    return variance**2 < (HEADROOM * mean) ** 2 * _harmless(negligible, 1.0, HEADROOM * mean)
+
+
+@inline
+def _add_branch(net: Network, classes: np.ndarray, count: float, negligible: float) -> None:
+    """Add the cells that stand for `count` pooled branches."""
+    first, every = net.state[0].cells, _moments(classes, 0, 3)
+    cells, mean, _, _ = every
+    if _gentle(every, negligible) or classes[_DARK].cells == cells:
+        harmless = _harmless(_SHIFTED * negligible, 1.0, HEADROOM * mean)
+        _add_class(net, first, every, count, HEADROOM * mean, harmless)
+        return
+    near = _moments(classes, _DARK, _DARK + 1)
+    share, darkest = near[0] / cells, near[1]
+    # The fewer the cells that limit the current, the closer it comes to their photocurrent.
+    headroom = HEADROOM * share * darkest
+    _add_class(net, first, near, count, headroom, _harmless(negligible, share, headroom))
+    for c in range(_BETWEEN, _BRIGHT + 1):
+        if classes[c].cells > 0:
+            brighter = _moments(classes, c, c + 1)
+            _add_brighter(net, first, brighter, count, cells, darkest - headroom, negligible)
+
+
+@inline
+def _add_as_one(net: Network, branches: np.ndarray, count: float, negligible: float) -> bool:
+    """Add one branch for all the parallel `branches`, if they are nearly even and nearly alike.
+
+    Return whether they were. Ideal cells in parallel act as one cell in their mean light. Series
+    resistance adds a loss of about `HEADROOM` times the relative variance between them.
+    """
+    cells = mean = square = variance = third = 0.0
+    each = 1 / len(branches)
+    for b in range(len(branches)):
+        own = _moments(branches[b], 0, 3)
+        if not _gentle(own, negligible) or (b > 0 and own[0] != cells):
+            return False
+        cells, mean, square = own[0], mean + each * own[1], square + each * own[1] ** 2
+        variance, third = variance + each * own[2], third + each * own[3]
+    lost = HEADROOM * (square - mean**2)
+    if lost > _SHIFTED * negligible * mean**2:
+        return False
+    mean -= lost / mean
+    harmless = _harmless(_SHIFTED * negligible, 1.0, HEADROOM * mean)
+    moments = cells, mean, variance, third
+    _add_class(net, net.state[0].cells, moments, count, HEADROOM * mean, harmless)
+    return True
+
+
+@inner
+def add_pooled(net: Network, pool: Pool, device: np.ndarray) -> None:
+    """Move the pool's submodules into the open string."""
+    state, negligible = net.state[0], pool.state[0].negligible
+    string = net.strings[state.strings - 1]
+    for k in range(pool.state[0].kinds):
+        kind, first_branch, first = pool.kinds[k], state.branches, state.cells
+        if _add_as_one(net, pool.sums[k, : kind.branches], kind.count, negligible):
+            close_branch(net, first, device, 1.0)
+        else:
+            for b in range(kind.branches):
+                first = state.cells
+                _add_branch(net, pool.sums[k, b], kind.count, negligible)
+                close_branch(net, first, device, 1 / kind.branches)
+        add_submodule(net, string, kind.key, kind.count, first_branch, state.clamp)
+    pool.state[0].kinds = 0

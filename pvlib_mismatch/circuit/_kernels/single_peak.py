@@ -1,8 +1,18 @@
-"""The points of a circuit whose power has one peak that matters, without an outline.
+"""A shortcut for a circuit whose maximum lies where no bypass diode conducts.
 
-While no bypass diode conducts, the array's curve is concave, and Newton's method can move every
-branch at once. That settles most steps of long rows in a fraction of the time. A result stands
-only if it has converged and no point with a conducting diode can beat it.
+There the array's curve is concave, and Newton's method can move every branch at once, with no
+outline. Each iteration replaces every branch by its tangent, and solves the linear circuit:
+
+    submodule   I = at_zero + conductance V     the sum of its branches' tangents
+    string      V = at_zero + resistance I      the sum of its submodules' inverses
+    array       V = 0 at short circuit, I = 0 at open circuit, d(V I)/dV = 0 at the peak
+
+That settles most time steps of long rows. A result stands only if it has converged, and if no point
+with a conducting diode can beat it: diodes conduct only below some voltage V_b, so v_mp > V_b and
+p_mp >= V_b i_sc prove that.
+
+The arrays of `Tangents` have one record for each branch, submodule and string of the `Network`. The
+method is this package's own: see "The circuit" in docs/develop/methods.md.
 """
 
 import math
@@ -38,6 +48,7 @@ class Tangents(NamedTuple):
 
 
 def allocate(net: Network) -> Tangents:
+    """Working memory for any circuit that fits in `net`."""
     return Tangents(
         np.empty(len(net.branches), _BRANCH),
         np.empty(len(net.submodules), _SUBMODULE),
@@ -63,6 +74,7 @@ def _start(net: Network, lines: Tangents, goal: int) -> None:
 
 @inline
 def _submodule_tangent(net: Network, lines: Tangents, submodule: Any, line: Any) -> None:
+    """Fill `line` with the sum of the tangents of a submodule's branches."""
     at_zero = conductance = bends = bend_at = 0.0
     for b in range(submodule.first, submodule.stop):
         branch = lines.branches[b]
@@ -77,7 +89,7 @@ def _submodule_tangent(net: Network, lines: Tangents, submodule: Any, line: Any)
 
 @inline
 def _string_tangent(net: Network, lines: Tangents, string: Any, line: Any) -> float:
-    """Fill `line`; return about the voltage at which the string's branches stand."""
+    """Fill `line` with a string's tangent. Return the voltage that the string has about now."""
     at_zero = resistance = bend = bend_at = voltage = 0.0
     for k in range(string.first, string.stop):
         submodule, part = net.submodules[k], lines.submodules[k]
@@ -101,7 +113,7 @@ def _string_tangent(net: Network, lines: Tangents, string: Any, line: Any) -> fl
 def _toward_peak(
     net: Network, lines: Tangents, voltage: float, total: float, slope: float
 ) -> float:
-    """Newton's step from `voltage`, where the tangents carry `total` with this `slope`."""
+    """Newton's step toward the peak from `voltage`, at the current `total` and dI/dV `slope`."""
     growth = bend = 0.0
     for s in range(net.state[0].strings):
         line, count = lines.strings[s], net.strings[s].count
@@ -114,7 +126,10 @@ def _toward_peak(
 
 @inline
 def _move(net: Network, lines: Tangents, voltage: float, diodes: bool) -> bool:
-    """Put every branch where the tangents have it at `voltage`. True if none had far to go."""
+    """Move every branch along its tangent to the array's `voltage`. True if all have settled.
+
+    Bypass diodes may switch on only if `diodes` is set.
+    """
     state, settled = net.state[0], True
     for s in range(state.strings):
         string, line = net.strings[s], lines.strings[s]
@@ -137,7 +152,7 @@ def _move(net: Network, lines: Tangents, voltage: float, diodes: bool) -> bool:
 
 @inner
 def _settle(net: Network, lines: Tangents, goal: int) -> tuple[float, float]:
-    """Voltage and current at short circuit, open circuit or the peak; NaN if they elude it."""
+    """Voltage and current at the `goal`: short circuit, open circuit or peak. NaN if unsettled."""
     _start(net, lines, goal)
     voltage = 0.0
     for iteration in range(_ITERATIONS):
@@ -162,7 +177,7 @@ def _settle(net: Network, lines: Tangents, goal: int) -> tuple[float, float]:
 
 @inline
 def _bypass_reach(net: Network) -> float:
-    """A voltage above which no diode conducts; infinite if that is too near open circuit."""
+    """A voltage above which no diode conducts, or infinity if that is too near open circuit."""
     reach = 0.0
     for s in range(net.state[0].strings):
         string, total, least = net.strings[s], 0.0, math.inf

@@ -1,4 +1,16 @@
-"""The compiled loop over time steps."""
+"""The compiled loop over time steps behind `Circuit`.
+
+Each step is assembled, and solved by `single_peak` if that suffices, or else from its outline. The
+inputs are those of `assembly`, with time as the first axis of `light` and `devices`. The outputs
+are:
+
+    points        (time, 4)                     i_sc, v_oc, i_mp and v_mp
+    curves        (time, points or 0)           currents at even steps from 0 V to v_oc
+    voltages      (time, strings, modules or 0) each module's voltage at the maximum
+    cells_alone   (time, 1 or 0)                the power with every cell at its own maximum
+
+The equations and their sources are in the files that this one calls.
+"""
 
 import math
 
@@ -18,12 +30,13 @@ _I_SC, _V_OC, _I_MP, _V_MP = range(4)
 
 
 @inner
-def _record(point: np.ndarray, i_sc: float, v_oc: float, i_mp: float, v_mp: float) -> None:
+def _store_points(point: np.ndarray, i_sc: float, v_oc: float, i_mp: float, v_mp: float) -> None:
     point[_I_SC], point[_V_OC], point[_I_MP], point[_V_MP] = i_sc, v_oc, i_mp, v_mp
 
 
 @inner
 def _cells_alone(net: Network) -> float:
+    """The array's power [W] if every cell worked at its own maximum."""
     total = 0.0
     for s in range(net.state[0].strings):
         string = net.strings[s]
@@ -43,6 +56,7 @@ def _module_voltages(
     places: np.ndarray,
     out: np.ndarray,
 ) -> None:
+    """Add each module's voltage to `out`, of shape (strings, modules), at the array's `voltage`."""
     for s in range(keys.shape[0]):
         string = net.strings[places[s]]
         current = string_current(net, string, voltage)[0]
@@ -69,11 +83,10 @@ def solve_steps(
     voltages: np.ndarray,
     cells_alone: np.ndarray,
 ) -> int:
-    """Solve the steps from `start` on; return the step at which `net` ran out of room, or the end.
+    """Solve the steps from `start` on, and return the first step that is not solved.
 
-    The outputs come zeroed. `points` takes i_sc, v_oc, i_mp and v_mp. The others are filled
-    where they are not empty: currents from 0 V to v_oc, each module's voltage at the maximum,
-    and the sum of the cells' own maxima.
+    That is the number of steps, unless `net` ran out of vertices. The outputs must come zeroed, and
+    those that are empty are not computed.
     """
     state = net.state[0]
     keys = np.empty((light.shape[1], light.shape[2], len(cells.branches)), np.uint64)
@@ -89,14 +102,14 @@ def solve_steps(
         if not (curves.size or voltages.size):
             i_sc, v_oc, i_mp, v_mp = single_peak(net, lines)
             if math.isfinite(i_sc + v_oc + i_mp + v_mp):
-                _record(points[t], i_sc, v_oc, i_mp, v_mp)
+                _store_points(points[t], i_sc, v_oc, i_mp, v_mp)
                 continue
         if not trace(net):
             return t
         v_mp, i_mp = maximum_power_point(net, state, 0, state.strings, 0.0, math.inf)
         v_oc = max(open_circuit_voltage(net), 0.0)
         i_sc = max(parallel_current(net, 0, state.strings, 0.0)[0], 0.0)
-        _record(points[t], i_sc, v_oc, i_mp, v_mp)
+        _store_points(points[t], i_sc, v_oc, i_mp, v_mp)
         last = curves.shape[1] - 1
         for k in range(last):
             curves[t, k] = parallel_current(net, 0, state.strings, v_oc * k / last)[0]

@@ -9,7 +9,7 @@ from ..._numba.jit import inline, kernel
 from ...circuit._kernels import scan
 from ...circuit._kernels.outline import trace
 from ...circuit._kernels.peak import maximum_power_point
-from ...circuit._kernels.room import ScanMemory
+from ...circuit._kernels.tangents import ScanMemory
 from ...circuit.network import DARK, Network
 from .stretches import Exposure
 from .wire_up import take_type, wire_module

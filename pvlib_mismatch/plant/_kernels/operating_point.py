@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._numba.jit import inline, inner
-from ...circuit._kernels.local_peak import nearest_peak
 from ...circuit._kernels.operating import curtailed_voltage, string_current, voltage_at_current
-from ...circuit._kernels.peak import maximum_power_point
+from ...circuit._kernels.peak import maximum_power_point, nearest_peak
 from ...circuit.network import Network, PowerLimit
 from ..block import Operation
 from .workspace import Workspace

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..._numba.jit import inline
 from ...circuit._kernels import scan
-from ...circuit._kernels.room import ScanMemory
-from ...circuit._kernels.shedding import shedding_voltage
+from ...circuit._kernels.scan import shedding_voltage
+from ...circuit._kernels.tangents import ScanMemory
 from ...circuit.network import Network, PowerLimit
 from ..block import Operation
 from .workspace import Workspace

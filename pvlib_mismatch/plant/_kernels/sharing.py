@@ -13,7 +13,7 @@ from ..._arrays import LANES
 from ..._numba import lanes
 from ..._numba.jit import inline
 from ...circuit._kernels.assembly import scramble
-from ...circuit._kernels.pooled_cells import HEADROOM
+from ...circuit._kernels.pooling import HEADROOM
 from .stretches import Exposure, alike_along, light_line
 from .workspace import Workspace, unit_of
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from ..._numba.jit import inline, kernel
 from ...circuit._kernels import scan
-from ...circuit._kernels.local_peak import nearest_peak
-from ...circuit._kernels.nodes import highest_knee
 from ...circuit._kernels.outline import trace
-from ...circuit._kernels.room import ScanMemory
+from ...circuit._kernels.peak import nearest_peak
+from ...circuit._kernels.scan import highest_knee
+from ...circuit._kernels.tangents import ScanMemory
 from ...circuit.network import DARK, Network
 from ..block import Operation
 from .operating_point import Trackers, clipped_voltage, deliver, own_maxima, power_limit, track

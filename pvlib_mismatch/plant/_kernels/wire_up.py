@@ -15,8 +15,7 @@ from ...circuit._kernels.assembly import (
     open_string,
     take_build,
 )
-from ...circuit._kernels.pooled_cells import add_pooled
-from ...circuit._kernels.pooling import pool_modules
+from ...circuit._kernels.pooling import add_pooled, pool_modules
 from ...circuit.network import Network
 from ..response import COLDEST, HOTTEST
 from .look_up import along

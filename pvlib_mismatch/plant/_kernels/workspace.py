@@ -9,7 +9,7 @@ import numpy as np
 from ..._arrays import LANES, aligned
 from ..._numba.jit import inline
 from ...circuit import network
-from ...circuit._kernels import pooling, room
+from ...circuit._kernels import pooling, tangents
 from ...circuit._kernels.assembly import variant
 from ...circuit.cell_map import CellMap, cell_map, joined
 from ...circuit.network import record
@@ -104,8 +104,8 @@ def allocate(
     )
 
 
-def room_to_scan(net: network.Network, merge: float) -> room.ScanMemory:
-    return room.allocate(net, wanted=merge >= _SCANNED_MERGE)
+def room_to_scan(net: network.Network, merge: float) -> tangents.ScanMemory:
+    return tangents.allocate(net, wanted=merge >= _SCANNED_MERGE)
 
 
 @inline
