@@ -26,10 +26,10 @@ from .plausibility.findings import MismatchWarning
 from .project import improve_project, init_project, run_project, sweep_project
 from .project.results import Study, read_results
 from .report import plot_plant
-from .report.bifacial_plots import plot_bifacial_factors
-from .report.flash_plots import plot_flash
+from .report.bifacial import plot_bifacial_factors
+from .report.flash import plot_flash
 from .report.scene_view import plot_scene
-from .report.voltage_plots import plot_voltage_study
+from .report.voltages import plot_voltage_study
 from .shade import Horizon, Scene, ShadingTable, Table, Terrain, building, tree
 from .studies import BifacialFactors, FlashStudy, ageing_mismatch, bifacial_factors, refit_sunveon
 from .studies.albedo import effective_albedo

@@ -118,4 +118,6 @@ def test_warnings_are_of_one_class_and_never_told_apart_by_text():
         ("plausibility", "findings")
     ]
     # matplotlib gives its missing glyphs no class of their own.
-    assert [file for file, call in calls if call.endswith("filterwarnings")] == [("report", "_svg")]
+    assert [file for file, call in calls if call.endswith("filterwarnings")] == [
+        ("report", "_style")
+    ]

@@ -17,7 +17,7 @@ from pvlib.tools import cosd
 
 from pvlib_mismatch.project.load import load_project
 from pvlib_mismatch.project.study import run_study
-from pvlib_mismatch.report.cross_check_page import console_tables
+from pvlib_mismatch.report.study.cross_check import console_tables
 
 # The plant, and what was typed into PVsyst.
 LENGTH, AREA, PITCH, ROWS, CELL_ROWS = 2.465, 4410 * 2.465 * 1.134, 5.0, 49, 26

@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 from benchmarks import headline
-from pvlib_mismatch.report.viewer import MOST_BYTES, viewer
+from pvlib_mismatch.report.viewer.page import MOST_BYTES, viewer
 
 
 def main(folder=None):

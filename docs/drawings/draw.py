@@ -15,8 +15,8 @@ from pvlib.tools import cosd, sind
 
 import pvlib_mismatch as pm
 from pvlib_mismatch.module.wiring import topology
-from pvlib_mismatch.report._picture import modules
 from pvlib_mismatch.report._style import GREY, INK, NAVY, ORANGE, TEAL, house_style
+from pvlib_mismatch.report.scene_view import modules
 
 HERE = Path(__file__).parent
 MODULE = pm.Module(72, length=2.0, width=1.0)

@@ -9,7 +9,7 @@ import click
 from ._console import check_writable, say
 
 if TYPE_CHECKING:
-    from ..report.page import Page, Table
+    from ..report.page import Page, TextTable
 
 
 @click.command()
@@ -46,14 +46,14 @@ def demo(out: Path, plant: bool) -> None:
     say(f"\nReport: {target}")
 
 
-def _plant() -> tuple["Page", Sequence["Table"]]:
+def _plant() -> tuple["Page", Sequence["TextTable"]]:
     from .demos import plant
 
     results = plant.run()
     return plant.page(results), plant.summary_tables(results)
 
 
-def _rows() -> tuple["Page", Sequence["Table"]]:
+def _rows() -> tuple["Page", Sequence["TextTable"]]:
     from .demos import rows, rows_page
 
     year = rows.run()

@@ -84,7 +84,7 @@ def flash(
         check_writable(path)
 
     from ..io.tabular import write_csv
-    from ..report import flash_page
+    from ..report import flash as flash_page
 
     # The warnings are gathered into the results, and said once.
     with warnings.catch_warnings():

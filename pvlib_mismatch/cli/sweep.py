@@ -56,7 +56,7 @@ def sweep(project: Path, vary: dict[str, Any] | None, out: Path) -> None:
     """
     from ..project import sweep_project
     from ..project.recording import recorded
-    from ..report.sweep_page import tables
+    from ..report.sweep import tables
 
     folder = out.expanduser()
     check_writable(folder / "sweep.csv")

@@ -109,7 +109,7 @@ def voltages(
 
     from ..io.voltage_log import read_voltage_log
     from ..losses.voltages import voltage_study
-    from ..report import voltage_page
+    from ..report import voltages as voltage_page
 
     with advice_as_flags():
         log = read_voltage_log(source, columns=dict(columns), **reading)
@@ -144,7 +144,7 @@ def voltages(
         voltage_page.page(study, source.name, causes, settings).write(report)
 
     say(f"{voltage_page.subtitle(study, source.name)}\n")
-    for label, text in (*voltage_page.findings(study), *settings):
+    for label, text in (*voltage_page.conclusions(study), *settings):
         say(f"{label}: {text}")
     for table in voltage_page.summary_tables(study, causes):
         say(f"\n{table.to_text()}")

@@ -15,7 +15,7 @@ import pandas as pd
 
 from .. import _checks
 from ..io.tabular import write_csv
-from ..report.improve_page import page
+from ..report.improve import page
 from .improve_remedies import REMEDIES, NotApplicableError, Proposal, Search
 from .improve_weather import Split
 from .inputs import Inputs

@@ -93,7 +93,7 @@ class Study:
 
     def to_text(self) -> str:
         """The main tables and the warnings, for a console."""
-        from ..report.study_text import console_text
+        from ..report.study.page import console_text
 
         return console_text(self.results)
 
@@ -134,7 +134,7 @@ def drafted(target: Path, earlier: Callable[[Path], set[str]] = _earlier_tables)
 
 def write_files(study: Study, draft: Path) -> Study:
     """Write a study beside any series that its run has left in `draft`; return it as written."""
-    from ..report.study_page import page
+    from ..report.study.page import page
 
     for key, table in study.tables.items():
         (append_series if key == "series" else write_csv)(table, draft / f"{key}.csv")

@@ -69,7 +69,7 @@ def sweep_project(
     """
     from tqdm.auto import tqdm
 
-    from ..report import sweep_page
+    from ..report import sweep as sweep_page
     from . import sweep_cases
     from .load import build
     from .schema_file import checksum, locate, read_toml, validate

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..plant import Plant
-from ..report.viewer import Viewer, viewer
+from ..report.viewer.page import Viewer, viewer
 from . import endless
 from .inputs import Inputs
 

@@ -7,18 +7,29 @@ from importlib import metadata
 from .._version import __version__
 
 
-def number(value: float, decimals: int = 0, *, signed: bool = False) -> str:
+def number(value: float | None, decimals: int = 0, *, signed: bool = False) -> str:
     """`value` with thousands separators, "n/a" if missing, and no sign on a rounded zero."""
-    if not math.isfinite(value):
+    if value is None or not math.isfinite(value):
         return "n/a"
     sign = "+" if signed and round(value, decimals) else ""
     return f"{value:{sign}z,.{decimals}f}"
 
 
-def percent(fraction: float, decimals: int = 2, *, signed: bool = False) -> str:
+def percent(fraction: float | None, decimals: int = 2, *, signed: bool = False) -> str:
     """A fraction as a percentage: 0.0123 is "1.23 %"."""
-    text = number(100 * fraction, decimals, signed=signed)
-    return f"{text} %" if math.isfinite(fraction) else text
+    if fraction is None or not math.isfinite(fraction):
+        return "n/a"
+    return f"{number(100 * fraction, decimals, signed=signed)} %"
+
+
+def change(loss: float | None, decimals: int = 2) -> str:
+    """A loss in the report's one sign convention: 0.02 is "-2.00 %", and a gain has a plus."""
+    return percent(None if loss is None else -loss, decimals, signed=True)
+
+
+def count(how_many: int, noun: str) -> str:
+    """As in "1 string" and "1,200 strings"."""
+    return f"{how_many:,} {noun}{'s' * (how_many != 1)}"
 
 
 def versions(*others: str) -> str:

@@ -44,7 +44,7 @@ class KeyFigures:
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """Formatted cells under a header, for the page and for the console.
 
     Parameters
@@ -105,11 +105,11 @@ class Plot:
     caption: str
 
 
-Block = Text | Facts | KeyFigures | Table | Plot
+Block = Text | Facts | KeyFigures | TextTable | Plot
 
 
 @dataclass(frozen=True)
-class Section:
+class PageSection:
     """Blocks under a numbered heading."""
 
     title: str
@@ -120,7 +120,7 @@ class Section:
             if not isinstance(block, Block):
                 raise TypeError(
                     f"section {self.title!r} holds a {type(block).__name__}: "
-                    "blocks are Text, Facts, KeyFigures, Table or Plot"
+                    "blocks are Text, Facts, KeyFigures, TextTable or Plot"
                 )
 
 
@@ -130,12 +130,12 @@ class Page:
 
     title: str
     subtitle: str
-    sections: Sequence[Section]
+    sections: Sequence[PageSection]
 
     def to_html(self) -> str:
         import jinja2
 
-        from ._svg import data_uri
+        from ._style import data_uri
 
         environment = jinja2.Environment(
             autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True

@@ -11,6 +11,7 @@ from ..plant import PlantResult
 from ..plant.nameplate import module_watts, string_watts
 from ..plant.wiring import Groups
 from ..shade import Scene, pose
+from ._style import INK, WIDTH, house_style, loss_ticks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -76,8 +77,6 @@ def draw_map(
     from matplotlib.colors import PowerNorm
     from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
 
-    from ._style import INK, house_style, loss_ticks
-
     scene, (values, label) = result.plant.scene, _values(result, what)
     groups, is_shade = result.plant.hardware.wiring.strings, what.endswith("shade")
     is_harm, by_module = is_shade or what in _STRESS, what.startswith("module_") or what in _STRESS
@@ -126,7 +125,7 @@ def draw_map(
                 **_edges(len(shapes), max(width, height)),
             )
             axes.add_collection(modules, autolim=False)
-        _obstacles(axes, scene)
+        draw_obstacles(axes, scene)
         if what == "inverter":
             wiring = result.plant.wiring
             names = wiring.get("inverter_name", wiring["inverter"]).groupby(wiring["inverter"])
@@ -150,8 +149,6 @@ def draw_map(
 def _frame(aspect: float, tallest: float) -> tuple["Figure", "Axes", "Axes"]:
     """A figure with a map's and its scale's axes, placed by inches as that is quickest."""
     from matplotlib.figure import Figure
-
-    from ._style import WIDTH
 
     height = min((WIDTH - 2.4) / aspect, tallest - 0.65)
     width, tall = aspect * height, max(height, 2.2) + 0.65
@@ -190,7 +187,6 @@ def _values(result: PlantResult, what: str) -> tuple[np.ndarray, str]:
 
 def _edges(shapes: int, extent: float) -> dict[str, Any]:
     """Outlines while there is room for them, on a map `extent` metres across."""
-    from ._style import INK
 
     if extent > _FAR:  # rows are hairlines, and would be lost in the white between them
         return {"edgecolors": "face", "linewidths": 0.9}
@@ -311,7 +307,7 @@ def _ends(path: Any) -> np.ndarray:
     return path.vertices[np.union1d(starts, (starts - 1) % len(path))]
 
 
-def _obstacles(axes: "Axes", scene: Scene) -> None:
+def draw_obstacles(axes: "Axes", scene: Scene) -> None:
     """Under the modules, from the lowest up. A roof is pale, so that what stands on it shows."""
     import shapely
     from matplotlib.collections import PolyCollection

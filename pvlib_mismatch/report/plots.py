@@ -3,16 +3,17 @@
 import calendar
 import itertools
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
-import matplotlib
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 from numpy.typing import ArrayLike
 
 from ._style import GREY, NAVY, ORANGE, TEAL, house_style, loss_ticks, new_figure
 from .formats import number, percent
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @house_style()
@@ -22,7 +23,7 @@ def waterfall(
     *,
     unit: str,
     decimals: int = 1,
-) -> Figure:
+) -> "Figure":
     """Energy from a starting value down through successive losses.
 
     Parameters
@@ -37,6 +38,8 @@ def waterfall(
     decimals : int, default 1
         Decimals of the totals.
     """
+    from matplotlib.ticker import StrMethodFormatter
+
     bars = [(start[0], None), *steps]
     after = start[1] * np.cumprod([1 - (loss or 0) for _, loss in bars])
     if not np.isfinite(after).all():
@@ -82,7 +85,7 @@ def waterfall(
 @house_style()
 def heat_map(
     panels: Mapping[str, pd.Series], *, label: str, fraction: bool = True, signed: bool = False
-) -> Figure:
+) -> "Figure":
     """Time series as hour-by-day maps, one above the other on one colour scale.
 
     Parameters
@@ -98,13 +101,16 @@ def heat_map(
     signed : bool, default False
         Whether the fractions are losses, to be shown as negative.
     """
+    from matplotlib import colormaps
+    from matplotlib.ticker import PercentFormatter
+
     if not panels:
         raise ValueError("panels is empty: give at least one time series")
     grids = {title: _hour_by_day(title, series) for title, series in panels.items()}
     values = np.concatenate([grid.to_numpy().ravel() for grid in grids.values()])
     values = values[np.isfinite(values)]
     low, high = values.min(initial=0), values.max(initial=0)
-    colours = matplotlib.colormaps["YlOrRd"].with_extremes(bad="#e9ecf0")
+    colours = colormaps["YlOrRd"].with_extremes(bad="#e9ecf0")
 
     figure = new_figure(0.3 + 1.85 * len(grids))
     column = figure.subplots(len(grids), squeeze=False)[:, 0]
@@ -153,7 +159,7 @@ def _day_ticks(days: pd.DatetimeIndex) -> tuple[np.ndarray, list[str]]:
 
 
 @house_style()
-def iv_curves(curves: Mapping[str, tuple[ArrayLike, ArrayLike]]) -> Figure:
+def iv_curves(curves: Mapping[str, tuple[ArrayLike, ArrayLike]]) -> "Figure":
     """Current and power against voltage, with a dot on each curve's point of most power.
 
     Parameters

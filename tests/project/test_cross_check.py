@@ -15,8 +15,8 @@ from pvlib_mismatch.project.cross_check_hours import paired
 from pvlib_mismatch.project.cross_check_stages import reordered
 from pvlib_mismatch.project.load import load_project
 from pvlib_mismatch.project.study import run_study
-from pvlib_mismatch.report.cross_check_page import sections
 from pvlib_mismatch.report.page import Page
+from pvlib_mismatch.report.study.cross_check import sections
 from support.projects import edit, small_project
 
 SAMPLES = Path(__file__).parents[3] / "shared" / "samples" / "pvsyst-runs"

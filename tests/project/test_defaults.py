@@ -12,7 +12,7 @@ from pvlib.tools import tand
 import pvlib_mismatch as pm
 from pvlib_mismatch.project import shortcuts
 from pvlib_mismatch.project.study import run_study
-from pvlib_mismatch.report import study_tables
+from pvlib_mismatch.report.study import mismatch
 from support.descriptions import (
     CEC,
     FIXED,
@@ -108,7 +108,7 @@ def test_results_and_report_keep_the_users_labels(folder):
     assert dict(study.tables["inverters"]["strings"]) == {"6": 2, "$B<b>$": 1, "1": 1}
     assert study.tables["strings"][["inverter", "mppt"]].to_dict("list") == columns
     assert [row["inverter"] for row in study.results["tables"]["strings"]] == columns["inverter"]
-    shown = study_tables.worst_strings(study.results).rows
+    shown = mismatch.worst_strings(study.results).rows
     assert sorted(row[2] for row in shown) == sorted(columns["inverter"])
     texts = pm.plot_plant(study.plant_result, "inverter").axes[0].texts
     assert {text.get_text() for text in texts} >= set(columns["inverter"])
@@ -192,7 +192,7 @@ def test_a_lone_row_backtracks_only_for_a_given_gcr(folder, given, backtracks, w
 def test_what_is_not_described_is_not_assessed(folder):
     plant = Described(folder, FIXED, rows=2, sections={"life": {"years": 1}})
     study = run_study(plant.as_grid())
-    rows = study_tables.pvsyst(study.results).rows
+    rows = mismatch.pvsyst(study.results).rows
     assert [row[1] for row in rows if row[2] == "not assessed"] == [
         "Shed transparent fraction",
         "Structure shading factor",

@@ -66,7 +66,7 @@ def test_modules_and_stringing_change_together(project):
 
 def test_resumes_and_never_serves_stale_cases(project, tmp_path, monkeypatch):
     out, real = tmp_path / "out", study.run_study
-    monkeypatch.setattr("pvlib_mismatch.report.sweep_page.write", lambda *page: None)  # slow
+    monkeypatch.setattr("pvlib_mismatch.report.sweep.write", lambda *page: None)  # slow
 
     def interrupted(inputs, **options):
         if inputs.rows.pitch == 6:

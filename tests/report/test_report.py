@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from pvlib_mismatch.report import formats, plots
-from pvlib_mismatch.report.page import Facts, KeyFigures, Page, Plot, Section, Table, Text
+from pvlib_mismatch.report.page import Facts, KeyFigures, Page, PageSection, Plot, Text, TextTable
 
 AWKWARD = '_<b>Öst & "東"</b> $5 to $\\x {{ 7*7 }}'
 
@@ -39,12 +39,12 @@ def page_of(text):
         Text(text),
         Facts([(text, text)]),
         KeyFigures([(text, text, text)]),
-        Table(text, [text], [[text]], note=text),
+        TextTable(text, [text], [[text]], note=text),
         Plot(plots.waterfall(("Start", 10), [(text, 0.1)], unit="MWh"), text),
         Plot(plots.heat_map({text: hours}, label="Loss"), text),
         Plot(plots.iv_curves({text: ([0, 1, 2], [2, 2, 0])}), text),
     ]
-    return Page(text, text, [Section(text, blocks)])
+    return Page(text, text, [PageSection(text, blocks)])
 
 
 def test_users_text_stays_text_in_a_self_contained_page():
@@ -57,7 +57,7 @@ def test_users_text_stays_text_in_a_self_contained_page():
 
 def test_a_control_character_does_not_break_a_plot():
     figure = plots.waterfall(("A\x01B", 10), [], unit="MWh")
-    (texts,) = Parsed(Page("", "", [Section("", [Plot(figure, "")])])).plot_texts()
+    (texts,) = Parsed(Page("", "", [PageSection("", [Plot(figure, "")])])).plot_texts()
     assert "A\ufffdB" in texts
 
 
@@ -72,8 +72,8 @@ def test_same_input_gives_same_bytes_whatever_the_users_settings(tmp_path):
 
 def test_plots_leave_pyplot_alone():
     script = (
-        "import sys; from pvlib_mismatch.report import plots, _svg;"
-        "_svg.data_uri(plots.waterfall(('a', 1), [('b', 0.1)], unit='kWh'));"
+        "import sys; from pvlib_mismatch.report import plots, _style;"
+        "_style.data_uri(plots.waterfall(('a', 1), [('b', 0.1)], unit='kWh'));"
         "sys.exit('matplotlib.pyplot' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
@@ -113,8 +113,8 @@ def test_iv_curves_mark_the_global_maximum():
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: Table("Yield", ["a", "b"], [["1"]]), "row 1 of table 'Yield'"),
-        (lambda: Section("Yield", ["bare text"]), "holds a str"),
+        (lambda: TextTable("Yield", ["a", "b"], [["1"]]), "row 1 of table 'Yield'"),
+        (lambda: PageSection("Yield", ["bare text"]), "holds a str"),
         (lambda: plots.waterfall(("a", 1), [("Soil", np.nan)], unit=""), "'Soil'"),
         (lambda: plots.heat_map({"Loss": pd.Series([1.0])}, label=""), "time stamps"),
         (lambda: plots.iv_curves({"Lit": ([0, 1], [1])}), "'Lit'"),
@@ -126,7 +126,7 @@ def test_bad_input_is_named(make, message):
 
 
 def test_table_as_text():
-    table = Table("Losses", ["Name", "%"], [["Beam", "1.5"], ["Total", "11.5"]], total=True)
+    table = TextTable("Losses", ["Name", "%"], [["Beam", "1.5"], ["Total", "11.5"]], total=True)
     assert table.to_text().splitlines() == [
         "Losses",
         "Name      %",

@@ -4,7 +4,7 @@ import shapely
 from pvlib.pvsystem import FixedMount, SingleAxisTrackerMount
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.report._picture import COLOURS, FRONT
+from pvlib_mismatch.report.scene_view import COLOURS, FRONT
 from support.chains import parameters
 
 MODULE = pm.Module(72, length=2.0, width=1.0)

@@ -4,9 +4,8 @@ from pathlib import Path
 import pytest
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.report import study_energy, study_plots, study_summary, validation
-from pvlib_mismatch.report.study_page import page
-from pvlib_mismatch.report.study_text import console_text
+from pvlib_mismatch.report.study import energy, summary, validation
+from pvlib_mismatch.report.study.page import console_text, page
 
 ROOT = Path(__file__).parents[2]
 
@@ -27,11 +26,11 @@ def test_waterfall_and_table_show_the_same_signed_chain(old):
         "ghi_kwh_m2": old["summary"]["poa_kwh_m2"] / 1.25,
         "transposition_gain": 0.25,
     }
-    rows = study_energy.losses(old).rows
+    rows = energy.losses(old).rows
     changes = {name: change for name, change, *_ in rows if change}
     assert changes["Transposition"] == "+25.00 %"
     assert (changes["Soiling"], changes["Rear gain"]) == ("-2.01 %", "+1.74 %")
-    labels = [text.get_text() for text in study_plots.waterfall(old).figure.axes[0].texts]
+    labels = [text.get_text() for text in energy.plot_waterfall(old).figure.axes[0].texts]
     assert [text for text in labels if "%" in text] == list(changes.values())
     assert (labels[2], labels[-1]) == ("225.5", "204.2")  # the stored nominal and AC energy
 
@@ -57,7 +56,7 @@ def test_the_opening_gives_first_year_and_life_with_p90(old):
     old["summary"] |= {"grid_kwh": 204.2, "first_year_kwh": 200, "lifetime_kwh": 390}
     old["summary"] |= {"first_year_p90_kwh": 180, "lifetime_p90_kwh": None}
     old["tables"]["lifetime"] = [{}, {}]
-    table = study_summary.yields(old)
+    table = summary.yields(old)
     assert table.caption == "Energy at the meter"
     assert table.rows[:4] == [
         ["First year, P50", "200.0 kWh"],

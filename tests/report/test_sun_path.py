@@ -5,7 +5,7 @@ import pytest
 import shapely
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.report.sun_path import sun_path
+from pvlib_mismatch.report.study.sun_path import sun_path
 
 
 def sun_at(latitude, step="1h"):

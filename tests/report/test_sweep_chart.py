@@ -1,7 +1,7 @@
 import pandas as pd
 
-from pvlib_mismatch.report import sweep_page
-from pvlib_mismatch.report.sweep_plot import chart
+from pvlib_mismatch.report import sweep as sweep_page
+from pvlib_mismatch.report.sweep import chart
 
 
 def sweep(**varied):

@@ -20,8 +20,8 @@ import pvlib_mismatch as pm
 from pvlib_mismatch.cli import main
 from pvlib_mismatch.project.load import load_project
 from pvlib_mismatch.project.view import project_view
-from pvlib_mismatch.report import viewer as viewer_module
-from pvlib_mismatch.report.viewer import viewer
+from pvlib_mismatch.report.viewer import page as viewer_module
+from pvlib_mismatch.report.viewer.page import viewer
 from pvlib_mismatch.shade.table import pose
 from support.projects import GRID, edit, small_project
 
@@ -113,7 +113,7 @@ def test_the_shade_is_that_of_the_scattered_tables():
 
 @pytest.mark.parametrize("most", [0, 6000])
 def test_panels_carry_their_strings_and_neighbours_differ_in_hue(most, monkeypatch):
-    monkeypatch.setattr("pvlib_mismatch.report.viewer_scene._MOST_MODULES", most)
+    monkeypatch.setattr("pvlib_mismatch.report.viewer.scene._MOST_MODULES", most)
     strings = [[(0, 0, 0), (0, 0, 1), (2, 0, 7)], [(0, 0, 2), (0, 0, 3), (0, 0, 5)]]
     scene, _ = read(viewer(replace(grid(), strings=strings), SITE, weather()).html)
     found = {
@@ -214,7 +214,7 @@ def test_the_script_poses_tables_and_casts_on_the_ground():
     frames = pm.Scene([table]).geometry.frames
     given = {k: getattr(frames, k)[0].tolist() for k in frames._fields}
     program = (
-        (files("pvlib_mismatch.report") / "viewer_shapes.js").read_text("utf-8")
+        (files("pvlib_mismatch.report.viewer") / "viewer_shapes.js").read_text("utf-8")
         + f"""
         const table = {json.dumps(given)}, sun = direction(60, 250);
         const corners = rectangle([0, 0], table.size).map((p) => posed(table, 40)(p));
@@ -233,7 +233,7 @@ def test_the_script_poses_tables_and_casts_on_the_ground():
 
 
 def test_fine_ground_is_drawn_coarser_at_its_own_height(monkeypatch):
-    monkeypatch.setattr("pvlib_mismatch.report.viewer_scene._MOST_GROUND", 50)
+    monkeypatch.setattr("pvlib_mismatch.report.viewer.scene._MOST_GROUND", 50)
     x = y = np.linspace(-30, 30, 31)
     slope = pm.Terrain.from_grid(x + 5e5, y, 100 + 0.1 * np.meshgrid(x, y)[1])
     html = viewer(grid(terrain=slope, origin=(5e5, 0)), SITE, weather()).html

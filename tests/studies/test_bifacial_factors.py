@@ -12,7 +12,7 @@ from pvlib.pvsystem import FixedMount, SingleAxisTrackerMount
 from pytest import approx
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.report.bifacial_plots import plot_bifacial_factors
+from pvlib_mismatch.report.bifacial import plot_bifacial_factors
 from pvlib_mismatch.studies import bifacial_factors
 
 MODULE, PARAMETERS = pm.read_pan(files("pvlib_mismatch") / "data/synthetic_bifacial_560.PAN")

@@ -8,7 +8,7 @@ import pytest
 import pvlib_mismatch as pm
 from pvlib_mismatch.losses.voltages import voltage_study
 from pvlib_mismatch.models.rossa import PowerCurve
-from pvlib_mismatch.report.voltage_plots import plot_voltage_study
+from pvlib_mismatch.report.voltages import plot_voltage_study
 
 SQUARE = PowerCurve((0, 10), (0, 10))  # the loss is then 10 CV²
 PATTERN = np.linspace(-1, 1, 10) / np.linspace(-1, 1, 10).std()

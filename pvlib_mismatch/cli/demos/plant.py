@@ -10,10 +10,9 @@ from ...module import Module, module_size
 from ...plant import Plant, PlantResult
 from ...plant.inverter import Inverter
 from ...report import plots
-from ...report.formats import number, percent, versions
-from ...report.page import Facts, KeyFigures, Page, Plot, Section, Table, Text
+from ...report.formats import change, number, percent, versions
+from ...report.page import Facts, KeyFigures, Page, PageSection, Plot, Text, TextTable
 from ...report.plant_map import draw_map
-from ...report.study_tables import change
 from ...shade import building
 from .rows import ALBEDO, INVERTER, MODULE, MODULES_PER_STRING, WEATHER_FILE, read_weather
 
@@ -73,7 +72,7 @@ def _specific(result: PlantResult) -> float:
     return 1000 * _ac(result) / result.plant.capacity
 
 
-def summary_tables(results: Results) -> tuple[Table, Table]:
+def summary_tables(results: Results) -> tuple[TextTable, TextTable]:
     """Yield and named losses: the tables that the console shows too."""
     exact = results[_EXACT]
     irradiation = exact.poa_global.sum() / 1000  # the steps are hours
@@ -84,7 +83,7 @@ def summary_tables(results: Results) -> tuple[Table, Table]:
         "Performance ratio": lambda r: percent(_specific(r) / irradiation, 1),
         "AC against exact": lambda r: percent(_ac(r) / _ac(exact) - 1, signed=True),
     }
-    yields = Table(
+    yields = TextTable(
         "Yearly yield",
         ["Quantity", *results],
         [[name, *map(cell, results.values())] for name, cell in lines.items()],
@@ -98,7 +97,7 @@ def summary_tables(results: Results) -> tuple[Table, Table]:
         ]
         for name in exact.losses.index
     ]
-    losses = Table(
+    losses = TextTable(
         "Losses from unshaded DC to AC, energy-weighted",
         ["Stage", *results],
         [*named, ["Total", *(change(result.loss_table.total) for result in results.values())]],
@@ -148,16 +147,16 @@ def page(results: Results) -> Page:
         f"Demonstration: {exact.plant.capacity / 1000:.1f} kWp of backtracking trackers "
         "at Greensboro, North Carolina",
         [
-            Section("Summary", [headline, caution, yields]),
-            Section("Where the energy goes", [losses, waterfall, meanings]),
-            Section("Maps", maps),
-            Section("The weakest strings", [_worst(exact)]),
-            Section("Assumptions and versions", [_assumptions(exact.plant)]),
+            PageSection("Summary", [headline, caution, yields]),
+            PageSection("Where the energy goes", [losses, waterfall, meanings]),
+            PageSection("Maps", maps),
+            PageSection("The weakest strings", [_worst(exact)]),
+            PageSection("Assumptions and versions", [_assumptions(exact.plant)]),
         ],
     )
 
 
-def _worst(result: PlantResult) -> Table:
+def _worst(result: PlantResult) -> TextTable:
     energy, wiring = result.string_energy, result.plant.wiring
     rows = []
     for k in energy.nsmallest(_WORST).index:
@@ -165,7 +164,7 @@ def _worst(result: PlantResult) -> Table:
         place = [str(k), str(wiring["inverter"][k]), number(x), number(y)]
         behind = percent(energy[k] / energy.median() - 1, 1, signed=True)
         rows.append([*place, change(result.string_shade[k], 1), number(energy[k] / 1000), behind])
-    return Table(
+    return TextTable(
         f"The {_WORST} of {len(energy)} strings that yield least, by the exact circuit",
         ["String", "Inverter", "East (m)", "North (m)", "Beam light", "DC (kWh)", "Against median"],
         rows,

@@ -8,9 +8,8 @@ from pvlib.modelchain import ModelChain
 from ...chain import loss_table
 from ...losses.stages import label
 from ...report import plots
-from ...report.formats import number, percent, versions
-from ...report.page import Block, Facts, KeyFigures, Page, Plot, Section, Table, Text
-from ...report.study_tables import change
+from ...report.formats import change, number, percent, versions
+from ...report.page import Block, Facts, KeyFigures, Page, PageSection, Plot, Text, TextTable
 from . import rows as rows_demo
 from .rows import LAYOUTS, METHODS, Year
 
@@ -38,11 +37,11 @@ def _exact(year: Year) -> list[ModelChain]:
     return [year.shaded[layout, "exact"] for layout in LAYOUTS]
 
 
-def summary_tables(year: Year) -> tuple[Table, Table, Table]:
+def summary_tables(year: Year) -> tuple[TextTable, TextTable, TextTable]:
     """Yield, named losses and methods: the tables that the console shows too."""
     chains = [year.unshaded, *_exact(year)]
     specific = [_ac(chain) / year.nameplate for chain in chains]
-    yields = Table(
+    yields = TextTable(
         "Yearly yield, without and with row shading",
         ["Quantity", "Unshaded", *LAYOUTS],
         [
@@ -60,7 +59,7 @@ def summary_tables(year: Year) -> tuple[Table, Table, Table]:
         [label(name), *(change(table.energy_weighted[name]) for table in tables)]
         for name in tables[0].energy_weighted.index
     ]
-    losses = Table(
+    losses = TextTable(
         "DC losses to row shading, energy-weighted",
         ["Stage", *LAYOUTS],
         [*named, ["Total", *(change(table.total) for table in tables)]],
@@ -78,7 +77,7 @@ def summary_tables(year: Year) -> tuple[Table, Table, Table]:
             *(percent(error, signed=True) for error in errors),
         ]
 
-    methods = Table(
+    methods = TextTable(
         "Total DC loss by method, and each method's error in DC energy",
         ["Method", *(f"{layout} {what}" for what in ("loss", "error") for layout in LAYOUTS)],
         [compared(method) for method in METHODS],
@@ -100,12 +99,12 @@ def page(year: Year) -> Page:
         "Row shading and mismatch losses",
         f"Demonstration: {year.nameplate:.1f} kWp of fixed rows at Greensboro, North Carolina",
         [
-            Section("Summary", [*_headline(year), yields]),
-            Section("Where the energy goes", [losses, _waterfall(year)]),
-            Section("When it is lost", [_heat_map(year), _monthly(year)]),
-            Section("A shaded string", _string(year)),
-            Section("Shortcuts beside the exact solution", [shortcuts, methods]),
-            Section("Assumptions and versions", [_assumptions(year)]),
+            PageSection("Summary", [*_headline(year), yields]),
+            PageSection("Where the energy goes", [losses, _waterfall(year)]),
+            PageSection("When it is lost", [_heat_map(year), _monthly(year)]),
+            PageSection("A shaded string", _string(year)),
+            PageSection("Shortcuts beside the exact solution", [shortcuts, methods]),
+            PageSection("Assumptions and versions", [_assumptions(year)]),
         ],
     )
 
@@ -167,12 +166,12 @@ def _heat_map(year: Year) -> Plot:
     )
 
 
-def _monthly(year: Year) -> Table:
+def _monthly(year: Year) -> TextTable:
     hourly = [chain.results.ac for chain in (year.unshaded, *_exact(year))]
     watts = pd.concat(hourly, axis=1, ignore_index=True)
     energy = watts.groupby(watts.index.month).sum().rename(calendar.month_name.__getitem__) / 1000
     energy.loc["Year"] = energy.sum()
-    return Table(
+    return TextTable(
         "AC energy (kWh) and its loss to row shading, by month",
         ["Month", "Unshaded", *LAYOUTS, *(f"{layout} loss" for layout in LAYOUTS)],
         [

@@ -6,7 +6,7 @@ to that file and to the table at the top of that page.
 
 from typing import NamedTuple
 
-from .page import Block, Table, Text
+from ..page import Block, Text, TextTable
 
 
 class Check(NamedTuple):
@@ -82,7 +82,7 @@ CHECKS = (
 
 def blocks() -> list[Block]:
     """The section of a report."""
-    table = Table(
+    table = TextTable(
         "Comparisons",
         ["Part", "Checked against", "Agreement"],
         [[check.part, check.against, check.result.replace(" %", "\xa0%")] for check in CHECKS],

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from pvlib.location import Location
 
-from ..light import inputs, sky
-from ..plant import Plant
-from ..plant.request import request_for
-from ..plant.scatter import as_built
-from .viewer_scene import packed
+from ...light import inputs, sky
+from ...plant import Plant
+from ...plant.request import request_for
+from ...plant.scatter import as_built
+from .scene import packed
 
 # The months whose 21st is offered, and the least minutes between times, from few to many.
 _YEAR = tuple(range(1, 13))
@@ -27,7 +27,7 @@ _PLANS = (
 WHOLE = 65535  # stands for a table's length or width, and for all of a string's area
 
 
-class Moments:
+class OfferedTimes:
     """Steps of the weather, in the scene and at the angles that a run has for them."""
 
     def __init__(

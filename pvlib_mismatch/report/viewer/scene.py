@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..plant import Plant
-from ..plant.wiring import Groups
-from ..shade import Geometry, Terrain, neighbouring_modules
-from .plant_map import within_reach
+from ...plant import Plant
+from ...plant.wiring import Groups
+from ...shade import Geometry, Terrain, neighbouring_modules
+from ..plant_map import within_reach
 
 HUES = 10  # as many as viewer.js has
 _MOST_MODULES = 6000  # that are drawn one by one

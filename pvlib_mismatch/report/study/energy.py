@@ -4,15 +4,20 @@ import calendar
 from collections.abc import Callable
 from typing import NamedTuple
 
-from . import study_tables as tables
-from .page import Table
-from .study_tables import Results, change, label, number, percent
+import pandas as pd
+
+from .. import plots
+from .._style import NAVY, ORANGE, fix_margins, house_style, new_figure
+from ..formats import change, number, percent
+from ..page import Facts, Plot, TextTable
+from .terms import Results, energy_unit, label, where
 
 _PERIODS = {"first_year": "First year", "ten_years": "First ten years", "life": "Whole life"}
+_SHORT_LABEL = 28  # characters
 _LEVELS = ("p50", "p75", "p90", "p99")
 
 
-class Step(NamedTuple):
+class LossLine(NamedTuple):
     """A line of the way from GHI to the grid. One without a `loss` is a subtotal."""
 
     name: str
@@ -21,26 +26,26 @@ class Step(NamedTuple):
     kwh_m2: float | None = None
 
 
-def steps(results: Results) -> list[Step]:
+def steps(results: Results) -> list[LossLine]:
     """The lines that the waterfall and the table of losses share."""
     total, (first, *later) = results["summary"], results["tables"]["losses"]
     found = []
     if total.get("transposition_gain") is not None:
         found += [
-            Step("Global horizontal irradiation", kwh_m2=total["ghi_kwh_m2"]),
-            Step("Transposition", -total["transposition_gain"], kwh_m2=total["poa_kwh_m2"]),
+            LossLine("Global horizontal irradiation", kwh_m2=total["ghi_kwh_m2"]),
+            LossLine("Transposition", -total["transposition_gain"], kwh_m2=total["poa_kwh_m2"]),
         ]
-    found.append(Step(label("nominal"), kwh=first["energy_kwh"], kwh_m2=total["poa_kwh_m2"]))
+    found.append(LossLine(label("nominal"), kwh=first["energy_kwh"], kwh_m2=total["poa_kwh_m2"]))
     for row in later:
         if row["stage"] == "inverter":
-            found.append(Step("DC energy", kwh=found[-1].kwh))
-        found.append(Step(label(row["stage"]), row["loss"] or 0.0, row["energy_kwh"]))
+            found.append(LossLine("DC energy", kwh=found[-1].kwh))
+        found.append(LossLine(label(row["stage"]), row["loss"] or 0.0, row["energy_kwh"]))
         if row["stage"] == "inverter" and row is not later[-1]:
-            found.append(Step("AC energy at the inverters", kwh=row["energy_kwh"]))
-    return [*found, Step(f"Energy {tables.where(results)}", kwh=found[-1].kwh)]
+            found.append(LossLine("AC energy at the inverters", kwh=row["energy_kwh"]))
+    return [*found, LossLine(f"Energy {where(results)}", kwh=found[-1].kwh)]
 
 
-def losses(results: Results) -> Table:
+def losses(results: Results) -> TextTable:
     """From GHI to the end."""
     lines = steps(results)
     rows = [
@@ -54,7 +59,7 @@ def losses(results: Results) -> Table:
     ]
     first_year = results["summary"].get("first_year_kwh")
     ageing = f" With ageing, the first year gives {number(first_year)} kWh." if first_year else ""
-    return Table(
+    return TextTable(
         "Gains and losses, stage by stage",
         ["Stage", "Change", "Light (kWh/m²)", "Energy (kWh)"],
         rows,
@@ -68,7 +73,7 @@ def losses(results: Results) -> Table:
 
 def _periods(results: Results, rows: list[Results]) -> tuple[list[str], list[list[str]]]:
     """The header and cells of the columns that months and years share, where they have values."""
-    unit = tables.energy_unit(results)
+    unit = energy_unit(results)
     columns: dict[str, tuple[str, Callable[[float | None], str]]] = {
         "ghi_kwh_m2": ("GHI (kWh/m²)", lambda value: number(value, 1)),
         "dhi_kwh_m2": ("DHI (kWh/m²)", lambda value: number(value, 1)),
@@ -89,14 +94,14 @@ def _periods(results: Results, rows: list[Results]) -> tuple[list[str], list[lis
     return [title for title, _ in shown.values()], cells
 
 
-def monthly(results: Results) -> Table:
+def monthly(results: Results) -> TextTable:
     """Each month, and under them the headline's period."""
     months = results["tables"]["monthly"]
     names = [f"{calendar.month_abbr[int(r['month'][-2:])]}\xa0{r['month'][:-3]}" for r in months]
     # The summary of several years is their mean, and the table of years has it.
     whole = "years" not in results["tables"]
     header, cells = _periods(results, months + [results["summary"] | results["weather"]] * whole)
-    return Table(
+    return TextTable(
         "Yield by month",
         ["Month", *header],
         [[name, *row] for name, row in zip(names + ["Total"] * whole, cells, strict=True)],
@@ -105,7 +110,7 @@ def monthly(results: Results) -> Table:
     )
 
 
-def years(results: Results) -> Table:
+def years(results: Results) -> TextTable:
     """Each weather year, and the mean that the headline rests on."""
     each = results["tables"]["years"]
     names = [row["year"] + "*" * (not row["counted"]) for row in each]
@@ -116,7 +121,7 @@ def years(results: Results) -> Table:
         for name, row, own in zip(names, each, cells, strict=False)
     ]
     mean = ["Mean", "", *("" if cell == "n/a" else cell for cell in cells[-1])]
-    return Table(
+    return TextTable(
         "Yield by weather year",
         ["Year", "Data", *header],
         rows + [mean] * has_mean,
@@ -126,9 +131,9 @@ def years(results: Results) -> Table:
     )
 
 
-def lifetime(results: Results) -> Table:
+def lifetime(results: Results) -> TextTable:
     """Every year of the plant's life."""
-    unit, each = tables.energy_unit(results), results["tables"]["lifetime"]
+    unit, each = energy_unit(results), results["tables"]["lifetime"]
     assessed = each[0]["p90_kwh"] is not None
     rows = [
         [
@@ -139,8 +144,8 @@ def lifetime(results: Results) -> Table:
         ]
         for row in each
     ]
-    return Table(
-        f"Energy {tables.where(results)} by year of life",
+    return TextTable(
+        f"Energy {where(results)} by year of life",
         [
             *("Year", "Degradation", "Added mismatch", f"P50 ({unit.name})"),
             *[f"P90 ({unit.name})"] * assessed,
@@ -152,9 +157,9 @@ def lifetime(results: Results) -> Table:
     )
 
 
-def exceedance(results: Results) -> Table:
+def exceedance(results: Results) -> TextTable:
     """P50 to P99, for each period."""
-    unit = tables.energy_unit(results)
+    unit = energy_unit(results)
     rows = [
         [
             _PERIODS[row["period"]] + (", mean per year" if row["years"] > 1 else ""),
@@ -163,8 +168,8 @@ def exceedance(results: Results) -> Table:
         ]
         for row in results["tables"]["exceedance"]
     ]
-    return Table(
-        f"Energy {tables.where(results)} by probability of exceedance",
+    return TextTable(
+        f"Energy {where(results)} by probability of exceedance",
         ["Period", "Uncertainty", *(f"{level.upper()} ({unit.name})" for level in _LEVELS)],
         rows,
         note="P75, P90 and P99 lie 0.674, 1.282 and 2.326 times the uncertainty below P50. A "
@@ -172,14 +177,14 @@ def exceedance(results: Results) -> Table:
     )
 
 
-def uncertainties(results: Results) -> Table:
+def uncertainties(results: Results) -> TextTable:
     """What the exceedance values rest on."""
     periods = {row["period"]: row["uncertainty"] for row in results["tables"]["exceedance"]}
     rows = [
         [label(row["source"]), row["origin"], *(f"±{percent(row[key])}" for key in periods)]
         for row in results["tables"]["uncertainty"]
     ]
-    return Table(
+    return TextTable(
         "Uncertainty of the energy",
         ["Source", "Origin", *(_PERIODS[key] for key in periods)],
         [*rows, ["Combined", "", *(f"±{percent(each)}" for each in periods.values())]],
@@ -187,3 +192,47 @@ def uncertainties(results: Results) -> Table:
         text_columns=2,
         note="Each is one standard deviation. They are taken as independent, and add in squares.",
     )
+
+
+def meanings(results: Results) -> Facts:
+    """What each stage of the losses stands for."""
+    return Facts([(label(name), meaning) for name, meaning in results["stages"].items()])
+
+
+def plot_waterfall(results: Results) -> Plot:
+    """From GHI, or from nominal energy in results that lack it, to the end."""
+    unit, (first, *later) = energy_unit(results), steps(results)
+    start, caption = (first.name, (first.kwh or 0) / unit.kwh), "Gains and losses, in their order."
+    if first.kwh is None and first.kwh_m2 is not None:
+        capacity = results["summary"]["capacity_kwp"]
+        start = "GHI × capacity", first.kwh_m2 * capacity / unit.kwh
+        caption += (
+            f" The first bar is the GHI of {number(first.kwh_m2, 1)} kWh/m² times the nameplate's "
+            f"{number(capacity, 1)} kWp."
+        )
+    bars = [(step.name, step.loss) for step in later]
+    figure = plots.waterfall(start, bars, unit=unit.name, decimals=unit.decimals)
+    figure.set_figheight(min(0.7 + 0.2 * len(bars), 9.5))
+    if max(len(name) for name, _ in bars) <= _SHORT_LABEL:
+        fix_margins(figure, left=2.1)
+    return Plot(figure, caption)
+
+
+@house_style()
+def plot_lifetime(results: Results) -> Plot:
+    """Energy by year of life."""
+    from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+
+    unit, rows = energy_unit(results), pd.DataFrame(results["tables"]["lifetime"])
+    figure = new_figure(2.3)
+    axes = figure.subplots()
+    for key, name, colour in (("energy_kwh", "P50", NAVY), ("p90_kwh", "P90 of one year", ORANGE)):
+        if rows[key].notna().all():
+            axes.plot(rows["year"], rows[key] / unit.kwh, "o-", ms=3, color=colour, label=name)
+    axes.set(xlabel="Year of life", ylabel=unit.name, xlim=(0, len(rows) + 1))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+    axes.grid()
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2)
+    fix_margins(figure, left=0.9, top=0.3)
+    return Plot(figure, f"Energy {where(results)}. The axis does not start at zero.")

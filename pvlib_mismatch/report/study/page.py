@@ -1,22 +1,27 @@
-"""A study's report."""
+"""A study's report, as a page and as text for the console. Both are made from its results."""
 
 import json
+import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
-from ..plant import PlantResult
-from . import cross_check_page, study_energy, study_plots, study_summary, validation
-from . import study_tables as tables
-from .page import Block, Facts, Page, Section, Table, Text
-from .study_tables import Results, number
+from ...plant import PlantResult
+from ..formats import number
+from ..page import Block, Facts, Page, PageSection, Text, TextTable
+from . import cross_check, energy, mismatch, summary, validation
+from .terms import Results
 
 _LONGEST_SETTING = 400  # characters
 _PLACEMENT = (
     "This section is about one loss, and how it varies with where each module happens to be "
     "mounted. Its figures are not exceedance values of energy."
 )
+
+
+_DEFAULTS = "These move the yield, and the project does not give them:"
+_WIDTH = 100  # characters
 
 
 def page(
@@ -30,19 +35,19 @@ def page(
     A 3D `plant` adds maps, the `series` a sun path, and a cross-check's `hours` their plot.
     """
     sections: dict[str, Sequence[Block]] = {
-        study_summary.energy_title(results): _opening(results),
+        summary.energy_title(results): _opening(results),
         "Warnings": _warnings(results),
         "Where the energy goes": [
-            Text(study_summary.SIGNS),
-            study_plots.waterfall(results),
-            study_energy.losses(results),
+            Text(summary.SIGNS),
+            energy.plot_waterfall(results),
+            energy.losses(results),
         ],
         "Months and weather years": _periods(results),
         "Energy over the plant's life": _lifetime(results),
         "Exceedance: P50 to P99": _exceedance(results),
-        **{each.title: each.blocks for each in cross_check_page.sections(results, hours)},
+        **{each.title: each.blocks for each in cross_check.sections(results, hours)},
         "Shade by the sun's position": (
-            [] if series is None else [study_plots.shade(results, series, plant)]
+            [] if series is None else [mismatch.plot_shade(results, series, plant)]
         ),
         **({} if plant is None else _places(results, plant)),
         **(_comparisons(results) if "methods" in results["tables"] else {}),
@@ -51,7 +56,7 @@ def page(
             *map(Text, results["assumptions"]),
             Text(results["module_mismatch_basis"]),
         ],
-        "What each stage means": [tables.meanings(results)],
+        "What each stage means": [energy.meanings(results)],
         "Settings, versions and checksums": _record(results),
     }
     kind = "endless rows" if results["kind"] == "rows" else "a 3D plant"
@@ -59,7 +64,7 @@ def page(
     return Page(
         results["name"],
         f"Yield and mismatch study of {kind}, {size} kWp",
-        [Section(title, blocks) for title, blocks in sections.items() if blocks],
+        [PageSection(title, blocks) for title, blocks in sections.items() if blocks],
     )
 
 
@@ -69,9 +74,9 @@ def _said(text: str | None) -> list[Block]:
 
 def _opening(results: Results) -> list[Block]:
     return [
-        *study_summary.headline(results),
-        *_said(study_summary.basis(results)),
-        study_summary.plant(results),
+        *summary.headline(results),
+        *_said(summary.basis(results)),
+        summary.plant(results),
     ]
 
 
@@ -79,26 +84,26 @@ def _warnings(results: Results) -> list[Block]:
     blocks: list[Block] = [Text(text, warning=True) for text in results["warnings"]]
     blocks = blocks or [Text("The run raised no warnings.")]
     if defaults := results.get("defaults"):
-        blocks.append(Table("Defaults", [tables.DEFAULTS], [[text] for text in defaults]))
+        blocks.append(TextTable("Defaults", [_DEFAULTS], [[text] for text in defaults]))
     return blocks
 
 
 def _periods(results: Results) -> list[Block]:
-    years = [study_energy.years(results)] if "years" in results["tables"] else []
-    return [*years, study_energy.monthly(results)]
+    years = [energy.years(results)] if "years" in results["tables"] else []
+    return [*years, energy.monthly(results)]
 
 
 def _lifetime(results: Results) -> list[Block]:
     blocks = _said(results.get("lifetime_basis"))
     if "lifetime" in results["tables"]:
-        blocks += [study_plots.lifetime(results), study_energy.lifetime(results)]
+        blocks += [energy.plot_lifetime(results), energy.lifetime(results)]
     return blocks
 
 
 def _exceedance(results: Results) -> list[Block]:
     blocks = _said(results.get("exceedance_basis"))
     if "exceedance" in results["tables"]:
-        blocks += [study_energy.exceedance(results), study_energy.uncertainties(results)]
+        blocks += [energy.exceedance(results), energy.uncertainties(results)]
     return blocks
 
 
@@ -107,25 +112,25 @@ def _places(results: Results, plant: PlantResult) -> dict[str, list[Block]]:
     stress = [name for name in ("bypass_hours", "cell_dissipation") if name in plant.modules]
     return {
         "Strings and inverters": [
-            *study_plots.maps(results, plant, by_string),
-            tables.worst_strings(results),
+            *mismatch.maps(results, plant, by_string),
+            mismatch.worst_strings(results),
         ],
         "Modules": [
-            *study_plots.maps(results, plant, ["module_energy", "module_shade", *stress]),
-            tables.worst_modules(plant, years=results["weather"].get("years_spanned", 1)),
+            *mismatch.maps(results, plant, ["module_energy", "module_shade", *stress]),
+            mismatch.worst_modules(plant, years=results["weather"].get("years_spanned", 1)),
         ],
     }
 
 
 def _comparisons(results: Results) -> dict[str, list[Block]]:
     return {
-        "What the shortcuts would give": [tables.methods(results)],
+        "What the shortcuts would give": [mismatch.methods(results)],
         "Module mismatch by age and placement": [
             Text(f"{_PLACEMENT} {results['module_mismatch_basis']} {results['life_basis']}"),
-            study_plots.module_mismatch(results),
-            tables.life(results),
+            mismatch.plot_module_mismatch(results),
+            mismatch.life(results),
         ],
-        "Values to enter in PVsyst": [tables.pvsyst(results)],
+        "Values to enter in PVsyst": [mismatch.pvsyst(results)],
     }
 
 
@@ -145,7 +150,7 @@ def _record(results: Results) -> list[Block]:
     software = ", ".join(f"{name} {version}" for name, version in results["versions"].items())
     return [
         Facts([*(pair for pair in settings if pair[1]), ("Software", software)]),
-        Table(
+        TextTable(
             "Input files",
             ["File", "SHA-256"],
             [list(pair) for pair in results["checksums"].items()],
@@ -154,3 +159,34 @@ def _record(results: Results) -> list[Block]:
             "pvlib-mismatch run PROJECT.toml --out DIR",
         ),
     ]
+
+
+def _hanging(text: str, indent: int) -> str:
+    lines = [line for part in text.splitlines() for line in textwrap.wrap(part, _WIDTH - indent)]
+    return f"\n{' ' * indent}".join(lines)
+
+
+def console_text(results: Results) -> str:
+    """The name, the headline, the plant, the main tables, the defaults and the warnings."""
+    facts = summary.plant(results).pairs
+    indent = max(len(name) for name, _ in facts) + 2
+    parts = [
+        results["name"],
+        summary.yields(results).to_text(),
+        textwrap.fill(summary.basis(results), _WIDTH),
+        "\n".join(name.ljust(indent) + _hanging(text, indent) for name, text in facts),
+        energy.losses(results).to_text(),
+        textwrap.fill(summary.SIGNS, _WIDTH),
+    ]
+    optional = {
+        "years": energy.years,
+        "exceedance": energy.exceedance,
+        "methods": mismatch.methods,
+    }
+    parts += [make(results).to_text() for key, make in optional.items() if key in results["tables"]]
+    parts += [table.to_text() for table in cross_check.console_tables(results)]
+    if "exceedance" not in results["tables"] and (why := results.get("exceedance_basis")):
+        parts.append(textwrap.fill(f"P90 of energy: {why}", _WIDTH))
+    if defaults := results.get("defaults"):
+        parts.append("\n  ".join([_DEFAULTS, *defaults]))
+    return "\n\n".join([*filter(None, parts), *(f"Warning: {t}" for t in results["warnings"])])

@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import _checks
 from ..studies.bifacial import BifacialFactors
+from ._style import NAVY, ORANGE, house_style, new_figure
 from .formats import percent
 
 if TYPE_CHECKING:
@@ -43,7 +44,6 @@ def plot_bifacial_factors(result: BifacialFactors) -> "Figure":
     >>> result = pm.bifacial_factors(rows, parameters, mount, location, weather, albedo=0.25)
     >>> figure = pm.plot_bifacial_factors(result)
     """
-    from ._style import NAVY, ORANGE, house_style, new_figure
 
     _checks.instance("result", result, BifacialFactors)
     days = result.daily.dropna(subset="diffuse_fraction")

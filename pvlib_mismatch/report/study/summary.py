@@ -1,8 +1,8 @@
 """What a study opens with, on its page and on the console."""
 
-from . import study_tables as tables
-from .page import Facts, KeyFigures, Table
-from .study_tables import Results, change, label, number, percent
+from ..formats import change, count, number, percent
+from ..page import Facts, KeyFigures, TextTable
+from .terms import Results, energy_unit, label, where
 
 SIGNS = (
     "Signs: throughout this report a loss is negative and a gain has a plus. The CSV and JSON "
@@ -15,7 +15,7 @@ def _energies(results: Results) -> list[tuple[str, float | None]]:
     total = results["summary"]
     if total.get("first_year_kwh") is None:
         return [("Simulated period", results["tables"]["losses"][-1]["energy_kwh"])]
-    life = f"Life of {tables.count(len(results['tables']['lifetime']), 'year')}"
+    life = f"Life of {count(len(results['tables']['lifetime']), 'year')}"
     return [
         ("First year, P50", total["first_year_kwh"]),
         ("First year, P90", total["first_year_p90_kwh"]),
@@ -26,12 +26,12 @@ def _energies(results: Results) -> list[tuple[str, float | None]]:
 
 def energy_title(results: Results) -> str:
     """What the headline energies are."""
-    return f"Energy {tables.where(results)}"
+    return f"Energy {where(results)}"
 
 
 def headline(results: Results) -> list[KeyFigures]:
     """The energies, and the ratios by which plants are compared."""
-    total, unit = results["summary"], tables.energy_unit(results)
+    total, unit = results["summary"], energy_unit(results)
     energies = [
         (name, "–", "not assessed") if kwh is None else (name, unit.text(kwh), unit.name)
         for name, kwh in _energies(results)
@@ -55,7 +55,7 @@ def basis(results: Results) -> str:
     if results["summary"].get("first_year_kwh") is not None:
         said += [
             "The first year and the life include ageing. Specific yield and performance ratio are "
-            f"{tables.where(results)}, before ageing.",
+            f"{where(results)}, before ageing.",
             "P90 is the energy that is exceeded with a probability of 90 %.",
         ]
     return " ".join(filter(None, said))
@@ -64,7 +64,7 @@ def basis(results: Results) -> str:
 def plant(results: Results) -> Facts:
     """The equipment, the site and its light."""
     system, site, weather = results["system"], results["location"], results["weather"]
-    facts = tables.equipment(results)
+    facts = equipment(results)
     if system.get("ac_capacity_kw"):
         limit = system.get("export_limit_kw")
         facts["AC rating"] = (
@@ -73,7 +73,7 @@ def plant(results: Results) -> Facts:
             + ("" if limit is None else f"; export limited to {number(limit, 1)} kW")
         )
     parts = {"modules": "module", "strings": "string", "mppts": "MPPT"}
-    facts["Wiring"] = ", ".join(tables.count(system[key], word) for key, word in parts.items())
+    facts["Wiring"] = ", ".join(count(system[key], word) for key, word in parts.items())
     facts["Site"] = (
         f"{abs(site['latitude']):g}° {'S' if site['latitude'] < 0 else 'N'}, "
         f"{abs(site['longitude']):g}° {'W' if site['longitude'] < 0 else 'E'}, "
@@ -110,11 +110,60 @@ def _light(total: Results) -> dict[str, str]:
     return found
 
 
-def yields(results: Results) -> Table:
+def yields(results: Results) -> TextTable:
     """The headline numbers as one table."""
     rows = [
         [name, unit if value == "–" else f"{value} {unit}"]
         for group in headline(results)
         for name, value, unit in group.figures
     ]
-    return Table(energy_title(results), ["Quantity", "Value"], rows)
+    return TextTable(energy_title(results), ["Quantity", "Value"], rows)
+
+
+def _product(each: Results) -> str:
+    """The project's name for a type, and the product's if that says more."""
+    name, model = each["name"], each.get("model")
+    if not model or model == name:
+        return str(name)
+    return str(model) if name in ("module", "inverter") else f"{model}, as {name}"
+
+
+def _module(each: Results) -> str:
+    text = f"{each['modules']:,} × {_product(each)} ({number(each['capacity_kwp'], 1)} kWp)"
+    if "cell_grid" not in each:
+        return text
+    rows, columns = each["cell_grid"]
+    return (
+        f"{text}: {each['nameplate_w']:.4g} W, {each['layout']}, {each['cells']} cells in a grid "
+        f"of {rows} × {columns}, {count(each['bypass_diodes'], 'bypass diode')}, "
+        + (f"bifaciality {each['bifaciality']:.3g}" if each["bifaciality"] else "monofacial")
+    )
+
+
+def _inverter(each: Results) -> str:
+    rating = f" ({each['ac_kw']:,.5g} kW AC each)" if each.get("ac_kw") else ""
+    return f"{each['inverters']:,} × {_product(each)}{rating}"
+
+
+def equipment(results: Results) -> dict[str, str]:
+    """The types, the inverters' own use, and the range between the MPPTs' peaks."""
+    system, total, found = results["system"], results["summary"], {}
+    if types := system.get("module_types"):
+        found["Modules"] = "\n".join(map(_module, types))
+    if total["ac_kwh"] is None:
+        found["Inverters"] = "None is modelled, so every energy is DC"
+    else:
+        types = system.get("inverter_types", ())
+        found["Inverters"] = "\n".join(map(_inverter, types)) or f"{system['inverters']:,}"
+    if used := total.get("consumption_kwh"):
+        taken = "inverter_consumption" in results["stages"]
+        found["Inverters' own use"] = (
+            f"{number(used, 1)} kWh, {'taken off before the meter' if taken else 'not taken off'}"
+        )
+    if peaks := results.get("peaks"):
+        found["Range by MPPT"] = (
+            f"About {number(peaks['local_kwh'])} kWh on the peak nearest to open circuit, to "
+            f"{number(peaks['global_kwh'])} kWh on the highest: "
+            f"{percent(peaks['local_peak_loss'])} apart before clipping"
+        )
+    return found

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 from pvlib.location import Location
 
-from .._version import __version__
-from ..plant import Plant
-from .viewer_moments import Moments
-from .viewer_scene import still_parts
+from ..._version import __version__
+from ...plant import Plant
+from .scene import still_parts
+from .times import OfferedTimes
 
 MOST_BYTES = 20_000_000
 MOST_TABLES = 30_000
@@ -53,7 +53,7 @@ def viewer(
             f"the plant has {len(shown):,} tables, and the viewer's limit is {MOST_TABLES:,}. "
             + _ADVICE
         )
-    moments = Moments(plant, location, weather, shown, rotations=rotations, **options)
+    moments = OfferedTimes(plant, location, weather, shown, rotations=rotations, **options)
     scene, simplified = still_parts(plant, moments.geometry, shown)
     guess = moments.geometry.surroundings.guess
     warnings = tuple(dict.fromkeys([*warnings, *filter(None, [guess])]))

@@ -1,30 +1,34 @@
 """The cross-check against PVsyst, as a study's page and the console show it."""
 
+import calendar
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..plausibility.findings import NOTABLE
-from .formats import number, percent
-from .page import Block, Facts, Plot, Section, Table, Text
+from ...plausibility.findings import NOTABLE
+from .._style import GREY, NAVY, house_style, new_figure
+from ..formats import number, percent
+from ..page import Block, Facts, PageSection, Plot, Text, TextTable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 
 _UNSEEN = 0.00005  # rounds to 0.00 %
 _SUMS = ("kWh", "kWh/m²")
 _LARGE = 1e5  # [kWh] from which energies are in MWh
 
 
-def sections(results: Mapping[str, Any], hours: pd.DataFrame | None = None) -> list[Section]:
+def sections(results: Mapping[str, Any], hours: pd.DataFrame | None = None) -> list[PageSection]:
     """The report's section, if the study has a cross-check; with a plot if it has the `hours`."""
     if not (check := results.get("cross_check")):
         return []
-    from .cross_check_plot import plot_hours
-
     last = [each for each in check["quantities"] if each["unit"] in _SUMS][-1]
     words = [
         f"The study is compared with {check['file']} over {check['hours']:,} hours, before any "
         f"ageing. At {last['variable']} it differs from PVsyst by {_gap(last)}, and by "
-        f"{percent(_value(last['rms']), 1)} rms in the hours with light.",
+        f"{percent(last['rms'], 1)} rms in the hours with light.",
         *check["notes"],
     ]
     if capacity := check["pvsyst_capacity_kwp"]:
@@ -42,10 +46,10 @@ def sections(results: Mapping[str, Any], hours: pd.DataFrame | None = None) -> l
         blocks.append(Plot(plot_hours(hours, last["variable"], last["unit"] == "kWh"), caption))
     if known := [(each["label"], each["text"]) for each in check["known"]]:
         blocks += [Text("What is known to differ:"), Facts(known)]
-    return [Section("Cross-check against PVsyst", blocks)]
+    return [PageSection("Cross-check against PVsyst", blocks)]
 
 
-def console_tables(results: Mapping[str, Any]) -> list[Table]:
+def console_tables(results: Mapping[str, Any]) -> list[TextTable]:
     """The stages and the totals side by side. There are none without a cross-check."""
     if not (check := results.get("cross_check")):
         return []
@@ -62,7 +66,7 @@ def _gap(quantity: Mapping[str, Any]) -> str:
     return percent(ratio - 1, signed=True)
 
 
-def _stages(stages: list[dict[str, Any]]) -> Table:
+def _stages(stages: list[dict[str, Any]]) -> TextTable:
     rows = []
     for row in stages:
         theirs, ours, gap = (_value(row[key]) for key in ("pvsyst_loss", "study_loss", "gap"))
@@ -72,7 +76,7 @@ def _stages(stages: list[dict[str, Any]]) -> Table:
         mark = "* " * (abs(gap) > NOTABLE)
         source = row["variables"] or "by difference"
         rows.append([row["label"], source, *changes, mark + number(100 * gap, 2, signed=True)])
-    return Table(
+    return TextTable(
         "Stages in PVsyst's order",
         ["Stage", "In the export", "PVsyst", "Study", "Gap (points)"],
         rows,
@@ -84,7 +88,7 @@ def _stages(stages: list[dict[str, Any]]) -> Table:
     )
 
 
-def _quantities(quantities: list[dict[str, Any]]) -> Table:
+def _quantities(quantities: list[dict[str, Any]]) -> TextTable:
     rows = []
     large = any(each["unit"] == "kWh" and _value(each["study"]) > _LARGE for each in quantities)
     for each in quantities:
@@ -96,7 +100,7 @@ def _quantities(quantities: list[dict[str, Any]]) -> Table:
             errors = ["", f"{number(bias, 2, signed=True)} {unit}", f"{number(rms, 2)} {unit}"]
         values = [number(_value(each[side]) / per, 1) for side in ("pvsyst", "study")]
         rows.append([f"{each['label']} ({unit})", each["variable"], *values, *errors])
-    return Table(
+    return TextTable(
         "Totals and hours beside PVsyst's",
         ["Quantity", "Variable", "PVsyst", "Study", "Gap", "Hourly bias", "Hourly rms"],
         rows,
@@ -105,3 +109,33 @@ def _quantities(quantities: list[dict[str, Any]]) -> Table:
         "mean in them. Temperature and voltage are means while the array runs. Every hour is in "
         "cross_check_hours.csv.",
     )
+
+
+@house_style()
+def plot_hours(hours: pd.DataFrame, variable: str, is_power: bool) -> "Figure":
+    """One variable against PVsyst's, and their difference by time of day and by month."""
+    from matplotlib.ticker import MaxNLocator
+
+    per, unit = (1000, "kW") if is_power else (1, "W/m²")
+    theirs, ours = (hours[f"{variable}_{side}"] / per for side in ("pvsyst", "study"))
+    lit = (theirs > 0) | (ours > 0)
+    error, times = (ours - theirs)[lit], pd.DatetimeIndex(hours.index[lit])
+    figure = new_figure(2.8)
+    both, by_hour, by_month = figure.subplots(1, 3)
+    both.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
+    both.plot(theirs[lit], ours[lit], ".", color=NAVY, markersize=2, alpha=0.5, rasterized=True)
+    both.set(xlabel=f"PVsyst ({unit})", ylabel=f"Study ({unit})")
+    by_month.sharey(by_hour)
+    for axes, groups in ((by_hour, times.hour + 0.5), (by_month, times.month)):
+        each = error.groupby(groups)
+        mean = each.mean()
+        axes.axhline(0, color=GREY, linewidth=0.8)
+        axes.vlines(mean.index, each.quantile(0.05), each.quantile(0.95), NAVY, alpha=0.3, lw=5)
+        axes.plot(mean.index, mean, "o", color=NAVY, markersize=3.5)
+    by_hour.set(xlabel=f"Hour of the day ({times.tz})", ylabel=f"Study less PVsyst ({unit})")
+    by_hour.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    by_month.set_xticks(range(1, 13), [name[0] for name in calendar.month_abbr[1:]])
+    by_month.set(xlabel="Month", xlim=(0.4, 12.6))
+    for axes in (both, by_hour, by_month):
+        axes.grid(axis="y")
+    return figure

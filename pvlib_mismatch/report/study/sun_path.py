@@ -17,8 +17,8 @@ from matplotlib.patches import Circle
 from matplotlib.patheffects import withStroke
 from numpy.typing import ArrayLike
 
-from ..shade import Horizon
-from ._style import GREY, INK, house_style, loss_ticks, new_figure
+from ...shade import Horizon
+from .._style import GREY, INK, house_style, loss_ticks, new_figure
 
 _SOLSTICE = 23.45  # the sun's greatest declination [degrees]
 _BANDS = 10  # of declination, between the solstices

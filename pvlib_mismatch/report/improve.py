@@ -1,20 +1,27 @@
-"""What each remedy gains, for the console and as a page."""
+"""What each remedy gains, for the console and as a page with drawings of what to change."""
 
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ..plant import PlantResult
-from . import improve_plots as plots
+from ..plant.wiring import Groups
+from ..shade import Scene
+from ._style import GREY, INK, NAVY, ORANGE, TEAL, WIDTH, house_style, new_figure
 from .formats import number, percent, versions
-from .improve_plots import PLACE, STRING
-from .page import Block, Facts, KeyFigures, Page, Plot, Section, Table, Text
-from .study_plots import maps
-from .study_tables import Results
+from .page import Block, Facts, KeyFigures, Page, PageSection, Plot, Text, TextTable
+from .plant_map import draw_obstacles, outlines
+from .study.mismatch import maps
+from .study.terms import Results
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 
 _TITLES = {
     "restring": "Restringing",
@@ -31,6 +38,11 @@ _SIGNS = (
     "given, so the gains do not add up. Costs, and the ohmic loss of any further cable, are not "
     "counted."
 )
+_PLACE, _STRING = ["table", "tier", "column"], ["inverter", "mppt", "string"]
+_COLOURS = NAVY, ORANGE, TEAL, "#8e44ad", "#a07800"  # more strings in one drawing would tangle
+_SHEET = 38.0  # [m] across a drawing whose numbers can still be read
+_MOST_STRINGS = len(_COLOURS)
+_MOST_NUMBERS, _MOST_VECTORS = 60, 600
 
 
 def _gain(value: float | None) -> str:
@@ -54,7 +66,7 @@ def _check(results: Results) -> str:
     )
 
 
-def _overview(results: Results) -> Table:
+def _overview(results: Results) -> TextTable:
     rows = []
     for row in results["remedies"]:
         more = None if row["gain"] is None else row["energy_kwh"] - results["energy_kwh"]
@@ -71,7 +83,7 @@ def _overview(results: Results) -> Table:
             ]
         )
     header = ["Remedy", "Project", "Gain", _unit(results), "Unseen"]
-    return Table("What each remedy gains", header, rows, text_columns=2, note=_SIGNS)
+    return TextTable("What each remedy gains", header, rows, text_columns=2, note=_SIGNS)
 
 
 def console_text(results: Results) -> str:
@@ -102,7 +114,7 @@ def page(results: Results, given: PlantResult | None, plans: Mapping[str, pd.Dat
     return Page(
         results["name"],
         f"Remedies for mismatch, {number(results['capacity_kwp'], 1)} kWp",
-        [Section(title, blocks) for title, blocks in sections.items() if blocks],
+        [PageSection(title, blocks) for title, blocks in sections.items() if blocks],
     )
 
 
@@ -136,10 +148,10 @@ def _remedy(
         )
         chosen = (len(modules), modules["total_gain"].iloc[-1]) if len(modules) else None
         caption += " The dot is the chosen set, which is searched for its count." * bool(chosen)
-        blocks.append(Plot(plots.gain_curve(row["curve"], chosen), caption))
+        blocks.append(Plot(_plot_gain_curve(row["curve"], chosen), caption))
     if len(modules):
         what = "that get an optimiser" if name == "optimisers" else "to leave out"
-        figure = plots.marked(given.plant.scene, modules[PLACE].to_numpy())
+        figure = _plot_ranked_modules(given.plant.scene, modules[_PLACE].to_numpy())
         blocks += [Plot(figure, f"The modules {what}, by rank."), _ranks(modules, what)]
     if name in plans:
         blocks += _sheets(given, plans[name], f"{name}.csv")
@@ -150,7 +162,7 @@ def _table_name(module: Any) -> str:
     return str(module.table_name or module.table)
 
 
-def _ranks(modules: pd.DataFrame, what: str) -> Table:
+def _ranks(modules: pd.DataFrame, what: str) -> TextTable:
     rows = [
         [str(k), _table_name(m), str(m.tier), str(m.column), _gain(m.gain), _gain(m.total_gain)]
         for k, m in enumerate(list[Any](modules.head(_MOST_ROWS).itertuples()), start=1)
@@ -158,18 +170,18 @@ def _ranks(modules: pd.DataFrame, what: str) -> Table:
     header = ["Rank", "Table", "Tier", "Column", "Own gain", "With all before it"]
     note = "Gains are the search's. Tables, tiers and columns count from 0."
     note += f" improve.json lists all {len(modules):,}." * (len(modules) > _MOST_ROWS)
-    return Table(f"Modules {what}", header, rows, text_columns=2, note=note)
+    return TextTable(f"Modules {what}", header, rows, text_columns=2, note=note)
 
 
 def _sheets(given: PlantResult, plan: pd.DataFrame, file: str) -> list[Block]:
     blocks: list[Block] = []
     drawn = 0
-    for sheet in islice(plots.sheets(plan), _MOST_SHEETS):
+    for sheet in islice(_split_into_sheets(plan), _MOST_SHEETS):
         caption = (
             "Strings to wire, from above with north up. Each starts at its label and follows the "
             "line through the numbered modules. Grey modules are not on these strings."
         )
-        blocks += [Plot(plots.stringing(given.plant.scene, sheet), caption), _strings(sheet)]
+        blocks += [Plot(_plot_strings(given.plant.scene, sheet), caption), _strings(sheet)]
         drawn += len(sheet)
     rest = plan["changed"].sum() - drawn
     text = f"{file} lists every wired module by inverter, MPPT, string and position."
@@ -179,9 +191,9 @@ def _sheets(given: PlantResult, plan: pd.DataFrame, file: str) -> list[Block]:
     ]
 
 
-def _strings(sheet: pd.DataFrame) -> Table:
+def _strings(sheet: pd.DataFrame) -> TextTable:
     rows = []
-    for k, (labels, string) in enumerate(sheet.groupby(STRING, sort=False), start=1):
+    for k, (labels, string) in enumerate(sheet.groupby(_STRING, sort=False), start=1):
         modules: list[Any] = list(string.itertuples())
         ends = (f"{_table_name(m)} / {m.tier} / {m.column}" for m in (modules[0], modules[-1]))
         steps = np.linalg.norm(np.diff(string[["east_m", "north_m", "up_m"]], axis=0), axis=1)
@@ -193,7 +205,7 @@ def _strings(sheet: pd.DataFrame) -> Table:
         "between the modules' middles, without the leads to the inverter."
     )
     header += ["Modules", "Cable (m)", "Longest step (m)"]
-    return Table("Strings in the drawing above", header, rows, text_columns=6, note=note)
+    return TextTable("Strings in the drawing above", header, rows, text_columns=6, note=note)
 
 
 def _stress(results: Results, given: PlantResult | None) -> list[Block]:
@@ -222,3 +234,107 @@ def _record(results: Results) -> Facts:
     return Facts(
         [("Limits", "\n".join(limits)), ("Software", versions()), ("SHA-256", "\n".join(sums))]
     )
+
+
+def _shapes(scene: Scene, places: np.ndarray) -> np.ndarray:
+    return outlines(scene, Groups(places, np.arange(len(places) + 1)))[0]
+
+
+def _plan_view(scene: Scene, around: np.ndarray | None = None) -> tuple["Figure", "Axes", float]:
+    """All modules in grey, seen about the points `around`; and the scale [points per metre]."""
+    from matplotlib.collections import PolyCollection
+    from matplotlib.figure import Figure
+
+    places = scene.geometry.whole_tables[0]
+    shapes = _shapes(scene, places)
+    points = (shapes if around is None else around).reshape(-1, 2)
+    margin = 1.5 + 0.02 * np.ptp(points, axis=0).max()
+    low, high = points.min(axis=0) - margin, points.max(axis=0) + margin
+    scale = min((WIDTH - 0.8) / (high - low)[0], 8 / (high - low)[1], 0.45)
+    width, height = scale * (high - low)
+    figure = Figure(figsize=(WIDTH, height + 0.6))
+    left = (WIDTH - width + 0.6) / 2
+    axes = figure.add_axes(
+        (left / WIDTH, 0.5 / (height + 0.6), width / WIDTH, height / (height + 0.6))
+    )
+    near = shapes[((shapes > low) & (shapes < high)).all(axis=2).any(axis=1)]
+    many = len(near) > _MOST_VECTORS
+    look: Any = {"fc": "#e4e7eb", "ec": GREY, "lw": 0.3 * (not many), "rasterized": many}
+    draw_obstacles(axes, scene)
+    axes.add_collection(PolyCollection(list(near), **look))
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel="East (m)", ylabel="North (m)")
+    return figure, axes, 72 * scale
+
+
+def _split_into_sheets(plan: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    """A plan's changed strings, in groups that each fit one drawing."""
+    group: list[pd.DataFrame] = []
+    for _, string in plan[plan["changed"]].groupby(_STRING, sort=False):
+        extent = np.ptp(pd.concat([*group, string])[["east_m", "north_m"]].to_numpy(), axis=0)
+        if group and (extent.max() > _SHEET or len(group) == _MOST_STRINGS):
+            yield pd.concat(group)
+            group = []
+        group.append(string)
+    if group:
+        yield pd.concat(group)
+
+
+@house_style()
+def _plot_strings(scene: Scene, sheet: pd.DataFrame) -> "Figure":
+    """Strings in cable order, with each module's position and each string's label."""
+    from matplotlib.collections import PolyCollection
+    from matplotlib.colors import to_rgba
+
+    shapes = _shapes(scene, sheet[_PLACE].to_numpy())
+    figure, axes, scale = _plan_view(scene, shapes)
+    middles, size = shapes.mean(axis=1), float(np.clip(0.42 * scale, 3.5, 8))
+    strings = sheet.groupby(_STRING, sort=False).ngroup().to_numpy()
+    for k, colour in zip(np.unique(strings), _COLOURS, strict=False):
+        own = strings == k
+        fill = to_rgba(colour, 0.3)
+        axes.add_collection(PolyCollection(list(shapes[own]), fc=fill, ec=colour, lw=0.5))
+        x, y = middles[own].T
+        axes.plot(x, y, color=colour, lw=1.3, solid_joinstyle="round", zorder=3)
+        axes.scatter(x, y, (1.5 * size) ** 2, "white", edgecolors=colour, lw=0.7, zorder=4)
+        text: Any = {"ha": "center", "va": "center_baseline", "fontsize": size, "zorder": 5}
+        for position, (east, north) in enumerate(middles[own][1:], start=2):
+            axes.text(east, north, str(position), **text)
+        box = {"boxstyle": "square,pad=0.25", "fc": colour, "ec": "white", "lw": 0.5}
+        label = f"S{k + 1}"
+        axes.text(x[0], y[0], label, color="white", weight="bold", bbox=box, **text | {"zorder": 6})
+    return figure
+
+
+@house_style()
+def _plot_ranked_modules(scene: Scene, places: np.ndarray) -> "Figure":
+    """The plant with these modules picked out, and the first of them numbered from 1."""
+    from matplotlib.collections import PolyCollection
+
+    shapes = _shapes(scene, places)
+    figure, axes, scale = _plan_view(scene)
+    axes.add_collection(PolyCollection(list(shapes), fc=ORANGE, ec=INK, lw=0.5, zorder=3))
+    look: Any = {"ha": "center", "va": "center_baseline", "color": "white", "weight": "bold"}
+    if scale < 7:  # a module is too small to hold its number
+        look["bbox"] = {"boxstyle": "circle,pad=0.15", "fc": ORANGE, "ec": "white", "lw": 0.4}
+    for k, (x, y) in enumerate(shapes.mean(axis=1)[:_MOST_NUMBERS]):
+        axes.text(x, y, str(k + 1), fontsize=7, zorder=4 + 1 / (k + 1), **look)
+    return figure
+
+
+@house_style()
+def _plot_gain_curve(curve: Sequence[float], chosen: tuple[int, float] | None) -> "Figure":
+    """Gain against the number of optimisers, with a dot at the `chosen` number and gain."""
+    from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+    figure, gains = new_figure(2.8), np.array([0, *curve], float)
+    axes = figure.subplots()
+    axes.plot(gains, color=NAVY)
+    if chosen:
+        axes.plot(*chosen, "o", color=ORANGE)
+    axes.set(xlabel="Optimisers, in the order of the ranking", ylabel="Gain", xlim=(0, None))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.yaxis.set_major_formatter(
+        FuncFormatter(lambda gain, _: f"{round(100 * gain, 6):+g} %" if abs(gain) > 1e-9 else "0 %")
+    )
+    axes.grid(axis="y")
+    return figure

@@ -1,139 +1,48 @@
-"""How a study's values are spelled, and the tables of its equipment and its mismatch."""
+"""The tables and plots of a study's mismatch: where it arises, by which method, and with age."""
 
-import math
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+import itertools
 
-from ..losses import stages
-from ..plant import PlantResult
-from ..plant.nameplate import module_watts
-from . import formats
-from .page import Facts, Table
+import pandas as pd
 
-Results = Mapping[str, Any]
+from ...losses import stages
+from ...plant import PlantResult
+from ...plant.nameplate import module_watts
+from .._style import GREY, NAVY, ORANGE, fix_margins, house_style, loss_ticks, new_figure
+from ..formats import change, number, percent
+from ..page import Plot, TextTable
+from ..plant_map import draw_map
+from .terms import Results, label
+
 _WORST = 10
 _NOT_ASSESSED = (
     " A value is not assessed where the project has no [spread], or no [structure] or gaps: keep "
     "your own in PVsyst."
 )
-DEFAULTS = "These move the yield, and the project does not give them:"
+
 PLACEMENTS = {
     "p50": "Median placement",
     "p90": "Worst but 1 in 10",
     "p90_mppt": "The same, for one MPPT",
 }
-_LABELS = {
-    "exact": "Exact circuit",
-    "flat": "Flat 2 %",
+_SUN = ["solar_zenith", "solar_azimuth"]
+_SHADE = ("beam_shading", "shading_mismatch")
+
+_MAPS = {
+    "energy": "Each string's DC energy. Obstacles are dark grey, and roofs pale. Any lines are "
+    "elevation contours.",
+    "shade": "What tables, obstacles and terrain take of each string's beam light.",
+    "inverter": "Each inverter's energy, on the strings that feed it.",
+    "module_energy": "Each module's DC energy. A string's mismatch is charged to the modules that "
+    "a shadow touches.",
+    "module_shade": "What shade takes of each module's beam light.",
+    "bypass_hours": "How long at least one of each module's bypass diodes conducts.",
+    "cell_dissipation": "The highest electrical power that one cell of each module takes up, "
+    "which marks the risk of a hot spot. It rests on the cell's reverse curve, which datasheets do "
+    "not give.",
 }
 
 
-def label(name: str) -> str:
-    """The words for a loss or a method."""
-    return _LABELS.get(name) or stages.label(name)
-
-
-def number(value: float | None, decimals: int = 0) -> str:
-    """As `formats.number`, where None is missing."""
-    return formats.number(math.nan if value is None else value, decimals)
-
-
-def percent(value: float | None, decimals: int = 2, *, signed: bool = False) -> str:
-    """As `formats.percent`, where None is missing."""
-    return formats.percent(math.nan if value is None else value, decimals, signed=signed)
-
-
-def change(loss: float | None, decimals: int = 2) -> str:
-    """A loss in the report's one sign convention: 0.02 is "-2.00 %", and a gain has a plus."""
-    return percent(None if loss is None else -loss, decimals, signed=True)
-
-
-def count(how_many: int, noun: str) -> str:
-    """As in "1 string" and "1,200 strings"."""
-    return f"{how_many:,} {noun}{'s' * (how_many != 1)}"
-
-
-class Unit(NamedTuple):
-    """A unit of energy, its size, and the decimals to show."""
-
-    name: str
-    kwh: float
-    decimals: int
-
-    def text(self, kwh: float | None) -> str:
-        return number(None if kwh is None else kwh / self.kwh, self.decimals)
-
-
-def energy_unit(results: Results) -> Unit:
-    """One unit for a whole report, in which its energy has at least four digits."""
-    energy = results["summary"]["dc_kwh"]
-    if energy < 1e5:
-        return Unit("kWh", 1, 0 if energy >= 1e3 else 1)
-    return Unit("MWh", 1e3, 0 if energy >= 1e7 else 1)
-
-
-def where(results: Results) -> str:
-    """Where the study ends. Results of version 1 end at the inverters."""
-    if results["summary"]["ac_kwh"] is None:
-        return "on the DC side"
-    return "at the meter" if "grid_kwh" in results["summary"] else "at the inverters"
-
-
-def _product(each: Results) -> str:
-    """The project's name for a type, and the product's if that says more."""
-    name, model = each["name"], each.get("model")
-    if not model or model == name:
-        return str(name)
-    return str(model) if name in ("module", "inverter") else f"{model}, as {name}"
-
-
-def _module(each: Results) -> str:
-    text = f"{each['modules']:,} × {_product(each)} ({number(each['capacity_kwp'], 1)} kWp)"
-    if "cell_grid" not in each:
-        return text
-    rows, columns = each["cell_grid"]
-    return (
-        f"{text}: {each['nameplate_w']:.4g} W, {each['layout']}, {each['cells']} cells in a grid "
-        f"of {rows} × {columns}, {count(each['bypass_diodes'], 'bypass diode')}, "
-        + (f"bifaciality {each['bifaciality']:.3g}" if each["bifaciality"] else "monofacial")
-    )
-
-
-def _inverter(each: Results) -> str:
-    rating = f" ({each['ac_kw']:,.5g} kW AC each)" if each.get("ac_kw") else ""
-    return f"{each['inverters']:,} × {_product(each)}{rating}"
-
-
-def equipment(results: Results) -> dict[str, str]:
-    """The types, the inverters' own use, and the range between the MPPTs' peaks."""
-    system, total, found = results["system"], results["summary"], {}
-    if types := system.get("module_types"):
-        found["Modules"] = "\n".join(map(_module, types))
-    if total["ac_kwh"] is None:
-        found["Inverters"] = "None is modelled, so every energy is DC"
-    else:
-        types = system.get("inverter_types", ())
-        found["Inverters"] = "\n".join(map(_inverter, types)) or f"{system['inverters']:,}"
-    if used := total.get("consumption_kwh"):
-        taken = "inverter_consumption" in results["stages"]
-        found["Inverters' own use"] = (
-            f"{number(used, 1)} kWh, {'taken off before the meter' if taken else 'not taken off'}"
-        )
-    if peaks := results.get("peaks"):
-        found["Range by MPPT"] = (
-            f"About {number(peaks['local_kwh'])} kWh on the peak nearest to open circuit, to "
-            f"{number(peaks['global_kwh'])} kWh on the highest: "
-            f"{percent(peaks['local_peak_loss'])} apart before clipping"
-        )
-    return found
-
-
-def meanings(results: Results) -> Facts:
-    """What each stage of the losses stands for."""
-    return Facts([(label(name), meaning) for name, meaning in results["stages"].items()])
-
-
-def worst_strings(results: Results) -> Table:
+def worst_strings(results: Results) -> TextTable:
     """The strings that yield least for their size."""
     strings = results["tables"]["strings"]
     worst = sorted(strings, key=lambda row: row["specific_yield"])[:_WORST]
@@ -145,7 +54,7 @@ def worst_strings(results: Results) -> Table:
         ]
         for row in worst
     ]
-    return Table(
+    return TextTable(
         f"The {len(worst)} of {len(strings):,} strings that yield least",
         [
             *("String", "Table", "Inverter", "East (m)", "North (m)"),
@@ -158,7 +67,7 @@ def worst_strings(results: Results) -> Table:
     )
 
 
-def worst_modules(result: PlantResult, years: float = 1) -> Table:
+def worst_modules(result: PlantResult, years: float = 1) -> TextTable:
     """The modules that yield least. They come from the run, as the results hold no modules."""
     modules = result.modules
     specific = modules["energy"] / module_watts(result.plant) / years
@@ -175,7 +84,7 @@ def worst_modules(result: PlantResult, years: float = 1) -> Table:
         ]
         for row in found.nsmallest(_WORST, "specific").to_dict("records")
     ]
-    return Table(
+    return TextTable(
         f"The {len(rows)} of {len(modules):,} modules that yield least",
         [
             *("Table", "Tier", "Column", "String", "East (m)", "North (m)"),
@@ -186,7 +95,7 @@ def worst_modules(result: PlantResult, years: float = 1) -> Table:
     )
 
 
-def methods(results: Results) -> Table:
+def methods(results: Results) -> TextTable:
     """The exact circuit beside the shortcuts."""
     rows = [
         [
@@ -212,10 +121,10 @@ def methods(results: Results) -> Table:
         count = "two"
         note += " The regression is left out, as strings or MPPTs mix types of module."
     header = ["Method", "All mismatch", "DC energy (kWh)", "Error in energy"]
-    return Table(f"The exact circuit beside {count} shortcuts", header, rows, note=note)
+    return TextTable(f"The exact circuit beside {count} shortcuts", header, rows, note=note)
 
 
-def life(results: Results) -> Table:
+def life(results: Results) -> TextTable:
     """The first, the last and every fifth year."""
     years = results["tables"]["life"]
     rows = [
@@ -223,7 +132,7 @@ def life(results: Results) -> Table:
         for row in years
         if row["year"] in (1, len(years) - 1) or row["year"] % 5 == 0
     ]
-    return Table(
+    return TextTable(
         "Module mismatch by age",
         ["Age (years)", *PLACEMENTS.values()],
         rows,
@@ -233,13 +142,13 @@ def life(results: Results) -> Table:
     )
 
 
-def pvsyst(results: Results) -> Table:
+def pvsyst(results: Results) -> TextTable:
     """What to type into PVsyst."""
     rows = [
         [r["dialog"], r["setting"], "not assessed" if r["value"] is None else percent(r["value"])]
         for r in results["tables"]["pvsyst"]
     ]
-    return Table(
+    return TextTable(
         "Values for PVsyst",
         ["Dialog", "Setting", "Value"],
         rows,
@@ -254,3 +163,59 @@ def pvsyst(results: Results) -> Table:
         + _NOT_ASSESSED
         * any(r["value"] is None for r in results["tables"]["pvsyst"]),
     )
+
+
+@house_style()
+def plot_module_mismatch(results: Results) -> Plot:
+    """The loss among unequal modules by age."""
+    from matplotlib.ticker import MaxNLocator
+
+    rows, figure = results["tables"]["life"], new_figure(2.3)
+    axes = figure.subplots()
+    looks = (NAVY, "-"), (ORANGE, "--"), (GREY, ":")
+    for (key, name), (colour, dashes) in zip(PLACEMENTS.items(), looks, strict=True):
+        points = [row["year"] for row in rows], [row[key] for row in rows]
+        axes.plot(*points, color=colour, linestyle=dashes, label=name)
+    axes.set(xlabel="Age (years)", ylabel="Change in energy", xlim=(0, None))
+    axes.set_ylim(max(axes.get_ylim()[1], 1e-3), 0)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_formatter(loss_ticks())
+    axes.grid()
+    axes.legend(loc="lower left")
+    fix_margins(figure, left=0.9)
+    return Plot(figure, "Mismatch among unequal modules as they age.")
+
+
+def plot_shade(results: Results, series: pd.DataFrame, plant: PlantResult | None) -> Plot:
+    """The sun-path diagram."""
+    from .sun_path import sun_path
+
+    names = [row["stage"] for row in results["tables"]["losses"]]
+    columns = ["nominal", *(f"after_{name}" for name in names[1:])]
+    pairs = dict(zip(names[1:], itertools.pairwise(columns), strict=True))
+    shown = [name for name in _SHADE if name in pairs]
+    horizon = None if plant is None else plant.plant.scene.horizon
+    hours = series["hours"]
+    figure = sun_path(
+        series[_SUN],
+        [(series[pairs[name][0]] * hours, series[pairs[name][1]] * hours) for name in shown],
+        latitude=results["location"]["latitude"],
+        minutes=results["weather"]["step_minutes"],
+        horizon=horizon,
+    )
+    return Plot(
+        figure,
+        f"{' and '.join(map(label, shown)).capitalize()} together, against the energy made with "
+        "the sun in each patch of sky. The middle is the zenith, the rings are at 60° and 30° of "
+        "elevation, and the rim at 0°. Hours are solar time. "
+        + ("No far horizon is modelled." if horizon is None else "The far horizon is grey."),
+    )
+
+
+def maps(results: Results, plant: PlantResult, names: list[str]) -> list[Plot]:
+    """These maps, per year. Two fit a printed page."""
+    years = results["weather"].get("years_spanned", 1)
+    return [
+        Plot(draw_map(plant, name, years=years, signed=True, tallest=4.5), _MAPS[name])
+        for name in names
+    ]
