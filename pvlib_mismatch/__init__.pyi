@@ -24,7 +24,7 @@ from .module import Fault, Module
 from .plant import Grid, Plant, PlantResult
 from .plausibility.findings import MismatchWarning
 from .project import improve_project, init_project, run_project, sweep_project
-from .project.results import Study, read_results
+from .project.study.results import Study, read_results
 from .report import plot_plant
 from .report.bifacial import plot_bifacial_factors
 from .report.flash import plot_flash

@@ -7,8 +7,8 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pytest
 
-from pvlib_mismatch.project.schema_file import validate
-from pvlib_mismatch.project.sweep_cases import changed, combinations
+from pvlib_mismatch.project.file import changed, validate
+from pvlib_mismatch.project.sweep.cases import combinations
 
 DOCS = Path(__file__).parents[1] / "docs"
 PAGES = sorted(

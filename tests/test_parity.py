@@ -9,7 +9,7 @@ from pvlib.tools import cosd
 
 import pvlib_mismatch as pm
 from pvlib_mismatch.project.load import load_project
-from pvlib_mismatch.project.study import run_study
+from pvlib_mismatch.project.study.run import run_study
 from support.chains import SITE, greensboro
 
 ENERGY, LOSS = 5e-4, 3e-4

@@ -16,7 +16,7 @@ from pvlib.bifacial import ants2d, utils
 from pvlib.tools import cosd
 
 from pvlib_mismatch.project.load import load_project
-from pvlib_mismatch.project.study import run_study
+from pvlib_mismatch.project.study.run import run_study
 from pvlib_mismatch.report.study.cross_check import console_tables
 
 # The plant, and what was typed into PVsyst.

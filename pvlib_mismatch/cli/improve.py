@@ -55,7 +55,7 @@ def improve(project: Path, out: Path, only: tuple[str, ...], **limits: Any) -> N
 
     Each remedy that gains gets a project file of its own, for 'pvlib-mismatch run'.
     """
-    from ..project import improve as work
+    from ..project.improve import run as work
     from ..report.improve import console_text
 
     folder, checked = out.expanduser(), work.Limits(**limits).checked()

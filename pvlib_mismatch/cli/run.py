@@ -30,7 +30,7 @@ def run(project: Path, out: Path, series: tuple[str, ...]) -> None:
     'pvlib-mismatch init' writes a project to start from.
     """
     from ..project.load import load_project
-    from ..project.study import run_into
+    from ..project.study.run import run_into
 
     inputs, folder = load_project(project), out.expanduser()
     check_writable(folder / "report.html")

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from ..plausibility.findings import warn
-from .sweep import sweep_project
+from .sweep.run import sweep_project
 from .template import init_project
 
 if TYPE_CHECKING:
-    from .study import Study
+    from .study.run import Study
 
 __all__ = ["improve_project", "init_project", "run_project", "sweep_project"]
 
@@ -53,7 +53,7 @@ def run_project(
     >>> losses, kwh_per_kwp = study.tables["losses"], study.summary["specific_yield"]
     """
     from .load import load_project
-    from .study import run_into, run_study
+    from .study.run import run_into, run_study
 
     inputs = load_project(path)
     if out is None:
@@ -107,7 +107,7 @@ def improve_project(
     --------
     >>> gains = pm.improve_project(project, remedies=["all_optimisers"])
     """
-    from .improve import Limits, improve
+    from .improve.run import Limits, improve
 
     limits = Limits(optimisers, optimiser_efficiency, max_distance, max_turn_rate)
     folder = None if out is None else Path(out).expanduser()

@@ -7,8 +7,9 @@ from typing import Any
 from ..plant.wiring import group_labels
 from ..plausibility.findings import report, warn
 from ..plausibility.fractions import check_degradation
-from .cross_check_file import export_of
+from .cross_check.export import export_of
 from .defaults import defaults_of
+from .file import checksum, in_code_page, locate, read_toml, validate
 from .idle_keys import warn_of_idle_keys
 from .inputs import Inputs
 from .load_array import ArrayReader
@@ -18,7 +19,6 @@ from .load_operation import grid_of, run_options
 from .load_weather import project_weather
 from .recording import recorded
 from .schema.project import Project
-from .schema_file import checksum, in_code_page, locate, read_toml, validate
 
 
 def load_project(path: str | os.PathLike[str]) -> Inputs:

@@ -13,7 +13,7 @@ from pvlib.pvsystem import Array, FixedMount, PVSystem, SingleAxisTrackerMount
 import pvlib_mismatch as pm
 from pvlib_mismatch.plausibility import compass, results
 from pvlib_mismatch.plausibility.findings import report
-from pvlib_mismatch.project.study import run_study
+from pvlib_mismatch.project.study.run import run_study
 from support.projects import edit, rows_inputs, small_project
 
 YEAR, META = pvlib.iotools.read_tmy3(files("pvlib") / "data/723170TYA.CSV", coerce_year=1990)

@@ -9,7 +9,7 @@ import pytest
 
 import pvlib_mismatch as pm
 from pvlib_mismatch.project.load import load_project
-from pvlib_mismatch.project.study import run_study
+from pvlib_mismatch.project.study.run import run_study
 from pvlib_mismatch.report.study.mismatch import methods
 from pvlib_mismatch.report.study.summary import equipment
 from support.projects import GRID, edit, small_project

@@ -10,11 +10,11 @@ import pytest
 import pvlib_mismatch as pm
 from pvlib_mismatch.io.pvsyst import Export
 from pvlib_mismatch.project import endless
-from pvlib_mismatch.project.cross_check import cross_check
-from pvlib_mismatch.project.cross_check_hours import paired
-from pvlib_mismatch.project.cross_check_stages import reordered
+from pvlib_mismatch.project.cross_check.compare import cross_check
+from pvlib_mismatch.project.cross_check.diagram import reordered
+from pvlib_mismatch.project.cross_check.hours import paired
 from pvlib_mismatch.project.load import load_project
-from pvlib_mismatch.project.study import run_study
+from pvlib_mismatch.project.study.run import run_study
 from pvlib_mismatch.report.page import Page
 from pvlib_mismatch.report.study.cross_check import sections
 from support.projects import edit, small_project

@@ -10,8 +10,8 @@ from pvlib.pvsystem import FixedMount, SingleAxisTrackerMount
 from pvlib.tools import tand
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.project import shortcuts
-from pvlib_mismatch.project.study import run_study
+from pvlib_mismatch.project.study import methods
+from pvlib_mismatch.project.study.run import run_study
 from pvlib_mismatch.report.study import mismatch
 from support.descriptions import (
     CEC,
@@ -32,7 +32,7 @@ def folder(tmp_path_factory):
 
 def factors(inputs):
     energy = pd.Series({"nominal": 1.0, "shading_mismatch": 0.9})
-    return shortcuts.pvsyst_table(inputs, energy)["value"].filter(like="f_").dropna()
+    return methods.pvsyst_table(inputs, energy)["value"].filter(like="f_").dropna()
 
 
 def test_a_stated_height_holds_on_ground_of_any_elevation(folder):

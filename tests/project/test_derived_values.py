@@ -10,9 +10,10 @@ import pytest
 from pvlib.pvsystem import FixedMount
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.project import shortcuts, study_tables
 from pvlib_mismatch.project.load import load_project
-from pvlib_mismatch.project.study import run_study
+from pvlib_mismatch.project.study import methods
+from pvlib_mismatch.project.study import tables as study_tables
+from pvlib_mismatch.project.study.run import run_study
 from support.projects import GRID, edit, rows_inputs, small_project
 
 # Tilt, azimuth and modules of four lone tables, each a string. Two inverters take two each.
@@ -207,7 +208,7 @@ def test_methods_and_mismatch_take_every_kind_of_mismatch_and_nothing_else():
     uneven = {"shading_mismatch": 0.1, "rear_mismatch": 0.05, "parallel_mismatch": 0.04}
     exact = by_stage(1000, **light, **uneven, **later)
     regression = by_stage(1000, **light, shading_mismatch=0.2, parallel_mismatch=0.0, **later)
-    table = shortcuts.method_table(exact, regression)
+    table = methods.method_table(exact, regression)
     energy = np.array([812.592, 792, 990, 980])
     assert table.to_numpy() == pytest.approx(np.c_[1 - energy / 1000, energy, energy / 812.592 - 1])
     assert study_tables.summary(exact, 1.0)["mismatch"] == pytest.approx(0.187408)

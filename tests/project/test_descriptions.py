@@ -8,7 +8,7 @@ import pytest
 from pvlib.pvsystem import FixedMount, SingleAxisTrackerMount
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.project.study import run_study
+from pvlib_mismatch.project.study.run import run_study
 from support.descriptions import CEC, PAN, SITE, TRACKER, Described, prepare, specific_yield
 
 CLOSE = 2e-3

@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.project import endless, study_system
+from pvlib_mismatch.project import endless
 from pvlib_mismatch.project.load import load_project
-from pvlib_mismatch.project.study import run_study
+from pvlib_mismatch.project.study import tables
+from pvlib_mismatch.project.study.run import run_study
 from support.projects import GRID, edit, rows_inputs, small_project
 
 
@@ -39,7 +40,7 @@ def test_every_tier_counts_equally_and_the_size_is_the_projects(base, seed):
         for plant, weight in blocks
     )
     assert by_tier == pytest.approx(strings * length / tiers)
-    size = study_system.system(blocks)
+    size = tables.system(blocks)
     assert (size["modules"], size["strings"]) == (strings * length, strings)
     assert size["mppts"] == -(-strings // per_mppt)
     assert size["inverters"] == -(-strings // (per_mppt * per_inverter))

@@ -13,13 +13,13 @@ from click.testing import CliRunner
 
 import pvlib_mismatch as pm
 from pvlib_mismatch.cli.run import run
-from pvlib_mismatch.project import part_series
-from pvlib_mismatch.project.comparison import sample_days
-from pvlib_mismatch.project.exceedance import Budget
-from pvlib_mismatch.project.lifetime import shares_kept
 from pvlib_mismatch.project.load import load_project
-from pvlib_mismatch.project.study import run_study
-from pvlib_mismatch.project.weather_years import WeatherYears
+from pvlib_mismatch.project.study import results
+from pvlib_mismatch.project.study.exceedance import Budget
+from pvlib_mismatch.project.study.life import shares_kept
+from pvlib_mismatch.project.study.methods import sample_days
+from pvlib_mismatch.project.study.run import run_study
+from pvlib_mismatch.project.study.years import WeatherYears
 from support.projects import edit, rows_inputs, small_project
 
 Z = {50: 0.0, 75: 0.674490, 90: 1.281552, 99: 2.326348}
@@ -99,7 +99,7 @@ def test_a_failed_run_leaves_no_series(written, tmp_path, monkeypatch):
         path.write_text("time,")
         raise OSError("the disk is full")
 
-    monkeypatch.setattr(part_series, "append_series", full)
+    monkeypatch.setattr(results, "append_series", full)
     with pytest.raises(OSError, match="full"):
         pm.run_project(written.parent / "project.toml", tmp_path / "new" / "out")
     assert not list(tmp_path.iterdir())

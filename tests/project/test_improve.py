@@ -13,10 +13,10 @@ from pvlib.location import Location
 
 import pvlib_mismatch as pm
 from pvlib_mismatch.cli import main
-from pvlib_mismatch.project.improve_weather import Split
+from pvlib_mismatch.project.file import toml_text
+from pvlib_mismatch.project.improve.split import Split
 from pvlib_mismatch.project.load import load_project
-from pvlib_mismatch.project.rewrite import toml_text
-from pvlib_mismatch.project.study import run_study
+from pvlib_mismatch.project.study.run import run_study
 from pvlib_mismatch.report.page import Page
 from support.projects import GRID, NAME, edit, small_project
 
@@ -37,7 +37,7 @@ def check_runs(folder, rows):
 @pytest.fixture
 def no_page(monkeypatch):
     """Drawing the report takes longer than the runs."""
-    monkeypatch.setattr("pvlib_mismatch.project.improve.page", lambda *_: Page("", "", []))
+    monkeypatch.setattr("pvlib_mismatch.project.improve.run.page", lambda *_: Page("", "", []))
 
 
 def test_each_project_gives_its_gain_from_another_folder(tmp_path, monkeypatch):

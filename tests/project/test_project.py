@@ -12,7 +12,7 @@ from click.testing import CliRunner
 from pvlib_mismatch.cli import main
 from pvlib_mismatch.project import init_project, run_project
 from pvlib_mismatch.project.load import load_project
-from pvlib_mismatch.project.study import run_study
+from pvlib_mismatch.project.study.run import run_study
 from support.projects import GRID, SMALL, edit, small_project
 
 

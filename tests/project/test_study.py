@@ -12,8 +12,8 @@ import pvlib
 import pytest
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.project.results import read_results
-from pvlib_mismatch.project.study import run_study
+from pvlib_mismatch.project.study.results import read_results
+from pvlib_mismatch.project.study.run import run_study
 from support.projects import plant_inputs, rows_inputs
 
 

@@ -7,8 +7,10 @@ from click.testing import CliRunner
 
 from pvlib_mismatch.cli import main
 from pvlib_mismatch.models import bucciarelli
-from pvlib_mismatch.project import run_project, study, sweep, sweep_project
+from pvlib_mismatch.project import run_project, sweep_project
 from pvlib_mismatch.project.load import load_project
+from pvlib_mismatch.project.study import run as study
+from pvlib_mismatch.project.sweep import run as sweep
 from support.projects import edit, small_project
 
 pytestmark = pytest.mark.filterwarnings("ignore:The weather spans 3.0 days")

@@ -12,7 +12,7 @@ import pytest
 
 import pvlib_mismatch as pm
 from pvlib_mismatch.project.load import load_project
-from pvlib_mismatch.project.study import run_study
+from pvlib_mismatch.project.study.run import run_study
 from support.projects import edit, rows_inputs
 
 HERE = Path(__file__).parent

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..plausibility.findings import warn
+from ...plausibility.findings import warn
 
 LEVELS = (50, 75, 90, 99)
 _FEW_YEARS = 5

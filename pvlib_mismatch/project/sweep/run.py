@@ -12,10 +12,10 @@ from typing import Any
 
 import pandas as pd
 
-from .._files import write_whole
-from .._version import __version__
-from ..plausibility.findings import warn
-from .inputs import Inputs
+from ..._files import write_whole
+from ..._version import __version__
+from ...plausibility.findings import warn
+from ..inputs import Inputs
 
 _FORMAT, _VERSION = "pvlib-mismatch sweep case", 2
 Record = dict[str, Any]
@@ -69,10 +69,10 @@ def sweep_project(
     """
     from tqdm.auto import tqdm
 
-    from ..report import sweep as sweep_page
-    from . import sweep_cases
-    from .load import build
-    from .schema_file import checksum, locate, read_toml, validate
+    from ...report import sweep as sweep_page
+    from ..file import checksum, locate, read_toml, validate
+    from ..load import build
+    from . import cases as sweep_cases
 
     file = Path(path).expanduser()
     folder = None if out is None else Path(out).expanduser()
@@ -154,7 +154,7 @@ def _merged(summaries: Iterable[Iterable[str]]) -> list[str]:
 
 def _fill_idle_stages(table: pd.DataFrame, metered: list[bool]) -> None:
     """A grid leaves out a stage that takes nothing, such as an availability of 1. Its loss is 0."""
-    from ..plant.meter import STAGES
+    from ...plant.meter import STAGES
 
     for name in table.columns.intersection([f"loss_{stage}" for stage in STAGES]):
         table[name] = table[name].mask(table[name].isna() & pd.Series(metered), 0.0)
@@ -189,7 +189,7 @@ def _stored(folder: Path | None, key: str) -> Record | None:
 
 
 def _run_case(label: str, inputs: Inputs) -> Record:
-    from .study import run_study
+    from ..study.run import run_study
 
     with _naming(f"with {label}"):
         study = run_study(inputs, progress=False, compare=False)

@@ -1,6 +1,5 @@
 """The cases of a sweep: which keys vary, and the project that each combination makes."""
 
-import copy
 import itertools
 import json
 import math
@@ -8,20 +7,9 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from .schema_file import general, keys, suggestion
+from ..file import general, keys, suggestion
 
 MOST_CASES = 1000
-# Giving one of these replaces the others, so that PAN and CEC modules can be compared.
-_SOURCES = {
-    "module": (("pan",), ("cec",)),
-    "inverter": (("ond",), ("cec",), ("pdc0", "eta_inv_nom")),
-    "spread": (
-        ("cv_current", "cv_voltage"),
-        ("power_tolerance",),
-        ("flash_list",),
-        ("voltage_log",),
-    ),
-}
 
 
 def _plain(value: Any) -> Any:
@@ -81,25 +69,6 @@ def combinations(vary: Any) -> list[dict[str, Any]]:
         {key: value for choice in choices for key, value in choice.items()}
         for choices in itertools.product(*axes)
     ]
-
-
-def changed(data: Mapping[str, Any], case: Mapping[str, Any]) -> dict[str, Any]:
-    """A copy of a project's data with a case's values in place."""
-    found = copy.deepcopy(dict(data))
-    for key, value in case.items():
-        *parents, name = key.split(".", 2)
-        section = found
-        for parent in parents:
-            section = section.setdefault(parent, {})
-            if not isinstance(section, dict):
-                raise ValueError(f"{key}: {parent} must be a section, as [{parent}]")
-        sources = _SOURCES.get(general(".".join(parents)).replace("s.NAME", ""), ())
-        if any(name in source for source in sources):
-            for rival in (each for source in sources if name not in source for each in source):
-                if ".".join([*parents, rival]) not in case:
-                    section.pop(rival, None)
-        section[name] = copy.deepcopy(value)
-    return found
 
 
 def label(case: Mapping[str, Any]) -> str:

@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..circuit import solve
-from ..losses import LossTable, step_hours
-from ..plant import Grid, Plant, PlantResult
-from ..plant.ageing import aged_ac
-from ..plant.meter import to_meter
-from ..plant.nameplate import module_watts
-from ..plausibility.findings import collected, report
+from ...circuit import solve
+from ...losses import LossTable, step_hours
+from ...plant import Grid, Plant, PlantResult
+from ...plant.ageing import aged_ac
+from ...plant.meter import to_meter
+from ...plant.nameplate import module_watts
+from ...plausibility.findings import collected, report
 
 if TYPE_CHECKING:
-    from .inputs import Inputs
+    from ..inputs import Inputs
 
 Blocks = Sequence[tuple[Plant, float]]
 # The stages that lead from nominal power to a plant's reference, which is named as the last.

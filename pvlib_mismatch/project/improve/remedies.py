@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..design.ranking import without
-from ..io.stringing_plan import plan_table
-from ..io.tabular import append_series, write_csv
-from ..light import axis
-from ..module import Fault
-from ..plant import Plant
-from .improve_weather import Split
-from .inputs import Inputs
-from .results import plain
-from .schema.project import Project
-from .study import plant_options
+from ...design.ranking import without
+from ...io.stringing_plan import plan_table
+from ...io.tabular import append_series, write_csv
+from ...light import axis
+from ...module import Fault
+from ...plant import Plant
+from ..inputs import Inputs
+from ..schema.project import Project
+from ..study.results import plain
+from ..study.run import plant_options
+from .split import Split
 
 _PLACE = ["table", "tier", "column"]
 

@@ -8,8 +8,8 @@ import pandas as pd
 from pvlib import solarposition
 from pvlib.location import Location
 
-from ..losses import step_hours
-from ..plausibility.findings import warn
+from ...losses import step_hours
+from ...plausibility.findings import warn
 
 COMPLETE = 0.99  # of a year's daylight, for it to count
 _USABLE = 0.95  # the same, if no year is complete

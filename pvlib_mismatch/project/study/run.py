@@ -8,27 +8,28 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..chain.overlaps import MEASURED
-from ..losses import fit_relation
-from ..losses.voltages import voltage_study
-from ..plant import PlantResult, meter
-from ..plant.climate import Climate, climate_at, derate_series, plane_irradiance
-from ..plant.review import review
-from ..plant.run import apart_from
-from ..plausibility.findings import warn
-from . import endless, life, study_system, study_tables
+from ...chain.overlaps import MEASURED
+from ...losses import fit_relation
+from ...losses.voltages import voltage_study
+from ...plant import PlantResult, meter
+from ...plant.climate import Climate, climate_at, derate_series, plane_irradiance
+from ...plant.review import review
+from ...plant.run import apart_from
+from ...plausibility.findings import warn
+from .. import endless
+from ..cross_check.compare import cross_check
+from ..recording import recorded
+from . import life
+from . import tables as study_tables
 from .assumptions import assumptions
-from .comparison import compared
-from .cross_check import cross_check
-from .lifetime import lifetime
-from .part_series import series_writer
-from .recording import recorded
-from .results import Study, drafted, make_study, write_files
+from .life import lifetime
+from .methods import compared
+from .results import Study, drafted, make_study, series_writer, write_files
 from .simulation import LEAD, Blocks, Simulation, rated_ac
-from .weather_years import WeatherYears
+from .years import WeatherYears
 
 if TYPE_CHECKING:
-    from .inputs import Inputs
+    from ..inputs import Inputs
 
 _ADDED_LATER = ["diode_model"]  # a derate may bear the name, as in release 0.1.0
 
@@ -72,7 +73,7 @@ def _calculate(
     inputs: "Inputs", how: dict[str, Any], compare: bool, draft: Path | None
 ) -> tuple[dict[str, Any], dict[str, pd.DataFrame], PlantResult | None]:
     blocks = endless.blocks(inputs) if inputs.plant is None else [(inputs.plant, 1.0)]
-    system, wiring = study_system.system(blocks), blocks[0][0].wiring
+    system, wiring = study_tables.system(blocks), blocks[0][0].wiring
     length, parallel = (
         int(n.mode()[0]) for n in (wiring["modules"], wiring["mppt"].value_counts())
     )
@@ -101,7 +102,7 @@ def _calculate(
     if mapped is not None:
         tables["strings"], tables["inverters"] = study_tables.strings_and_inverters(mapped)
         tables["modules"] = study_tables.modules(mapped)
-        study_system.name_types(tables, inputs.module_types, inputs.inverter_types)
+        study_tables.name_types(tables, inputs.module_types, inputs.inverter_types)
         study_tables.per_year(tables, series, years)
 
     bifacial = any(plant.hardware.bifaciality for plant, _ in blocks)
@@ -116,7 +117,7 @@ def _calculate(
     facts = {
         "method": str(options.get("method", "exact")).lower(),
         "module_level": bool(options.get("module_level")),
-        "system": system | study_system.types(blocks, inputs.module_types, inputs.inverter_types),
+        "system": system | study_tables.types(blocks, inputs.module_types, inputs.inverter_types),
         "weather": years.facts(metered=inputs.grid is not None),
         "summary": summary | figures,
         "peaks": study_tables.peaks(simulation.results, energy, options.get("mppt")),

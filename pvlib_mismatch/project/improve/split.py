@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from pvlib.location import Location
 
-from .sampling import at_steps
-from .weather_years import WeatherYears
+from ..sampling import at_steps
+from ..study.years import WeatherYears
 
 
 class Split(NamedTuple):

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..io.pvsyst import Export, has_results, read_export
-from ..io.tabular import TO_MIDDLE
-from ..io.text import BinaryFileError, read_text
-from ..io.weather import HEAD, MAX_BYTES, detect
-from ..plausibility.findings import warn
-from .load_files import Reading
+from ...io.pvsyst import Export, has_results, read_export
+from ...io.tabular import TO_MIDDLE
+from ...io.text import BinaryFileError, read_text
+from ...io.weather import HEAD, MAX_BYTES, detect
+from ...plausibility.findings import warn
+from ..load_files import Reading
 
 _FORM = {"tz", "dayfirst", "sheet", "decimal", "encoding"}
 

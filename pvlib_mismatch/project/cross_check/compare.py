@@ -8,17 +8,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import by_step
-from ..circuit import solve
-from ..io.pvsyst import LIGHT
-from ..plant import Plant
-from ..plausibility.findings import warn
-from .cross_check_hours import paired
-from .cross_check_known import known_differences
-from .cross_check_stages import RATING, STEPS, Line, lines, reordered
+from ..._arrays import by_step
+from ...circuit import solve
+from ...io.pvsyst import LIGHT
+from ...plant import Plant
+from ...plausibility.findings import warn
+from .diagram import RATING, STEPS, Line, known_differences, lines, reordered
+from .hours import paired
 
 if TYPE_CHECKING:
-    from .inputs import Inputs
+    from ..inputs import Inputs
 
 _TOTALS = {step.total: name for name, step in STEPS.items() if step.total}
 # Compared by the hour, but no part of the chain: the study's series by PVsyst's names.

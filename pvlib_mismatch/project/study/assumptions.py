@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-from ..light import sky
-from ..plant.best_angles import TURN_RATE
-from . import endless
+from ...light import sky
+from ...plant.best_angles import TURN_RATE
+from .. import endless
 
 if TYPE_CHECKING:
-    from .inputs import Inputs
+    from ..inputs import Inputs
 
 _ALWAYS = (
     "Capacity is the sum of the modules' nameplates. Nominal energy is capacity times the "

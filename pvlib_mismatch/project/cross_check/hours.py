@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from ..io.pvsyst import Export
-from ..io.weather import TYPICAL_YEAR
-from ..plausibility.findings import warn
+from ...io.pvsyst import Export
+from ...io.weather import TYPICAL_YEAR
+from ...plausibility.findings import warn
 
 _HOUR = pd.Timedelta(hours=1)
 _LATEST = 20.0  # [min] cloud that prefers mornings moves the centre of a year's light by less

@@ -5,7 +5,7 @@ import math
 import os
 import platform
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from importlib import metadata
@@ -15,13 +15,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._version import __version__
-from ..io.tabular import append_series, write_csv
-from ..losses.stages import STAGES
-from ..plant import PlantResult
+from ..._version import __version__
+from ...io.tabular import append_series, write_csv
+from ...losses.stages import STAGES
+from ...plant import Plant, PlantResult
 
 if TYPE_CHECKING:
-    from .inputs import Inputs
+    from ..inputs import Inputs
 
 FORMAT, VERSION = "pvlib-mismatch-study", 2
 _LIBRARIES = ("pvlib", "numpy", "pandas", "scipy", "numba", "shapely")
@@ -47,6 +47,7 @@ _EARLIER_MEANINGS = {
         "From version 2 on, that is shading_mismatch and rear_mismatch together.",
     },
 }
+_QUANTITIES = {"inverter": ("dc", "ac"), "string": ("dc", "voltage")}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -93,7 +94,7 @@ class Study:
 
     def to_text(self) -> str:
         """The main tables and the warnings, for a console."""
-        from ..report.study.page import console_text
+        from ...report.study.page import console_text
 
         return console_text(self.results)
 
@@ -134,7 +135,7 @@ def drafted(target: Path, earlier: Callable[[Path], set[str]] = _earlier_tables)
 
 def write_files(study: Study, draft: Path) -> Study:
     """Write a study beside any series that its run has left in `draft`; return it as written."""
-    from ..report.study.page import page
+    from ...report.study.page import page
 
     for key, table in study.tables.items():
         (append_series if key == "series" else write_csv)(table, draft / f"{key}.csv")
@@ -254,3 +255,27 @@ def read_results(path: str | os.PathLike[str]) -> dict[str, Any]:
         then = {name: earlier.get(name, now) for name, now in meanings.items()}
         results.setdefault("stages", {k: v for k, v in then.items() if k in _STAGES_OF_VERSION_1})
     return results
+
+
+def series_writer(
+    plant: Plant | None, parts: Sequence[str], folder: Path
+) -> Callable[[Mapping[str, pd.DataFrame]], None]:
+    """An ``on_series`` that writes ``PART_series.csv``, with columns such as ``dc_0``."""
+    if plant is None:
+        raise ValueError(f'endless rows are all alike: {parts[0]} series need layout.type = "grid"')
+    wiring = plant.wiring.reset_index(names="string")
+    labels = {
+        part: wiring.get(f"{part}_name", wiring[part]).groupby(wiring[part]).first().tolist()
+        for part in parts
+    }
+
+    def write(frames: Mapping[str, pd.DataFrame]) -> None:
+        for part, names in labels.items():
+            columns = [
+                frames[key].set_axis([f"{quantity}_{name}" for name in names], axis=1)
+                for quantity in _QUANTITIES[part]
+                if (key := f"{part}_{quantity}") in frames
+            ]
+            append_series(pd.concat(columns, axis=1), folder / f"{part}_series.csv")
+
+    return write

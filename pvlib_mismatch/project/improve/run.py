@@ -13,19 +13,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .. import _checks
-from ..io.tabular import write_csv
-from ..report.improve import page
-from .improve_remedies import REMEDIES, NotApplicableError, Proposal, Search
-from .improve_weather import Split
-from .inputs import Inputs
-from .load import build
-from .recording import recorded
-from .results import Study, drafted, plain
-from .rewrite import path_from, toml_text, with_paths
-from .schema_file import checksum, locate, read_toml, validate
-from .study import run_study
-from .sweep_cases import changed
+from ... import _checks
+from ...io.tabular import write_csv
+from ...report.improve import page
+from ..file import changed, checksum, locate, path_from, read_toml, toml_text, validate, with_paths
+from ..inputs import Inputs
+from ..load import build
+from ..recording import recorded
+from ..study.results import Study, drafted, plain
+from ..study.run import run_study
+from .remedies import REMEDIES, NotApplicableError, Proposal, Search
+from .split import Split
 
 FORMAT, VERSION = "pvlib-mismatch-improve", 1
 REPORT, _SUMMARY = "improve.html", "improve.json"

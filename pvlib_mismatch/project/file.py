@@ -1,11 +1,16 @@
-"""Reading a project file, with errors in the words of someone who edits one."""
+"""A project file as data: reading, validating, changing and writing it.
 
+Errors are in the words of someone who edits such a file, not in pydantic's or tomllib's.
+"""
+
+import copy
 import difflib
 import hashlib
+import json
 import os
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path, PureWindowsPath
 from typing import Any, get_args, get_origin
 
@@ -17,6 +22,19 @@ from .schema.project import VERSION, Project
 
 _MAX_BYTES = 1_000_000
 _MOST_FAULTS = 8
+# Setting a key of one of these groups removes the other groups' keys from its section, so that a
+# sweep can compare PAN and CEC modules.
+_SOURCES = {
+    "module": (("pan",), ("cec",)),
+    "inverter": (("ond",), ("cec",), ("pdc0", "eta_inv_nom")),
+    "spread": (
+        ("cv_current", "cv_voltage"),
+        ("power_tolerance",),
+        ("flash_list",),
+        ("voltage_log",),
+    ),
+}
+# Common slips in TOML: a pattern of the faulty line, and the cure.
 _SLIPS = (
     (r'"[^"]*\\', "write a Windows path in single quotes, or with forward slashes"),
     ("[“”„‘’]", "use straight quotes"),
@@ -177,3 +195,77 @@ def checksum(file: Path) -> str:
     """The SHA-256 of a file's bytes."""
     with file.open("rb") as opened:
         return hashlib.file_digest(opened, "sha256").hexdigest()
+
+
+def with_paths(data: Mapping[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
+    """A copy of a project's data, in which `change` has been applied to every file's path."""
+    found = copy.deepcopy(dict(data))
+    for key, written in validate(data, "project").files().items():
+        parent, _, name = key.rpartition(".")
+        section = found
+        for part in parent.split(".", 1):
+            section = section[part]
+        if listed := re.fullmatch(r"(\w+)\[(\d+)\]", name):
+            section[listed[1]][int(listed[2])] = change(written)
+        else:
+            section[name] = change(written)
+    return found
+
+
+def path_from(folder: Path, file: str) -> str:
+    """How a project in `folder` names a file: relatively, unless they only share the root."""
+    start = folder.resolve()
+    try:
+        shared = Path(os.path.commonpath([start, file]))
+    except ValueError:  # on different drives
+        return Path(file).as_posix()
+    if shared == shared.parent:
+        return Path(file).as_posix()
+    path = Path(os.path.relpath(file, start)).as_posix()
+    # A bare word could be taken for a rule, and a tilde for the home folder.
+    return f"./{path}" if path.startswith("~") or "." not in path else path
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _value(name)
+
+
+def _pair(name: str, value: Any) -> str:
+    return f"{_key(name)} = {_value(value)}"
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return f"{{{', '.join(_pair(*each) for each in value.items())}}}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_value, value))}]"
+    # TOML spells text, numbers and truth as JSON does, but for this one character.
+    return json.dumps(value, ensure_ascii=False, allow_nan=False).replace("\x7f", "\\u007f")
+
+
+def toml_text(data: Mapping[str, Any], comment: str) -> str:
+    """The text that `tomllib` reads back as `data`, below a line of comment."""
+    sections = {name: each for name, each in data.items() if isinstance(each, Mapping)}
+    lines = [f"# {comment}", *(_pair(*each) for each in data.items() if each[0] not in sections)]
+    for name, section in sections.items():
+        lines += ["", f"[{_key(name)}]", *(_pair(*each) for each in section.items())]
+    return "\n".join([*lines, ""])
+
+
+def changed(data: Mapping[str, Any], case: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of a project's data with a case's values in place."""
+    found = copy.deepcopy(dict(data))
+    for key, value in case.items():
+        *parents, name = key.split(".", 2)
+        section = found
+        for parent in parents:
+            section = section.setdefault(parent, {})
+            if not isinstance(section, dict):
+                raise ValueError(f"{key}: {parent} must be a section, as [{parent}]")
+        sources = _SOURCES.get(general(".".join(parents)).replace("s.NAME", ""), ())
+        if any(name in source for source in sources):
+            for rival in (each for source in sources if name not in source for each in source):
+                if ".".join([*parents, rival]) not in case:
+                    section.pop(rival, None)
+        section[name] = copy.deepcopy(value)
+    return found

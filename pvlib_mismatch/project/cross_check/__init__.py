@@ -1,0 +1,1 @@
+"""A study beside PVsyst's hourly results for the same plant."""

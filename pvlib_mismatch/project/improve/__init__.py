@@ -1,0 +1,1 @@
+"""What restringing, optimisers and tracker angles would gain a project."""
