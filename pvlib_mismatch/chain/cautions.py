@@ -5,7 +5,7 @@ import pandas as pd
 from pvlib.modelchain import PVWATTS_CONFIG, ModelChain
 
 from ..light import Rows, review_weather
-from ..module import warn_if_voltage_implausible
+from ..module import check_voltage
 from ..plausibility import compass, fractions, inverter, temperature
 from ..plausibility.findings import report, warn
 from ..plausibility.weather import sample
@@ -52,7 +52,7 @@ def check_system(chain: ModelChain, *, bifacial: bool) -> None:
 
 def warn_if_inconsistent(run: ArrayRun, rows: Rows) -> None:
     """Compare an array's module and mount with the field it stands in."""
-    warn_if_voltage_implausible(rows.module, run.array.module_parameters)
+    report(check_voltage(rows.module, run.array.module_parameters))
     mount = run.array.mount
     gcr = getattr(mount, "gcr", None)
     backtracks = getattr(mount, "backtrack", False) and gcr is not None and rows.n_rows > 1

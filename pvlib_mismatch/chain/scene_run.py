@@ -11,7 +11,7 @@ from pvlib.tools import cosd
 from ..circuit import DIODE_MODELS, datasheet_parameters, diode_model
 from ..light import direction, inputs
 from ..losses import SHADING
-from ..module import Module, warn_if_voltage_implausible
+from ..module import Module, check_voltage
 from ..plant import Plant, cautions, response
 from ..plant.climate import Climate
 from ..plant.job import SERIES
@@ -20,7 +20,7 @@ from ..plant.run import module_mismatch
 from ..plant.settings import Settings
 from ..plant.setup import job_for
 from ..plant.year import simulate
-from ..plausibility.findings import warn
+from ..plausibility.findings import report, warn
 from ..plausibility.weather import already_checked
 from ..shade import Scene, pose
 from . import sky
@@ -155,7 +155,7 @@ def _plant(site: Site, run: ArrayRun, strings_per_mppt: int | None) -> tuple[Pla
     """The site with the array's module and no inverter, and the name of its diode model."""
     scene = site.scene if isinstance(site, Plant) else site
     module, parameters = one_module(site), dict(run.array.module_parameters)
-    warn_if_voltage_implausible(module, parameters)
+    report(check_voltage(module, parameters))
     model = getattr(run.chain.dc_model, "__name__", None)
     if model not in DIODE_MODELS and not (model := diode_model(parameters)):
         parameters, model = datasheet_parameters(module, parameters), "desoto"

@@ -1,4 +1,7 @@
-"""The ``pvlib-mismatch`` command: a file per subcommand, each importing its work when run."""
+"""The ``pvlib-mismatch`` command.
+
+Each subcommand imports its work only when it runs, so that ``--help`` does not wait for pvlib.
+"""
 
 import gc
 
@@ -8,11 +11,7 @@ from .._version import __version__
 from ._console import PlainGroup
 from .demo import demo
 from .flash import flash
-from .improve import improve
-from .init import init
-from .run import run
-from .sweep import sweep
-from .view import view
+from .projects import improve, init, run, sweep, view
 from .voltages import voltages
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000

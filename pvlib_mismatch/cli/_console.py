@@ -1,17 +1,22 @@
-"""What every command shares: plain errors, safe printing and an early check of outputs."""
+"""What the commands share: plain errors, safe printing and an early check of output paths."""
 
 import errno
 import os
+import re
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import click
 
+_Command = TypeVar("_Command", bound=Callable[..., Any])
+
+# For consoles that lack these characters.
 _ASCII = {"²": "2", "°": " deg", "×": "x", "−": "-", "–": "-", "±": "+/-", "·": "-"}
+# Parts of the messages with which Python and its libraries report a lack of memory.
 _NO_MEMORY = (
     os.strerror(errno.ENOMEM),
     "can't start new thread",
@@ -19,10 +24,21 @@ _NO_MEMORY = (
     "cannot map zero-fill pages",
     "bad_alloc",
 )
+# A reader's errors name Python arguments. These patterns respell them as flags.
+_FLAGS = (
+    (r"on_bad='drop'", "--drop-bad"),
+    (r"dayfirst=True or False", "--dayfirst or --monthfirst"),
+    (r"columns=\{'(\w+)': \.\.\.\}", r"--column \1 HEADING"),
+    (r"columns=", "--column"),
+    (r"round_to=(?=')", "--round-to "),
+    (r"round_to=", "--round-to"),
+    (r"(decimal|encoding|sheet|tz)=(?=['\"])", r"--\1 "),
+    (r"(decimal|encoding|sheet|tz)=", r"--\1"),
+)
 
 
 class PlainGroup(click.Group):
-    """Reports a user's error in one line. PVLIB_MISMATCH_DEBUG=1 keeps the traceback."""
+    """A group that reports a user's error in one line, unless PVLIB_MISMATCH_DEBUG=1 is set."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         # With no arguments, click shows the whole help by way of a usage error.
@@ -36,6 +52,7 @@ class PlainGroup(click.Group):
 
 @contextmanager
 def _plain_errors(ctx: click.Context) -> Iterator[None]:
+    """Turn bad input, file errors and a lack of memory into one line. Bugs keep their traceback."""
     try:
         yield
     except click.UsageError as error:
@@ -60,7 +77,7 @@ def _plain_errors(ctx: click.Context) -> Iterator[None]:
 
 
 def _is_out_of_memory(error: BaseException | None) -> bool:
-    """Under a cap, memory also runs out in starting a thread or loading a library."""
+    """Whether a lack of memory caused `error`, as in starting a thread or loading a library."""
     while error is not None and not isinstance(error, ValueError):
         if isinstance(error, MemoryError) or any(words in str(error) for words in _NO_MEMORY):
             return True
@@ -83,6 +100,14 @@ def say(text: str = "") -> None:
     click.echo(text.translate(spelling))
 
 
+def out_option(default: str, metavar: str, text: str) -> Callable[[_Command], _Command]:
+    """The option ``--out``, which takes a path. `text` is its help."""
+    path = click.Path(path_type=Path)
+    return click.option(
+        "--out", type=path, default=default, show_default=True, metavar=metavar, help=text
+    )
+
+
 def check_writable(path: Path) -> None:
     """Create the folder of `path` and prove that a file can go there, before any long work."""
     try:
@@ -94,3 +119,19 @@ def check_writable(path: Path) -> None:
         in_the_way = isinstance(error, FileExistsError | NotADirectoryError)
         cause = "a file stands where a folder is needed" if in_the_way else error.strerror
         raise click.ClickException(f"cannot write {path}: {cause}") from error
+
+
+def as_flags(message: str) -> str:
+    """`message`, with each of the readers' arguments spelled as its flag."""
+    for argument, flag in _FLAGS:
+        message = re.sub(rf"(?<=[ (]){argument}(?!\w)", flag, message)
+    return message
+
+
+@contextmanager
+def advice_as_flags() -> Iterator[None]:
+    """Respell the Python arguments in a reader's ValueError as command-line flags."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(as_flags(str(error))) from error

@@ -1,4 +1,4 @@
-"""``pvlib-mismatch demo``."""
+"""``pvlib-mismatch demo``. The simulations and their pages are in `demos`."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -6,21 +6,14 @@ from typing import TYPE_CHECKING
 
 import click
 
-from ._console import check_writable, say
+from ._console import check_writable, out_option, say
 
 if TYPE_CHECKING:
     from ..report.page import Page, TextTable
 
 
 @click.command()
-@click.option(
-    "--out",
-    type=click.Path(path_type=Path),
-    default="demo",
-    show_default=True,
-    metavar="DIR",
-    help="Folder for report.html, created if missing.",
-)
+@out_option("demo", "DIR", "Folder for report.html, created if missing.")
 @click.option(
     "--plant", is_flag=True, help="Run a tracker plant on rolling ground beside a building."
 )

@@ -1,4 +1,4 @@
-"""``pvlib-mismatch flash``."""
+"""``pvlib-mismatch flash``: module mismatch from a flash list."""
 
 import warnings
 from pathlib import Path
@@ -6,8 +6,7 @@ from typing import Any
 
 import click
 
-from ._console import check_writable, say
-from ._reader_advice import advice_as_flags, as_flags
+from ._console import advice_as_flags, as_flags, check_writable, say
 
 _SAMPLE = Path(__file__).parents[1] / "data" / "synthetic_flash_list.csv"
 _USUAL_STRING = 20

@@ -1,12 +1,11 @@
-"""``pvlib-mismatch voltages``."""
+"""``pvlib-mismatch voltages``: mismatch from a log of module voltages."""
 
 from pathlib import Path
 from typing import Any
 
 import click
 
-from ._console import check_writable, say
-from ._reader_advice import advice_as_flags
+from ._console import advice_as_flags, check_writable, say
 
 _SAMPLE = Path(__file__).parents[1] / "data" / "synthetic_voltage_log.csv"
 # Those of `rossa.power_curve`, whose import would make every command wait for pvlib.
@@ -155,6 +154,7 @@ def voltages(
 
 
 def _module_parameters(module: str) -> Any:
+    """The parameters of ``--module``, from a PAN file or the CEC database."""
     from pvlib.pvsystem import retrieve_sam
 
     from ..io.pvsyst import read_pan
@@ -170,5 +170,5 @@ def _module_parameters(module: str) -> Any:
 
 
 def _letters(name: str) -> str:
-    """pvlib respells the punctuation of the database's names."""
+    """A name's letters and digits in lower case, as pvlib respells the punctuation."""
     return "".join(filter(str.isalnum, name.lower()))

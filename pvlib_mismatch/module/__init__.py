@@ -1,8 +1,12 @@
-"""A module: its cells, diodes and size."""
+"""A module: its cells, diodes, size and faults.
+
+`Module` is the user's description, and `Topology` says which cell is wired where. Electrical
+parameters are not part of either: they stay in pvlib's form.
+"""
 
 from . import cells, databases
 from .cells import MOST_CELLS
 from .faults import SOUND, Damage, Fault, check_not_shorted, listed, with_fault
 from .module import Module, as_plain, is_plain, module_size, overridden
-from .plausible import warn_if_voltage_implausible
+from .plausible import check_voltage
 from .wiring import Topology, topology

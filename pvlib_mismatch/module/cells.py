@@ -1,4 +1,4 @@
-"""Wiring given cell by cell: its checks, and the grids of the usual products."""
+"""Wiring given cell by cell: the grids of the usual products, and the checks of a user's."""
 
 from collections.abc import Sequence
 from numbers import Real
@@ -8,17 +8,20 @@ import numpy as np
 
 MOST_CELLS = 20_000
 
-Rows = tuple[tuple[int, ...], ...]
+FrozenGrid = tuple[tuple[int, ...], ...]
 
 
 class Grids(NamedTuple):
-    """Each cell's diode group, and its branch in that group, both counted from 0."""
+    """Each cell's diode group, and its branch in that group, both counted from 0.
+
+    Both arrays have the shape (rows along the module's length, columns).
+    """
 
     diode: np.ndarray
     branch: np.ndarray
 
-    def frozen(self) -> tuple[Rows, Rows]:
-        """The same as tuples, which hash and compare by value."""
+    def frozen(self) -> tuple[FrozenGrid, FrozenGrid]:
+        """The two grids as nested tuples, which hash and compare by value."""
         return tuple(map(tuple, self.diode.tolist())), tuple(map(tuple, self.branch.tolist()))
 
     def transposed(self) -> "Grids":
@@ -27,19 +30,25 @@ class Grids(NamedTuple):
 
 
 def in_columns(shape: tuple[int, int], widths: Sequence[int], branches: int) -> Grids:
-    """Groups of `widths` whole columns, each cut into `branches` along the length."""
+    """The wiring in which diode k guards ``widths[k]`` whole columns.
+
+    Each group is cut along the length into `branches` parallel parts: 2 for half-cut cells.
+    """
     row, column = np.indices(shape)
     return Grids(np.repeat(np.arange(len(widths)), widths)[column], row // (shape[0] // branches))
 
 
 def shingled(cells_in_series: int, strings: int, diodes: int) -> Grids:
-    """Strings of strips along the whole length, tied together at each diode."""
+    """The wiring of `strings` parallel columns of strips, which are tied together at each diode."""
     row, column = np.indices((cells_in_series, strings))
     return Grids(row * min(max(diodes, 1), cells_in_series) // cells_in_series, column)
 
 
 def column_widths(grids: Grids) -> tuple[int, ...] | None:
-    """The columns in each group, if the wiring is full-cell or half-cut under any numbering."""
+    """The number of columns behind each diode, or None unless the wiring is full-cell or half-cut.
+
+    Groups and branches may be numbered in any order.
+    """
     diode, branch = grids
     branches = int(branch.max()) + 1
     widths = np.diff(np.flatnonzero(np.r_[True, np.diff(diode[0]) != 0, True]))
@@ -52,7 +61,10 @@ def column_widths(grids: Grids) -> tuple[int, ...] | None:
 
 
 def checked(diode: Any, branch: Any) -> Grids:
-    """A user's labels, numbered from 0 in rising order. Errors use the labels as given."""
+    """Check a user's grids of labels, and renumber the labels from 0 in rising order.
+
+    Error messages use the labels as they were given.
+    """
     diode, branch = _grid("diode", diode), _grid("branch", branch)
     if diode.shape != branch.shape:
         raise ValueError(
@@ -66,8 +78,8 @@ def checked(diode: Any, branch: Any) -> Grids:
                 f"{branch[row, column]!r}: every cell needs a whole number for both"
             )
         diode[row, column], branch[row, column] = int(label), int(other)
-    groups, group_of = np.unique(diode, return_inverse=True)
-    found = Grids(group_of.reshape(diode.shape), np.empty(diode.shape, np.intp))
+    groups, group_numbers = np.unique(diode, return_inverse=True)
+    found = Grids(group_numbers.reshape(diode.shape), np.empty(diode.shape, np.intp))
     branches = []
     for k, group in enumerate(groups):
         own = found.diode == k

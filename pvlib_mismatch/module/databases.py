@@ -1,4 +1,4 @@
-"""Cell grids inferred from what datasheets and databases list. Results are Module arguments."""
+"""Infer the arguments of `Module` from what datasheets and databases list."""
 
 import functools
 import math
@@ -24,7 +24,10 @@ _SHINGLED_NAMES = re.compile(r"CS1[A-Z]_|SPR_P\d|PowerXT", re.IGNORECASE)
 
 
 def diode_groups(columns: int, diodes: int) -> int | tuple[int, ...]:
-    """Share the columns among the diodes, at most one diode to a column."""
+    """`Module`'s `bypass_diodes` for this many columns and diodes, at most one diode to a column.
+
+    Where the columns cannot be shared equally, the wider groups are placed symmetrically.
+    """
     diodes = min(diodes, columns)
     if diodes == 0 or columns % diodes == 0:
         return diodes
@@ -37,7 +40,7 @@ def diode_groups(columns: int, diodes: int) -> int | tuple[int, ...]:
 
 
 def wafer_columns(cells: int, length: float | None, width: float | None) -> int:
-    """The columns that make the wafers most nearly square, or the usual number."""
+    """The number of columns that makes the wafers most nearly square, or else the usual number."""
     usual = _USUAL_COLUMNS.get(cells, 6)
     if length and width:
         square = math.sqrt(cells * width / length)
@@ -51,13 +54,19 @@ def wafer_columns(cells: int, length: float | None, width: float | None) -> int:
 
 
 def stripe_columns(cells: int, name: str, area: float | None) -> int:
-    """Thin-film stripes run along the length, except on First Solar's 1.2 m by 0.6 m plates."""
+    """The number of columns of a thin-film module.
+
+    Its stripes run along the length, except on First Solar's plates of 1.2 m by 0.6 m.
+    """
     small_plate = area is not None and area < 0.8
     return 1 if small_plate and _is_first_solar(name) else cells
 
 
 def series_count(listed: int, v_oc: float) -> tuple[int, int]:
-    """Silicon cells in series and in parallel, from a count that may include both."""
+    """The numbers of silicon cells in series and in parallel.
+
+    The `listed` count may include both, so the open-circuit voltage [V] decides.
+    """
     low, high = SILICON_VOLTS
     for parallel in range(1, 13):
         if listed % parallel == 0 and low <= v_oc * parallel / listed <= high:
@@ -132,11 +141,12 @@ def _warn_of_wiring(name: str, kind: str, assumed: str, overrides: Mapping[str, 
 
 
 def usual_diodes(columns: int) -> int:
-    """A diode to each pair of wafer columns, three at most."""
+    """The usual number of bypass diodes: one to each pair of wafer columns, and three at most."""
     return min((columns + 1) // 2, 3)
 
 
 def _is_film(entry: Any, cells: int, silicon_voltage: bool, area: float | None) -> bool:
+    """Whether an entry is a thin film. `silicon_voltage` says if its voltage suits wafers."""
     technology = str(entry.get("Technology")).lower()
     if not re.search(r"thin|cdte|cig?s|a-si|amorph", technology):
         return False
@@ -155,6 +165,7 @@ def _plain(name: str) -> str:
 
 
 def positive(entry: Any, key: str) -> float | None:
+    """``entry[key]`` as a finite, positive float, or None if it is missing or is not one."""
     try:
         value = float(entry.get(key))
     except (TypeError, ValueError):
@@ -170,6 +181,7 @@ def _cec_database() -> Any:
 
 
 def _cec_entry(entry: Any) -> tuple[Any, str]:
+    """The entry and its name, given either. A name's case and punctuation do not matter."""
     if isinstance(entry, str):
         database = _cec_database()
         if entry in database:

@@ -1,4 +1,4 @@
-"""What can be wrong with one module."""
+"""The faults that a module can have, and the checks that they fit the module."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
@@ -82,7 +82,7 @@ SOUND: Damage = frozenset()
 
 
 def listed(faults: Any) -> tuple[Fault, ...]:
-    """The argument `faults` as a tuple."""
+    """Check the argument `faults`, which may be None, one Fault or several, and make it a tuple."""
     if faults is None:
         return ()
     if isinstance(faults, Fault):
@@ -96,7 +96,11 @@ def listed(faults: Any) -> tuple[Fault, ...]:
 
 
 def with_fault(name: str, damage: Damage, fault: Fault, module: Module) -> Damage:
-    """`damage` and one more `fault`, if that fits the module and does not contradict it."""
+    """Return `damage` with `fault` added.
+
+    Raise ValueError if the fault does not fit the module, or contradicts an earlier one. `name` is
+    what the message calls the fault.
+    """
     wiring = topology(module)
     if fault.kind.endswith("_diode") and not module.bypass_diodes:
         raise ValueError(f"{name} is a fault of a bypass diode, but the module has none")
@@ -117,7 +121,7 @@ def with_fault(name: str, damage: Damage, fault: Fault, module: Module) -> Damag
 
 
 def check_not_shorted(string: Any, modules: Sequence[tuple[Module, Damage]]) -> None:
-    """Refuse a string with no cell left in it."""
+    """Raise ValueError if every diode of a string's `modules` is shorted, so no cell is left."""
     if all(
         sum(fault.kind == "shorted_diode" for fault in damage) == topology(module).diodes
         for module, damage in modules

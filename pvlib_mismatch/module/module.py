@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from ..plausibility.findings import warn
+from ..plausibility.findings import Finding, Findings, report, warn
 from . import cells, databases
 
-# A whole wafer's longer side over its shorter one.
+# A whole wafer's longer side over its shorter one: at most if square, and at least if oblong.
 _SQUARE, _OBLONG = 1.35, 1.8
 _WAFER, _NO_WAFER = 0.23, 0.26  # [m] the largest wafers with their gaps, and clearly more
+# The arguments of `Module` that follow from a wiring given cell by cell.
 _WIRED = ("cells_in_series", "columns", "bypass_diodes", "half_cut")
 _M = TypeVar("_M", bound="Module")
 
@@ -65,7 +66,9 @@ class Module:
     breakdown_voltage: float = -5.5
     breakdown_exp: float = 3.28
     # Diode group and branch by cell, where the arguments above do not tell them.
-    _cells: tuple[cells.Rows, cells.Rows] | None = field(default=None, kw_only=True, repr=False)
+    _cells: tuple[cells.FrozenGrid, cells.FrozenGrid] | None = field(
+        default=None, kw_only=True, repr=False
+    )
 
     def __post_init__(self) -> None:
         if not isinstance(self.half_cut, bool | np.bool_):
@@ -94,7 +97,7 @@ class Module:
             )
         else:
             _checks.settle(self, bypass_diodes=self._checked_diodes())
-        _warn_if_sides_swapped(self)
+        report(_check_sides(self))
 
     def __repr__(self) -> str:
         shown = [f"{f.name}={getattr(self, f.name)!r}" for f in fields(self) if f.repr]
@@ -180,7 +183,11 @@ class Module:
         return overridden(cls, databases.from_cec(entry, overrides), overrides)
 
     def _settle_cells(self, grids: cells.Grids) -> None:
-        """Hold the arguments to the cells' wiring, and forget it where they tell it all."""
+        """Check the other arguments against the cells' wiring, and store that wiring.
+
+        It is not stored if the other arguments describe it fully, so that equal modules compare
+        equal.
+        """
         wired = _wired_arguments(grids, self.bypass_diodes)
         for name, value in wired.items():
             if not np.array_equal(getattr(self, name), value):
@@ -220,13 +227,16 @@ class Module:
 
 
 def _plain_widths(grids: cells.Grids, bypassed: bool) -> tuple[int, ...] | None:
-    """The columns by group, if `Module`'s own arguments can describe the wiring."""
+    """The number of columns behind each diode, or None if `Module` needs the wiring by cell."""
     widths = cells.column_widths(grids)
     return widths if bypassed or not grids.diode.any() else None
 
 
 def _wired_arguments(grids: cells.Grids, bypass_diodes: Any) -> dict[str, Any]:
-    """The arguments that follow from the wiring. Only a `bypass_diodes` of 0 has a say."""
+    """The arguments of `Module` that follow from the wiring.
+
+    `bypass_diodes` is the caller's value. It matters only if it is 0, which leaves the diodes out.
+    """
     bypassed = not np.array_equal(bypass_diodes, 0)
     branches, widths = int(grids.branch.max()) + 1, _plain_widths(grids, bypassed)
     diodes = widths if widths and len(set(widths)) > 1 else int(grids.diode.max()) + 1
@@ -239,7 +249,11 @@ def _wired_arguments(grids: cells.Grids, bypass_diodes: Any) -> dict[str, Any]:
 
 
 def overridden(kind: type[_M], inferred: Mapping[str, Any], overrides: Mapping[str, Any]) -> _M:
-    """A reader's module under a user's `overrides`. Either may hold `diode` and `branch`."""
+    """Build a module from the arguments that a reader `inferred` and the user's `overrides`.
+
+    Either may hold `diode` and `branch`, as for `Module.from_cells`. The user's wiring replaces all
+    that the reader inferred about the wiring.
+    """
     arguments = {**inferred, **overrides}
     if ("diode" in overrides) != ("branch" in overrides):
         raise ValueError("diode and branch describe the wiring together: give both")
@@ -258,7 +272,7 @@ def overridden(kind: type[_M], inferred: Mapping[str, Any], overrides: Mapping[s
 
 
 def given_cells(module: Module) -> cells.Grids | None:
-    """The wiring from `Module.from_cells`, unless the module's arguments tell it all."""
+    """The wiring from `Module.from_cells`, or None if the module's arguments describe it."""
     return None if module._cells is None else cells.Grids(*map(np.array, module._cells))
 
 
@@ -282,8 +296,8 @@ def module_size(module: Module, orientation: str = "landscape") -> tuple[float, 
     return module.length, module.width
 
 
-def _warn_if_sides_swapped(module: Module) -> None:
-    """Warn if a grid's wafers are oblong as given, but square with the sides exchanged."""
+def _check_sides(module: Module) -> Findings:
+    """Find a length and width that make the cells oblong, but square if they are exchanged."""
     if module.length is None or module.width is None or min(module.shape) == 1:
         return
     if is_plain(module):
@@ -295,9 +309,10 @@ def _warn_if_sides_swapped(module: Module) -> None:
         size = np.array([module.length, module.width])
         suspect = max(size / module.shape) > _NO_WAFER and max(size[::-1] / module.shape) < _WAFER
     if suspect:
-        warn(
+        yield Finding(
+            "length",
             f"length={module.length:g} and width={module.width:g} look swapped: they make cells "
             f"of {1000 * module.length / module.shape[0]:.0f} by "
             f"{1000 * module.width / module.columns:.0f} mm. The length runs along the "
-            f"{module.columns} columns, however the module is mounted; Rows sets the orientation"
+            f"{module.columns} columns, however the module is mounted; Rows sets the orientation",
         )

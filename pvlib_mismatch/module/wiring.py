@@ -57,7 +57,10 @@ class Topology:
 
     @cached_property
     def repeat(self) -> "Topology":
-        """The fewest first rows that hold whole groups, and whose wiring the others repeat."""
+        """The wiring of the fewest first rows that the other rows repeat, in whole diode groups.
+
+        If nothing repeats, that is the whole module.
+        """
         rows = len(self.diode)
         for size in (n for n in range(1, rows) if rows % n == 0):
             diodes, branches = (
@@ -73,7 +76,7 @@ class Topology:
 
 @lru_cache(maxsize=256)
 def topology(module: Module) -> Topology:
-    """The wiring given by cell, or else diodes that guard whole columns, in halves if half-cut."""
+    """A module's wiring: as given cell by cell, or else as its other arguments describe it."""
     if (grids := given_cells(module)) is not None:
         return Topology(*grids)
     diodes = module.bypass_diodes

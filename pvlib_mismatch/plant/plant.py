@@ -16,8 +16,8 @@ from ..design.restring import restring
 from ..light import Iam, Rows
 from ..losses import Spread
 from ..models import sunveon
-from ..module import Fault, Module, listed, warn_if_voltage_implausible
-from ..plausibility.findings import warn
+from ..module import Fault, Module, check_voltage, listed
+from ..plausibility.findings import report, warn
 from ..shade import Scene, ShadingTable, isolated_rows
 from .cable import cable_lengths
 from .grid import grid_tables
@@ -164,7 +164,7 @@ class Plant:
         isolated_rows(self.scene.tables[0], self.structure)
         for each in self.hardware.types:
             each.heating(np.ones(1))
-            warn_if_voltage_implausible(each.module, each.parameters)
+            report(check_voltage(each.module, each.parameters))
 
     @classmethod
     def grid(

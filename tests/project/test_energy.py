@@ -12,7 +12,7 @@ import pytest
 from click.testing import CliRunner
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.cli.run import run
+from pvlib_mismatch.cli.projects import run
 from pvlib_mismatch.project.load import load_project
 from pvlib_mismatch.project.study import results
 from pvlib_mismatch.project.study.exceedance import Budget

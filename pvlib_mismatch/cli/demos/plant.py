@@ -64,7 +64,7 @@ def run() -> Results:
 
 
 def _ac(result: PlantResult) -> float:
-    """[kWh]"""
+    """The AC energy of the year [kWh]."""
     return result.inverter_energy["ac"].sum() / 1000
 
 

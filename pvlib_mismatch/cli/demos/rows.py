@@ -140,7 +140,7 @@ def run() -> Year:
     rows, run_with = fields(system), partial(run_chain, system, location, weather)
     shaded = {
         (layout, method): run_with(RowShading(rows[layout], method=method))
-        for method in METHODS  # the regression comes last, as its kernels are compiled last
+        for method in METHODS
         for layout in LAYOUTS
     }
     return Year(run_with("no_loss"), shaded, rows)

@@ -22,14 +22,17 @@ _METHODS = {
 
 
 def _dc(chain: ModelChain) -> float:
+    """The year's DC energy [kWh]."""
     return chain.results.dc["p_mp"].sum() / 1000
 
 
 def _ac(chain: ModelChain) -> float:
+    """The year's AC energy [kWh]."""
     return chain.results.ac.sum() / 1000
 
 
 def _irradiation(year: Year) -> float:
+    """The year's unshaded plane-of-array irradiation [kWh/m²]."""
     return year.unshaded.results.total_irrad["poa_global"].sum() / 1000
 
 

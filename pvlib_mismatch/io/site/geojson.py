@@ -1,10 +1,8 @@
 """Obstacles from GeoJSON."""
 
-import gc
 import json
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -84,9 +82,8 @@ def read_obstacles(
     text = read_text(path, max_bytes=50_000_000, encoding=encoding)
     faces, shares, site = list[Any](), list[float | None](), Site(terrain)
     try:
-        with _uncollected():
-            data = json.loads(text)
-            shapes = site.read(data)
+        data = json.loads(text)
+        shapes = site.read(data)
         if shapes and (projection := site.projection(data, shapes, coordinates, origin, centers)):
             shapes = site.project(shapes, projection, origin)
             site.lower(shapes, altitude, centers)
@@ -117,15 +114,3 @@ def read_obstacles(
             "give them to the scene as obstacle_reflectance"
         )
     return faces
-
-
-@contextmanager
-def _uncollected() -> Iterator[None]:
-    """JSON has no cycles, and looking for them among its lists takes longer than reading it."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
