@@ -1,4 +1,4 @@
-"""Array arguments: checked going in, labelled coming out."""
+"""Helpers for arrays: checking arguments, labelling results, and memory for the kernels."""
 
 import math
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 LANES = 8  # numbers that a kernel works on at once
-_LINE = 64  # bytes
+_LINE = 64  # bytes in a line of the processor's cache
 _ROUNDING = 1e-6
 
 
@@ -18,7 +18,10 @@ class Buffers:
         self._arrays: dict[str, np.ndarray] = {}
 
     def __call__(self, name: str, shape: tuple[int, ...], dtype: Any = np.float32) -> np.ndarray:
-        """An empty array that lasts until its `name`, which has one `dtype`, is asked for again."""
+        """An uninitialised array, valid until the same `name` is asked for again.
+
+        A name must always be used with the same `dtype`.
+        """
         size = math.prod(shape)
         if name not in self._arrays or len(self._arrays[name]) < size:
             self._arrays[name] = aligned((size + size // 4,), dtype)
@@ -26,7 +29,7 @@ class Buffers:
 
 
 def in_lanes(values: np.ndarray) -> np.ndarray:
-    """A copy with zeros after the last axis, up to a multiple of `LANES`."""
+    """A copy whose last axis is padded with zeros to a multiple of `LANES`."""
     *shape, length = values.shape
     padded = np.zeros((*shape, -(-length // LANES) * LANES), values.dtype)
     padded[..., :length] = values
@@ -34,7 +37,11 @@ def in_lanes(values: np.ndarray) -> np.ndarray:
 
 
 def numbers(name: str, values: Any, least: float = -np.inf, most: float = np.inf) -> np.ndarray:
-    """`values` as floats within the bounds, give or take rounding. NaN passes."""
+    """Check that `values` are numbers from `least` to `most`, and return them as floats.
+
+    NaN passes, and values that pass a bound by rounding alone are clipped. Errors name the argument
+    as `name`.
+    """
     try:
         if values is None:
             raise TypeError("it is None")
@@ -83,6 +90,7 @@ def like(values: np.ndarray, *given: Any) -> Any:
 
 
 def same_times(one: pd.Index, other: pd.Index) -> bool:
+    """Whether two indexes hold the same labels, or the same instants in different time zones."""
     if getattr(one, "tz", None) and getattr(other, "tz", None):
         other = other.tz_convert(one.tz)
     return bool(one.equals(other) or (len(one) == len(other) and (one == other).all()))
@@ -110,7 +118,10 @@ def by_step(name: str, given: Any, times: pd.Index, low: float, high: float) -> 
 
 
 def aligned(shape: tuple[int, ...], dtype: Any = np.float32, *, zeros: bool = False) -> np.ndarray:
-    """An array that begins on a line of the cache, so that no lanes straddle two."""
+    """An array that starts on a cache line, so that no vector of lanes straddles two lines.
+
+    It is uninitialised unless `zeros` is set.
+    """
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = (np.zeros if zeros else np.empty)(size + _LINE, np.uint8)
     start = -raw.ctypes.data % _LINE

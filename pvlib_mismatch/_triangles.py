@@ -6,7 +6,11 @@ import numpy as np
 
 
 def crossings(triangles: np.ndarray, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Where plumb lines meet triangles: which line, which triangle, and z (NaN on a wall)."""
+    """Where the vertical lines at `x` and `y` meet the triangles.
+
+    Return three arrays with an item for each meeting: the line's index, the triangle's index, and
+    the height z, which is NaN on a vertical triangle.
+    """
     import shapely
 
     index = shapely.STRtree(shapely.polygons(triangles[..., :2]))
@@ -19,14 +23,17 @@ def crossings(triangles: np.ndarray, x: np.ndarray, y: np.ndarray) -> tuple[np.n
 
 
 def plans(triangles: np.ndarray) -> Any:
-    """Each triangle from above, as a shapely polygon or, for a wall, a line."""
+    """Each triangle seen from above: a shapely polygon, or a line if the triangle is vertical."""
     import shapely
 
     return shapely.convex_hull(shapely.linestrings(triangles[..., :2]))
 
 
 def sections(triangles: np.ndarray, z: float, margin: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
-    """The triangles that pass `z` by `margin` both ways, and their cuts' ends (cuts, 2, 2)."""
+    """Cut the triangles that reach `margin` above and below the height `z`.
+
+    Return their indices, and the (x, y) of both ends of each cut, of shape (cuts, 2, 2).
+    """
     heights = triangles[..., 2] - z
     which = np.flatnonzero((heights.max(1) > margin) & (heights.min(1) <= -margin))
     start = triangles[which] - (0, 0, z)
@@ -38,9 +45,10 @@ def sections(triangles: np.ndarray, z: float, margin: float = 0.0) -> tuple[np.n
 
 
 def joined(corners: np.ndarray, links: np.ndarray | None = None) -> np.ndarray:
-    """A number from 0 for each group of triangles that share numbered `corners` (triangles, 3).
+    """Label each triangle with its connected group, counting from 0.
 
-    With `links`, only the corners that it marks join them.
+    `corners`, of shape (triangles, 3), numbers the vertices, and triangles that share one are
+    connected. If the mask `links` is given, only the corners where it is True connect.
     """
     from scipy.sparse import coo_array, csgraph
 

@@ -27,6 +27,7 @@ def _circuit(
     temp_cell: ArrayLike,
     faults: Sequence[Fault] = (),
 ) -> Circuit:
+    """The circuit for a public call's arguments, whose light may be an array or a `Light`."""
     if not isinstance(effective_irradiance, LightOnCells):
         return Circuit(module, module_parameters, effective_irradiance, temp_cell, faults=faults)
     light, times = effective_irradiance.on_cells(module)

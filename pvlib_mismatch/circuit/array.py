@@ -1,6 +1,7 @@
-"""Strings in parallel over time: checks the inputs and runs the kernels."""
+"""`Circuit`: strings in parallel over time. It checks the inputs and calls the kernels."""
 
 from collections.abc import Mapping
+from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,10 +26,12 @@ class IVCurve(NamedTuple):
 
 
 class Solution(NamedTuple):
-    points: np.ndarray
-    curves: np.ndarray
-    voltages: np.ndarray
-    cells_alone: np.ndarray
+    """The solver's results. Those that were not asked for have a last axis of length 0."""
+
+    points: np.ndarray  # (time, 4): i_sc, v_oc, i_mp and v_mp
+    curves: np.ndarray  # (time, points): currents at even steps from 0 V to v_oc
+    voltages: np.ndarray  # (time, strings, modules): at the array's maximum
+    cells_alone: np.ndarray  # (time, 1): the power with every cell at its own maximum
 
 
 def _numbers(name: str, values: ArrayLike) -> np.ndarray:
@@ -39,6 +42,7 @@ def _numbers(name: str, values: ArrayLike) -> np.ndarray:
 
 
 def _light(module: Module, effective_irradiance: ArrayLike) -> np.ndarray:
+    """The checked irradiance [W/m²], of shape (time, strings, modules, rows, columns)."""
     light = _numbers("effective_irradiance", effective_irradiance)
     if light.ndim < 2:  # one module in even light
         light = light.reshape(-1, 1, 1, 1, 1)
@@ -58,6 +62,7 @@ def _light(module: Module, effective_irradiance: ArrayLike) -> np.ndarray:
 
 
 def _temperature(temp_cell: ArrayLike) -> np.ndarray:
+    """The checked temperature [°C], of shape (time, strings, modules). Any axis may be 1."""
     temperature = _numbers("temp_cell", temp_cell)
     if temperature.ndim == 5 and temperature.shape[3:] == (1, 1):
         temperature = temperature[..., 0, 0]
@@ -170,8 +175,9 @@ class Circuit:
         return table.where(table["p_mp"].notna(), axis=0)
 
     def _power_alone(self, string: int, modules: slice, counts: np.ndarray) -> np.ndarray:
-        part = object.__new__(Circuit)
-        part.module, part.light = self.module, self.light[:, string : string + 1, modules]
+        """The maximum power at each step [W] of some `modules` of one string, by themselves."""
+        part = copy(self)
+        part.light = self.light[:, string : string + 1, modules]
         every = np.broadcast_to(self.devices, (*self.light.shape[:3], self.devices.shape[-1]))
         part.devices = every[:, string : string + 1, modules]
         part.module_counts, part.string_counts, part.damage = counts[None].copy(), np.ones(1), {}
@@ -198,29 +204,22 @@ class Circuit:
         cells, variants = joined(maps), np.zeros((strings, modules), np.int64)
         for place, damage in self.damage.items():
             variants[place] = kinds.index(damage)
-        at_once = max(_CELLS_AT_ONCE // int(np.prod(self.light.shape[1:])), 1)
+        counts = self.module_counts, self.string_counts
+        chunk_size = max(_CELLS_AT_ONCE // int(np.prod(self.light.shape[1:])), 1)
 
         def work(start: int, stop: int) -> None:
             net = network.allocate([self.module], strings, modules)
             lines = single_peak.allocate(net)
-            for first in range(start, stop, at_once):
-                span = slice(first, min(first + at_once, stop))
-                light, devices = self.light[span].copy(), self.devices[span].copy()
+            for first in range(start, stop, chunk_size):
+                chunk = slice(first, min(first + chunk_size, stop))
+                light, devices = self.light[chunk].copy(), self.devices[chunk].copy()
                 if np.isinf(light).any():
                     raise ValueError("effective_irradiance must be finite, or NaN where missing")
                 missing = np.isnan(light.sum((1, 2, 3, 4)) + devices.sum((1, 2, 3)))
                 light[missing], devices[missing] = 0.0, 1.0
-                outputs = [values[span] for values in solution]
+                outputs = [values[chunk] for values in solution]
                 flat = light.reshape(*light.shape[:3], -1)
-                inputs = (
-                    lines,
-                    flat,
-                    devices,
-                    self.module_counts,
-                    self.string_counts,
-                    cells,
-                    variants,
-                )
+                inputs = lines, flat, devices, *counts, cells, variants
                 net = network.call_kernel(solve_steps, net, len(light), *inputs, *outputs)
                 for values in outputs:
                     values[missing] = np.nan

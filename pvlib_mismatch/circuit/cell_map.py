@@ -1,4 +1,9 @@
-"""Modules' topologies and faults as the tables that the kernels read."""
+"""A module's topology and faults, as the tables that the kernels read.
+
+There are three levels, each a range of the one below. A *group* is the branches behind one bypass
+diode. A *branch* is cells in series. A *sample* is the cells of a branch that read the same item of
+the light array.
+"""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -9,7 +14,8 @@ import numpy as np
 from ..module import SOUND, Damage, Topology
 from .network import record
 
-# `place` indexes the flattened light, and `count` cells of the branch have `gain` times that.
+# `place` indexes the flattened light, and `count` cells of the branch get `gain` times that light.
+# `weight` is `count` as a float.
 SAMPLE = record("weight gain", unsigned="place count")
 BRANCH = record("", "first stop cells")  # `first:stop` are its samples
 # `first:stop` are a diode's branches, which each carry `share` of the module's current.
@@ -24,11 +30,11 @@ class CellMap(NamedTuple):
     samples: np.ndarray
     branches: np.ndarray
     groups: np.ndarray
-    variants: np.ndarray  # where the groups of each kind of module start, and last their number
+    variants: np.ndarray  # variant k, a type of module with its faults, has groups [k] to [k + 1]
 
 
 def _ranges(owner: np.ndarray, kind: np.dtype) -> np.ndarray:
-    """The runs of equal values in the sorted `owner`."""
+    """Records whose `first:stop` are the ranges of equal values in the sorted `owner`."""
     _, first, size = np.unique(owner, return_index=True, return_counts=True)
     ranges = np.zeros(len(first), kind)
     ranges["first"], ranges["stop"] = first, first + size
@@ -36,7 +42,11 @@ def _ranges(owner: np.ndarray, kind: np.dtype) -> np.ndarray:
 
 
 def _damaged(wiring: Topology, damage: Damage) -> tuple[np.ndarray, ...]:
-    """Whether each cell is connected, and its gain; each group's share, and whether it is open."""
+    """Apply the faults of one module to its wiring.
+
+    Return four arrays: for each cell, whether it is connected, and the factor on its light; for
+    each group, the share of the current in each branch, and whether its diode is open.
+    """
     wired, gain = np.ones(wiring.diode.shape, bool), np.ones(wiring.diode.shape)
     share = 1 / np.bincount(np.unique(wiring.submodule) // wiring.branches)
     is_open = np.zeros(wiring.diodes, bool)
@@ -59,10 +69,11 @@ def _damaged(wiring: Topology, damage: Damage) -> tuple[np.ndarray, ...]:
 def cell_map(
     wiring: Topology, light_shape: tuple[int, ...], damage: Damage = SOUND, turned: bool = False
 ) -> CellMap:
-    """The tables for light of the cell grid's shape, or of length 1 along either axis.
+    """The tables of one module, for light of the shape `light_shape`.
 
-    Along an axis of length 1, one sample stands for many cells, which saves reading each.
-    If `turned`, the light has the grid's columns as its first axis.
+    That is the shape of the cell grid, but either axis may have length 1. One sample then stands
+    for many cells, which saves reading each. If `turned`, the light has the grid's columns as its
+    first axis.
     """
     place = np.arange(np.prod(light_shape)).reshape(light_shape)
     place = np.broadcast_to(place.T if turned else place, wiring.diode.shape)
@@ -83,7 +94,7 @@ def cell_map(
 
 
 def joined(maps: Sequence[CellMap]) -> CellMap:
-    """One map with each of `maps` as a variant."""
+    """Concatenate maps of one module each, so that ``maps[k]`` becomes variant k."""
     if len(maps) == 1:
         return maps[0]
     samples, branches, groups = (np.concatenate(each) for each in list(zip(*maps, strict=True))[:3])

@@ -63,6 +63,7 @@ def _datasheet(given: Mapping[str, Any], keys: tuple[str, ...]) -> tuple[float, 
 def _fit(
     v_mp: float, i_mp: float, v_oc: float, i_sc: float, alpha_sc: float, beta_voc: float
 ) -> dict[str, float]:
+    """De Soto parameters whose curve passes through the datasheet's maximum power point."""
     fit = fit_desoto_batzelis(v_mp, i_mp, v_oc, i_sc, alpha_sc, beta_voc)
     found = {key: float(value) for key, value in fit.items()}
     # A very square curve fits to a negative resistance; the nearest real one is lossless.

@@ -19,17 +19,29 @@ DARK = 1e-9  # below this photocurrent [A] it is night
 
 
 def record(floats: str, integers: str = "", unsigned: str = "") -> np.dtype:
-    """A type whose fields the kernels read by name; each argument lists names."""
+    """A numpy record type, whose fields kernels read by name.
+
+    Each argument lists the names of fields of that type, separated by spaces.
+    """
     kinds = ((floats, "f8"), (integers, "i8"), (unsigned, "u8"))
     return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
 
 
-# A cell carries source - (exp(u + offset) + u) / gain, where u is diode over thermal voltage.
+# These fields recur in the records below:
+#   count         how often the part occurs in its parent
+#   first, stop   the range of the part's children, in the array one level down
+#   start, end    the range of the vertices of the part's outline
+#   knee          the current [A] from which the part is wholly bypassed
+#   clamp         the forward voltage of its bypass diode [V]
+#   key           equal for equal parts
+#   last_*        the part's last solution, from which the next search starts
+
+# `_kernels.cells` defines source, gain and offset. `thermal` is that of all `count` cells [V].
 CELL = record("irradiance count source gain offset thermal")
-# `first:stop` are a part's children, and `start:end` the vertices of its outline.
 _BREAKDOWN = "breakdown_factor breakdown_voltage breakdown_exp"
 BRANCH = record(f"resistance knee clamp {_BREAKDOWN}", "first stop start end")
-# `power` and `top` are an optimiser's output, and its voltage at no current.
+# `probe` is a string voltage just above the knee, for the search for a local peak.
+# `power` [W] is an optimiser's output, and `top` [V] its voltage at no current.
 SUBMODULE = record(
     "count knee clamp last_current last_split last_rate probe power top",
     "first stop start end",
@@ -40,15 +52,16 @@ STRING = record(
     "first stop start end",
     unsigned="key",
 )
-BUILD = record(f"clamp {_BREAKDOWN} cells_in_series")  # of a `Module`
-# The state has the build of the module whose parts are being added.
+BUILD = record(f"clamp {_BREAKDOWN} cells_in_series")  # the constants of one type of `Module`
+# The whole circuit: the BUILD of the module that is being added, the fields of `Precision`, the
+# highest photocurrent and open-circuit voltage, the number of parts in use, and its own outline.
 STATE = record(
     f"clamp {_BREAKDOWN} cells_in_series coarseness margin tolerance backfeed peak_spacing "
     "top_current top_voltage",
     "cells branches submodules strings vertices start end",
 )
 SPAN = record("count", "start end")  # an outline, and how often its part occurs
-TANGENT = record("current voltage slope")
+TANGENT = record("current voltage slope")  # a point of a curve, with dV/dI
 POOLED_CELLS = 6  # the most cells that stand for a pooled branch
 
 
@@ -62,15 +75,15 @@ class PowerLimit(NamedTuple):
 class Network(NamedTuple):
     """Arrays that a kernel fills and reuses from step to step."""
 
-    state: np.ndarray
-    cells: np.ndarray
-    branches: np.ndarray
-    submodules: np.ndarray
-    strings: np.ndarray
-    current: np.ndarray  # of every outline's vertices, rising along an outline
-    voltage: np.ndarray  # falling along an outline
-    spans: np.ndarray  # outlines waiting to be added together
-    stack: np.ndarray  # points of a branch waiting to be joined
+    state: np.ndarray  # one STATE
+    cells: np.ndarray  # CELL records
+    branches: np.ndarray  # BRANCH records
+    submodules: np.ndarray  # SUBMODULE records
+    strings: np.ndarray  # STRING records
+    current: np.ndarray  # (vertices,) of all outlines [A], rising along each
+    voltage: np.ndarray  # (vertices,) [V], falling along each
+    spans: np.ndarray  # SPAN records: the outlines that wait to be added together
+    stack: np.ndarray  # TANGENT records: points that wait to join a branch's outline
 
 
 class Precision(NamedTuple):
@@ -82,12 +95,12 @@ class Precision(NamedTuple):
     margin: float = 3e-3
     tolerance: float = 1e-11  # relative power at which a climb stops
     backfeed: float = 16.0  # reverse current to which outlines reach, in photocurrents
-    # Peaks nearer than this share of the open-circuit voltage to the best are not told from it.
+    # Peaks closer together than this share of the open-circuit voltage count as one.
     peak_spacing: float = 0.0
 
 
 def builds(modules: Sequence[Module]) -> np.ndarray:
-    """What the kernels need to know of each module, besides its topology."""
+    """The BUILD record of each module: all that the kernels need besides its topology."""
     found = np.empty(len(modules), BUILD)
     found["clamp"] = [m.bypass_voltage if m.bypass_diodes else NO_DIODE for m in modules]
     for name in (*_BREAKDOWN.split(), "cells_in_series"):
@@ -98,7 +111,10 @@ def builds(modules: Sequence[Module]) -> np.ndarray:
 def allocate(
     kinds: Sequence[Module], strings: int, modules: int, precision: Precision | None = None
 ) -> Network:
-    """Room for `strings` distinct strings of `modules` modules of these kinds, set to the first."""
+    """A network large enough for `strings` distinct strings of `modules` modules each.
+
+    The modules may be of any of these `kinds`. The state starts with the BUILD of the first.
+    """
     state, build = np.zeros(1, STATE), builds(kinds)[0]
     for name in BUILD.names or ():
         state[name] = build[name]
@@ -123,7 +139,11 @@ def allocate(
 
 
 def call_kernel(solve: Callable[..., int], net: Network, steps: int, *arguments: object) -> Network:
-    """Call a kernel until it has done all `steps`, enlarging `net` whenever it stops short."""
+    """Call ``solve(net, start, *arguments)`` until it has done all `steps`.
+
+    The kernel returns the first step that it has not solved. It stops early if the outlines need
+    more vertices than `net` has, and then gets a larger network. Return the last network.
+    """
     done = 0
     while (done := solve(net, done, *arguments)) < steps:
         size = 4 * len(net.current)

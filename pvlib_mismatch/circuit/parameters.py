@@ -10,7 +10,9 @@ from pvlib import pvsystem
 
 from .. import _checks
 
-# A device is a row of these. Photocurrent is per W/m², and the shunt at irradiance G is
+# The columns of a *device*, which is one module's parameters at one temperature: photocurrent
+# [A per W/m²], saturation current [A], series resistance [ohm], pvlib's nNsVth [V], and four
+# constants of the shunt resistance. At the irradiance G, that resistance is
 # SHUNT_BASE + SHUNT_SPAN exp(-SHUNT_DECAY G) + SHUNT_INVERSE / G, which covers all three models.
 PHOTO, SATURATION, SERIES, THERMAL, SHUNT_BASE, SHUNT_SPAN, SHUNT_DECAY, SHUNT_INVERSE = range(8)
 
@@ -39,6 +41,7 @@ def diode_model(module_parameters: Mapping[str, Any]) -> str | None:
 
 
 def _values(model: str, module_parameters: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """The model's parameters as checked float arrays, with pvlib's defaults filled in."""
     if missing := _missing(model, module_parameters):
         raise ValueError(
             "module_parameters must complete the CEC, De Soto or PVsyst single-diode model; "
@@ -64,9 +67,10 @@ def _values(model: str, module_parameters: Mapping[str, Any]) -> dict[str, np.nd
 def devices(
     module_parameters: Mapping[str, Any], temp_cell: np.ndarray, model: str | None = None
 ) -> np.ndarray:
-    """A module's diode parameters at each temperature, with the device's columns last.
+    """A module's single-diode parameters at each temperature, of shape (..., 8).
 
-    Parameters may be arrays, which broadcast against `temp_cell`.
+    The last axis has the columns PHOTO to SHUNT_INVERSE. Parameters may be arrays, which broadcast
+    against `temp_cell` [°C]. By default the `model` is the one that lacks the fewest parameters.
     """
     if not hasattr(module_parameters, "keys"):
         raise TypeError(
