@@ -8,7 +8,7 @@ from pvlib.pvsystem import FixedMount, SingleAxisTrackerMount
 
 import pvlib_mismatch as pm
 from benchmarks import headline
-from pvlib_mismatch.light.rows import cell_grid
+from pvlib_mismatch.light.design import cell_grid
 
 HALF = replace(headline.MODULE, bifaciality=0.8)
 FULL = replace(HALF, half_cut=False)

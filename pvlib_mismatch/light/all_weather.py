@@ -1,20 +1,24 @@
 """The brightness of each direction of the sky, by Perez, Seals and Michalsky (1993).
 
-"All-weather model for sky luminance distribution: preliminary configuration and validation",
-Solar Energy 50(3). Radiance is taken to be spread as luminance is. The lowest few degrees fade
-as they do in the sky of Radiance's gendaylit over black ground, which the paper's formula does not.
+"All-weather model for sky luminance distribution: preliminary configuration and validation", Solar
+Energy 50(3). At the angle ζ from the zenith and γ from the sun, luminance is proportional to::
+
+    (1 + a exp(b / cos ζ)) · (1 + c exp(d γ) + e cos²γ)
+
+Radiance is taken to be spread as luminance is. Unlike the paper's sky, this one fades in the lowest
+few degrees, as that of Radiance's gendaylit does over black ground.
 """
 
 import numpy as np
 from pvlib import atmosphere
 
-# Columns of a pattern: the paper's a to e, the factor that makes the horizontal's light 1, and
-# 1 if the horizon fades.
+# A pattern describes one sky. Its columns are the paper's a to e, the factor that scales its
+# horizontal irradiance to 1, and a flag that is 1 if the sky fades toward the horizon.
 A, B, C, D, E, SCALE, FADES = range(7)
 EVEN = np.array([0.0, -1.0, 0.0, -1.0, 0.0, 1.0, 0.0])
 
 _CLEARNESS = 1.065, 1.23, 1.5, 1.95, 2.8, 4.5, 6.2  # between the paper's eight classes
-# Its Table 1, by class; by a, b, c, d and e; and by term.
+# The paper's Table 1, as (clearness classes, parameters a to e, terms).
 _TABLE = np.array([
     [[1.3525, -0.2576, -0.2690, -1.4366], [-0.7670, 0.0007, 1.2734, -0.1233],
      [2.8000, 0.6004, 1.2375, 1.0000], [1.8734, 0.6297, 0.9738, 0.2809],
@@ -50,9 +54,10 @@ _PEAK = np.radians(15.0)
 def fit(
     zenith: np.ndarray, dni: np.ndarray, dhi: np.ndarray, dni_extra: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The pattern (steps, 7), and the peak's light on a plane that faces the sun, over DHI.
+    """The sky's pattern, as (steps, 7), and the light of the peak around the sun, as (steps,).
 
-    The sun must be up, and `dhi` above 0.
+    The peak's light is its irradiance on a plane that faces the sun, divided by DHI. `zenith` is in
+    degrees. The sun must be up, and `dhi` above 0.
     """
     angle = np.radians(zenith)
     sun_level, sun_up = np.sin(angle)[:, None], np.cos(angle)[:, None]
@@ -74,7 +79,7 @@ def fit(
 
 
 def radiance(pattern: np.ndarray, up: np.ndarray, toward_sun: np.ndarray) -> np.ndarray:
-    """π × radiance over the horizontal's irradiance, without the peak, as (steps, directions).
+    """π × radiance over the horizontal irradiance, without the peak, as (steps, directions).
 
     `up` and `toward_sun` are the cosines of the directions' angles from the zenith and the sun.
     """
@@ -85,16 +90,19 @@ def radiance(pattern: np.ndarray, up: np.ndarray, toward_sun: np.ndarray) -> np.
 
 
 def _gradation(pattern: np.ndarray, up: np.ndarray) -> np.ndarray:
+    """The factor that depends on the zenith angle, whose cosine is `up`."""
     a, b, fades = (pattern[:, k, None] for k in (A, B, FADES))
     up = np.maximum(up, 0.01)
     return (1 + a * np.exp(b / up)) / (1 + fades * (up + 1.01) ** -20)
 
 
 def _rounded(away: np.ndarray) -> np.ndarray:
+    """The angle from the sun [radians], raised within `_PEAK` so that the cusp is smooth."""
     return away + np.maximum(float(_PEAK) - away, 0) ** 2 / float(2 * _PEAK)
 
 
 def _gauss(count: int, end: float) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss-Legendre nodes and weights from 0 to `end`."""
     nodes, weights = np.polynomial.legendre.leggauss(count)
     return (nodes + 1) * end / 2, weights * end / 2
 

@@ -1,22 +1,61 @@
-"""The sizes of a field of rows, and the checks that they fit together."""
+"""The dimensions of rows and of their structure, and the checks that they fit together."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
+from itertools import pairwise
 from typing import Any, ClassVar
 
 import numpy as np
 
 from .. import _checks
 from ..module import Module, module_size
-from .structure import Purlin, checked_purlins, checked_spacing
+
+
+@dataclass(frozen=True)
+class Purlin:
+    """A rectangular member along the row, directly behind the modules.
+
+    Parameters
+    ----------
+    position : float
+        Of its middle, across the table from the table's centre [m]. Positive is toward the
+        last cell row: up a fixed table.
+    width : float
+        Across the table [m].
+    depth : float
+        From the back of the modules [m].
+
+    Examples
+    --------
+    >>> purlins = [pm.Purlin(place, width=0.05, depth=0.08) for place in (-0.6, 0.6)]
+    """
+
+    position: float
+    width: float
+    depth: float
+
+    def __post_init__(self) -> None:
+        _checks.settle(self, position=_checks.number("Purlin position", self.position))
+        for name in ("width", "depth"):
+            label = f"Purlin {name} (in metres)"
+            size = _checks.number(label, getattr(self, name), at_least=1e-4, at_most=5)
+            _checks.settle(self, **{name: size})
+
+
+def purlin_span(purlin: Purlin) -> tuple[float, float]:
+    """The u of a purlin's two edges across the table [m]."""
+    return purlin.position - purlin.width / 2, purlin.position + purlin.width / 2
 
 
 @dataclass(frozen=True, init=False)
 class RowDesign:
-    """The fields of `Rows`, which documents them and is the only way to make one."""
+    """The checked fields of `Rows`, which documents them and is the only way to make one.
 
-    _open_between_tiers: ClassVar[bool] = True
+    They have a class of their own so that the files on which `Rows` depends can take them.
+    """
+
+    _open_between_tiers: ClassVar[bool] = True  # whether `module_gap` lets light through
 
     module: Module
     pitch: float
@@ -46,10 +85,11 @@ class RowDesign:
     angle_scatter: float = 0.0
 
     def __post_init__(self) -> None:
-        """For a dataclass that derives from `Rows`, and so has an ``__init__`` of its own."""
+        """Check a dataclass that derives from `Rows`, whose own ``__init__`` would not."""
         self._check(gcr=None)
 
     def _check(self, gcr: float | None) -> None:
+        """Check every field and store it in its plain type. `gcr`, if given, sets the pitch."""
         _checks.instance("module", self.module, Module)
         _checks.settle(
             self,
@@ -94,14 +134,14 @@ class RowDesign:
     def _check_structure(self) -> None:
         _checks.settle(
             self,
-            purlins=checked_purlins(
+            purlins=_checked_purlins(
                 self.purlins, table_width(self), self.axis_offset, self.torque_tube
             ),
             structure_reflectance=_checks.fraction(
                 "structure_reflectance", self.structure_reflectance
             ),
-            post_spacing=checked_spacing("post", self.post_spacing, self.post_width),
-            rail_spacing=checked_spacing("rail", self.rail_spacing, self.rail_width),
+            post_spacing=_checked_spacing("post", self.post_spacing, self.post_width),
+            rail_spacing=_checked_spacing("rail", self.rail_spacing, self.rail_width),
         )
         if self.rail_depth and not self.rail_width:
             raise ValueError("rail_depth needs rail_width")
@@ -112,6 +152,7 @@ class RowDesign:
             raise ValueError("bay_gap needs modules_per_bay, the modules along the row in a bay")
 
     def _check_fit(self) -> None:
+        """Refuse rows that overlap each other, and a torque tube that cuts through the modules."""
         width = table_width(self)
         if self.n_rows > 1 and self.pitch / math.cos(math.radians(self.slope)) < width - 1e-9:
             hint = f"; for a GCR of {self.pitch:g}, give {width / self.pitch:.3g}, or use gcr="
@@ -133,20 +174,78 @@ class RowDesign:
 
 
 def table_width(rows: RowDesign) -> float:
-    """Across all tiers and the gaps between them [m]."""
+    """The table's width across all tiers and the gaps between them [m]."""
     across = module_size(rows.module, rows.orientation)[1]
     return rows.modules_high * (across + rows.module_gap) - rows.module_gap
 
 
 def cell_grid(rows: RowDesign, values: Any) -> np.ndarray:
-    """From (time, cell rows) to (time, tiers, module rows or 1, module columns or 1)."""
+    """Reshape values by cell row so that they broadcast against each tier's grid of cells.
+
+    `values` is (steps, cell rows). The result is (steps, tiers, module rows, 1) in portrait, and
+    (steps, tiers, 1, module columns) in landscape.
+    """
     length, columns = rows.module.shape
     grid = (length, 1) if rows.orientation == "portrait" else (1, columns)
     return np.asarray(values).reshape(len(values), rows.modules_high, *grid)
 
 
 def on_modules(rows: RowDesign, values: np.ndarray) -> np.ndarray:
-    """From the axes of `RowSide.shade_by_cell` to (time, tiers, modules, rows, columns)."""
+    """Rearrange values by cell from the table's order to each module's own.
+
+    `values` is (steps, cell rows, modules of a bay, cells along the row), as from
+    `RowSide.shade_by_cell`. The result is (steps, tiers, modules, module rows, module columns).
+    """
     steps, across, *along = values.shape
     tiers = values.reshape(steps, rows.modules_high, across // rows.modules_high, *along)
     return np.moveaxis(tiers, 2, 3 if rows.orientation == "portrait" else 4)
+
+
+def is_scattered(rows: RowDesign) -> bool:
+    """Whether the rows have random errors in height or angle."""
+    return bool(rows.height_scatter or rows.angle_scatter)
+
+
+def _checked_purlins(given: Any, table: float, offset: float, tube: float) -> tuple[Purlin, ...]:
+    """The purlins as a tuple, if they lie on the table and clear of each other and of the tube.
+
+    `table` is the table's width, `offset` the axis offset, and `tube` the tube's diameter [m].
+    """
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        raise TypeError(f"purlins must be a sequence of Purlin, not {given!r}")
+    purlins = tuple(given)
+    if len(purlins) > 40:
+        raise ValueError(f"purlins takes at most 40 members, not {len(purlins)}")
+    for k, purlin in enumerate(purlins):
+        _checks.instance(f"purlins[{k}]", purlin, Purlin)
+        if abs(purlin.position) + purlin.width / 2 > table / 2 + 1e-9:
+            raise ValueError(
+                f"purlins[{k}] reaches past the table's edge: position is measured from the "
+                f"table's centre, and the edges are at ±{table / 2:g} m"
+            )
+        beside = max(abs(purlin.position) - purlin.width / 2, 0)
+        if math.hypot(beside, max(offset - purlin.depth, 0)) < tube / 2 - 1e-9:
+            raise ValueError(
+                f"purlins[{k}] overlaps the torque_tube: move it, or give a larger axis_offset"
+            )
+    for (j, first), (k, second) in pairwise(
+        sorted(enumerate(purlins), key=lambda p: purlin_span(p[1]))
+    ):
+        if purlin_span(first)[1] > purlin_span(second)[0] + 1e-9:
+            raise ValueError(f"purlins[{j}] overlaps purlins[{k}]")
+    return purlins
+
+
+def _checked_spacing(member: str, spacing: Any, width: float) -> float | None:
+    """The checked spacing of posts or rails [m]. A `width` of 0 means that there are none."""
+    if spacing is None:
+        if width:
+            raise ValueError(f"{member}_width needs {member}_spacing, from centre to centre")
+        return None
+    found = _checks.number(f"{member}_spacing", spacing, above=0)
+    if found <= 2 * width:
+        raise ValueError(
+            f"{member}_spacing={found:g} m makes {member}s overlap or crowd: it must be more "
+            f"than twice {member}_width={width:g} m"
+        )
+    return found

@@ -1,4 +1,8 @@
-"""Posts, rails, purlins and the tube as bodies that cast beam shadows on their own table's back."""
+"""Posts, rails, purlins and the torque tube as 3D bodies that shade their own table's back.
+
+Posts and rails repeat along the row, which a cross-section cannot show. This file finds the length
+after which they repeat, and the stripes of shadow that they cast.
+"""
 
 import math
 from dataclasses import dataclass
@@ -7,31 +11,30 @@ from typing import NamedTuple
 import numpy as np
 
 from ..module import module_size
-from .design import RowDesign, table_width
-from .structure import purlin_span
+from .design import RowDesign, purlin_span, table_width
 
-_LONGEST_BAY = 24  # modules, unless the posts stand further apart
-_MISFIT = 0.03  # by which a spacing may be stretched to repeat with the modules
+_LONGEST_BAY = 24  # in modules; a bay is longer only if the posts stand further apart
+_MISFIT = 0.03  # a spacing may be changed by this share, so that it repeats with the modules
 
 
 class Member(NamedTuple):
-    """A box in the table's frame (see `section`), repeated along the row [m]."""
+    """A box in the table's frame (see `cross_section`), repeated along the row [m]."""
 
     u0: float
     u1: float
     v0: float
     v1: float
-    width: float = math.inf  # along the row; without end, it is as long as the table
-    spacing: float = math.inf
-    upright: bool = False  # it keeps the place that it has at no rotation, and is plumb
-    round: bool = False  # it is the cylinder within the box
+    width: float = math.inf  # along the row; inf for a member that is as long as the table
+    spacing: float = math.inf  # from centre to centre along the row
+    upright: bool = False  # the member is vertical, and does not turn with the table
+    round: bool = False  # the member is the cylinder that fits in the box
 
 
-def post_top(rows: RowDesign, limits: tuple[float, float], behind: float) -> float:
-    """How far above the axis a post rises, along a plumb line this far `behind` the axis [m].
+def _post_top(rows: RowDesign, limits: tuple[float, float], behind: float) -> float:
+    """How far a post rises above the axis [m], on a vertical line that is `behind` the axis [m].
 
-    A tracker's ends at the axis. A fixed table's goes on until it meets the modules, or is level
-    with their upper edge.
+    A tracker's post ends at the axis. A fixed table's post goes on until it meets the modules, or
+    is level with their upper edge.
     """
     if limits[0] != limits[1]:
         return 0.0
@@ -42,7 +45,7 @@ def post_top(rows: RowDesign, limits: tuple[float, float], behind: float) -> flo
 
 
 def structure_members(rows: RowDesign, limits: tuple[float, float]) -> dict[str, Member]:
-    """The members of rows that turn within `limits` [degrees], by name."""
+    """The structure's members by name, for rows that turn within `limits` [degrees]."""
     half, v, found = table_width(rows) / 2, rows.axis_offset, {}
     if radius := rows.torque_tube / 2:
         found["tube"] = Member(-radius, radius, -radius, radius, round=True)
@@ -50,7 +53,7 @@ def structure_members(rows: RowDesign, limits: tuple[float, float]) -> dict[str,
         found[f"purlin {k}"] = Member(*purlin_span(purlin), v - purlin.depth, v)
     if (side := rows.post_width / 2) and rows.post_spacing:
         # Sunlight comes from above, so any foot well below the table will do.
-        ends = -2 * (half + v), post_top(rows, limits, side)
+        ends = -2 * (half + v), _post_top(rows, limits, side)
         found["posts"] = Member(-side, side, *ends, 2 * side, rows.post_spacing, upright=True)
     if rows.rail_width and rows.rail_spacing:
         depth = max(rows.rail_depth, 1e-5)  # a flat strip still covers cells
@@ -60,22 +63,27 @@ def structure_members(rows: RowDesign, limits: tuple[float, float]) -> dict[str,
 
 @dataclass(frozen=True, eq=False)
 class Bay:
-    """The modules after which an endless row repeats. A post and a rail stand at each end."""
+    """The length after which an endless row repeats. A post and a rail stand at each end."""
 
-    length: float
+    length: float  # [m]
     cells: np.ndarray  # (modules, a module's cells along the row, 2): the span of each [m]
     posts: Member | None
     rails: Member | None
-    sheet: tuple[float, float]  # the top of what stands for the posts in diffuse light, upright
+    sheet: tuple[float, float]  # the top of the posts' porous sheet, as (u, v) at no rotation
 
 
 def repeating_bay(rows: RowDesign, limits: tuple[float, float]) -> Bay | None:
-    """The fewest modules that hold a whole number of posts and of rails; None without either."""
+    """The shortest bay that holds whole numbers of modules, posts and rails.
+
+    The spacings of posts and rails are adjusted to fit it exactly. Returns None for rows that have
+    neither. `limits` are those of the rotation [degrees].
+    """
     members = structure_members(rows, limits)
     spacings = np.array([each.spacing for each in members.values() if each.spacing < math.inf])
     if not len(spacings):
         return None
     along, gap = module_size(rows.module, rows.orientation)[0], rows.side_gap
+    # The modules themselves repeat in units: one module, or the group between two bay gaps.
     group, last_gap = 1, gap
     if rows.bay_gap and rows.modules_per_bay:
         group, last_gap = rows.modules_per_bay, rows.bay_gap
@@ -94,11 +102,11 @@ def repeating_bay(rows: RowDesign, limits: tuple[float, float]) -> Bay | None:
         for each in (members.get("posts"), members.get("rails"))
     )
     cells = np.stack([edges[:, :-1], edges[:, 1:]], axis=-1)
-    # A sheet in the plane of a vertical table would hide nothing: it moves to the middle of the
-    # part of the post that is behind the modules.
+    # In diffuse light, a porous sheet stands for the posts. In the plane of a vertical table it
+    # would hide nothing, so it is moved to the middle of the part of a post behind the modules.
     tilt = math.radians(limits[0]) if limits[0] == limits[1] else 0.0
     back = max(rows.post_width / 2 - rows.axis_offset, 0) / 2 * math.sin(tilt)
-    return Bay(length, cells, posts, rails, (back, post_top(rows, limits, abs(back))))
+    return Bay(length, cells, posts, rails, (back, _post_top(rows, limits, abs(back))))
 
 
 def stripes(
@@ -109,10 +117,23 @@ def stripes(
     rotation: np.ndarray,
     axis_tilt: float,
 ) -> np.ndarray:
-    """A member's shadow on lines along the back at `u`: (steps, lines, start and length) [m].
+    """The shadow of one post or rail on lines that run along the back of the table.
 
-    The member stands at 0. `sun` is (3, steps): along the row, and along u and v. Angles are in
-    degrees.
+    Parameters
+    ----------
+    member
+        It stands at 0 along the row. None casts no shadow.
+    u : (lines,)
+        Where the lines lie across the table [m]. Their v is `offset`.
+    sun : (3, steps)
+        The unit vector toward the sun: along the row, along u and along v.
+    rotation : (steps,)
+        From the horizontal, in degrees like `axis_tilt`.
+
+    Returns
+    -------
+    (steps, lines, 2)
+        The start and the length of the shadow along each line [m].
     """
     if member is None:
         return np.zeros((len(rotation), len(u), 2))

@@ -1,4 +1,4 @@
-"""Surface angles, as pvlib's functions pass them around, read as turns about one axis."""
+"""Surface angles in place of a mount: find the axis that they turn about, and the rotation."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -13,33 +13,37 @@ from .inputs import Axis, SunAndSky
 from .sky import direction
 
 _RANGES = {"surface_tilt": (0, 180), "surface_azimuth": (-360, 720), "tracker_theta": (-180, 180)}
-_LEVEL = np.radians(0.02)  # an axis that fits this well when level is level
+_LEVEL = np.radians(0.02)  # if a level axis fits the angles this well, the axis is taken as level
 _OFF_AXIS = 0.5  # [degrees] allows for angles that a logger has rounded
 _ASK = "give axis_azimuth, and axis_tilt if the axis is not level"
 
 
 def is_angles(mount: Any) -> bool:
-    """Whether this stands in the place of a mount."""
+    """Whether `mount` is a table or pair of surface angles, rather than a pvlib mount."""
     return isinstance(mount, pd.DataFrame | Mapping | tuple | list)
 
 
-def is_tracked(angles: Any) -> bool:
+def has_tracker_theta(angles: Any) -> bool:
     """Whether the angles hold a tracker's own rotation."""
     return not isinstance(angles, tuple | list) and "tracker_theta" in angles
 
 
-def turning(
+def axis_and_rotation(
     angles: Any,
     given: SunAndSky,
     axis_azimuth: float | None,
     axis_tilt: float | None,
     on_slope: bool,
 ) -> tuple[Axis, np.ndarray]:
-    """The axis, with the range that the rotation covers, and the rotation by step [degrees]."""
+    """The axis, and the rotation about it at each step [degrees].
+
+    The axis is inferred from the angles unless `axis_azimuth` is given. Its limits are the least
+    and greatest rotation. Angles that are not rotations about one axis raise ValueError.
+    """
     tilt, azimuth, theta = _columns(angles, given.times)
-    has_theta = is_tracked(angles)
+    has_theta = has_tracker_theta(angles)
     night, known = given.zenith > 90, ~np.isnan(tilt + azimuth)
-    # What users fill the night with need not lie on the axis.
+    # Angles at night are often fill values, which need not be a rotation about the axis.
     used = known & ~night if (known & ~night).any() else known
     if axis_azimuth is not None:
         about = _checks.number("axis_azimuth", axis_azimuth)
@@ -47,7 +51,9 @@ def turning(
     elif axis_tilt is not None:
         raise ValueError("axis_tilt needs axis_azimuth")
     elif used.any():
-        about, lean = _axis(tilt[used], azimuth[used], theta[used] if has_theta else None, on_slope)
+        about, lean = _infer_axis(
+            tilt[used], azimuth[used], theta[used] if has_theta else None, on_slope
+        )
     elif ((given.dni > 0) | (given.dhi > 0))[night | ~np.isnan(theta)].any():
         raise ValueError(f"mount has no surface angles from which to tell its axis: {_ASK}")
     else:  # no step has both light and a pose, so any axis gives the same
@@ -70,11 +76,12 @@ def turning(
     return Axis(limits, about, lean), rotation
 
 
-def widened(axis: Axis, rotation: np.ndarray, slope: float, angle_step: float) -> Axis:
+def widen_limits(axis: Axis, rotation: np.ndarray, slope: float, angle_step: float) -> Axis:
     """`axis` with its limits moved out to the next tabulated angles, unless they are end stops.
 
-    A stop is a whole angle or one that recurs, other than the night's flat pose.
-    The views are then those of the mount, whichever of its steps the series happens to hold.
+    The view factors are then tabulated at the same angles as for the mount itself, whichever time
+    steps the series holds. A limit counts as an end stop if it is a whole number of degrees or
+    occurs more than once. 0 does not count, since trackers lie flat at night.
     """
     low, high = (
         limit
@@ -99,6 +106,7 @@ def _columns(angles: Any, times: pd.Index) -> list[np.ndarray]:
 
 
 def _rotation(tilt: np.ndarray, azimuth: np.ndarray, about: float, lean: float) -> np.ndarray:
+    """The rotation of surfaces about an axis of azimuth `about` and tilt `lean` [degrees]."""
     # Rounded, so that equal poses stay equal.
     return np.round(projected_solar_zenith_angle(tilt, azimuth, lean, about), 9)
 
@@ -113,10 +121,10 @@ def _off_axis(
     return np.degrees(np.arccos(np.clip((normal * direction(tilt, azimuth)).sum(0), -1, 1)))
 
 
-def _axis(
+def _infer_axis(
     tilt: np.ndarray, azimuth: np.ndarray, theta: np.ndarray | None, on_slope: bool
 ) -> tuple[float, float]:
-    """Azimuth and tilt of the line that is square to all the surfaces' normals."""
+    """The azimuth and tilt of the line that is perpendicular to all the surfaces' normals."""
     facing = azimuth[tilt > 0] % 360 if tilt.any() else azimuth[:1]
     if theta is None and np.ptp(facing) < 1e-6:  # fixed, or tilted by season
         return float(facing[0]) - 90, 0.0

@@ -1,4 +1,4 @@
-"""pvfactors as the engine behind `Light`."""
+"""pvfactors as an alternative engine for `Rows.irradiance`."""
 
 from collections import defaultdict
 from typing import Any
@@ -10,7 +10,7 @@ from .engine import DIFFUSE, RowField, RowSide
 from .inputs import SunAndSky
 
 _BLACK = 1e-9  # pvfactors divides by every reflectance
-_MATRIX_ENTRIES = 4_000_000  # per batch of steps: it holds several (time, surface, surface) arrays
+_MATRIX_ENTRIES = 4_000_000  # limits a chunk, as pvfactors holds (steps, surfaces, surfaces) arrays
 
 
 class PvfactorsSide(RowSide):
@@ -22,7 +22,8 @@ class PvfactorsSide(RowSide):
         cell_rows = len(field.layout.section.cells)
         names = *DIFFUSE, "direct", "circumsolar"
         self.parts = {name: field.blank(cell_rows) for name in names}
-        self.parts["shaded"] = self._native.shade[0].copy()  # stays where there is no light to run
+        # pvfactors is not called at steps without light, so those keep the native shade.
+        self.parts["shaded"] = self._native.shade[0].copy()
 
     @property
     def shade(self) -> tuple[np.ndarray, np.ndarray]:
@@ -41,7 +42,8 @@ class PvfactorsSide(RowSide):
         return self.parts[name] * np.clip(kept, 0, 2)
 
 
-def _check(field: RowField, given: SunAndSky, model: str) -> None:
+def _refuse_unsupported(field: RowField, given: SunAndSky, model: str) -> None:
+    """Raise ValueError for a geometry or sky that pvfactors cannot model."""
     layout, section = field.layout, field.layout.section
     gapped = (section.cells[1:, 0] - section.cells[:-1, 1] > 1e-9).any()
     for lacking, used in (
@@ -61,7 +63,9 @@ def _check(field: RowField, given: SunAndSky, model: str) -> None:
         raise ValueError("engine='pvfactors' needs weather with times as its index for Perez")
 
 
-def _run(field: RowField, given: SunAndSky, perez: bool, reflectance: float, at: np.ndarray) -> Any:
+def _solve(
+    field: RowField, given: SunAndSky, perez: bool, reflectance: float, at: np.ndarray
+) -> Any:
     """pvfactors' array of rows, solved at the steps `at`."""
     from pvfactors.engine import PVEngine
     from pvfactors.geometry import OrderedPVArray
@@ -83,10 +87,10 @@ def _run(field: RowField, given: SunAndSky, perez: bool, reflectance: float, at:
     engine = PVEngine(
         array, irradiance_model=(HybridPerezOrdered if perez else IsotropicOrdered)(**optics)
     )
-    # It has no Hay-Davies sky, but that is an isotropic one with more beam.
+    # pvfactors has no Hay-Davies sky, but that equals an isotropic one with more beam.
     dni, dhi = (sky.dni, given.dhi) if perez else (sky.dni + sky.circumsolar, sky.isotropic)
     zenith, rotation = given.zenith[at], field.rotation[at]
-    # It cannot tell the faces of an exactly level table apart, nor place a sun that has set.
+    # pvfactors cannot tell the faces of an exactly level table apart, nor place a sun that has set.
     tilt = np.maximum(np.abs(rotation), 1e-3)
     facing = (layout.axis_azimuth + np.where(rotation < 0, -90, 90)) % 360
     sun = np.minimum(zenith, 89.9), given.azimuth[at] % 360
@@ -99,14 +103,14 @@ def _run(field: RowField, given: SunAndSky, perez: bool, reflectance: float, at:
     return array
 
 
-def _read(array: Any, side: PvfactorsSide, perez: bool, at: np.ndarray) -> None:
+def _copy_face(array: Any, side: PvfactorsSide, perez: bool, at: np.ndarray) -> None:
     """Copy one face of the solved `array` into `side`."""
     row = array.ts_pvrows[(array.n_pvrows - 1) // 2]
     segments = (row.front if side.side > 0 else row.back).list_segments
     ground = array.ts_ground.all_ts_surfaces
     on_ground = [surface.index for surface in ground]
     leaving = np.array([surface.get_param("q0") for surface in ground])
-    for column, piece in enumerate(segments[::-1]):  # its x is ours, and u runs against x
+    for column, piece in enumerate(segments[::-1]):  # pvfactors orders by x, and u runs against x
         mean: dict[str, Any] = defaultdict(float)
         for surface in piece.all_ts_surfaces:
             share = surface.length / piece.length
@@ -130,18 +134,18 @@ def _read(array: Any, side: PvfactorsSide, perez: bool, at: np.ndarray) -> None:
 def sides(
     field: RowField, given: SunAndSky, model: str, reflectance: float
 ) -> tuple[RowSide, RowSide]:
-    """The front and the back of the middle row."""
-    _check(field, given, model)
+    """The front and the back of the middle row, as pvfactors lights them."""
+    _refuse_unsupported(field, given, model)
     front, back = PvfactorsSide(field, 1), PvfactorsSide(field, -1)
     rows = field.layout.n_rows
     surfaces = 4 * len(field.layout.section.cells) + 4 * rows + (2 * rows + 1) * (rows + 1)
-    batch = max(_MATRIX_ENTRIES // surfaces**2, 1)
+    chunk = max(_MATRIX_ENTRIES // surfaces**2, 1)
     with_perez = (model == "perez") & (given.zenith < 90) & (given.dhi > 0)
     for perez in (False, True):
         steps = np.flatnonzero(field.active & (with_perez == perez))
-        for start in range(0, len(steps), batch):
-            at = steps[start : start + batch]
-            array = _run(field, given, perez, reflectance, at)
-            _read(array, front, perez, at)
-            _read(array, back, perez, at)
+        for start in range(0, len(steps), chunk):
+            at = steps[start : start + chunk]
+            array = _solve(field, given, perez, reflectance, at)
+            _copy_face(array, front, perez, at)
+            _copy_face(array, back, perez, at)
     return front, back

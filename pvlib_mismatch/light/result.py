@@ -9,9 +9,8 @@ import pandas as pd
 from .. import _checks
 from ..module import Module
 from ..plausibility.findings import warn
-from .design import RowDesign, on_modules
+from .design import RowDesign, is_scattered, on_modules
 from .engine import RowSide
-from .scatter import is_scattered
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +113,8 @@ class Face:
 class Light:
     """Light on both faces of the middle row. A face that is never read costs nothing.
 
-    `solve` and its kin take it as their ``effective_irradiance``, and `RearMismatch` as ``rear``.
+    `solve` and the other solvers take it as their ``effective_irradiance``, and `RearMismatch`
+    takes it as ``rear``.
 
     Attributes
     ----------

@@ -1,8 +1,8 @@
-"""A field of long, parallel, equal rows."""
+"""`Rows`, a field of long, parallel, equal rows, and its variants with less structure."""
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Real
 from typing import Any
 
@@ -12,18 +12,21 @@ import pandas as pd
 from .. import _checks
 from ..module import Module
 from . import inputs, sky
-from .cross_section import build_section as build_section
-from .cross_section import place_rows
-from .design import RowDesign
-from .design import cell_grid as cell_grid
-from .design import table_width as table_width
+from .cross_section import RowLayout, place_rows
+from .design import Purlin, RowDesign, is_scattered
 from .engine import RowField, RowSide
-from .orientation import is_angles, is_tracked, turning, widened
+from .orientation import axis_and_rotation, has_tracker_theta, is_angles, widen_limits
 from .result import Face, Light
-from .scatter import ExpectedSide, is_scattered
-from .section import RowLayout
-from .structure import Purlin
+from .scatter import ExpectedSide
 from .views import Iam
+
+# The arguments that take each element of the structure away.
+_WITHOUT: dict[str, dict[str, Any]] = {
+    "torque_tube": {"torque_tube": 0.0},
+    "purlins": {"purlins": ()},
+    "posts": {"post_width": 0.0},
+    "rails": {"rail_width": 0.0, "rail_depth": 0.0},
+}
 
 
 @dataclass(frozen=True, init=False)
@@ -130,7 +133,8 @@ class Rows(RowDesign):
         height_scatter: float = RowDesign.height_scatter,
         angle_scatter: float = RowDesign.angle_scatter,
     ) -> None:
-        # Written out because gcr is an argument but no field: `replace` must not hand it back.
+        # The dataclass cannot generate this method. `gcr` is an argument but not a field, so that
+        # `dataclasses.replace` does not pass it back together with the pitch.
         given = locals()
         if height is None:
             raise TypeError("Rows needs height, that of the axis or the table's centre [m]")
@@ -214,7 +218,7 @@ class Rows(RowDesign):
         :meta private:
         """
         field = RowField(
-            *self._posed(mount, given, axis_azimuth, axis_tilt),
+            *self._layout_and_rotation(mount, given, axis_azimuth, axis_tilt),
             sky.direction(given.zenith, given.azimuth),
             sky.split_sky(model, given.zenith, given.dni, given.dhi, given.dni_extra),
             given.albedo,
@@ -229,14 +233,14 @@ class Rows(RowDesign):
             sides = ExpectedSide(sides[0], self), ExpectedSide(sides[1], self)
         return Light(Face(sides[0], given.times, self), Face(sides[1], given.times, self))
 
-    def _posed(
+    def _layout_and_rotation(
         self,
         mount: Any,
         given: inputs.SunAndSky,
         axis_azimuth: float | None,
         axis_tilt: float | None,
     ) -> tuple[RowLayout, np.ndarray]:
-        """The rows about their axis, and their rotation at each step [degrees]."""
+        """The rows laid out on the mount's axis, and their rotation at each step [degrees]."""
         if not is_angles(mount):
             if isinstance(mount, Real | pd.Series | np.ndarray):
                 raise TypeError("mount must be a mount, or (surface_tilt, surface_azimuth)")
@@ -244,10 +248,44 @@ class Rows(RowDesign):
             if axis_azimuth is not None or axis_tilt is not None:
                 raise ValueError("a mount has its own axis: leave out axis_azimuth and axis_tilt")
             return place_rows(self, axis), inputs.rotation(mount, axis, given)
-        axis, rotation = turning(mount, given, axis_azimuth, axis_tilt, on_slope=bool(self.slope))
+        axis, rotation = axis_and_rotation(
+            mount, given, axis_azimuth, axis_tilt, on_slope=bool(self.slope)
+        )
         layout = place_rows(self, axis)
-        if layout.fixed and not is_tracked(mount):
+        if layout.fixed and not has_tracker_theta(mount):
             return layout, rotation
-        with suppress(ValueError):  # a wider turn than the rows make may reach the ground
-            layout = place_rows(self, widened(axis, rotation, self.slope, self.angle_step))
+        # The wider limits may put the table underground, in which case the given ones stay.
+        with suppress(ValueError):
+            layout = place_rows(self, widen_limits(axis, rotation, self.slope, self.angle_step))
         return layout, rotation
+
+
+class _BlockedRows(Rows):
+    """Rows whose gaps between tiers pass no more light than the modules do."""
+
+    _open_between_tiers = False
+
+
+def structure_names(rows: Rows) -> tuple[str, ...]:
+    """Names of the structural elements that are present."""
+    return tuple(
+        name for name, sizes in _WITHOUT.items() if any(getattr(rows, key) for key in sizes)
+    )
+
+
+def with_only_structure(rows: Rows, *names: str) -> Rows:
+    """A copy of the rows with only the named structural elements. The modules do not move."""
+    kept = {_checks.choice("element", name, _WITHOUT) for name in names}
+    gone = [sizes for name, sizes in _WITHOUT.items() if name not in kept]
+    return replace(rows, **{key: size for sizes in gone for key, size in sizes.items()})
+
+
+def with_opaque_table(rows: Rows) -> Rows:
+    """A copy of the rows whose table lets no light through. The structure stays.
+
+    Gaps along the row are closed up. Gaps between tiers are blocked instead, so that the table's
+    width, the pitch and every cell stay as they are.
+    """
+    given = {field.name: getattr(rows, field.name) for field in fields(rows)}
+    given.update(side_gap=0.0, bay_gap=0.0, transparency=0.0)
+    return (_BlockedRows if rows.module_gap else Rows)(**given)

@@ -1,9 +1,9 @@
-"""Rows as they are built, each a little too high or low and turned a little too far.
+"""Shade on rows that have random errors in height and angle.
 
-To first order, all these errors reach a row's shade through one normal variable: how far the
-next row's shadow climbs its face. A step becomes a few weighted cases of that variable, placed
-between the depths at which power has a kink. In each, the two rows have the errors that are to be
-expected at that depth, and the shadows are cast exactly.
+To first order, all these errors act on a row's shade through one normal variable: the depth to
+which the next row's shadow reaches over its face. Each time step is replaced by a few weighted
+cases of that depth, placed between the depths at which power has a kink. In each case the two rows
+get the errors that are expected at that depth, and the shadows are cast exactly.
 """
 
 from collections.abc import Callable
@@ -21,32 +21,32 @@ from .design import RowDesign
 from .engine import NativeSide, RowField, RowSide
 from .section_columns import U0, U1, V0, V1
 
-_FAR = 4.0  # standard deviations beyond which a kink is not worth cases of its own
-_SMOOTH = (-2.0, -1.0, 0.0, 1.0, 2.0)  # standard deviations at which the range is cut in any case
-_KNEE = (0.0, 0.1, 0.25, 0.6, 1.0)  # and shares of a submodule's first cell, where its power falls
-_LEAST_WEIGHT = 1e-7
+_FAR = 4.0  # a kink beyond this many standard deviations gets no cases of its own
+# The range of shadow depths is cut at these standard deviations, and also where the shadow covers
+# these shares of a submodule's first cell, over which the submodule's power falls.
+_SMOOTH = (-2.0, -1.0, 0.0, 1.0, 2.0)
+_KNEE = (0.0, 0.1, 0.25, 0.6, 1.0)
+_LEAST_WEIGHT = 1e-7  # a less likely interval gets no case
 _NEIGHBOURS = 4  # sunward rows that cast shadows
-_BLOCK = 1024  # cases whose obstacles are held at once
+_CASES_AT_ONCE = 1024  # cases whose obstacles are held at once
+# The nodes and weights of the three-point Gauss-Hermite rule for a standard normal variable.
 _HERMITE = np.array([-1, 0, 1]) * np.sqrt(3), np.array([1, 4, 1]) / 6
-_UNLIT = 1e-6  # a lit share below this is rounding
-
-
-def is_scattered(rows: RowDesign) -> bool:
-    """Whether the rows differ from each other."""
-    return bool(rows.height_scatter or rows.angle_scatter)
+_UNLIT = 1e-6  # a lit share below this is a rounding error
 
 
 @dataclass(frozen=True)
 class CaseMix:
-    """Cases that stand for time steps. Each step has one or more, in order, whose weights add
-    up to 1."""
+    """The weighted cases that stand for a series of time steps.
 
-    step: np.ndarray
-    weight: np.ndarray
+    Each step has one or more consecutive cases, whose weights add up to 1.
+    """
+
+    step: np.ndarray  # (cases,): the index of each case's time step, in rising order
+    weight: np.ndarray  # (cases,): each case's probability
 
     @cached_property
     def first(self) -> np.ndarray:
-        """Each step's first case."""
+        """The index of each step's first case."""
         return np.flatnonzero(np.diff(self.step, prepend=-1))
 
     @cached_property
@@ -55,7 +55,11 @@ class CaseMix:
         return np.diff(self.first, append=len(self.step))
 
     def mean(self, values: np.ndarray, by: np.ndarray | None = None) -> np.ndarray:
-        """The expected `values` by step, weighted also `by` something where there is any of it."""
+        """The weighted mean of `values` (cases, ...) over each step's cases, as (steps, ...).
+
+        `by` (cases,) is a further weight, such as the beam. At a step where all of it is zero, it
+        is ignored.
+        """
         weight = self.weight
         if by is not None:
             total = self.mean(by)[self.step]
@@ -63,29 +67,32 @@ class CaseMix:
         return np.add.reduceat((values.T * weight).T, self.first) if len(weight) else values
 
     def select(self, steps: np.ndarray) -> tuple[np.ndarray, "CaseMix"]:
-        """The cases of these steps, and their mix with the steps counted anew."""
+        """The indexes of the cases of these `steps`, and their mix with the steps renumbered from
+        0.
+        """
         sizes = self.sizes[steps]
         step = np.repeat(np.arange(len(steps)), sizes)
         cases = (self.first[steps] - sizes.cumsum() + sizes)[step] + np.arange(len(step))
         return cases, CaseMix(step, self.weight[cases])
 
 
-class _Depth(NamedTuple):
-    """How far the next row's shadow reaches over the face, square to the sun's rays, by step."""
+class _ShadowDepth(NamedTuple):
+    """How far the next row's shadow reaches over the face, measured across the rays, by step."""
 
-    mean: np.ndarray  # [m] negative where it falls short
-    deviation: np.ndarray  # [m]
-    per_metre: np.ndarray  # of the face
-    # The errors to be expected when it is one standard deviation deeper.
-    rise: np.ndarray  # [m] of the next row, and the fall of this one
-    own_turn: np.ndarray  # [radians]
-    next_turn: np.ndarray
+    mean: np.ndarray  # [m] negative where the shadow does not reach the face
+    deviation: np.ndarray  # [m] the standard deviation
+    per_metre: np.ndarray  # depth per metre of the face's width
+    # The rows' expected errors, given that the shadow is one standard deviation deeper.
+    rise: np.ndarray  # [m] the next row is this much higher, and the middle row this much lower
+    own_turn: np.ndarray  # [radians] of the middle row
+    next_turn: np.ndarray  # [radians] of the next row toward the sun
 
 
 class ScatterCases:
-    """The rows that the row which is read may turn out to be, at each step of a `field`.
+    """The cases of height and angle errors at each step of a `field`, and their beam and shade.
 
-    Only the `sides` that have the sun, at the steps that have beam, get more than one.
+    A step gets more than one case only if it has beam on one of the `sides` (+1 front, -1 back).
+    `mix` holds the cases' steps and weights.
     """
 
     def __init__(self, rows: RowDesign, field: RowField, sides: tuple[int, ...]) -> None:
@@ -96,24 +103,27 @@ class ScatterCases:
         self._varies = np.isin(self._side, sides) & shines & ~field.missing
         axes = field.layout.axis_x
         self._sunward = np.where(sun_x > 0, (axes > 0).sum(), (axes < 0).sum())
-        self._depth = depth = _depth(rows, field)
+        self._shadow_depth = depth = _shadow_depth(rows, field)
         cuts = _cuts(rows, depth, self._varies & (self._sunward > 0) & (depth.deviation > 1e-9))
+        # `_place` is each case's shadow depth, in standard deviations from the mean.
         self.mix, self._place, within = _quadrature(cuts)
         step = self.mix.step
+        # The middle row's error in angle has a part that follows from the shadow's depth, and a
+        # free part with this standard deviation.
         self._turn = depth.own_turn[step] * self._place
         free = np.radians(rows.angle_scatter) ** 2 - depth.own_turn[step] ** 2 * (1 - within)
         self._free_turn = np.sqrt(np.maximum(free, 0))
 
     def varies(self, side: int) -> np.ndarray:
-        """The cases in which this face's beam is not that of perfect rows."""
+        """A mask of the cases in which this face's beam differs from that of perfect rows."""
         return (self._varies & (self._side == side))[self.mix.step]
 
     def beam(
         self, side: int, weigh: Callable[[np.ndarray], np.ndarray] | None = None
     ) -> np.ndarray:
-        """A face's beam in each case, over that of perfect rows.
+        """A face's unshaded beam relative to that of perfect rows, as (cases,).
 
-        `weigh` takes cosines of incidence by (case, any), and gives the share that counts.
+        `weigh` is an optional IAM. It takes cosines of the angle of incidence, as (cases, any).
         """
         sin, cos, sun_x, sun_z = self.field.pose[self.mix.step].T
         errors = self._turn[:, None] + self._free_turn[:, None] * _HERMITE[0]
@@ -129,14 +139,15 @@ class ScatterCases:
     def shade(
         self, side: int, perfect: tuple[np.ndarray, np.ndarray]
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Both shares of `RowSide.shade` by case, from those of `perfect` rows by step.
+        """The shaded and the blocked share, each as (cases, cell rows).
 
-        What they hold beyond the shadows of the cross-section, such as a post's, stays.
+        `perfect` is `RowSide.shade` of rows without errors, by step. Any shade in it that does not
+        come from the cross-section, such as a post's shadow, is kept.
         """
         field, step, cases = self.field, self.mix.step, np.flatnonzero(self.varies(side))
         face = NativeSide(field, side, field.layout.section.cells)
         shares = np.array(perfect)[:, step]
-        for part in np.split(cases, range(_BLOCK, len(cases), _BLOCK)):
+        for part in np.split(cases, range(_CASES_AT_ONCE, len(cases), _CASES_AT_ONCE)):
             lit = 1 - face.section_shade(field.pose[step[part]], face.spans)
             rest = np.divide(1 - shares[:, part], lit, out=np.ones(lit.shape), where=lit > _UNLIT)
             rest[np.abs(rest - 1) < _UNLIT] = 1
@@ -144,11 +155,15 @@ class ScatterCases:
         return shares[0], shares[1]
 
     def _cast(self, side: int, cases: np.ndarray) -> np.ndarray:
-        """The cross-section's shadows, with every row set out in the frame of the one read."""
-        from ._kernels.steps import beam_shade
+        """The shaded and the blocked share from the cross-section, as (2, cases, cell rows).
+
+        The kernel turns all rows alike. So the neighbours, each with its own errors, are passed to
+        it as further obstacles of a lone row, in that row's frame.
+        """
+        from ._kernels.shadows import beam_shade
 
         layout, step, place = self.field.layout, self.mix.step[cases], self._place[cases]
-        pose, depth, section = self.field.pose[step], self._depth, layout.section
+        pose, depth, section = self.field.pose[step], self._shadow_depth, layout.section
         perfect = np.arctan2(pose[:, 0], pose[:, 1])
         own = perfect + self._turn[cases]
         row = np.arange(min(layout.n_rows // 2, _NEIGHBOURS) + 1)
@@ -172,10 +187,11 @@ class ScatterCases:
         return shares[:, :, 0]
 
 
-def _depth(rows: RowDesign, field: RowField) -> _Depth:
+def _shadow_depth(rows: RowDesign, field: RowField) -> _ShadowDepth:
+    """The distribution of the shadow's depth at each step, to first order in the errors."""
     layout, (sin, cos, sun_x, sun_z) = field.layout, np.nan_to_num(field.pose).T
     length = np.maximum(np.hypot(sun_x, sun_z), 1e-300)
-    # Square to the rays, and upward.
+    # (x, z) is the unit vector that is perpendicular to the sun's rays and points upward.
     x, z = np.where(sun_x > 0, -sun_z, sun_z) / length, np.abs(sun_x) / length
     per_u, per_v = z * sin - x * cos, x * sin + z * cos
     half, offset = layout.section.cells[-1, 1], layout.section.offset
@@ -189,7 +205,7 @@ def _depth(rows: RowDesign, field: RowField) -> _Depth:
     height, angle = rows.height_scatter**2, np.radians(rows.angle_scatter) ** 2
     deviation = np.sqrt(2 * height * by_height**2 + angle * (by_own**2 + by_next**2))
     each = 1 / np.maximum(deviation, 1e-9)
-    return _Depth(
+    return _ShadowDepth(
         mean=mean,
         deviation=deviation,
         per_metre=np.abs(per_u),
@@ -200,7 +216,10 @@ def _depth(rows: RowDesign, field: RowField) -> _Depth:
 
 
 def _kinks(rows: RowDesign, cells: np.ndarray) -> np.ndarray:
-    """Depths of shade from either edge of the table at which power bends [m], from 0."""
+    """The distances from the table's edge at which a shadow puts a kink in the power [m].
+
+    They start at 0, and cover shadows that come from either edge.
+    """
     edges = topology(rows.module).edges[int(rows.orientation == "landscape")]
     edges = np.union1d(edges, edges[-1] - edges)
     starts = cells[:, 0].reshape(rows.modules_high, -1)[:, edges[:-1]].ravel() - cells[0, 0]
@@ -208,10 +227,11 @@ def _kinks(rows: RowDesign, cells: np.ndarray) -> np.ndarray:
     return np.unique(np.append(knees, cells[-1, 1] - cells[0, 0]))
 
 
-def _cuts(rows: RowDesign, depth: _Depth, shades: np.ndarray) -> np.ndarray:
-    """Where each step's range is cut, in standard deviations and in order; inf for no cut.
+def _cuts(rows: RowDesign, depth: _ShadowDepth, shades: np.ndarray) -> np.ndarray:
+    """Where each step's range of depths is cut, in standard deviations, as (steps, cuts).
 
-    The first column is the onset of shade, or -inf if that is too far below to matter.
+    The cuts rise along each row, and inf stands for no cut. The first is the onset of shade, or
+    -inf if shade is all but certain. Only the steps in the mask `shades` are cut.
     """
     kinks = _kinks(rows, build_section(rows).cells)
     cuts = kinks * depth.per_metre[:, None] - depth.mean[:, None]
@@ -224,23 +244,23 @@ def _cuts(rows: RowDesign, depth: _Depth, shades: np.ndarray) -> np.ndarray:
 
 
 def _quadrature(cuts: np.ndarray) -> tuple[CaseMix, np.ndarray, np.ndarray]:
-    """Cases of a standard normal variable: their mix, their values, and the variance in each.
+    """Cases of a standard normal variable: their mix, their values, and the variance left in each.
 
-    The unshaded stretch has one case at its mean. Each other has two, which also match its
-    variance, so that power which is quadratic between the cuts is averaged exactly.
+    The unshaded interval has one case, at its mean. Every other interval has two, which also match
+    its variance, so power that is quadratic between the cuts is averaged exactly.
     """
     edges = np.pad(cuts, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
     chance = np.diff(ndtr(edges), axis=1)
-    step, stretch = np.nonzero(chance > _LEAST_WEIGHT)
-    chance = chance[step, stretch]
-    ends = np.clip([edges[step, stretch], edges[step, stretch + 1]], -30, 30)
+    step, interval = np.nonzero(chance > _LEAST_WEIGHT)
+    chance = chance[step, interval]
+    ends = np.clip([edges[step, interval], edges[step, interval + 1]], -30, 30)
     density = np.exp(-(ends**2) / 2) / np.sqrt(2 * np.pi)
     mean = (density[0] - density[1]) / chance
     moment = ends * density
     variance = np.clip(
         1 + (moment[0] - moment[1]) / chance - mean**2, 0, np.diff(ends.T)[:, 0] ** 2
     )
-    shaded = stretch > 0
+    shaded = interval > 0
     source = np.repeat(np.arange(len(step)), 1 + shaded)
     sign = np.where(np.diff(source, prepend=-1), -1, 1) * shaded[source]
     weight = (chance / np.bincount(step, chance)[step] / (1 + shaded))[source]
@@ -249,7 +269,7 @@ def _quadrature(cuts: np.ndarray) -> tuple[CaseMix, np.ndarray, np.ndarray]:
 
 
 class ExpectedSide(RowSide):
-    """A face's light as the mean over all rows. Diffuse light is that of the `perfect` ones."""
+    """A face's mean light over rows with errors. Diffuse light is that of the `perfect` rows."""
 
     def __init__(self, perfect: RowSide, rows: RowDesign) -> None:
         self.field, self.side = perfect.field, perfect.side
@@ -287,7 +307,12 @@ class ExpectedSide(RowSide):
 
 
 def spread_along_row(by_cell: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """Shade with the pattern of `by_cell` along the row, and `shares` as each cell row's mean."""
+    """Distribute each cell row's shade along the row, in the pattern of `by_cell`.
+
+    `shares` is (steps, cell rows). `by_cell` and the result have the axes of
+    `RowSide.shade_by_cell`. The cells' lit shares are scaled so that the result's mean is `shares`,
+    but are held within 0 to 1.
+    """
     lit = 1 - by_cell
     mean = lit.mean(axis=(2, 3), keepdims=True)
     pattern = np.divide(lit, mean, out=np.ones(lit.shape), where=mean > _UNLIT)

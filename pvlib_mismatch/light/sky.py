@@ -32,12 +32,13 @@ class Sky(NamedTuple):
     circumsolar: np.ndarray  # on a plane that faces the sun
     isotropic: np.ndarray  # on a horizontal plane
     horizon: np.ndarray  # on a vertical plane; may be negative
-    # How `isotropic` is spread over the dome, as (steps, k), for `deviation`. Evenly if k is 0.
+    # How `isotropic` is spread over the dome, as (steps, 7) from `all_weather.fit`. An even sky
+    # has no columns.
     pattern: np.ndarray = np.empty((0, 0))
 
 
 def direction(zenith: np.ndarray, azimuth: np.ndarray) -> np.ndarray:
-    """Unit vectors as (east, north, up) by time step."""
+    """Unit vectors as (3, steps) for east, north and up, from angles in degrees."""
     level = sind(zenith)
     return np.array([level * sind(azimuth), level * cosd(azimuth), cosd(zenith)])
 
@@ -45,7 +46,10 @@ def direction(zenith: np.ndarray, azimuth: np.ndarray) -> np.ndarray:
 def split_sky(
     model: str, zenith: np.ndarray, dni: np.ndarray, dhi: np.ndarray, dni_extra: np.ndarray
 ) -> Sky:
-    """Split diffuse light by `model`. Twilight, which Perez's models lack, is isotropic in them."""
+    """Split diffuse light into circumsolar, dome and horizon parts by one of `MODELS`.
+
+    Perez's models are not defined with the sun below the horizon, so their twilight is isotropic.
+    """
     missing = np.isnan(zenith + dni + dhi + dni_extra)
     dni, dhi = np.where(missing, np.nan, np.maximum(dni, 0)), np.maximum(dhi, 0.0)
     pattern = np.tile(all_weather.EVEN if model == "perez-allweather" else [], (len(dni), 1))

@@ -275,6 +275,7 @@ def fit_loss_from_cv(cv_voltage: Any, mml: Any) -> tuple[float, float]:
 
 
 def _deviations(voltages: Any) -> np.ndarray:
+    """Each module's Δv = V / mean V - 1, at each step."""
     found = numbers("voltages", voltages)
     one_module = isinstance(voltages, pd.Series) and isinstance(voltages.index, pd.DatetimeIndex)
     if one_module or found.ndim not in (1, 2) or found.shape[-1] < 2:
@@ -291,7 +292,10 @@ def _typical_curve(effective_irradiance: float, temp_cell: float) -> PowerCurve:
 
 
 def module_point(source: Any, effective_irradiance: Any, temp_cell: Any, point: str) -> np.ndarray:
-    """pvlib's ``"v_mp"`` or ``"v_oc"`` [V] of diode parameters, or else of the typical module."""
+    """A module's ``"v_mp"`` or ``"v_oc"`` [V], by pvlib's single-diode model.
+
+    `source` holds the module's parameters. A name or a `PowerCurve` stands for the typical module.
+    """
     given = source if isinstance(source, Mapping | pd.Series) else _TYPICAL
     diode = _diode(given, effective_irradiance, temp_cell)
     return np.asarray(pvsystem.singlediode(*diode)[point])
@@ -304,6 +308,7 @@ def _module_curve(given: Any, effective_irradiance: float, temp_cell: float) -> 
 
 
 def _diode(given: Any, effective_irradiance: Any, temp_cell: Any) -> Any:
+    """The five single-diode values, by the first pvlib model whose parameters are `given`."""
     for model in (pvsystem.calcparams_cec, pvsystem.calcparams_desoto, pvsystem.calcparams_pvsyst):
         wanted = list(inspect.signature(model).parameters.values())[2:]
         if all(each.name in given for each in wanted if each.default is each.empty):

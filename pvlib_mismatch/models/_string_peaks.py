@@ -1,8 +1,18 @@
-"""The string regression's form, and its fit: one branch for each peak of the P-V curve.
+"""The form of the string regression, and its fit. It has one branch for each peak of the P-V curve.
 
-A diode's cells are lit, half shaded (half-cut only) or shaded, and the string may run at the
-current of any of the three. Power and voltage here are relative to the lit string's.
-The `FORMULAS` take arrays here, and single numbers in the plant's kernel.
+The cells behind a bypass diode are lit, half shaded (in half-cut modules only) or shaded, and the
+string may run at the current of any of the three. With the shaded share s, the diffuse share d and
+the paired share q (which is s for full cells), the peaks' powers over the lit string's are::
+
+    lit          1 - (1 + p0) (2s - q)
+    half-shaded  m (1 - (1 + p0) q) + A,    m = (1 + e) / 2
+    shaded       e + B,                     e = d (1 + p1 ln d + p2 (1 - d))
+
+The lifts A and B are what brighter cells add by running at a higher voltage. The form is this
+package's own, and docs/guide/sunveon.md gives it in full, with the voltages.
+
+The functions in `FORMULAS` take 1D arrays here. A plant's kernel compiles the same functions for
+single numbers, so they use only operations that work on both.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,21 +23,21 @@ import numpy as np
 
 from .. import _checks
 
-KNOTS = np.linspace(0, 1, 7)
+KNOTS = np.linspace(0, 1, 7)  # the shaded shares at which the pairing tables are given
 _FEWEST_PAIRED = np.maximum(2 * KNOTS - 1, 0)
-_DARK = 1e-3  # the logarithm of the diffuse share stops here
+_DARK = 1e-3  # the least diffuse share whose logarithm is taken
 _TINY = 1e-30
-# Start, least and most of each power coefficient. Within these, power is monotonic.
+# The start value and bounds of each of p0 to p7. Within the bounds, power is monotonic.
 _POWER = np.array(
     [
         (0.04, 0.0, 0.5),  # drop over a conducting diode
         (0.03, 0.0, 0.1),  # efficiency in shade: ln d
         (0.03, -0.2, 0.2),  # efficiency in shade: 1 - d
         (0.15, 0.0, 1.0),  # lift of the shaded peak
-        (0.05, 0.0, 0.5),  # and its rise as the limiting cells become few
+        (0.05, 0.0, 0.5),  # rise of that lift as the limiting cells become few
         (0.80, 0.5, 1.0),  # weight of half-shaded diodes in that lift
         (0.15, 0.0, 0.5),  # lift of the half-shaded peak
-        (0.05, 0.0, 0.2),  # and its rise
+        (0.05, 0.0, 0.2),  # rise of that lift
     ]
 )
 
@@ -70,25 +80,28 @@ class Regression:
 
 
 class Peaks(NamedTuple):
-    """Each peak's power, and what leads to it. A full-cell module's half-shaded peak is 0."""
+    """The three peaks' powers relative to the lit string's, and the terms that lead to them.
 
-    shaded: Any  # the share of submodules
-    diffuse: Any  # their light
-    log: Any  # of that
-    level: Any  # their power
-    paired: Any
+    The letters are those of docs/guide/sunveon.md.
+    """
+
+    shaded: Any  # s, the share of submodules that are shaded
+    diffuse: Any  # d, their irradiance over that of the lit ones
+    log: Any  # ln d
+    level: Any  # e, the power of a wholly shaded string
+    paired: Any  # q, the share of submodules that are shaded together with their other half
     bypassed: Any  # the share of diodes that conduct at the lit peak
-    brighter: Any  # and that lift the shaded one
-    lift: Any
-    half_brighter: Any
-    half_lift: Any
+    brighter: Any  # b, the share of diodes whose cells lift the shaded peak
+    lift: Any  # B
+    half_brighter: Any  # r, the share of working diodes whose cells lift the half-shaded peak
+    half_lift: Any  # A
     lit_peak: Any
     shaded_peak: Any
-    half_peak: Any
+    half_peak: Any  # 0 for a module with full cells
 
 
 def _lift(surplus: Any, ceiling: Any) -> Any:
-    """What brighter cells add: their surplus light, until they near open circuit."""
+    """L(x, y): the power that brighter cells add: their `surplus`, up to a soft `ceiling`."""
     return surplus * ceiling / np.sqrt(surplus * surplus + ceiling * ceiling + _TINY)
 
 
@@ -97,19 +110,23 @@ def _eighth_power(values: Any) -> Any:
 
 
 def _where(chosen: Any, these: Any, others: Any) -> Any:
-    """As in numpy, but single numbers stay such."""
+    """Like `numpy.where`, but single numbers give a single number."""
     return others + chosen * (these - others)
 
 
 def held_pairs(shaded: Any, paired: Any) -> Any:
-    """The paired share, within what is possible."""
+    """The paired share, clipped to the range that the shaded share allows."""
     return np.minimum(np.maximum(paired, 2 * shaded - 1), shaded)
 
 
 def peaks_at(
     power: Sequence[float], half_cut: bool, shaded: Any, diffuse: Any, first: Any, paired: Any
 ) -> Peaks:
-    """With the coefficients of `power`. `first` is the paired share at the lit peak."""
+    """The peaks for the eight coefficients `power`, at the given shares.
+
+    `first` is the paired share for the lit peak, and `paired` is that for the other two. They
+    differ only where both come from the fitted tables.
+    """
     drop, by_log, by_gap, lift, rise, weight, half_lift, half_rise = power
     log = np.log(np.maximum(diffuse, _DARK))
     level = diffuse * (1 + by_log * log + by_gap * (1 - diffuse))
@@ -141,16 +158,17 @@ def peaks_at(
 
 
 def highest(peaks: Peaks) -> Any:
-    """The highest peak's power."""
+    """The highest peak's power, relative to the lit string's and at most 1."""
     best = np.maximum(np.maximum(peaks.lit_peak, peaks.shaded_peak), peaks.half_peak)
     return np.minimum(best, 1.0)
 
 
 def corners(peaks: Peaks) -> tuple[tuple, tuple]:
-    """Current and power of the lit, the shaded and the half-shaded peak.
+    """The relative currents, and then the powers, of the lit, shaded and half-shaded peaks.
 
-    The current is that of the limiting cells at their own maximum. This puts a curve through
-    the peak on the right plateau below it, which is where brighter strings hold it.
+    A peak's current is that of the limiting cells at their own maximum power. A curve through that
+    point has the right plateau of current at lower voltages, where brighter strings in parallel
+    hold this one.
     """
     # With no half-shaded diode, that branch is a point on the lit peak's flank.
     leads = peaks.half_peak > np.maximum(peaks.lit_peak, peaks.shaded_peak)
@@ -160,7 +178,7 @@ def corners(peaks: Peaks) -> tuple[tuple, tuple]:
 
 
 def peak_voltage(peaks: Peaks, v: Sequence[float]) -> Any:
-    """Voltage at the highest peak, with the coefficients `v`."""
+    """The highest peak's voltage relative to the lit string's, for the nine coefficients `v`."""
     gain, half_gain = peaks.lift / (peaks.level + _TINY), 2 * peaks.half_lift / (1 + peaks.level)
     voltage = 1 + gain * (v[1] + v[2] * peaks.brighter + v[3] * peaks.log)
     voltage += peaks.log * (v[4] + v[5] * peaks.log)
@@ -173,14 +191,14 @@ def peak_voltage(peaks: Peaks, v: Sequence[float]) -> Any:
 FORMULAS = _lift, _eighth_power, _where, held_pairs, peaks_at, highest, corners, peak_voltage
 
 
-def peaks_of(
+def regression_peaks(
     regression: Regression,
     half_cut: bool,
     shaded: np.ndarray,
     diffuse: np.ndarray,
     paired: np.ndarray | None = None,
 ) -> Peaks:
-    """For 1D shares of shaded submodules, diffuse light and paired halves."""
+    """The peaks for 1D arrays of shares. Without `paired`, the fitted tables supply it."""
     first = later = shaded
     if half_cut and paired is None:
         first, later = (
@@ -194,6 +212,7 @@ def peaks_of(
 def _least_absolute(
     residuals: Callable[[np.ndarray], np.ndarray], start: np.ndarray, bounds: tuple
 ) -> tuple[float, ...]:
+    """The coefficients within `bounds` that minimise a smoothed sum of absolute `residuals`."""
     from scipy.optimize import least_squares
 
     def anchored(values: np.ndarray) -> np.ndarray:
@@ -205,7 +224,7 @@ def _least_absolute(
 
 
 def _orderly(table: np.ndarray) -> np.ndarray:
-    """A pairing table in which more shade never frees a diode, so that power is monotonic."""
+    """Adjust pairing tables so that more shade never frees a diode, which keeps power monotonic."""
     touched = np.maximum.accumulate(2 * KNOTS - np.maximum.accumulate(table, axis=-1), axis=-1)
     return 2 * KNOTS - touched
 
@@ -213,10 +232,10 @@ def _orderly(table: np.ndarray) -> np.ndarray:
 def _fit_pairing(
     regression: Regression, shaded: np.ndarray, diffuse: np.ndarray, power: np.ndarray
 ) -> Regression:
-    """Search knot by knot: the error has several minima, one for each way shade falls."""
+    """Fit the pairing tables by a search, knot by knot, since the error has several minima."""
 
     def error(trial: Regression) -> float:
-        return float(np.abs(highest(peaks_of(trial, True, shaded, diffuse)) - power).mean())
+        return float(np.abs(highest(regression_peaks(trial, True, shaded, diffuse)) - power).mean())
 
     def moved(origin: Regression, table: int, knot: int, value: float) -> Regression:
         tables = np.reshape(origin.pairing, (2, -1))
@@ -247,7 +266,7 @@ def fit(
 
     def power_error(values: np.ndarray) -> np.ndarray:
         trial = replace(found, power=tuple(values))
-        return highest(peaks_of(trial, half_cut, shaded, diffuse, paired)) - power
+        return highest(regression_peaks(trial, half_cut, shaded, diffuse, paired)) - power
 
     if half_cut and paired is None:
         found = _fit_pairing(found, shaded, diffuse, power)
@@ -255,7 +274,7 @@ def fit(
     found = replace(found, power=_least_absolute(power_error, _POWER[:, 0], bounds))
     if half_cut:
         found = _fit_pairing(found, shaded, diffuse, power)
-    peaks = peaks_of(found, half_cut, shaded, diffuse, paired)
+    peaks = regression_peaks(found, half_cut, shaded, diffuse, paired)
     fitted = _least_absolute(
         lambda v: peak_voltage(peaks, list(v)) - voltage, start, (-np.inf, np.inf)
     )

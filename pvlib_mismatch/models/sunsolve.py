@@ -30,7 +30,7 @@ __all__ = [
 ]
 
 _FAINT = 1e-3  # below this share of the current, the rear's effect on mismatch is noise
-_STRETCH = 8  # this many equal intervals in a row are a step length, not gaps
+_EQUAL_INTERVALS = 8  # this many equal intervals in a row show a step length, rather than gaps
 _POWERS = ("power", "power_no_mismatch")
 _COLUMNS = (("current_front", "current_rear", *_POWERS), _POWERS, *[("current_rear",)] * 4)
 
@@ -364,7 +364,7 @@ def convention_factor(bifaciality: float | None, before_7_4_6: bool) -> float:
 
 
 def _joined(runs: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    """The columns in use, by (name, run). A step that lacks one lacks all."""
+    """One table of the columns in use, keyed by (name, run). A step with any NaN is all NaN."""
     if not isinstance(runs, Sequence) or len(runs) != len(_COLUMNS):
         raise ValueError("runs must be a list of six DataFrames, in the guide's order")
     columns = {}
@@ -381,7 +381,7 @@ def _joined(runs: Sequence[pd.DataFrame]) -> pd.DataFrame:
 
 
 def _sums(table: pd.DataFrame, by: str) -> pd.DataFrame:
-    """Each period's energies, and its currents as the energy that they are worth."""
+    """Each period's sums, with currents weighted by run 1's power per unit of current."""
     current = table["current_front", 1] + table["current_rear", 1]
     worth = _over(table["power_no_mismatch", 1].to_numpy(), current.to_numpy())
     is_power = table.columns.get_level_values(0).isin(_POWERS)
@@ -392,16 +392,19 @@ def _sums(table: pd.DataFrame, by: str) -> pd.DataFrame:
 
 
 def require_equal_steps(name: str, times: pd.Index) -> None:
-    """Refuse times that a plain sum would weight wrongly. Gaps and a TMY's mixed years pass."""
+    """Raise ValueError for repeated times or mixed step lengths, which a plain sum weights wrongly.
+
+    Gaps are allowed, and so are the mixed years of a TMY.
+    """
     if not isinstance(times, pd.DatetimeIndex):
         return
     if times.has_duplicates:
         raise ValueError(f"{name} must hold each time once: {times[times.duplicated()][0]} repeats")
     minutes = np.asarray(times.sort_values().diff()[1:] / pd.Timedelta("1min"))
-    if len(minutes) < _STRETCH:
+    if len(minutes) < _EQUAL_INTERVALS:
         return
-    stretches = np.lib.stride_tricks.sliding_window_view(minutes, _STRETCH)
-    lengths = np.unique(stretches[np.ptp(stretches, axis=1) == 0, 0])
+    windows = np.lib.stride_tricks.sliding_window_view(minutes, _EQUAL_INTERVALS)
+    lengths = np.unique(windows[np.ptp(windows, axis=1) == 0, 0])
     if len(lengths) > 1 and lengths[1] < 24 * 60:
         raise ValueError(
             f"{name} must have equally long steps, not both {lengths[0]:g} and {lengths[1]:g} "
@@ -410,7 +413,7 @@ def require_equal_steps(name: str, times: pd.Index) -> None:
 
 
 def local_dates(times: pd.Index) -> pd.DatetimeIndex:
-    """Each step's date on its own clock, without a zone: some days have no midnight."""
+    """Each step's local date. It has no time zone, since a change of clocks can skip midnight."""
     if not isinstance(times, pd.DatetimeIndex):
         raise ValueError("by='day' needs runs with times as their index")
     return times.tz_localize(None).normalize().rename("date")
@@ -427,5 +430,6 @@ def _amounts(**given: Any) -> list[np.ndarray]:
 
 
 def _over(top: np.ndarray, bottom: np.ndarray, undefined: float = 0.0) -> np.ndarray:
+    """`top` / `bottom`, or `undefined` where `bottom` is 0. NaN stays NaN."""
     found = np.where(np.isnan(top + bottom), np.nan, undefined)
     return np.divide(top, bottom, out=found, where=bottom != 0)

@@ -39,7 +39,7 @@ _FORMAT = 1
 _PRINTED_EMM = (0.76, 0.2445)  # Eq. 4, converted from percent
 # Above this CV, strings are so dim that they have little to lose, and the true EMM stops rising.
 HIGHEST_CV = 0.5
-_BLOCK = 8192  # values at a time, so that the temporaries stay in the processor's cache
+_BUFFER_SIZE = 8192  # values at a time, so that the temporaries stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ def _shipped() -> dict[str, Any]:
 
 
 def regression_for(half_cut: bool, coefficients: Coefficients | None) -> Regression:
-    """Internal: that of `coefficients`, or the shipped one."""
+    """The regression in `coefficients`, or else the shipped one for this type of module."""
     if coefficients is None:
         return _shipped()["regression"]["half_cut" if half_cut else "standard"]
     _checks.instance("coefficients", coefficients, Coefficients)
@@ -117,6 +117,7 @@ def regression_for(half_cut: bool, coefficients: Coefficients | None) -> Regress
 
 
 def _shade(half_cut: bool, shaded: Any, diffuse: Any, paired: Any) -> dict[str, np.ndarray]:
+    """The checked shaded, diffuse and, if given, paired share, by their public names."""
     given = {"shaded_share": shaded, "diffuse_share": diffuse}
     if paired is not None:
         if not half_cut:
@@ -140,7 +141,11 @@ def _scaled(
     half_cut: bool,
     coefficients: Coefficients | None,
 ) -> Any:
-    """The lit value, which is first in `given`, times the regression's `quantity`."""
+    """A lit string's power or voltage, times the regression's relative `quantity`.
+
+    `given` holds the lit value, whose argument is called `name`, and the shaded, diffuse and paired
+    share.
+    """
     regression = regression_for(_flag(half_cut), coefficients)
     arrays = {name: _arrays.numbers(name, given[0]), **_shade(half_cut, *given[1:])}
     result = np.empty(_arrays.common_shape(**arrays))
@@ -148,14 +153,16 @@ def _scaled(
         [result, *arrays.values()],
         flags=["external_loop", "buffered", "zerosize_ok"],
         op_flags=[["writeonly"]] + [["readonly"]] * len(arrays),  # type: ignore[arg-type]
-        buffersize=_BLOCK,
+        buffersize=_BUFFER_SIZE,
     )
     with blocks:
         for out, lit, *shade in blocks:
             out[:] = lit
             uneven = np.flatnonzero((shade[0] > 0) & (shade[1] < 1))
             if len(uneven):
-                peaks = _string_peaks.peaks_of(regression, half_cut, *(s[uneven] for s in shade))
+                peaks = _string_peaks.regression_peaks(
+                    regression, half_cut, *(s[uneven] for s in shade)
+                )
                 out[uneven] *= quantity(peaks, regression)
             out[np.isnan(sum(shade))] = np.nan
     return _arrays.like(result, *given)
@@ -332,7 +339,7 @@ def parallel_mismatch(
 def quadratic_emm(
     cv: np.ndarray, coefficients: Coefficients | str | tuple[float, float] | None
 ) -> np.ndarray:
-    """Internal: `parallel_mismatch` for a caller that answers for the range itself."""
+    """`parallel_mismatch` without its warning, for a caller that checks the range itself."""
     if isinstance(coefficients, str):
         named = _shipped()["emm"]
         a, b = named[_checks.choice("coefficients", coefficients, named)]
@@ -445,6 +452,7 @@ def martinez_mpp(
 
 
 def _complete_rows(arrays: dict[str, np.ndarray], at_least: int) -> np.ndarray:
+    """Broadcast the arrays to (arrays, cases), and keep the cases in which all are finite."""
     _arrays.common_shape(**arrays)
     table = np.array([a.ravel() for a in np.broadcast_arrays(*arrays.values())])
     table = table[:, np.isfinite(table).all(0)]

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 
 from pvlib_mismatch import Module
 from pvlib_mismatch.light import Rows
+from pvlib_mismatch.light.cross_section import place_rows
 from pvlib_mismatch.light.inputs import Axis
-from pvlib_mismatch.light.rows import place_rows
 from pvlib_mismatch.light.section_columns import GROUND, MODULES, SKY, STRIPS, STRUCTURE
 from pvlib_mismatch.light.views import ViewTabulator
 

@@ -13,7 +13,7 @@ from pvlib.pvsystem import FixedMount, SingleAxisTrackerMount
 
 from pvlib_mismatch import Module
 from pvlib_mismatch.light import Rows
-from pvlib_mismatch.light.rows import cell_grid
+from pvlib_mismatch.light.design import cell_grid
 
 CASES = json.loads((Path(__file__).parents[1] / "data" / "rows.json").read_text())
 MODULE = Module(72, length=2.0, width=1.0)

@@ -7,11 +7,11 @@ import pytest
 
 import pvlib_mismatch as pm
 from pvlib_mismatch.light import Purlin
+from pvlib_mismatch.light.cross_section import build_section, place_rows
 from pvlib_mismatch.light.inputs import Axis
-from pvlib_mismatch.light.rows import build_section, place_rows
+from pvlib_mismatch.light.rows import structure_names, with_only_structure, with_opaque_table
 from pvlib_mismatch.light.section_columns import GROUND, MODULES, SKY, STRUCTURE
-from pvlib_mismatch.light.variants import structure_names, with_only_structure, with_opaque_table
-from pvlib_mismatch.light.views import ViewTabulator, response
+from pvlib_mismatch.light.views import ViewTabulator, angular_response
 
 BARE = pm.Rows(pm.Module(72, length=2.0, width=1.0), 10, 2.4, 2, axis_offset=0.15)
 PARTS = {
@@ -41,7 +41,7 @@ def test_views_sum_to_one(side):
 
 
 def test_rails_leave_the_view_of_crossed_strings():
-    view = response(None, build_section(BUILT).rails)[-1]
+    view = angular_response(None, build_section(BUILT).rails)[-1]
     assert view == pytest.approx(np.hypot(0.96, 0.06) - 0.06, abs=0.001)
 
 

@@ -9,7 +9,7 @@ from pvlib.pvsystem import FixedMount, SingleAxisTrackerMount
 
 import pvlib_mismatch as pm
 from pvlib_mismatch.models import sunveon
-from pvlib_mismatch.models._string_peaks import corners, peaks_of
+from pvlib_mismatch.models._string_peaks import corners, regression_peaks
 from pvlib_mismatch.plant.regression import Strings, check_emm, fill_factors, in_parallel
 from pvlib_mismatch.plant.wiring import Groups
 
@@ -101,7 +101,9 @@ def test_the_closed_form_is_the_maximum_of_the_dense_curves(count):
     found = in_parallel(strings, True)
     volts = np.linspace(1, 950, 2000)[:, None, None]
     for t, (power, voltage, _, lit, shaded, share, paired) in enumerate(zip(*strings, strict=True)):
-        peaks = peaks_of(sunveon.regression_for(True, None), True, share, shaded / lit, paired)
+        peaks = regression_peaks(
+            sunveon.regression_for(True, None), True, share, shaded / lit, paired
+        )
         current, peak = (np.array(np.broadcast_arrays(*each)) for each in corners(peaks))
         place = peak / current
         current, place = np.where(share > 0, current, 1), np.where(share > 0, place.clip(1e-3), 1)
