@@ -9,7 +9,7 @@ import pvlib_mismatch as pm
 from pvlib_mismatch._arrays import LANES
 from pvlib_mismatch._numba import jit, lanes
 from pvlib_mismatch.light.cross_section import build_section
-from pvlib_mismatch.shade.tracing.rays import pattern, weights_of
+from pvlib_mismatch.shade.tracing.rays import pattern, ray_weights
 
 
 @pytest.mark.skipif(numba.config.DISABLE_JIT, reason="lanes exist only in compiled code")
@@ -143,4 +143,4 @@ def test_few_cell_rows_over_a_tube_still_fill_the_lanes(cell_rows, faces):
     module = pm.Module(6 * cell_rows, length=2.0, width=1.0, bifaciality=0.8)
     section = build_section(pm.Rows(module, 5.0, 1.5, torque_tube=0.12, axis_offset=0.12))
     tiers, iam = np.array([1]), np.ones(11)
-    assert weights_of([section], tiers, faces, pattern(16, iam), iam).columns[-1] >= LANES
+    assert ray_weights([section], tiers, faces, pattern(16, iam), iam).columns[-1] >= LANES

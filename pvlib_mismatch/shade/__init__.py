@@ -1,21 +1,24 @@
-"""Shadows in three dimensions: tables, obstacles, terrain and a far horizon."""
+"""Shade in three dimensions: tables, obstacles, terrain and a far horizon.
+
+A `Scene` checks its inputs and keeps them as the arrays of a `Geometry`. On those, `shadows` casts
+the sun's beam, and `tracing` finds the diffuse and reflected light.
+"""
 
 from .backtracking import backtrack_on_terrain
-from .geometry import EDGE, Geometry
+from .geometry import EDGE, Geometry, sun_positions
 from .horizon import Horizon
-from .members import Members, table_members
 from .neighbours import Neighbours, find_neighbours
-from .obstacles import building, plan_parts, prism, tree, triangulate
+from .obstacles import building, obstacle_faces, plan_parts, prism, tree, triangulate
 from .scene import Scene
 from .shading_table import ShadingTable
-from .sun import sun_positions
-from .surroundings import obstacle_faces
-from .table import Shadows, Table, pose, table_frames
+from .shadows.columns import Shadows
+from .shadows.members import Members, table_members
+from .table import Table, isolated_rows, pose, table_frames
 from .terrain import Terrain, call_elevation
 from .tracing.nodes import sky_patches
 from .tracing.rays import RayWeights
 from .tracing.segments import cut_segments
-from .tracing.survey import Strays, Survey, build_survey, isolated_rows, sines_and_cosines
+from .tracing.survey import Strays, Survey, build_survey, sines_and_cosines
 from .tracing.views import Views
 from .wiring import Wired, checked_strings, neighbouring_modules
 

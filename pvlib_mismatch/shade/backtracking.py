@@ -1,9 +1,10 @@
 """Backtracking for the tables that really stand around each tracker.
 
-Seen from the sun, a table reaches some way above and below its axis, and a gap parts its axis from
-a neighbour's. Neither shades the other while their two reaches fit into that gap. On even ground,
-halving each gap gives pvlib's angle. On any other, all trackers open together from edge-on, and
-each stops when one of its gaps is full, so that its other neighbours get what it leaves.
+Seen from the sun, a table reaches some way above and below its axis, and there is a gap between its
+axis and a neighbour's. Neither table shades the other while their two reaches fit into that gap. On
+even ground, giving each table half of the gap yields pvlib's angle. On any other ground, all
+trackers open together from edge-on. Each stops when one of its gaps is full, and its other
+neighbours get the space that it leaves. The kernel's file has the equations.
 """
 
 import numpy as np
@@ -12,7 +13,7 @@ from .neighbours import Neighbours
 
 
 def backtrack_on_terrain(around: Neighbours, sun: np.ndarray) -> np.ndarray:
-    """(steps, drives) for unit vectors `sun` (steps, 3) above the horizon [degrees]."""
+    """Rotations (steps, drives) [degrees] for daytime unit vectors `sun` (steps, 3)."""
     from .._numba.jit import in_threads
     from ._kernels.backtracking import backtrack
 

@@ -1,4 +1,8 @@
-"""Checks that tables can stand and turn where they are."""
+"""The space that tables take up as they turn, and checks that this space is free.
+
+`limits` is (tables, 2), each table's least and greatest rotation [degrees]. `label` gives a table's
+name for an error message.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,10 +11,10 @@ import numpy as np
 
 from .table import Frames, pose
 
-_TOUCH = 0.005  # [m] leaves room for coordinates rounded to millimetres
-_POSES = 13
-_SIDES = 16
-_PAIRS = 512  # tested at once
+_TOUCH = 0.005  # [m] an overlap that is allowed, for coordinates rounded to millimetres
+_POSES = 13  # rotations at which a tracker is tried
+_SIDES = 16  # of the `outline`
+_PAIRS = 512  # pairs of tables that are tested at once
 
 
 def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -30,9 +34,10 @@ def footprints(frames: Frames, limits: np.ndarray) -> np.ndarray:
 
 
 def outline(frames: Frames, limits: np.ndarray, margin: float) -> tuple[np.ndarray, np.ndarray]:
-    """A convex polygon `margin` around the tables: sides (a, b, c) of a x + b y <= c, and corners.
+    """A convex polygon that lies `margin` [m] outside the tables, in plan.
 
-    Its sides are square to the smallest rectangle around the tables, so it turns with them.
+    Return its sides, as rows (a, b, c) with a x + b y <= c inside, and its corners. The sides are
+    aligned with the smallest rectangle around the tables, so the polygon turns with the site.
     """
     import shapely
 
@@ -53,7 +58,10 @@ def lowest_edges(frames: Frames, limits: np.ndarray) -> np.ndarray:
 
 
 def corners(frames: Frames, limits: np.ndarray) -> np.ndarray:
-    """(poses, tables, 4, 3): in order round each table, at five rotations if any table turns."""
+    """The corners (poses, tables, 4, 3) in order round each table.
+
+    There are five poses if any table turns, and otherwise one.
+    """
     turns = np.linspace(limits[:, 0], limits[:, 1], 5 if np.ptp(limits, axis=1).any() else 1)
     middle, v, _ = pose(frames, slice(None), turns)
     u, v = frames.axis * frames.size[:, :1] / 2, v * frames.size[:, 1:] / 2
@@ -61,7 +69,7 @@ def corners(frames: Frames, limits: np.ndarray) -> np.ndarray:
 
 
 def _crossing(frames: Frames, a: Any, b: Any, turn_a: Any, turn_b: Any) -> np.ndarray:
-    """Whether no axis separates the rectangles of tables `a` and `b`, pair by pair."""
+    """Whether tables `a` and `b` intersect, pair by pair, by the separating axis test."""
     (middle_a, v_a, normal_a), (middle_b, v_b, normal_b) = (
         pose(frames, a, turn_a),
         pose(frames, b, turn_b),
@@ -79,8 +87,11 @@ def _crossing(frames: Frames, a: Any, b: Any, turn_a: Any, turn_b: Any) -> np.nd
     return crossing
 
 
-def check_apart(frames: Frames, limits: np.ndarray, label: Callable[[int], str]) -> None:
-    """Refuse tables that intersect. Tables on one mount turn together, others independently."""
+def require_apart(frames: Frames, limits: np.ndarray, label: Callable[[int], str]) -> None:
+    """Raise ValueError if tables intersect at any rotation.
+
+    Tables on one mount turn together, and others independently.
+    """
     import shapely
 
     plans = shapely.polygons(footprints(frames, limits))
@@ -113,14 +124,17 @@ def check_apart(frames: Frames, limits: np.ndarray, label: Callable[[int], str])
             )
 
 
-def check_above(
+def require_above(
     frames: Frames,
     limits: np.ndarray,
     ground: Callable[..., Any],
     label: Callable[[int], str],
     advice: str,
 ) -> None:
-    """Refuse a table whose long edges dip under ``ground(x, y)``, at nine places along each."""
+    """Raise ValueError if a table's long edges dip under ``ground(x, y)``.
+
+    Each edge is tried at nine places and five rotations. The message ends with `advice`.
+    """
     turns = np.linspace(limits[:, 0], limits[:, 1], 5)
     middle, v, _ = pose(frames, slice(None), turns)
     along = np.linspace(-0.5, 0.5, 9)[:, None, None, None] * frames.axis * frames.size[:, :1]

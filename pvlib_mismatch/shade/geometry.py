@@ -1,57 +1,88 @@
-"""A scene as arrays, and the shadows in it. Other packages work on this, not on `Scene`."""
+"""A scene as arrays, on which shadows are cast and measured."""
 
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from pvlib.tools import cosd, sind
 
 from .. import _checks
-from .._arrays import Buffers
+from .._arrays import Buffers, by_step, same_times
 from ..light import inputs, sky
 from . import clearance, ground, wiring
-from .casters import Casters, casters_of
 from .horizon import Horizon, sun_visible
-from .members import Members
-from .surroundings import MARGIN, Surroundings
-from .table import Frames, Moments, Shadows, Table, distinct, submodule_edges
+from .shadows.casters import Casters, StepAngles, build_casters
+from .shadows.columns import Shadows
+from .shadows.members import Members
+from .table import Frames, Table, distinct, submodule_edges
 from .terrain import Terrain
 
 EDGE = 0.01  # [m] the default edge threshold
-_BLOCK = 200_000  # table-steps whose shadows one thread holds at a time
+_MARGIN = 2.0  # [m] how far the plant's own ground reaches beyond its tables
+_CHUNK = 200_000  # table-steps whose shadows one thread holds at a time
 _MOST_VALUES = 500_000_000
+
+
+def sun_positions(zenith: Any, azimuth: Any) -> inputs.SunAndSky:
+    """Checked solar zenith and azimuth angles [degrees], as a `SunAndSky` with no light."""
+    indexes = [given.index for given in (zenith, azimuth) if isinstance(given, pd.Series)]
+    sizes = np.size(zenith), np.size(azimuth)
+    times = indexes[0] if indexes else pd.RangeIndex(max(sizes) if min(sizes) else 0)
+    if len(indexes) == 2 and not same_times(*indexes):
+        raise ValueError("solar_azimuth must have the same index as solar_zenith")
+    zeniths = by_step("solar_zenith", zenith, times, 0, 180)
+    azimuths = by_step("solar_azimuth", azimuth, times, -360, 720)
+    zero = np.zeros(len(times))
+    return inputs.SunAndSky(times, zeniths, azimuths, zero, zero, zero, zero)
+
+
+class Surroundings(NamedTuple):
+    """All that a table can see besides the sky and other tables, and how bright it is.
+
+    Places are measured from the scene's origin [m]. A reflectance of NaN stands for the albedo.
+    """
+
+    obstacles: np.ndarray  # (n, 3, 3) triangles
+    reflectance: np.ndarray  # (n,)
+    ground: np.ndarray  # (m, 3, 3) triangles, maybe none
+    level: float  # z of the endless ground that a ray meets if it meets nothing else
+    border: np.ndarray  # (k, 3): the plant lies where a x + b y <= c for each (a, b, c)
+    beyond: float  # the albedo of the ground outside the border
+    hills: float  # the far horizon's reflectance
+    guess: str | None  # the warning that a run gives, if the ground is guessed
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Geometry:
-    """What a `Scene` has checked."""
+    """A `Scene` after its checks, as arrays. Places are measured from `origin` [m]."""
 
     tables: tuple[Table, ...]
-    origin: np.ndarray  # taken off all coordinates, to keep UTM's precision
+    origin: np.ndarray  # (3,): taken off all coordinates, so that large ones keep their precision
     frames: Frames
-    mounts: tuple[Any, ...]  # the distinct ones; or each drive's, if `steered`
-    solids: np.ndarray  # the obstacles' triangles
+    mounts: tuple[Any, ...]  # the distinct mounts; or one for each drive, if `steered`
+    solids: np.ndarray  # (triangles, 3, 3): the obstacles
     terrain: Terrain | None
     horizon: Horizon | None
     limits: np.ndarray  # (tables, 2): the least and the greatest rotation [degrees]
-    reflectance: np.ndarray  # of each of the solids; NaN for the albedo
+    reflectance: np.ndarray  # (triangles,): of the `solids`; NaN stands for the albedo
     surrounding_albedo: float | None
-    drive: np.ndarray  # of each table
+    drive: np.ndarray  # (tables,): the index of each table's drive
     steered: bool = False  # whether each drive has its own rotation, which need not be its mount's
     designed: Frames | None = None  # where the tables stood before they were `displaced`
 
     def by_drive(self) -> "Geometry":
-        """The same, taking rotations by (step, drive)."""
+        """The same geometry, which takes a rotation for each drive and not for each mount."""
         first = np.unique(self.drive, return_index=True)[1]
         mounts = tuple(self.mounts[k] for k in self.frames.mount[first])
         frames = self.frames._replace(mount=self.drive)
         return replace(self, frames=frames, mounts=mounts, steered=True)
 
     def displaced(self, rise: np.ndarray, twist: np.ndarray) -> "Geometry":
-        """With tables higher by `rise` [m], and turned `twist` beyond its rotation [degrees]."""
+        """The geometry with each table raised by `rise` [m] and turned by `twist` [degrees]."""
         frames, cos, sin = self.frames, cosd(twist)[:, None], sind(twist)[:, None]
         moved = frames._replace(
             center=frames.center + rise[:, None] * [0, 0, 1],
@@ -67,12 +98,13 @@ class Geometry:
 
     @property
     def ground(self) -> np.ndarray:
-        """The terrain's triangles."""
+        """The terrain's triangles (n, 3, 3). There are none without terrain."""
         return np.empty((0, 3, 3)) if self.terrain is None else self.terrain.triangles - self.origin
 
     @cached_property
     def casters(self) -> Casters:
-        return casters_of(self.frames, self.solids, self.ground)
+        """The tables, obstacles and terrain, as the shadow kernels take them."""
+        return build_casters(self.frames, self.solids, self.ground)
 
     @cached_property
     def surroundings(self) -> Surroundings:
@@ -83,7 +115,7 @@ class Geometry:
                 self.tables, frames, limits, self.solids, -self.origin[2]
             )
         else:
-            under = ground.of_terrain(frames, limits, self.terrain, self.origin)
+            under = ground.from_terrain(frames, limits, self.terrain, self.origin)
         beyond = np.nan if self.surrounding_albedo is None else self.surrounding_albedo
         hills = None if self.horizon is None else self.horizon.reflectance
         return Surroundings(
@@ -91,7 +123,7 @@ class Geometry:
             reflectance=self.reflectance,
             ground=under.triangles,
             level=float(under.level),
-            border=clearance.outline(frames, limits, MARGIN)[0],
+            border=clearance.outline(frames, limits, _MARGIN)[0],
             beyond=beyond,
             hills=beyond if hills is None else hills,
             guess=under.guess,
@@ -99,11 +131,15 @@ class Geometry:
 
     @cached_property
     def names(self) -> list[Any]:
+        """Each table's name, or its index if it has none."""
         return [k if table.name is None else table.name for k, table in enumerate(self.tables)]
 
     @cached_property
     def submodules(self) -> tuple[np.ndarray, np.ndarray]:
-        """Edges (tables, 2, most parts + 1) of a module's submodules in u and v, and counts."""
+        """The bounds of the submodules in each table's module, and their number.
+
+        These are `Wired.edges`, padded with NaN, and `Wired.parts`.
+        """
         kinds = {(id(table.module), table.orientation): table for table in self.tables}
         lines = [submodule_edges(table) for table in kinds.values()]
         parts = np.array([(len(u) - 1, len(v) - 1) for u, v in lines], np.int64)
@@ -139,11 +175,12 @@ class Geometry:
         return digest.hexdigest()
 
     def checked_edge(self, edge: float) -> float:
+        """The edge threshold [m], which must be under half of the narrowest submodule."""
         narrowest = float(np.nanmin(np.diff(self.submodules[0])))
         return _checks.number("edge (in metres)", edge, at_least=0, below=narrowest / 2)
 
     def rotations(self, given: inputs.SunAndSky) -> np.ndarray:
-        """(steps, mounts) [degrees]."""
+        """Each mount's own rotation under the `given` suns, as (steps, mounts) [degrees]."""
         mounts, which = distinct(self.mounts)
         found = [inputs.rotation(mount, inputs.axis(mount), given) for mount in mounts]
         return np.column_stack(found).take(which, axis=1)
@@ -157,30 +194,34 @@ class Geometry:
         sun: np.ndarray,
         rotations: np.ndarray,
         members: Members | None = None,
-        room: Buffers | None = None,
+        buffers: Buffers | None = None,
     ) -> Shadows:
-        """Near shade for unit vectors `sun` (steps, 3), on one thread and without the GIL.
+        """The shadows for unit vectors `sun` (steps, 3) and `rotations` (steps, mounts).
 
-        A table that is lit from behind also gets the shadows of its own `members`. A step with a
-        missing sun or rotation has none. The result lasts until its `room` is given again.
+        Rotations are in degrees. The far horizon is left out. A table that is lit from behind also
+        gets the shadows of its own `members`. A step with a missing sun or rotation has no shadows.
+
+        This works on one thread, and releases the GIL. The result is valid until the same `buffers`
+        are passed again.
         """
-        from ._kernels import cast, own_members
+        from .shadows._kernels.cast import cast_shadows
+        from .shadows._kernels.members import with_members
 
-        angles = np.radians(np.ascontiguousarray(rotations, float))
-        sun = np.ascontiguousarray(np.where(np.isnan(angles).any(1)[:, None], 0.0, sun))
-        moments = Moments(sun, np.cos(angles), np.sin(angles))
-        found = cast.shadows(self.casters, moments, room or Buffers())
+        radians = np.radians(np.ascontiguousarray(rotations, float))
+        sun = np.ascontiguousarray(np.where(np.isnan(radians).any(1)[:, None], 0.0, sun))
+        angles = StepAngles(sun, np.cos(radians), np.sin(radians))
+        found = cast_shadows(self.casters, angles, buffers or Buffers())
         if members is None:
             return found
-        return own_members.with_members(found, self.frames, members, moments)
+        return with_members(found, self.frames, members, angles)
 
     def wired(self, places: np.ndarray, string_starts: np.ndarray) -> wiring.Wired:
         """Strings as `string_shade` takes them."""
         frames, (edges, parts) = self.frames, self.submodules
-        runs = wiring.neighbouring_modules(places, string_starts)
-        string, table, modules = runs[:, 0], runs[:, 1], runs[:, 4] - runs[:, 3]
+        spans = wiring.neighbouring_modules(places, string_starts)
+        string, table, modules = spans[:, 0], spans[:, 1], spans[:, 4] - spans[:, 3]
         return wiring.Wired(
-            runs=runs,
+            spans=spans,
             starts=np.searchsorted(string, np.arange(len(string_starts))),
             area=np.bincount(string, modules * frames.module_size[table].prod(1)),
             submodules=np.bincount(string, modules * parts[table].prod(1)),
@@ -192,12 +233,13 @@ class Geometry:
     def string_shade(
         self, shadows: Shadows, strings: wiring.Wired, edge: float | None = EDGE
     ) -> np.ndarray:
-        """Shaded shares by (step, string): of area, of submodules, and of paired submodules.
+        """The shaded shares of each string, as (3, steps, strings).
 
-        A half-cut module's submodule is paired if the other half behind its diode is shaded too.
-        `edge` is a `checked_edge`. Without one, only the area is measured.
+        The three are the shares of its area, of its submodules, and of its paired submodules. A
+        half-cut module's submodule is paired if the other half behind its diode is shaded too.
+        `edge` comes from `checked_edge`. If it is None, only the area is measured.
         """
-        from ._kernels.string_cover import string_cover
+        from .shadows._kernels.cover import string_cover
 
         shares = np.zeros((3, self.steps(shadows), len(strings.area)))
         # A shadow that only touches is none.
@@ -208,8 +250,11 @@ class Geometry:
     def module_cover(
         self, shadows: Shadows, places: np.ndarray, cells: tuple[int, int]
     ) -> np.ndarray:
-        """Shaded shares of the modules at `places`, each cut into `cells` along u and v."""
-        from ._kernels import cover
+        """The shaded share of each cell of the modules at `places`.
+
+        `cells` is the number of cells along u and v. The result is (steps, places, *cells).
+        """
+        from .shadows._kernels import cover
 
         shares = np.zeros((self.steps(shadows), len(places), *cells))
         cover.module_cover(*shadows, self.frames, places, shares)
@@ -217,16 +262,17 @@ class Geometry:
 
     @cached_property
     def halves(self) -> np.ndarray:
-        """Whether each table's modules are cut in half along u (0) or v (1); else -1."""
+        """For each table, 0 or 1 if its modules' halves adjoin along u or v, or -1 if uncut."""
         cuts = [int(t.orientation == "portrait") if t.module.half_cut else -1 for t in self.tables]
         return np.array(cuts)
 
     def steps(self, shadows: Shadows) -> int:
+        """The number of time steps in `shadows`."""
         return (len(shadows.starts) - 1) // len(self.tables)
 
     @cached_property
     def whole_tables(self) -> tuple[np.ndarray, np.ndarray]:
-        """The wiring in which each table is one string."""
+        """The places and string starts of a wiring in which each table is one string."""
         return wiring.by_tier(self.frames)[0], np.r_[0, self.frames.modules.prod(1).cumsum()]
 
     @cached_property
@@ -234,7 +280,7 @@ class Geometry:
         return self.wired(*self.whole_tables)
 
     def table_shade(self, shadows: Shadows) -> np.ndarray:
-        """Shaded share of area, (steps, tables)."""
+        """The shaded share of each table's module area, as (steps, tables)."""
         return self.string_shade(shadows, self._wired_tables, None)[0]
 
     def measure(
@@ -245,7 +291,11 @@ class Geometry:
         dtype: type = float,
         members: Members | None = None,
     ) -> np.ndarray:
-        """`measure` of the near shade by day, as (steps, *shape), in threaded blocks."""
+        """Cast the shadows of the `given` suns, and apply the function `measure` to them.
+
+        Chunks of daytime steps are shared among threads. The result is (steps, *shape). It is 0 at
+        night, and NaN where a rotation is missing.
+        """
         from .._numba import jit
 
         if (size := len(given.times) * int(np.prod(shape))) > _MOST_VALUES:
@@ -255,20 +305,21 @@ class Geometry:
             )
         suns, rotations = sky.direction(given.zenith, given.azimuth).T, self.rotations(given)
         day = np.flatnonzero(given.zenith < 90)
-        block = max(_BLOCK // len(self.tables), 1)
+        chunk = max(_CHUNK // len(self.tables), 1)
         out: np.ndarray = np.zeros((len(suns), *shape), dtype)
 
         def work(start: int, stop: int) -> None:
-            for first in range(start, stop, block):
-                steps = day[first : min(first + block, stop)]
+            for first in range(start, stop, chunk):
+                steps = day[first : min(first + chunk, stop)]
                 out[steps] = measure(self.shadows(suns[steps], rotations[steps], members))
 
         jit.in_threads(work, len(day))
         out[np.isnan(rotations).any(1)] = np.nan
         return out
 
-    def by_shapely(self, given: inputs.SunAndSky) -> np.ndarray:
-        from . import reference
+    def reference_shade(self, given: inputs.SunAndSky) -> np.ndarray:
+        """The values of `table_shade` from the shapely reference; NaN at night."""
+        from .shadows import reference
 
         triangles = np.concatenate([self.solids, self.ground])
         suns, rotations = sky.direction(given.zenith, given.azimuth).T, self.rotations(given)

@@ -1,4 +1,16 @@
-"""Where the ground lies: by the terrain, by stated heights, by z = 0, or by a guess."""
+"""Where the ground lies, for the diffuse and reflected light.
+
+A terrain says so directly. Without one, the first of these that fits the tables is taken:
+
+1. a surface through the tables' stated heights;
+2. the foot of the walls under the roof that the tables stand on;
+3. the level z = 0;
+4. the lowest point of the obstacles;
+5. a surface at a usual clearance under the tables, with a warning.
+
+All coordinates are measured from the scene's origin [m]. `limits` is (tables, 2), the least and
+greatest rotation [degrees], and `solids` is the obstacles' triangles (n, 3, 3).
+"""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -6,16 +18,17 @@ from typing import NamedTuple
 import numpy as np
 
 from .._triangles import crossings, plans
-from .clearance import check_above, corners, lowest_edges, outline
+from .clearance import corners, lowest_edges, outline, require_above
 from .table import Frames, Table
 from .terrain import Terrain
 
 _NONE = np.empty((0, 3, 3))
 _EVEN = 0.01  # [m] heights this close are the same
 _ON = 0.3  # [m] a foot this close to an obstacle stands on it
-_WALL = 1.0  # [m] what reaches this far below a roof is its building
-_HIGHEST, _HIGH, _UNEVEN = 10.0, 6.0, 1.5  # [m] clearances: implausible, doubtful, and their range
-_TALLEST = 50.0  # [m] the z of a higher roof that has no walls is an altitude
+_WALL = 1.0  # [m] an obstacle that reaches this far below a roof is that roof's building
+_HIGHEST = 10.0  # [m] a greater clearance under a table is implausible
+_HIGH, _UNEVEN = 6.0, 1.5  # [m] a greater clearance, or range of clearances, draws a warning
+_TALLEST = 50.0  # [m] if a roof without walls is higher than this, its z is taken as an altitude
 _USUAL = 0.5  # [m] the clearance that is guessed
 _REACH = 200.0  # [m] how far sloping ground goes on
 _ADVICE = (
@@ -25,11 +38,11 @@ _ADVICE = (
 
 
 class Ground(NamedTuple):
-    """Triangles, if any, over an endless level; and a warning if they are a guess."""
+    """The ground: triangles, if there are any, above an endless level plane."""
 
     triangles: np.ndarray
-    level: float
-    guess: str | None = None
+    level: float  # the plane's z
+    guess: str | None = None  # the text of a warning, if the ground is a guess
 
     def elevation(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         level = np.full(np.shape(x), self.level)
@@ -38,8 +51,10 @@ class Ground(NamedTuple):
         return np.asarray(np.fmax(level, Terrain(self.triangles).elevation(x, y)))
 
 
-def of_terrain(frames: Frames, limits: np.ndarray, terrain: Terrain, origin: np.ndarray) -> Ground:
-    """The terrain, with the level under it and under any table that it misses."""
+def from_terrain(
+    frames: Frames, limits: np.ndarray, terrain: Terrain, origin: np.ndarray
+) -> Ground:
+    """The terrain, above a level that lies under it and under any table beyond its edge."""
     triangles = terrain.triangles - origin
     level = float(triangles[..., 2].min()) - _EVEN
     beyond = np.isnan(terrain.elevation(*(frames.center + origin).T[:2]))
@@ -60,7 +75,7 @@ def without_terrain(
 ) -> Ground:
     """The ground that the tables and obstacles imply. `zero` is where the user's z is 0."""
     z, edges = frames.center[:, 2], lowest_edges(frames, limits)
-    feet = z - np.array([np.nan if t.height is None else t.height for t in tables])
+    feet = z - _stated_heights(tables)
     slopes = np.array([table.slope for table in tables])
     carried, roofs = _carried(frames, feet, solids)
     stated, free = ~carried & ~np.isnan(feet), ~carried & np.isnan(feet)
@@ -69,12 +84,14 @@ def without_terrain(
         return _through(frames, limits, which, heights, slopes)
 
     def plausible(under: float | np.ndarray) -> np.ndarray:
+        """Whether each table would stand at a likely height above the z `under`."""
         return (edges - under > -_EVEN) & (edges - under < _HIGHEST) & (z - under > _EVEN)
 
     def fits(level: float) -> bool:
         return bool(np.where(carried, z > level, plausible(level)).all())
 
     def taken(level: float, doubtful: bool = False) -> Ground:
+        """Level ground, with a warning if it is `doubtful` or the clearances are odd."""
         clear = (edges - level)[free if free.any() else carried]
         if not doubtful and not (free.any() and (clear.max() > _HIGH or np.ptp(clear) > _UNEVEN)):
             return Ground(_NONE, level)
@@ -95,7 +112,7 @@ def without_terrain(
         if not (free := free & ~plausible(under)).any():
             return ground
     else:
-        if (foot := _foot_of(roofs, solids)) is not None and fits(foot):
+        if (foot := _wall_foot(roofs, solids)) is not None and fits(foot):
             return taken(foot)
         lowest = float(solids[..., 2].min()) if len(solids) else np.nan
         if fits(zero) and (free.any() or lowest - zero < _TALLEST):
@@ -112,7 +129,7 @@ def without_terrain(
     )
 
 
-def check_clear(
+def require_above_implied_ground(
     tables: Sequence[Table],
     frames: Frames,
     limits: np.ndarray,
@@ -120,9 +137,9 @@ def check_clear(
     zero: float,
     label: Callable[[int], str],
 ) -> None:
-    """Without terrain, refuse tables that reach under the ground that they imply themselves."""
+    """Without terrain, raise ValueError for a table that dips under its own ground."""
     z = frames.center[:, 2]
-    heights = np.array([np.nan if t.height is None else t.height for t in tables])
+    heights = _stated_heights(tables)
     slopes = np.radians([table.slope for table in tables])
     tipped = np.abs(np.arcsin(-frames.axis[:, 2]) - slopes) > 1e-6
     ground = None
@@ -137,7 +154,7 @@ def check_clear(
     dips = -(reach[..., 2] + along * np.tan(slopes)[:, None]).min((0, 2)) > heights + _EVEN
     if len(which := np.flatnonzero(dips)):
         ground = ground or without_terrain(tables, frames, limits, solids, zero)
-        check_above(
+        require_above(
             Frames(*(values[which] for values in frames)),
             limits[which],
             ground.elevation,
@@ -146,11 +163,15 @@ def check_clear(
         )
 
 
-def stated_under(tables: Sequence[Table], frames: Frames, solids: np.ndarray) -> np.ndarray:
-    """The ground's z that each table's height gives; NaN without one, or on a roof."""
-    heights = np.array([np.nan if t.height is None else t.height for t in tables])
-    feet = frames.center[:, 2] - heights
+def stated_ground(tables: Sequence[Table], frames: Frames, solids: np.ndarray) -> np.ndarray:
+    """The ground's z under each table, from its height; NaN without one, or on a roof."""
+    feet = frames.center[:, 2] - _stated_heights(tables)
     return np.where(_carried(frames, feet, solids)[0], np.nan, feet)
+
+
+def _stated_heights(tables: Sequence[Table]) -> np.ndarray:
+    """Each table's `height` [m], or NaN if it has none."""
+    return np.array([np.nan if table.height is None else table.height for table in tables])
 
 
 def _carried(frames: Frames, feet: np.ndarray, solids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -166,8 +187,8 @@ def _carried(frames: Frames, feet: np.ndarray, solids: np.ndarray) -> tuple[np.n
     return carried, solids[np.unique(face[holds])]
 
 
-def _foot_of(roofs: np.ndarray, solids: np.ndarray) -> float | None:
-    """The foot of the walls under `roofs`, if they have any."""
+def _wall_foot(roofs: np.ndarray, solids: np.ndarray) -> float | None:
+    """The z of the foot of the walls under `roofs`, or None if they have no walls."""
     import shapely
 
     if not len(roofs):
@@ -182,7 +203,10 @@ def _foot_of(roofs: np.ndarray, solids: np.ndarray) -> float | None:
 def _through(
     frames: Frames, limits: np.ndarray, which: np.ndarray, heights: np.ndarray, slopes: np.ndarray
 ) -> Ground:
-    """A surface at `heights` under the tables `which`, that goes on along their mean plane."""
+    """A surface through the z of `heights` under the tables `which`.
+
+    Beyond the tables it goes on along their mean plane.
+    """
     points = np.column_stack([frames.center[which, :2], heights[which]])
     fall = np.tan(np.radians(slopes[which]))
     if np.ptp(points[:, 2]) < _EVEN and not fall.any():

@@ -61,6 +61,7 @@ class Horizon:
         report(check_horizon(self.azimuth, self.elevation))
 
     def _elevation(self, azimuth: np.ndarray) -> np.ndarray:
+        """The skyline's elevation at each `azimuth` [degrees]."""
         around = np.r_[self.azimuth[-1] - 360, self.azimuth, self.azimuth[0] + 360]
         heights = np.r_[self.elevation[-1], self.elevation, self.elevation[0]]
         return np.asarray(np.interp(azimuth % 360, around, heights))

@@ -1,4 +1,4 @@
-"""The tables that stand around each tracker, in its own frame."""
+"""The tables that stand around each tracker, in that tracker's own frame."""
 
 from typing import NamedTuple
 
@@ -11,8 +11,8 @@ from .table import Frames
 # at just these distances, where rounding would decide.
 _ACROSS, _ALONG = 20.3, 2.83
 _PARALLEL = 30.0  # [degrees] axes that differ by more make no rows with each other
-_NEXT_ROW = 1.47  # times the distance of the nearest table abreast
-_ABREAST = 1e-3  # [m] of overlap
+_NEXT_ROW = 1.47  # the next row ends at this multiple of the distance to the nearest table abreast
+_ABREAST = 1e-3  # [m] tables are abreast if they overlap by this along the axis
 # A neighbour's axis in a table's frame: u along its own axis, v to the side, and z up [m].
 PAIR = np.dtype(
     [(name, "f8") for name in ("u0", "v0", "z0", "u1", "v1", "z1")]
@@ -22,16 +22,18 @@ PAIR = np.dtype(
 
 
 class Neighbours(NamedTuple):
-    """What each table has on its two sides: that of negative rotations, then the other."""
+    """The tables on both sides of each table. Negative rotations face side 0, positive side 1."""
 
-    frames: Frames  # by drive
-    sines: np.ndarray  # (2, drives): of the least and the greatest rotation
-    starts: np.ndarray  # of table k's `pairs` on each side, at 2 k + side
-    pairs: np.ndarray  # the last to clear comes first
-    beside: np.ndarray  # (tables, sides, v and z): its share of the way to the next row, or NaN
+    frames: Frames  # with `mount` as the index of each table's drive
+    sines: np.ndarray  # (2, drives): the sines of the least and the greatest rotation
+    starts: np.ndarray  # table k's `pairs` on a side begin at starts[2 * k + side]
+    pairs: np.ndarray  # of dtype `PAIR`; on each side, sorted from the highest `clear` down
+    # (tables, 2 sides, 2): the v and z of the point between a table's axis and the next row's that
+    # divides the way in the ratio of their widths [m]; NaN if there is no next row
+    beside: np.ndarray
 
     def abreast(self) -> tuple[np.ndarray, np.ndarray]:
-        """The drives of every two tables that stand side by side, both ways round."""
+        """The two drives of each pair of tables that stand side by side, both ways round."""
         own = np.repeat(np.arange(len(self.starts) - 1) // 2, np.diff(self.starts))
         pairs, half = self.pairs, self.frames.size[own, 0] / 2 - _ABREAST
         beside = (pairs["next_row"] > 0) & (pairs["u0"] < half) & (pairs["u1"] > -half)
@@ -39,7 +41,11 @@ class Neighbours(NamedTuple):
 
 
 def find_neighbours(frames: Frames, limits: np.ndarray) -> Neighbours:
-    """For `frames` by drive, whose rotations have these `limits` (2, drives)."""
+    """Find each table's neighbours.
+
+    `frames` comes from `Geometry.by_drive`. `limits` is (2, drives), the least and the greatest
+    rotation [degrees].
+    """
     own, other = _candidates(frames)
     basis = np.stack([frames.axis, frames.across, frames.up], axis=1)[own]
     middle = np.einsum("pij,pj->pi", basis, frames.center[other] - frames.center[own])
@@ -70,7 +76,7 @@ def find_neighbours(frames: Frames, limits: np.ndarray) -> Neighbours:
 
 
 def _candidates(frames: Frames) -> tuple[np.ndarray, np.ndarray]:
-    """Each table with each of the nearly parallel ones around it."""
+    """Index pairs of each table with each nearly parallel table around it."""
     import shapely
 
     center, across = frames.center[:, :2], frames.across[:, :2]
@@ -91,7 +97,11 @@ def _candidates(frames: Frames) -> tuple[np.ndarray, np.ndarray]:
 def _next_rows(
     frames: Frames, ends: np.ndarray, group: np.ndarray, other: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Whether each pair reaches only to the next row, and `Neighbours.beside`."""
+    """Whether each pair's other table is in the very next row, and `Neighbours.beside`.
+
+    `ends` is (pairs, 2, 3), the (u, v, z) of both ends of the other table's axis. `group` is 2 ×
+    the own table + the side.
+    """
     own, groups = group // 2, 2 * len(frames.mount)
     half = frames.size[own, :1] / 2
     shared = np.clip(ends[..., 0], -half, half)

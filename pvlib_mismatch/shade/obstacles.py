@@ -12,7 +12,7 @@ _FLAT = 0.005  # [m] leaves room for coordinates rounded to millimetres
 
 
 def plan_parts(footprint: Any, name: str = "footprint") -> list[Any]:
-    """The polygons of an outline, which errors call `name`."""
+    """The shapely polygons that make up `footprint`, in plan. Errors call it `name`."""
     import shapely
 
     if not isinstance(footprint, shapely.Geometry):
@@ -28,9 +28,10 @@ def plan_parts(footprint: Any, name: str = "footprint") -> list[Any]:
 
 
 def prism(parts: list[Any], bottom: Any, top: Any) -> list[Any]:
-    """Each part's roof, then the walls. No ray toward the sun passes through the floor alone.
+    """The roofs and then the walls of upright prisms on the polygons `parts`.
 
-    `bottom` and `top` are elevations, or planes as functions of (x, y).
+    `bottom` and `top` are elevations [m], or planes as functions of a point (x, y). There is no
+    floor, since no ray toward the sun could pass through the floor alone.
     """
     import shapely
 
@@ -129,7 +130,36 @@ def tree(
     return faces
 
 
-def polygons(obstacles: Any, name: str = "obstacles") -> Iterator[tuple[str, Any]]:
+def obstacle_faces(obstacles: Any, reflectance: Any) -> tuple[dict[str, Any], list[float | None]]:
+    """Flatten a user's `obstacles` and their `reflectance` into single polygons.
+
+    Return the polygons by the names that errors give them, and a list of their reflectances.
+    """
+    import shapely
+
+    name = "obstacle_reflectance"
+    if reflectance is None or np.isscalar(reflectance):
+        named = dict(_named_polygons(obstacles))
+        share = None if reflectance is None else _checks.fraction(name, reflectance)
+        return named, [share] * len(named)
+    if not hasattr(reflectance, "__len__") or isinstance(reflectance, dict):
+        raise TypeError(f"{name} must be a number or a list of them, not {reflectance!r}")
+    lone = isinstance(obstacles, shapely.Geometry) or not np.iterable(obstacles)
+    entries = [obstacles] if lone else list(obstacles)
+    if len(reflectance) != len(entries):
+        raise ValueError(
+            f"{name} must be one number, or a number or None for each of the {len(entries)} "
+            f"entries of obstacles, not {len(reflectance)}"
+        )
+    named, values = {}, []
+    for k, (entry, value) in enumerate(zip(entries, reflectance, strict=True)):
+        faces = dict(_named_polygons(entry, f"obstacles[{k}]"))
+        named |= faces
+        values += [None if value is None else _checks.fraction(f"{name}[{k}]", value)] * len(faces)
+    return named, values
+
+
+def _named_polygons(obstacles: Any, name: str = "obstacles") -> Iterator[tuple[str, Any]]:
     """Each polygon in nested lists and collections, with the name that errors give it."""
     import shapely
 
@@ -143,11 +173,11 @@ def polygons(obstacles: Any, name: str = "obstacles") -> Iterator[tuple[str, Any
             f"not {type(obstacles).__name__}"
         )
     for k, part in enumerate(parts):
-        yield from polygons(part, f"{name}[{k}]")
+        yield from _named_polygons(part, f"{name}[{k}]")
 
 
 def triangulate(name: str, polygon: Any, origin: np.ndarray) -> np.ndarray:
-    """Check `polygon` in its own plane, and cut it into (triangles, 3, 3) from `origin`."""
+    """Check `polygon`, and cut it into triangles (n, 3, 3) that are measured from `origin`."""
     import shapely
 
     if polygon.is_empty:

@@ -7,17 +7,19 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .. import _checks
 from ..light import inputs
 from ..module import topology
 from ..plausibility.findings import report, warn
 from ..plausibility.obstacles import SceneShapes, check_obstacles
-from . import clearance, ground, obstacles, sun, wiring
-from .geometry import EDGE, Geometry
-from .horizon import Horizon
-from .surroundings import obstacle_faces
-from .table import Frames, Shadows, Table, drives_of, is_stock, table_frames
+from . import clearance, ground, obstacles, wiring
+from .geometry import EDGE, Geometry, sun_positions
+from .horizon import Horizon, sun_visible
+from .obstacles import obstacle_faces
+from .shadows.columns import Shadows
+from .table import Frames, Table, is_stock, number_drives, table_frames
 from .terrain import Terrain, call_elevation, sampled
 
 
@@ -96,7 +98,7 @@ class Scene:
             _checks.instance("horizon", self.horizon, Horizon)
         limits = np.array([inputs.axis(mount).limits for mount in mounts])[frames.mount]
         label = partial(_label, tables)
-        clearance.check_apart(frames, limits, label)
+        clearance.require_apart(frames, limits, label)
         terrain = self.terrain
         if terrain is not None:
             placed = frames._replace(center=frames.center + origin)
@@ -111,7 +113,7 @@ class Scene:
         solids = np.concatenate([np.empty((0, 3, 3)), *parts.values()])
         face = np.repeat(np.arange(len(parts)), [len(part) for part in parts.values()])
         if terrain is None:
-            ground.check_clear(tables, frames, limits, solids, -origin[2], label)
+            ground.require_above_implied_ground(tables, frames, limits, solids, -origin[2], label)
         if terrain is not None or parts:
             site = SceneShapes(
                 corners=clearance.corners(frames, limits),
@@ -121,7 +123,7 @@ class Scene:
                 face_names=list(parts),
                 origin=origin,
                 terrain=None if terrain is None else partial(_elevation, terrain, origin),
-                feet=ground.stated_under(tables, frames, solids) if terrain is None else None,
+                feet=ground.stated_ground(tables, frames, solids) if terrain is None else None,
             )
             report(check_obstacles(site))
         geometry = Geometry(
@@ -135,7 +137,7 @@ class Scene:
             limits,
             reflectance=np.array(reflectance, float)[face],
             surrounding_albedo=self.surrounding_albedo,
-            drive=drives_of(tables, frames.mount, label),
+            drive=number_drives(tables, frames.mount, label),
         )
         kept = tuple(named.values())
         _checks.settle(self, tables=tables, obstacles=kept, terrain=terrain, _geometry=geometry)
@@ -189,13 +191,13 @@ class Scene:
         """
         engine = _checks.choice("engine", engine, ("compiled", "shapely"))
         self.refresh()
-        given = sun.sun_positions(solar_zenith, solar_azimuth)
+        given = sun_positions(solar_zenith, solar_azimuth)
         if engine == "shapely":
-            shares = self._geometry.by_shapely(given)
+            shares = self._geometry.reference_shade(given)
         else:
             shares = self._geometry.measure(given, (len(self.tables),), self._geometry.table_shade)
-        shares = sun.finish(shares, given, self.horizon)
-        return sun.labelled(shares, solar_zenith, solar_azimuth, self._geometry.names)
+        shares = apply_horizon_and_night(shares, given, self.horizon)
+        return label_by_time(shares, solar_zenith, solar_azimuth, self._geometry.names)
 
     def module_shade(
         self, solar_zenith: Any, solar_azimuth: Any, table: int | str, per: str = "module"
@@ -239,8 +241,8 @@ class Scene:
             out = self._geometry.module_cover(shadows, places, shape[::-1] if portrait else shape)
             return (out.swapaxes(2, 3) if portrait else out).reshape(len(out), *grid, *shape)
 
-        given = sun.sun_positions(solar_zenith, solar_azimuth)
-        shares = sun.finish(
+        given = sun_positions(solar_zenith, solar_azimuth)
+        shares = apply_horizon_and_night(
             self._geometry.measure(given, (*grid, *shape), measure), given, self.horizon
         )
         if per == "submodule":
@@ -290,33 +292,55 @@ class Scene:
         wired = self._geometry.wired(*wiring.checked_strings(self._geometry.frames, strings))
         edge, given = (
             self._geometry.checked_edge(edge),
-            sun.sun_positions(solar_zenith, solar_azimuth),
+            sun_positions(solar_zenith, solar_azimuth),
         )
         shares = self._geometry.measure(
             given,
             (len(wired.area),),
             lambda shadows: self._geometry.string_shade(shadows, wired, edge)[1],
         )
-        return sun.labelled(sun.finish(shares, given, self.horizon), solar_zenith, solar_azimuth)
+        return label_by_time(
+            apply_horizon_and_night(shares, given, self.horizon), solar_zenith, solar_azimuth
+        )
+
+
+def apply_horizon_and_night(
+    shares: np.ndarray, given: inputs.SunAndSky, horizon: Horizon | None
+) -> np.ndarray:
+    """Set `shares` to 1 behind the horizon, 0 at night and NaN for a missing sun."""
+    shares[~sun_visible(horizon, given.zenith, given.azimuth)] = 1
+    shares[given.zenith >= 90] = 0
+    shares[np.isnan(given.zenith + given.azimuth)] = np.nan
+    return shares
+
+
+def label_by_time(shares: np.ndarray, zenith: Any, azimuth: Any, columns: Any = None) -> Any:
+    """`shares` as a DataFrame if the sun's position came as a Series, or else unchanged."""
+    for given in (zenith, azimuth):
+        if isinstance(given, pd.Series):
+            return pd.DataFrame(shares, given.index, columns)
+    return shares
 
 
 def _state(mount: Any) -> Any:
+    """A value that changes when `mount` is edited."""
     return repr(mount) if is_stock(mount) else inputs.axis(mount)
 
 
 def _label(tables: tuple[Table, ...], k: int) -> str:
+    """The name of table `k` in messages."""
     return f"tables[{k}]" if tables[k].name is None else f"tables[{k}] ({tables[k].name!r})"
 
 
 def _elevation(terrain: Terrain, origin: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """The terrain's, with all coordinates measured from `origin`."""
+    """The terrain's elevation, with all coordinates measured from `origin`."""
     return np.asarray(terrain.elevation(x + origin[0], y + origin[1]) - origin[2])
 
 
 def _checked_terrain(
     terrain: Any, placed: Frames, limits: np.ndarray, label: Callable[[int], str]
 ) -> Terrain:
-    """`terrain` as triangles, if the tables stand clear above it."""
+    """`terrain` as a `Terrain`. Raise ValueError unless the tables stand clear above it."""
     surface: Callable[..., Any]
     if isinstance(terrain, Terrain):
         surface = terrain.elevation
@@ -332,5 +356,5 @@ def _checked_terrain(
             f"Terrain.from_points), not {type(terrain).__name__}"
         )
     advice = "the z of center is an elevation, so add the terrain's to the table's height"
-    clearance.check_above(placed, limits, surface, label, advice)
+    clearance.require_above(placed, limits, surface, label, advice)
     return terrain

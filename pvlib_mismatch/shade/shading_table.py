@@ -13,12 +13,13 @@ import numpy as np
 
 from .. import _checks, _files
 from ..plausibility.findings import warn
-from . import sun, wiring
-from .geometry import EDGE
+from . import wiring
+from .geometry import EDGE, sun_positions
 from .horizon import Horizon
-from .members import Members, digest
-from .scene import Scene
-from .table import Shadows, is_stock
+from .scene import Scene, apply_horizon_and_night, label_by_time
+from .shadows.columns import Shadows
+from .shadows.members import Members, digest
+from .table import is_stock
 
 _FORMAT, _VERSION = "pvlib-mismatch shading table", 1
 _MOST_BYTES = 2**31 + 2**24
@@ -60,12 +61,12 @@ class ShadingTable:
     zenith: np.ndarray
     azimuth: np.ndarray
     edge: float
-    _values: np.ndarray  # (zenith, azimuth, tables + strings' area + strings' submodules)
+    _values: np.ndarray  # (zeniths, azimuths, tables + 3 * strings): see `_parts`
     _names: list[Any]
     _horizon: Horizon | None
-    _scene: str
-    _wiring: str
-    _members: str = ""  # a digest of those whose shadows on the backs it holds
+    _scene: str  # the scene's fingerprint
+    _wiring: str  # a digest of the strings
+    _members: str = ""  # a digest of the members whose shadows on the backs are included
 
     def __repr__(self) -> str:
         grid = f"{len(self.zenith)} × {len(self.azimuth)}"
@@ -125,7 +126,7 @@ class ShadingTable:
         azimuths: int = 90,
         members: Members | None = None,
     ) -> Self:
-        """`ShadingTable.build` for strings that are already checked, with a plant's `members`.
+        """Like `build`, for checked strings, and with the shadows of a plant's `members`.
 
         :meta private:
         """
@@ -141,7 +142,7 @@ class ShadingTable:
             strings = geometry.string_shade(shadows, wired, edge)
             return np.hstack([geometry.table_shade(shadows), *strings])
 
-        given = sun.sun_positions(np.repeat(zenith, azimuths), np.tile(azimuth, zeniths))
+        given = sun_positions(np.repeat(zenith, azimuths), np.tile(azimuth, zeniths))
         width = len(scene.tables) + 3 * (len(string_starts) - 1)
         values = geometry.measure(given, (width,), measure, np.float32, members)
         values = values.reshape(zeniths, azimuths, -1)
@@ -149,7 +150,9 @@ class ShadingTable:
         return cls(zenith, azimuth, edge, values, geometry.names, scene.horizon, *digests)
 
     def string_shade(self, zenith: Any, azimuth: Any) -> np.ndarray:
-        """Near shade as from `Geometry.string_shade`; 0 without a sun.
+        """Interpolate the (3, steps, strings) shares of `Geometry.string_shade`.
+
+        The far horizon is left out, and the shares are 0 without a sun.
 
         :meta private:
         """
@@ -159,7 +162,7 @@ class ShadingTable:
     def require_same_plant(
         self, scene: Scene, places: np.ndarray, string_starts: np.ndarray
     ) -> None:
-        """Refuse a scene or wiring other than the table's own.
+        """Raise ValueError unless the table was built for this scene and wiring.
 
         :meta private:
         """
@@ -168,7 +171,9 @@ class ShadingTable:
             raise ValueError("the shading table was built for another wiring: build it again")
 
     def warn_of_other_members(self, scene: Scene, members: Members | None) -> None:
-        """Warn if a steep table's back would miss the shadows of its `members`, or get others'.
+        """Warn if the table was built with other `members`, and that matters.
+
+        It matters on steep, fixed tables, which often have the sun on their backs.
 
         :meta private:
         """
@@ -181,16 +186,20 @@ class ShadingTable:
             )
 
     def _read(self, zenith: Any, azimuth: Any, values: np.ndarray, columns: Any) -> Any:
-        given = sun.sun_positions(zenith, azimuth)
+        given = sun_positions(zenith, azimuth)
         shares = self._interpolate(values, given.zenith, given.azimuth)
-        return sun.labelled(sun.finish(shares, given, self._horizon), zenith, azimuth, columns)
+        return label_by_time(
+            apply_horizon_and_night(shares, given, self._horizon), zenith, azimuth, columns
+        )
 
     @property
     def _parts(self) -> list[np.ndarray]:
+        """The values for the tables, and then for each of the strings' three shares."""
         tables = len(self._names)
         return [self._values[..., :tables], *np.split(self._values[..., tables:], 3, axis=2)]
 
     def _interpolate(self, values: np.ndarray, zenith: np.ndarray, azimuth: np.ndarray) -> Any:
+        """`values` (zeniths, azimuths, n) at each sun, as (steps, n); 0 at night."""
         out = np.zeros((len(zenith), values.shape[2]))
         day = np.flatnonzero((zenith < 90) & ~np.isnan(azimuth))
         rows, columns = values.shape[:2]

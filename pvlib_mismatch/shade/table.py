@@ -1,6 +1,9 @@
-"""A table of modules, and many tables as arrays."""
+"""A table of modules, and many tables as arrays.
 
-from collections.abc import Callable, Sequence
+On a table, u runs along the axis and v across it, from the corner of column 0 and tier 0.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, NamedTuple
 
@@ -8,7 +11,7 @@ import numpy as np
 from pvlib.tools import cosd, sind
 
 from .. import _checks
-from ..light import inputs
+from ..light import Rows, inputs
 from ..module import Module, module_size, topology
 
 # The arguments that a `Table` shares with `Rows`.
@@ -109,38 +112,36 @@ def submodule_edges(table: Table) -> tuple[np.ndarray, np.ndarray]:
     return (width, length) if table.orientation == "portrait" else (length, width)
 
 
-class Frames(NamedTuple):
-    """Tables as arrays, one row each. Pairs are (along u, along v), in metres."""
+def isolated_rows(table: Table, structure: Mapping[str, Any]) -> Rows:
+    """`Rows` with this table's cross-section, so far apart and high up that they never shade.
 
-    center: np.ndarray  # from the scene's origin
+    `structure` holds further arguments of `Rows`, such as the torque tube.
+    """
+    return Rows(
+        table.module, 1e3, 1e3, **{k: getattr(table, k) for k in SECTION_FIELDS}, **structure
+    )
+
+
+class Frames(NamedTuple):
+    """Tables as arrays, with one row for each table. Lengths are in metres.
+
+    Vectors are (tables, 3), as east, north and up. Pairs are (tables, 2), as along u and along v.
+    """
+
+    center: np.ndarray  # measured from the scene's origin
     axis: np.ndarray  # the direction of u
     up: np.ndarray  # the normal at rotation 0
     across: np.ndarray  # the normal at rotation 90°
-    mount: np.ndarray
-    offset: np.ndarray
-    size: np.ndarray  # of the table
+    mount: np.ndarray  # (tables,): the index of the table's rotation among those of a time step
+    offset: np.ndarray  # (tables,): how far the modules lie in front of the axis
+    size: np.ndarray  # of the whole table
     module_size: np.ndarray
     module_pitch: np.ndarray  # size plus gap
-    modules: np.ndarray  # columns, tiers
-
-
-class Moments(NamedTuple):
-    """The sun and the mounts' rotations, by step."""
-
-    sun: np.ndarray  # (steps, 3): a unit vector, or zero for no shadows
-    cos: np.ndarray  # this and the next by (step, mount)
-    sin: np.ndarray
-
-
-class Shadows(NamedTuple):
-    """Disjoint trapezoids; table k of N has ``starts[t*N + k]:starts[t*N + k + 1]`` at step t."""
-
-    starts: np.ndarray
-    pieces: np.ndarray  # (pieces, 6): u0, u1, low0, low1, high0, high1
+    modules: np.ndarray  # the numbers of columns and tiers
 
 
 def table_frames(tables: Sequence[Table], origin: np.ndarray) -> tuple[Frames, tuple[Any, ...]]:
-    """The tables' frames, and their distinct mounts."""
+    """The tables as `Frames` measured from `origin`, and the distinct mounts that they index."""
     mounts: list[Any] = []
     known: dict[Any, int] = {}
     index = []
@@ -173,10 +174,13 @@ def table_frames(tables: Sequence[Table], origin: np.ndarray) -> tuple[Frames, t
     return frames, tuple(mounts)
 
 
-def drives_of(
+def number_drives(
     tables: Sequence[Table], mount: np.ndarray, label: Callable[[int], str]
 ) -> np.ndarray:
-    """The number of each table's drive, given that of its `mount`."""
+    """The index of each table's drive. `mount` is the index of each table's mount.
+
+    Raise ValueError, naming tables by `label`, if tables on one drive have different mounts.
+    """
     first: dict[str | int, int] = {}
     leader = [first.setdefault(k if t.drive is None else t.drive, k) for k, t in enumerate(tables)]
     for k in np.flatnonzero(mount != mount[leader])[:1]:
@@ -188,7 +192,7 @@ def drives_of(
 
 
 def distinct(mounts: Sequence[Any]) -> tuple[list[Any], np.ndarray]:
-    """Each of `mounts` once, and the place of each among these."""
+    """The distinct objects among `mounts`, and the index of each mount among them."""
     once = {id(mount): mount for mount in mounts}
     place = {key: k for k, key in enumerate(once)}
     return list(once.values()), np.array([place[id(mount)] for mount in mounts])
@@ -200,7 +204,10 @@ def is_stock(mount: Any) -> bool:
 
 
 def pose(frames: Frames, which: Any, rotation: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Middle, direction of v and normal of the tables `which`, at `rotation` [degrees]."""
+    """The middle, the direction of v and the front's normal of the tables `which`.
+
+    `rotation` [degrees] broadcasts against those tables, and each result has a last axis of 3.
+    """
     cos, sin = cosd(rotation)[..., None], sind(rotation)[..., None]
     up, across = frames.up[which], frames.across[which]
     normal = up * cos + across * sin

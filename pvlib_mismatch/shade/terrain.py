@@ -135,7 +135,7 @@ class Terrain:
 
 
 def call_elevation(function: Callable[..., Any], x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """A user's terrain function at arrays of any shape."""
+    """Call a user's terrain `function` on arrays of any shape, and check what it returns."""
     z = _array("elevations", function(x.ravel(), y.ravel()))
     if z.shape not in ((), (x.size,)):
         raise ValueError(
@@ -145,7 +145,7 @@ def call_elevation(function: Callable[..., Any], x: np.ndarray, y: np.ndarray) -
 
 
 def sampled(function: Callable[..., Any], low: np.ndarray, high: np.ndarray) -> Terrain:
-    """`function` around the box from `low` to `high`, on a grid that is fine enough."""
+    """A terrain `function` as a grid, on and around the box from `low` to `high` (x, y)."""
     try:
         return _refined(function, low - _MARGIN, high + _MARGIN)
     except ValueError:  # an interpolator may refuse to go beyond its survey
@@ -153,6 +153,7 @@ def sampled(function: Callable[..., Any], low: np.ndarray, high: np.ndarray) -> 
 
 
 def _refined(function: Callable[..., Any], low: np.ndarray, high: np.ndarray) -> Terrain:
+    """Sample `function` on ever finer grids, until the triangles follow it or are too many."""
     spacing = max(16.0, float(np.sqrt(np.prod(high - low) / _MOST_SAMPLES)))
     while True:
         counts = np.ceil((high - low) / spacing).astype(int) + 1

@@ -1,4 +1,8 @@
-"""Strings as lists of module places (table, tier, column)."""
+"""Strings as lists of module places.
+
+A place is (table, tier, column). Many strings are held as `places` (modules, 3) and `string_starts`
+(strings + 1,): string s has ``places[string_starts[s]:string_starts[s + 1]]``.
+"""
 
 from typing import Any, NamedTuple
 
@@ -8,15 +12,15 @@ from .table import Frames
 
 
 class Wired(NamedTuple):
-    """Strings, with what it takes to measure the shade on them."""
+    """Strings, with all that is needed to measure the shade on them."""
 
-    runs: np.ndarray  # as from `runs`
-    starts: np.ndarray  # string s has the runs starts[s]:starts[s + 1]
-    area: np.ndarray  # this and the next by string
-    submodules: np.ndarray
-    edges: np.ndarray  # by (table, U or V): the bounds of a module's submodules that way
-    parts: np.ndarray  # and their number
-    halves: np.ndarray  # by table: the direction in which its modules are cut in half, or -1
+    spans: np.ndarray  # (spans, 5): from `neighbouring_modules`
+    starts: np.ndarray  # string s has spans[starts[s]:starts[s + 1]]
+    area: np.ndarray  # (strings,): the modules' area [m²]
+    submodules: np.ndarray  # (strings,): the number of submodules
+    edges: np.ndarray  # (tables, 2, most parts + 1): the submodules' bounds along u and v [m]
+    parts: np.ndarray  # (tables, 2): the number of a module's submodules along u and v
+    halves: np.ndarray  # (tables,): as `Geometry.halves`
 
 
 def by_tier(frames: Frames) -> tuple[np.ndarray, np.ndarray]:
@@ -30,7 +34,7 @@ def by_tier(frames: Frames) -> tuple[np.ndarray, np.ndarray]:
 
 
 def checked_strings(frames: Frames, strings: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Places and string starts from a user's lists; None is a string for each tier."""
+    """Places and string starts from a user's lists. None gives a string for each tier."""
     if strings is None:
         return by_tier(frames)
     found = []
@@ -62,7 +66,10 @@ def checked_strings(frames: Frames, strings: Any) -> tuple[np.ndarray, np.ndarra
 
 
 def neighbouring_modules(places: np.ndarray, string_starts: np.ndarray) -> np.ndarray:
-    """Neighbours in a string, as rows of (string, table, tier, first column, stop column)."""
+    """Cut strings into spans of modules that lie side by side in one tier.
+
+    Return one row of (string, table, tier, first column, stop column) for each span.
+    """
     table, tier, column = places.T
     begins = np.r_[True, (np.diff(table) != 0) | (np.diff(tier) != 0) | (abs(np.diff(column)) != 1)]
     begins[string_starts[:-1]] = True

@@ -12,7 +12,7 @@ from pvlib.tools import cosd, sind, tand
 import pvlib_mismatch as pm
 from pvlib_mismatch.light.sky import direction
 from pvlib_mismatch.plant.scatter import Scatter
-from pvlib_mismatch.shade import reference
+from pvlib_mismatch.shade.shadows import reference
 from pvlib_mismatch.shade.tracing import nodes
 
 MODULE = pm.Module(72, half_cut=True, length=2.0, width=1.0)

@@ -12,7 +12,7 @@ from shapely import Polygon
 
 import pvlib_mismatch as pm
 from pvlib_mismatch.light import sky
-from pvlib_mismatch.shade.members import table_members
+from pvlib_mismatch.shade.shadows.members import table_members
 from pvlib_mismatch.shade.table import pose
 
 MODULE = pm.Module(72, length=2.0, width=1.0, bifaciality=0.8)

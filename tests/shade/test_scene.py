@@ -16,16 +16,8 @@ from pvlib.pvsystem import FixedMount, SingleAxisTrackerMount
 
 from pvlib_mismatch import Module, Rows
 from pvlib_mismatch.light.sky import direction
-from pvlib_mismatch.shade import (
-    Horizon,
-    Scene,
-    Table,
-    Terrain,
-    building,
-    reference,
-    sun_positions,
-    tree,
-)
+from pvlib_mismatch.shade import Horizon, Scene, Table, Terrain, building, sun_positions, tree
+from pvlib_mismatch.shade.shadows import reference
 from pvlib_mismatch.shade.table import submodule_edges
 from support.ray_cast import scene_of
 
@@ -120,7 +112,7 @@ def test_edges_that_line_up_with_the_sun_match_shapely(mount, spacing, options):
 def test_a_batch_that_runs_out_of_room_is_cast_again(monkeypatch):
     scene, position = jumble(0), suns(0, 10)
     expected = scene.shaded_fraction(*position)
-    monkeypatch.setattr("pvlib_mismatch.shade._kernels.cast._PAIRS", 8)
+    monkeypatch.setattr("pvlib_mismatch.shade.shadows._kernels.cast._PAIRS", 8)
     np.testing.assert_array_equal(scene.shaded_fraction(*position), expected)
 
 

@@ -7,12 +7,13 @@ from pvlib.pvsystem import FixedMount
 
 import pvlib_mismatch as pm
 from pvlib_mismatch.light.cross_section import build_section
-from pvlib_mismatch.shade._kernels.sunlit import Beams, shine
-from pvlib_mismatch.shade._kernels.walk import meet
+from pvlib_mismatch.shade.table import isolated_rows
 from pvlib_mismatch.shade.tracing import packets
-from pvlib_mismatch.shade.tracing.survey import isolated_rows, sines_and_cosines
+from pvlib_mismatch.shade.tracing._kernels.sunlit import Beams, shine
+from pvlib_mismatch.shade.tracing._kernels.walk import meet
+from pvlib_mismatch.shade.tracing.survey import sines_and_cosines
 from pvlib_mismatch.shade.tracing.tracer import Tracer
-from pvlib_mismatch.shade.tracing.world import world_of
+from pvlib_mismatch.shade.tracing.world import build_world
 
 MODULE, TILT, PASSES = pm.Module(60, length=1.6, width=1.0), 25.0, 0.3
 
@@ -32,7 +33,7 @@ def site():
     tree = pm.tree(shapely.Point(6, 14).buffer(3, 4), 8, trunk_height=2)
     geometry = pm.Scene(tables, [tree], terrain=terrain).geometry
     section = build_section(isolated_rows(tables[0], {"transparency": PASSES}))
-    world = world_of(geometry, [section], np.zeros(len(tables), int), np.zeros((len(tables), 2)))
+    world = build_world(geometry, [section], np.zeros(len(tables), int), np.zeros((len(tables), 2)))
 
     down = 0.8 * np.array([np.cos(np.radians(TILT)), 0, -np.sin(np.radians(TILT))])
     a, b, c, d = (centers + i * down + [0, 3 * j, 0] for i in (-1, 1) for j in (-1, 1))

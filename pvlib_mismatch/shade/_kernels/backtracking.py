@@ -1,6 +1,24 @@
-"""Kernels that share out the gaps between tables, as the sun sees them.
+"""Terrain-aware backtracking: share out the gaps between tables, as the sun sees them.
 
-Each drive's angles are counted toward the sun's side. A reach is half of a table's apparent width.
+Everything is measured in a table's cross-section, with angles positive toward the sun's side. There
+the sun has the projected zenith angle θ. A table of width w, whose modules lie d in front of the
+axis, stands at the rotation R. A neighbour's axis lies v to the side and z higher. Across the sun's
+rays, in metres:
+
+    reach = w / 2 |cos(θ - R)|        half of the table's apparent width
+    lift  = d sin(θ - R)              the shift of its middle from the axis
+    gap   = v cos θ - z sin θ         between the two axes
+    slack = gap - (reach + lift) of the neighbour - (reach - lift) of the table
+
+The table is free of that neighbour's shadow while the slack is not negative. All tables start
+edge-on, with no reach. In each round a table adds half of its least slack to its reach, which gives
+R = θ - arccos(2 reach / w). A drive takes the least R of its tables, within its limits.
+
+Arrays: `suns` is (steps, 3), and `rotations` is (steps, drives) [degrees]. The work arrays
+`tables`, `drives` and `gaps` have one record for each table, drive and pair of neighbours.
+
+The method is this package's own, and docs/guide/trackers.md describes it. On even ground it gives
+the angle of ``pvlib.tracking.singleaxis``.
 """
 
 import math
@@ -11,28 +29,34 @@ from ..._numba.jit import inline, kernel
 from ..neighbours import Neighbours
 from .vectors import dot, vector
 
-_STATIONS = 4  # along a table, at which its room is taken
-# Where a gap is under this share of a drive's mean room, shade there costs less than backing away.
+_STATIONS = 4  # points along a table at which its clearance is measured
+# Where a gap is under this share of a drive's mean clearance, the shade there costs less than
+# backtracking for it would.
 _NARROWEST = 0.8
 _ROUNDS, _SETTLED = 8, 1e-4  # each round halves what is left of a gap, down to this [m]
 _TOUCH = 1e-6  # [m]
 _TABLE = np.dtype(
     # The sun in the table's cross-section, and how far its rays drift along the axis per metre.
     [(name, "f8") for name in ("sin", "cos", "drift")]
+    # `most` is the greatest reach that the table may have.
     + [(name, "f8") for name in ("reach", "lift", "most", "slack")]
 )
 _DRIVE = np.dtype(
-    [(name, "f8") for name in ("side", "aside", "above", "room", "length", "sin", "cos")]
+    # The sun's side (1 or -1) and direction, the mean clearance and the length that it is taken
+    # over, and the sine and cosine of the rotation.
+    [(name, "f8") for name in ("side", "aside", "above", "clearance", "length", "sin", "cos")]
     + [("bound", "i8")]  # whether a real shadow ties it to the next row
 )
+# The least and the greatest gap along the part of a table that a neighbour's shadow may reach.
 _GAP = np.dtype([("least", "f8"), ("most", "f8"), ("table", "i8"), ("pair", "i8")])
 
 
 @inline
 def _face_the_sun(around: Neighbours, sun: tuple, tables: np.ndarray, drives: np.ndarray) -> None:
+    """Project the sun into each table's cross-section, and find its side for each drive."""
     frames = around.frames
     for drive in drives:
-        drive.aside, drive.above, drive.room, drive.length, drive.bound = 0.0, 0.0, 0.0, 0.0, 0
+        drive.aside, drive.above, drive.clearance, drive.length, drive.bound = 0.0, 0.0, 0.0, 0.0, 0
     for k in range(len(tables)):
         aside, above = dot(vector(frames.across, k, 0), sun), dot(vector(frames.up, k, 0), sun)
         table, drive = tables[k], drives[frames.mount[k]]
@@ -51,9 +75,17 @@ def _face_the_sun(around: Neighbours, sun: tuple, tables: np.ndarray, drives: np
 
 @inline
 def _find_gaps(
-    around: Neighbours, tables: np.ndarray, drives: np.ndarray, gaps: np.ndarray, room: np.ndarray
+    around: Neighbours,
+    tables: np.ndarray,
+    drives: np.ndarray,
+    gaps: np.ndarray,
+    clearance: np.ndarray,
 ) -> int:
-    """List the gaps to the tables whose shadows pass each one, and add up each drive's room."""
+    """List the gaps to the neighbours whose shadows may fall on each table; return their count.
+
+    Also fill each drive's `clearance`: the narrowest gap at each station, averaged along its
+    tables.
+    """
     frames, count = around.frames, 0
     for k in range(len(tables)):
         table, drive = tables[k], drives[frames.mount[k]]
@@ -61,7 +93,7 @@ def _find_gaps(
         sin, cos, width = table.sin, table.cos, frames.size[k, 1]
         abreast = 2 * (around.beside[k, side, 0] * cos - around.beside[k, side, 1] * sin)
         for station in range(_STATIONS):
-            room[station] = abreast if abreast < width else width
+            clearance[station] = abreast if abreast < width else width
         for p in range(around.starts[2 * k + side], around.starts[2 * k + side + 1]):
             pair = around.pairs[p]
             if pair.clear < cos:
@@ -80,25 +112,25 @@ def _find_gaps(
             for station in range(_STATIONS):
                 u = half * ((2 * station + 1) / _STATIONS - 1)
                 if u0 < u < u1:
-                    room[station] = min(room[station], gap + slope * (u - u0))
+                    clearance[station] = min(clearance[station], gap + slope * (u - u0))
         if count > first or not math.isnan(abreast):
             drive.length += half
             for station in range(_STATIONS):
-                drive.room += max(room[station], 0.0) * half / _STATIONS
+                drive.clearance += max(clearance[station], 0.0) * half / _STATIONS
     for drive in drives:
-        drive.room = drive.room / drive.length if drive.length else np.inf
+        drive.clearance = drive.clearance / drive.length if drive.length else np.inf
     return count
 
 
 @inline
 def _keep_gaps(around: Neighbours, drives: np.ndarray, gaps: np.ndarray, count: int) -> int:
-    """Drop the gaps of tables that lie in shade whatever their neighbours do."""
+    """Drop the gaps that are too narrow to be worth backtracking for; return the new count."""
     mount, kept = around.frames.mount, 0
     for g in range(count):
         gap, pair = gaps[g], around.pairs[gaps[g].pair]
         drive = drives[mount[gap.table]]
-        narrowest = _NARROWEST * drive.room
-        if drive.room > 0 and gap.most > narrowest:
+        narrowest = _NARROWEST * drive.clearance
+        if drive.clearance > 0 and gap.most > narrowest:
             gaps[kept].least, gaps[kept].table = max(gap.least, narrowest), gap.table
             gaps[kept].pair = gap.pair
             kept += 1
@@ -109,12 +141,15 @@ def _keep_gaps(around: Neighbours, drives: np.ndarray, gaps: np.ndarray, count: 
 
 @inline
 def _start_edge_on(around: Neighbours, tables: np.ndarray, drives: np.ndarray) -> None:
-    """A drive that is hidden, or whose shadows pass the rows' ends, turns as in endless rows."""
+    """Turn every table edge-on to the sun, and set the most that it may reach.
+
+    A drive that is hidden, or whose shadows pass the rows' ends, turns as it would in endless rows.
+    """
     frames, beside = around.frames, around.beside
     for k in range(len(tables)):
         table, drive = tables[k], drives[frames.mount[k]]
         table.reach, table.lift, table.most = 0.0, frames.offset[k], np.inf
-        if drive.room == 0 or not drive.bound:
+        if drive.clearance == 0 or not drive.bound:
             for side in range(2):
                 sin = table.sin * drive.side * (2 * side - 1)
                 reach = abs(beside[k, side, 0] * table.cos - beside[k, side, 1] * sin)
@@ -123,7 +158,7 @@ def _start_edge_on(around: Neighbours, tables: np.ndarray, drives: np.ndarray) -
 
 @inline
 def _open(around: Neighbours, tables: np.ndarray, drives: np.ndarray, gaps: np.ndarray) -> float:
-    """Let each drive take half of its narrowest gap's slack. Return the greatest change [m]."""
+    """One round: each drive takes half of its least slack. Return the greatest change [m]."""
     frames, change = around.frames, 0.0
     for table in tables:
         table.slack = np.inf
@@ -154,12 +189,14 @@ def _open(around: Neighbours, tables: np.ndarray, drives: np.ndarray, gaps: np.n
 
 @kernel
 def backtrack(around: Neighbours, suns: np.ndarray, rotations: np.ndarray) -> None:
-    """Fill `rotations`, by (step, drive) [degrees]."""
+    """Fill `rotations` (steps, drives) [degrees] for the unit vectors `suns` (steps, 3)."""
     tables, drives = np.empty(len(around.beside), _TABLE), np.empty(rotations.shape[1], _DRIVE)
-    gaps, room = np.empty(len(around.pairs), _GAP), np.empty(_STATIONS)
+    gaps, clearance = np.empty(len(around.pairs), _GAP), np.empty(_STATIONS)
     for t in range(len(suns)):
         _face_the_sun(around, vector(suns, t, 0), tables, drives)
-        count = _keep_gaps(around, drives, gaps, _find_gaps(around, tables, drives, gaps, room))
+        count = _keep_gaps(
+            around, drives, gaps, _find_gaps(around, tables, drives, gaps, clearance)
+        )
         _start_edge_on(around, tables, drives)
         for _ in range(_ROUNDS):
             if _open(around, tables, drives, gaps[:count]) < _SETTLED:

@@ -1,4 +1,13 @@
-"""Kernels for single vectors, and for the eight of a packet."""
+"""Arithmetic on vectors of three components, for the kernels of shadows and tracing.
+
+A vector is a tuple (x, y, z). Its components are plain numbers, or `Lanes` of eight numbers, in
+which case one call works on eight vectors.
+
+    dot(a, b) = a · b        moved(a, t, b) = a + t b
+    cross(a, b) = a × b      scaled(t, a) = t a
+
+Vectors are read from arrays of shape (rows, columns), where they take three adjacent columns.
+"""
 
 from typing import Any
 
@@ -15,12 +24,14 @@ Vectors = tuple[lanes.Lanes, lanes.Lanes, lanes.Lanes]
 
 @inline
 def vector(rows: np.ndarray, k: int, first: int) -> Vector:
+    """The vector in row `k` of `rows`, which begins in the column `first`."""
     row = np.uint64(k)
     return rows[row, first], rows[row, first + 1], rows[row, first + 2]
 
 
 @inline
 def vectors(packets: np.ndarray, p: int, first: int) -> Vectors:
+    """The eight vectors of packet `p`, whose x components begin in the column `first`."""
     x, y = lanes.load(packets, (p, first)), lanes.load(packets, (p, first + LANES))
     return x, y, lanes.load(packets, (p, first + 2 * LANES))
 
@@ -28,6 +39,11 @@ def vectors(packets: np.ndarray, p: int, first: int) -> Vectors:
 @inline
 def dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@inline
+def cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
 @inline
@@ -42,6 +58,6 @@ def scaled(by: float, a: Vector) -> Vector:
 
 @inline
 def take_bit(bits: int) -> tuple[int, int]:
-    """The place of the lowest bit that is set, and the other bits."""
+    """The index of the lowest bit that is set, and `bits` with that bit cleared."""
     place = lanes.lowest_bit(bits)
     return place, bits ^ (1 << place)

@@ -1,7 +1,11 @@
 """The poses and sun positions at which views are traced, and each time step's place among them.
 
-The grids follow from the scene alone. A step's light depends on which other steps are run only
-where trackers turn in too many different ways for each of these to be traced.
+A pose is one rotation for every mount. Poses and suns are both called nodes, and lie on grids that
+follow from the scene alone. Where mounts turn differently, their differences from the usual
+rotation are rounded to a few patterns, called formations, and each formation has its own nodes.
+
+A step's light depends on which other steps are simulated only if the trackers turn in too many
+different ways for each of these to be traced.
 """
 
 from dataclasses import dataclass, fields
@@ -13,8 +17,8 @@ from pvlib.pvsystem import SingleAxisTrackerMount
 
 from ...light import inputs
 from ...plausibility.findings import warn
+from ..geometry import sun_positions
 from ..neighbours import find_neighbours
-from ..sun import sun_positions
 from ..table import Frames, distinct, is_stock
 from .views import Blend
 
@@ -23,9 +27,9 @@ _GRAZING = 1e-3  # the height of the lowest sun
 _APART = 5.0  # [degrees] to which the differences among trackers are rounded
 _MOST_FORMATIONS, _COARSE = 48, 20.0
 _MOST_COURSES = 5  # different ways in which steered drives may turn, and still make formations
-# Reflected light follows the sun's height, so a drive is astray once its distance from the others,
-# times the sine of that height, is more than the first of these [degrees]. From the second on, the
-# rows beside it are too, for its shadow on the ground.
+# Reflected light grows with the sun's height. So a drive is astray if its angle from the others,
+# times the sine of the sun's elevation, exceeds the first of these [degrees]. Beyond the second,
+# the rows beside it are astray too, because of its shadow on the ground.
 _ASTRAY, _FAR_ASTRAY = 7.5, 15.0
 # The sky's patches: rings of elevation, each cut into equal parts.
 RING_SINES = np.sin(np.radians([0, 4, 10, 20, 33, 48, 63, 78, 90]))
@@ -36,19 +40,22 @@ class Poses(NamedTuple):
     """Distinct poses of all tables."""
 
     rotations: np.ndarray  # (poses, mounts) [degrees]
-    phase: np.ndarray  # picks the rays; equal for mirror images
+    phase: np.ndarray  # (poses,): picks the rays to send; mirror images have the same phase
 
 
 class Suns(NamedTuple):
     """Distinct sun positions, each with the tables' pose under it."""
 
-    direction: np.ndarray  # in the tracer's frame
-    rotations: np.ndarray
-    phase: np.ndarray
+    direction: np.ndarray  # (suns, 3): in the tracer's frame
+    rotations: np.ndarray  # (suns, mounts) [degrees]
+    phase: np.ndarray  # (suns,): picks the subset of rays
 
 
 def sky_patches() -> tuple[np.ndarray, np.ndarray]:
-    """Each patch's middle, clockwise from -y ring by ring, and its view from the horizontal."""
+    """The direction (patches, 3) of each patch of sky, and its view factor from level ground.
+
+    Patches go ring by ring from the horizon up, and clockwise from -y in the tracer's frame.
+    """
     parts = np.diff(RING_STARTS)
     ring = np.repeat(np.arange(len(parts)), parts)
     azimuth = 2 * np.pi * (np.arange(len(ring)) - RING_STARTS[ring] + 0.5) / parts[ring] - np.pi
@@ -59,7 +66,10 @@ def sky_patches() -> tuple[np.ndarray, np.ndarray]:
 
 
 def _between(place: np.ndarray, last: int) -> tuple[np.ndarray, np.ndarray]:
-    """The two nodes around each place from -`last` to `last`, and the way to the second."""
+    """The nodes (n, 2) on both sides of each `place`, and the weight of the second.
+
+    The nodes are the whole numbers from -`last` to `last`.
+    """
     low = np.clip(np.floor(place), -last, max(last - 1, -last))
     rest = np.clip(place - low, 0, 1)
     return np.column_stack([low, low + 1]), np.where(
@@ -68,14 +78,17 @@ def _between(place: np.ndarray, last: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _on_arc(angle: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
-    """Two nodes, whose directions add up to each of `angle` with these weights."""
+    """The nodes on both sides of each `angle`, on a grid of `step` degrees, and their weights.
+
+    The weighted sum of the nodes' unit vectors is the angle's own unit vector.
+    """
     nodes, rest = _between(angle / step, round(90 / step))
     width = np.radians(step)
     return nodes, np.sin(np.column_stack([1 - rest, rest]) * width) / np.sin(width)
 
 
 def _rounded(angles: np.ndarray, unit: float) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct rows of `angles` in whole `unit`s, and which of them each row is."""
+    """Round `angles` to multiples of `unit`; return the distinct rows, and each row's index."""
     rows = np.ascontiguousarray(np.rint(np.nan_to_num(angles) / unit), np.int8)
     whole = rows.view(f"V{rows.shape[1]}").ravel()  # far quicker than unique along an axis
     _, first, which = np.unique(whole, return_index=True, return_inverse=True)
@@ -83,7 +96,7 @@ def _rounded(angles: np.ndarray, unit: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _formations(apart: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct rows of `apart`, rounded until they are few, and which of them each row is."""
+    """Round `apart` (steps, mounts) until few rows differ; return those, and each step's index."""
     if not apart.any():
         return apart[:1], np.zeros(len(apart), int)
     unit = _APART
@@ -98,7 +111,10 @@ def _formations(apart: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _distinct(keys: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, Blend]:
-    """The rows of `keys`, by (step, corner), that have any weight, each once."""
+    """The distinct nodes that have any weight, and each step as a `Blend` of them.
+
+    `keys` is (steps, corners, numbers that identify a node), and `weight` is (steps, corners).
+    """
     used = weight > 0
     rows = keys[used].astype(np.int64)
     least = rows.min(axis=0, initial=0)
@@ -111,25 +127,25 @@ def _distinct(keys: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, Blend]:
 
 @dataclass(frozen=True, eq=False)
 class NodeGrid:
-    """The nodes for one scene."""
+    """The grids of poses and of sun positions for one scene."""
 
     mounts: tuple[Any, ...]
-    tables: np.ndarray  # on each mount
-    turn: np.ndarray  # from (east, north, up) to the tracer's frame
-    pose_step: float  # [degrees] at most
+    tables: np.ndarray  # (mounts,): the number of tables on each
+    turn: np.ndarray  # (3, 3): from (east, north, up) to the tracer's frame
+    pose_step: float  # [degrees] the most between two poses
     along_step: float  # [degrees] between suns, along the rows
     frames: Frames
     steered: bool  # as in `Geometry`
 
     @cached_property
     def limits(self) -> np.ndarray:
-        """The lowest and the highest rotation of each mount."""
+        """(2, mounts): the least and the greatest rotation [degrees]."""
         mounts, which = distinct(self.mounts)
         return np.array([inputs.axis(mount).limits for mount in mounts])[which].T
 
     @cached_property
     def _sense(self) -> np.ndarray:
-        """-1 for an axis that is described from its other end, and turns by the opposite angle."""
+        """1 for each mount, or -1 if its axis points the other way, which negates its angles."""
         (mounts, which), (low, high) = distinct(self.mounts), self.limits
         azimuth = np.array([inputs.axis(mount).azimuth for mount in mounts])
         usual = azimuth[np.bincount(which, self.tables * (low < high)).argmax()]
@@ -153,11 +169,14 @@ class NodeGrid:
     def gathered(
         self, sun: np.ndarray, rotations: np.ndarray, *, always: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The rotations at which to look views up, and by (step, mount) those too far from them.
+        """The rotations at which to look up views, and the drives that are too far from them.
+
+        Both are (steps, mounts), but the second has no columns if the rotations are kept as they
+        are.
 
         Drives that each go their own way would need a pose for every step. They are taken to turn
-        as their mounts do, but for the median of what they differ by. `always` does so even
-        if they turn in few ways.
+        as their mounts do, plus the median of their differences from that. With `always`, this is
+        done even if they turn in only a few ways.
         """
         if self.steered:
             tracking = self._tracking(sun)
@@ -176,12 +195,16 @@ class NodeGrid:
 
     @property
     def poses_each_way(self) -> int:
-        """The poses on either side of level; 0 if nothing tracks."""
+        """The number of poses on either side of level; 0 if nothing tracks."""
         low, high = self.limits
         return int(np.ceil(np.abs([low, high])[:, low < high].max(initial=0) / self.pose_step))
 
     def poses(self, rotations: np.ndarray) -> tuple[Poses, Blend]:
-        """Poses around the rotation of most trackers, from which the others keep their distance."""
+        """The poses that `rotations` (steps, mounts) need, and each step as a blend of two.
+
+        The two lie on both sides of the median rotation. Other mounts keep their difference from
+        it.
+        """
         (low, high), last = self.limits, self.poses_each_way
         moving = low < high
         step = np.abs([low, high])[:, moving].max(initial=1) / max(last, 1)
@@ -195,7 +218,10 @@ class NodeGrid:
         return Poses(turned + 0.0, np.abs(node)), blend
 
     def suns(self, sun: np.ndarray, rotations: np.ndarray) -> tuple[Suns, Blend]:
-        """Positions around each `sun` (steps, 3) that has risen, with the trackers' pose there."""
+        """The nodes that the suns (steps, 3) need, and each step as a blend of four.
+
+        A step whose sun has not risen has no weights.
+        """
         x, y, z = self.turn @ sun.T
         across, across_weight = _on_arc(np.degrees(np.arctan2(x, np.maximum(z, 0))), _ACROSS)
         along, along_weight = _on_arc(np.degrees(np.arcsin(np.clip(y, -1, 1))), self.along_step)

@@ -1,4 +1,4 @@
-"""Rays as the tracer's kernels hand them on: eight to a packet, and neighbours in one bundle."""
+"""How the tracer's kernels store rays: eight to a packet, and nearby packets in a bundle."""
 
 from typing import NamedTuple
 
@@ -6,28 +6,30 @@ import numpy as np
 
 from ..._arrays import LANES
 
-# A packet is a row of numbers in single precision, with `LANES` of each of these side by side.
-# Vectors take three such places. START is measured from the bundle's origin, and FACING is the
+# A packet is one row of float32. Each name below is the first of `LANES` columns, one for each ray,
+# and a vector takes three times as many. START is measured from the bundle's origin. FACING is the
 # normal of the spot that a ray leaves, times that spot's share.
 START, HEADING, FACING = range(0, 9 * LANES, 3 * LANES)
-# The table that a ray leaves, of which only the posts are in its way; and the light that it still
-# carries, without which it is not followed.
+# OWN is the table that a ray leaves, of which only the posts can stop it. PASSES is the light that
+# the ray still carries. A ray without light is not followed.
 OWN, PASSES = 9 * LANES, 10 * LANES
-# The distances at which it begins, leaves its bundle's neighbourhood, and ends [m].
+# The distances at which a ray begins, leaves its bundle's neighbourhood, and ends [m].
 BEGIN, EXIT, REACH = range(11 * LANES, 14 * LANES, LANES)
-PART, INDEX = 14 * LANES, 15 * LANES  # what it meets there, of which table or triangle
+# The kind of thing that it ends on, and that table's or triangle's index.
+PART, INDEX = 14 * LANES, 15 * LANES
 PACKET = 16 * LANES
 BUNDLE = 64  # packets at most, so that one integer has a bit for each
 
-NOTHING, MODULE, MEMBER, POST, TRIANGLE = range(5)  # the parts
-NO_TABLE, HILL = -1, -2  # in place of OWN; far hills are lit as open ground is
-NEAR, FAR = 1e-5, 1e9  # [m]
-LAYERS = 6  # surfaces kept for one ray
+NOTHING, MODULE, MEMBER, POST, TRIANGLE = range(5)  # the values of PART
+NO_TABLE, HILL = -1, -2  # further values of OWN; far hills are lit like open ground
+NEAR, FAR = 1e-5, 1e9  # [m] the least distance of a hit, and the distance that stands for no hit
+LAYERS = 6  # the most spots that one ray makes
 
 # Where a ray was sent from, which of the pattern's it is, and how many spots it has met.
-TAG = np.dtype([(name, "u2") for name in ("segment", "face", "band", "run", "ray", "layers")])
-# A spot that the `sent`-th ray meets: its place, its normal, the vector that turns the ray there,
-# and how much of its light arrives.
+TAG = np.dtype([(name, "u2") for name in ("segment", "face", "band", "subset", "ray", "layers")])
+# A spot: its place, its normal, the unit vector that scatters the next ray from it, and the share
+# of its light that reaches the segment. `table` is the table that it lies on, `sent` the index of
+# the ray that found it, and `surface` is AS_ALBEDO or AS_GIVEN.
 SPOT = np.dtype(
     [(name, "f8") for name in ("x", "y", "z")]
     + [(name, "f4") for name in ("nx", "ny", "nz", "turn_x", "turn_y", "turn_z", "share")]
@@ -36,20 +38,23 @@ SPOT = np.dtype(
 
 
 class Rays(NamedTuple):
-    """Bundle k has ``packets[starts[k]:starts[k + 1]]``. Ray j is in the (j // LANES)-th packet."""
+    """Rays in bundles. Bundle k has ``packets[starts[k]:starts[k + 1]]``.
 
-    packets: np.ndarray
-    starts: np.ndarray
+    Ray j is in lane ``j % LANES`` of packet ``j // LANES``.
+    """
+
+    packets: np.ndarray  # (packets, PACKET), in single precision
+    starts: np.ndarray  # (bundles + 1,)
     origins: np.ndarray  # (bundles, 3)
 
     def values(self, name: int) -> np.ndarray:
-        """A view of one of the packets' numbers, by (packet, lane)."""
+        """A view (packets, lanes) of one of the rays' numbers, such as PASSES."""
         return self.packets[:, name : name + LANES]
 
 
 class Tiles(NamedTuple):
-    """Spots as the starts of rays. A bundle is a tile of the site, and has the spots of one run."""
+    """Rays that start at spots. A bundle has one subset's spots in one tile of the site."""
 
     rays: Rays
-    run: np.ndarray  # by bundle
-    place: np.ndarray  # of each spot among the rays
+    subset: np.ndarray  # (bundles,): the subset of the pattern whose rays found the spots
+    place: np.ndarray  # (spots,): the index of each spot's ray

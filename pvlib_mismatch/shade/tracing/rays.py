@@ -1,8 +1,12 @@
-"""The rays that leave every table, and what each adds to each cell row.
+"""The rays that leave every table, and what each ray adds to each cell row.
 
-A table's width is cut into bands. All bands of all tables send the same rays, in the table's own
-frame, so sampling errors are alike among cells and do not turn into mismatch. The tube, purlins
-and rails turn with their table, so what they hide from its back is part of a ray's weight.
+A table's width is cut into bands. All bands of all tables send the same pattern of rays, in the
+table's own frame. Sampling errors are therefore alike among cells, and do not turn into mismatch.
+The tube, purlins and rails turn with their table, so what they hide from its back is part of a
+ray's weight.
+
+The pattern divides into subsets of 2^k consecutive rays, each of which is evenly spread by itself.
+A pose sends several subsets. To save time, each sun is tested from the spots of only one of them.
 """
 
 import math
@@ -18,69 +22,80 @@ from ...light import CrossSection, facet_views
 from ...light import section_columns as part
 from .columns import DIRECTION, GLASS, START_U
 
-_BAND = 0.6  # [m] the widest; a table has at least three
-_POINTS = 8  # across a cell row, from which its structure is seen
+_BAND = 0.6  # [m] the widest band; a table has at least three
+_POINTS = 8  # points across a cell row from which the structure is seen
 AT_ONCE = 2**16  # rays that one thread follows together
-_PART, _LEAST_PARTS = 256, 4  # segments that share their tiles; parts for as many threads
+_PART = 256  # the most segments that are traced together, and share their tiles
+_LEAST_PARTS = 4  # so that a small plant keeps several threads busy
 
 
 class RayWeights(NamedTuple):
-    """A face's light is held as columns: one for each band or cell row, then each tier's mean, and
-    last the face's mean before the glass. The front's columns come first. Kernels read `LANES`
-    columns at once, so there are at least so many, and `by_ray` has as many to spare."""
+    """What each ray adds to the light on a table, for each kind of table.
 
-    bands: np.ndarray  # by kind of table
-    columns: np.ndarray  # at which each face's begin, and the last face's end
-    by_ray: np.ndarray  # (kinds, bands, rays, columns): of light that arrives along each ray
-    by_band: np.ndarray  # (kinds, bands, columns): of light spread over all rays
-    to_rows: np.ndarray  # (kinds, columns, cell rows)
+    A face's light is held in columns. First comes one for each band, or for each cell row on a back
+    with structure. Then comes each tier's mean, and last the face's mean before the glass. The
+    front's columns precede the back's.
+
+    Kernels read `LANES` columns at once. So there are at least that many, and `by_ray` has that
+    many more as padding.
+    """
+
+    bands: np.ndarray  # (kinds,): the number of bands
+    columns: np.ndarray  # (faces + 1,): the bounds of each face's columns
+    by_ray: np.ndarray  # (kinds, bands, rays, columns): for light that arrives along one ray
+    by_band: np.ndarray  # (kinds, bands, columns): for light that is spread over all rays
+    to_rows: np.ndarray  # (kinds, columns, cell rows): turns columns into light on cell rows
     to_tiers: np.ndarray  # (kinds, tiers, cell rows): each row's share in a tier's mean
 
     @property
     def means(self) -> np.ndarray:
-        """The columns that hold means."""
+        """The indexes of the columns that hold a tier's or a face's mean."""
         return (self.columns[1:, None] + np.arange(-self.to_tiers.shape[1] - 1, 0)).ravel()
 
 
 class Probes(NamedTuple):
-    """Where rays start, and how many of the pattern's a pose sends from each band."""
+    """The segments that send rays, and the rays that each of their bands sends at one pose."""
 
     segments: np.ndarray  # with the fields table, kind, u0 and u1
-    pattern: np.ndarray
-    runs: np.ndarray  # from `runs_of`
+    pattern: np.ndarray  # (rays, 9): from `pattern`
+    subsets: np.ndarray  # (subsets, rays in each): from `ray_subsets`
     weights: RayWeights
-    rays: int
-    rays_to_horizon: int
+    rays: int  # how many of the pattern's rays a band sends
+    rays_to_horizon: int  # how many more it sends to the horizon band
 
     @property
     def per_ray(self) -> int:
         """The most bands from which a segment sends each ray, on all its faces."""
         return int(self.weights.bands.max()) * (len(self.weights.columns) - 1)
 
-    def of(self, which: np.ndarray) -> "Probes":
+    def only(self, which: np.ndarray) -> "Probes":
+        """The same probes with only the segments `which`."""
         return self._replace(segments=self.segments[which])
 
     def parts(self, which: np.ndarray, *, threaded: bool) -> list[np.ndarray]:
-        """The segments `which`, in parts that are traced together, whatever the machine."""
-        size = min(max(AT_ONCE // (self.per_ray * self.runs.shape[1]), 1), _PART)
+        """Split the segments `which` into parts that are traced together.
+
+        The split does not depend on the number of cores, so neither do the results.
+        """
+        size = min(max(AT_ONCE // (self.per_ray * self.subsets.shape[1]), 1), _PART)
         parts = max(math.ceil(len(which) / size), _LEAST_PARTS if threaded else 1)
         return np.array_split(which, min(parts, len(which)))
 
 
-class Lighting(NamedTuple):
-    """One pose, and the suns for which it stands."""
+class PoseLighting(NamedTuple):
+    """One pose of the tables, and the suns whose reflected light is traced at that pose."""
 
-    turns: np.ndarray  # (mounts, sine and cosine)
-    first_ray: int  # of the pattern
+    turns: np.ndarray  # (mounts, 2): the sine and cosine of each rotation
+    first_ray: int  # the index in the pattern of the first ray that this pose sends
     suns: np.ndarray  # (suns, 3)
     sun_turns: np.ndarray  # (suns, mounts, 2): the tables as they cast each sun's shadows
-    phase: np.ndarray  # picks each sun's run
-    share: np.ndarray  # of this pose in each sun's light
-    slot: np.ndarray  # of each sun in `sunlit`
+    phase: np.ndarray  # (suns,): picks the subset of rays for each sun
+    share: np.ndarray  # (suns,): this pose's weight in each sun's light
+    slot: np.ndarray  # (suns,): each sun's index in `ViewTables.sunlit`
 
 
-def bands_of(section: CrossSection, tiers: int) -> int:
-    """A whole number to each tier, so that each string's mean light is its own."""
+def count_bands(section: CrossSection, tiers: int) -> int:
+    """The number of bands across a table. No band straddles two tiers, and so two strings."""
     tier = np.diff(section.cells).sum() / tiers
     return tiers * max(math.ceil(tier / _BAND), math.ceil(3 / tiers))
 
@@ -93,10 +108,11 @@ def _sobol(count: int) -> np.ndarray:
 
 
 def pattern(count: int, iam: np.ndarray) -> np.ndarray:
-    """Cosine-weighted rays, under glass whose `iam` is tabulated by cosine from 0 to 1.
+    """`count` cosine-weighted rays, as rows with the columns DIRECTION to GLASS.
 
-    Each ray is followed by its three mirror images, so no end or edge of a table is favoured.
-    Every aligned run of 2^k rays is evenly spread by itself.
+    `iam` is the glass's incidence angle modifier, at evenly spaced cosines from 0 to 1. The rays
+    come from a Sobol sequence. Each is followed by its three mirror images, so that no end or edge
+    of a table is favoured.
     """
     sine, v, fan, u, height, turn = _sobol(count // 4).repeat(4, axis=0).T
     along, across = np.tile([[1, 1, -1, -1], [1, -1, 1, -1]], count // 4)
@@ -116,8 +132,11 @@ def pattern(count: int, iam: np.ndarray) -> np.ndarray:
     )
 
 
-def runs_of(pattern: np.ndarray, length: int) -> np.ndarray:
-    """The pattern's rays by (aligned run, ray), with those that go alike side by side."""
+def ray_subsets(pattern: np.ndarray, length: int) -> np.ndarray:
+    """The indexes (subsets, `length`) of the pattern's rays.
+
+    Within a subset, rays of like direction and start lie side by side, so that they share a packet.
+    """
     along, across, normal = pattern[:, DIRECTION : DIRECTION + 3].T.reshape(3, -1, length)
     lean = np.argsort(np.argsort(across / normal, kind="stable"), kind="stable")
     fans = 1 << length.bit_length() // 2 - 1
@@ -126,7 +145,7 @@ def runs_of(pattern: np.ndarray, length: int) -> np.ndarray:
 
 
 def _bands_to_rows(bands: int, rows: int) -> np.ndarray:
-    """A smooth profile that keeps every band's mean, as (bands, rows)."""
+    """The matrix (bands, rows) that spreads the bands' light smoothly, keeping each mean."""
     sums = CubicSpline(np.linspace(0, 1, bands + 1), np.tri(bands + 1, bands, -1) / bands)
     return np.asarray(np.diff(sums(np.linspace(0, 1, rows + 1)), axis=0).T * rows)
 
@@ -136,7 +155,11 @@ def _has_structure(section: CrossSection) -> bool:
 
 
 def _past_structure(section: CrossSection, rays: np.ndarray, iam: np.ndarray) -> np.ndarray:
-    """What reaches the back's cell rows from each ray, as (after and before glass, rays, rows)."""
+    """The share of each ray's light that reaches each of the back's cell rows.
+
+    It includes what the structure reflects. The result is (2, rays, rows): after the glass, and
+    before.
+    """
     along, across, normal = rays[:, DIRECTION : DIRECTION + 3].T
     lean = (across / normal)[:, None, None]
     u = section.cells[:, :1] + np.diff(section.cells) * (np.arange(_POINTS) + 0.5) / _POINTS
@@ -176,15 +199,18 @@ def _from_facets(
     return np.asarray(taken @ facet_views(section, section.cells, np.array([0.0, 1.0])))
 
 
-def weights_of(
+def ray_weights(
     sections: Sequence[CrossSection],
     tiers: np.ndarray,
     faces: int,
     rays: np.ndarray,
     iam: np.ndarray,
 ) -> RayWeights:
-    """For the front and, if `faces` is 2, the back of each kind of table, with its `tiers`."""
-    bands, means = np.array(list(map(bands_of, sections, tiers))), tiers.max() + 1
+    """The weights of the pattern `rays`, for kinds of table with these `sections` and `tiers`.
+
+    `faces` is 1 for the front alone, or 2 for front and back.
+    """
+    bands, means = np.array(list(map(count_bands, sections, tiers))), tiers.max() + 1
     rows = np.array([len(section.cells) for section in sections])
     structured = np.array([_has_structure(section) for section in sections])
     back = np.where(structured, rows, bands).max() + means

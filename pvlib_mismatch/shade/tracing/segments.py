@@ -1,8 +1,8 @@
-"""Wired modules in segments: neighbouring columns of a table that share their diffuse light.
+"""Cut wired modules into segments: neighbouring columns of a table that share their diffuse light.
 
-Rays start all over a segment, so its mean light is right whatever its length. It is short only
-where the light changes quickly along the table: near an obstacle or the open end of a row.
-Closest to those, it changes within one module, whose thirds are then segments as well.
+Rays start all over a segment, so its mean light is right whatever its length. A segment is short
+only where the light changes quickly along the table: near an obstacle or the open end of a row.
+Closest to those, the light changes within one module, whose thirds are then segments as well.
 """
 
 import numpy as np
@@ -12,19 +12,21 @@ from ...light import inputs
 from ..geometry import Geometry
 from ..table import Frames, pose
 
-# `first:stop` is its range of columns. `third` is -1 for a whole segment, and `thirds` is the index
-# of the first of its own three, or -1.
+# A segment covers the columns `first:stop` of a table. If it is a third of a module, `third` says
+# which, and otherwise it is -1. If it is cut into thirds, `thirds` is the index of the first of
+# them, and otherwise it is -1.
 SEGMENT = np.dtype([(name, "i8") for name in ("table", "first", "stop", "third", "thirds")])
 _LONGEST = 40.0  # [m]
 _PER_DISTANCE = 2.0  # a segment's greatest length, over its distance from an edge or an end
-# Within this of an obstacle's edge a module's thirds are told apart [m]; further, if few are there
-# and the obstacles are at least half as tall as that.
+# A module is cut into thirds within `_CLOSE` of an obstacle's edge [m]. A `_FURTHER` distance
+# applies if at most `_FEW` columns lie within it, and the obstacles are at least half that tall.
 _CLOSE, _FURTHER, _FEW = 2.0, (4.0, 8.0, 16.0), 128
 _JOINED = 1.5  # [m] across a smaller gap between tables, a row goes on
 _MOST_POINTS = 1_000_000  # along obstacles' edges, which otherwise lie a metre apart
 
 
 def _open_ends(frames: Frames) -> np.ndarray:
+    """The ends (n, 3) of the tables' axes that no other table continues."""
     outward = np.concatenate([frames.axis, -frames.axis])
     ends = np.tile(frames.center, (2, 1)) + outward * np.tile(frames.size[:, :1], (2, 1)) / 2
     one, other = KDTree(ends).query_pairs(_JOINED, output_type="ndarray").T
@@ -45,20 +47,22 @@ def _edge_points(triangles: np.ndarray) -> np.ndarray:
     start, end = start[first[uses == 1]], end[first[uses == 1]]
     length = np.linalg.norm(end - start, axis=1)
     points = np.ceil(length / max(1.0, length.sum() / _MOST_POINTS) - 1e-6).astype(int) + 1
-    edge, place = _each(np.zeros_like(points), points)
+    edge, place = _count_up(points)
     return start[edge] + (end - start)[edge] * (place / np.maximum(points - 1, 1)[edge])[:, None]
 
 
-def _each(first: np.ndarray, stop: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Every number in each range, with the index of its range."""
-    owner = np.repeat(np.arange(len(first)), stop - first)
-    return owner, first[owner] + np.arange(len(owner)) - np.cumsum(stop - first)[owner] + (
-        stop - first
-    )[owner]
+def _count_up(sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Count from 0 up to each of `sizes` in turn; return the index of the size, and the count."""
+    owner = np.repeat(np.arange(len(sizes)), sizes)
+    return owner, np.arange(len(owner)) - (np.cumsum(sizes) - sizes)[owner]
 
 
 def _distances(geometry: Geometry, table: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, ...]:
-    """From the modules at `u` along each table: to a row's open end, and to an obstacle's edge."""
+    """The distances [m] from modules to a row's open end, and to an obstacle's edge.
+
+    The modules lie at `u` from the middle of each `table`. Distances beyond `_LONGEST` are
+    infinite.
+    """
     frames, (to_end, to_edge) = geometry.frames, np.full((2, len(u)), np.inf)
     ends, edges = KDTree(_open_ends(frames)), KDTree(_edge_points(geometry.surroundings.obstacles))
     # Most tables of a large plant are too far from all of these for it to matter.
@@ -76,14 +80,17 @@ def _distances(geometry: Geometry, table: np.ndarray, u: np.ndarray) -> tuple[np
     return to_end, to_edge
 
 
-def cut_segments(geometry: Geometry, runs: np.ndarray) -> np.ndarray:
-    """Segments, in order, that cover `runs` of (table, first column, stop column) and never
-    straddle the end of one. The thirds follow. Which end a table is counted from is no matter."""
+def cut_segments(geometry: Geometry, spans: np.ndarray) -> np.ndarray:
+    """Segments of dtype `SEGMENT` that cover `spans`, and never straddle the end of one.
+
+    `spans` has rows of (table, first column, stop column). The whole segments come first, in order,
+    and then the thirds. The cuts are the same whichever end a table is counted from.
+    """
     frames = geometry.frames
     # Columns are numbered through all tables, with a spare one between tables.
     offsets = np.cumsum([0, *frames.modules[:, 0] + 1])
-    table, column = _each(np.zeros_like(offsets[1:]), frames.modules[:, 0] + 1)
-    first, stop = offsets[runs[:, 0]] + runs[:, 1], offsets[runs[:, 0]] + runs[:, 2]
+    table, column = _count_up(frames.modules[:, 0] + 1)
+    first, stop = offsets[spans[:, 0]] + spans[:, 1], offsets[spans[:, 0]] + spans[:, 2]
     wired = (
         np.cumsum(
             np.bincount(first, minlength=len(table)) - np.bincount(stop, minlength=len(table))

@@ -1,4 +1,4 @@
-"""A scene's traced views, kept so that no pose and no sun is traced twice."""
+"""A scene's traced views, cached so that no pose and no sun is traced twice."""
 
 import threading
 from collections.abc import Mapping
@@ -11,73 +11,93 @@ import numpy as np
 
 from ...light import Rows, build_section, repeating_bay
 from ..geometry import Geometry
-from ..table import SECTION_FIELDS, Table
+from ..table import SECTION_FIELDS, isolated_rows
 from .columns import PATCHES
 from .nodes import RING_STARTS, NodeGrid, Poses, Suns
-from .rays import Lighting, Probes, bands_of, pattern, runs_of, weights_of
+from .rays import PoseLighting, Probes, count_bands, pattern, ray_subsets, ray_weights
 from .views import Blend, Views, ViewTables
-from .world import World, heading, world_of
+from .world import World, build_world, heading
 
-# A small plant shares out these budgets. A large one gives each band the least that is accurate.
-_RAYS, _LEAST_RAYS = 2**21, 1024  # from all bands; from one, over all poses
-_SUN_RAYS, _LEAST_TO_SUN, _MOST_TO_SUN = 2**16, 64, 2048  # the same toward each sun
-_MOST_RAYS, _MOST_WEIGHTS = 2**14, 2**16  # in the pattern; the same times a table's bands
-# Between poses, and between suns along the rows, which long rows' shadows hardly follow [degrees].
+# A small plant shares a budget of rays among its bands. In a large plant, each band sends the least
+# number that is accurate.
+_RAYS = 2**21  # the budget for all bands, over all poses
+_LEAST_RAYS = 1024  # from one band, over all poses
+_SUN_RAYS = 2**16  # the budget of rays whose spots are tested for each sun
+_LEAST_TO_SUN, _MOST_TO_SUN = 64, 2048  # of those, from one band
+_MOST_RAYS = 2**14  # in the pattern
+_MOST_WEIGHTS = 2**16  # the pattern's rays times a table's bands
+_STRAY_RAYS = 256  # the most from one band of a table that is traced at its own step
+# The steps between poses, and between suns along the rows [degrees]. The second can be larger, as
+# the shadows of long rows hardly change that way.
 _FINE, _COARSE = (5.0, 7.5), (10.0, 15.0)
+# The sample for `second_bounce`: segments, parts that each send other rays, and rays from a band.
 _BOUNCE_SEGMENTS, _BOUNCE_PARTS, _BOUNCE_RAYS = 64, 16, 64
-_STRAY_RAYS = 256  # the most from a band at one step
-_KEPT = 3  # surveys of one scene
+_KEPT = 3  # surveys that are cached for one scene
 _PROBE = np.dtype([("table", "i8"), ("kind", "i8"), ("u0", "f8"), ("u1", "f8")])
 _SURVEYS: WeakKeyDictionary[Geometry, dict[Any, "Survey"]] = WeakKeyDictionary()
 _LOCK = threading.RLock()
 
 
-def isolated_rows(table: Table, structure: Mapping[str, Any]) -> Rows:
-    """Rows of this table on this structure, far apart and high up."""
-    return Rows(
-        table.module, 1e3, 1e3, **{k: getattr(table, k) for k in SECTION_FIELDS}, **structure
-    )
-
-
 def _power_of_two(wanted: float, least: int, most: int) -> int:
+    """`wanted`, rounded down to a power of two and kept from `least` to `most`."""
     return min(max(1 << max(int(wanted), 1).bit_length() - 1, least), most)
 
 
+def _ray_counts(bands: int, most_bands: int, poses: int) -> tuple[int, int, int]:
+    """The rays in the pattern, those from a band at one pose, and those tested for each sun.
+
+    `bands` counts those of all segments and faces, and `most_bands` those across one table.
+    """
+    count = _power_of_two(_MOST_WEIGHTS / most_bands, _LEAST_RAYS, _MOST_RAYS)
+    # The errors of several poses partly cancel, so a single one gets more while that is cheap.
+    least = _LEAST_RAYS * (2 if poses == 1 and bands * _LEAST_RAYS < 4 * _RAYS else 1)
+    rays = _power_of_two(max(_RAYS / bands, least) / poses, _LEAST_TO_SUN, count)
+    per_sun = min(poses, 2)
+    rays_to_sun = _power_of_two(
+        _SUN_RAYS / bands / per_sun, _LEAST_TO_SUN // per_sun, min(rays, _MOST_TO_SUN)
+    )
+    return count, rays, rays_to_sun
+
+
 def sines_and_cosines(rotations: np.ndarray) -> np.ndarray:
+    """The sine and cosine of `rotations` [degrees], along a new last axis."""
     return np.stack([np.sin(np.radians(rotations)), np.cos(np.radians(rotations))], axis=-1)
 
 
 def _slots(known: dict[bytes, int], *parts: np.ndarray) -> np.ndarray:
-    """The place of each row of `parts` among the `known` ones, which it joins if it is new."""
+    """The index in `known` of each row of the joined `parts`. New rows are added to `known`."""
     rows = np.column_stack(parts).astype(float)
     return np.array([known.setdefault(row.tobytes(), len(known)) for row in rows], np.int64)
 
 
 class Strays(NamedTuple):
-    """What it takes to trace a few of a `Survey`'s segments."""
+    """Traces, one step at a time, the tables that stand far from every pose of a `Survey`."""
 
     world: World
     probes: Probes
-    thirds: np.ndarray  # by segment: the first of the three whose mean it is, or -1
+    thirds: np.ndarray  # (segments,): the first of the three segments whose mean each is, or -1
 
     def views(
         self, which: np.ndarray, sun: np.ndarray, rotations: np.ndarray, like: Views
     ) -> Views:
-        """One step's views from the segments `which`: all of some tables', in order.
+        """The views of the segments `which` at one step, with the same sources as `like`.
 
-        The `sun` is in the tracer's frame.
+        `which` must be sorted, and hold all segments of the tables concerned. `sun` is a unit
+        vector in the tracer's frame, and `rotations` is (mounts,) [degrees].
         """
         from .tracer import Tracer
 
         own, turns = self.thirds[which], sines_and_cosines(rotations)
         # Each height of the sun sends other rays, so that their errors cancel over a day.
         first = int(abs(sun[2]) * 997) * self.probes.rays % len(self.probes.pattern)
-        probes, zero = self.probes.of(which), np.zeros(1, np.int64)
-        lighting = Lighting(turns, first, sun[None].copy(), turns[None], zero, np.ones(1), zero)
+        probes, zero = self.probes.only(which), np.zeros(1, np.int64)
+        lighting = PoseLighting(turns, first, sun[None].copy(), turns[None], zero, np.ones(1), zero)
         tables = ViewTables.blank(len(which), like.tables.sky.shape[1], probes.weights).grown(1, 1)
-        tracer, open_sky = Tracer(self.world), tables.no_open_sky(1)[0]
+        tracer, open_sky = Tracer(self.world), tables.blank_open_sky(1)[0]
         for rows in probes.parts(np.flatnonzero(own < 0), threaded=False):
-            tracer.trace(probes.of(rows), lighting, rows, (tables.sky[0], open_sky, tables.sunlit))
+            tracer.trace(
+                probes.only(rows), lighting, rows, (tables.sky[0], open_sky, tables.sunlit)
+            )
         thirds = np.where(own < 0, -1, np.searchsorted(which, own))
         tables.finish_pose(0, open_sky, thirds, probes.weights.means)
         tables.finish_sun(0, thirds, probes.weights.means)
@@ -87,9 +107,24 @@ class Strays(NamedTuple):
 
 
 class Survey:
-    """What `segments` see of a scene, on so many `faces`, through glass with this `iam`.
+    """What the segments of a scene see. Views are traced when they are first asked for.
 
-    With `patches`, the sky's directions are told apart. With `horizon`, it has a bright band there.
+    Parameters
+    ----------
+    geometry
+        The scene.
+    segments
+        From `cut_segments`.
+    structure
+        Arguments of `Rows` that describe the mounting structure and the tables' optics.
+    faces
+        1 for the front alone, or 2 for front and back.
+    iam
+        The glass's incidence angle modifier, at evenly spaced cosines from 0 to 1.
+    patches
+        Whether to tell the sky's patches apart, as an uneven sky needs.
+    horizon
+        Whether the sky has a bright band at the horizon.
     """
 
     def __init__(
@@ -112,30 +147,23 @@ class Survey:
         designs = [isolated_rows(table, structure) for table in typical.values()]
         sections = [build_section(design) for design in designs]
         tiers = np.array([table.modules_high for table in typical.values()])
-        bands = np.array(list(map(bands_of, sections, tiers)))
-        self.world = world_of(geometry, sections, kind, _post_sheets(geometry, designs, kind))
+        bands = np.array(list(map(count_bands, sections, tiers)))
+        self.world = build_world(geometry, sections, kind, _post_sheets(geometry, designs, kind))
         self.segments = _probes(geometry, segments, kind)
 
         self._horizon = horizon
         self.thirds = segments["thirds"]  # a segment that has them is their mean
         self._traced = np.flatnonzero(self.thirds < 0)
-        probes = faces * bands[self.segments["kind"][self._traced]].sum()
+        all_bands = faces * bands[self.segments["kind"][self._traced]].sum()
         mounts = geometry.mounts, np.bincount(geometry.frames.mount), heading(geometry)
-        fine = probes * _LEAST_RAYS < _RAYS
+        fine = all_bands * _LEAST_RAYS < _RAYS
         self.grid = NodeGrid(
             *mounts, *(_FINE if fine else _COARSE), geometry.frames, geometry.steered
         )
         poses = 2 * self.grid.poses_each_way + 1
-        count = _power_of_two(_MOST_WEIGHTS / bands.max(), _LEAST_RAYS, _MOST_RAYS)
-        # The errors of several poses partly cancel, so a single one gets more while that is cheap.
-        least = _LEAST_RAYS * (2 if poses == 1 and probes * _LEAST_RAYS < 4 * _RAYS else 1)
-        rays = _power_of_two(max(_RAYS / probes, least) / poses, _LEAST_TO_SUN, count)
-        per_sun = min(poses, 2)
-        rays_to_sun = _power_of_two(
-            _SUN_RAYS / probes / per_sun, _LEAST_TO_SUN // per_sun, min(rays, _MOST_TO_SUN)
-        )
+        count, rays, rays_to_sun = _ray_counts(all_bands, bands.max(), poses)
         self.pattern = pattern(count, iam)
-        self.weights = weights_of(sections, tiers, faces, self.pattern, iam)
+        self.weights = ray_weights(sections, tiers, faces, self.pattern, iam)
         self.probes = self.probes_with(rays, rays_to_sun)
 
         self._poses: dict[bytes, int] = {}
@@ -144,18 +172,26 @@ class Survey:
         self._tables = ViewTables.blank(len(segments), sources, self.weights)
 
     def probes_with(self, rays: int, rays_to_sun: int) -> Probes:
-        """All segments, with so many rays from each band at one pose."""
-        runs, to_horizon = runs_of(self.pattern, rays_to_sun), max(rays // 8, 16) * self._horizon
-        return Probes(self.segments, self.pattern, runs, self.weights, rays, to_horizon)
+        """Probes of all segments, with so many `rays` from each band at one pose.
+
+        Of those, `rays_to_sun` are tested for each sun.
+        """
+        subsets, to_horizon = (
+            ray_subsets(self.pattern, rays_to_sun),
+            max(rays // 8, 16) * self._horizon,
+        )
+        return Probes(self.segments, self.pattern, subsets, self.weights, rays, to_horizon)
 
     def strays(self) -> Strays:
+        """A tracer for the tables that `Views.astray` marks."""
         rays = min(self.probes.rays, _STRAY_RAYS)
         return Strays(self.world, self.probes_with(rays, rays), self.thirds)
 
     def views(self, sun: np.ndarray, rotations: np.ndarray, *, each_step: bool = False) -> Views:
-        """For steps with these suns (steps, 3) and `rotations`, tracing whatever is new.
+        """The views for unit vectors `sun` (steps, 3) and `rotations` (steps, mounts) [degrees].
 
-        With `each_step`, no step's views depend on how the drives turn at the others.
+        Poses and suns that are new are traced first. With `each_step`, no step's views depend on
+        how the drives turn at the other steps.
         """
         rotations, astray = self.grid.gathered(sun, rotations, always=each_step)
         poses, by_pose = self.grid.poses(rotations)
@@ -164,6 +200,7 @@ class Survey:
             # The keys are kept only once their views are whole, in case of an interruption.
             known_poses, known_suns = dict(self._poses), dict(self._suns)
             pose_slots, sun_slots = _slots(known_poses, *poses), _slots(known_suns, *suns)
+            # A new sun is traced at the two poses around its own rotation, which may be old ones.
             new = sun_slots >= len(self._suns)
             suns = Suns(*(each[new] for each in suns))
             lit_poses, blend = self.grid.poses(suns.rotations)
@@ -187,29 +224,31 @@ class Survey:
 
     @cached_property
     def second_bounce(self) -> np.ndarray:
-        """What the modules see of one surface by way of another, times both reflectances.
+        """An estimate of the light that is reflected twice, which the views leave out.
 
-        It is by (face, power of the albedo), from a sample of segments with trackers level.
+        It is the modules' view of one surface by way of another, times both reflectances. The shape
+        is (faces, 3): column k is yet to be multiplied by the albedo to the power k. It comes from
+        a sample of segments, with the trackers level.
         """
         seen = np.zeros((len(self.weights.columns) - 1, 3))
         if self.world.obstacles:
             from .tracer import Tracer
 
             ends = np.cumsum(self.segments["u1"] - self.segments["u0"])
-            marks = (np.arange(_BOUNCE_SEGMENTS) + 0.5) * ends[-1] / _BOUNCE_SEGMENTS
-            sample = np.searchsorted(ends, marks).reshape(-1, _BOUNCE_PARTS).T
+            distances = (np.arange(_BOUNCE_SEGMENTS) + 0.5) * ends[-1] / _BOUNCE_SEGMENTS
+            sample = np.searchsorted(ends, distances).reshape(-1, _BOUNCE_PARTS).T
             probes, tracer = self.probes_with(_BOUNCE_RAYS, _BOUNCE_RAYS), Tracer(self.world)
             level = sines_and_cosines(np.clip(0, *self.grid.limits))
-            for run, part in enumerate(sample):
-                seen += tracer.second_views(probes.of(part), level, run)
+            for subset, part in enumerate(sample):
+                seen += tracer.second_views(probes.only(part), level, subset)
         return seen / _BOUNCE_SEGMENTS
 
     def _lighting(
         self, rotations: np.ndarray, phase: int, suns: Suns, share: np.ndarray, slots: np.ndarray
-    ) -> Lighting:
+    ) -> PoseLighting:
         """One pose, with its `share` of each of `suns`."""
         used = share > 0
-        return Lighting(
+        return PoseLighting(
             turns=sines_and_cosines(rotations),
             # Each pose sends other rays, so that their errors cancel over a day.
             first_ray=int(phase) * self.probes.rays % len(self.pattern),
@@ -220,20 +259,20 @@ class Survey:
             slot=slots[used],
         )
 
-    def _trace(self, poses: dict[int, Lighting], tables: ViewTables) -> None:
-        """Trace the `poses`, which are by their slots, into `tables`."""
+    def _trace(self, poses: dict[int, PoseLighting], tables: ViewTables) -> None:
+        """Trace `poses` into `tables`, on all threads. The keys of `poses` are their slots."""
         from ..._numba.jit import thread_pool
         from .tracer import Tracer
 
         idle: SimpleQueue[Tracer] = SimpleQueue()
-        open_sky = dict(zip(poses, tables.no_open_sky(len(poses)), strict=True))
+        open_sky = dict(zip(poses, tables.blank_open_sky(len(poses)), strict=True))
 
         def work(rows: np.ndarray) -> None:
             try:
                 tracer = idle.get_nowait()
             except Empty:
                 tracer = Tracer(self.world)
-            probes = self.probes.of(rows)
+            probes = self.probes.only(rows)
             for slot, lighting in poses.items():
                 tracer.trace(
                     probes, lighting, rows, (tables.sky[slot], open_sky[slot], tables.sunlit)
@@ -255,7 +294,7 @@ class Survey:
 
 
 def _post_sheets(geometry: Geometry, designs: list[Rows], kind: np.ndarray) -> np.ndarray:
-    """By table, the top of the sheet that stands for its posts, as in `Rows`."""
+    """The top edge (tables, 2) of the sheet that stands for each table's posts, as in `Rows`."""
     if not designs[0].post_width:
         return np.zeros((len(kind), 2))
     builds, pair = np.unique(np.column_stack([kind, geometry.limits]), axis=0, return_inverse=True)
@@ -264,7 +303,7 @@ def _post_sheets(geometry: Geometry, designs: list[Rows], kind: np.ndarray) -> n
 
 
 def _probes(geometry: Geometry, segments: np.ndarray, kind: np.ndarray) -> np.ndarray:
-    """Segments by their ends, measured from their table's middle."""
+    """The segments as `Probes` takes them: by their ends u0 and u1 from the table's middle [m]."""
     frames, table = geometry.frames, segments["table"]
     pitch, half = frames.module_pitch[table, 0], frames.size[table, 0] / 2
     probes = np.empty(len(segments), _PROBE)
@@ -288,7 +327,7 @@ def build_survey(
     patches: bool,
     horizon: bool,
 ) -> Survey:
-    """The `Survey` with these arguments, which lasts as long as the scene."""
+    """The `Survey` with these arguments. A geometry's last few surveys are kept and reused."""
     built = isolated_rows(geometry.tables[0], structure)
     key = segments.tobytes(), built, faces, iam.tobytes(), patches, horizon
     with _LOCK:

@@ -1,4 +1,4 @@
-"""Traced views as they are kept, by pose or sun."""
+"""Traced views: the tables that hold them by pose and by sun, and their weights at each step."""
 
 from typing import NamedTuple
 
@@ -10,28 +10,31 @@ from .rays import RayWeights
 
 
 class Blend(NamedTuple):
-    """Each step as a weighted sum of nodes."""
+    """Each time step as a weighted sum of nodes, which are traced poses or suns."""
 
-    node: np.ndarray  # (steps, corners)
-    weight: np.ndarray
+    node: np.ndarray  # (steps, corners): indexes of nodes
+    weight: np.ndarray  # (steps, corners)
 
 
 class ViewTables(NamedTuple):
-    """Light per unit of each source of sky, or of beam. A column is one of `RayWeights`.
+    """The light on each segment, per unit of each source of sky light or of the beam.
 
-    Segments are filled up to whole groups of `LANES`. The last three tables are by group, with its
-    segments side by side in each column.
+    The columns are those of `RayWeights`, and the sources and surfaces are named in `columns`.
+    Segments are padded to whole groups of `LANES`. The last three tables hold the segments of a
+    group side by side, so their last axis is columns × `LANES`.
     """
 
     sky: np.ndarray  # (poses, sources, segments, columns)
-    sunlit: np.ndarray  # (suns, surfaces, segments, columns): reflected light
-    mean_sky: np.ndarray  # the same two by group, in the columns `RayWeights.means` only
-    mean_sunlit: np.ndarray
-    open_sky: np.ndarray  # by pose, with nothing in the way; a column is (face, glass or not)
+    sunlit: np.ndarray  # (suns, surfaces, segments, columns): reflected sunlight
+    mean_sky: np.ndarray  # (poses, sources, groups, ...): the columns `RayWeights.means` of `sky`
+    mean_sunlit: np.ndarray  # (suns, surfaces, groups, ...): the same columns of `sunlit`
+    # (poses, sources, groups, ...): the light with nothing in the way. Each face has the two
+    # columns EFFECTIVE and INCIDENT.
+    open_sky: np.ndarray
 
     @classmethod
     def blank(cls, segments: int, sources: int, weights: RayWeights) -> "ViewTables":
-        """Of no poses and no suns."""
+        """Tables that hold no pose and no sun yet."""
         groups, means = -(-segments // LANES), LANES * len(weights.means)
         shapes = (
             (sources, LANES * groups, weights.columns[-1]),
@@ -43,47 +46,51 @@ class ViewTables(NamedTuple):
         return cls(*(np.zeros((0, *shape), np.float32) for shape in shapes))
 
     def grown(self, poses: int, suns: int) -> "ViewTables":
-        """With zeros for more nodes, up to so many."""
+        """The tables, extended with zeros to so many `poses` and `suns`."""
         return ViewTables(*map(_grown, self, (poses, suns, poses, suns, poses)))
 
     def only(self, poses: np.ndarray, suns: np.ndarray) -> "ViewTables":
+        """The tables with only these indexes of `poses` and `suns`."""
         suns = suns if len(self.sunlit) else suns[:0]
         pairs = zip(self, (poses, suns, poses, suns, poses), strict=True)
         return ViewTables(*(table[nodes] for table, nodes in pairs))
 
-    def no_open_sky(self, poses: int) -> np.ndarray:
-        """By (pose, source, segment, column), as the tracer fills it."""
+    def blank_open_sky(self, poses: int) -> np.ndarray:
+        """Zeros of (poses, sources, segments, columns), for the tracer's open sky."""
         sources, groups, width = self.open_sky.shape[1:]
         return np.zeros((poses, sources, LANES * groups, width // LANES), np.float32)
 
     def finish_pose(
         self, slot: int, open_sky: np.ndarray, thirds: np.ndarray, means: np.ndarray
     ) -> None:
-        """Complete a pose whose `sky` and `open_sky` are traced. `thirds` is by segment: the first
-        of the three whose mean it is, or -1."""
+        """Complete the pose in `slot`, once its `sky` and its `open_sky` are traced.
+
+        `thirds` is the field of that name of the segments, and `means` is `RayWeights.means`.
+        """
         _finish(self.sky[slot], thirds, means, self.mean_sky[slot])
         _finish(open_sky, thirds, np.arange(open_sky.shape[2]), self.open_sky[slot])
 
     def finish_sun(self, slot: int, thirds: np.ndarray, means: np.ndarray) -> None:
-        """The same for a sun whose `sunlit` is traced."""
+        """Complete the sun in `slot`, once its `sunlit` is traced."""
         _finish(self.sunlit[slot], thirds, means, self.mean_sunlit[slot])
 
 
 class Views(NamedTuple):
-    """The views that some steps need."""
+    """The traced views for some time steps: the tables, and each step's weights in them."""
 
     poses: Blend
     suns: Blend
     tables: ViewTables
-    astray: np.ndarray  # (steps, mounts or none): where `Strays` must trace in place of these
+    # (steps, mounts or 0): the drives that `Strays` must trace at their own rotation
+    astray: np.ndarray
 
     def part(self, steps: slice | np.ndarray) -> "Views":
-        """For some of the steps, sharing the tables."""
+        """The views for some of the steps, which share the same tables."""
         poses, suns = (Blend(each.node[steps], each.weight[steps]) for each in self[:2])
         return self._replace(poses=poses, suns=suns, astray=self.astray[steps])
 
     def trimmed(self) -> "Views":
-        """With only the nodes in use, to send to another process."""
+        """The views with only the nodes in use, which are smaller to send to another process."""
         (poses, pose), (suns, sun) = (np.unique(b.node, return_inverse=True) for b in self[:2])
         return Views(
             poses=self.poses._replace(node=pose.reshape(self.poses.node.shape)),
@@ -104,6 +111,7 @@ def _grown(table: np.ndarray, length: int) -> np.ndarray:
 def _finish(
     traced: np.ndarray, thirds: np.ndarray, columns: np.ndarray, by_group: np.ndarray
 ) -> None:
+    """Average the thirds of the segments that have them, and copy `columns` into `by_group`."""
     cut = np.flatnonzero(thirds >= 0)
     traced[:, cut] = traced[:, thirds[cut, None] + np.arange(3)].mean(axis=2)
     shape = by_group.shape[:2]

@@ -1,6 +1,6 @@
-"""A scene as the tracer takes it: turned so that y runs along its rows.
+"""A scene as the tracer takes it: trees of boxes, turned so that y runs along the rows.
 
-That keeps the tables' boxes tight, and makes every result turn with the site.
+The turn keeps the tables' boxes tight, and makes the results independent of the site's heading.
 """
 
 from collections.abc import Sequence
@@ -10,70 +10,91 @@ from typing import NamedTuple
 import numpy as np
 from pvlib.tools import sind
 
+from ..._arrays import LANES
 from ...light import CrossSection
 from ..geometry import Geometry
 from ..table import pose
 from . import columns as column
-from .tree import Tree, grow
 
 _SKYLINE_POINTS = 721
-_LARGE = 5.0  # times the size of the median triangle of the obstacles
+_LARGE = 5.0  # an obstacle's triangle is large from this multiple of the median size on
 _SLACK = 2e-6  # of the scene's size: keeps an item inside its box, whatever the rounding
-_POSES = 25  # at which a tracker's box is taken
+_POSES = 25  # rotations at which a tracker's box is measured
 _POST_REACH = 10.0  # [m] below their top; posts end where they meet a surface
 _NEAR = 6.0  # widths of the mean table, within which most rays end or rise above the tables
-SUNK = 5e-5  # [m] the ground lies so much lower, for an obstacle that is flat on it to cover it
+SUNK = 5e-5  # [m] the ground is lowered by this, so that an obstacle lying flat on it covers it
+_NOWHERE = 1e30  # the corners of an empty box lie this far out, the wrong way round
+_MOST_LEAVES = 2**22  # a walk keeps a byte for every third level, in one integer
+
+
+class BoxTree(NamedTuple):
+    """A binary tree of bounding boxes, in which node i has the children 2i and 2i + 1.
+
+    Boxes are kept in groups of eight, which a ray is tested against at once. Group i holds the
+    nodes 8i to 8i + 7, which are those three levels below node i. Leaf k is the node numbered
+    (leaves + k), and holds ``items[starts[k]:starts[k + 1]]``.
+    """
+
+    groups: np.ndarray  # (groups, 6, LANES): the boxes' LOWEST and HIGHEST corners
+    starts: np.ndarray
+    items: np.ndarray
 
 
 class World(NamedTuple):
-    """`columns` names the columns of these arrays."""
+    """All that a ray can meet. The file `columns` names the columns of these arrays.
 
-    trees: np.ndarray  # of the tables, the obstacles and the ground
-    groups: np.ndarray  # of boxes, in single precision and measured from `origin`
+    Lengths are in metres. A reflectance of NaN stands for the albedo, which comes with the weather.
+    """
+
+    trees: np.ndarray  # (4, 3): for the tables, small obstacles, large obstacles and ground
+    groups: np.ndarray  # the `BoxTree.groups` of all trees, in float32 and measured from `origin`
     origin: tuple[float, float, float]
-    starts: np.ndarray  # of each leaf's items
-    items: np.ndarray  # tables or triangles
-    tables: np.ndarray
-    members: np.ndarray  # as `CrossSection.obstacles`
-    triangles: np.ndarray  # the obstacles' and then the ground's
-    skyline: np.ndarray  # sines, clockwise from -y
-    border: np.ndarray  # half-planes that hold the plant
-    obstacles: int
-    most_shapes: int  # tiers, members, sheets of posts or triangles in one leaf
+    starts: np.ndarray  # where each leaf's `items` begin
+    items: np.ndarray  # indexes into `tables` or `triangles`
+    tables: np.ndarray  # (tables, TABLE_COLUMNS)
+    members: np.ndarray  # the tubes and purlins, as rows of `CrossSection.obstacles`
+    triangles: np.ndarray  # (triangles, 13): the obstacles' and then the ground's
+    skyline: np.ndarray  # the sines of the far horizon's elevation, clockwise from -y
+    border: np.ndarray  # (sides, 3): as `Surroundings.border`
+    obstacles: int  # the number of `triangles` that belong to obstacles
+    most_shapes: int  # the most tiers, members, sheets of posts or triangles in one leaf
     near: float  # how far the neighbourhood of a bundle of rays reaches
-    level: float  # of the endless ground
+    level: float  # the z of the endless level ground
     steepest: float  # the sine of the ground's greatest slope
     highest_hill: float  # the greatest of `skyline`
-    beyond: float  # the albedo outside the border; NaN for the run's own, as all reflectances
-    hills: float
+    beyond: float  # the ground's reflectance outside the `border`
+    hills: float  # the far horizon's reflectance
 
 
 def heading(geometry: Geometry) -> np.ndarray:
-    """The rotation from (east, north, up) to the tracer's frame."""
+    """The rotation matrix (3, 3) from (east, north, up) to the tracer's frame."""
     axis, modules = geometry.frames.axis, geometry.frames.modules.prod(axis=1)
     doubled = modules @ (axis[:, 1] + 1j * axis[:, 0]) ** 2
     sin, cos = np.sin(np.angle(doubled) / 2), np.cos(np.angle(doubled) / 2)
     return np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
 
 
-def world_of(
+def build_world(
     geometry: Geometry, sections: Sequence[CrossSection], kind: np.ndarray, sheets: np.ndarray
 ) -> World:
-    """Table k has the cross-section ``sections[kind[k]]``, and its posts' top at ``sheets[k]``."""
+    """The `World` of a scene in which table k has the cross-section ``sections[kind[k]]``.
+
+    `sheets` is (tables, 2), each table's POST_BEHIND and POST_TOP.
+    """
     turn, around = heading(geometry), geometry.surroundings
     obstacles, ground = around.obstacles @ turn.T, around.ground @ turn.T - [0, 0, SUNK]
     members = [each.structure for each in sections]
     tables = _tables(geometry, sections, kind, np.cumsum([0, *map(len, members)]))
     tables[:, [column.POST_BEHIND, column.POST_TOP]] = sheets
     boxes = _table_boxes(geometry, sections, kind, sheets)
-    trees = [grow(*boxes, most=1)]
+    trees = [_build_tree(*boxes, most=1)]
     corners = np.concatenate([obstacles, ground])
     # A roof or a long wall would widen every box that held it, so these have a tree to themselves.
     lowest, highest = (reduce(end, corners.swapaxes(0, 1)) for end in (np.minimum, np.maximum))
     size = (highest - lowest)[: len(obstacles)].max(axis=1)
     large = size > _LARGE * (np.median(size) if len(size) else 0)
     for items in (*map(np.flatnonzero, (~large, large)), np.arange(len(obstacles), len(corners))):
-        tree = grow(lowest[items], highest[items], most=3)
+        tree = _build_tree(lowest[items], highest[items], most=3)
         trees.append(tree._replace(items=items[tree.items]))
     reflectance = np.r_[around.reflectance, np.full(len(ground), np.nan)]
     triangles = _triangles(corners, reflectance)
@@ -112,8 +133,8 @@ def world_of(
     )
 
 
-def _joined(trees: list[Tree]) -> tuple[np.ndarray, ...]:
-    """The trees, groups, starts and items of `World`."""
+def _joined(trees: list[BoxTree]) -> tuple[np.ndarray, ...]:
+    """Concatenate `trees` into the fields trees, groups, starts and items of `World`."""
     groups, starts, items = (np.cumsum([0, *map(len, parts)]) for parts in zip(*trees, strict=True))
     leaves = [len(tree.starts) - 1 for tree in trees]
     return (
@@ -127,6 +148,7 @@ def _joined(trees: list[Tree]) -> tuple[np.ndarray, ...]:
 def _tables(
     geometry: Geometry, sections: Sequence[CrossSection], kind: np.ndarray, members: np.ndarray
 ) -> np.ndarray:
+    """`World.tables`, but for the posts' tops. `members` is where each kind's members begin."""
     frames, turn = geometry.frames, heading(geometry)
     tables = np.empty((len(kind), column.TABLE_COLUMNS))
     for first, vectors in (
@@ -184,9 +206,45 @@ def _table_boxes(
 
 
 def _triangles(corners: np.ndarray, reflectance: np.ndarray) -> np.ndarray:
+    """The rows of `World.triangles` for these `corners` (triangles, 3, 3)."""
     one, two = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
     normal = np.cross(one, two)
     area = np.maximum(np.linalg.norm(normal, axis=1, keepdims=True), 1e-300)
     normal /= area
     duals = np.cross(two, normal) / area, np.cross(normal, one) / area
     return np.column_stack([corners[:, 0], normal, *duals, reflectance])
+
+
+def _build_tree(lowest: np.ndarray, highest: np.ndarray, most: int) -> BoxTree:
+    """Halve the items until no leaf holds more than `most`.
+
+    `lowest` and `highest` are (items, 3), the corners of the items' boxes. Each cut is along the
+    axis that promises the smallest boxes.
+    """
+    count = len(lowest)
+    if not count:
+        return BoxTree(np.empty((0, 6, LANES)), np.zeros(1, np.int64), np.empty(0, np.int64))
+    leaves = min(1 << ((count - 1) // most).bit_length(), _MOST_LEAVES)
+    boxes, items = np.zeros((max(2 * leaves, LANES), 6)), np.arange(count)
+    lowest, highest = lowest.T.copy(), highest.T.copy()
+    orders = np.argsort(lowest + highest, axis=1, kind="stable")
+    ranks, nodes = np.argsort(orders, axis=1), 1
+    while True:
+        starts = np.arange(nodes + 1) * count // nodes
+        level, sizes = boxes[nodes : 2 * nodes], np.diff(starts)
+        lows, highs = lowest.take(items, axis=1), highest.take(items, axis=1)
+        low, high = (
+            np.minimum.reduceat(lows, starts[:-1], 1),
+            np.maximum.reduceat(highs, starts[:-1], 1),
+        )
+        level[:, column.LOWEST : column.HIGHEST], level[:, column.HIGHEST :] = low.T, high.T
+        if nodes == leaves:
+            level[sizes == 0] = np.repeat([_NOWHERE, -_NOWHERE], 3)  # no ray enters these
+            return BoxTree(boxes.reshape(-1, LANES, 6).transpose(0, 2, 1).copy(), starts, items)
+        # The share of rays that enter a box grows with its surface. A cut halves only what the box
+        # has beyond the size of its items.
+        size, typical = high - low, np.add.reduceat(highs - lows, starts[:-1], 1) / sizes
+        axis = ((size - typical) * (size.sum(axis=0) - size)).argmax(axis=0)
+        row, node = np.repeat(axis * count, sizes), np.repeat(np.arange(nodes) * count, sizes)
+        items = orders.take(row + np.sort(node + ranks.take(row + items)) - node)
+        nodes *= 2

@@ -1,33 +1,48 @@
-"""Kernels that add up what lit spots return to the columns of the segments that see them."""
+"""Add up the light that spots return to the segments that see them.
+
+For each light (a sun, or the sky), segment, kind of surface and column c:
+
+    table[light, surface, segment, c] += weight[light] × Σ lit[light, spot] × by_ray[ray, c]
+
+The sum is over the segment's spots on that kind of surface, and `ray` is the one that found the
+spot. The spots are first put in order by a counting sort, so that each sum reads one range of them.
+
+Arrays: `lit` is (lights of one subset, rays of all tiles). `by_ray` is (kinds, bands, rays,
+columns), as in `RayWeights`. `table` is (lights, 2, segments, columns), and its second axis is
+AS_ALBEDO and AS_GIVEN.
+
+This is the last step of "Traced views" in docs/develop/methods.md, and is this package's own.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import LANES
-from ..._numba import lanes
-from ..._numba.jit import inline, kernel
-from ..tracing.rays import RayWeights
+from ...._arrays import LANES
+from ...._numba import lanes
+from ...._numba.jit import inline, kernel
+from ..rays import RayWeights
 
-_LINE = 16  # numbers in a line of the cache
+_LINE = 16  # numbers in one line of the processor's cache
 _WIDE = 4 * LANES  # columns that are summed at once
 
 
 class Returns(NamedTuple):
-    """The spots in the order of (run, segment, face, surface); `starts` bound each of these."""
+    """The spots, sorted by subset, segment, face and kind of surface."""
 
-    starts: np.ndarray
-    place: np.ndarray  # in the tiles
-    weights: np.ndarray  # where their rays' begin in `RayWeights.by_ray`, counted in numbers
+    starts: np.ndarray  # the bounds of each combination of those four
+    place: np.ndarray  # each spot's index among the tiles' rays
+    weights: np.ndarray  # where its ray's weights begin in the flattened `RayWeights.by_ray`
 
 
 class Lights(NamedTuple):
-    """What shines on the spots, and where its light is kept."""
+    """The lights that shine on the spots, and where their sums go."""
 
-    of_run: np.ndarray  # (runs, any): the lights that are tried from each run's spots, and then -1
-    weight: np.ndarray  # of one ray in each light's sum
-    slot: np.ndarray  # of each light in the table
-    rows: np.ndarray  # of each segment there
+    # (subsets, any): the lights that each subset's spots are tested for, then -1
+    by_subset: np.ndarray
+    weight: np.ndarray  # (lights,): the weight of one ray in each light's sum
+    slot: np.ndarray  # (lights,): each light's index in the table
+    rows: np.ndarray  # (segments,): each segment's index in the table
 
 
 @inline
@@ -40,8 +55,11 @@ def _add_up(
     first: int,
     sums: np.ndarray,
 ) -> None:
-    """Fill `sums` from the `k`-th range of spots, for the `j`-th light and the next one and for the
-    columns from `first` on. Two lights at once share the reading of the weights."""
+    """Fill `sums` (2, _WIDE) from range `k` of the spots, for the columns from `first` on.
+
+    Its rows are for the lights `j` and `j` + 1. Taking two lights at once halves the reading of
+    weights.
+    """
     one, other = lit[j], lit[min(j + 1, len(lit) - 1)]
     last = by_ray.shape[3] - LANES
     c1, c2, c3 = (
@@ -62,7 +80,7 @@ def _add_up(
 
 @inline
 def _add_to(row: np.ndarray, first: int, stop: int, by: float, sums: np.ndarray) -> None:
-    """Write no number beyond `stop`, which may be another thread's."""
+    """Add `by` times `sums` to ``row[first:stop]``. What follows may belong to another thread."""
     whole = min(stop - first, _WIDE) // LANES * LANES
     for c in range(0, whole, LANES):
         lanes.store(row, (first + c,), lanes.load(row, (first + c,)) + _rounded(by, sums, c))
@@ -72,7 +90,7 @@ def _add_to(row: np.ndarray, first: int, stop: int, by: float, sums: np.ndarray)
 
 @inline
 def _rounded(by: float, sums: np.ndarray, c: int) -> lanes.Lanes:
-    """A product that is rounded before it is added, so that the order of poses is no matter."""
+    """A product that is rounded before it is added, so that the order of poses does not matter."""
     return lanes.single(by * lanes.double(lanes.load(sums, (c,))))
 
 
@@ -81,22 +99,22 @@ def _add_segment(
     weights: RayWeights,
     returns: Returns,
     lights: Lights,
-    run: int,
+    subset: int,
     i: int,
     lit: np.ndarray,
     j: int,
     sums: np.ndarray,
     table: np.ndarray,
 ) -> None:
-    """Add a run's `j`-th light and its next one to the `i`-th segment."""
-    faces, pair = len(weights.columns) - 1, lights.of_run[run, j : j + 2]
+    """Add the lights `j` and `j` + 1 of a `subset` to segment `i` of the table."""
+    faces, pair = len(weights.columns) - 1, lights.by_subset[subset, j : j + 2]
     for n in pair:
         ahead = lights.rows[min(i + 1, len(lights.rows) - 1)]
         for c in range(0, table.shape[3] + _LINE, _LINE):
             for surface in range(2):
                 lanes.prefetch(table, (lights.slot[n], surface, ahead, c))
     for own in range(2 * faces):
-        k, face, surface = (run * len(lights.rows) + i) * 2 * faces + own, own >> 1, own & 1
+        k, face, surface = (subset * len(lights.rows) + i) * 2 * faces + own, own >> 1, own & 1
         if returns.starts[k] == returns.starts[k + 1]:
             continue
         first, stop = weights.columns[face], weights.columns[face + 1]
@@ -113,12 +131,12 @@ def _add_segment(
 def add_returns(
     weights: RayWeights, returns: Returns, lights: Lights, lit: np.ndarray, table: np.ndarray
 ) -> None:
-    """Add `lit`, by (column of ``lights.of_run``, place), to a `table` like `Tables.sunlit`."""
+    """Add the light `lit` that the spots return to `table`."""
     sums = np.empty((2, _WIDE), np.float32)
-    for run in range(len(lights.of_run)):
+    for subset in range(len(lights.by_subset)):
         for j in range(0, len(lit), 2):
-            for i in range(len(lights.rows) * (lights.of_run[run, j] >= 0)):
-                _add_segment(weights, returns, lights, run, i, lit, j, sums, table)
+            for i in range(len(lights.rows) * (lights.by_subset[subset, j] >= 0)):
+                _add_segment(weights, returns, lights, subset, i, lit, j, sums, table)
 
 
 @kernel
@@ -130,13 +148,15 @@ def sort_returns(
     place: np.ndarray,
     out: Returns,
 ) -> None:
-    """Fill `out`, whose `starts` come as zeros with one to spare."""
+    """Fill `out` by a counting sort. Its `starts` come as zeros, with one to spare."""
     faces, (_, bands, rays, columns) = len(weights.columns) - 1, weights.by_ray.shape
     starts, places, firsts = out
     for filling in range(2):  # the first round counts
         for j in range(len(spots)):
             tag = tags[np.uint64(spots[j].sent)]
-            k = ((tag.run * len(segments) + tag.segment) * faces + tag.face) * 2 + spots[j].surface
+            k = ((tag.subset * len(segments) + tag.segment) * faces + tag.face) * 2 + spots[
+                j
+            ].surface
             if filling:
                 at, band = np.uint64(starts[k + 1]), segments[tag.segment].kind * bands + tag.band
                 places[at], firsts[at] = place[j], (band * rays + tag.ray) * columns

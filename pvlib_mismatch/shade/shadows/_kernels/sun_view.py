@@ -1,16 +1,33 @@
-"""Kernels that find which casters may stand between each table and the sun.
+"""Find the casters that may stand between each table and the sun.
 
-A caster is a corner and two edges. They lie in groups of `LANES` neighbours: the tables first, then
-the faces that cast at the step. Each is boxed as the sun sees it, and the boxes form a tree.
+A caster is a corner c and two edges a and b, which span a parallelogram or a triangle. A table at
+the rotation R is such a parallelogram, with the directions
+
+    v = up sin R - across cos R        normal = up cos R + across sin R
+
+Each caster gets a box in the sun's view: its range along two directions p and q across the rays,
+and along one direction s toward the sun. A caster can shade a table only if
+
+    their ranges of p overlap,  their ranges of q overlap,  and  caster's max s >= table's min s.
+
+Casters lie in groups of `LANES` neighbours: first the tables, then the faces that cast at this
+step. The groups are the leaves of a tree in which each node has `LANES` children. The tree is boxed
+anew at each step, and one comparison tests all children of a node.
+
+Arrays: `shapes` is (groups, 10, LANES), with the columns CORNER to IS_PARALLELOGRAM. `boxes` is
+(nodes, 6, LANES), with the columns P_MIN to SUNWARD_MAX.
+
+This is a bounding volume hierarchy, arranged in this package's own way: see step 1 of "Shadows" in
+docs/develop/methods.md.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import LANES, aligned
-from ..._numba import jit
-from ..._numba.lanes import (
+from ...._arrays import LANES, aligned
+from ...._numba import jit
+from ...._numba.lanes import (
     Lanes,
     bits_where,
     double,
@@ -22,9 +39,9 @@ from ..._numba.lanes import (
     smallest,
     store,
 )
-from ..casters import Casters
-from ..table import Moments
-from .columns import (
+from ..._kernels.vectors import cross, dot, vector
+from ..casters import Casters, StepAngles
+from ..columns import (
     ACROSS,
     AXIS,
     CENTER,
@@ -47,26 +64,27 @@ from .columns import (
     Y,
     Z,
 )
-from .vectors import dot, vector
 
 _GRAZING = 0.2  # cosine of incidence below which a table's edges look too nearly parallel
-GROUPS_IN_WORD = 63 // LANES  # their tests are read together, which saves unpredictable jumps
+GROUPS_IN_WORD = 63 // LANES  # their tests share one integer, which saves unpredictable branches
 
 
-class View(NamedTuple):
-    """The casters at one step. The tree's nodes are the groups, then level after level."""
+class SunView(NamedTuple):
+    """The casters at one time step. The tree's nodes are the groups, then each level above."""
 
-    turns: np.ndarray  # the cosine and the sine of each table's rotation
-    shapes: np.ndarray  # by (group, column, lane)
-    boxes: np.ndarray  # by (node, column, lane); rounding to single precision keeps their order
-    first_child: np.ndarray  # by node
-    nodes: np.ndarray  # those that one group of tables meets
-    near: np.ndarray  # by (word, lane): a bit for each caster in those that the lane's table meets
+    turns: np.ndarray  # (2, tables): the cosine and the sine of each table's rotation
+    shapes: np.ndarray  # (groups, columns, lanes)
+    boxes: np.ndarray  # (nodes, columns, lanes); rounding to float32 keeps their order
+    first_child: np.ndarray  # (nodes,)
+    nodes: np.ndarray  # the nodes that overlap the group of tables in hand
+    # (words, lanes): a bit for each caster in `nodes` that may shade the lane's table
+    near: np.ndarray
 
 
-def view_for(casters: Casters) -> View:
+def empty_view(casters: Casters) -> SunView:
+    """A `SunView` that is large enough for these casters."""
     groups = len(casters.frames) + len(casters.normals)
-    return View(
+    return SunView(
         turns=np.zeros((2, len(casters.frames) * LANES)),
         shapes=aligned((groups + 1, IS_PARALLELOGRAM + 1, LANES), np.float64),
         boxes=aligned((2 * groups, SUNWARD_MAX + 1, LANES), np.float32),
@@ -77,23 +95,18 @@ def view_for(casters: Casters) -> View:
 
 
 @jit.inline
-def cross(a: tuple, b: tuple) -> tuple[float, float, float]:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
-
-
-@jit.inline
 def _vectors(groups: np.ndarray, g: int, first: int) -> tuple[Lanes, Lanes, Lanes]:
     x, y = load(groups, (g, first + X, 0)), load(groups, (g, first + Y, 0))
     return x, y, load(groups, (g, first + Z, 0))
 
 
 @jit.inline
-def _turn(casters: Casters, moments: Moments, t: int, view: View) -> None:
-    """Write the tables at step `t` to the first groups."""
+def _turn(casters: Casters, angles: StepAngles, t: int, view: SunView) -> None:
+    """Write the tables, at their rotations of step `t`, to the first groups of ``view.shapes``."""
     frames, shapes = casters.frames, view.shapes
     for i in range(len(casters.mount)):
         mount = np.uint64(casters.mount[i])
-        view.turns[0, i], view.turns[1, i] = moments.cos[t, mount], moments.sin[t, mount]
+        view.turns[0, i], view.turns[1, i] = angles.cos[t, mount], angles.sin[t, mount]
     for g in range(len(frames)):
         cos, sin = load(view.turns, (0, g * LANES)), load(view.turns, (1, g * LANES))
         offset, slant = load(frames, (g, OFFSET, 0)), load(frames, (g, SLANT, 0))
@@ -109,7 +122,7 @@ def _turn(casters: Casters, moments: Moments, t: int, view: View) -> None:
 
 @jit.inline
 def _add_faces(casters: Casters, sun: tuple, shapes: np.ndarray) -> int:
-    """Write the faces that cast after the tables; return the number of all groups."""
+    """Append to the tables the faces that cast in this `sun`; return the number of groups."""
     n = len(casters.frames) * LANES
     for g in range(len(casters.normals)):
         if casters.highest_sun[g] < sun[Z]:
@@ -130,7 +143,7 @@ def _add_faces(casters: Casters, sun: tuple, shapes: np.ndarray) -> int:
 
 @jit.inline
 def _directions(sun: tuple, heading: tuple, shapes: np.ndarray) -> tuple[tuple, tuple, tuple]:
-    """Two directions across the rays and one toward the sun, which keep the tables' boxes tight."""
+    """The directions p, q and s, chosen to keep the tables' boxes tight."""
     p = cross(sun, heading)
     sunward = cross(heading, p)
     if dot(p, p) < 1e-6:
@@ -142,8 +155,8 @@ def _directions(sun: tuple, heading: tuple, shapes: np.ndarray) -> tuple[tuple, 
 
 
 @jit.inline
-def _box(view: View, g: int, column: int, direction: tuple) -> None:
-    """Write the least and the most of group `g` along a `direction`. NaN makes an empty box."""
+def _box(view: SunView, g: int, column: int, direction: tuple) -> None:
+    """Write the range of each caster of group `g` along `direction`. NaN makes an empty box."""
     corner = dot(_vectors(view.shapes, g, CORNER), direction)
     a = dot(_vectors(view.shapes, g, EDGE_A), direction)
     b = dot(_vectors(view.shapes, g, EDGE_B), direction)
@@ -154,8 +167,8 @@ def _box(view: View, g: int, column: int, direction: tuple) -> None:
 
 
 @jit.inline
-def _grow_tree(view: View, groups: int) -> int:
-    """Box the groups' boxes level by level; return the root."""
+def _grow_tree(view: SunView, groups: int) -> int:
+    """Box the groups' boxes, level by level; return the root node."""
     boxes, first, stop = view.boxes, 0, groups
     while stop - first > 1:
         parents = (stop - first + LANES - 1) // LANES
@@ -173,10 +186,10 @@ def _grow_tree(view: View, groups: int) -> int:
 
 
 @jit.inner
-def look(casters: Casters, moments: Moments, t: int, view: View) -> tuple[int, int]:
+def update_view(casters: Casters, angles: StepAngles, t: int, view: SunView) -> tuple[int, int]:
     """Fill `view` for step `t`; return the number of groups, and the tree's root."""
-    sun = vector(moments.sun, t, 0)
-    _turn(casters, moments, t, view)
+    sun = vector(angles.sun, t, 0)
+    _turn(casters, angles, t, view)
     groups = _add_faces(casters, sun, view.shapes)
     p, q, sunward = _directions(sun, casters.heading, view.shapes)
     for g in range(groups):
@@ -187,8 +200,8 @@ def look(casters: Casters, moments: Moments, t: int, view: View) -> tuple[int, i
 
 
 @jit.inline
-def _boxes_of(boxes: np.ndarray, node: int) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
-    """What `_overlap` reads of a node."""
+def _load_boxes(boxes: np.ndarray, node: int) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
+    """The five bounds of a node's boxes that `_overlap` compares."""
     p0, p1 = load(boxes, (node, P_MIN, 0)), load(boxes, (node, P_MAX, 0))
     q0, q1 = load(boxes, (node, Q_MIN, 0)), load(boxes, (node, Q_MAX, 0))
     return p0, p1, q0, q1, load(boxes, (node, SUNWARD_MAX, 0))
@@ -203,8 +216,8 @@ def _overlap(boxes: tuple, box: tuple) -> int:
 
 
 @jit.inline
-def near_groups(view: View, g: int, groups: int, root: int) -> tuple[int, int]:
-    """Where ``view.nodes`` lists the groups that may shade group `g`."""
+def near_groups(view: SunView, g: int, groups: int, root: int) -> tuple[int, int]:
+    """List the groups that may shade group `g`; return their range in ``view.nodes``."""
     boxes, nodes = view.boxes, view.nodes
     box = (
         smallest(load(boxes, (g, P_MIN, 0))),
@@ -216,7 +229,7 @@ def near_groups(view: View, g: int, groups: int, root: int) -> tuple[int, int]:
     nodes[0], first, stop = root, 0, 1
     while first < stop and nodes[np.uint64(first)] >= groups:
         node, first = nodes[np.uint64(first)], first + 1
-        bits, children = _overlap(_boxes_of(boxes, node), box), view.first_child[np.uint64(node)]
+        bits, children = _overlap(_load_boxes(boxes, node), box), view.first_child[np.uint64(node)]
         while bits:
             nodes[np.uint64(stop)] = children + lowest_bit(bits)
             stop, bits = stop + 1, bits & (bits - 1)
@@ -224,8 +237,11 @@ def near_groups(view: View, g: int, groups: int, root: int) -> tuple[int, int]:
 
 
 @jit.inline
-def mark_near(view: View, g: int, listed: tuple) -> int:
-    """Set the bits of ``view.near`` for group `g`; return its number of words, or 0 for no bits."""
+def mark_near(view: SunView, g: int, listed: tuple) -> int:
+    """Fill ``view.near`` for the tables of group `g`, from the groups that are `listed`.
+
+    Return the number of words filled, or 0 if no caster is near any of these tables.
+    """
     own, found, words = view.boxes[np.uint64(g)], 0, 0
     for first in range(listed[0], listed[1], GROUPS_IN_WORD):
         near, words = view.near[np.uint64(words)], words + 1
@@ -233,7 +249,7 @@ def mark_near(view: View, g: int, listed: tuple) -> int:
             near[lane] = 0
         for i in range(min(listed[1] - first, GROUPS_IN_WORD)):
             node = view.nodes[np.uint64(first + i)]
-            boxes, itself = _boxes_of(view.boxes, node), int(node == g)
+            boxes, itself = _load_boxes(view.boxes, node), int(node == g)
             for lane in range(LANES):
                 p0, p1, rearmost = own[P_MIN, lane], own[P_MAX, lane], own[SUNWARD_MIN, lane]
                 bits = _overlap(boxes, (p0, p1, own[Q_MIN, lane], own[Q_MAX, lane], rearmost))

@@ -1,17 +1,17 @@
-"""The same shadows with shapely alone: slow, plain, and the check on the compiled path."""
+"""The same shadows with shapely alone. It is slow and plain, and serves to check the kernels."""
 
 from typing import Any
 
 import numpy as np
 import shapely
 
-from .table import Frames, pose
+from ..table import Frames, pose
 
 _GRID = 1e-9  # [m] snapping makes the union robust where shadows share an edge
 
 
 def _sunward(face: np.ndarray) -> np.ndarray:
-    """The part of a convex face (u, v, height) above height 0."""
+    """The part of a convex face, with corners (u, v, height), that lies above height 0."""
     kept = []
     for a, b in zip(np.roll(face, 1, 0), face, strict=True):
         if (a[2] > 0) != (b[2] > 0):
@@ -22,7 +22,10 @@ def _sunward(face: np.ndarray) -> np.ndarray:
 
 
 def shadows(frames: Frames, triangles: np.ndarray, sun: np.ndarray, rotation: Any) -> list[Any]:
-    """The shade on each table at one step, as a geometry in its (u, v)."""
+    """The shade on each table at one step, as a shapely geometry in the table's (u, v).
+
+    `sun` is a unit vector, and `rotation` has one angle for each mount [degrees].
+    """
     middle, v, normal = pose(frames, slice(None), rotation[frames.mount])
     along, across = frames.axis * frames.size[:, :1], v * frames.size[:, 1:]
     corner = middle - (along + across) / 2

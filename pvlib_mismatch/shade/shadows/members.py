@@ -1,4 +1,4 @@
-"""Each table's own posts, rails, purlins and tube, as the shade kernels take them."""
+"""Each table's own posts, rails, purlins and tube, which shade its back."""
 
 import hashlib
 import math
@@ -8,24 +8,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..light import Member, Rows, inputs, structure_members
-from ..module import module_size
-from .table import SECTION_FIELDS, Table, distinct
+from ...light import Member, inputs, structure_members
+from ...module import module_size
+from ..table import SECTION_FIELDS, Table, distinct, isolated_rows
 
 _OVERHANG = 0.1  # [m] by which the outermost post or rail may stand beyond a table's end
 _BUILD = attrgetter("module", "modules_wide", *SECTION_FIELDS)
 
 
 class Members(NamedTuple):
-    """The members of tables that are built alike are listed once."""
+    """The members of all tables. Tables that are built alike share one list, called a build."""
 
     build: np.ndarray  # (tables,): each table's index into `starts`
     starts: np.ndarray  # build b has the rows starts[b]:starts[b + 1] of `boxes`
-    boxes: np.ndarray  # the fields of `Member`, the first one's place from the table's end, a count
+    boxes: np.ndarray  # (kinds of member, 10): the columns SIDE0 to COUNT
 
 
 def table_members(tables: Sequence[Table], structure: Mapping[str, Any]) -> Members | None:
-    """The members that `structure`, arguments of `Rows`, gives `tables`; None if there are none.
+    """The members that the `Rows` arguments in `structure` give `tables`, or None.
 
     As many posts and rails as fit at their spacing stand evenly about each table's middle.
     """
@@ -39,15 +39,14 @@ def table_members(tables: Sequence[Table], structure: Mapping[str, Any]) -> Memb
         limits = ranges[mount]
         index.append(builds.setdefault((limits, _BUILD(table)), len(builds)))
         if len(builds) == len(starts):
-            sizes = {k: getattr(table, k) for k in SECTION_FIELDS}
-            rows = Rows(table.module, 1e3, 1e3, **sizes, **structure)
+            rows = isolated_rows(table, structure)
             boxes += [_placed(each, table) for each in structure_members(rows, limits).values()]
             starts.append(len(boxes))
     return Members(np.array(index), np.array(starts), np.array(boxes, float))
 
 
 def digest(built: Members | None) -> str:
-    """Tells members apart to a tenth of a millimetre; empty for none."""
+    """A hash of the members to a tenth of a millimetre, or an empty string for none."""
     if built is None:
         return ""
     rounded = np.rint(np.concatenate([part.ravel() for part in built]) * 1e4 + 0.123)
@@ -55,6 +54,7 @@ def digest(built: Members | None) -> str:
 
 
 def _placed(member: Member, table: Table) -> tuple[float, ...]:
+    """A row of `Members.boxes`: `member`, the u of its first copy on `table`, and their number."""
     along = module_size(table.module, table.orientation)[0]
     length = table.modules_wide * (along + table.side_gap) - table.side_gap
     if math.isinf(member.spacing):

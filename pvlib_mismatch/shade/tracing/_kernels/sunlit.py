@@ -1,7 +1,21 @@
-"""Kernels that tell how much of each sun reaches the spots.
+"""Find how much of each sun's beam the spots reflect.
 
-A tile of spots walks through the trees as one beam. Each thing in it is held against the packets
-that lie behind it as the sun sees them, so shadows keep their exact edges.
+For a beam of 1 from the direction s, a spot with the normal n returns
+
+    lit = share × max(n · s, 0) × the product of the transmittances of all shapes toward the sun
+
+All rays toward one sun are parallel. So for a shape with the functions h, a and b (see `shapes`),
+both the distance to it and the point that is hit are linear in the spot's place x:
+
+    t(x) = -h(x) / (∇h · s)        a(x) + t(x) ∇a · s        b(x) + t(x) ∇b · s
+
+A tile of spots walks through the trees as one beam. Each shape in that beam is tested against the
+packets that lie behind it as the sun sees them, so shadows keep their exact edges.
+
+Arrays: `suns` is (suns, 3), and `turns` is (suns, mounts, 2). The result `lit` is (suns of one
+subset, rays of all tiles). Boxes are (groups, 6, LANES), as in `walk`.
+
+The method is this package's own: see "Traced views" in docs/develop/methods.md.
 """
 
 import math
@@ -9,51 +23,65 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import LANES
-from ..._numba import lanes
-from ..._numba.jit import inline, kernel
-from ..tracing import columns as column
-from ..tracing.packets import BUNDLE, FACING, FAR, NEAR, PASSES, REACH, START, Tiles
-from ..tracing.world import World
-from . import shapes
-from .boxes import Box, all_touching, box_at, joined, next_node, no_box, put_box, top_nodes
-from .intersect import dim, not_own
-from .shapes import Linear, leaf_shapes, linears, on_flat, value
-from .vectors import Vector, dot, moved, scaled, take_bit, vector, vectors
+from ...._arrays import LANES
+from ...._numba import lanes
+from ...._numba.jit import inline, kernel
+from ..._kernels.vectors import Vector, dot, moved, scaled, take_bit, vector, vectors
+from .. import columns as column
+from ..packets import BUNDLE, FACING, FAR, NEAR, PASSES, REACH, START, Tiles
+from ..world import World
+from .shapes import (
+    IS_TRIANGLE,
+    IS_TUBE,
+    OWNER,
+    SHAPE_COLUMNS,
+    SHAPE_PASSES,
+    Linear,
+    dim,
+    leaf_shapes,
+    linears,
+    not_own,
+    on_flat,
+    value,
+)
+from .walk import Box, all_touching, box_at, joined, next_node, no_box, put_box, top_nodes
 
-View = tuple[Vector, Vector, Vector]  # two directions across the sun's rays, and the one toward it
+SunAxes = tuple[
+    Vector, Vector, Vector
+]  # two directions across the sun's rays, and the one toward it
 _NARROWED = 16  # leaves, after which a beam is narrowed to the packets that are still lit
 _EDGE_ON = 1e-9  # the cosine below which a flat shape casts no shadow
 
 
 class Beams(NamedTuple):
-    """The suns for which one pose stands."""
+    """The suns that shine on the spots of one pose."""
 
     suns: np.ndarray  # (suns, 3)
     turns: np.ndarray  # (suns, mounts, 2): the tables as they cast each sun's shadows
-    of_run: np.ndarray  # as in `Lights`
+    # (subsets, any): the suns that each subset's spots are tested for, then -1
+    by_subset: np.ndarray
 
 
 class Tile(NamedTuple):
-    """A bundle of spots, and room for the work on it."""
+    """A bundle of spots, with its work arrays."""
 
     packets: np.ndarray
     origin: Vector
-    boxes: np.ndarray  # of the packets, from the origin
-    seen: np.ndarray  # the same in a sun's view, from the trees' origin
-    shapes: np.ndarray  # of one leaf
+    boxes: np.ndarray  # around the packets, measured from `origin`
+    seen: np.ndarray  # the same boxes along a sun's axes, measured from the trees' origin
+    shapes: np.ndarray  # those of one leaf
 
 
 @inline
-def _view(sun: Vector) -> View:
-    """The first direction lies across the rows, which keeps the boxes of long tables tight."""
+def _sun_axes(sun: Vector) -> SunAxes:
+    """Axes for a sun. The first lies across the rows, which keeps long tables' boxes tight."""
     p = scaled(1 / (math.sqrt(sun[0] ** 2 + sun[2] ** 2) + 1e-300), (sun[2], 0.0, -sun[0]))
     return p, (sun[1] * p[2], sun[2] * p[0] - sun[0] * p[2], -sun[1] * p[0]), sun
 
 
 @inline
 def _extents(groups: np.ndarray, group: int, d: Vector) -> tuple[lanes.Lanes, lanes.Lanes]:
-    """The ends of a group's boxes, measured along `d`."""
+    """The least and the greatest of `d` · x over each of a group's boxes."""
     low = high = lanes.zeros()
     for x in range(3):
         flip = (column.HIGHEST - column.LOWEST) * (d[x] < 0)
@@ -63,7 +91,7 @@ def _extents(groups: np.ndarray, group: int, d: Vector) -> tuple[lanes.Lanes, la
 
 
 @inline
-def _in_beam(groups: np.ndarray, group: int, view: View, beam: Box) -> int:
+def _in_beam(groups: np.ndarray, group: int, view: SunAxes, beam: Box) -> int:
     """A bit for each of a group's boxes that reaches into a beam."""
     (p0, p1), (q0, q1) = _extents(groups, group, view[0]), _extents(groups, group, view[1])
     (low, high), top = beam, _extents(groups, group, view[2])[1]
@@ -72,8 +100,8 @@ def _in_beam(groups: np.ndarray, group: int, view: View, beam: Box) -> int:
 
 
 @inline
-def _shadow_of(box: Box, view: View) -> Box:
-    """All that a box hides from the sun, in the sun's view."""
+def _hidden_by(box: Box, view: SunAxes) -> Box:
+    """The box, along the sun's axes, of all that `box` can hide from the sun."""
     half = scaled(0.5, moved(box[1], -1.0, box[0]))
     middle, (p, q, sun) = moved(box[0], 1.0, half), view
     p_half = dot(half, (abs(p[0]), abs(p[1]), abs(p[2])))
@@ -86,7 +114,7 @@ def _shadow_of(box: Box, view: View) -> Box:
 
 
 @inline
-def _face_sun(tile: Tile, shift: Vector, view: View) -> int:
+def _face_sun(tile: Tile, shift: Vector, view: SunAxes) -> int:
     """Give the spots their light without shadows, and fill `seen`. Return a bit for each packet."""
     packets, sun, every = tile.packets, view[2], 0
     for p in range(len(packets)):
@@ -103,15 +131,16 @@ def _face_sun(tile: Tile, shift: Vector, view: View) -> int:
 
 @inline
 def _sum(p: float, f: Linear, q: float, g: Linear) -> Linear:
+    """The linear function p f + q g."""
     return p * f[0] + q * g[0], p * f[1] + q * g[1], p * f[2] + q * g[2], p * f[3] + q * g[3]
 
 
 @inline
 def _from_sun(shape: np.ndarray, sun: Vector) -> tuple[Linear, Linear, Linear]:
-    """The way from a place to a shape, toward the sun, and the shape's A and B where it ends."""
+    """The distance t toward the sun, and the shape's a and b there, as linear functions."""
     height, a, b = linears(shape)
     rise, along, across = dot(height[:3], sun), dot(a[:3], sun), dot(b[:3], sun)
-    if shape[shapes.IS_TUBE]:  # it shades as a ribbon that faces the sun
+    if shape[IS_TUBE]:  # it shades as a ribbon that faces the sun
         speed = rise * rise + across * across
         way, by = _sum(-rise / speed, height, -across / speed, b), 0.5 / math.sqrt(speed)
         b = _sum(by * rise, b, -by * across, height)
@@ -122,7 +151,7 @@ def _from_sun(shape: np.ndarray, sun: Vector) -> tuple[Linear, Linear, Linear]:
 
 @inline
 def _reaching(tile: Tile, among: int, way: Linear, a: Linear, b: Linear) -> int:
-    """The packets `among` some whose boxes reach into a shadow from `_from_sun`."""
+    """The packets, out of those in `among`, whose boxes reach into a shadow from `_from_sun`."""
     bits = 0
     while among:
         group = lanes.lowest_bit(among) >> 3
@@ -136,11 +165,12 @@ def _reaching(tile: Tile, among: int, way: Linear, a: Linear, b: Linear) -> int:
 
 @inline
 def _cast(tile: Tile, among: int, shape: np.ndarray, sun: Vector) -> None:
+    """Dim the spots that lie in the shadow of one `shape`, in the packets `among`."""
     packets, (way, a, b) = tile.packets, _from_sun(shape, sun)
     is_triangle, owner, passes = (
-        shape[shapes.IS_TRIANGLE],
-        shape[shapes.OWNER],
-        shape[shapes.PASSES],
+        shape[IS_TRIANGLE],
+        shape[OWNER],
+        shape[SHAPE_PASSES],
     )
     chosen = _reaching(tile, among, way, a, b)
     while chosen:
@@ -153,7 +183,7 @@ def _cast(tile: Tile, among: int, shape: np.ndarray, sun: Vector) -> None:
 
 @inline
 def _narrowed(packets: np.ndarray, seen: np.ndarray, among: int) -> tuple[int, Box]:
-    """The packets `among` some in which any spot is lit, and the beam that reaches them."""
+    """The packets, out of those in `among`, that still have a lit spot, and the box of these."""
     lit, beam = 0, no_box()
     while among:
         p, among = take_bit(among)
@@ -165,7 +195,7 @@ def _narrowed(packets: np.ndarray, seen: np.ndarray, among: int) -> tuple[int, B
 @inline
 def _shade(world: World, turns: np.ndarray, tile: Tile, sun: Vector) -> None:
     """Fill PASSES with what a tile's spots return of one sun."""
-    packets, seen, view, met = tile.packets, tile.seen, _view(sun), 0
+    packets, seen, view, met = tile.packets, tile.seen, _sun_axes(sun), 0
     every = _face_sun(tile, moved(tile.origin, -1.0, world.origin), view)
     lit, beam = _narrowed(packets, seen, every)
     # A sun that is steeper than the ground is never hidden by it.
@@ -180,7 +210,7 @@ def _shade(world: World, turns: np.ndarray, tile: Tile, sun: Vector) -> None:
                 below = _in_beam(world.groups, root + node, view, beam)
                 group, waiting = node, waiting << LANES | below
                 continue
-            shadow = _shadow_of(box_at(world.groups, LANES * root + node), view)
+            shadow = _hidden_by(box_at(world.groups, LANES * root + node), view)
             chosen = lit & all_touching(seen, len(packets), shadow)
             if chosen:
                 for n in range(leaf_shapes(world, turns, tree, node, tile.origin, tile.shapes)):
@@ -192,12 +222,13 @@ def _shade(world: World, turns: np.ndarray, tile: Tile, sun: Vector) -> None:
 
 @inline
 def _shine_on_tile(
-    world: World, beams: Beams, tile: Tile, run: int, lit: np.ndarray, first: int
+    world: World, beams: Beams, tile: Tile, subset: int, lit: np.ndarray, first: int
 ) -> None:
+    """Fill a tile's part of `lit`, from packet `first` on, for each sun of its `subset`."""
     for p in range(len(tile.packets)):
         starts = vectors(tile.packets, p, START)
         put_box(tile.boxes, p, starts, starts, (0.0, 0.0, 0.0))
-    for j, n in enumerate(beams.of_run[run]):
+    for j, n in enumerate(beams.by_subset[subset]):
         if n < 0:
             break
         _shade(world, beams.turns[n], tile, vector(beams.suns, n, 0))
@@ -207,10 +238,13 @@ def _shine_on_tile(
 
 @kernel
 def shine(world: World, beams: Beams, tiles: Tiles, lit: np.ndarray) -> None:
-    """Fill `lit`, by (column of ``beams.of_run``, place), with what spots return of a beam of 1."""
+    """Fill `lit` with what each spot returns of a beam of 1.
+
+    Row j is for the sun in column j of ``beams.by_subset``. A spot's column is its ``tiles.place``.
+    """
     boxes = np.zeros((2, BUNDLE // LANES, 6, LANES), np.float32)
-    room, (packets, starts, origins) = np.empty((world.most_shapes, shapes.COLUMNS)), tiles.rays
-    for k, run in enumerate(tiles.run):
+    shapes, (packets, starts, origins) = np.empty((world.most_shapes, SHAPE_COLUMNS)), tiles.rays
+    for k, subset in enumerate(tiles.subset):
         own = packets[starts[k] : starts[k + 1]]
-        tile = Tile(own, vector(origins, k, 0), boxes[0], boxes[1], room)
-        _shine_on_tile(world, beams, tile, run, lit, starts[k])
+        tile = Tile(own, vector(origins, k, 0), boxes[0], boxes[1], shapes)
+        _shine_on_tile(world, beams, tile, subset, lit, starts[k])

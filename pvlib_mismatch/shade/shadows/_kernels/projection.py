@@ -1,54 +1,79 @@
-"""Kernels that project a batch of casters on tables, and cut their shadows to size, in lanes.
+"""Project casters onto tables, and cut their shadows to the tables' outlines, eight at a time.
 
-A pair is a table and a caster near it. Each table's pairs follow each other, and so do its shadows.
-Most shadows lie on a stretch of u that no other reaches, and are then ready as they are cut here.
+A table has the corner O, the edge A along its axis of length L, the edge B across it of length W,
+and N = A × B. With the sun in the direction s, a point P casts its shadow at
+
+    u = L (P - O) · (B × s) / (N · s)        v = W (P - O) · (s × A) / (N · s)
+
+and lies at  depth = sign(N · s) (P - O) · N / (L W)  above the face that the sun is on. Only points
+of positive depth cast a shadow. The map is linear, so a parallelogram's shadow is a parallelogram.
+Cut to 0 <= u <= L and 0 <= v <= W, it is at most five trapezoids.
+
+A pair is a table and a caster near it. The pairs of one table follow each other, and so do its
+shadows. Most shadows share their range of u with no other shadow on their table. Their trapezoids
+are then ready as they are cut here. `clip` deals with the rest.
+
+Arrays: `pairs` is (4, pairs) and `extents` is (4, shadows). `projected` and `shadows` are (groups,
+columns, LANES), with the columns that are named below.
+
+The method is this package's own: see step 2 of "Shadows" in docs/develop/methods.md.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import LANES, aligned
-from ..._numba import jit, lanes
-from ..._numba.lanes import Lanes, bits_where, least, load, most, store, where
-from .clip import gap_between, narrowed, v_at
-from .columns import CORNER, DEPTH, EDGE_A, EDGE_B, IS_PARALLELOGRAM, U, V, X, Y, Z
-from .outlines import LEFT, LOWER, PART_COLUMNS, RIGHT, THIN, UPPER, of_parallelogram
-from .sun_view import cross
-from .vectors import dot
+from ...._arrays import LANES, aligned
+from ...._numba import jit, lanes
+from ...._numba.lanes import Lanes, bits_where, least, load, most, store, where
+from ..._kernels.vectors import cross, dot
+from ..columns import CORNER, DEPTH, EDGE_A, EDGE_B, IS_PARALLELOGRAM, THIN, U, V, X, Y, Z
+from .clip import (
+    LEFT,
+    LOWER,
+    PART_COLUMNS,
+    RIGHT,
+    UPPER,
+    gap_between,
+    narrowed,
+    parallelogram_part,
+    v_at,
+)
 
 FLUSH = 1e-6  # [m] a face this close to a table's plane lies in it, and does not shade it
 EDGE_ON = 1e-9  # cosine of incidence below which the sun is on neither face
 
-# A pair: both as group * LANES + lane, and the strip of the caster that casts, along its edge b.
+# A pair's columns: the table and the caster, each as group * LANES + lane. Then come the start and
+# the width of the caster's strip (one tier), as shares of its second edge.
 OWN, CASTER, STRIP_START, STRIP_SHARE = range(4)
-# A projected caster has a caster's columns, in (u, v, depth), and these of its table.
+# A projected caster has a caster's columns in (u, v, depth), and then its table's index and size.
 _TABLE, _LENGTH, _WIDTH, _PROJECTED_COLUMNS = range(IS_PARALLELOGRAM + 1, IS_PARALLELOGRAM + 5)
-# A shadow has the columns of a part of `outlines`: the parallelogram of the caster's two edges. It
-# IS_WHOLE if that is the shadow itself. On the table it is cut at `_CUTS` values of u, which are
-# given with its lowest and highest v there. PIECES has a bit for each cut that a piece follows.
+# A shadow begins with the columns of a part (see `clip`): the parallelogram of the caster's two
+# edges. IS_WHOLE says that this is the true shadow, as the caster is no triangle and lies wholly on
+# the sunny side. The shadow is cut at `_CUTS` values of u, each with the lowest and highest v that
+# it covers there. PIECES has a bit for each cut at which a trapezoid begins.
 IS_WHOLE, IS_READY, PIECES, CUT_U = range(PART_COLUMNS, PART_COLUMNS + 4)
 _CUTS = 6
 CUT_LOW, CUT_HIGH, _SHADOW_COLUMNS = CUT_U + _CUTS, CUT_U + 2 * _CUTS, CUT_U + 3 * _CUTS
-# What a table's shadows are compared by, after OWN.
+# The columns of `extents` after OWN: a shadow's range of u, and its area.
 _ENTERS, _LEAVES, _AREA = range(1, 4)
 
 
-class Batch(NamedTuple):
-    """Room for some pairs. Lanes beyond their count hold earlier ones, whose places are valid."""
+class PairBatch(NamedTuple):
+    """Work arrays for some pairs. Lanes beyond the last pair hold old, but valid, indexes."""
 
-    pairs: np.ndarray  # by (column, pair)
-    projected: np.ndarray  # the pairs, by (group, column, lane)
-    reaching: np.ndarray  # by shadow: its pair
-    shadows: np.ndarray  # by (group, column, lane)
-    extents: np.ndarray  # by (column, `LANES` + shadow); OWN is NaN on both sides
-    order: np.ndarray  # the shadows, with each table's from the largest on
+    pairs: np.ndarray  # (columns, pairs)
+    projected: np.ndarray  # (groups, columns, lanes): each pair's caster, in its table's frame
+    reaching: np.ndarray  # (shadows,): the pair that each shadow comes from
+    shadows: np.ndarray  # (groups, columns, lanes)
+    extents: np.ndarray  # (columns, LANES + shadows); OWN is NaN before and after the shadows
+    order: np.ndarray  # the shadows' indexes, table by table and from the largest down
 
 
-def batch_for(pairs: int) -> Batch:
-    """With room for so many, a multiple of `LANES`."""
+def empty_batch(pairs: int) -> PairBatch:
+    """A `PairBatch` for so many `pairs`, which must be a multiple of `LANES`."""
     groups = pairs // LANES + 1
-    return Batch(
+    return PairBatch(
         pairs=np.zeros((STRIP_SHARE + 1, groups * LANES)),
         projected=aligned((groups, _PROJECTED_COLUMNS, LANES), np.float64),
         reaching=np.zeros(groups * LANES),
@@ -60,7 +85,10 @@ def batch_for(pairs: int) -> Batch:
 
 @jit.inline
 def _gathered(groups: np.ndarray, column: int, which: Lanes) -> Lanes:
-    """A column of some of what lies by (group, column, lane). The last group must be spare."""
+    """One `column` of the items `which`, from an array of (groups, columns, lanes).
+
+    The array's last group must be a spare one, as the number after each item is read too.
+    """
     places = which + (groups.shape[1] - 1) * LANES * lanes.floor(which * (1 / LANES))
     return lanes.pairs(groups[0, column], places)[0]
 
@@ -73,7 +101,7 @@ def _vector(groups: np.ndarray, first: int, which: Lanes) -> tuple[Lanes, Lanes,
 
 @jit.inline
 def _shape(groups: np.ndarray, which: Lanes) -> tuple[tuple, tuple, tuple]:
-    """The corner and both edges."""
+    """The corner and both edges of the casters `which`."""
     a, b = _vector(groups, EDGE_A, which), _vector(groups, EDGE_B, which)
     return _vector(groups, CORNER, which), a, b
 
@@ -82,7 +110,7 @@ def _shape(groups: np.ndarray, which: Lanes) -> tuple[tuple, tuple, tuple]:
 def _measure(
     caster: tuple, strip: tuple, direction: tuple, scale: Lanes, out: np.ndarray, x: int
 ) -> tuple[Lanes, Lanes]:
-    """Write coordinate `x` of a projected caster; return its least and its most."""
+    """Write coordinate `x` (U, V or DEPTH) of projected casters; return its least and greatest."""
     a, b = dot(caster[1], direction) * scale, dot(caster[2], direction) * scale
     corner, b = dot(caster[0], direction) * scale + strip[0] * b, strip[1] * b
     store(out, (CORNER + x, 0), corner)
@@ -93,8 +121,10 @@ def _measure(
 
 
 @jit.inline
-def _project(batch: Batch, first: int, shapes: np.ndarray, sizes: np.ndarray, sun: tuple) -> int:
-    """Project the pairs from `first` on; return a bit for each whose box reaches its table."""
+def _project(
+    batch: PairBatch, first: int, shapes: np.ndarray, sizes: np.ndarray, sun: tuple
+) -> int:
+    """Project eight pairs from `first` on; return a bit for each that may reach its table."""
     own, other = load(batch.pairs, (OWN, first)), load(batch.pairs, (CASTER, first))
     strip = load(batch.pairs, (STRIP_START, first)), load(batch.pairs, (STRIP_SHARE, first))
     (origin, along, across), (point, a, b) = _shape(shapes, own), _shape(shapes, other)
@@ -118,7 +148,7 @@ def _project(batch: Batch, first: int, shapes: np.ndarray, sizes: np.ndarray, su
 
 @jit.inline
 def _bends(first: tuple, bend: Lanes, second: tuple) -> tuple[Lanes, Lanes]:
-    """Where the highest of 0 and a side's two lines bends, in order; infinite where it does not."""
+    """The two u at which max(0, `first` line, `second` line) bends; infinite for no bend."""
     one, other = first[0] / (0.0 - first[1]), second[0] / (0.0 - second[1])
     return (
         where(first[1] < 0.0, least(one, bend), where(one < bend, one, -np.inf)),
@@ -128,7 +158,7 @@ def _bends(first: tuple, bend: Lanes, second: tuple) -> tuple[Lanes, Lanes]:
 
 @jit.inline
 def _place_cuts(part: tuple, length: Lanes, width: Lanes, out: np.ndarray) -> None:
-    """Write the u at which a `part` enters its table, those at which it bends, and its end."""
+    """Write the u at which a `part` enters its table, four at which it may bend, and its end."""
     left, right, (a, low_bend, b), (c, high_bend, d) = part
     top, ends = (width, 0.0), (most(left, 0.0), least(right, length))
     ends = narrowed(narrowed(ends, gap_between(a, top)), gap_between(b, top))
@@ -143,7 +173,7 @@ def _place_cuts(part: tuple, length: Lanes, width: Lanes, out: np.ndarray) -> No
 
 @jit.inline
 def _cut(part: tuple, width: Lanes, out: np.ndarray) -> tuple[Lanes, Lanes]:
-    """Write how far a `part` covers its table at each cut; return the pieces' bits and area."""
+    """Write the range of v that a `part` covers at each cut; return its PIECES and its area."""
     (a, _, b), (c, _, d) = part[2], part[3]
     bits = area = tall = lanes.double(0.0)
     u0 = load(out, (CUT_U, 0))
@@ -168,14 +198,14 @@ def _store_side(out: np.ndarray, column: int, side: tuple) -> None:
 
 
 @jit.inline
-def _outline(batch: Batch, first: int) -> None:
-    """Write the shadows from `first` on, and their extents."""
+def _outline(batch: PairBatch, first: int) -> None:
+    """Cut eight shadows from `first` on to their tables, and write their extents."""
     which, projected = load(batch.reaching, (first,)), batch.projected
     (corner, a, b), out = _shape(projected, which), batch.shadows[first // LANES]
     lowest = corner[DEPTH] + least(a[DEPTH], 0.0) + least(b[DEPTH], 0.0)
     whole = where(lowest > 0.0, _gathered(projected, IS_PARALLELOGRAM, which), 0.0)
     store(out, (IS_WHOLE, 0), whole)
-    part, width = of_parallelogram(corner, a, b), _gathered(projected, _WIDTH, which)
+    part, width = parallelogram_part(corner, a, b), _gathered(projected, _WIDTH, which)
     store(out, (LEFT, 0), part[0])
     store(out, (RIGHT, 0), part[1])
     _store_side(out, LOWER, part[2])
@@ -192,16 +222,16 @@ def _outline(batch: Batch, first: int) -> None:
 
 @jit.inline
 def _shared(extents: np.ndarray, one: int, other: int) -> Lanes:
-    """How far shadows overlap in u."""
+    """The length of u that the shadows from `one` on share with those from `other` on [m]."""
     enters = most(load(extents, (_ENTERS, one)), load(extents, (_ENTERS, other)))
     return least(load(extents, (_LEAVES, one)), load(extents, (_LEAVES, other))) - enters
 
 
 @jit.inline
-def _compare(batch: Batch, first: int, count: int) -> None:
-    """Rank the shadows from `first` on among their tables', and say which of them are ready.
+def _compare(batch: PairBatch, first: int, count: int) -> None:
+    """Rank eight shadows from `first` on among those of their tables, and set IS_READY.
 
-    The largest go first: they leave the fewest pieces, and hide most of the others.
+    The largest go first, as they leave the fewest pieces and hide most of the others.
     """
     extents, at, out = batch.extents, LANES + first, batch.shadows[first // LANES]
     own, area = load(extents, (OWN, at)), load(extents, (_AREA, at))
@@ -224,9 +254,9 @@ def _compare(batch: Batch, first: int, count: int) -> None:
 
 @jit.inner
 def find_shadows(
-    batch: Batch, pairs: int, shapes: np.ndarray, sizes: np.ndarray, sun: tuple
+    batch: PairBatch, pairs: int, shapes: np.ndarray, sizes: np.ndarray, sun: tuple
 ) -> int:
-    """Fill the rest of `batch` from so many of its `pairs`; return the number of shadows."""
+    """Fill the rest of `batch` from its first so many `pairs`; return the number of shadows."""
     count = 0
     for first in range(0, pairs, LANES):
         bits = _project(batch, first, shapes, sizes, sun) & ((1 << min(pairs - first, LANES)) - 1)

@@ -1,15 +1,44 @@
-"""Kernels that cast, on each table, the shadows of the casters that `sun_view` finds."""
+"""Cast the shadows of tables, obstacles and ground on every table, step by step.
+
+The shade on a table T is the union of the shadows of all casters C, along the sun's direction:
+
+    shade(T) = T ∩ ⋃ projection(the part of C on the sunny side of T)
+
+At each step, `sun_view` pairs each table with the casters near it, and `projection` cuts their
+shadows to the table. A shadow that overlaps another, or that is not a whole parallelogram, then
+goes through `clip`. The result is a list of disjoint trapezoids for each table.
+
+Arrays: the sun is (steps, 3), and the rotations' cosines and sines are (steps, mounts). The result
+has `starts` of (steps * tables + 1,) and `pieces` of (trapezoids, 6). A kernel returns FULL if a
+work array is too small, and `cast_shadows` repeats that step with larger ones.
+
+The method is this package's own: see "Shadows" in docs/develop/methods.md. A caster is cut at a
+table's plane as in Sutherland and Hodgman, "Reentrant polygon clipping" (1974).
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import LANES, Buffers
-from ..._numba import jit
-from ..._numba.lanes import lowest_bit
-from ..casters import Casters
-from ..table import Moments, Shadows
-from .batch import (
+from ...._arrays import LANES, Buffers
+from ...._numba import jit
+from ...._numba.lanes import lowest_bit
+from ..._kernels.vectors import dot, vector
+from ..casters import Casters, StepAngles
+from ..columns import CORNER, DEPTH, EDGE_A, EDGE_B, IS_PARALLELOGRAM, Shadows, U, V
+from .clip import (
+    FULL,
+    PART_COLUMNS,
+    SPARE,
+    Canvas,
+    append,
+    blank,
+    darken,
+    empty_canvas,
+    put,
+    split_ring,
+)
+from .projection import (
     CASTER,
     CUT_HIGH,
     CUT_LOW,
@@ -20,33 +49,34 @@ from .batch import (
     PIECES,
     STRIP_SHARE,
     STRIP_START,
-    Batch,
-    batch_for,
+    PairBatch,
+    empty_batch,
     find_shadows,
 )
-from .clip import FULL, SPARE, Canvas, append, blank, canvas_for, darken, put
-from .columns import CORNER, DEPTH, EDGE_A, EDGE_B, IS_PARALLELOGRAM, U, V
-from .outlines import PART_COLUMNS, of_ring
-from .sun_view import GROUPS_IN_WORD, View, look, mark_near, near_groups, view_for
-from .vectors import dot, vector
+from .sun_view import GROUPS_IN_WORD, SunView, empty_view, mark_near, near_groups, update_view
 
-_PIECES = 64  # for each table: the room that one step gets at first
-_PAIRS = 4096  # and that a batch gets
-_BATCH = 96  # pairs that are worth working on: more would not stay in the processor's first cache
+_PIECES = 64  # trapezoids for each table that one step's array holds at first
+_PAIRS = 4096  # pairs that a batch holds at first
+_BATCH = 96  # pairs that are worked on together; more would not stay in the processor's L1 cache
 
 
-class _Work(NamedTuple):
-    """Room for the work on one step."""
+class _StepBuffers(NamedTuple):
+    """Work arrays for one time step."""
 
-    batch: Batch
+    batch: PairBatch
     canvas: Canvas
-    pieces: np.ndarray  # in the order of the casters
-    spans: np.ndarray  # by table: where its pieces begin and end; zero between steps
+    pieces: np.ndarray  # the step's trapezoids, with the tables in the order of `Casters.table`
+    ranges: np.ndarray  # (tables, 2): each table's start and stop in `pieces`; zero between steps
 
 
 @jit.inline
-def _pair_up(casters: Casters, view: View, g: int, pairs: np.ndarray, n: int, tree: tuple) -> int:
-    """Append the `pairs` of the tables in group `g`; return their count, or FULL."""
+def _pair_up(
+    casters: Casters, view: SunView, g: int, pairs: np.ndarray, n: int, tree: tuple
+) -> int:
+    """Append to the `n` `pairs` those of the tables in group `g`; return the count, or FULL.
+
+    A caster with gaps between its tiers makes one pair for each tier.
+    """
     listed = near_groups(view, g, tree[0], tree[1])
     words = mark_near(view, g, listed)
     for lane in range(LANES if words else 0):
@@ -67,7 +97,7 @@ def _pair_up(casters: Casters, view: View, g: int, pairs: np.ndarray, n: int, tr
 
 @jit.inline
 def _point(caster: np.ndarray, a: float, b: float) -> tuple[float, float, float]:
-    """The point at these shares of a projected caster's two edges."""
+    """The point corner + `a` × first edge + `b` × second edge of a projected caster."""
     return (
         caster[CORNER + U] + a * caster[EDGE_A + U] + b * caster[EDGE_B + U],
         caster[CORNER + V] + a * caster[EDGE_A + V] + b * caster[EDGE_B + V],
@@ -77,7 +107,7 @@ def _point(caster: np.ndarray, a: float, b: float) -> tuple[float, float, float]
 
 @jit.inline
 def _sunward(caster: np.ndarray, ring: np.ndarray) -> int:
-    """Write to `ring` the part with positive depth of a projected `caster`; count its corners."""
+    """Write to `ring` the part of a projected `caster` with positive depth; count its corners."""
     parallelogram = caster[IS_PARALLELOGRAM] > 0
     count, last = 0, _point(caster, 1.0 if parallelogram else 0.0, 1.0)
     for j in range(4 if parallelogram else 3):
@@ -96,26 +126,26 @@ def _sunward(caster: np.ndarray, ring: np.ndarray) -> int:
 
 @jit.inline
 def _place(i: int) -> tuple[np.uint64, np.uint64]:
-    """The group and the lane of the `i`-th."""
+    """The group and the lane of item `i`."""
     return np.uint64(i // LANES), np.uint64(i % LANES)
 
 
 @jit.inline
-def _draw(batch: Batch, i: int, shadow: np.ndarray, canvas: Canvas) -> int:
+def _draw(batch: PairBatch, i: int, shadow: np.ndarray, canvas: Canvas) -> int:
     """Write the parts of the `i`-th `shadow` to the `canvas`; return their number."""
     if shadow[IS_WHOLE]:
         for column in range(PART_COLUMNS):
             canvas.parts[0, column] = shadow[column]
         return 1
     group, lane = _place(int(batch.reaching[np.uint64(i)]))
-    return of_ring(
+    return split_ring(
         canvas.ring, _sunward(batch.projected[group, :, lane], canvas.ring), canvas.parts
     )
 
 
 @jit.inline
 def _put_ready(shadow: np.ndarray, pieces: np.ndarray, n: int) -> int:
-    """Append the pieces of a `shadow` that meets no other; return their count."""
+    """Append the trapezoids of a `shadow` that overlaps no other; return the new count."""
     bits = int(shadow[PIECES])
     while bits:
         k, bits = lowest_bit(bits), bits & (bits - 1)
@@ -127,8 +157,8 @@ def _put_ready(shadow: np.ndarray, pieces: np.ndarray, n: int) -> int:
 
 
 @jit.inner
-def _shade_tables(casters: Casters, count: int, work: _Work, n: int) -> int:
-    """Append the shade of the batch's `count` shadows to the pieces; return theirs, or FULL."""
+def _shade_tables(casters: Casters, count: int, work: _StepBuffers, n: int) -> int:
+    """Append the batch's `count` shadows to the `n` trapezoids; return the new n, or FULL."""
     batch, canvas, pieces = work.batch, work.canvas, work.pieces
     first, n_lit, last, on_canvas = n, 0, -1, -1
     for place in range(count):
@@ -151,17 +181,19 @@ def _shade_tables(casters: Casters, count: int, work: _Work, n: int) -> int:
             if n_lit == 0:
                 n = put(pieces, first, 0.0, size[U], (0.0, 0.0), (size[V], size[V]))
         k = np.uint64(casters.table[at])
-        work.spans[k, 0], work.spans[k, 1] = first, n
+        work.ranges[k, 0], work.ranges[k, 1] = first, n
     return n
 
 
 @jit.inner
-def _cast_step(casters: Casters, moments: Moments, t: int, view: View, work: _Work) -> int:
-    """Fill ``work.pieces`` and ``work.spans``; return the number of pieces, or FULL."""
-    n, pairs, sun = 0, 0, vector(moments.sun, t, 0)
+def _cast_step(
+    casters: Casters, angles: StepAngles, t: int, view: SunView, work: _StepBuffers
+) -> int:
+    """Fill ``work.pieces`` and ``work.ranges``; return the number of pieces, or FULL."""
+    n, pairs, sun = 0, 0, vector(angles.sun, t, 0)
     if not dot(sun, sun) > 0:
         return 0
-    tree, groups = look(casters, moments, t, view), len(casters.frames)
+    tree, groups = update_view(casters, angles, t, view), len(casters.frames)
     for g in range(groups):
         pairs = _pair_up(casters, view, g, work.batch.pairs, pairs, tree)
         if pairs >= _BATCH or (pairs > 0 and g == groups - 1):
@@ -174,12 +206,16 @@ def _cast_step(casters: Casters, moments: Moments, t: int, view: View, work: _Wo
 
 @jit.kernel
 def _cast(
-    step: int, casters: Casters, moments: Moments, view: View, work: _Work, out: Shadows
+    step: int, casters: Casters, angles: StepAngles, view: SunView, work: _StepBuffers, out: Shadows
 ) -> tuple[int, int]:
-    """Fill `out` from `step` on. Return the step that has no room, and its pieces or FULL."""
-    tables, spans = len(casters.table), work.spans
-    for t in range(step, len(moments.sun)):
-        count = _cast_step(casters, moments, t, view, work)
+    """Fill `out` from `step` on, as far as the arrays allow.
+
+    Return the first step that was not done, and the number of its trapezoids. That is FULL if a
+    work array was too small, and not `out`.
+    """
+    tables, ranges = len(casters.table), work.ranges
+    for t in range(step, len(angles.sun)):
+        count = _cast_step(casters, angles, t, view, work)
         n, ends = out.starts[t * tables], out.starts[t * tables + 1 : (t + 1) * tables + 1]
         if count == FULL or n + count > len(out.pieces):
             return t, count
@@ -187,28 +223,29 @@ def _cast(
             ends[:] = n
             continue
         for k in range(tables):
-            ends[k] = n = append(work.pieces, spans[k, 0], spans[k, 1], out.pieces, n)
-            spans[k, 0] = spans[k, 1] = 0
-    return len(moments.sun), 0
+            ends[k] = n = append(work.pieces, ranges[k, 0], ranges[k, 1], out.pieces, n)
+            ranges[k, 0] = ranges[k, 1] = 0
+    return len(angles.sun), 0
 
 
-def shadows(casters: Casters, moments: Moments, room: Buffers) -> Shadows:
-    """All shadows at each step."""
-    tables, steps, view = len(casters.table), len(moments.sun), view_for(casters)
-    starts = room("shadow starts", (steps * tables + 1,), np.int64)
-    # Memory that is never written costs nothing, and a step that finds no room is done again.
-    pieces = room("pieces", (tables * (_PIECES + 3 * steps), 6), float)
+def cast_shadows(casters: Casters, angles: StepAngles, buffers: Buffers) -> Shadows:
+    """The shadows on all tables at each step. They are valid until `buffers` is used again."""
+    tables, steps, view = len(casters.table), len(angles.sun), empty_view(casters)
+    starts = buffers("shadow starts", (steps * tables + 1,), np.int64)
+    # Be generous: memory that is never written costs nothing, and a step that does not fit must be
+    # cast again.
+    pieces = buffers("pieces", (tables * (_PIECES + 3 * steps), 6), float)
     starts[0], step, times = 0, 0, 1
     while True:
-        own = room("pieces of a step", (times * _PIECES * (tables + 16), 6), float)
-        spans = np.zeros((tables, 2), np.int64)
-        work = _Work(batch_for(times * _PAIRS), canvas_for(times), own, spans)
-        step, count = _cast(step, casters, moments, view, work, Shadows(starts, pieces))
+        own = buffers("pieces of a step", (times * _PIECES * (tables + 16), 6), float)
+        ranges = np.zeros((tables, 2), np.int64)
+        work = _StepBuffers(empty_batch(times * _PAIRS), empty_canvas(times), own, ranges)
+        step, count = _cast(step, casters, angles, view, work, Shadows(starts, pieces))
         if step == steps:
             return Shadows(starts, pieces[: starts[-1]])
         if count == FULL:
             times *= 4
         else:
             kept = pieces[: starts[step * tables]]
-            pieces = room("pieces", (3 * (len(kept) + count), 6), float)
+            pieces = buffers("pieces", (3 * (len(kept) + count), 6), float)
             pieces[: len(kept)] = kept

@@ -1,39 +1,63 @@
-"""Kernels that add, on each table that is lit from behind, the shadows of its own members."""
+"""Add the shadows of a table's own posts, rails, purlins and tube, while the sun is on its back.
+
+In a table's frame, u runs along the axis, v across it and n along the front's normal. The modules
+lie at n = offset, and the sun's direction s has s_n < 0. A point behind the modules casts its
+shadow at
+
+    (u, v) + (offset - n) / s_n × (s_u, s_v)
+
+A member is a prism along the axis. Its shadow is that of its outline, drawn out along u by the
+member's width. The outline is a rectangle, or a polygon of eight corners for a round tube. `clip`
+then joins these shadows to those that the table already has.
+
+Arrays: `boxes` is (kinds of member, 10), with the columns SIDE0 to COUNT. `outline` and `ring` are
+(corners, 2). `sun` is (s_u, s_v, s_n). `turn` is the cosine and sine of the rotation, and the
+tangent of the axis's tilt. Lengths are in metres.
+
+The method is this package's own, and extends "Shadows" in docs/develop/methods.md.
+"""
 
 import math
 
 import numpy as np
 
-from ..._numba import jit
-from ..members import Members
-from ..table import Frames, Moments, Shadows
-from .batch import EDGE_ON
-from .clip import FULL, HIGH0, HIGH1, LOW0, LOW1, U0, U1, Canvas, append, blank, canvas_for, darken
-from .columns import (
+from ...._numba import jit
+from ..._kernels.vectors import dot, vector
+from ...table import Frames
+from ..casters import StepAngles
+from ..columns import (
     BOTTOM,
     COUNT,
     DEPTH,
     FIRST,
+    HIGH0,
+    HIGH1,
+    LOW0,
+    LOW1,
     ROUND,
     SIDE0,
     SIDE1,
     SPACING,
     TOP,
+    U0,
+    U1,
     UPRIGHT,
     WIDTH,
+    Shadows,
     U,
     V,
     Z,
 )
-from .outlines import MOST_CORNERS, of_ring
-from .vectors import dot, vector
+from ..members import Members
+from .clip import FULL, MOST_CORNERS, Canvas, append, blank, darken, empty_canvas, split_ring
+from .projection import EDGE_ON
 
-_ROUND_CORNERS = MOST_CORNERS // 2 - 2  # cutting an outline adds some, and widening doubles them
+_ROUND_CORNERS = MOST_CORNERS // 2 - 2  # cutting an outline adds corners, and widening doubles them
 
 
 @jit.inner
 def _corner(box: np.ndarray, i: int, sun: tuple, turn: tuple) -> tuple[float, float, float]:
-    """A corner of a member's outline: along the axis, across it and along the front normal."""
+    """Corner `i` of a member's outline, as (u, v, n)."""
     if box[ROUND]:  # two corners lie where rays graze it, so its shadow has the true width
         angle = math.atan2(sun[V], sun[DEPTH]) + 2 * math.pi * i / _ROUND_CORNERS
         return 0.0, box[TOP] * math.sin(angle), box[TOP] * math.cos(angle)
@@ -46,7 +70,7 @@ def _corner(box: np.ndarray, i: int, sun: tuple, turn: tuple) -> tuple[float, fl
 
 @jit.inner
 def _project(box: np.ndarray, sun: tuple, turn: tuple, offset: float, ring: np.ndarray) -> int:
-    """Write to `ring` the shadow of the part of an outline that is behind the modules."""
+    """Write to `ring` the shadow of the outline's part behind the modules; count its corners."""
     corners = _ROUND_CORNERS if box[ROUND] else 4
     count, (u0, v0, n0) = 0, _corner(box, corners - 1, sun, turn)
     for i in range(corners):
@@ -96,7 +120,7 @@ def _shade_back(
     for p in before:
         ring[0, U], ring[1, U], ring[2, U], ring[3, U] = p[U0], p[U1], p[U1], p[U0]
         ring[0, V], ring[1, V], ring[2, V], ring[3, V] = p[LOW0], p[LOW1], p[HIGH1], p[HIGH0]
-        n_lit, n = darken(canvas, of_ring(ring, 4, canvas.parts), size[V], n_lit, pieces, n)
+        n_lit, n = darken(canvas, split_ring(ring, 4, canvas.parts), size[V], n_lit, pieces, n)
         if n_lit == FULL:
             return FULL
     for box in boxes:
@@ -105,7 +129,7 @@ def _shade_back(
         for i in range(int(box[COUNT]) if corners else 0):
             _widen(outline, corners, width, (box[FIRST] + i * box[SPACING], size[V] / 2), ring)
             n_lit, n = darken(
-                canvas, of_ring(ring, 2 * corners, canvas.parts), size[V], n_lit, pieces, n
+                canvas, split_ring(ring, 2 * corners, canvas.parts), size[V], n_lit, pieces, n
             )
             if n_lit == FULL:
                 return FULL
@@ -113,41 +137,41 @@ def _shade_back(
 
 
 @jit.inline
-def _sun_on(frames: Frames, moments: Moments, t: int, k: int) -> tuple[tuple, tuple]:
+def _sun_on(frames: Frames, angles: StepAngles, t: int, k: int) -> tuple[tuple, tuple]:
     """The sun in table `k`'s frame at step `t`, and the cosine and sine of its rotation."""
-    cos, sin = moments.cos[t, frames.mount[k]], moments.sin[t, frames.mount[k]]
-    ray = vector(moments.sun, t, 0)
+    cos, sin = angles.cos[t, frames.mount[k]], angles.sin[t, frames.mount[k]]
+    ray = vector(angles.sun, t, 0)
     up, across = dot(ray, vector(frames.up, k, 0)), dot(ray, vector(frames.across, k, 0))
     along = dot(ray, vector(frames.axis, k, 0))
     return (along, up * sin - across * cos, up * cos + across * sin), (cos, sin)
 
 
 @jit.kernel
-def _lit_backs(frames: Frames, moments: Moments) -> int:
-    """The number of table-steps with the sun on the back."""
+def _lit_backs(frames: Frames, angles: StepAngles) -> int:
+    """The number of (step, table) pairs at which the sun is on the table's back."""
     count = 0
-    for t in range(len(moments.sun)):
+    for t in range(len(angles.sun)):
         for k in range(len(frames.mount)):
-            count += _sun_on(frames, moments, t, k)[0][DEPTH] < -EDGE_ON
+            count += _sun_on(frames, angles, t, k)[0][DEPTH] < -EDGE_ON
     return count
 
 
 @jit.kernel
-def _add(
+def _add_members(
     frames: Frames,
     members: Members,
-    moments: Moments,
+    angles: StepAngles,
     before: Shadows,
     outline: np.ndarray,
     canvas: Canvas,
     after: Shadows,
 ) -> bool:
-    """Fill `after`; False if there is no room."""
+    """Fill `after` with the shadows `before` and the members'; False if an array is too small."""
     n = at = 0
-    for t in range(len(moments.sun)):
+    for t in range(len(angles.sun)):
         for k in range(len(frames.mount)):
             first, stop = before.starts[at], before.starts[at + 1]
-            sun, (cos, sin) = _sun_on(frames, moments, t, k)
+            sun, (cos, sin) = _sun_on(frames, angles, t, k)
             if sun[DEPTH] < -EDGE_ON:
                 build, turn = members.build[k], (cos, sin, -frames.axis[k, Z] / frames.up[k, Z])
                 boxes = members.boxes[members.starts[build] : members.starts[build + 1]]
@@ -165,18 +189,18 @@ def _add(
     return True
 
 
-def with_members(shadows: Shadows, frames: Frames, members: Members, moments: Moments) -> Shadows:
-    """`shadows`, and on each back that the sun is on, those of the table's own members."""
-    if not (backs := _lit_backs(frames, moments)):
+def with_members(shadows: Shadows, frames: Frames, members: Members, angles: StepAngles) -> Shadows:
+    """`shadows` together with those of each table's own members, where its back is sunlit."""
+    if not (backs := _lit_backs(frames, angles)):
         return shadows
     starts, outline = np.zeros_like(shadows.starts), np.empty((MOST_CORNERS // 2, 2))
     # Each member cuts the shade of those before it, so a back has a few pieces for each.
     each = 8 * int(np.add.reduceat(members.boxes[:, COUNT], members.starts[:-1]).max())
-    room = 1
+    times = 1
     while True:
-        pieces = np.empty((room * (2 * len(shadows.pieces) + each * backs + 256), 6))
-        if _add(
-            frames, members, moments, shadows, outline, canvas_for(room), Shadows(starts, pieces)
+        pieces = np.empty((times * (2 * len(shadows.pieces) + each * backs + 256), 6))
+        if _add_members(
+            frames, members, angles, shadows, outline, empty_canvas(times), Shadows(starts, pieces)
         ):
             return Shadows(starts, pieces[: starts[-1]])
-        room *= 2
+        times *= 2
