@@ -1,4 +1,4 @@
-"""Logs of trackers' rotations."""
+"""Logs of trackers' rotations, and their values at the weather's time steps."""
 
 import datetime as dt
 import os
@@ -10,8 +10,9 @@ import pandas as pd
 
 from ..plausibility.findings import warn
 from .names import Names
-from .tabular.sheet import DEGREES, Sheet, key, read_table, split_unit
-from .tabular.times import TIME_NAMES, TO_MIDDLE, read_times
+from .tabular.read import read_table
+from .tabular.sheet import DEGREES, LOGGER_GAPS, Sheet, heading_key, key
+from .tabular.times import TIME_NAMES, TO_MIDDLE, read_times, time_columns
 from .text import within_memory
 
 MAX_BYTES = 1_000_000_000
@@ -27,11 +28,11 @@ _SPELLINGS = {
         *("rotationangle", "actualangle", "measuredangle", "actualposition", "winkel", "angulo"),
     },
 }
-_DATES = ("date", "datum", "fecha")
 _QUANTITY = re.compile(r"[\s_.:/-]+(angle|rotation|position|theta)$", re.IGNORECASE)
-_LOGGER_GAPS = (-999.0, -999.9, -6999.0, -7999.0, -9999.0, -99999.0, 999.0, 9999.0)
+_GAPS = (*LOGGER_GAPS, 999.0, 9999.0)
 _STEEPEST = 95.0  # [degrees] an upright table, and an inclinometer's error
-_SHORT, _LONG = 15.0, 90.0  # [min] between readings: always bridged, and by default never
+# By default, gaps between readings of up to _SHORT are always bridged, and over _LONG never.
+_SHORT, _LONG = 15.0, 90.0  # [min]
 _MINUTE = 60e6  # [µs]
 
 
@@ -55,7 +56,7 @@ def read_angle_log(
     """
     if unknown := set(columns or {}) - set(_SPELLINGS):
         raise ValueError(f"columns has {sorted(unknown)}; its keys are {', '.join(_SPELLINGS)}")
-    chosen = {role: {key(split_unit(name)[0])} for role, name in (columns or {}).items()}
+    chosen = {role: {heading_key(name)} for role, name in (columns or {}).items()}
     taken = set().union(*chosen.values())
     words = {role: chosen.get(role) or usual - taken for role, usual in _SPELLINGS.items()}
 
@@ -79,7 +80,7 @@ def read_angle_log(
     for role, heading in (columns or {}).items():
         if table.find(chosen[role]) is None:
             raise table.error(f"no column is headed {heading!r}, which columns gives for {role}")
-    clocks = _clocks(table, words["time"])
+    clocks = time_columns(table, words["time"])
     others = [c for c in range(len(table.names)) if c not in clocks]
     table = table.without_footer(others, lambda cell: cell[:1].isdigit())
     angle, skipped = table.find(words["angle"]), Names("name", dict.fromkeys(ignore, True))
@@ -93,9 +94,9 @@ def read_angle_log(
                 "without summer time)"
             )
         if angle is not None and label is not None:
-            found = _long(table, label, angle, trackers, skipped)
+            found = _from_long(table, label, angle, trackers, skipped)
         else:
-            found = _wide(table, others, angle, trackers, skipped)
+            found = _from_wide(table, others, angle, trackers, skipped)
         stamps = pd.Series(times, table.cells.index)
         log = {name: _readings(table, stamps, each.dropna()) for name, each in found.items()}
     if not any(map(len, log.values())):
@@ -103,18 +104,10 @@ def read_angle_log(
     return log
 
 
-def _clocks(table: Sheet, words: Collection[str]) -> list[int]:
-    """The column of the time, or those of the date and the clock."""
-    found = [c for c, name in enumerate(table.names) if key(name) in words] or [0]
-    found.sort(key=lambda c: key(table.names[c]) not in _DATES)
-    if len(found) > 1 + (key(table.names[found[0]]) in _DATES):
-        raise table.error("several columns hold a time: choose one with columns={'time': ...}")
-    return found
-
-
 def _angles(table: Sheet, column: int) -> pd.Series:
+    """Return a column in degrees, with NaN for a logger's codes. Refuse impossible rotations."""
     values = table.numbers(column, DEGREES)
-    values = values.mask((values / DEGREES.get(key(table.units[column]), 1)).isin(_LOGGER_GAPS))
+    values = values.mask((values / DEGREES.get(key(table.units[column]), 1)).isin(_GAPS))
     if (beyond := values.abs() > _STEEPEST).any():
         row = beyond.idxmax()
         cause = f"{table.names[column]} is {values[row]:g}°, but a rotation counts from 0° at level"
@@ -122,13 +115,18 @@ def _angles(table: Sheet, column: int) -> pd.Series:
     return values
 
 
-def _wide(
+def _from_wide(
     table: Sheet,
     columns: list[int],
     angle: int | None,
     trackers: Names[Hashable],
     skipped: Names[bool],
 ) -> dict[Hashable, pd.Series]:
+    """Return each tracker's angles by row, from a table with a column for each tracker.
+
+    `angle` is the column that is headed just "angle", if there is one.
+    """
+
     def holds_angles(c: int) -> bool:
         """Remarks and states are passed over: they have no number, and no tracker's name."""
         if c == angle or trackers.get(table.names[c]) is not None:
@@ -157,9 +155,10 @@ def _wide(
     return found
 
 
-def _long(
+def _from_long(
     table: Sheet, label: int, angle: int, trackers: Names[Hashable], skipped: Names[bool]
 ) -> dict[Hashable, pd.Series]:
+    """Return each tracker's angles by row, from a table whose column `label` names the tracker."""
     parts: dict[Hashable, list[pd.Series]] = {}
     for name, values in _angles(table, angle).groupby(table.texts(label), sort=False):
         try:
@@ -171,7 +170,7 @@ def _long(
 
 
 def _readings(table: Sheet, stamps: pd.Series, values: pd.Series) -> pd.Series:
-    """From values by row to values by time. A row may be repeated, but not contradicted."""
+    """Index a tracker's angles by time. A row may be repeated, but not contradicted."""
     pairs = pd.DataFrame({"time": stamps.loc[values.index], "angle": values}).drop_duplicates()
     if (again := pairs["time"].duplicated()).any():
         row = again.idxmax()
@@ -190,10 +189,11 @@ def angles_at(
     label: str = "middle",
     max_gap_minutes: float | None = None,
 ) -> pd.DataFrame:
-    """The angles at `times`, interpolated between readings, and NaN in the gaps.
+    """Return the angles [degrees] at `times`, with a column for each tracker of `log`.
 
-    A run takes the sun at those moments, so it needs the angle then and not a step's mean.
-    `label` is the point of its interval that a stamp marks, if the logger writes means.
+    Angles are interpolated between readings, and are NaN in a gap of over `max_gap_minutes`. A run
+    takes the sun at these moments, so it needs the angle then and not the mean of a step. If the
+    logger writes means, `label` is the point of its interval that a stamp marks.
     """
     if len(log) * len(times) > _MAX_VALUES:
         raise ValueError(

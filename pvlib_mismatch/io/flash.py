@@ -10,9 +10,11 @@ from typing import Literal
 import pandas as pd
 
 from ..plausibility.findings import warn
-from .tabular.sheet import NoHeaderError, Sheet, key, read_table, split_unit
+from .tabular.read import NoHeaderError, read_table
+from .tabular.sheet import Sheet, heading_key, key
 
 MAX_BYTES = 200_000_000
+# Headings of the serial number, from the surest to the vaguest.
 _SERIALS = (
     "serial serialnumber serialno serialnr serialnum sn moduleserial moduleserialnumber "
     "moduleserialno modulesn seriennummer seriennr numerodeserie 序列号 组件序列号",
@@ -20,6 +22,7 @@ _SERIALS = (
     "moduleid panelid moduleno modulenumber",
     "module id",
 )
+# The headings of each quantity, and its key in _UNITS.
 _QUANTITIES = {
     "p_mp": ("pmp pmax pmpp pm ppm maxpower maximumpower 最大功率", "w"),
     "i_mp": ("imp impp ipm imax im ipmax", "a"),
@@ -81,7 +84,7 @@ def read_flash_list(
     """
     if on_bad not in ("raise", "drop"):
         raise ValueError(f"on_bad must be 'raise' or 'drop', not {on_bad!r}")
-    chosen = {name: key(split_unit(heading)[0]) for name, heading in (columns or {}).items()}
+    chosen = {name: heading_key(heading) for name, heading in (columns or {}).items()}
     if unknown := set(chosen) - {"serial", *_QUANTITIES}:
         raise ValueError(f"columns has {sorted(unknown)}; its keys are serial, {[*_QUANTITIES]}")
     tiers = [{chosen["serial"]}] if "serial" in chosen else [set(s.split()) for s in _SERIALS]
@@ -124,10 +127,10 @@ def read_flash_list(
     modules, causes = _values(table, found)
     if serial is not None and table.cells[serial].isna().all():
         serial = None
-    labels = _numbers(table, set(found.values())) if serial is None else table.texts(serial)
+    labels = _row_numbers(table, set(found.values())) if serial is None else table.texts(serial)
     modules.insert(0, "serial", labels)
-    _check(modules, causes)
-    if encoding is None and not "".join(modules["serial"]).isascii() and _is_legacy(path):
+    _add_faults(modules, causes)
+    if encoding is None and not "".join(modules["serial"]).isascii() and _is_in_code_page(path):
         warn(f"{path}: serial numbers were read as Windows-1252: pass encoding= if they look wrong")
     rejected = [
         {"row": int(row), "serial": modules.at[row, "serial"], "cause": causes[row]}
@@ -149,8 +152,8 @@ def read_flash_list(
     return result
 
 
-def _numbers(table: Sheet, used: set[int]) -> pd.Series:
-    """Number the rows, and warn of a column that may hold serial numbers after all."""
+def _row_numbers(table: Sheet, used: set[int]) -> pd.Series:
+    """Number the modules from 1, and warn of a column that may hold serial numbers after all."""
     for column, name in enumerate(table.names):
         if column in used or re.search("date|time|datum|zeit|fecha", key(name)):
             continue
@@ -164,13 +167,14 @@ def _numbers(table: Sheet, used: set[int]) -> pd.Series:
     return pd.Series(map(str, range(1, len(table.cells) + 1)), table.cells.index, dtype=object)
 
 
-def _is_legacy(path: str | os.PathLike[str]) -> bool:
+def _is_in_code_page(path: str | os.PathLike[str]) -> bool:
     """Whether the file is text in a code page, which can only be guessed."""
     data = Path(path).expanduser().read_bytes()
     return b"\0" not in data[:400] and data.decode(errors="ignore").encode() != data
 
 
 def _values(table: Sheet, found: dict[str, int]) -> tuple[pd.DataFrame, dict[int, str]]:
+    """Return the measurements in W, A and V, and the cause for each row with an unreadable cell."""
     values = {}
     causes: dict[int, str] = {}
     for name, column in found.items():
@@ -186,8 +190,8 @@ def _values(table: Sheet, found: dict[str, int]) -> tuple[pd.DataFrame, dict[int
     return pd.DataFrame(values), causes
 
 
-def _check(modules: pd.DataFrame, causes: dict[int, str]) -> None:
-    """Add the first fault of each row to `causes`."""
+def _add_faults(modules: pd.DataFrame, causes: dict[int, str]) -> None:
+    """Add each faulty row's first fault to `causes`, which is keyed by row number."""
 
     def reject(bad: pd.Series, cause: str) -> None:
         for row, values in modules[bad].to_dict("index").items():

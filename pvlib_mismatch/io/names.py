@@ -1,4 +1,4 @@
-"""Names that a file gives to things which are described elsewhere."""
+"""Matching the names in a file to the tables, trackers or products that the caller knows."""
 
 import unicodedata
 from collections.abc import Iterable, Mapping
@@ -9,18 +9,22 @@ _MOST_LISTED = 12
 
 
 def _loose(name: str) -> str:
+    """Return a name without differences of case and spacing."""
     return " ".join(unicodedata.normalize("NFC", name).casefold().split())
 
 
 def listed(names: Iterable[object]) -> str:
-    """The first few of these, for a message."""
+    """Quote the first few names for a message, and say how many more there are."""
     every = list(names)
     more = f" and {len(every) - _MOST_LISTED:,} more" if len(every) > _MOST_LISTED else ""
     return ", ".join(map(repr, every[:_MOST_LISTED])) + more
 
 
 class Names(Generic[T]):
-    """What each name of a `kind` of thing stands for. Case counts only where it has to."""
+    """A look-up by name that ignores case and spacing, unless two names differ only in those.
+
+    `kind` says what the names stand for, such as "tracker", and is used in error messages.
+    """
 
     def __init__(self, kind: str, known: Mapping[str, T]) -> None:
         self.kind, self.known = kind, dict(known)
@@ -29,7 +33,7 @@ class Names(Generic[T]):
             self._alike.setdefault(_loose(name), []).append(name)
 
     def get(self, *spellings: str) -> T | None:
-        """What the first known one of `spellings` stands for."""
+        """Return the value of the first of `spellings` that is known, or None."""
         for name in spellings:
             if name in self.known:
                 return self.known[name]
@@ -38,7 +42,7 @@ class Names(Generic[T]):
         return None
 
     def find(self, *spellings: str) -> T:
-        """As `get`, but an unknown name is refused."""
+        """Like `get`, but raise a ValueError that lists the known names if none matches."""
         if (found := self.get(*spellings)) is None:
             given = " or ".join(repr(name[:60]) for name in dict.fromkeys(spellings))
             known = f"known are {listed(self.known)}" if self.known else "none has a name"

@@ -15,7 +15,8 @@ from ..plant.modules import positions
 from ..plant.wiring import Labelled
 from ..shade import Table
 from .names import Names
-from .tabular.sheet import Sheet, key, read_table
+from .tabular.read import read_table
+from .tabular.sheet import Sheet, key
 
 MAX_BYTES = 500_000_000
 _SPELLINGS = {
@@ -32,10 +33,11 @@ _TEXT = set[str]().union(*(_SPELLINGS[role] for role in (*_LEVELS, "table", "tab
 
 
 def read_plan(path: str | os.PathLike[str], tables: Sequence[Table]) -> dict[str, Any]:
-    """The keywords of `Plant` that wire `tables` as the file says, with strings in cable order.
+    """Return the keywords of `Plant` that wire `tables` as the file says.
 
     The columns are ``string``, ``table`` or ``table_name``, ``tier`` and ``column``, and optionally
-    ``position``, ``mppt`` and ``inverter``. A label need only be unique within its parent.
+    ``position``, ``mppt`` and ``inverter``. Each string lists its modules in cable order. A
+    string's label need only be unique on its MPPT, and an MPPT's on its inverter.
     """
 
     def is_header(names: list[str]) -> bool:
@@ -67,7 +69,7 @@ def read_plan(path: str | os.PathLike[str], tables: Sequence[Table]) -> dict[str
 
 
 def _without_footer(sheet: Sheet, numeric: list[int]) -> Sheet:
-    """A row with a module's place is no total, even if its inverter is called "MAX 1"."""
+    """Drop closing totals, but keep a module's row even if its inverter is called "MAX 1"."""
     placed = np.all([sheet.try_numbers(c)[0].notna() for c in numeric], axis=0)
     placed &= ~sheet.texts(0).str.casefold().isin(_TOTALS).to_numpy()
     end = len(placed) - placed[::-1].argmax()
@@ -79,6 +81,7 @@ def _without_footer(sheet: Sheet, numeric: list[int]) -> Sheet:
 
 
 def _counts(sheet: Sheet, column: int) -> pd.Series:
+    """Return a column of whole numbers from 0, and refuse any other cell."""
     values = sheet.numbers(column)
     if (bad := ~values.between(0, 1e9) | (values % 1 != 0)).any():
         row = bad.idxmax()
@@ -88,6 +91,7 @@ def _counts(sheet: Sheet, column: int) -> pd.Series:
 
 
 def _table_numbers(sheet: Sheet, at: dict[str, int], tables: Sequence[Table]) -> pd.Series:
+    """Return the position in `tables` of each row's table, given by number, name or both."""
     names = Names("table", {table.name: k for k, table in enumerate(tables) if table.name})
     uses = Counter(table.name for table in tables)
 
@@ -124,7 +128,7 @@ def _table_numbers(sheet: Sheet, at: dict[str, int], tables: Sequence[Table]) ->
 
 
 def _places(sheet: Sheet, at: dict[str, int], tables: Sequence[Table]) -> pd.DataFrame:
-    """Each row's table, tier and column, which exist and come once."""
+    """Return each row's table, tier and column. Refuse a place that is absent or used twice."""
     rows = _table_numbers(sheet, at, tables).to_frame("table")
     sizes = np.array([(table.modules_high, table.modules_wide) for table in tables])
     for part, size in zip(("tier", "column"), sizes[rows["table"]].T, strict=True):
@@ -141,6 +145,7 @@ def _places(sheet: Sheet, at: dict[str, int], tables: Sequence[Table]) -> pd.Dat
 
 
 def _check_positions(sheet: Sheet, rows: pd.DataFrame, levels: list[str]) -> None:
+    """Refuse a position that comes twice in a string, and a string that spans two MPPTs."""
     if (again := rows.duplicated([*levels, "position"])).any():
         row = again.idxmax()
         string, position = rows.loc[row, ["string", "position"]]
@@ -154,6 +159,10 @@ def _check_positions(sheet: Sheet, rows: pd.DataFrame, levels: list[str]) -> Non
 
 
 def _wiring(rows: pd.DataFrame, levels: list[str]) -> dict[str, Any]:
+    """Group the modules into strings, those into MPPTs and those into inverters.
+
+    `levels` names the label columns that the file has, outermost first.
+    """
     members: dict[tuple[str, ...], list[Any]] = {
         path: [] for path in rows[levels].drop_duplicates().itertuples(index=False, name=None)
     }
@@ -176,7 +185,10 @@ def _wiring(rows: pd.DataFrame, levels: list[str]) -> dict[str, Any]:
 
 
 def plan_table(plant: Plant) -> pd.DataFrame:
-    """What `read_plan` takes back, by inverter, MPPT and string, with each module's middle."""
+    """Return a plant's wiring as a table that `read_plan` reads back.
+
+    The rows are sorted by inverter, MPPT and string, and also give each module's centre [m].
+    """
     strings, wiring = plant.hardware.wiring.strings, plant.wiring.reset_index()
     places, labels = strings.members[cable_order(strings, plant.strings)], pd.DataFrame()
     for level in _LEVELS:

@@ -1,4 +1,4 @@
-"""The one place where a user's text file is decoded."""
+"""Opening a user's file: its size, its kind, and the one place where text is decoded."""
 
 import codecs
 import os
@@ -8,12 +8,13 @@ from contextlib import contextmanager
 from pathlib import Path
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+XLSX, XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # the `signature` of each kind of workbook
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 
@@ -36,6 +37,12 @@ def check_size(path: str | os.PathLike[str], size: int, max_bytes: int) -> None:
     """Refuse a file of `size` bytes if that is over the limit."""
     if size > max_bytes:
         raise ValueError(f"{path}: larger than the limit of {max_bytes / 1e6:g} MB")
+
+
+def signature(path: str | os.PathLike[str]) -> bytes:
+    """Return a file's first four bytes, which identify a binary format."""
+    with Path(path).expanduser().open("rb") as file:
+        return file.read(4)
 
 
 def read_text(path: str | os.PathLike[str], *, max_bytes: int, encoding: str | None = None) -> str:
@@ -90,7 +97,8 @@ def _check_text(path: str | os.PathLike[str], text: str) -> None:
 
 
 def _wide_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
+    """Return the file's kind of UTF-16 or UTF-32, or None if it is neither."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     # Unmarked UTF-16 of mostly Latin text has a zero in every other byte.
@@ -102,6 +110,7 @@ def _wide_encoding(data: bytes) -> str | None:
 
 
 def _decode_narrow(data: bytes) -> str:
+    """Decode as UTF-8 if the bytes allow it, and otherwise as Windows-1252."""
     data = data.removeprefix(codecs.BOM_UTF8)
     try:
         return data.decode("utf-8")

@@ -9,7 +9,7 @@ import pytest
 import pvlib_mismatch as pm
 from pvlib_mismatch.io import voltage_log
 from pvlib_mismatch.io.tabular import workbook
-from pvlib_mismatch.io.tabular.sheet import read_table
+from pvlib_mismatch.io.tabular.read import read_table
 
 LOG = "time,POA,V1,V2\n2021-06-01 12:00,900,30,31\n"
 

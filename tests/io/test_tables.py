@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from pvlib_mismatch.io.tabular import workbook, write_csv
-from pvlib_mismatch.io.tabular.sheet import read_table
+from pvlib_mismatch.io.tabular.read import read_table
 from pvlib_mismatch.io.tabular.times import read_times
 
 

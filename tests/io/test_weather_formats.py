@@ -8,8 +8,7 @@ import pvlib
 import pytest
 
 from pvlib_mismatch import MismatchWarning
-from pvlib_mismatch.io.weather import read as reader
-from pvlib_mismatch.io.weather import read_weather
+from pvlib_mismatch.io.weather import formats, read_weather, source
 
 FILES = Path(__file__).parents[1] / "data" / "weather"
 BUNDLED = Path(pvlib.__file__).parent / "data"
@@ -233,7 +232,8 @@ def test_known_formats_are_named(read, content, name):
 
 
 def test_step_limit_comes_before_parsing(read, monkeypatch):
-    monkeypatch.setattr(reader, "_MAX_STEPS", 240)
+    for module in (formats, source, time_axis):
+        monkeypatch.setattr(module, "MAX_STEPS", 240)
     same(read(text("sam")), JUNE)
     with pytest.raises(ValueError, match="241 rows, but at most 240 steps"):
         read(text("sam") + "1,not,a,record\n")

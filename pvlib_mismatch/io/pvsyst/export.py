@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..tabular.sheet import Sheet, key, read_table
-from ..tabular.times import TIME_NAMES, read_times
-from ..weather.plain import with_units
-from ..weather.source import MAX_BYTES
+from ..tabular.read import read_table
+from ..tabular.sheet import Sheet, key
+from ..tabular.times import TIME_NAMES, read_times, usual_step
 
+MAX_BYTES = 200_000_000
 LIGHT = "GlobHor GlobInc GlobShd GlobIAM GlobEff GlobBak HrzLoss ShdLoss IAMLoss SlgLoss".split()  # noqa: SIM905
 POWER = """EArrNom GIncLss TempLss ShdElec ModQual LIDLoss MisLoss MismBak OhmLoss
 EArrMPP EArray IL_Oper IL_Pmin IL_Pmax IL_Imax IL_Vmin IL_Vmax EOutInv Aux_Lss EACOhmL EMVOhmL
@@ -79,7 +79,7 @@ def read_export(
         decimal=decimal,
         encoding=encoding,
     )
-    table = with_units(table)
+    table = table.with_mended_units()
     spellings = {name: {word for word in _NAMES if _NAMES[word] == name} for name in _UNITS}
     found = {name: at for name in _UNITS if (at := table.find(spellings[name])) is not None}
     if not set(found) - {"GlobHor"}:
@@ -93,8 +93,7 @@ def read_export(
 
 
 def _times(table: Sheet, tz: Any, dayfirst: bool | None) -> pd.DatetimeIndex:
-    first = replace(table, cells=table.cells.iloc[:1])
-    cells = {c: first.texts(c).iloc[0] for c in range(len(table.names))}
+    cells = {c: table.first_text(c) for c in range(len(table.names))}
     cells = {c: text for c, text in cells.items() if key(table.names[c]) not in _NAMES}
     clock = next((c for c, text in cells.items() if re.match(r"\d\d?:\d\d", text)), None)
     named = [c for c in cells if c != clock and cells[c] and key(table.names[c]) in _TIMES]
@@ -117,7 +116,7 @@ def _step(table: Sheet, times: pd.DatetimeIndex) -> pd.Timedelta:
         raise table.error(f"the time {times[at]} comes twice", rows[at])
     if len(times) < 2:
         raise table.error(f"it has one row, but {_NEEDS_HOURS}")
-    step = pd.Series(times.sort_values()).diff().mode()[0]
+    step = usual_step(times)
     if step > _HOUR:
         raise table.error(f"its rows are {step / _HOUR:g} hours apart, but {_NEEDS_HOURS}")
     return step

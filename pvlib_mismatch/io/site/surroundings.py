@@ -10,8 +10,8 @@ import pandas as pd
 
 from ...plausibility.findings import warn
 from ...shade import Horizon, Terrain
-from ..tabular.numbers import parse_number
-from ..tabular.sheet import Sheet, key, read_table
+from ..tabular.read import read_table
+from ..tabular.sheet import Sheet, key, parse_number
 from ..text import BinaryFileError, read_text
 
 _METRES = {"m": 1.0, "ft": 0.3048, "feet": 0.3048, "mm": 0.001, "cm": 0.01}

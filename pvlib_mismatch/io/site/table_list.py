@@ -5,7 +5,8 @@ import os
 from typing import Any
 
 from ...plant.wiring import Labelled
-from ..tabular.sheet import DEGREES, Sheet, key, read_table
+from ..tabular.read import read_table
+from ..tabular.sheet import DEGREES, Sheet, key
 from .draft import MOST_TABLES, Draft, Rack
 from .products import Products
 

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -10,20 +10,21 @@ import pandas as pd
 from dateutil.parser import parserinfo
 
 from ...plausibility.findings import warn
-from .numbers import parse_number
-from .sheet import Sheet, key
+from .sheet import Sheet, key, parse_number
 
 TIME_NAMES = frozenset({
     "time", "timestamp", "datetime", "dateandtime", "date", "localtime", "timeutc", "utc",
     "timestamputc", "datetimeutc", "timeofday", "zeit", "uhrzeit", "zeitstempel", "datum",
     "datumzeit", "fecha", "hora", "fechahora", "fechayhora",
 })  # fmt: skip
-TO_MIDDLE = {"start": 0.5, "middle": 0.0, "end": -0.5}  # steps, by what a stamp marks
+_DATE_NAMES = ("date", "datum", "fecha")
+# The share of a time step from a stamp to the middle of its interval, by what the stamp marks.
+TO_MIDDLE = {"start": 0.5, "middle": 0.0, "end": -0.5}
 _SECOND = 1_000_000  # Times are counted in microseconds.
 _DAY = 86_400 * _SECOND
 _EPOCH = dt.date(1970, 1, 1)
-_EXCEL_EPOCH = 25_569
-_NO_OFFSET = 1  # No zone is a microsecond from UTC.
+_EXCEL_EPOCH = 25_569  # Excel's day count of 1 January 1970
+_NO_OFFSET = 1  # stands for a stamp without an offset: no zone is a microsecond from UTC
 _CLOCK_START = re.compile(r"[T _](?=\d\d?:\d\d|\d{4}(?:\d\d)?(?:Z|[-+][\d:]+|$)(?<=.{13}))")
 _CLOCK = re.compile(
     r"(\d\d?):?(\d\d)(?::?(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?\s?m\.?)?\s*"
@@ -31,6 +32,24 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 _WORDS = parserinfo()
+
+
+def time_columns(table: Sheet, words: Collection[str]) -> list[int]:
+    """Return the column of the time stamps, or the columns of the date and of the clock.
+
+    `words` holds the `key` of each heading that means a time. If there is none, the first column is
+    taken.
+    """
+    found = [c for c, name in enumerate(table.names) if key(name) in words] or [0]
+    found.sort(key=lambda c: key(table.names[c]) not in _DATE_NAMES)
+    if len(found) > 1 + (key(table.names[found[0]]) in _DATE_NAMES):
+        raise table.error("several columns hold a time: choose one with columns={'time': ...}")
+    return found
+
+
+def usual_step(times: pd.Index) -> pd.Timedelta:
+    """Return the commonest interval between two or more `times`, which may be in any order."""
+    return pd.Series(times.sort_values()).diff().mode()[0]
 
 
 def read_times(
@@ -44,9 +63,11 @@ def read_times(
 ) -> pd.DatetimeIndex:
     """Return each row's time, in the file's order, from one column or a date and a clock column.
 
-    Stamps with offsets are converted to `tz`, or else to the file's smallest offset, which is
-    standard time. Others are clock times in `tz`, and stay naive without it. `series` labels
-    the rows of a long table, in which every series passes through a repeated hour by itself.
+    Stamps with UTC offsets are converted to `tz`, or else to the file's smallest offset, which is
+    standard time. Other stamps are clock times in `tz`, and stay naive without it.
+
+    In a long table, `series` gives the number of the module or tracker in each row. Each series
+    passes separately through the hour that repeats when daylight saving ends.
     """
     try:
         zone = pd.Timestamp(0, tz=tz).tz
@@ -105,7 +126,10 @@ def _index(microseconds: np.ndarray) -> pd.DatetimeIndex:
 def _second_pass(
     table: Sheet, wall: np.ndarray, twice: np.ndarray, series: np.ndarray
 ) -> np.ndarray:
-    """Mark the rows that belong to the second pass through an hour that comes twice."""
+    """Return a mask of the rows in the second pass through an hour that comes twice.
+
+    `wall` is each row's clock time [µs], and `twice` is true for the rows in such an hour.
+    """
     second = np.zeros(len(wall), bool)
     steps = np.diff(wall[series == series[0]])
     newest_first = (steps < 0).sum() > (steps > 0).sum()
@@ -132,7 +156,11 @@ def _second_pass(
 def _parse(
     stamps: list[Any], dayfirst: bool | None, fail: Callable[[int, str], ValueError]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return clock times and offsets. Each date and time of day is worked out only once."""
+    """Return each stamp's clock time since 1970 and its UTC offset [µs].
+
+    Each distinct date and time of day is parsed only once. `fail` makes the error for the stamp at
+    a given position.
+    """
     dates, clocks = [], []
     for stamp in stamps:
         if isinstance(stamp, dt.datetime):  # Excel's fractions of a day miss the second.
@@ -142,7 +170,7 @@ def _parse(
             dates.append(text[: split.start()])
             clocks.append(text[split.end() :])
         else:
-            day, clock = _count(text)
+            day, clock = _split_bare_stamp(text)
             dates.append(day)
             clocks.append(clock)
 
@@ -162,8 +190,8 @@ def _parse(
     return convert(dates, lambda text: _date(text, dayfirst)) + time_of_day, offset
 
 
-def _count(text: str) -> tuple[str, str]:
-    """Split a stamp without a clock: a date, Excel's day count, Unix time or 202106151230."""
+def _split_bare_stamp(text: str) -> tuple[str, str]:
+    """Return the date and clock of a bare date, Excel day count, Unix time or 202106151230."""
     if re.fullmatch(r"(19|20)\d{10}(\d\d)?", text):
         return text[:8], text[8:]
     number = parse_number(text.replace(",", "."), ".") or 0
@@ -178,6 +206,7 @@ def _count(text: str) -> tuple[str, str]:
 
 
 def _clock(text: str) -> tuple[int, int]:
+    """Return the time since midnight and the UTC offset [µs] of a text such as 13:05+01:00."""
     match = _CLOCK.fullmatch(text.strip())
     if not match:
         raise ValueError("write the clock as 13:05, and a zone as an offset such as +01:00")
@@ -197,6 +226,7 @@ def _clock(text: str) -> tuple[int, int]:
 
 
 def _day_is_first(dates: set[str]) -> bool | None:
+    """Whether dates such as 01/02/2024 start with the day, or None if no date settles it."""
     found = [m for text in dates if (m := re.match(r"(\d\d?)([-./])(\d\d?)\2(\d+)", text))]
     # 21-06-15 may as well begin with its year.
     if any(m[2] == "-" and len(m[4]) == 2 for m in found):
@@ -208,6 +238,7 @@ def _day_is_first(dates: set[str]) -> bool | None:
 
 
 def _date(text: str, dayfirst: bool | None) -> int:
+    """Return the time from 1970 to the start of a date [µs]."""
     text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text.strip())
     parts = re.findall(r"\d+|[A-Za-z]{3,}", text)
     parts = [part for part in parts if _WORDS.weekday(part) is None]

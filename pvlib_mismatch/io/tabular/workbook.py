@@ -91,7 +91,7 @@ def _values_in(archive: zipfile.ZipFile, part: str) -> int:
 
 
 def _rows(page: Any, cells: int) -> tuple[list[list[Any]], int]:
-    """A sheet's rows, and `cells` plus its own, which include the empty ones among them."""
+    """Return a sheet's rows, and the running count `cells` increased by its rows × columns."""
     page.reset_dimensions()  # Many programs state a wrong extent.
     rows: list[list[Any]] = []
     width = used = 0

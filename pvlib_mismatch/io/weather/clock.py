@@ -1,33 +1,40 @@
-"""Whether irradiance keeps time with the sun."""
+"""The check that a file's irradiance keeps time with the sun.
+
+Spencer's approximate declination and equation of time are accurate enough for this. In all
+functions, ``cos(zenith) = level + swing * cos(hour_angle)``, with the angle in radians.
+`solar_days` is true solar time in days, and `minutes` is the length of a time step.
+"""
 
 import numpy as np
 import pandas as pd
 from pvlib import solarposition
 from pvlib.location import Location
 
+from ...plausibility.findings import Finding, Findings
+
 # Cloud that prefers mornings or afternoons moves even the clearer days by some minutes.
-_YEAR_LIMIT = 20.0
-_MONTH_LIMIT = 45.0
+_YEAR_LIMIT = 20.0  # [min]
+_MONTH_LIMIT = 45.0  # [min]
 
 
-def clock_shift(data: pd.DataFrame, location: Location, step: pd.Timedelta) -> str | None:
-    """Describe an evident shift of the stamps against the sun, or return None.
+def check_clock(name: str, data: pd.DataFrame, location: Location, step: pd.Timedelta) -> Findings:
+    """Find an evident shift of the time stamps in the file `name` against the sun.
 
-    `data` has a regular index at the middle of each interval, ``ghi``, and ``dni`` and ``dhi``
-    only if they were measured or modelled by the source.
+    `data` has a regular index at the middle of each interval, and ``ghi``. It has ``dni`` and
+    ``dhi`` only if they come from the file.
     """
     minutes = step.total_seconds() / 60
     utc = pd.DatetimeIndex(data.index).tz_convert("UTC").tz_localize(None)
     days = ((utc - pd.Timestamp("2000-01-01")) / pd.Timedelta(days=1)).to_numpy()
     day_of_year = days % 365.2422 + 1
     equation = solarposition.equation_of_time_spencer71(day_of_year)
-    solar = days + location.longitude / 360 + equation / 1440
+    solar_days = days + location.longitude / 360 + equation / 1440
     declination = solarposition.declination_spencer71(day_of_year)
     latitude = np.radians(location.latitude)
     level, swing = np.sin(latitude) * np.sin(declination), np.cos(latitude) * np.cos(declination)
-    angle = 2 * np.pi * (solar % 1 - 0.5)
+    hour_angle = 2 * np.pi * (solar_days % 1 - 0.5)
 
-    late = _daily_lateness(data["ghi"].to_numpy(), solar, angle, level, swing, minutes)
+    late = _daily_lateness(data["ghi"].to_numpy(), solar_days, hour_angle, level, swing, minutes)
     shift = None
     if len(late):
         # Taken about the circular mean, so that half a day early and late do not cancel.
@@ -41,18 +48,23 @@ def clock_shift(data: pd.DataFrame, location: Location, step: pd.Timedelta) -> s
         medians = months.median()[months.size() >= 4]
         off = medians.abs() > _MONTH_LIMIT
         if off.sum() >= 3 and (medians.abs() < _YEAR_LIMIT).sum() >= 3:
-            return (
-                f"clock shift: in months {', '.join(map(str, medians.index[off]))} the stamps "
-                f"are {_words(medians[off].median())} against the sun, but not all year. "
-                "Check whether the clock and tz agree on daylight saving"
+            yield Finding(
+                "weather",
+                f"{name}: clock shift: in months {', '.join(map(str, medians.index[off]))} the "
+                f"stamps are {_words(medians[off].median())} against the sun, but not all year. "
+                "Check whether the clock and tz agree on daylight saving",
             )
+            return
     if shift is None and {"dni", "dhi"} <= set(data):
-        shift = _closure_lateness(data, angle, level, swing, minutes)
+        shift = _closure_lateness(data, hour_angle, level, swing, minutes)
     if shift is None:
-        return None
+        return
     half = abs(abs(shift) - minutes / 2) < minutes / 4
     cause = "label (this is half an interval)" if half else "tz, label and the longitude's sign"
-    return f"clock shift: the stamps are {_words(shift)} against the sun. Check {cause}"
+    yield Finding(
+        "weather",
+        f"{name}: clock shift: the stamps are {_words(shift)} against the sun. Check {cause}",
+    )
 
 
 def _words(late: float) -> str:
@@ -61,19 +73,27 @@ def _words(late: float) -> str:
 
 def _daily_lateness(
     ghi: np.ndarray,
-    solar: np.ndarray,
-    angle: np.ndarray,
+    solar_days: np.ndarray,
+    hour_angle: np.ndarray,
     level: np.ndarray,
     swing: np.ndarray,
     minutes: float,
 ) -> pd.Series:
-    """Minutes from solar noon to the centre of each day's light, on the clearer whole days."""
-    top = np.maximum(level + swing * np.cos(angle), 0)
-    columns = {"x": ghi * np.cos(angle), "y": ghi * np.sin(angle), "ghi": ghi, "top": 1361 * top}
+    """Minutes from solar_days noon to the centre of each day's light, on the clearer whole days."""
+    top = np.maximum(level + swing * np.cos(hour_angle), 0)
+    columns = {
+        "x": ghi * np.cos(hour_angle),
+        "y": ghi * np.sin(hour_angle),
+        "ghi": ghi,
+        "top": 1361 * top,
+    }
     columns["seen"] = np.isfinite(ghi) * top * 1361
-    daily = pd.DataFrame(columns).groupby(np.floor(solar).astype(int)).sum()
+    daily = pd.DataFrame(columns).groupby(np.floor(solar_days).astype(int)).sum()
     # A day that lacks only its night, as many loggers write it, still counts as whole.
-    whole = 1361 * pd.Series(_mean_height(level, swing)).groupby(np.floor(solar).astype(int)).mean()
+    whole = (
+        1361
+        * pd.Series(_mean_cos_zenith(level, swing)).groupby(np.floor(solar_days).astype(int)).mean()
+    )
     whole *= 1440 / minutes
     daily = daily[(daily["seen"] > 0.97 * whole) & (whole * minutes / 60 > 1500)]
     clearness = daily["ghi"] / daily["top"]
@@ -82,24 +102,29 @@ def _daily_lateness(
     return np.arctan2(daily["y"], daily["x"]) * 1440 / (2 * np.pi)
 
 
-def _mean_height(level: np.ndarray, swing: np.ndarray) -> np.ndarray:
+def _mean_cos_zenith(level: np.ndarray, swing: np.ndarray) -> np.ndarray:
     """The day's mean cosine of the zenith angle, with zero at night."""
     sunset = np.arccos(np.clip(-level / np.maximum(swing, 1e-9), -1, 1))
     return (level * sunset + swing * np.sin(sunset)) / np.pi
 
 
 def _closure_lateness(
-    data: pd.DataFrame, angle: np.ndarray, level: np.ndarray, swing: np.ndarray, minutes: float
+    data: pd.DataFrame, hour_angle: np.ndarray, level: np.ndarray, swing: np.ndarray, minutes: float
 ) -> float | None:
-    """The shift at which GHI = DHI + DNI cos(zenith) holds best, if it holds far better there."""
+    """Return the shift [min] at which GHI = DHI + DNI cos(zenith) holds best.
+
+    Return None unless the equation holds far better there than without a shift.
+    """
     ghi, dni, dhi = (data[name].to_numpy() for name in ("ghi", "dni", "dhi"))
     rows = np.flatnonzero((dni > 200) & (ghi - dhi > 50))
     if len(rows) < 20:
         return None
     rows = rows[:: len(rows) // 3000 + 1]
     shifts = np.arange(-90, 91)
-    height = level[rows] + swing[rows] * np.cos(angle[rows] - shifts[:, None] * np.pi / 720)
-    error = np.abs(dni[rows] * height - (ghi - dhi)[rows]).mean(axis=1)
+    cos_zenith = level[rows] + swing[rows] * np.cos(
+        hour_angle[rows] - shifts[:, None] * np.pi / 720
+    )
+    error = np.abs(dni[rows] * cos_zenith - (ghi - dhi)[rows]).mean(axis=1)
     best = int(error.argmin())
     evident = abs(shifts[best]) > np.clip(minutes / 3, 4, 20) and error[best] < 0.5 * error[90]
     return float(shifts[best]) if evident else None

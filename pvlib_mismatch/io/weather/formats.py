@@ -1,16 +1,21 @@
-"""Which format a weather file is in, from its first lines."""
+"""Recognising a weather file's format from its first lines, and calling that format's reader."""
 
 import re
 
 from ..tabular.sheet import key
-from .headed import SAM_SPELLINGS
+from ..text import XLS, XLSX, read_text, signature
+from .source import MAX_BYTES, MAX_STEPS, Source, TableOptions, too_many_steps
+from .tables import SAM_SPELLINGS, read_plain, read_pvsyst, read_sam, read_solargis
+from .vendors import read_vendor
 
 FORMATS = (
     "tmy3", "tmy2", "epw", "pvgis", "nsrdb", "sam", "pvsyst", "cams", "solargis", "solaranywhere",
     "csv",
 )  # fmt: skip
 HEAD = 30_000  # characters that hold any header
-_MARKS = {
+_HEADED = {"solargis": read_solargis, "sam": read_sam, "pvsyst": read_pvsyst}
+# What each format has in its first lines, in lower case. The first match counts.
+_PATTERNS = {
     "pvgis": r'time\(utc\)"?\s*[,;\t]|"tmy_hourly"',
     "epw": r'(?s)(^|\n)\W*location"?\s*[,;\t].*data periods',
     "solaranywhere": r"observationtime ?\(lst\)",
@@ -24,6 +29,7 @@ _MARKS = {
     "sam": r"(?m)^(?=.*\blat(itude)?\b)(?=.*\b(tz|time ?zone)\b)(?=.*\b(el|elev|elevation)\b)"
     r"[^\d\n]*\n[\W_]*\w.*\n[\W_]*\w.*\b(hour|hr)\b",
 }
+# The same for formats that are not read, with advice for the error message.
 _UNREAD = {
     r"\bgb?\(i\)": "a PVGIS time series, whose light is on the plane of the modules. Download "
     "PVGIS's typical year (TMY) instead",
@@ -41,7 +47,7 @@ _BINARY = {b"CDF\x01": "NetCDF", b"CDF\x02": "NetCDF", b"\x89HDF": "NetCDF or HD
 def detect(text: str) -> str:
     """Name the format from the start of the file. Without a site, a table is plain CSV."""
     head = text[:HEAD].lower()
-    found = next((name for name, mark in _MARKS.items() if re.search(mark, head)), "csv")
+    found = next((name for name, pattern in _PATTERNS.items() if re.search(pattern, head)), "csv")
     if found == "nsrdb":  # the NSRDB writes SAM's format, but with one set of headings
         names = set(map(key, re.split(r"[,;\t|\n]", head)))
         if "minute" not in names or any(names & words for words in SAM_SPELLINGS.values()):
@@ -49,15 +55,53 @@ def detect(text: str) -> str:
     return "csv" if found == "pvgis" and "latitude" not in head else found
 
 
-def unread(text: str) -> str | None:
+def _unread_format(text: str) -> str | None:
     """Name a known format that is not read, and say what to do."""
     head = text[:HEAD].lower()
-    return next((words for mark, words in _UNREAD.items() if re.search(mark, head)), None)
+    return next((words for pattern, words in _UNREAD.items() if re.search(pattern, head)), None)
 
 
-def refuse_binary(path: str, signature: bytes) -> None:
-    """Name a known binary format from a file's first four bytes."""
-    if signature in _BINARY:
+def read_source(name: str, format: str | None, options: TableOptions) -> tuple[str, Source]:
+    """Return the format and the records of the file `name`. A `format` of None is detected."""
+    kind = signature(name)
+    if kind in _BINARY:
         raise ValueError(
-            f"{path}: {_BINARY[signature]} files are not read: save the site's series as CSV"
+            f"{name}: {_BINARY[kind]} files are not read: save the site's series as CSV"
         )
+    workbook = kind in (XLSX, XLS)
+    text = "" if workbook else read_text(name, max_bytes=MAX_BYTES, encoding=options.encoding)
+    _refuse_too_many_rows(name, text)
+    format = format or detect(text)
+    if format == "nsrdb" and options.columns:
+        format = "sam"
+    if format != "csv" and format not in _HEADED:
+        if options.columns:
+            raise ValueError(f"{name}: a {format} file has fixed headings, so omit columns")
+        return format, read_vendor(name, text, format)
+    text = text[:HEAD]  # the table reader reads the file itself
+    try:
+        if format == "csv":
+            source = read_plain(name, options)
+        else:
+            source = _HEADED[format](name, text, options)
+    except ValueError as error:
+        if format == "csv" and (known := _unread_format(text)):
+            cause = str(error).removeprefix(name).lstrip(":, ")
+            raise ValueError(f"{name}: this looks like {known}. As a table: {cause}") from None
+        raise
+    if source.unused:
+        source.notes.append(f"Weather columns that are not used: {', '.join(source.unused[:30])}.")
+    return format, source
+
+
+def _refuse_too_many_rows(name: str, text: str) -> None:
+    """Count the rows before any is parsed, which would take half a minute and gigabytes."""
+    rows = text.count("\n") + 1
+    if rows <= MAX_STEPS:
+        return
+    ends = text[:HEAD].split("\n")[:-1] + text[max(HEAD, len(text) - HEAD) :].split("\n")[1:]
+    # Headers and footers have no digit at their start, and empty lines count for nothing.
+    rows -= sum(not line.lstrip("\"' ")[:1].isdigit() for line in ends if line)
+    rows -= text.count("\n\n") + text.endswith("\n")
+    if rows > MAX_STEPS:
+        raise too_many_steps(name, f"{rows:,} rows")

@@ -4,7 +4,6 @@ import datetime as dt
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 
 import pandas as pd
 from pvlib import irradiance
@@ -15,17 +14,14 @@ from ...light import review_weather
 from ...plausibility.findings import report, warn
 from ...plausibility.weather import check_site, distance, sample
 from ..tabular.times import TO_MIDDLE
-from ..text import read_text
-from .clock import clock_shift
-from .formats import FORMATS, HEAD, detect, refuse_binary, unread
-from .headed import read_pvsyst, read_sam, read_solargis
-from .mend import clean
-from .plain import Reading, read_plain
-from .source import ATMOSPHERE, COLUMNS, IRRADIANCE, MAX_BYTES, SNOW, TYPICAL_YEAR, Source
-from .vendors import read_vendor
+from .clock import check_clock
+from .formats import FORMATS, read_source
+from .source import ATMOSPHERE, COLUMNS, IRRADIANCE, SNOW, Source, TableOptions
+from .time_axis import on_regular_steps, shift_to_middle, time_step
+from .values import clean
 
-_HEADED = {"solargis": read_solargis, "sam": read_sam, "pvsyst": read_pvsyst}
-_MAX_STEPS = 5_000_000
+# pvlib's defaults, for a file that lacks the column.
+_DEFAULTS = {"temp_air": (20.0, "°C"), "wind_speed": (0.0, "m/s")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,35 +121,28 @@ def read_weather(
     headings = _headings(columns)
     snow = snow or not set(SNOW).isdisjoint(headings)
     atmosphere = atmosphere or not set(ATMOSPHERE).isdisjoint(headings)
-    reading = Reading(
+    options = TableOptions(
         zone, dayfirst, headings, sheet, decimal, encoding, snow=snow, atmosphere=atmosphere
     )
-    format, source = _source(name, format, reading)
+    format, source = read_source(name, format, options)
     unwanted = [*(() if snow else SNOW), *(() if atmosphere else ATMOSPHERE)]
     source.data = source.data.drop(columns=unwanted, errors="ignore")
-    _require(name, source, label, location)
-    step = _step(name, source)
+    _require_site_and_clock(name, source, label, location)
+    step = time_step(name, source)
     clean(name, source, step)
-    data = _on_grid(name, source, step, _to_middle(source, format, label, step), zone)
+    data = on_regular_steps(name, source, step, shift_to_middle(source, format, label, step), zone)
     if shift_minutes:
         data.index += pd.Timedelta(seconds=round(60 * shift_minutes))
         source.notes.append(f"Every stamp is moved by {shift_minutes:+g} min, as asked.")
     location = _location(name, source, location, pd.DatetimeIndex(data.index))
     if format != "csv" and "temp_air" not in data:
         warn(f"{name}: no air temperature found, so 20 °C is used")
-    # Derived components would only echo the clock they were derived with.
-    stated = ["ghi", *(column for column in ("dni", "dhi") if column in data and "ghi" in data)]
-    data = _complete(data, location, source.notes)
-    if shift := clock_shift(data[stated], location, step):
-        warn(f"{name}: {shift}")
-    judged = data.iloc[sample(len(data))]
-    # The sun of a plant's run, so that both find the same fault in the same words.
-    sun = location.get_solarposition(judged.index, temperature=judged["temp_air"].fillna(12.0))
-    review_weather(sun["apparent_zenith"].to_numpy(), judged, data.index)
+    data = _complete_and_check(name, data, location, step, source.notes)
     return Weather(data, location, tuple(source.notes))
 
 
 def _headings(columns: Mapping[str, str] | None) -> Mapping[str, str]:
+    """Check the `columns` argument of `read_weather`."""
     if columns is None:
         return {}
     if not isinstance(columns, Mapping) or not all(isinstance(x, str) for x in columns.values()):
@@ -165,57 +154,10 @@ def _headings(columns: Mapping[str, str] | None) -> Mapping[str, str]:
     return columns
 
 
-def _source(name: str, format: str | None, reading: Reading) -> tuple[str, Source]:
-    with Path(name).expanduser().open("rb") as file:
-        signature = file.read(4)
-    refuse_binary(name, signature)
-    workbook = signature in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-    text = "" if workbook else read_text(name, max_bytes=MAX_BYTES, encoding=reading.encoding)
-    _refuse_too_many_rows(name, text)
-    format = format or detect(text)
-    if format == "nsrdb" and reading.columns:
-        format = "sam"
-    if format != "csv" and format not in _HEADED:
-        if reading.columns:
-            raise ValueError(f"{name}: a {format} file has fixed headings, so omit columns")
-        return format, read_vendor(name, text, format)
-    text = text[:HEAD]  # the table reader reads the file itself
-    try:
-        if format == "csv":
-            source = read_plain(name, reading)
-        else:
-            source = _HEADED[format](name, text, reading)
-    except ValueError as error:
-        if format == "csv" and (known := unread(text)):
-            cause = str(error).removeprefix(name).lstrip(":, ")
-            raise ValueError(f"{name}: this looks like {known}. As a table: {cause}") from None
-        raise
-    if source.unused:
-        source.notes.append(f"Weather columns that are not used: {', '.join(source.unused[:30])}.")
-    return format, source
-
-
-def _refuse_too_many_rows(name: str, text: str) -> None:
-    """Count the rows before any is parsed, which would take half a minute and gigabytes."""
-    rows = text.count("\n") + 1
-    if rows <= _MAX_STEPS:
-        return
-    ends = text[:HEAD].split("\n")[:-1] + text[max(HEAD, len(text) - HEAD) :].split("\n")[1:]
-    # Headers and footers have no digit at their start, and empty lines count for nothing.
-    rows -= sum(not line.lstrip("\"' ")[:1].isdigit() for line in ends if line)
-    rows -= text.count("\n\n") + text.endswith("\n")
-    if rows > _MAX_STEPS:
-        raise _too_many(name, f"{rows:,} rows")
-
-
-def _too_many(name: str, found: str) -> ValueError:
-    return ValueError(
-        f"{name}: {found}, but at most {_MAX_STEPS:,} steps are read: "
-        "average to a longer step, or split the file"
-    )
-
-
-def _require(name: str, source: Source, label: str | None, location: Location | None) -> None:
+def _require_site_and_clock(
+    name: str, source: Source, label: str | None, location: Location | None
+) -> None:
+    """Raise unless the file or the caller gives the stamps' label, their zone and the site."""
     lacking = []
     if not (label or source.label):
         lacking.append(
@@ -229,88 +171,10 @@ def _require(name: str, source: Source, label: str | None, location: Location | 
         raise ValueError(f"{name}: the file does not say {', nor '.join(lacking)}")
 
 
-def _step(name: str, source: Source) -> pd.Timedelta:
-    times = source.data.index
-    if times.has_duplicates:
-        at = int(times.duplicated().argmax())
-        raise ValueError(
-            f"{name}, row {source.rows[at]}: the time {times[at]} comes twice. Remove the repeat "
-            "or, if the clock follows daylight saving, name its zone in tz"
-        )
-    if len(times) < 2:
-        raise ValueError(f"{name}: at least two rows are needed to tell the time step")
-    step = pd.Series(times.sort_values()).diff().mode()[0]
-    if step > pd.Timedelta(hours=1):
-        raise ValueError(f"{name}: the time step is {step}, but shade needs an hour or less")
-    return step
-
-
-def _to_middle(source: Source, format: str, label: str | None, step: pd.Timedelta) -> pd.Timedelta:
-    if label is None and source.offset is not None:
-        move = source.offset
-        how = f"irradiance stands for {move.total_seconds() / 60:+.1f} min from its stamp"
-    else:
-        label = label or str(source.label)
-        move, how = step * TO_MIDDLE[label], f"stamps mark the {label} of each interval"
-    source.notes.insert(
-        0,
-        f"Weather is read as {format} in steps of {step.total_seconds() / 60:g} min, in zone "
-        f"{pd.DatetimeIndex(source.data.index).tz}; {how}.",
-    )
-    return move
-
-
-def _on_grid(
-    name: str, source: Source, step: pd.Timedelta, move: pd.Timedelta, zone: dt.tzinfo | None
-) -> pd.DataFrame:
-    """Return the records at their middles, in order, with NaN for each absent one."""
-    data = source.data.assign(row=source.rows)
-    data.index = pd.DatetimeIndex(data.index + move).as_unit("us")
-    data = _one_year(data, step, zone, source.notes)
-    data = (data.tz_convert(zone) if zone else data).sort_index()
-    times = data.index
-    phase = pd.Series((times - times[0]) % step)
-    if (off := (phase != phase.mode()[0]).to_numpy()).any():
-        raise ValueError(
-            f"{name}, row {data['row'].iloc[off.argmax()]}: the time is off the file's steps of "
-            f"{step.total_seconds() / 60:g} min: resample the data to one step"
-        )
-    steps = (times[-1] - times[0]) // step + 1
-    if steps > 20 * len(times) + 1001:
-        raise ValueError(
-            f"{name}: {len(times)} rows run from {times[0]} to {times[-1]}: is a date wrong?"
-        )
-    if steps > _MAX_STEPS:
-        raise _too_many(name, f"{steps:,} steps lie between {times[0]} and {times[-1]}")
-    return data.drop(columns="row").reindex(pd.date_range(times[0], times[-1], freq=step))
-
-
-def _one_year(
-    data: pd.DataFrame, step: pd.Timedelta, zone: dt.tzinfo | None, notes: list[str]
-) -> pd.DataFrame:
-    """Put a typical year, whose months come from different years, into one."""
-    times = pd.DatetimeIndex(data.index)
-    if not (pd.Series(times.sort_values()).diff() > pd.Timedelta(days=300)).any():
-        return data
-    fixed = dt.timezone(times[0].utcoffset() or dt.timedelta())
-    wall = times.tz_convert(fixed).tz_localize(None)
-    leap_day = (wall.month == 2) & (wall.day == 29)
-    # Less than a day of it is the end of 28 February, stamped as the start of March.
-    keep = ~leap_day | (leap_day.sum() * step < pd.Timedelta(hours=12))
-    parts = {"year": TYPICAL_YEAR, "month": wall.month, "day": wall.day - leap_day}
-    moved = pd.DatetimeIndex(pd.to_datetime(pd.DataFrame(parts))) + (wall - wall.normalize())
-    if moved[keep].has_duplicates:
-        return data
-    start = pd.Timestamp(TYPICAL_YEAR, 1, 1).tz_localize(zone or times.tz)
-    moved = start + (moved.tz_localize(fixed) - start) % pd.Timedelta(days=365)
-    dropped = "" if keep.all() else ", without 29 February"
-    notes.append(f"The months come from different years and are placed in {TYPICAL_YEAR}{dropped}.")
-    return data.set_axis(moved.as_unit("us"))[keep]
-
-
 def _location(
     name: str, source: Source, given: Location | None, times: pd.DatetimeIndex
 ) -> Location:
+    """Return the caller's location, after comparing it with the file's, or else the file's."""
     if source.site is None:
         assert given is not None
         return given
@@ -335,27 +199,51 @@ def _location(
     return Location(latitude, longitude, zone, altitude, source.name)
 
 
-def _complete(data: pd.DataFrame, location: Location, notes: list[str]) -> pd.DataFrame:
-    """Derive the columns the file lacks, each step from its own values alone."""
+def _complete_and_check(
+    name: str, data: pd.DataFrame, location: Location, step: pd.Timedelta, notes: list[str]
+) -> pd.DataFrame:
+    """Add the columns that the file lacks, and warn if the weather is at odds with the sun."""
     if gaps := {column: n for column in data if (n := int(data[column].isna().sum()))}:
         counts = ", ".join(f"{column} {n}" for column, n in gaps.items())
         notes.append(f"Of {len(data)} time steps some are missing and stay so: {counts}.")
-    if absent := [column for column in IRRADIANCE if column not in data]:
-        known = data[[c for c in IRRADIANCE if c in data]].notna().all(axis=1)
-        zenith = location.get_solarposition(data.index)["zenith"]
-        if len(absent) == 2:
-            derived = irradiance.erbs(data["ghi"], zenith, data.index)
-            notes.append("DNI and DHI are estimated from GHI by the Erbs model.")
-        else:
-            given = {column: data.get(column) for column in IRRADIANCE}
-            derived = irradiance.complete_irradiance(zenith.clip(upper=90), **given)
-            # Near the horizon the division by cos(zenith) gives no usable DNI.
-            derived["dni"] = derived["dni"].clip(upper=irradiance.get_extra_radiation(data.index))
-            notes.append(f"{absent[0].upper()} follows from GHI = DHI + DNI cos(zenith).")
-        for column in absent:
-            data[column] = derived[column].fillna(0).clip(lower=0).where(known)
-    for column, value, unit in (("temp_air", 20.0, "°C"), ("wind_speed", 0.0, "m/s")):
+    stated = [column for column in IRRADIANCE if column in data]
+    judged = sample(len(data))
+    # The sun is worked out once: for every step if a component has to be derived from it.
+    if len(stated) < len(IRRADIANCE):
+        sun = _solar_position(data, location)
+        _derive_irradiance(data, sun["zenith"], notes)
+        sun = sun.iloc[judged]
+    else:
+        sun = _solar_position(data.iloc[judged], location)
+    for column, (value, unit) in _DEFAULTS.items():
         if column not in data:
             data[column] = value
             notes.append(f"The file has no {column}: pvlib's default of {value:g} {unit} is used.")
-    return data[[column for column in COLUMNS if column in data]]
+    data = data[[column for column in COLUMNS if column in data]]
+    # Derived components would only echo the clock that they were derived with.
+    report(check_clock(name, data[stated if "ghi" in stated else ["ghi"]], location, step))
+    review_weather(sun["apparent_zenith"].to_numpy(), data.iloc[judged], data.index)
+    return data
+
+
+def _solar_position(data: pd.DataFrame, location: Location) -> pd.DataFrame:
+    """The sun as a plant's run takes it, so that both find the same fault in the same words."""
+    temp_air = data["temp_air"].fillna(12.0) if "temp_air" in data else _DEFAULTS["temp_air"][0]
+    return location.get_solarposition(data.index, temperature=temp_air)
+
+
+def _derive_irradiance(data: pd.DataFrame, zenith: pd.Series, notes: list[str]) -> None:
+    """Add whichever of GHI, DNI and DHI `data` lacks. Each step uses only its own values."""
+    absent = [column for column in IRRADIANCE if column not in data]
+    known = data[[c for c in IRRADIANCE if c in data]].notna().all(axis=1)
+    if len(absent) == 2:
+        derived = irradiance.erbs(data["ghi"], zenith, data.index)
+        notes.append("DNI and DHI are estimated from GHI by the Erbs model.")
+    else:
+        given = {column: data.get(column) for column in IRRADIANCE}
+        derived = irradiance.complete_irradiance(zenith.clip(upper=90), **given)
+        # Near the horizon the division by cos(zenith) gives no usable DNI.
+        derived["dni"] = derived["dni"].clip(upper=irradiance.get_extra_radiation(data.index))
+        notes.append(f"{absent[0].upper()} follows from GHI = DHI + DNI cos(zenith).")
+    for column in absent:
+        data[column] = derived[column].fillna(0).clip(lower=0).where(known)

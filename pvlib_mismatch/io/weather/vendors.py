@@ -1,4 +1,9 @@
-"""The weather formats that pvlib reads, restored to the spelling its readers need."""
+"""The weather formats that pvlib reads.
+
+pvlib's readers need a file exactly as its vendor wrote it, but users' files have often been through
+a spreadsheet. Each function here checks the cells, so that an error can name its row, and writes
+the needed columns again in the vendor's spelling for pvlib to read.
+"""
 
 import csv
 import io
@@ -13,12 +18,11 @@ import numpy as np
 import pandas as pd
 from pvlib import iotools
 
-from ..tabular.numbers import parse_number
-from ..tabular.sheet import Sheet, key
+from ..tabular.sheet import Sheet, key, parse_number
 from ..tabular.times import read_times
 from .source import COLUMNS, TYPICAL_YEAR, Source
 
-_Rows = list[tuple[int, list[str]]]
+_Rows = list[tuple[int, list[str]]]  # the line number and the cells of each row
 _COMMA_NUMBER = re.compile(r"[-+]?\d+,\d+")
 _OFFSET = re.compile(r"irradiance time offset \(h\)\W*?(-?\d+(?:[.,]\d+)?)", re.IGNORECASE)
 _TMY2_SITE = re.compile(r"\s*\d{5} +(.*?) +\S+((?: +[-+]?\d+)(?: +[NSEW] +\d+ +\d+){2} +-?\d+)\s*")
@@ -37,7 +41,7 @@ def read_vendor(path: str, text: str, format: str) -> Source:
             return _pvgis_json(text)
         if format in ("tmy2", "cams"):
             return (_tmy2 if format == "tmy2" else _cams)(path, text)
-        return _READERS[format](path, _rows(text))
+        return _READERS[format](path, _split_rows(text))
     except (ValueError, KeyError, IndexError, TypeError, AttributeError, csv.Error) as error:
         if str(error).startswith(path):
             raise
@@ -45,7 +49,7 @@ def read_vendor(path: str, text: str, format: str) -> Source:
         raise ValueError(f"{path}: not a whole {format} file: {cause[:200]}") from None
 
 
-def _rows(text: str) -> _Rows:
+def _split_rows(text: str) -> _Rows:
     """Undo a spreadsheet's separators, decimal commas, quotes, padding and empty rows."""
     sample = text[len(text) // 2 :][:5000] if len(text) > 20_000 else text
     separator = max("\t;|", key=sample.count)
@@ -62,7 +66,8 @@ def _rows(text: str) -> _Rows:
     return rows
 
 
-def _find(rows: _Rows, first: str) -> int:
+def _find_row(rows: _Rows, first: str) -> int:
+    """Return the position of the first row that has the cell `first`, or raise a KeyError."""
     for at, (_, cells) in enumerate(rows[:200]):
         if key(first) in map(key, cells):
             return at
@@ -78,7 +83,11 @@ def _buffer(rows: list[list[str]]) -> io.StringIO:
 def _records(
     path: str, rows: _Rows, columns: dict[str, int], width: int, texts: int = 0
 ) -> tuple[list[int], list[list[str]]]:
-    """Pick `columns`, of which all but the first `texts` are numbers, and name any bad cell."""
+    """Return the line numbers and the cells in `columns` of the rows of data.
+
+    The first `texts` columns are text, and the rest must be numbers. A row may have up to `width`
+    cells.
+    """
     # A row of units, and closing totals and legends, have no date where the records do.
     date = next(iter(columns.values()))
     if rows and not any(cell[:1].isdigit() for cell in rows[0][1]):
@@ -105,10 +114,13 @@ def _records(
     return [line for line, _ in rows], records
 
 
-def _table(
+def _wanted_columns(
     path: str, rows: _Rows, at: int, times: list[str], values: list[str], texts: int
 ) -> tuple[list[int], list[list[str]]]:
-    """Return the row numbers, and the wanted columns under a header in pvlib's spelling."""
+    """Return the line numbers, and the wanted columns under a header in pvlib's spelling.
+
+    Row `at` is the file's header. The columns `times` must exist, and `values` may.
+    """
     header = [key(cell) for cell in rows[at][1]]
     for name in times:
         if key(name) not in header:
@@ -129,6 +141,7 @@ def _us_dates(path: str, lines: list[int], table: list[list[str]], pattern: str)
 
 
 def _site_row(path: str, rows: _Rows, at: int) -> list[str]:
+    """Return the row above the header, which gives the site in TMY3 and SolarAnywhere files."""
     cells = rows[at - 1][1] if at else []
     if len(cells) < 7 or any(not re.fullmatch(r"[-+]?\d*\.?\d+", c) for c in cells[3:7]):
         raise ValueError(
@@ -138,29 +151,31 @@ def _site_row(path: str, rows: _Rows, at: int) -> list[str]:
     return ["0", *cells[1:]]
 
 
-def _source(data: pd.DataFrame, lines: list[int], label: str, meta: Any, name: Any) -> Source:
+def _to_source(data: pd.DataFrame, lines: list[int], label: str, meta: Any, name: Any) -> Source:
     site = meta["latitude"], meta["longitude"], meta.get("altitude", meta.get("elevation"))
     return Source(data[[c for c in COLUMNS if c in data]].astype(float), lines, label, site, name)
 
 
-def _optional(rows: _Rows, lines: list[int], column: int) -> np.ndarray:
-    """Few runs use this column, so a cell that is no number counts as missing."""
+def _optional_numbers(rows: _Rows, lines: list[int], column: int) -> np.ndarray:
+    """Read a column that few runs use, so that a cell which is no number counts as missing."""
     cells = {line: "".join(row[column : column + 1]) for line, row in rows}
     return np.array([parse_number(cells[line], ".") for line in lines], float)
 
 
 def _moisture(rows: _Rows, at: int, lines: list[int]) -> dict[str, np.ndarray]:
-    """The water in the air, as far as the header in row `at` has it."""
+    """Read precipitable water and relative humidity, if the header in row `at` has them."""
     names = (_MOISTURE.get(key(heading)) for heading in rows[at][1])
-    return {name: _optional(rows, lines, column) for column, name in enumerate(names) if name}
+    return {
+        name: _optional_numbers(rows, lines, column) for column, name in enumerate(names) if name
+    }
 
 
 def _tmy3(path: str, rows: _Rows) -> Source:
     times = ["Date (MM/DD/YYYY)", "Time (HH:MM)"]
     values = [f"{name} (W/m^2)" for name in ("GHI", "DNI", "DHI")]
     values += ["Dry-bulb (C)", "Wspd (m/s)", "Alb (unitless)"]
-    at = _find(rows, times[0])
-    lines, table = _table(path, rows, at, times, values, 2)
+    at = _find_row(rows, times[0])
+    lines, table = _wanted_columns(path, rows, at, times, values, 2)
     _us_dates(path, lines, table, "%m/%d/%Y")
     for line, row in zip(lines, table[1:], strict=True):
         if not re.fullmatch(r"([01]?\d|2[0-4]):[0-5]\d(:00)?", row[1]):
@@ -170,7 +185,7 @@ def _tmy3(path: str, rows: _Rows) -> Source:
     days = pd.to_datetime([row[0] for row in table[1:]], format="%m/%d/%Y")
     minutes = [60 * int(h) + int(m) for h, m, *_ in (row[1].split(":") for row in table[1:])]
     data.index = (days + pd.to_timedelta(minutes, "min")).tz_localize(data.index.tz)
-    return _source(data.assign(**_moisture(rows, at, lines)), lines, "end", meta, meta["Name"])
+    return _to_source(data.assign(**_moisture(rows, at, lines)), lines, "end", meta, meta["Name"])
 
 
 def _tmy2(path: str, text: str) -> Source:
@@ -195,7 +210,7 @@ def _tmy2(path: str, text: str) -> Source:
     data = data.assign(temp_air=data["drybulb"] / 10, wind_speed=data["wspd"] / 10)
     data["snow_depth"] = data["snowdepth"]
     data = data.assign(relative_humidity=data["rhum"], precipitable_water=data["pwat"] / 10)
-    source = _source(data, [line for line, _ in rows], "end", meta, site[1])
+    source = _to_source(data, [line for line, _ in rows], "end", meta, site[1])
     source.notes.append(f"The typical year is placed in {TYPICAL_YEAR}.")
     return source
 
@@ -203,13 +218,13 @@ def _tmy2(path: str, text: str) -> Source:
 def _cams(path: str, text: str) -> Source:
     if not re.search(r"(?m)^# Time reference: Universal", text):
         raise ValueError(f"{path}: a CAMS file is read only in universal time, not solar time")
-    rows, period = _rows(text), "# Observation period"
-    at = _find(rows, period)
-    lines, table = _table(path, rows, at, [period], ["GHI", "BNI", "DHI"], 1)
+    rows, period = _split_rows(text), "# Observation period"
+    at = _find_row(rows, period)
+    lines, table = _wanted_columns(path, rows, at, [period], ["GHI", "BNI", "DHI"], 1)
     # pvlib reads on for ever unless it meets this header, spelled exactly so.
     kept = [cells[0] for _, cells in rows[:at]] + [";".join(row) for row in table]
     data, meta = iotools.read_cams(io.StringIO("\n".join(kept) + "\n"), label="left")
-    return _source(data, lines, "start", meta, None)
+    return _to_source(data, lines, "start", meta, None)
 
 
 def _solaranywhere(path: str, rows: _Rows) -> Source:
@@ -222,8 +237,8 @@ def _solaranywhere(path: str, rows: _Rows) -> Source:
         "wind_speed": "WindSpeed (m/s)",
         "albedo": "Albedo",
     }
-    at = _find(rows, time)
-    lines, table = _table(path, rows, at, [time], list(names.values()), 1)
+    at = _find_row(rows, time)
+    lines, table = _wanted_columns(path, rows, at, [time], list(names.values()), 1)
     _us_dates(path, lines, table, "%m/%d/%Y %H:%M")
     site = _site_row(path, rows, at)
     with tempfile.TemporaryDirectory() as folder:  # This reader takes no buffer.
@@ -234,15 +249,15 @@ def _solaranywhere(path: str, rows: _Rows) -> Source:
         data, meta = iotools.read_solaranywhere(file, encoding="utf-8")
     for column, heading in enumerate(rows[at][1]):
         if centimetres := {"snowdepthm": 100, "snowdepthcm": 1}.get(key(heading)):
-            data["snow_depth"] = centimetres * _optional(rows, lines, column)
+            data["snow_depth"] = centimetres * _optional_numbers(rows, lines, column)
     data = data.assign(**_moisture(rows, at, lines))
     method = re.search(r"averaging method: *(start|begin|mid|cent)", " ".join(site).lower())
     label = "end" if not method else "start" if method[1] in ("start", "begin") else "middle"
-    return _source(data, lines, label, meta, meta["name"])
+    return _to_source(data, lines, label, meta, meta["name"])
 
 
 def _nsrdb(path: str, rows: _Rows) -> Source:
-    top = _find(rows, "Location ID")
+    top = _find_row(rows, "Location ID")
     given = dict(zip(map(key, rows[top][1]), rows[top + 1][1], strict=False))
     zone, altitude = float(given["timezone"]), float(given["elevation"])
     site = {"Latitude": given["latitude"], "Longitude": given["longitude"]}
@@ -250,8 +265,8 @@ def _nsrdb(path: str, rows: _Rows) -> Source:
     site |= dict.fromkeys(["Time Zone", "Local Time Zone", "Elevation"], "0")
     times = ["Year", "Month", "Day", "Hour", "Minute"]
     values = ["GHI", "DNI", "DHI", "Temperature", "Wind Speed", "Surface Albedo"]
-    at = _find(rows, "Year")
-    lines, table = _table(path, rows, at, times, values, 0)
+    at = _find_row(rows, "Year")
+    lines, table = _wanted_columns(path, rows, at, times, values, 0)
     # It also takes only whole minutes, while the middle of a quarter-hour is 22.5.
     minutes = np.array([row[4] for row in table[1:]], float)
     for row, minute in zip(table[1:], minutes, strict=True):
@@ -260,11 +275,11 @@ def _nsrdb(path: str, rows: _Rows) -> Source:
     data.index += pd.to_timedelta(np.round(minutes % 1 * 60), "s")
     data = data.tz_localize(None).tz_localize(round(zone * 3600))
     data = data.assign(**_moisture(rows, at, lines))
-    return _source(data, lines, "middle", meta | {"altitude": altitude}, None)
+    return _to_source(data, lines, "middle", meta | {"altitude": altitude}, None)
 
 
 def _epw(path: str, rows: _Rows) -> Source:
-    top, end = _find(rows, "LOCATION"), _find(rows, "DATA PERIODS")
+    top, end = _find_row(rows, "LOCATION"), _find_row(rows, "DATA PERIODS")
     stated = rows[end][1][2]
     if not stated.isdigit() or not int(stated) or 60 % int(stated):
         raise ValueError(f"{path}, row {rows[end][0]}: {stated[:20]!r} records do not fill an hour")
@@ -283,10 +298,10 @@ def _epw(path: str, rows: _Rows) -> Source:
     # The file counts hours 1 to 24 by their end, and pvlib moves each to its start.
     minutes = [cells[4] for line, cells in body if lines[0] <= line <= lines[-1]]
     data.index += pd.to_timedelta(_epw_ends(path, data.index, minutes, lines, per_hour), "min")
-    data["snow_depth"] = _optional(body, lines, 30)
-    data["relative_humidity"] = _optional(body, lines, 8)
-    data["precipitable_water"] = _optional(body, lines, 28) / 10  # from mm
-    source = _source(data, lines, "end", meta, meta["city"])
+    data["snow_depth"] = _optional_numbers(body, lines, 30)
+    data["relative_humidity"] = _optional_numbers(body, lines, 8)
+    data["precipitable_water"] = _optional_numbers(body, lines, 28) / 10  # from mm
+    source = _to_source(data, lines, "end", meta, meta["city"])
     if per_hour > 1:
         source.notes.append("The EPW file's irradiance is taken as each step's mean in W/m².")
     head = " ".join(",".join(cells) for _, cells in rows[top:end])
@@ -320,9 +335,9 @@ def _epw_ends(
 def _pvgis_csv(path: str, rows: _Rows) -> Source:
     if any(key(cells[0]) == "dataperiods" for _, cells in rows[:20]):
         return _epw(path, rows)
-    at = _find(rows, "time(UTC)")
+    at = _find_row(rows, "time(UTC)")
     values = ["G(h)", "Gb(n)", "Gd(h)", "T2m", "WS10m"]
-    lines, table = _table(path, rows, at, ["time(UTC)"], values, 1)
+    lines, table = _wanted_columns(path, rows, at, ["time(UTC)"], values, 1)
     if len(lines) != 8760:
         raise ValueError(f"{path}: a PVGIS typical year has 8760 rows, but this has {len(lines)}")
     head = "\n".join(",".join(cells) for _, cells in rows[:at])
@@ -335,7 +350,7 @@ def _pvgis_csv(path: str, rows: _Rows) -> Source:
     text = _buffer([*site, ["month", "year"], *[["0", "0"]] * 12, *table]).getvalue()
     data, meta = iotools.read_pvgis_tmy(io.BytesIO(text.encode()), "csv")
     data = data.assign(**_moisture(rows, at, lines))
-    source = _source(data, lines, "middle", meta["inputs"], None)
+    source = _to_source(data, lines, "middle", meta["inputs"], None)
     offset = _OFFSET.search(head)
     return _pvgis_offset(source, float(offset[1].replace(",", ".")) if offset else None, 0)
 
@@ -343,11 +358,12 @@ def _pvgis_csv(path: str, rows: _Rows) -> Source:
 def _pvgis_json(text: str) -> Source:
     site = json.loads(text)["inputs"]["location"]
     data, _ = iotools.read_pvgis_tmy(io.StringIO(text), "json")
-    source = _source(data, list(range(1, len(data) + 1)), "middle", site, None)
+    source = _to_source(data, list(range(1, len(data) + 1)), "middle", site, None)
     return _pvgis_offset(source, site.get("irradiance_time_offset"), 0)
 
 
 def _pvgis_offset(source: Source, hours: float | None, default: float) -> Source:
+    """Set the offset of irradiance from its stamp to `hours`, or to `default` with a note."""
     if hours is None:
         source.notes.append(
             "The PVGIS file gives no irradiance time offset: values are taken at the full hour. "

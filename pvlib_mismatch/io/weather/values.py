@@ -1,4 +1,8 @@
-"""A weather file's values: codes become NaN, small sensor faults are mended, the rest refused."""
+"""Cleaning a weather file's values.
+
+Codes for a missing value become NaN, small sensor faults are mended, and any other impossible value
+is refused.
+"""
 
 import numpy as np
 import pandas as pd
@@ -20,7 +24,7 @@ _RANGES = dict.fromkeys(IRRADIANCE, (0.0, 2000.0, "W/m²", [9999.0])) | {
 }
 # How far a sensor may stray below and above that range, and in what share of the rows. A
 # pyranometer reads under zero every night; an albedo may fail at every dawn and dusk.
-_SMALL = dict.fromkeys(IRRADIANCE, (50.0, 0.0, 1.0)) | {
+_TOLERATED = dict.fromkeys(IRRADIANCE, (50.0, 0.0, 1.0)) | {
     "temp_air": (0.0, 0.0, 0.0),
     "wind_speed": (0.5, 0.0, 0.05),
     "albedo": (0.1, 0.5, 0.1),
@@ -34,7 +38,7 @@ _STRAY_WHEN_DIM = 2.0
 
 
 def clean(name: str, source: Source, step: pd.Timedelta) -> None:
-    """Turn codes into NaN and sums into power, mend or refuse faults, drop empty columns."""
+    """Clean `source.data` in place. Sums of energy become power, and empty columns are dropped."""
     data = source.data
     for column in list(data):
         values = data[column].mask((data[column] <= -99) | data[column].isin(_RANGES[column][3]))
@@ -52,11 +56,12 @@ def clean(name: str, source: Source, step: pd.Timedelta) -> None:
 
 
 def _mended(name: str, source: Source, column: str, values: np.ndarray) -> np.ndarray:
+    """Return a column with its small faults mended, or raise if they are large or frequent."""
     low, high, unit, _ = _RANGES[column]
     outside = (values < low) | (values > high)
     if not (count := int(outside.sum())):
         return values
-    below, above, share = _SMALL[column]
+    below, above, share = _TOLERATED[column]
     large = (values < low - below) | (values > high + above)
     if column == "albedo" and "ghi" in source.data:
         near = (values >= low - _STRAY_WHEN_DIM) & (values <= high + _STRAY_WHEN_DIM)
@@ -80,6 +85,7 @@ def _mended(name: str, source: Source, column: str, values: np.ndarray) -> np.nd
 
 
 def _advice(column: str, values: np.ndarray) -> str:
+    """Say how to mend a column that is out of range, naming its likely unit if there is one."""
     unit = None
     if column == "temp_air":
         unit = temperature_unit(values, days=0)
