@@ -8,7 +8,7 @@ import pvlib
 import pytest
 
 from pvlib_mismatch import MismatchWarning
-from pvlib_mismatch.io.weather import formats, read_weather, source
+from pvlib_mismatch.io.weather import formats, read_weather, source, time_axis
 
 FILES = Path(__file__).parents[1] / "data" / "weather"
 BUNDLED = Path(pvlib.__file__).parent / "data"

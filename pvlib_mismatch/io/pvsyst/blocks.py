@@ -24,7 +24,7 @@ class Entry:
     """One ``key=value`` line and, if it opens a block, the entries inside. Keys ignore case."""
 
     source: str
-    line: int  # 0 in a dict
+    line: int  # 0 if the entry comes from a read_panond dict
     key: str
     value: str
     decimal_comma: bool = False
@@ -132,6 +132,7 @@ def object_in(content: Mapping[str, Any], kind: str) -> Entry:
 
 
 def _lines(content: Mapping[str, Any]) -> Iterator[str]:
+    """Yield the lines of the file from which ``read_panond`` made `content`."""
     has_ends = any(str(key).lower().startswith("end of") for key in content)
     for key, value in content.items():
         # Read in the wrong encoding, a byte-order mark sticks to the first key.
@@ -151,6 +152,7 @@ def _lines(content: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _root(path: str, entries: list[Entry], kind: str) -> Entry:
+    """Return the one top-level object, and refuse a file of another kind or one cut short."""
     wanted = _KINDS[kind.lower()]
     roots = [each for each in entries if each.key.lower() == "pvobject_"]
     if not roots:
@@ -170,10 +172,11 @@ def _root(path: str, entries: list[Entry], kind: str) -> Entry:
 
 
 def _nest(source: str, lines: list[str], in_file: bool = True) -> list[Entry]:
+    """Return the top-level entries of `lines`, each with its block's entries as children."""
     lines = [line.strip() for line in lines]
     # Only a file without decimal points can mean 1.134 by "1,134".
     pointed = re.compile(r"(?!version|model|comment|str_)\w+\s*=\s*-?\d+\.\d+", re.IGNORECASE)
-    # In a dict that is past saving: read_panond has made [1, 5] of "1,05".
+    # A dict has already lost its decimal commas: read_panond makes [1, 5] of "1,05".
     decimal_comma = in_file and not any(map(pointed.fullmatch, lines))
     entries: list[Entry] = []
     openers: dict[str, tuple[int, Entry]] = {}

@@ -39,9 +39,9 @@ _NEEDS_HOURS = "the cross-check needs hours. In PVsyst's output file, choose hou
 
 @dataclass(frozen=True, eq=False)
 class Export:
-    """An export's variables under PVsyst's names, in W, W/m², °C and V, as means of each step.
+    """An export's variables under PVsyst's names, as means of each step in W, W/m², °C and V.
 
-    The index has the file's own stamps, in order.
+    `data` is indexed by the file's own stamps, sorted. `name` is the file's path.
     """
 
     name: str
@@ -123,6 +123,7 @@ def _step(table: Sheet, times: pd.DatetimeIndex) -> pd.Timedelta:
 
 
 def _values(table: Sheet, name: str, column: int, step: pd.Timedelta) -> np.ndarray:
+    """Return a variable in W, W/m², °C or V. Energy per step becomes mean power."""
     unit = key(table.units[column])
     if name in POWER and not unit:
         raise table.error(

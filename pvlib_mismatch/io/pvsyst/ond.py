@@ -1,17 +1,19 @@
-"""PVsyst inverter (OND) files as parameters of pvlib's Sandia model."""
+"""PVsyst inverter (OND) files, as parameters of pvlib's Sandia model and further limits."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.optimize import least_squares
 
+from ...plausibility.findings import warn
 from .blocks import Entry, read_object
-from .ond_limits import read_limits
 
 # Below this share of the rating the curves bend more than a parabola can, and carry little energy.
 _LOW_LOAD = 0.045
+_STEP = 0.1  # [K] over which a limit falls where the file has it jump
 
 
 def read_ond(path: str | os.PathLike[str]) -> dict[str, Any]:
@@ -59,21 +61,10 @@ def read_ond(path: str | os.PathLike[str]) -> dict[str, Any]:
     if night is None:
         notes.append("The OND file has no Night_Loss: the inverter draws nothing at night.")
 
-    voltages = _voltages(converter)
-    names = [f"ProfilPIOV{n}" for n in (1, 2, 3)]
-    if not voltages or not all(map(converter.get, names)):
-        names = ["ProfilPIO"]
-        voltages = [converter.optional("VMppNom", zero_is_unset=True, above=0) or (low + high) / 2]
-        notes.append("The OND file has one efficiency curve, which is used at every voltage.")
-    points = [
-        (voltage, dc, ac)
-        for voltage, name in zip(voltages, names, strict=True)
-        for dc, ac in _curve(converter, name, rating)
-    ]
-    v_dc, p_dc, p_ac = np.array(points).T
+    v_dc, p_dc, p_ac = _efficiency_points(converter, rating, (low + high) / 2, notes).T
     model, fitted = _fit(v_dc, p_dc, p_ac, rating)
     model |= {"Pnt": night or 0.0, "Mppt_low": low, "Mppt_high": high, "mppts": mppts or 1}
-    limits, about_limits = read_limits(root, converter, model)
+    limits, about_limits = _limits(root, converter, model)
     top = max((power for _, power in limits.get("ac_limit", ())), default=rating)
     residual = ((np.minimum(fitted, top) - np.minimum(p_ac, top)) / p_dc)[p_ac <= top * 1.001]
     rms, worst = float(np.sqrt(np.mean(residual**2))), float(np.abs(residual).max())
@@ -100,7 +91,30 @@ def read_ond(path: str | os.PathLike[str]) -> dict[str, Any]:
     }
 
 
+def _efficiency_points(
+    converter: Entry, rating: float, mid_range: float, notes: list[str]
+) -> np.ndarray:
+    """Return rows of DC voltage [V], DC power and AC power [W] from the efficiency curves.
+
+    A file has either three curves at three voltages, or one. `mid_range` is the voltage assumed for
+    a single curve if the file gives none.
+    """
+    voltages = _voltages(converter)
+    names = [f"ProfilPIOV{n}" for n in (1, 2, 3)]
+    if not voltages or not all(map(converter.get, names)):
+        names = ["ProfilPIO"]
+        voltages = [converter.optional("VMppNom", zero_is_unset=True, above=0) or mid_range]
+        notes.append("The OND file has one efficiency curve, which is used at every voltage.")
+    points = [
+        (voltage, dc, ac)
+        for voltage, name in zip(voltages, names, strict=True)
+        for dc, ac in _curve(converter, name, rating)
+    ]
+    return np.array(points)
+
+
 def _voltages(converter: Entry) -> list[float]:
+    """Return the three voltages of the efficiency curves [V], or none if they are unset."""
     entry = converter.get("VNomEff")
     if entry is None:
         return []
@@ -140,9 +154,10 @@ def _curve(converter: Entry, name: str, rating: float) -> list[tuple[float, floa
 def _fit(
     v_dc: np.ndarray, p_dc: np.ndarray, p_ac: np.ndarray, rating: float
 ) -> tuple[dict[str, Any], np.ndarray]:
-    """Least squares on efficiency: the parameters, and their unclipped output at the points [W].
+    """Fit the Sandia model, and return its parameters and its unclipped output at the points [W].
 
-    pvlib's ``fit_sandia`` needs three voltages and minimises watts, which neglects part load.
+    The fit is by least squares on efficiency. pvlib's ``fit_sandia`` needs three voltages, and
+    minimises the error in watts, which neglects part load.
     """
     nominal = float(np.median(np.unique(v_dc)))
     v, dc, ac = v_dc / nominal - 1, p_dc / rating, p_ac / rating
@@ -162,3 +177,105 @@ def _fit(
     names = ["Paco", "Pdco", "Vdco", "Pso", "C0", "C1", "C2", "C3"]
     fitted = p_ac + p_dc * residual(x)[: len(dc)]
     return dict(zip(names, map(float, values), strict=True)), fitted
+
+
+def _limits(
+    root: Entry, converter: Entry, model: Mapping[str, Any]
+) -> tuple[dict[str, Any], list[str]]:
+    """Return those of ``ac_limit``, ``max_current`` and ``aux_power`` that apply, and notes."""
+    notes: list[str] = []
+    found = {
+        "ac_limit": _ac_limit(converter, model["Paco"], notes),
+        "max_current": _max_current(converter, model, notes),
+        "aux_power": _aux_power(root, model["Paco"], notes),
+    }
+    return {key: value for key, value in found.items() if value}, notes
+
+
+def _warn_and_note(entry: Entry, finding: str, notes: list[str]) -> None:
+    """Report a doubtful entry. Makers' files often have one, and the rest is still usable."""
+    warn(f"{entry.source}: {finding}")
+    notes.append(f"In the OND file, {finding}.")
+
+
+def _ac_limit(
+    converter: Entry, rating: float, notes: list[str]
+) -> tuple[tuple[float, float], ...] | None:
+    """Return pairs of air temperature [°C] and highest output [W], or None if it is constant."""
+
+    def value(key: str, unit: float = 1.0) -> float:
+        return unit * (converter.optional(key) or 0.0)  # PVsyst writes 0, or nothing, for unset
+
+    points = [(value("TPNom"), rating)] if value("TPNom") else []
+    if (most := value("PMaxOUT", 1000)) > rating:
+        if not (points and value("TPMax")):
+            notes.append(
+                f"The OND file's PMaxOUT of {most / 1000:g} kW is not used, since it lacks TPMax "
+                "and TPNom, which say how cool the air must be."
+            )
+        elif most > 2 * rating or not -50 < value("TPMax") <= points[0][0]:
+            finding = f"PMaxOUT={most / 1000:g} at TPMax={value('TPMax'):g} does not suit"
+            _warn_and_note(
+                converter, f"{finding} PNomConv at TPNom, so overpower is left out", notes
+            )
+        else:
+            points.insert(0, (value("TPMax"), most))
+    for heat, output in (("TPLim1", "PLim1"), ("TPLimAbs", "PLimAbs")):
+        air, power = value(heat), value(output, 1000)
+        if not air or (heat == "TPLim1" and not power):
+            continue
+        if not points or air < points[-1][0] or not 0 <= power <= points[-1][1]:
+            finding = f"{output}={power / 1000:g} at {heat}={air:g} is no step down from"
+            _warn_and_note(converter, f"{finding} PNomConv at TPNom, so it is left out", notes)
+            continue
+        points.append((air, power))
+        if heat == "TPLimAbs" and power:
+            points.append((air, 0.0))
+    if points and not -50 < points[0][0] <= points[-1][0] < 140:
+        _warn_and_note(converter, "TPNom to TPLimAbs are not in °C, so derating is left out", notes)
+        points = []
+    if all(power == rating for _, power in points):
+        notes.append(f"The inverter clips at its nominal {rating / 1000:g} kW in any air.")
+        return None
+    for k in range(1, len(points)):
+        points[k] = max(points[k][0], points[k - 1][0] + _STEP), points[k][1]
+    listed = ", ".join(f"{power / 1000:g} kW at {air:g} °C" for air, power in points)
+    notes.append(f"The inverter stands in the weather's air, and clips at {listed}.")
+    return tuple(points)
+
+
+def _max_current(converter: Entry, model: Mapping[str, Any], notes: list[str]) -> float | None:
+    """Return the highest current of one MPPT [A], or None if there is no usable limit.
+
+    IMaxDC should be the current of all inputs together, but some makers enter that of one.
+    """
+    total, mppts = converter.optional("IMaxDC", zero_is_unset=True), model["mppts"]
+    if total is None:
+        notes.append("The OND file has no IMaxDC: the MPPTs take any current.")
+        return None
+    slip = f"IMaxDC={total:g} A is too little for the nominal power"
+    if total * mppts * model["Mppt_high"] < model["Paco"]:
+        _warn_and_note(converter, f"{slip}, so the MPPTs take any current", notes)
+        return None
+    if mppts > 1 and total * model["Vdco"] < model["Paco"]:
+        _warn_and_note(converter, f"{slip}, so it is taken for that of each MPPT", notes)
+        return total
+    notes.append(f"Each MPPT takes up to {total / mppts:.4g} A, an equal share of IMaxDC.")
+    return total / mppts
+
+
+def _aux_power(root: Entry, rating: float, notes: list[str]) -> float | None:
+    """Return what fans and other auxiliaries draw while the inverter runs [W], or None."""
+    power = root.optional("Aux_Loss", zero_is_unset=True)
+    if power is None:
+        return None
+    if not 0 < power < 0.1 * rating:
+        _warn_and_note(
+            root, f"Aux_Loss={power:g} W does not suit PNomConv, so it is left out", notes
+        )
+        return None
+    notes.append(
+        f"The inverter draws the OND file's Aux_Loss of {power:g} W whenever it gives power, "
+        "which is taken not to be in its efficiency curves."
+    )
+    return power

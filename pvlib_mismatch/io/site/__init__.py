@@ -1,5 +1,5 @@
 """Files that say what stands on a site: tables, obstacles, terrain and the horizon."""
 
 from .geojson import read_obstacles
-from .read import read_layout
+from .layout import read_layout
 from .surroundings import read_horizon, read_terrain

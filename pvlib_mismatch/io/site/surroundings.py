@@ -12,7 +12,7 @@ from ...plausibility.findings import warn
 from ...shade import Horizon, Terrain
 from ..tabular.read import read_table
 from ..tabular.sheet import Sheet, key, parse_number
-from ..text import BinaryFileError, read_text
+from ..text import XLS, XLSX, BinaryFileError, read_text, signature
 
 _METRES = {"m": 1.0, "ft": 0.3048, "feet": 0.3048, "mm": 0.001, "cm": 0.01}
 _DEGREES = {"deg": 1.0, "degrees": 1.0}
@@ -26,12 +26,12 @@ _PVGIS = ({"a"}, {"hhor"})
 _MOST_POINTS = 2_000_000
 _MOST_DIRECTIONS = 100_000
 _HORIZON_BYTES = 5_000_000
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 _Skyline = tuple[np.ndarray, np.ndarray]  # azimuth clockwise from north, and elevation
 
 
 def _has(names: list[str], spellings: Sequence[Collection[str]]) -> bool:
+    """Whether `names` has a heading from each set of `spellings`."""
     return all(any(key(name) in each for name in names) for each in spellings)
 
 
@@ -45,7 +45,7 @@ def _columns(
 
 
 def read_terrain(file: Path, decimal: str | None) -> Terrain:
-    """From a table of surveyed points."""
+    """Read the terrain from a table of surveyed points, with columns x, y and z."""
     expected = "x, y and z"
     sheet = read_table(
         file,
@@ -65,9 +65,10 @@ def read_terrain(file: Path, decimal: str | None) -> Terrain:
 
 
 def read_horizon(file: Path, decimal: str | None, *, latitude: float | None = None) -> Horizon:
-    """From a table of elevations by azimuth, or a file of PVGIS or PVsyst, told by its content.
+    """Read a table of elevations by azimuth, or a horizon file of PVGIS or PVsyst.
 
-    PVsyst's azimuths count from the equator, so they need the site's `latitude`.
+    The format is told from the content. PVsyst counts azimuths from the equator, so its files need
+    the site's `latitude`.
     """
     azimuth, elevation = _skyline(file, decimal, latitude)
     if len(azimuth) > _MOST_DIRECTIONS:
@@ -79,9 +80,9 @@ def read_horizon(file: Path, decimal: str | None, *, latitude: float | None = No
 
 
 def _skyline(file: Path, decimal: str | None, latitude: float | None) -> _Skyline:
-    with file.open("rb") as opened:
-        if opened.read(4) in _WORKBOOKS:
-            return _from_table(file, decimal, [])
+    """Recognise the file's format, and return its azimuths and elevations [degrees]."""
+    if signature(file) in (XLSX, XLS):
+        return _from_table(file, decimal, [])
     hor = file.suffix.lower() == ".hor"
     try:
         text = read_text(file, max_bytes=_HORIZON_BYTES)
@@ -125,7 +126,7 @@ def _skyline(file: Path, decimal: str | None, latitude: float | None) -> _Skylin
 
 
 def _from_table(file: Path, decimal: str | None, headers: list[list[str]]) -> _Skyline:
-    """Any header that is found is added to `headers`, also if the rows are then refused."""
+    """Read a table with a header. The header is added to `headers` even if the rows fail."""
 
     def is_header(names: list[str]) -> bool:
         if found := _has(names, _SKYLINE) or _has(names, _PVGIS):
@@ -163,7 +164,7 @@ def _from_json(file: Path, text: str) -> _Skyline:
 
 
 def _pvsyst_points(file: Path, text: str) -> np.ndarray:
-    """From PVsyst's own object, which pads its points with unused ones."""
+    """Return the (azimuth, height) points of PVsyst's horizon object, without its unused ones."""
     block = re.split(
         r"(?i)End of (?:TCubicProfile|PVObject)", text[text.lower().index("pvhorizon") :]
     )[0]
@@ -205,7 +206,7 @@ def _bare_rows(file: Path, text: str, decimal: str | None) -> np.ndarray:
 
 
 def _from_south(file: Path, points: np.ndarray) -> _Skyline:
-    """PVGIS counts from south in both hemispheres, with east at -90°."""
+    """Convert PVGIS's azimuths, which count from south with east at -90° in both hemispheres."""
     if not len(points) or not (np.abs(points[:, 0]) <= 180).all():
         raise ValueError(f"{file}: it needs points, with azimuths from -180 to 180")
     return points[:, 0] + 180, points[:, 1]
@@ -214,7 +215,10 @@ def _from_south(file: Path, points: np.ndarray) -> _Skyline:
 def _from_equator(
     file: Path, points: np.ndarray, latitude: float | None, text: str, *, pvsyst: bool
 ) -> _Skyline:
-    """PVsyst counts from the equator, with east at -90° in both hemispheres."""
+    """Convert PVsyst's azimuths, which count from the equator with east at -90°.
+
+    `pvsyst` says whether the file is certainly PVsyst's. Its `text` may state the latitude.
+    """
     azimuth, elevation = _from_south(file, points)
     stated = re.search(
         r"(?i)\blat(?:itude)?\b[^\d\n+-]{0,12}([-+]?\d+(?:[.,]\d+)?)[° ]*(S(?:outh)?\b)?", text

@@ -1,4 +1,4 @@
-"""A layout as a list of tables, one a row."""
+"""A layout as a CSV or xlsx list, with a row for each table."""
 
 import math
 import os
@@ -7,8 +7,7 @@ from typing import Any
 from ...plant.wiring import Labelled
 from ..tabular.read import read_table
 from ..tabular.sheet import DEGREES, Sheet, key
-from .draft import MOST_TABLES, Draft, Rack
-from .products import Products
+from .draft import MOST_TABLES, Draft, Products, Rack
 
 _METRES = (
     dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0)
@@ -61,7 +60,7 @@ _ALTITUDE = (
 
 
 def _bare(name: str) -> str:
-    """Without the unit of a heading such as ``x_ft``."""
+    """Return a heading such as ``x_ft`` without its unit."""
     stem, _, unit = name.replace(" ", "_").rpartition("_")
     return stem if stem and key(unit) in _METRES | DEGREES else name
 
@@ -120,7 +119,7 @@ def read_table_list(path: str | os.PathLike[str], products: Products, **options:
 
 
 def _text_column(sheet: Sheet, name: str) -> int | None:
-    """A list may give a module's model and its class, so the first spelling of a type counts."""
+    """Find a column of text. Where several may name a type or drive, the first spelling wins."""
     spellings = _TEXTS[name].split()
     if name not in ("module_type", "inverter_type", "drive"):
         return sheet.find(spellings)
@@ -130,7 +129,7 @@ def _text_column(sheet: Sheet, name: str) -> int | None:
 def _inverter_types(
     sheet: Sheet, rows: list[dict[str, Any]], products: Products
 ) -> list[str | None]:
-    """In the order of the inverters. One of an inverter's rows is enough to name its type."""
+    """Return each inverter's type, in the inverters' order. Any one of its rows may name it."""
     first: dict[str, int] = {}
     found: dict[str, str | None] = {}
     try:
@@ -154,6 +153,7 @@ def _inverter_types(
 
 
 def _word(row: dict[str, Any], name: str, meanings: dict[str, Any], default: Any) -> Any:
+    """Return the meaning of the word in the cell `name`, or `default` if the cell is empty."""
     if name in row and key(row[name]) not in meanings:
         raise ValueError(f"{name} is {row[name][:40]!r}, not one of {', '.join(meanings)}")
     return meanings[key(row[name])] if name in row else default
@@ -166,6 +166,7 @@ def _whole(name: str, value: float, most: int = 1000) -> int:
 
 
 def _rack(row: dict[str, Any], source: str, kinds: dict[str, bool], draft: Draft) -> Rack:
+    """Make a rack of a row's filled cells. `kinds` says which words for its type mean a tracker."""
     signs = any(name in row for name in ("axis_azimuth", "axis_tilt", "max_angle"))
     tracks = _word(row, "type", kinds, signs and not row.get("tilt"))
     high = _whole("modules_high", row.get("modules_high", 1), 100)
@@ -220,6 +221,11 @@ def _rack(row: dict[str, Any], source: str, kinds: dict[str, bool], draft: Draft
 
 
 def _wiring(sheet: Sheet, rows: list[dict[str, Any]], draft: Draft) -> dict[str, Any]:
+    """Return the wiring keywords of `Plant`, or none if the list has no wiring columns.
+
+    Each table is cut into strings along its tiers, or column by column if the strings do not fit a
+    tier a whole number of times.
+    """
     named = [name for name in ("mppt", "inverter") if any(name in row for row in rows)]
     if not named and not any("modules_per_string" in row for row in rows):
         return {}

@@ -1,4 +1,4 @@
-"""A layout in PVCollada 1 or 2."""
+"""Sorting a PVCollada scene into racks, ground and obstacles, and reading its site and circuit."""
 
 import os
 from collections import Counter
@@ -10,14 +10,21 @@ import numpy as np
 from pvlib.location import Location
 from pvlib.tools import cosd
 
-from ...module import module_size
-from ...plant.wiring import Labelled
-from ...shade import Terrain
-from ..text import read_text
-from .collada import Document, Instance, fault, number, rotation_about, whole, word
-from .draft import MOST_TABLES, Draft, Rack
-from .products import Products
-from .pvcollada_racks import RackReader, description, rectangle, spellings
+from ....module import module_size
+from ....plant.wiring import Labelled
+from ....shade import Terrain
+from ...text import read_text
+from ..draft import MOST_TABLES, Draft, Products, Rack
+from .document import (
+    Document,
+    Instance,
+    child_number,
+    child_word,
+    element_error,
+    rotation_about,
+    whole_number,
+)
+from .racks import RackReader, fit_rectangle, product_spellings, rack_description
 
 _UP = {
     "z_up": np.eye(3),
@@ -46,8 +53,10 @@ def _read(
     import shapely
 
     draft = Draft()
-    instances = document.instances(lambda geometry: description(geometry) is not None, MOST_TABLES)
-    described = {g: description(g) for g in {each.geometry for each in instances}}
+    instances = document.instances(
+        lambda geometry: rack_description(geometry) is not None, MOST_TABLES
+    )
+    described = {g: rack_description(g) for g in {each.geometry for each in instances}}
     racks = [each for each in instances if described[each.geometry] is not None]
     if not racks:
         raise ValueError("no geometry is marked as a rack, frame or tracker: is it plain COLLADA?")
@@ -58,13 +67,13 @@ def _read(
         draft.notes.append(f"The drawing is turned {rotation:g}° clockwise about its origin.")
     reader = RackReader(document, products, prefer, fit, draft, frame[:3, :3])
     materials = {e.get("id"): e.get("name", "") for e in document.root.iter("material")}
-    boundary = word(document.root, "asset//project/boundary").rpartition("/")[2]
+    boundary = child_word(document.root, "asset//project/boundary").rpartition("/")[2]
     references: dict[Element, dict[str, str]] = {}
     ids: dict[str, list[int]] = {}
     drives: dict[tuple[Element, ...], list[Rack]] = {}
     ground: list[np.ndarray] = []
     solids: list[np.ndarray] = []
-    tracking = any(word(given, "rack_type") == "tracker" for given in described.values())
+    tracking = any(child_word(given, "rack_type") == "tracker" for given in described.values())
     for instance in instances:
         instance = instance._replace(matrix=frame @ instance.matrix)
         geometry = instance.geometry
@@ -73,12 +82,12 @@ def _read(
             ids.setdefault(name, []).append(len(draft.racks))
             name += f" ({len(ids[name])})" * (len(ids[name]) > 1)
             draft.racks.append(reader.read(instance, given, name, f"{path}, rack {name!r}"))
-            if draft.racks[-1].settings is not None and (tracker := _tracker(instance)):
+            if draft.racks[-1].settings is not None and (tracker := _tracker_path(instance)):
                 drives.setdefault(tracker, []).append(draft.racks[-1])
         elif any(geometry.find(f"extra/technique/{tag}") is not None for tag in ("post", "gap")):
             draft.notes.append("Posts, motors and joints cast no shade.")
         elif not boundary or instance.path[-1].get("sid", "").lower() != boundary:
-            _name_unread(geometry, draft)
+            _note_unread(geometry, draft)
             triangles = instance.place(document.triangles(geometry))
             if not len(triangles):
                 draft.notes.append("Geometry without faces is left out.")
@@ -107,17 +116,20 @@ def _read(
 
 
 def _up_axis(document: Document, rack: Instance, draft: Draft) -> str:
-    """COLLADA's default is y, but PVCollada 1 exporters turn the scene to z without saying so."""
+    """Guess the up axis of a file that names none, from the pose of one rack.
+
+    COLLADA's default is y, but PVCollada 1 exporters turn the scene to z without saying so.
+    """
     up = "z_up"
     if rack.geometry.find("extra/technique/rack") is None and abs(rack.matrix[2, 1]) < 0.99:
-        normal = rectangle(rack.geometry, rack.place(document.triangles(rack.geometry))).normal
+        normal = fit_rectangle(rack.geometry, rack.place(document.triangles(rack.geometry))).normal
         up = "y_up" if abs(normal[1]) > abs(normal[2]) else "z_up"
     draft.notes.append(f"The file names no up axis; {up[0]} is taken as up.")
     return up
 
 
 def _name(instance: Instance, references: dict[Element, dict[str, str]]) -> str:
-    """The id by which the circuit knows this rack, or else the nearest one."""
+    """Return the id by which the circuit knows this rack, or else the id nearest to it."""
     own = instance.path[-1].find("extra/technique/instance_rack")
     if own is None:
         return instance.geometry.get("id", "rack")
@@ -130,8 +142,8 @@ def _name(instance: Instance, references: dict[Element, dict[str, str]]) -> str:
     return name
 
 
-def _tracker(instance: Instance) -> tuple[Element, ...]:
-    """The path to the file's table that holds this rack. Its racks turn together."""
+def _tracker_path(instance: Instance) -> tuple[Element, ...]:
+    """Return the path to the node that PVCollada calls a table, whose racks turn together."""
     marked = (k for k, e in enumerate(instance.path) if e.find("extra/technique/table") is not None)
     return instance.path[: max(marked, default=-1) + 1]
 
@@ -140,8 +152,8 @@ def _name_drives(drives: dict[tuple[Element, ...], list[Rack]]) -> None:
     """Give each tracker's racks the id of its table as their drive."""
     seen: Counter[str] = Counter()
     for path, racks in drives.items():
-        marks = (e.find("extra/technique/instance_table") for e in reversed(path))
-        mark = next((each for each in marks if each is not None), path[-1])
+        tags = (e.find("extra/technique/instance_table") for e in reversed(path))
+        mark = next((each for each in tags if each is not None), path[-1])
         name = mark.get("id") or "tracker"
         # Racks whose axes point different ways cannot share a mount, nor therefore a drive.
         for azimuth in dict.fromkeys(rack.azimuth for rack in racks):
@@ -158,7 +170,8 @@ def _label(geometry: Element) -> str:
     return repr((geometry.get("name") or geometry.get("id", ""))[:40])
 
 
-def _name_unread(geometry: Element, draft: Draft) -> None:
+def _note_unread(geometry: Element, draft: Draft) -> None:
+    """Add a note or warning if a geometry has lines or solids, which cast no shade."""
     if any(geometry.find(tag) is not None for tag in ("*/lines", "*/linestrips", "spline")):
         draft.notes.append(f"The lines of {_label(geometry)} are ignored: they have no area.")
     if geometry.find("brep") is not None:
@@ -168,16 +181,19 @@ def _name_unread(geometry: Element, draft: Draft) -> None:
 
 
 def _rides_tracker(instance: Instance, tracking: bool, draft: Draft) -> bool:
-    """Whether a mesh is a tracker's part. Held still, it would stand before the turned modules."""
-    marks = {
+    """Whether a mesh is part of a tracker. If so, a note or warning says that it is left out.
+
+    An obstacle cannot turn, so the mesh would stand in front of the turned modules.
+    """
+    tags = {
         mark.tag.removeprefix("instance_")
         for element in (instance.geometry, instance.path[-1])
         for mark in element.iterfind("extra/technique/*")
     }
-    kinds = {word(node, "extra/technique/table/type") for node in instance.path}
-    if "tracker" not in kinds and not (tracking and marks & _ON_MODULES and "fixed" not in kinds):
+    kinds = {child_word(node, "extra/technique/table/type") for node in instance.path}
+    if "tracker" not in kinds and not (tracking and tags & _ON_MODULES and "fixed" not in kinds):
         return False
-    if marks & _COMPONENTS:
+    if tags & _COMPONENTS:
         draft.notes.append("Optimisers, cables and other components on trackers cast no shade.")
     else:
         draft.warnings.append(
@@ -193,27 +209,29 @@ def _is_ground(instance: Instance, materials: dict[Any, str]) -> bool:
         return True
     if instance.path[-1].find("extra/technique/instance_terrain") is not None:
         return True
-    # Version 1 marks the ground only by its material.
+    # Version 1 tags the ground only by its material.
     used = [e.get("material") for e in geometry.iterfind("mesh/*[@material]")]
     return any(materials.get(name, "").lower().startswith(_GROUND) for name in used)
 
 
 def _location(root: Element, draft: Draft) -> Location | None:
     place = root.find("asset/coverage/geographic_location")
-    latitude, longitude = number(place, "latitude"), number(place, "longitude")
+    latitude, longitude = child_number(place, "latitude"), child_number(place, "longitude")
     if place is None or latitude is None or longitude is None:
         return None
     if abs(latitude) > 90 or abs(longitude) > 180:
-        raise fault(place, f"latitude {latitude:g}, longitude {longitude:g} is not on Earth")
-    if projection := word(root, "asset//project/local_projection"):
+        raise element_error(
+            place, f"latitude {latitude:g}, longitude {longitude:g} is not on Earth"
+        )
+    if projection := child_word(root, "asset//project/local_projection"):
         draft.warnings.append(
             f"the projection {projection[:30].upper()} is not applied: lengths are taken as true "
             "and y as true north. Give the grid's convergence as rotation."
         )
     relative = place.find("altitude[@mode='relativeToGround']") is not None
-    altitude = None if relative else number(place, "altitude")
+    altitude = None if relative else child_number(place, "altitude")
     zone = root.findtext("asset//project/timezone", "").strip()
-    hours = number(root, "asset//project/timezone_offset")
+    hours = child_number(root, "asset//project/timezone_offset")
     zone = zone or (f"Etc/GMT{-int(hours):+d}" if hours and hours % 1 == 0 else "UTC")
     try:
         return Location(latitude, longitude, zone, altitude)
@@ -223,7 +241,7 @@ def _location(root: Element, draft: Draft) -> Location | None:
 
 
 def _one_size(racks: list[Rack], draft: Draft) -> None:
-    """A type of module has one size: the smallest drawn, with gaps that keep each outline."""
+    """Give all racks of one module type the smallest module drawn, and widen the gaps to match."""
     sizes = np.array([module_size(rack.shape["module"]) for rack in racks])
     least = sizes.min(0)
     if (sizes == least).all():
@@ -244,6 +262,7 @@ def _one_size(racks: list[Rack], draft: Draft) -> None:
 
 
 def _judge_angles(reader: RackReader, draft: Draft) -> None:
+    """Warn if meshes disagree with their declared angles, or if all tables face north."""
     if found := reader.disagreements:
         draft.warnings.append(
             f"mesh and declared angles disagree on {len(found)} of {len(draft.racks)} racks: "
@@ -265,6 +284,7 @@ def _judge_angles(reader: RackReader, draft: Draft) -> None:
 def _wiring(
     root: Element, ids: dict[str, list[int]], draft: Draft, products: Products
 ) -> dict[str, Any]:
+    """Return the file's circuit as keywords of `Plant`. `ids` gives the racks with each id."""
     strings: list[list[tuple[int, int, int]]] = []
     mppts: list[list[int]] = []
     inverters, names = [], []
@@ -282,7 +302,7 @@ def _wiring(
             inverters.append(list(range(before, len(mppts))))
             names.append(inverter.get("name") or inverter.get("id") or "")
             try:
-                model = products.inverters.name(*spellings(models, _url(inverter)))
+                model = products.inverters.name(*product_spellings(models, _url(inverter)))
             except ValueError as error:
                 raise ValueError(f"inverter {names[-1]!r}: {error}") from None
             draft.inverter_types.append(model)
@@ -307,11 +327,16 @@ def _wiring(
 
 
 def _place(element: Element, ids: dict[str, list[int]], draft: Draft) -> tuple[int, int, int]:
+    """Return the (table, tier, column) of a module in a string."""
     found = ids.get(_url(element), [])
     if len(found) != 1:
-        raise fault(element, f"refers to {_url(element)[:60]!r}, which names {len(found)} racks")
-    row, column = whole(element, "row", 1), whole(element, "column", 1)
+        raise element_error(
+            element, f"refers to {_url(element)[:60]!r}, which names {len(found)} racks"
+        )
+    row, column = whole_number(element, "row", 1), whole_number(element, "column", 1)
     high, wide = (draft.racks[found[0]].shape[name] for name in ("modules_high", "modules_wide"))
     if row > high or column > wide:
-        raise fault(element, f"row {row}, column {column} is outside its rack of {high} x {wide}")
+        raise element_error(
+            element, f"row {row}, column {column} is outside its rack of {high} x {wide}"
+        )
     return found[0], row - 1, column - 1

@@ -19,7 +19,10 @@ _SPACE = re.compile(r"\s|$")
 
 
 class Instance(NamedTuple):
-    """A geometry where the scene puts it. `path` runs from the scene down to its instance."""
+    """A geometry as the scene places it.
+
+    `matrix` is its 4 × 4 transform, and `path` has the elements from the scene down to it.
+    """
 
     geometry: Element
     matrix: np.ndarray
@@ -68,13 +71,13 @@ def parse(text: str) -> Element:
     return builder.close()
 
 
-def fault(element: Element, cause: str) -> ValueError:
+def element_error(element: Element, cause: str) -> ValueError:
     """An error that names the element and its line."""
     return ValueError(f"line {element.get('@line')}: <{element.tag}> {cause}")
 
 
 def _words(text: str) -> Iterator[list[str]]:
-    """In batches: as strings, all the numbers of a large mesh take ten times their text."""
+    """Yield a text's words in batches, since as strings they take ten times the memory."""
     start = 0
     while len(text) - start > 1_000_000 and (space := _SPACE.search(text, start + 1_000_000)):
         yield text[start : space.start()].split()
@@ -93,18 +96,22 @@ def numbers(element: Element, count: int | None = None, attribute: str | None = 
         pass
     wanted = {None: "numbers", 1: "a number"}.get(count, f"{count} numbers")
     found = " ".join(next(_words(text))[:20])[:60]
-    raise fault(element, f"{attribute or 'text'} must be {wanted} (decimal mark '.'): {found!r}")
+    raise element_error(
+        element, f"{attribute or 'text'} must be {wanted} (decimal mark '.'): {found!r}"
+    )
 
 
-def whole(element: Element, attribute: str | None = None, least: int = 0) -> int:
-    """A count or an index."""
+def whole_number(element: Element, attribute: str | None = None, least: int = 0) -> int:
+    """Return the count or index in an element's text, or in one of its attributes."""
     value = numbers(element, 1, attribute)[0]
     if value % 1 or not least <= value <= 1e9:
-        raise fault(element, f"{attribute or 'text'} must be a whole number from {least} up")
+        raise element_error(
+            element, f"{attribute or 'text'} must be a whole number from {least} up"
+        )
     return int(value)
 
 
-def number(parent: Element | None, path: str, default: Any = None) -> Any:
+def child_number(parent: Element | None, path: str, default: Any = None) -> Any:
     """The number in an optional child."""
     child = None if parent is None else parent.find(path)
     if child is None or not (child.text or "").strip():
@@ -112,19 +119,20 @@ def number(parent: Element | None, path: str, default: Any = None) -> Any:
     return float(numbers(child, 1)[0])
 
 
-def word(parent: Element | None, path: str) -> str:
+def child_word(parent: Element | None, path: str) -> str:
     """The text of an optional child, in lower case."""
     return "" if parent is None else parent.findtext(path, "").strip().lower()
 
 
 def _transform(node: Element) -> np.ndarray:
+    """Return the product of a node's own transforms, as a 4 × 4 matrix."""
     total = np.eye(4)
     for child in node:
         step = np.eye(4)
         if child.tag == "matrix":
             step = numbers(child, 16).reshape(4, 4)
             if not np.allclose(step[3], [0, 0, 0, 1]):
-                raise fault(child, "must end in 0 0 0 1: it is written row by row")
+                raise element_error(child, "must end in 0 0 0 1: it is written row by row")
         elif child.tag == "translate":
             step[:3, 3] = numbers(child, 3)
         elif child.tag == "scale":
@@ -132,10 +140,10 @@ def _transform(node: Element) -> np.ndarray:
         elif child.tag == "rotate":
             *axis, angle = numbers(child, 4)
             if angle and not any(axis):
-                raise fault(child, "has no axis")
+                raise element_error(child, "has no axis")
             step[:3, :3] = rotation_about(axis, angle) if angle else np.eye(3)
         elif child.tag in ("skew", "lookat"):
-            raise fault(child, "is not supported: export transforms as matrices")
+            raise element_error(child, "is not supported: export transforms as matrices")
         else:
             continue
         total = total @ step
@@ -149,8 +157,8 @@ def rotation_about(axis: Any, degrees: float) -> np.ndarray:
     return np.asarray(np.eye(3) + math.sin(angle) * cross + (1 - math.cos(angle)) * cross @ cross)
 
 
-def _cut(rings: list[np.ndarray]) -> np.ndarray:
-    """A face's triangles. It may be concave, and rings after the first are holes."""
+def _triangulate(rings: list[np.ndarray]) -> np.ndarray:
+    """Cut a face into (triangles, 3, 3). It may be concave, and rings after the first are holes."""
     import shapely
 
     if len(rings[0]) < 3 or (len(rings[0]) == 3 and len(rings) == 1):
@@ -178,11 +186,13 @@ def _primitives(geometry: Element) -> list[Element]:
 
 
 def _offsets(primitive: Element) -> dict[Element, int]:
-    return {e: whole(e, "offset") if e.get("offset") else 0 for e in primitive.findall("input")}
+    return {
+        e: whole_number(e, "offset") if e.get("offset") else 0 for e in primitive.findall("input")
+    }
 
 
 def _count_triangles(primitive: Element) -> int:
-    """How many there will be, from the number of indices. The stated counts are not trusted."""
+    """Count a primitive's triangles from its indices, since stated counts are often wrong."""
 
     def words(tag: str) -> int:
         return sum(len(batch) for e in primitive.iter(tag) for batch in _words(e.text or ""))
@@ -202,7 +212,7 @@ class Document:
             raise ValueError(f"the file has more than the limit of {_MOST_INSTANCES:,} instances")
         self.root = parse(text)
         if self.root.tag != "COLLADA":
-            raise fault(self.root, "is not <COLLADA>, so this is no PVCollada file")
+            raise element_error(self.root, "is not <COLLADA>, so this is no PVCollada file")
         self._ids: dict[str, list[Element]] = {}
         for element in self.root.iter():
             if "id" in element.attrib:
@@ -212,27 +222,34 @@ class Document:
         unit = self.root.find("asset/unit[@meter]")
         self.metre = 1.0 if unit is None else float(numbers(unit, 1, "meter")[0])
         if unit is not None and not 1e-7 < self.metre < 1e5:
-            raise fault(unit, f"meter={self.metre:g} is not a unit of length")
-        self.up = word(self.root, "asset/up_axis")
+            raise element_error(unit, f"meter={self.metre:g} is not a unit of length")
+        self.up = child_word(self.root, "asset/up_axis")
         if self.up not in ("", "x_up", "y_up", "z_up"):
             raise ValueError(f"up_axis is {self.up[:20]!r}, not X_UP, Y_UP or Z_UP")
         for asset in self.root.iterfind("*//asset"):
             own = asset.find("unit[@meter]")
             other_unit = own is not None and numbers(own, 1, "meter")[0] != self.metre
-            if other_unit or word(asset, "up_axis") not in ("", self.up):
-                raise fault(asset, "has a unit or up axis of its own: export with one for all")
+            if other_unit or child_word(asset, "up_axis") not in ("", self.up):
+                raise element_error(
+                    asset, "has a unit or up axis of its own: export with one for all"
+                )
 
     def target(self, element: Element, attribute: str, tag: str, near: Any = None) -> Element:
-        """What a reference points to. Exporters repeat ids, so those in `near` come first."""
+        """Return the `tag` element that a reference in `attribute` points to.
+
+        Exporters repeat ids, so matches inside the element `near` are preferred.
+        """
         url = element.get(attribute, "").strip()
         if "#" in url[1:]:
-            raise fault(element, f"refers to another file, {url[:60]!r}, which is not read")
+            raise element_error(element, f"refers to another file, {url[:60]!r}, which is not read")
         found = self._ids.get(unquote(url.removeprefix("#")), [])
         if len(found) > 1 and near is not None:
             found = [e for e in near.iter(tag) if e.get("id") == url[1:]] or found
         found = [each for each in found if each.tag == tag]
         if len(found) != 1:
-            raise fault(element, f"refers to {url[:60]!r}, but {len(found)} <{tag}> have that id")
+            raise element_error(
+                element, f"refers to {url[:60]!r}, but {len(found)} <{tag}> have that id"
+            )
         return found[0]
 
     def triangles(self, geometry: Element) -> np.ndarray:
@@ -254,28 +271,34 @@ class Document:
             points = np.concatenate([np.empty((0, 3)), *parts])
             return np.asarray(points[ConvexHull(points).simplices])
         except (QhullError, ValueError):
-            raise fault(geometry, "has no volume, and so no convex hull") from None
+            raise element_error(geometry, "has no volume, and so no convex hull") from None
 
     def _positions(self, geometry: Element, vertices: Element) -> np.ndarray:
         position = vertices.find("input[@semantic='POSITION']")
         if position is None:
-            raise fault(vertices, "has no POSITION")
+            raise element_error(vertices, "has no POSITION")
         source = self.target(position, "source", "source", geometry)
         array, accessor = source.find("float_array"), source.find("*/accessor[@stride]")
         if array is None:
-            raise fault(source, "has no <float_array>")
+            raise element_error(source, "has no <float_array>")
         # The counts are not trusted: PVCollada 1 exporters write them wrongly.
-        stride = 3 if accessor is None else whole(accessor, "stride", 3)
-        offset = whole(accessor, "offset") if accessor is not None and accessor.get("offset") else 0
+        stride = 3 if accessor is None else whole_number(accessor, "stride", 3)
+        offset = (
+            whole_number(accessor, "offset")
+            if accessor is not None and accessor.get("offset")
+            else 0
+        )
         values = numbers(array)[offset:]
         if len(values) % stride or (np.abs(values) > 1e12).any():
-            raise fault(array, f"does not hold points of {stride} coordinates, each below 1e12")
+            raise element_error(
+                array, f"does not hold points of {stride} coordinates, each below 1e12"
+            )
         return np.asarray(values.reshape(-1, stride)[:, :3])
 
     def _faces(self, geometry: Element, primitive: Element) -> list[np.ndarray]:
         vertex = primitive.find("input[@semantic='VERTEX']")
         if vertex is None:
-            raise fault(primitive, "has no VERTEX input")
+            raise element_error(primitive, "has no VERTEX input")
         points = self._positions(geometry, self.target(vertex, "source", "vertices", geometry))
         offsets = _offsets(primitive)
         step = max(offsets.values()) + 1
@@ -283,24 +306,27 @@ class Document:
         def corners(element: Element) -> np.ndarray:
             index = numbers(element)[offsets[vertex] :: step]
             if ((index < 0) | (index >= len(points)) | (index % 1 != 0)).any():
-                raise fault(element, f"names a vertex that is not among the {len(points)}")
+                raise element_error(element, f"names a vertex that is not among the {len(points)}")
             return np.asarray(points[index.astype(int)])
 
-        faces = [_cut([corners(ring) for ring in e]) for e in primitive.iterfind("ph[p]")]
+        faces = [_triangulate([corners(ring) for ring in e]) for e in primitive.iterfind("ph[p]")]
         for element in primitive.iterfind("p"):
             ring = corners(element)
             if primitive.tag == "triangles":
                 if len(ring) % 3:
-                    raise fault(element, "does not hold three corners for each triangle")
+                    raise element_error(element, "does not hold three corners for each triangle")
                 faces.append(ring.reshape(-1, 3, 3))
             elif primitive.tag == "polylist":
                 vcount = primitive.find("vcount")
                 counts = np.zeros(0) if vcount is None else numbers(vcount)
                 if counts.sum() != len(ring) or (counts < 0).any():
-                    raise fault(primitive, "has a <vcount> that does not match its <p>")
-                faces += [_cut([part]) for part in np.split(ring, counts.cumsum().astype(int)[:-1])]
+                    raise element_error(primitive, "has a <vcount> that does not match its <p>")
+                faces += [
+                    _triangulate([part])
+                    for part in np.split(ring, counts.cumsum().astype(int)[:-1])
+                ]
             elif primitive.tag == "polygons":
-                faces.append(_cut([ring]))
+                faces.append(_triangulate([ring]))
             else:
                 k = np.arange(len(ring) - 2)
                 faces.append(ring[np.c_[k * (primitive.tag == "tristrips"), k + 1, k + 2]])
@@ -317,17 +343,18 @@ class Document:
             raise ValueError("there is no <visual_scene>")
         # Counted before any is made: a few nested nodes can stand for billions.
         limits = {"racks": most_racks, "instances": _MOST_INSTANCES, "triangles": _MOST_TRIANGLES}
-        self._size(scene, 0, {}, is_rack, limits)
+        self._count(scene, 0, {}, is_rack, limits)
         return list(self._walk(scene, np.eye(4), ()))
 
     def _children(self, node: Element) -> Iterator[tuple[Element, Element]]:
+        """Yield each child that places something, with the node or geometry that it places."""
         for child in node:
             if child.tag == "node":
                 yield child, child
             elif child.tag in ("instance_node", "instance_geometry"):
                 yield child, self.target(child, "url", child.tag.removeprefix("instance_"))
 
-    def _size(
+    def _count(
         self,
         node: Element,
         depth: int,
@@ -335,15 +362,15 @@ class Document:
         is_rack: Callable[[Element], bool],
         limits: dict[str, int],
     ) -> tuple[int, int, int]:
-        """The racks, instances and triangles under a node. It stops at the first limit passed."""
+        """Count the racks, instances and triangles under a node, and raise past any of `limits`."""
         if depth > _DEEPEST:
-            raise fault(node, f"contains itself, or is nested more than {_DEEPEST} deep")
+            raise element_error(node, f"contains itself, or is nested more than {_DEEPEST} deep")
         if node.tag == "geometry":
             return int(is_rack(node)), 1, sum(map(_count_triangles, _primitives(node)))
         size = 0, 1, 0
         for _, child in self._children(node):
             if child not in known:
-                known[child] = self._size(child, depth + 1, known, is_rack, limits)
+                known[child] = self._count(child, depth + 1, known, is_rack, limits)
             racks, instances, triangles = known[child]
             size = size[0] + racks, size[1] + instances, size[2] + triangles
             for count, (name, most) in zip(size, limits.items(), strict=True):
@@ -353,12 +380,12 @@ class Document:
 
     def _walk(self, node: Element, above: np.ndarray, path: tuple[Any, ...]) -> Iterator[Instance]:
         if len(path) > 2 * _DEEPEST:
-            raise fault(node, f"is nested more than {_DEEPEST} deep")
+            raise element_error(node, f"is nested more than {_DEEPEST} deep")
         if node not in self._matrices:
             self._matrices[node] = _transform(node)
         matrix = above @ self._matrices[node]
         if not (np.abs(matrix) < 1e12).all():
-            raise fault(node, "has a transform beyond 1e12")
+            raise element_error(node, "has a transform beyond 1e12")
         for link, child in self._children(node):
             if child.tag == "geometry":
                 yield Instance(child, matrix, (*path, link))

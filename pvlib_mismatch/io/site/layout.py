@@ -1,4 +1,4 @@
-"""A plant's layout from a file."""
+"""Reading a layout file, and giving each of its tables a mount."""
 
 import os
 from collections.abc import Iterable, Mapping
@@ -16,8 +16,7 @@ from ...module import Module, module_size
 from ...plant.cross_slope import cross_axis_tilts
 from ...plausibility.findings import warn
 from ...shade import Table
-from .draft import Draft, Rack
-from .products import Products
+from .draft import Draft, Products, Rack
 from .pvcollada import read_pvcollada
 from .table_list import read_table_list
 
@@ -109,6 +108,7 @@ def read_layout(
 
 
 def _tables(draft: Draft, tracker: dict[str, Any]) -> tuple[Table, ...]:
+    """Turn racks into tables. Tracker settings come from `tracker`, the file, or defaults."""
     if "axis_azimuth" in tracker:
         _turn_axes(draft, _checks.number("axis_azimuth", tracker["axis_azimuth"]))
     trackers = [rack for rack in draft.racks if rack.settings is not None]
@@ -152,13 +152,13 @@ def _tables(draft: Draft, tracker: dict[str, Any]) -> tuple[Table, ...]:
             tables.append(Table(shape.pop("module"), rack.center, mount, **shape))
         except (TypeError, ValueError) as error:
             raise ValueError(f"{rack.source}: {error}") from None
-    return _on_their_slope(tables, draft, tracker)
+    return _with_cross_axis_tilt(tables, draft, tracker)
 
 
-def _on_their_slope(
+def _with_cross_axis_tilt(
     tables: list[Table], draft: Draft, tracker: dict[str, Any]
 ) -> tuple[Table, ...]:
-    """The tables, where trackers with no ``cross_axis_tilt`` backtrack for the layout's own."""
+    """Give backtracking trackers without a ``cross_axis_tilt`` the one of their heights."""
     chosen = [
         k
         for k, rack in enumerate(draft.racks)
@@ -178,7 +178,11 @@ def _on_their_slope(
 
 
 def _turn_axes(draft: Draft, azimuth: float) -> None:
-    """Point all axes to `azimuth`. One that is reversed keeps its lie and its wiring."""
+    """Point all trackers' axes to `azimuth`.
+
+    If that reverses an axis, its slope, limits and wiring are mirrored, so that the modules stay
+    where they are.
+    """
     reversed_: dict[int, tuple[int, int]] = {}
     for k, rack in enumerate(draft.racks):
         if rack.settings is None:
@@ -196,7 +200,10 @@ def _turn_axes(draft: Draft, azimuth: float) -> None:
 
 
 def _ground_coverage(racks: list[Rack]) -> float | None:
-    """The median of a table's width over the distance to the nearest axis beside it."""
+    """Estimate the GCR as the median of table width over the distance to the nearest axis.
+
+    Up to 300 racks are sampled. Return None if none has a neighbour beside it.
+    """
     sizes = np.array([_extent(rack.shape) for rack in racks])
     centers = np.array([rack.center[:2] for rack in racks])
     ratios = []
@@ -211,8 +218,6 @@ def _ground_coverage(racks: list[Rack]) -> float | None:
 
 def _extent(shape: Mapping[str, Any]) -> np.ndarray:
     """A table's size along its axis and across it [m]."""
-    size = np.array(module_size(shape["module"]))[
-        :: -1 if shape["orientation"] == "portrait" else 1
-    ]
+    size = np.array(module_size(shape["module"], shape["orientation"]))
     gaps = np.array([shape.get("side_gap", 0.0), shape.get("module_gap", 0.0)])
     return np.asarray((size + gaps) * [shape["modules_wide"], shape["modules_high"]] - gaps)

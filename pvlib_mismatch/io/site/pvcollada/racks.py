@@ -8,35 +8,44 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from pvlib.tools import cosd, sind
 
-from ...module import Module, module_size
-from .collada import Document, Instance, fault, number, numbers, whole, word
-from .draft import Draft, Rack
-from .products import Products
+from ....module import Module, module_size
+from ..draft import Draft, Products, Rack
+from .document import (
+    Document,
+    Instance,
+    child_number,
+    child_word,
+    element_error,
+    numbers,
+    whole_number,
+)
 
-_AGREE = 0.5  # [degrees]
+_AGREE = 0.5  # [degrees] within which a mesh agrees with its declared angles
 _SLACK = 0.03  # [m] by which modules may miss their rack's outline
 
 
 class Rectangle(NamedTuple):
+    """A rack's outline in space. Its `normal` points upward."""
+
     center: np.ndarray
-    edges: np.ndarray  # two unit vectors
-    size: np.ndarray
+    edges: np.ndarray  # (2, 3) unit vectors along the sides
+    size: np.ndarray  # (2,) the length of each side [m]
     normal: np.ndarray
 
 
-def description(geometry: Element) -> Element | None:
+def rack_description(geometry: Element) -> Element | None:
     """The element that makes a geometry a rack, in either version."""
     paths = "extra/technique/rack", ".//frame_parameters", ".//tracker_parameters"
     return next((found for path in paths if (found := geometry.find(path)) is not None), None)
 
 
-def spellings(products: dict[str, Element], model: str) -> tuple[str, ...]:
-    """The id and the name of the product that `model` refers to. `products` are by id."""
+def product_spellings(products: dict[str, Element], model: str) -> tuple[str, ...]:
+    """Return the id and the name of the product that `model` refers to, among `products` by id."""
     product = products.get(model.lower())
     return (model,) if product is None else (model, product.findtext("name", "").strip())
 
 
-def rectangle(geometry: Element, triangles: np.ndarray) -> Rectangle:
+def fit_rectangle(geometry: Element, triangles: np.ndarray) -> Rectangle:
     """The outline of a sheet, or of the upper face of a thin box."""
     import shapely
 
@@ -44,7 +53,7 @@ def rectangle(geometry: Element, triangles: np.ndarray) -> Rectangle:
     normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
     areas = np.linalg.norm(normals, axis=1)
     if not len(areas) or areas.max() < 1e-9:
-        raise fault(geometry, "is a rack without an area")
+        raise element_error(geometry, "is a rack without an area")
     normal = normals[areas.argmax()] / areas.max()
     normal = normal if normal[2] >= 0 else -normal
     side = triangles[areas.argmax(), 1] - triangles[areas.argmax(), 0]
@@ -56,12 +65,13 @@ def rectangle(geometry: Element, triangles: np.ndarray) -> Rectangle:
     edges = corners[[1, 3]] - corners[0]
     size = np.linalg.norm(edges, axis=1)
     if hull.area < 0.9 * size.prod() or np.ptp(local[:, 2]) > 0.2 * size.min():
-        raise fault(geometry, "is a rack, but not a flat rectangle")
+        raise element_error(geometry, "is a rack, but not a flat rectangle")
     center = points[0] + np.append(corners.mean(0), local[:, 2].max()) @ basis
     return Rectangle(center, edges / size[:, None] @ basis[:2], size, normal)
 
 
 def _bearing(vector: np.ndarray) -> float:
+    """Return a vector's azimuth, clockwise from north [degrees]."""
     return math.degrees(math.atan2(vector[0], vector[1])) % 360
 
 
@@ -70,7 +80,10 @@ def _apart(a: float, b: float, period: float = 360) -> float:
 
 
 def _angles(axis: np.ndarray, normal: np.ndarray, toward: float) -> tuple[float, float, float]:
-    """Azimuth, slope and rotation, with the axis's end chosen within 90° of `toward`."""
+    """Return a table's axis azimuth, slope and rotation [degrees], from its axis and normal.
+
+    Of the axis's two ends, the one within 90° of the azimuth `toward` is taken.
+    """
     axis = axis if cosd(_bearing(axis) - toward) >= 0 else -axis
     azimuth = _bearing(axis)
     across = np.array([cosd(azimuth), -sind(azimuth), 0])
@@ -80,7 +93,12 @@ def _angles(axis: np.ndarray, normal: np.ndarray, toward: float) -> tuple[float,
 
 @dataclass
 class RackReader:
-    """Makes racks. Instances come with their matrices already in metres, z up."""
+    """Turns instances into racks, and keeps the `disagreements` of meshes and declared angles.
+
+    The instances' matrices must already give metres, with z up. In all methods, `given` is the
+    element from `rack_description`. `poses` lists (axis, normal) as the rack is placed and, if its
+    node turns it, as it is modelled: the declared angles may refer to either.
+    """
 
     document: Document
     products: Products
@@ -96,31 +114,34 @@ class RackReader:
         self.disagreements: list[str] = []
 
     def read(self, instance: Instance, given: Element, name: str, source: str) -> Rack:
+        """Make one rack. Its position comes from the mesh, and its module counts from `given`."""
         model = given.findtext("module_id", "").strip().removeprefix("#")
         try:
-            module_type = self.products.modules.name(*spellings(self._products, model))
+            module_type = self.products.modules.name(*product_spellings(self._products, model))
         except ValueError as error:
             raise ValueError(f"rack {name!r}: {error}") from None
         self.module = self.products.by_name[module_type]  # of the rack being read
         triangles = self.document.triangles(instance.geometry)
-        outline = rectangle(instance.geometry, instance.place(triangles))
+        outline = fit_rectangle(instance.geometry, instance.place(triangles))
         tables = [e.find("extra/technique/table") for e in reversed(instance.path)]
         table = next((each for each in tables if each is not None), None)
-        kind = word(given, "rack_type") or word(table, "type")
+        kind = child_word(given, "rack_type") or child_word(table, "type")
         if kind not in ("", "fixed", "fixed_tilt", "tracker"):
-            raise fault(given, f"has the type {kind[:30]!r}, not fixed_tilt or tracker")
+            raise element_error(given, f"has the type {kind[:30]!r}, not fixed_tilt or tracker")
         tracks = kind == "tracker" or given.tag == "tracker_parameters"
-        drive = word(given, "tracker_type") or word(table, "tracker_type")
+        drive = child_word(given, "tracker_type") or child_word(table, "tracker_type")
         if tracks and drive and not drive.startswith("single"):
-            raise fault(given, f"is a {drive[:30]!r} tracker: only single axes are supported")
+            raise element_error(
+                given, f"is a {drive[:30]!r} tracker: only single axes are supported"
+            )
         ends = [instance.place(numbers(e, 3)) for e in given.iterfind("axis_vertices/float_array")]
         along = self._axis_edge(given, outline, tracks, ends)
         axis, center = outline.edges[along], outline.center
         insets = self._insets(given)
         size = outline.size[[along, 1 - along]] - insets.sum(1)
         if size.min() < 0.01:
-            raise fault(given, "has insets that leave no room for modules")
-        shape = self._fill(given, size) | {"name": name}
+            raise element_error(given, "has insets that leave no room for modules")
+        shape = self._table_shape(given, size) | {"name": name}
         # Angles are declared on the model, and a node may turn each of its instances.
         turned = not np.allclose(instance.matrix[:3, :3], self.frame, atol=1e-9)
         unturn = self.frame @ np.linalg.pinv(instance.matrix[:3, :3])
@@ -130,14 +151,14 @@ class RackReader:
             poses.append((own[0] / np.linalg.norm(own[0]), own[1] / np.linalg.norm(own[1])))
         settings = None
         if tracks:
-            azimuth, slope = self._tracker(given, poses, name)
-            tilt, settings = 0.0, self._limits(given, table)
-            offset = number(given, "rack_offset", 0.0) * self.document.metre
+            azimuth, slope = self._tracker_angles(given, poses, name)
+            tilt, settings = 0.0, self._rotation_limits(given, table)
+            offset = child_number(given, "rack_offset", 0.0) * self.document.metre
             if len(ends) == 2:
                 offset = max(float((center - ends[0]) @ outline.normal), 0.0)
             center, shape["axis_offset"] = center - offset * outline.normal, round(offset, 4)
         else:
-            azimuth, tilt, slope = self._fixed(given, poses, name)
+            azimuth, tilt, slope = self._fixed_angles(given, poses, name)
         shape["slope"] = round(slope, 4) + 0.0
         if insets.any():
             center = center + self._shift(insets, axis, outline.normal, azimuth, tracks)
@@ -147,21 +168,21 @@ class RackReader:
         return Rack(source, (x, y, z), azimuth, tilt, settings, shape, module_type)
 
     def _insets(self, given: Element) -> np.ndarray:
-        """From the outline to the modules [m]: (first, last) for columns, and then for rows."""
+        """Return the margins round the modules [m]: (first, last) of columns, then of rows."""
         insets = np.array(
             [
-                [number(given, f"inset_{end}_{line}", 0.0) for end in ("first", "last")]
+                [child_number(given, f"inset_{end}_{line}", 0.0) for end in ("first", "last")]
                 for line in ("column", "row")
             ]
         )
         if (insets < 0).any():
-            raise fault(given, "has a negative inset")
+            raise element_error(given, "has a negative inset")
         return insets * self.document.metre
 
     def _shift(
         self, insets: np.ndarray, axis: np.ndarray, normal: np.ndarray, azimuth: float, tracks: bool
     ) -> np.ndarray:
-        """From the middle of the outline to that of the modules."""
+        """Return the vector from the middle of the outline to the middle of the modules [m]."""
         self.draft.notes.append(
             "A table is its rack's modules: the insets round them cast no shade."
         )
@@ -177,17 +198,19 @@ class RackReader:
         axis = axis if cosd(_bearing(axis) - toward) >= 0 else -axis
         return np.asarray(along * axis + across * np.cross(normal, axis))
 
-    def _limits(self, given: Element, table: Element | None) -> dict[str, Any]:
+    def _rotation_limits(self, given: Element, table: Element | None) -> dict[str, Any]:
+        """Return the tracker's ``max_angle`` as a keyword of its mount, if the file gives it."""
         pair = None if table is None else table.find("tracker_max_rotation")
-        low, high = number(given, "min_phi"), number(given, "max_phi")
+        low, high = child_number(given, "min_phi"), child_number(given, "max_phi")
         if pair is not None:
             low, high = map(float, numbers(pair, 2))
         if high is None:
             return {}
         return {"max_angle": high if low in (None, -high) else (low, high)}
 
-    def _tracker(self, given: Element, poses: list[Any], name: str) -> tuple[float, float]:
-        declared, dip = number(given, "tracker_azimuth"), number(given, "tracker_slope")
+    def _tracker_angles(self, given: Element, poses: list[Any], name: str) -> tuple[float, float]:
+        """Return the azimuth and the slope of a tracker's axis [degrees]."""
+        declared, dip = child_number(given, "tracker_azimuth"), child_number(given, "tracker_slope")
         toward = 179.9 if declared is None else declared
         found = [_angles(axis, normal, toward) for axis, normal in poses]
         azimuth, slope, _ = found[0]
@@ -202,8 +225,11 @@ class RackReader:
                 return toward if declared is not None else azimuth, slope if dip is None else dip
         return azimuth, slope
 
-    def _fixed(self, given: Element, poses: list[Any], name: str) -> tuple[float, float, float]:
-        declared, pitch = number(given, "azimuth"), number(given, "tilt")
+    def _fixed_angles(
+        self, given: Element, poses: list[Any], name: str
+    ) -> tuple[float, float, float]:
+        """Return a fixed table's azimuth, tilt and slope [degrees]."""
+        declared, pitch = child_number(given, "azimuth"), child_number(given, "tilt")
         found = []
         for axis, normal in poses:
             toward = (180 if declared is None else declared) - 90
@@ -226,6 +252,7 @@ class RackReader:
         return azimuth, tilt, slope
 
     def _disagree(self, name: str, first: str, a: Any, second: str, b: Any) -> None:
+        """Record a disagreement. `a` and `b` are (declared, mesh) of the two named angles."""
         pairs = [
             (k, pair[0], pair[1]) for k, pair in ((first, a), (second, b)) if pair[0] is not None
         ]
@@ -239,35 +266,50 @@ class RackReader:
         """The file's module (length, width) and its gaps (along, across) [m]."""
         metre = self.document.metre
         if given.tag == "rack":
-            product = self._products.get(word(given, "module_id").removeprefix("#"))
-            size = [number(product, side, 0.0) / 1000 for side in ("length", "width")]
-            gaps = [number(given, f"{side}_spacing", 0.0) for side in ("column", "row")]
+            product = self._products.get(child_word(given, "module_id").removeprefix("#"))
+            size = [child_number(product, side, 0.0) / 1000 for side in ("length", "width")]
+            gaps = [child_number(given, f"{side}_spacing", 0.0) for side in ("column", "row")]
         else:
-            size = [number(given, f"module_{side}", 0.0) * metre for side in ("height", "width")]
-            gaps = [number(given, f"module_{side}_spacing", 0.0) for side in "xy"]
+            size = [
+                child_number(given, f"module_{side}", 0.0) * metre for side in ("height", "width")
+            ]
+            gaps = [child_number(given, f"module_{side}_spacing", 0.0) for side in "xy"]
         if min(size) < 0.01:
             self.draft.notes.append("The file gives no module size, so the given module's is used.")
             size = list(module_size(self.module))
         return np.sort(size)[::-1], np.maximum(gaps, 0.0) * metre
 
-    def _grid(self, given: Element, size: np.ndarray) -> tuple[float, str, np.ndarray, np.ndarray]:
-        """The share of `size` that is missed, and the orientation, counts and module that do so."""
+    def _module_grid(
+        self, given: Element, size: np.ndarray
+    ) -> tuple[float, str, np.ndarray, np.ndarray]:
+        """Find the grid of the file's modules that best fills a rack of `size` [m].
+
+        Return the relative misfit, the orientation, the numbers of columns and rows, and one
+        module's size along and across the axis.
+        """
         product, gaps = self._product(given)
-        declared = word(given, "module_orientation")
+        declared = child_word(given, "module_orientation")
         if declared not in ("", "portrait", "landscape"):
-            raise fault(given, f"has the orientation {declared[:30]!r}, not portrait or landscape")
+            raise element_error(
+                given, f"has the orientation {declared[:30]!r}, not portrait or landscape"
+            )
         options = []
         for orientation in [declared] if declared else ["portrait", "landscape"]:
             one = product[::-1] if orientation == "portrait" else product
             counts = np.maximum((size + gaps + _SLACK) // (one + gaps), 1)
             for k, tag in enumerate(("module_columns", "module_rows")):
                 if (element := given.find(tag)) is not None:
-                    counts[k] = whole(element, least=1)
+                    counts[k] = whole_number(element, least=1)
             missed = np.abs((counts * (one + gaps) - gaps) / size - 1).sum()
             options.append((float(missed), orientation, counts, one))
         return min(options, key=lambda option: round(option[0], 4))
 
     def _axis_edge(self, given: Element, outline: Rectangle, tracks: bool, ends: Any) -> int:
+        """Return which of the outline's two edges runs along the table's axis.
+
+        The evidence is, in order: the axis's declared `ends`, the level edge of a tilted table, the
+        module counts, the declared azimuth, and which edge is longer.
+        """
         if len(ends) == 2:
             return int(np.abs(outline.edges @ (ends[1] - ends[0])).argmax())
         rise = np.abs(outline.edges[:, 2])
@@ -276,15 +318,16 @@ class RackReader:
         if given.find("module_columns") is not None or given.find("module_rows") is not None:
             insets = self._insets(given).sum(1)
             sizes = (np.maximum(outline.size[::step] - insets, 0.01) for step in (1, -1))
-            a, b = (self._grid(given, size)[0] for size in sizes)
+            a, b = (self._module_grid(given, size)[0] for size in sizes)
             if abs(a - b) > 0.02:
                 return int(b < a)
-        if tracks and (azimuth := number(given, "tracker_azimuth")) is not None:
+        if tracks and (azimuth := child_number(given, "tracker_azimuth")) is not None:
             return int(np.abs(outline.edges @ [sind(azimuth), cosd(azimuth), 0]).argmax())
         return int(outline.size.argmax())
 
-    def _fill(self, given: Element, size: np.ndarray) -> dict[str, Any]:
-        _, orientation, counts, one = self._grid(given, size)
+    def _table_shape(self, given: Element, size: np.ndarray) -> dict[str, Any]:
+        """Return the keywords of `Table` that fill a rack of `size` [m] with modules."""
+        _, orientation, counts, one = self._module_grid(given, size)
         gaps, step = self._product(given)[1], -1 if orientation == "portrait" else 1
         own = np.array(module_size(self.module))[::step]
         differs = np.abs(own - one).max()
@@ -295,7 +338,9 @@ class RackReader:
         if self.fit == "refill":
             counts = (size + gaps + 0.005) // (own + gaps)
             if not counts.all():
-                raise fault(given, f"is too small for one of the given modules in {orientation}")
+                raise element_error(
+                    given, f"is too small for one of the given modules in {orientation}"
+                )
             self.draft.notes.append(sizes + "Each rack holds as many of the given one as fit.")
         else:
             spare = size - (counts * (one + gaps) - gaps)

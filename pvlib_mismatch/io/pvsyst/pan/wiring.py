@@ -1,6 +1,7 @@
-"""A module's wiring from the counts and the layout's name in a PAN file, which has no drawing.
+"""A module's wiring, inferred from the cell counts and the layout's name in a PAN file.
 
-Results are arguments of `Module`, or `diode` and `branch` for `Module.from_cells`.
+The file has no drawing. The functions here return arguments of `Module`, or `diode` and `branch`
+for `Module.from_cells`. Most also return a sentence on what they assumed, or "" if nothing.
 """
 
 import re
@@ -9,31 +10,33 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ... import _checks
-from ...module import cells, databases
+from .... import _checks
+from ....module import cells, databases
 
 _STRIP = (0.12, 0.23)  # [m] a shingle is as wide as the wafer that it was cut from
 _KNOWN = re.compile("length|width|twin|half|third|quarter|shingl")
 
-Wiring = dict[str, Any]
+_ModuleArguments = dict[str, Any]
 
 
-class Stated(NamedTuple):
-    """What the file says of the cells."""
+class StatedCells(NamedTuple):
+    """What a PAN file says about the cells and the module's size [m]."""
 
     cells: int  # in series
-    parallel: int
+    parallel: int  # NCelP
     diodes: int | None
     layout: str  # SubModuleLayout
     length: float | None
     width: float | None
 
-    def names(self, *words: str) -> bool:
+    def layout_has(self, *words: str) -> bool:
         return any(word in self.layout.lower() for word in words)
 
 
-def stripes(stated: Stated, name: str, overrides: Mapping[str, Any]) -> Wiring:
-    """A thin film, whose blocks in parallel count as one."""
+def thin_film_wiring(
+    stated: StatedCells, name: str, overrides: Mapping[str, Any]
+) -> _ModuleArguments:
+    """Return the wiring of a thin film. Blocks of cells in parallel are modelled as one."""
     area = stated.length * stated.width if stated.length and stated.width else None
     usual = databases.stripe_columns(stated.cells, name, area)
     columns = _checks.count("columns", overrides.get("columns", usual))
@@ -41,8 +44,10 @@ def stripes(stated: Stated, name: str, overrides: Mapping[str, Any]) -> Wiring:
     return {"columns": columns, "bypass_diodes": databases.diode_groups(columns, diodes)}
 
 
-def wafers(stated: Stated, overrides: Mapping[str, Any]) -> tuple[Wiring, str]:
-    """A crystalline module, and what had to be assumed about it."""
+def crystalline_wiring(
+    stated: StatedCells, overrides: Mapping[str, Any]
+) -> tuple[_ModuleArguments, str]:
+    """Return the wiring of a crystalline module, and what had to be assumed about it."""
     # These overrides describe groups of columns, whatever the file says.
     by_columns = "half_cut" in overrides or np.ndim(overrides.get("bypass_diodes", 0)) > 0
     if _is_shingled(stated):
@@ -53,33 +58,40 @@ def wafers(stated: Stated, overrides: Mapping[str, Any]) -> tuple[Wiring, str]:
     columns = _columns(stated, branches)
     if by_columns:
         return _in_columns(stated, overrides, columns, min(branches, 2))
-    if stated.names("width") and "columns" not in overrides:
+    if stated.layout_has("width") and "columns" not in overrides:
         return _in_rows(stated, overrides, columns, branches)
     return _in_columns(stated, overrides, columns, branches)
 
 
 def _fits_strips(side: float | None, strings: int) -> bool:
+    """Whether a side of the module [m] is as long as `strings` shingles side by side."""
     return side is not None and _STRIP[0] <= side / strings <= _STRIP[1]
 
 
-def _is_shingled(stated: Stated) -> bool:
-    """Four strings are as likely of quarter cells, unless each has a wafer's width."""
-    if stated.names("shingl") or stated.parallel > 4:
+def _is_shingled(stated: StatedCells) -> bool:
+    """Whether the cells are shingles. Four strings in parallel may also be quarter cells."""
+    if stated.layout_has("shingl") or stated.parallel > 4:
         return True
-    cut = stated.names("twin", "half", "quarter")
+    cut = stated.layout_has("twin", "half", "quarter")
     return stated.parallel == 4 and not cut and _fits_strips(stated.width, 4)
 
 
-def _branches(stated: Stated) -> int:
-    """The parts of a group that lie end to end. In length, each string spans the module."""
-    if stated.names("twin", "half", "third", "quarter"):
+def _branches(stated: StatedCells) -> int:
+    """Return how many strings in parallel lie end to end in each diode's group.
+
+    In PVsyst's layout "in length" each string spans the whole module, so there is one.
+    """
+    if stated.layout_has("twin", "half", "third", "quarter"):
         return max(stated.parallel, 2)
-    return 1 if stated.names("length") else stated.parallel
+    return 1 if stated.layout_has("length") else stated.parallel
 
 
-def _columns(stated: Stated, branches: int) -> int:
-    """Twin strings of third or quarter cells have more cells in series than whole wafers."""
-    cut = 3 if stated.names("third") else 4 if stated.names("quarter") else branches
+def _columns(stated: StatedCells, branches: int) -> int:
+    """Return the number of columns of cells across the module's width.
+
+    Twin strings of third or quarter cells have more cells in series than whole wafers would.
+    """
+    cut = 3 if stated.layout_has("third") else 4 if stated.layout_has("quarter") else branches
     if cut == branches:
         return databases.wafer_columns(stated.cells, stated.length, stated.width)
     named = [int(digit) for digit in re.findall("[56]", stated.layout)]
@@ -89,24 +101,25 @@ def _columns(stated: Stated, branches: int) -> int:
     return next((n for n in options if stated.cells % n == 0), fallback)
 
 
-def _diodes(stated: Stated, overrides: Mapping[str, Any], usual: int) -> int:
+def _diodes(stated: StatedCells, overrides: Mapping[str, Any], usual: int) -> int:
     listed = usual if stated.diodes is None else stated.diodes
     return _checks.count("bypass_diodes", overrides.get("bypass_diodes", listed), at_least=0)
 
 
 def _widths(lines: int, diodes: int) -> tuple[int, ...]:
-    """The columns, or rows, of cells in each group."""
+    """Share `lines` columns or rows of cells among the diodes, and return each diode's count."""
     groups = databases.diode_groups(lines, max(diodes, 1))
     return groups if isinstance(groups, tuple) else (lines // groups,) * groups
 
 
-def _by_cell(grids: cells.Grids, diodes: int) -> Wiring:
+def _by_cell(grids: cells.Grids, diodes: int) -> _ModuleArguments:
     return grids._asdict() | ({} if diodes else {"bypass_diodes": 0})
 
 
 def _in_columns(
-    stated: Stated, overrides: Mapping[str, Any], columns: int, branches: int
-) -> tuple[Wiring, str]:
+    stated: StatedCells, overrides: Mapping[str, Any], columns: int, branches: int
+) -> tuple[_ModuleArguments, str]:
+    """Return the usual wiring, in which each diode guards whole columns of cells."""
     columns = _checks.count("columns", overrides.get("columns", columns))
     diodes = databases.usual_diodes(columns) if stated.diodes is None else stated.diodes
     if branches > 2 and stated.cells % columns == 0:  # else Module names the fault
@@ -124,14 +137,15 @@ def _in_columns(
     elif stated.layout and not _KNOWN.search(stated.layout.lower()):
         kind = "half-cut" if branches == 2 else "full"
         assumed = f"SubModuleLayout={stated.layout[:40]} names no wiring: {kind} cells are assumed"
-    elif stated.names("third", "quarter") and isinstance(groups, tuple):
+    elif stated.layout_has("third", "quarter") and isinstance(groups, tuple):
         assumed = f"the diodes are taken to guard {groups} columns, in that order"
     return {"columns": columns, "bypass_diodes": groups, "half_cut": branches == 2}, assumed
 
 
 def _in_rows(
-    stated: Stated, overrides: Mapping[str, Any], columns: int, branches: int
-) -> tuple[Wiring, str]:
+    stated: StatedCells, overrides: Mapping[str, Any], columns: int, branches: int
+) -> tuple[_ModuleArguments, str]:
+    """Return the wiring of PVsyst's layout "in width", in which each diode guards whole rows."""
     rows = stated.cells // columns
     diodes = _diodes(stated, overrides, databases.usual_diodes(rows))
     widths = _widths(rows, diodes)
@@ -142,7 +156,7 @@ def _in_rows(
     )
 
 
-def _shingled(stated: Stated, overrides: Mapping[str, Any]) -> tuple[Wiring, str]:
+def _shingled(stated: StatedCells, overrides: Mapping[str, Any]) -> tuple[_ModuleArguments, str]:
     strings, diodes = stated.parallel, _diodes(stated, overrides, 2)
     grids = cells.shingled(stated.cells, strings, diodes)
     across = _fits_strips(stated.length, strings) and not _fits_strips(stated.width, strings)
