@@ -8,7 +8,10 @@ import numpy as np
 import pvlib
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.studies.sunveon import shadows
+from pvlib_mismatch.studies.sunveon import (
+    layout_kind,
+    sample_shade,
+)
 
 KINDS = {"standard": False, "half_cut": True}
 MODULES_PER_LAYOUT = 8
@@ -40,6 +43,6 @@ def layouts(count, half_cut, left_out, seed, **options):
     for number in range(count):
         rng = np.random.default_rng([seed, left_out, half_cut, number])
         chosen = modules(rng.choice([60, 72]), half_cut, left_out, rng)
-        mounting, orientation = shadows.kind(number)
-        found = shadows.sample(chosen[0][0], mounting, orientation, rng, **options)
+        mounting, orientation = layout_kind(number)
+        found = sample_shade(chosen[0][0], mounting, orientation, rng, **options)
         yield mounting, orientation, found, chosen, rng

@@ -11,8 +11,8 @@ from benchmarks.sunveon_curves import KINDS, layouts
 from benchmarks.sunveon_plants import plant_emm
 from pvlib_mismatch._files import write_whole
 from pvlib_mismatch.models import sunveon
-from pvlib_mismatch.studies.sunveon.refit import fit_strings
-from pvlib_mismatch.studies.sunveon.string_curves import (
+from pvlib_mismatch.studies.sunveon import (
+    fit_strings,
     heavily_shaded_mppts,
     mppt_table,
     string_table,

@@ -7,7 +7,7 @@ import pandas as pd
 from pvlib import pvsystem
 
 from benchmarks.flash_lists import TABLES, synthetic
-from pvlib_mismatch.losses.module_curves import array_power
+from pvlib_mismatch.losses.batch import array_power
 from pvlib_mismatch.models.bucciarelli import characteristic_factor, placement_loss
 from pvlib_mismatch.studies import FlashStudy
 

@@ -9,11 +9,7 @@ import pandas as pd
 
 from benchmarks.sunveon_curves import KINDS, layouts
 from pvlib_mismatch.models import sunveon
-from pvlib_mismatch.studies.sunveon.string_curves import (
-    heavily_shaded_mppts,
-    mppt_table,
-    string_table,
-)
+from pvlib_mismatch.studies.sunveon import heavily_shaded_mppts, mppt_table, string_table
 
 LAYOUTS = 48
 

@@ -12,15 +12,12 @@ from pvlib.tools import cosd, sind, tand
 from .. import _checks
 from ..module import Module, module_size
 from ..plant.wiring import wiring_pattern
-from ..plausibility.findings import warn
 from ..shade import Table, plan_parts, prism
-from . import packing
 from .layout import Layout
-from .plane import Deck, Plane
-from .tables import Grid
+from .packing import RoofPlane, RowFrame, RowGrid, best_grid, footprint, row_section
+from .stringing import left_over_note, wiring_keywords
 
 _VALLEY = 0.3  # [m] between domes, unless their pitch is given
-_MANY_LEFT = 0.1  # of the modules that fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,36 +167,36 @@ class Roof:
         along, across = module_size(module, column.orientation)
         width = column.modules_high * (across + column.module_gap) - column.module_gap
 
-        deck = Deck.of(self._plane, self._facing(mounting, azimuth, align))
-        section = packing.leaves(
-            _tilts(mounting, tilt, deck),
+        frame = RowFrame.facing(self._plane, self._facing(mounting, azimuth, align))
+        section = row_section(
+            _tilts(mounting, tilt, frame),
             width,
             clearance=_checks.number("clearance", clearance, at_least=0.01, at_most=5),
             gap=_checks.number("ridge_gap", ridge_gap, at_least=0, at_most=5),
         )
         depth = section[-1].w + width * cosd(section[0].tilt)
         step = np.array([along + column.side_gap, _row_pitch(mounting, row_pitch, depth, column)])
-        low, high = packing.footprint(deck, section, (along, width))
-        places, corner = packing.pack(self._free(deck), high - low, step)
+        low, high = footprint(frame, section, (along, width))
+        places, corner = best_grid(self._free(frame), high - low, step)
         if not len(places):
             raise ValueError(
                 "no module fits on the roof, inside its setback and clear of its keep-outs: check "
                 "that the outline is in metres"
             )
-        grid = Grid(deck, corner - low, step, column)
-        sides = [grid.tables(leaf, places, modules_per_string, pattern) for leaf in section]
-        tables = tuple(table for side, _ in sides for table in side)
+        grid = RowGrid(frame, corner - low, step, column)
+        sides = [grid.tables(side, places, modules_per_string, pattern) for side in section]
+        tables = tuple(table for own, _ in sides for table in own)
         fit = len(places) * len(section) * column.modules_high
         notes = [f"The roof has room for {fit:,} modules."]
         wiring: dict[str, Any] = {}
         if modules_per_string is not None:
-            wiring = _wiring(sides, strings_per_mppt)
-            notes.append(_left_over(fit, len(wiring["strings"]), modules_per_string, tables))
+            wiring = wiring_keywords(sides, strings_per_mppt)
+            notes.append(left_over_note(fit, len(wiring["strings"]), modules_per_string, tables))
         if mounting == "domes" and row_pitch is None:
             notes.append(f"The domes stand {_VALLEY:g} m apart.")
         if mounting != "flush":
             facing = " and ".join(
-                f"{(deck.azimuth + 180 * k) % 360:.1f}°" for k in range(len(section))
+                f"{(frame.azimuth + 180 * k) % 360:.1f}°" for k in range(len(section))
             )
             notes.append(f"The {mounting} face {facing}.")
         surface, rest = self._faces()
@@ -212,13 +209,13 @@ class Roof:
         )
 
     @cached_property
-    def _plane(self) -> Plane:
+    def _plane(self) -> RoofPlane:
         import shapely
 
         corners = shapely.get_coordinates(self.outline)
         down = np.array([sind(self.azimuth or 0), cosd(self.azimuth or 0)])
         eave = np.r_[corners[(corners @ down).argmax()], self.base + self.height]
-        return Plane(eave, -tand(self.pitch) * down)
+        return RoofPlane(eave, -tand(self.pitch) * down)
 
     @cached_property
     def _inside(self) -> Any:
@@ -228,6 +225,7 @@ class Roof:
         return self.outline.buffer(-self.parapet_width, join_style="mitre")
 
     def _facing(self, mounting: str, azimuth: float | None, align: bool) -> float:
+        """Return the azimuth that the rows face, from the arguments of `fill`."""
         import shapely
 
         if mounting == "flush" and self.pitch:
@@ -248,12 +246,12 @@ class Roof:
             azimuth = round(float(azimuth + (longest - azimuth + 45) % 90 - 45), 6)
         return azimuth % 360
 
-    def _free(self, deck: Deck) -> Any:
-        """Where modules may stand, in the deck's coordinates."""
+    def _free(self, frame: RowFrame) -> Any:
+        """Return the shape in which modules may stand, in the coordinates of `frame`."""
         import shapely
 
         def grown(shape: Any, by: float) -> Any:
-            return shapely.transform(shape, deck.flat).buffer(by, join_style="mitre")
+            return shapely.transform(shape, frame.flat).buffer(by, join_style="mitre")
 
         taken = shapely.union_all(
             [grown(each, self.keep_out_setback) for each, _ in self.keep_outs]
@@ -261,7 +259,7 @@ class Roof:
         return grown(self._inside, -self.setback).difference(taken)
 
     def _faces(self) -> tuple[list[Any], list[Any]]:
-        """The roof's surface; and its walls, parapet and boxes."""
+        """Return the faces of the roof's surface, and those of its walls, parapet and boxes."""
         import shapely
 
         z, parts = self._plane.z, _areas(self.outline)
@@ -278,6 +276,7 @@ class Roof:
 
 
 def _shape(name: str, given: Any) -> Any:
+    """Return the argument `name`, an outline or two opposite corners, as a shapely shape."""
     import shapely
 
     try:
@@ -298,8 +297,8 @@ def _areas(shape: Any) -> list[Any]:
     return [part.simplify(1e-6) for part in shapely.get_parts(shape) if part.area > 1e-6]
 
 
-def _tilts(mounting: str, tilt: float | None, deck: Deck) -> list[float]:
-    """Of each table of a row, from the roof."""
+def _tilts(mounting: str, tilt: float | None, frame: RowFrame) -> list[float]:
+    """Return the tilt from the roof of each side of a row [degrees]."""
     if mounting == "flush":
         if tilt is not None:
             raise ValueError("flush modules lie parallel to the roof: leave tilt out")
@@ -307,12 +306,13 @@ def _tilts(mounting: str, tilt: float | None, deck: Deck) -> list[float]:
     if tilt is None:
         raise ValueError(f"{mounting} need a tilt")
     if mounting == "domes":
-        tilt = _checks.number("tilt", tilt, above=0, below=90 - abs(deck.lean))
+        tilt = _checks.number("tilt", tilt, above=0, below=90 - abs(frame.lean))
         return [tilt, -tilt]
-    return [_checks.number("tilt", tilt, at_least=0, at_most=min(90, 90 + deck.lean)) - deck.lean]
+    return [_checks.number("tilt", tilt, at_least=0, at_most=min(90, 90 + frame.lean)) - frame.lean]
 
 
 def _row_pitch(mounting: str, given: float | None, depth: float, column: Table) -> float:
+    """Return the given or default pitch [m] of rows that are `depth` deep."""
     if given is None:
         if mounting == "rows":
             raise ValueError("rows need row_pitch, the distance from one to the next in metres")
@@ -321,34 +321,3 @@ def _row_pitch(mounting: str, given: float | None, depth: float, column: Table) 
     if pitch < depth - 1e-9:
         raise ValueError(f"a pitch of {pitch:g} m makes rows overlap: each is {depth:.3f} m deep")
     return pitch
-
-
-def _wiring(sides: list[tuple[list[Table], Any]], per_mppt: int | None) -> dict[str, Any]:
-    """The sides' strings in one numbering, and MPPTs that keep to a side."""
-    strings: list[Any] = []
-    mppts, before = [], 0
-    for tables, own in sides:
-        numbers = list(range(len(strings), len(strings) + len(own)))
-        mppts += [numbers[k : k + (per_mppt or 1)] for k in range(0, len(own), per_mppt or 1)]
-        strings += [[(before + k, tier, column) for k, tier, column in string] for string in own]
-        before += len(tables)
-    return {"strings": strings} | ({"strings_per_mppt": mppts} if per_mppt else {})
-
-
-def _left_over(fit: int, strings: int, length: int, tables: tuple[Table, ...]) -> str:
-    """Say how many modules no string takes, and warn if they are many."""
-    if not strings:
-        raise ValueError(
-            f"modules_per_string={length} is too many: the roof has room for {fit} modules, and "
-            "those of a string must be neighbours that face one way"
-        )
-    left = fit - strings * length
-    idle = sum(table.modules_wide * table.modules_high for table in tables) - strings * length
-    text = f"Strings of {length} take {strings * length:,} modules and leave {left:,} over"
-    if idle:
-        text += f", of which {idle} stay in their tables unwired"
-    elif left:
-        text += ", whose places stay empty"
-    if left > _MANY_LEFT * fit:
-        warn(f"{text}. Another modules_per_string may use more of the roof.")
-    return f"{text}."

@@ -1,20 +1,26 @@
-"""Strings of one length over rows with gaps."""
+"""Wiring a roof's modules into strings of one length, over rows that have gaps."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-_PENALTY = 100.0  # [1/m] on the square of what a hop is too long
+from ..plausibility.findings import warn
+from ..shade import Table
+
+_PENALTY = 100.0  # [1/m] times the square of the length by which a hop exceeds the reach
+_MANY_LEFT = 0.1  # leaving more than this share of the modules unwired draws a warning
 _LEAST = 1e-3  # [m] of cable, below which a saving is rounding
 
 
 def strings_over(
     points: np.ndarray, lines: np.ndarray, length: int, reach: float
 ) -> list[list[int]]:
-    """Strings of `length` modules at `points`, each within `reach` of another of its string.
+    """Return strings of `length` modules, as positions in `points`, of shape (modules, 2).
 
-    A string takes the nearest module of the foremost line that it can reach, so it winds back
-    and forth and leaves no module stranded behind it. Too small an island stays unwired.
+    `lines` numbers the row or tier of each module from the front. A string next takes the nearest
+    module of the foremost line within `reach` [m] of any of its own. So it winds back and forth,
+    and strands no module behind it. A group too small for a string stays unwired.
     """
     from scipy.spatial import KDTree
 
@@ -47,9 +53,9 @@ def strings_over(
 
 
 def rerouted(string: list[int], middles: np.ndarray, reach: float) -> list[int]:
-    """`string` in an order whose hops between `middles` keep within `reach`, or as near as found.
+    """Reorder `string` so that its hops between `middles` keep within `reach`, if possible.
 
-    A string that branches would jump from the end of one branch to the next. Stretches of it are
+    A string that branches would jump from the end of one branch to the next. Parts of it are
     reversed or moved while that helps, which makes the cable leapfrog out and back instead.
     """
     points = middles[string]
@@ -65,7 +71,7 @@ def rerouted(string: list[int], middles: np.ndarray, reach: float) -> list[int]:
 
 
 def _improved(ring: np.ndarray, cost: np.ndarray) -> np.ndarray | None:
-    """`ring` after the best reversal of a stretch, or else the best move of one stop."""
+    """Return `ring` after the best reversal of a part or move of a stop. None if neither helps."""
     before, after = np.roll(ring, 1), np.roll(ring, -1)
     hop, between = cost[ring, after], cost[np.ix_(ring, ring)]
     saved = np.triu(hop[:, None] + hop - between - cost[np.ix_(after, after)], 2)
@@ -79,3 +85,37 @@ def _improved(ring: np.ndarray, cost: np.ndarray) -> np.ndarray | None:
         i, j = np.unravel_index(saved.argmax(), saved.shape)
         return np.insert(np.delete(ring, i), j + (j < i), ring[i])
     return None
+
+
+def wiring_keywords(sides: list[tuple[list[Table], Any]], per_mppt: int | None) -> dict[str, Any]:
+    """Return the keywords of `Plant`, given the tables and the strings of each side of the rows.
+
+    Tables are numbered one side after another, and no MPPT mixes sides.
+    """
+    strings: list[Any] = []
+    mppts, before = [], 0
+    for tables, own in sides:
+        numbers = list(range(len(strings), len(strings) + len(own)))
+        mppts += [numbers[k : k + (per_mppt or 1)] for k in range(0, len(own), per_mppt or 1)]
+        strings += [[(before + k, tier, column) for k, tier, column in string] for string in own]
+        before += len(tables)
+    return {"strings": strings} | ({"strings_per_mppt": mppts} if per_mppt else {})
+
+
+def left_over_note(fit: int, strings: int, length: int, tables: tuple[Table, ...]) -> str:
+    """Say how many of the `fit` modules no string takes, and warn if they are many."""
+    if not strings:
+        raise ValueError(
+            f"modules_per_string={length} is too many: the roof has room for {fit} modules, and "
+            "those of a string must be neighbours that face one way"
+        )
+    left = fit - strings * length
+    idle = sum(table.modules_wide * table.modules_high for table in tables) - strings * length
+    text = f"Strings of {length} take {strings * length:,} modules and leave {left:,} over"
+    if idle:
+        text += f", of which {idle} stay in their tables unwired"
+    elif left:
+        text += ", whose places stay empty"
+    if left > _MANY_LEFT * fit:
+        warn(f"{text}. Another modules_per_string may use more of the roof.")
+    return f"{text}."

@@ -1,9 +1,17 @@
 """Every loss stage, the table that holds them, and the losses that need no light model."""
 
 from .ageing import added_loss, ageing_mismatch, life_losses
-from .batch import METHODS, ModuleBatch, loss_factor, new_loss, pack
-from .module_curves import array_power, diode_parameters, typical_ends
-from .placement import random_arrays
+from .batch import (
+    METHODS,
+    ModuleBatch,
+    array_power,
+    diode_parameters,
+    loss_factor,
+    new_loss,
+    pack_flash_list,
+    random_arrays,
+    typical_ends,
+)
 from .spread import LOSS, Curve, Spread, module_batch, reference_curve, spread_loss
 from .table import SHADING, LossTable, step_hours
 from .voltages import Relation, fit_relation

@@ -6,7 +6,7 @@ import pandas as pd
 from .. import _checks
 from .batch import METHODS, ModuleBatch, loss_factor, new_loss, unexplained_scatter
 
-GROWTH = 0.0004  # of the loss in a year, as Rossa et al. (2021) observed
+_GROWTH = 0.0004  # the yearly rise of the loss that Rossa et al. (2021) observed
 _TRIALS = 20_000
 
 
@@ -92,11 +92,15 @@ def life_losses(
     mppts: float = 1,
     degradation: float = 0.005,
     degradation_spread: float | None = None,
-    growth: float = GROWTH,
+    growth: float = _GROWTH,
     seed: int = 0,
     method: str = "exact",
 ) -> pd.DataFrame:
-    """:func:`ageing_mismatch` of any batch, over `mppts` inputs that each have `strings`."""
+    """Return the table of :func:`ageing_mismatch` for any batch of modules.
+
+    The plant has `mppts` MPPTs, each with `strings` of `length` modules. More MPPTs leave less to
+    chance, which brings ``p90`` closer to ``p50``.
+    """
     method = _checks.choice("method", method, METHODS)
     age = np.arange(_checks.count("years", years, at_least=0, at_most=100) + 1)
     degradation = _checks.fraction("degradation", degradation)
@@ -130,7 +134,7 @@ def added_loss(
     years: np.ndarray,
     degradation: float,
     degradation_spread: float | None,
-    growth: float = GROWTH,
+    growth: float = _GROWTH,
 ) -> np.ndarray:
     """The mean loss that each age in `years` adds to that of new modules [fraction]."""
     if degradation_spread is None:
@@ -152,6 +156,6 @@ def added_loss(
 def _aged(
     batch: ModuleBatch, age: np.ndarray, degradation: float, spread: float
 ) -> list[ModuleBatch]:
-    """At each age, normal modules with the batch's spread of current and that of their rates."""
+    """Return a batch for each age, whose spread of current includes that of the ageing rates."""
     cvs = np.hypot(batch.cv_current, spread * age / (1 - degradation * age))
     return [ModuleBatch(batch.fill_factor, cv, 0, ends=batch.ends) for cv in cvs]

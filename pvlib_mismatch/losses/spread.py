@@ -1,4 +1,4 @@
-"""The loss among unequal modules, for any wiring. Plants and chains share it."""
+"""The loss among unequal modules, from manufacture, age and temperature, for any wiring."""
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, InitVar, dataclass, field
@@ -15,9 +15,9 @@ from ..models import bucciarelli
 from ..module import Module
 from ..plausibility.findings import warn
 from .ageing import added_loss
-from .batch import METHODS, ModuleBatch, new_loss, pack
+from .batch import METHODS, ModuleBatch, new_loss, pack_flash_list
 
-LOSS = "module_mismatch"
+LOSS = "module_mismatch"  # the name of this loss's stage
 _OLDEST = 100.0  # [years]
 _WIDEST = 0.2  # no batch of one module type has such a CV, so it is a percentage or a bad row
 _FULL_SUN, _HOT = 1000.0, 50.0  # [W/m², °C] where modules differ most in temperature
@@ -34,7 +34,7 @@ class Curve(NamedTuple):
 
 
 def reference_curve(parameters: Mapping[str, Any], model: str | None = None) -> Curve:
-    """From diode parameters, or else from datasheet values or a typical cell."""
+    """Describe a module's curve, from its diode parameters, its datasheet or a typical cell."""
     if not (model := model or diode_model(parameters)):
         # The cell count cancels out of every figure here.
         parameters, model = datasheet_parameters(Module(72), parameters), "desoto"
@@ -83,15 +83,17 @@ class Spread:
                 "give exactly one of cv_current and cv_voltage, flash_list, or power_tolerance"
             )
         if flash_list is not None:
-            self._read(flash_list)
+            self._take_flash_list(flash_list)
         elif power_tolerance is not None:
             _checks.settle(self, cv_current=_tolerance_width(power_tolerance) / 12**0.5)
         for name in ("cv_current", "cv_voltage"):
             value = getattr(self, name)
-            _checks.settle(self, **{name: 0.0 if value is None else _small(name, value, _WIDEST)})
-        _small("degradation", self.degradation, 0.05)
+            _checks.settle(
+                self, **{name: 0.0 if value is None else _small_fraction(name, value, _WIDEST)}
+            )
+        _small_fraction("degradation", self.degradation, 0.05)
         if self.degradation_spread is not None:
-            _small("degradation_spread", self.degradation_spread, 0.02)
+            _small_fraction("degradation_spread", self.degradation_spread, 0.02)
         if self.fill_factor is not None:
             _checks.number("fill_factor (a fraction)", self.fill_factor, above=0.25, below=1)
         for name in ("modules_per_string", "strings_per_mppt"):
@@ -104,19 +106,20 @@ class Spread:
         _checks.settle(self, method=_checks.choice("method", self.method, METHODS))
         self._check_age()
 
-    def _read(self, flash_list: pd.DataFrame) -> None:
+    def _take_flash_list(self, flash_list: pd.DataFrame) -> None:
+        """Set the CVs, and the fill factor if none is given, from a flash list."""
         _checks.instance("flash_list", flash_list, pd.DataFrame)
         if len(flash_list) < 2 or not {"i_mp", "v_mp"} <= set(flash_list):
             raise ValueError("flash_list needs columns i_mp and v_mp, and two or more modules")
         i_mp, v_mp = (_column(flash_list, name) for name in ("i_mp", "v_mp"))
         _checks.settle(
             self,
-            cv_current=_small("the CV of flash_list's i_mp", _cv(i_mp), _WIDEST),
-            cv_voltage=_small("the CV of flash_list's v_mp", _cv(v_mp), _WIDEST),
+            cv_current=_small_fraction("the CV of flash_list's i_mp", _cv(i_mp), _WIDEST),
+            cv_voltage=_small_fraction("the CV of flash_list's v_mp", _cv(v_mp), _WIDEST),
             _peaks=(i_mp.copy(), v_mp.copy()),
         )
-        i_sc, v_oc = _ends(flash_list, i_mp, v_mp)
-        _checks.settle(self, _flashed=pack(i_mp, v_mp, i_sc, v_oc))
+        i_sc, v_oc = _curve_ends(flash_list, i_mp, v_mp)
+        _checks.settle(self, _flashed=pack_flash_list(i_mp, v_mp, i_sc, v_oc))
         if self.fill_factor is None and not np.isnan(i_sc).all():
             _checks.settle(self, fill_factor=float(np.nanmean(i_mp * v_mp / (i_sc * v_oc))))
 
@@ -140,6 +143,7 @@ class Spread:
         _checks.settle(self, commissioned=date)
 
     def _years(self, times: Any) -> np.ndarray:
+        """Return the modules' age at each time step [years]."""
         if (start := self.commissioned) is None:
             return by_step("age", self.age, times, 0, _OLDEST)
         if not isinstance(times, pd.DatetimeIndex):
@@ -154,8 +158,8 @@ class Spread:
             )
         return np.maximum(years, 0)
 
-    def _heat(self, curve: Curve, length: int, strings: int) -> float:
-        """The loss per K² of variance in temperature."""
+    def _temperature_loss(self, curve: Curve, length: int, strings: int) -> float:
+        """Return an array's loss [fraction] for each K² of variance in temperature."""
         series, across = curve.current_per_kelvin**2, curve.voltage_per_kelvin**2
         if self.temperature_between == "strings":
             return curve.sharpness / 2 * across * (1 - 1 / strings)
@@ -181,7 +185,11 @@ def spread_loss(
     times: pd.Index,
     irradiance: np.ndarray,
 ) -> np.ndarray:
-    """The loss by step, over MPPTs that each have `strings` of a mean length in `lengths`."""
+    """Return the loss at each time step [fraction], averaged over the modules of some MPPTs.
+
+    `strings` and `lengths` give each MPPT's number of strings and their mean number of modules. The
+    spread in temperature is proportional to `irradiance` [W/m²].
+    """
     batch, years = module_batch(spread, curve), spread._years(times)
     missing, years = np.isnan(years), np.nan_to_num(years)
     if spread.method == "bucciarelli" and spread._peaks is not None:
@@ -197,12 +205,12 @@ def spread_loss(
             new = new_loss(batch, length, parallel, spread.method)
             rates = spread.degradation, spread.degradation_spread
             aged = added_loss(batch, length, parallel, years, *rates)
-            heat = spread._heat(curve, length, parallel) * kelvin**2
+            heat = spread._temperature_loss(curve, length, parallel) * kelvin**2
             total += weight * (new + aged + heat)
     return np.where(missing, np.nan, np.minimum(total, 1))
 
 
-def _small(name: str, value: Any, most: float) -> float:
+def _small_fraction(name: str, value: Any, most: float) -> float:
     found = _checks.number(name, value, at_least=0)
     if found > most:
         raise ValueError(
@@ -225,8 +233,8 @@ def _column(flash_list: pd.DataFrame, name: str) -> np.ndarray:
     return values
 
 
-def _ends(flash_list: pd.DataFrame, i_mp: np.ndarray, v_mp: np.ndarray) -> np.ndarray:
-    """Rows of i_sc and v_oc, both NaN for a module that lacks one or has an impossible one."""
+def _curve_ends(flash_list: pd.DataFrame, i_mp: np.ndarray, v_mp: np.ndarray) -> np.ndarray:
+    """Return i_sc and v_oc as (2, modules). Both are NaN if either is absent or impossible."""
     ends = numbers("flash_list's i_sc and v_oc", flash_list.reindex(columns=["i_sc", "v_oc"])).T
     peaks = np.array([i_mp, v_mp])
     possible = ((peaks < ends) & (peaks > ends / 2)).all(0)
@@ -239,11 +247,12 @@ def _ends(flash_list: pd.DataFrame, i_mp: np.ndarray, v_mp: np.ndarray) -> np.nd
 
 
 def _tolerance_width(tolerance: Any) -> float:
+    """Return the width of a power tolerance given as ± a number, or as (lowest, highest)."""
     name = "power_tolerance"
     if not isinstance(tolerance, tuple | list):
-        return 2 * _small(name, tolerance, _WIDEST)
+        return 2 * _small_fraction(name, tolerance, _WIDEST)
     limits = [_checks.number(name, each) for each in tolerance]
     if len(limits) != 2 or limits[0] > limits[1]:
         raise ValueError(f"{name} must be a number or (lowest, highest), not {tolerance!r}")
-    _small(name, max(map(abs, limits)), _WIDEST)
+    _small_fraction(name, max(map(abs, limits)), _WIDEST)
     return limits[1] - limits[0]

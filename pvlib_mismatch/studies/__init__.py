@@ -4,7 +4,7 @@ from ..losses import ageing_mismatch
 from .albedo import effective_albedo
 from .bifacial import BifacialFactors, bifacial_factors
 from .flash.study import FlashStudy
-from .sunveon.refit import refit_sunveon
+from .sunveon import refit_sunveon
 
 __all__ = [
     "BifacialFactors",

@@ -120,6 +120,7 @@ def _wavelengths(name: str, labels: pd.Index) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _curve(name: str, curve: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Return a Series' rising wavelengths [nm] and its values at them."""
     _checks.instance(name, curve, pd.Series)
     nm, order = _wavelengths(name, curve.index)
     values = numbers(name, curve)[order]
@@ -129,6 +130,7 @@ def _curve(name: str, curve: Any) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _spectra(spectra: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Return rising wavelengths [nm], and the spectra with shape (spectra, wavelengths)."""
     if not isinstance(spectra, pd.Series | pd.DataFrame):
         raise TypeError(f"spectra must be a Series or a DataFrame, not {type(spectra).__name__}")
     name = "spectra" if spectra.ndim == 1 else "spectra (a column for each wavelength)"

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from pvlib import pvsystem
 
-from pvlib_mismatch.losses.module_curves import array_power
+from pvlib_mismatch.losses.batch import array_power
 from pvlib_mismatch.models.bucciarelli import characteristic_factor, placement_loss
 from pvlib_mismatch.studies import FlashStudy
 

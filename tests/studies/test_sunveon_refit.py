@@ -12,7 +12,13 @@ import pytest
 import pvlib_mismatch as pm
 from pvlib_mismatch.models import sunveon
 from pvlib_mismatch.studies import refit_sunveon
-from pvlib_mismatch.studies.sunveon import shadows, string_curves
+from pvlib_mismatch.studies.sunveon import (
+    ShadeCases,
+    layout_kind,
+    mppt_table,
+    sample_shade,
+    string_table,
+)
 
 
 @pytest.fixture(scope="module")
@@ -24,9 +30,9 @@ def error(module, parameters, paired=True, coefficients=None, kinds=range(6)):
     """Mean absolute error on plants that no fit has seen."""
     rng, tables = np.random.default_rng(991), []
     for number in kinds:
-        found = shadows.sample(module, *shadows.kind(number), rng, steps=60)
+        found = sample_shade(module, *layout_kind(number), rng, steps=60)
         strings = found.strings().with_shade(200, rng)
-        tables.append(string_curves.string_table(module, parameters, strings))
+        tables.append(string_table(module, parameters, strings))
     table = pd.concat(tables, ignore_index=True)
     shade = (table["shaded_share"], table["diffuse_share"], module.half_cut)
     extra = {"paired_share": table["paired_share"]} if paired and module.half_cut else {}
@@ -38,16 +44,16 @@ def test_tables_match_light_written_out_by_cell(parameters):
     module = pm.Module(72, half_cut=True)
     states = np.zeros((1, 2, 4, 2, 3), bool)
     states[0, 0, 0, :, 0] = states[0, 0, 1, 0] = True
-    case = shadows.Shadows(states, np.array([800.0]), np.array([0.25]), np.array([30.0]))
+    case = ShadeCases(states, np.array([800.0]), np.array([0.25]), np.array([30.0]))
     light = np.full((1, 2, 4, 24, 6), 800.0)
     light[0, 0, 0, :, :2] = light[0, 0, 1, :12] = 200
     both = pm.solve(module, parameters, light, 30)["p_mp"][0]
     shaded, lit = pm.solve(module, parameters, light.swapaxes(0, 1), 30)["p_mp"]
-    strings = string_curves.string_table(module, parameters, case)
+    strings = string_table(module, parameters, case)
     assert strings["shaded_share"].tolist() == [5 / 24, 0]
     assert strings["paired_share"].tolist() == [2 / 24, 0]
     assert strings["power"].tolist() == pytest.approx([shaded / lit, 1])
-    emm = string_curves.mppt_table(module, parameters, case)["emm"][0]
+    emm = mppt_table(module, parameters, case)["emm"][0]
     assert emm == pytest.approx(1 - both / (shaded + lit))
 
 

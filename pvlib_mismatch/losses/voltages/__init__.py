@@ -1,5 +1,8 @@
-"""The mismatch of a running array, from a log of its modules' voltages, after Rossa et al."""
+"""The mismatch of a running array, from a log of its modules' voltages, after Rossa et al.
 
-from .relation import Relation, fit_relation
-from .statistics import TREND_MONTHS, years_since_first
+``study`` drives the analysis: ``screen`` picks the usable instants, ``corrections`` removes the
+effects of temperature and meter gain, and ``statistics`` turns the voltages into losses.
+"""
+
+from .statistics import TREND_MONTHS, Relation, fit_relation, years_since_first
 from .study import VoltageStudy, voltage_study

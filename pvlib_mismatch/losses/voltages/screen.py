@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..._arrays import numbers
 
-_BLOCK = 30_000  # readings
+_CHUNK = 30_000  # readings
 _NO_READING = 0.1  # of the log's usual voltage: an open lead or a stopped logger
 _STUCK_READINGS = 12  # equal readings, through whole days, before a channel counts as stuck...
 _STUCK_SWING = 0.02  # ...while the array's voltage moves by this share
@@ -21,14 +21,14 @@ class Screened:
 
     rows: np.ndarray  # positions in the log
     voltages: np.ndarray  # (rows, modules), NaN where a channel is dead for the day
-    corrected: np.ndarray  # the same, less what costs no power
-    removed: pd.Series
+    corrected: np.ndarray  # the same, corrected for temperature and meter gain
+    removed: pd.Series  # this and `modules` are as in VoltageStudy
     modules: pd.DataFrame
 
 
-def blocks(values: np.ndarray) -> list[slice]:
-    """Runs of rows small enough that their temporaries stay in the processor's cache."""
-    step = max(_BLOCK // values.shape[1], 1)
+def chunks(values: np.ndarray) -> list[slice]:
+    """Cut the rows into chunks small enough that temporary arrays stay in the processor's cache."""
+    step = max(_CHUNK // values.shape[1], 1)
     return [slice(start, start + step) for start in range(0, len(values), step)]
 
 
@@ -46,6 +46,14 @@ def flag(log: pd.DataFrame, name: str) -> np.ndarray:
     return numbers(f"the log's {name} column", log[name], 0, 1) > 0
 
 
+def temperature_readings(log: pd.DataFrame, column: str, rows: np.ndarray) -> np.ndarray:
+    """Return a column of temperatures [°C] at `rows`, with NaN where the sensor is broken."""
+    values = numbers(f"column {column!r}", log[column])[rows]
+    # A broken sensor gives a fault code, or zero throughout.
+    read = (values > -60) & (values < 120) & np.nan_to_num(values).any()
+    return np.where(read, values, np.nan)
+
+
 def local_days(times: pd.Index) -> pd.DatetimeIndex:
     """Each stamp's date. Without a zone, since some zones skip midnight when clocks change."""
     return pd.DatetimeIndex(times).tz_localize(None).normalize()
@@ -60,7 +68,8 @@ def screen(
 ) -> Screened:
     """Apply the filters in turn. An instant is counted under the first that it fails.
 
-    The band judges what `correct` returns for the daylight rows' positions and voltages.
+    `columns` gives each module's column. `correct` takes the positions and the voltages of the
+    daylight rows, and returns the corrected voltages, to which the band is applied.
     """
     light = numbers("the log's poa_global column", log["poa_global"])
     failures = {
@@ -123,15 +132,18 @@ def _nothing_left(removed: dict[str, int], advice: str) -> ValueError:
 def row_median(values: np.ndarray) -> np.ndarray:
     """As ``nanmedian`` along rows, but quick, and silent on a row of NaN."""
     median = np.empty(len(values))
-    for block in blocks(values):
-        ordered = np.sort(values[block], axis=1)
+    for chunk in chunks(values):
+        ordered = np.sort(values[chunk], axis=1)
         row, count = np.arange(len(ordered)), (~np.isnan(ordered)).sum(axis=1)
-        median[block] = (ordered[row, (count - 1) // 2] + ordered[row, count // 2]) / 2
+        median[chunk] = (ordered[row, (count - 1) // 2] + ordered[row, count // 2]) / 2
     return median
 
 
 def dead_by_day(volts: np.ndarray, day: np.ndarray) -> np.ndarray:
-    """(days, modules): the channel gave no reading that day, or only ever the same one."""
+    """Return a mask of shape (days, modules): the channel had no reading that day, or was stuck.
+
+    `volts` has shape (rows, modules), and `day` numbers each row's day from 0.
+    """
     days = pd.DataFrame(volts, copy=False).groupby(day)
     count, high, low = days.count().to_numpy(), days.max().to_numpy(), days.min().to_numpy()
     array_high, array_low = row_median(high), row_median(low)
@@ -149,7 +161,10 @@ def dead_by_day(volts: np.ndarray, day: np.ndarray) -> np.ndarray:
 def _module_table(
     offset: np.ndarray, outside: np.ndarray, day: np.ndarray, names: pd.Index
 ) -> pd.DataFrame:
-    """Judged before the band filter, which would hide the very modules that stand out most."""
+    """Build `VoltageStudy.modules` from each voltage's relative `offset` from the median.
+
+    This comes before the band filter, which would hide the modules that stand out most.
+    """
     daily = pd.DataFrame(offset, columns=names, copy=False).groupby(day).median()
     deviation, days = daily.median(), daily.count()
     persistence = (daily * deviation > 0).sum() / days

@@ -1,17 +1,26 @@
-"""From module voltages to losses by instant, by period and by year."""
+"""From module voltages to losses by instant, period, year and irradiance.
 
+MML is Rossa et al.'s module mismatch loss, and CV is a standard deviation over a mean. Equation
+numbers are those of their paper.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from ...models.rossa import PowerCurve
-from .screen import Screened, blocks, local_days
+from .screen import Screened, chunks, local_days
 
 FEW_MODULES = 0.8  # with a smaller share of the modules, an instant is of a subset
 TREND_MONTHS = 12
 _LEAST_OVERLAP, _MOST_OVERLAP = 30, 5000  # instants that calibrate a subset
+Relation = Callable[[np.ndarray], Any]
+_MOST_BINS, _LEAST_IN_BIN = 12, 20
 
 
 @dataclass(frozen=True)
@@ -40,18 +49,18 @@ def loss_and_cv(
 def _loss_and_cv(volts: np.ndarray, curve: PowerCurve) -> tuple[np.ndarray, np.ndarray]:
     """MML and CV of each row, over the modules that it has."""
     loss, variance = np.empty((2, len(volts)))
-    for block in blocks(volts):
-        absent = np.isnan(volts[block])
-        count, read = (~absent).sum(axis=1), np.where(absent, 0, volts[block])
+    for chunk in chunks(volts):
+        absent = np.isnan(volts[chunk])
+        count, read = (~absent).sum(axis=1), np.where(absent, 0, volts[chunk])
         deviation = read * (count / read.sum(axis=1))[:, None] - 1
         deviation[absent] = 0
-        loss[block] = curve.loss(deviation).sum(axis=1) / count
-        variance[block] = (deviation**2).sum(axis=1) / count
+        loss[chunk] = curve.loss(deviation).sum(axis=1) / count
+        variance[chunk] = (deviation**2).sum(axis=1) / count
     return loss, np.sqrt(variance)
 
 
-def weighted(instant: pd.DataFrame) -> float:
-    """The irradiance-weighted MML; NaN of no instants."""
+def weighted_loss(instant: pd.DataFrame) -> float:
+    """Return the MML weighted by irradiance, or NaN if there are no instants."""
     if instant.empty:
         return np.nan
     return float(np.average(instant["mml"], weights=instant["poa_global"]))
@@ -95,9 +104,10 @@ def yearly_trend(monthly: pd.DataFrame) -> Trend | None:
 
 
 def extend_subsets(instant: pd.DataFrame, found: Screened, curve: PowerCurve) -> pd.DataFrame:
-    """Scale, in `instant`, the values from a few modules to the array's. A row for each subset.
+    """Scale up the instants at which only a few modules were read, in place in `instant`.
 
-    Each subset is compared with the array at instants when both were read.
+    Each subset of modules is compared with the whole array at instants when both were read. Return
+    `VoltageStudy.extension`, which has a row for each subset.
     """
     volts, names = found.voltages, found.modules.index
     few = instant["modules"].to_numpy() < FEW_MODULES * instant["modules"].max()
@@ -127,3 +137,25 @@ def extend_subsets(instant: pd.DataFrame, found: Screened, curve: PowerCurve) ->
         table.append((tuple(names[subset]), len(rows), slope, r_squared, factor))
     instant["mml"], instant["cv_voltage"], instant["extended"] = mml, cv, extended
     return pd.DataFrame(table, columns=["modules", "instants", "slope", "r_squared", "mml_factor"])
+
+
+def fit_relation(instant: pd.DataFrame, *, by_irradiance: bool = True) -> Relation:
+    """The loss [fraction] at any irradiance [W/m²], from a voltage study's ``instant`` table.
+
+    Straight lines join the mean losses of equally full bins of irradiance, and the end values
+    hold beyond them. Without `by_irradiance`, the overall loss holds everywhere.
+    """
+    known = instant.reindex(columns=["poa_global", "mml"]).dropna()
+    light, loss = known[known["poa_global"] > 0].to_numpy(dtype=float).T
+    if not len(light):
+        raise ValueError("log has no usable instant, so it gives no loss")
+    if not by_irradiance:
+        return partial(np.interp, xp=[0.0], fp=[np.average(loss, weights=light)])
+    bins = np.clip(len(light) // _LEAST_IN_BIN, 1, _MOST_BINS)
+    edges = np.quantile(light, np.linspace(0, 1, bins + 1)[1:-1])
+    which = np.unique(np.searchsorted(edges, light), return_inverse=True)[1]
+    xp, fp = (np.bincount(which, light * v) / np.bincount(which, light) for v in (light, loss))
+    # Scaled so that the log's own irradiance gives back its irradiance-weighted loss.
+    if (fitted := light @ np.interp(light, xp, fp)) > 0:
+        fp = fp * (light @ loss) / fitted
+    return partial(np.interp, xp=xp, fp=fp)

@@ -1,4 +1,4 @@
-"""Mismatch of a running array from a log of its module voltages, after Rossa et al."""
+"""`voltage_study` and its result."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from ...models import rossa
 from ...module import Module
 from . import statistics as statistics
 from .corrections import Corrector
-from .screen import channels, flag, local_days, screen
+from .screen import channels, flag, local_days, screen, temperature_readings
 
 _BIN = 100  # [W/m²]
 _NEARBY_DAYS = 45  # uncovered days this close to a covered one are of the same age and season
@@ -109,7 +109,7 @@ class VoltageStudy:
             total = self.mml
             rear = np.nan if covered.empty and "poa_back" in self.instant else 0.0
         else:
-            total = statistics.weighted(uncovered)
+            total = statistics.weighted_loss(uncovered)
             nearest = (
                 local_days(covered.index)
                 .unique()
@@ -121,7 +121,7 @@ class VoltageStudy:
                 )
             )
             nearby = uncovered[nearest >= 0] if (nearest >= 0).any() else uncovered
-            rear = statistics.weighted(nearby) - statistics.weighted(covered)
+            rear = statistics.weighted_loss(nearby) - statistics.weighted_loss(covered)
         rest = total - intrinsic
         parts = {"intrinsic": intrinsic, "rear": rear, "temperature": rest - rear}
         return pd.Series({**parts, "extrinsic": rest, "total": total}, name="mml")
@@ -235,7 +235,7 @@ def voltage_study(
     bins = instant.groupby(pd.Index((light // _BIN + 0.5) * _BIN, name="poa_global"))
     spreads = bins[["mml", "cv_voltage", "voltage_range", "temperature_range"]].mean()
     return VoltageStudy(
-        mml=statistics.weighted(instant),
+        mml=statistics.weighted_loss(instant),
         instant=instant,
         daily=statistics.by_period(instant, monthly=False),
         monthly=statistics.by_period(instant, monthly=True),
@@ -255,6 +255,7 @@ def voltage_study(
 
 
 def _checked(log: pd.DataFrame, exclude: set[str]) -> pd.DataFrame:
+    """Refuse a log that lacks what the study needs, and return it sorted by time."""
     _checks.instance("log", log, pd.DataFrame)
     if not isinstance(log.index, pd.DatetimeIndex) or log.index.hasnans or not len(log):
         raise ValueError("log needs rows, each with a time stamp as its index")
@@ -276,6 +277,7 @@ def _checked(log: pd.DataFrame, exclude: set[str]) -> pd.DataFrame:
 
 
 def _described(module_parameters: Mapping[str, Any] | None) -> Any:
+    """Return the module as `rossa.power_curve` takes it: diode parameters, or "typical"."""
     if module_parameters is None:
         return "typical"
     if not isinstance(module_parameters, Mapping | pd.Series):
@@ -289,17 +291,14 @@ def _described(module_parameters: Mapping[str, Any] | None) -> Any:
 def _temperatures(
     log: pd.DataFrame, rows: np.ndarray, weights: np.ndarray, exclude: set[str]
 ) -> tuple[float, np.ndarray]:
-    """The modules' weighted mean temperature, and hottest minus coldest at each of `rows`."""
+    """Return the modules' weighted mean temperature [°C], and their range at each row [K]."""
     high, low = np.full((2, len(rows)), np.nan)
     total, count = np.zeros((2, len(rows)))
     for column in channels(log, "temperature", exclude).values():
-        values = numbers(f"column {column!r}", log[column])[rows]
-        # A broken sensor gives a fault code, or zero throughout.
-        read = (values > -60) & (values < 120) & np.nan_to_num(values).any()
-        values[~read] = np.nan
+        values = temperature_readings(log, column, rows)
         high, low = np.fmax(high, values), np.fmin(low, values)
         total += np.nan_to_num(values)
-        count += read
+        count += ~np.isnan(values)
     mean = float(weights @ total / (weights @ count)) if count.any() else 25.0
     return mean, np.where(count >= 2, high - low, np.nan)
 

@@ -13,7 +13,11 @@ _SWAPS_AT_ONCE = 1 << 18
 def arrange(
     i_mp: np.ndarray, v_mp: np.ndarray, length: int, per_input: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Module numbers of shape (strings, length), input after input, and those left over."""
+    """Choose strings of `length` modules, with `per_input` strings on each MPPT.
+
+    Return module numbers of shape (strings, length), one MPPT after another, and the modules left
+    over.
+    """
     current, voltage = i_mp / i_mp.mean() - 1, v_mp / v_mp.mean() - 1
     strings, rest = _by_current(current, length)
     distances = [d for d in (1, 2, 3, 5, 8, 13, 21, 34) if d < len(strings)]
@@ -35,7 +39,7 @@ def arrange(
 
 
 def _by_current(current: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray]:
-    """Cut the modules, in order of current, into strings and a short run where it costs least."""
+    """Cut the modules, sorted by current, into strings. The remainder is cut where that is best."""
     order = current.argsort(kind="stable")
     short = len(order) % length
     if not short:
@@ -59,7 +63,11 @@ def _swap(
     voltage: np.ndarray,
     target: np.ndarray,
 ) -> int:
-    """Make the best exchange of two modules in each pair of strings, if it lowers the loss."""
+    """Make the best exchange of two modules in each pair of strings, if it lowers the loss.
+
+    The pairs are the rows `first` and `second` of `strings`, which is changed in place. `target` is
+    the sum of voltages that each string should have. Return the number of exchanges.
+    """
     length = strings.shape[1]
     a, b = strings[first], strings[second]
     di, dv = (x[b][:, None, :] - x[a][:, :, None] for x in (current, voltage))

@@ -18,7 +18,7 @@ from ...losses import (
     life_losses,
     loss_factor,
     new_loss,
-    pack,
+    pack_flash_list,
     random_arrays,
     typical_ends,
 )
@@ -108,7 +108,7 @@ class FlashStudy:
 
     def expected_loss(self) -> float:
         """Bucciarelli's loss for random placement. Warns where the list fails `validity`."""
-        self._warn()
+        self._warn_if_invalid()
         strings, length = self._shape
         variance = bucciarelli.wired_variance(self.cv_current, self.cv_voltage, length, strings)
         return float(loss_factor(self._batch, length, strings, "bucciarelli") * variance)
@@ -139,11 +139,11 @@ class FlashStudy:
         exact = _checks.choice("method", method, METHODS) == "exact"
         if (sort_by is None) != (tolerance is None):
             raise ValueError("sort_by and tolerance go together: give both or neither")
-        stock = self._kept(sort_by, tolerance)
+        stock = self._within_tolerance(sort_by, tolerance)
         if len(stock) < min(2, len(self.flash)):
             raise ValueError(f"a tolerance of {tolerance:g} on {sort_by} keeps under two modules")
         if not exact:
-            self._warn(stock)
+            self._warn_if_invalid(stock)
         return self._losses(stock, trials, seed, exact)
 
     def sorting(
@@ -160,14 +160,14 @@ class FlashStudy:
             quantity, the mean ``loss`` by Eq. 12, and ``loss_reduction`` from the whole list's.
             The last three are NaN where under two modules are kept.
         """
-        self._warn()
-        unsorted = self._losses(self._kept(None, None), trials, seed).mean()
+        self._warn_if_invalid()
+        unsorted = self._losses(self._within_tolerance(None, None), trials, seed).mean()
         rows = []
         for key in _SORT_KEYS:
             values = self.flash[key].to_numpy()
             usual = [min(sigmas * _cv(values), 1) for sigmas in _SIGMAS]
             for tolerance in usual if tolerances is None else np.atleast_1d(tolerances).tolist():
-                stock, narrowed, loss = self._kept(key, tolerance), np.nan, np.nan
+                stock, narrowed, loss = self._within_tolerance(key, tolerance), np.nan, np.nan
                 if len(stock) > 1:
                     narrowed = 1 - values[stock].std() / values.std() if np.ptp(values) else 0.0
                     loss = self._losses(stock, trials, seed).mean()
@@ -231,7 +231,7 @@ class FlashStudy:
     def ageing(self, years: int = 30, **options: Any) -> pd.DataFrame:
         """P50 and P90 loss by year of life; see :func:`ageing_mismatch` for the options."""
         if options.get("method") == "bucciarelli":
-            self._warn()
+            self._warn_if_invalid()
         strings, length = self._shape
         return life_losses(self._batch, length, strings, years, mppts=1, **options)
 
@@ -241,7 +241,9 @@ class FlashStudy:
 
     @cached_property
     def _batch(self) -> ModuleBatch:
-        flashed = pack(*(self.flash[name].to_numpy() for name in ("i_mp", "v_mp", "i_sc", "v_oc")))
+        flashed = pack_flash_list(
+            *(self.flash[name].to_numpy() for name in ("i_mp", "v_mp", "i_sc", "v_oc"))
+        )
         fill = float(self.flash["fill_factor"].mean())
         return ModuleBatch(fill, self.cv_current, self.cv_voltage, flashed)
 
@@ -254,11 +256,13 @@ class FlashStudy:
         points = (self.flash[name].to_numpy() for name in ("i_mp", "v_mp", "i_sc", "v_oc"))
         return diode_parameters(*points)
 
-    def _warn(self, stock: np.ndarray | slice = slice(None)) -> None:
+    def _warn_if_invalid(self, stock: np.ndarray | slice = slice(None)) -> None:
+        """Warn of each condition of Bucciarelli's formula that the modules in `stock` fail."""
         for problem in bucciarelli.validity(*(x[stock] for x in self._columns)).problems:
             warn(f"{problem}; the exact loss has no such limit")
 
-    def _kept(self, sort_by: str | None, tolerance: float | None) -> np.ndarray:
+    def _within_tolerance(self, sort_by: str | None, tolerance: float | None) -> np.ndarray:
+        """Return the positions of the modules whose `sort_by` is within `tolerance` of the mean."""
         if sort_by is None:
             return np.arange(len(self.flash))
         values = self.flash[_checks.choice("sort_by", sort_by, _SORT_KEYS)].to_numpy()
@@ -266,6 +270,7 @@ class FlashStudy:
         return np.flatnonzero(np.abs(values / values.mean() - 1) <= limit)
 
     def _losses(self, stock: np.ndarray, trials: int, seed: int, exact: bool = False) -> pd.Series:
+        """Return the loss of each of `trials` random arrays of the modules in `stock`."""
         trials = _checks.count("trials", trials, at_most=10_000_000)
         seed = _checks.count("seed", seed, at_least=0)
         losses = [
@@ -290,6 +295,7 @@ def _cv(values: np.ndarray) -> float:
 
 
 def _refuse(name: str, table: pd.DataFrame, wrong: Any, cause: str) -> None:
+    """Raise an error that lists the modules of `table` for which the mask `wrong` is true."""
     if len(serials := table.index[np.asarray(wrong)]):
         more = f" and {len(serials) - 5:,} more" if len(serials) > 5 else ""
         raise ValueError(f"{name}: modules {', '.join(map(str, serials[:5]))}{more} {cause}")

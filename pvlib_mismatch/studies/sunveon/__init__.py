@@ -1,1 +1,0 @@
-"""Refitting the Sunveon method to the circuit solver's curves."""
