@@ -70,7 +70,7 @@ def sweep_project(
     from tqdm.auto import tqdm
 
     from ...report import sweep as sweep_page
-    from ..file import checksum, locate, read_toml, validate
+    from ..file import changed, checksum, locate, read_toml, validate
     from ..load import build
     from . import cases as sweep_cases
 
@@ -87,7 +87,7 @@ def sweep_project(
     waiting: dict[str, tuple[str, Inputs]] = {}
     for case, label in zip(cases, labels, strict=True):
         with _naming(f"with {label}"):
-            project = validate(sweep_cases.changed(data, case), file)
+            project = validate(changed(data, case), file)
             sums = {written: checksum(each) for written, each in locate(project, file).items()}
             settings.append(project.model_dump(mode="json"))
             keys.append(key := _key(settings[-1], sums))
