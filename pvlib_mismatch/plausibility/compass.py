@@ -18,7 +18,7 @@ _WIDEST_GAP = 180.0  # [degrees]
 def check_facing(
     mounts: Sequence[Any], modules: Any, latitude: float, *, bifacial: bool
 ) -> Findings:
-    """Warn if most of the `modules`, counted by pvlib mount, lean toward the pole."""
+    """Check that most modules do not lean toward the pole. `modules` counts them by mount."""
     if not abs(latitude) >= _EQUATORIAL:
         return
     tilt, azimuth = np.array([_lean(mount) for mount in mounts]).T
@@ -66,7 +66,7 @@ def latitude_under(times: pd.Index, zenith: np.ndarray, azimuth: np.ndarray) -> 
 
 
 def check_horizon(azimuth: np.ndarray, elevation: np.ndarray) -> Findings:
-    """Warn if a raised skyline is drawn across a wide gap. `azimuth` rises from 0 to 360."""
+    """Check that no raised skyline spans a wide gap. `azimuth` rises from 0 to 360."""
     if np.ptp(azimuth) in (0, 360):  # one height all round, or a circle closed on purpose
         return
     gaps = np.diff(azimuth, append=azimuth[0] + 360)

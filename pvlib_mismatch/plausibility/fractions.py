@@ -9,7 +9,7 @@ _LEAST_LEFT = 0.5  # of the power, at the end of life; warranties promise about 
 
 
 def check_loss(name: str, mean: float) -> Findings:
-    """Warn of a loss whose `mean`, weighted by light, is too large."""
+    """Check that the `mean` of a loss, weighted by light, is not too large."""
     if abs(mean) > _MOST_LOSS:
         kept = ", and not the share that is kept" if mean >= _FACTOR else ""
         yield Finding(
@@ -22,7 +22,7 @@ def check_loss(name: str, mean: float) -> Findings:
 
 
 def check_albedo(mean: float) -> Findings:
-    """Warn of ground that no site has. An albedo of 0 is taken as meant."""
+    """Check that real ground has this `mean` albedo. An albedo of 0 is taken as meant."""
     if 0 < mean < _DARKEST or mean > _BRIGHTEST:
         yield Finding(
             "albedo",
@@ -32,7 +32,7 @@ def check_albedo(mean: float) -> Findings:
 
 
 def check_degradation(rate: float, years: int) -> Findings:
-    """Warn of a yearly `rate` that wears the modules out within their life."""
+    """Check that a yearly `rate` does not wear the modules out within their life."""
     if (left := max(1 - rate * years, 0.0)) < _LEAST_LEFT:
         yield Finding(
             "life.degradation",

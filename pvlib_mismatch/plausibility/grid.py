@@ -41,7 +41,7 @@ def check_rating(name: str, rating: float, rated_ac: float) -> Findings:
 def check_series(
     *, auxiliary: np.ndarray, export_limit: np.ndarray, availability: np.ndarray, rated_ac: float
 ) -> Findings:
-    """Warn of values by step that were probably meant in another unit."""
+    """Find values by time step that were probably meant in another unit."""
     inverters = f"beside inverters of {rated_ac:,.0f} W"
     limit = np.max(export_limit, initial=0, where=np.isfinite(export_limit))
     if 0 < limit < _KILOWATTS * rated_ac:

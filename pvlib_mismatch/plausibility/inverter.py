@@ -36,7 +36,7 @@ def rated_ac(parameters: Mapping[str, Any]) -> float:
 def check_underloaded(
     capacity: float, inverters: float, rating: float, which: str = ""
 ) -> Findings:
-    """Warn of far too few modules [W] for `inverters` of this `rating` [W]."""
+    """Check that the DC `capacity` [W] is not far too small for `inverters` of `rating` [W]."""
     if (ratio := capacity / (inverters * rating)) < _LEAST_RATIO:
         yield Finding(
             "inverter_parameters",
@@ -55,7 +55,7 @@ def check_overloaded(
     grouping: str = _GROUPING,
     which: str = "",
 ) -> Findings:
-    """Warn of too high a DC/AC `ratio`, or of the share `clipped`."""
+    """Check that neither the DC/AC `ratio` nor the share of energy `clipped` is too high."""
     if ratio > _MOST_RATIO or (is_yield and clipped > _CLIPPING):
         lost = f"Clipping takes {clipped:.1%} of the energy, and " if clipped > 0 else ""
         advice = f"check the inverter's size, {grouping}"
@@ -73,7 +73,7 @@ def check_window(
     is_yield: bool,
     which: str,
 ) -> Findings:
-    """Warn if strings of `lengths` modules and `v_mp` [V] lose much to `window`."""
+    """Check that strings of `lengths` modules and `v_mp` [V] lose little to the MPPT `window`."""
     if lost > (_WINDOW if is_yield else _BRIEF_WINDOW):
         sizes, volts = _span(lengths), _span(v_mp)
         yield Finding(
@@ -92,7 +92,7 @@ def _span(values: np.ndarray) -> str:
 def check_current(
     lost: float, current: float, limit: float, *, is_yield: bool, which: str
 ) -> Findings:
-    """Warn if MPPTs of up to `current` at STC lose much to their `limit` [A]."""
+    """Check that MPPTs with up to `current` [A] at STC lose little to their `limit` [A]."""
     if lost > (_WINDOW if is_yield else _BRIEF_WINDOW):
         yield Finding(
             "max_current",
@@ -104,7 +104,7 @@ def check_current(
 
 
 def check_mppts(wired: int, own: int, which: str) -> Findings:
-    """Warn if an inverter is wired with more MPPTs than its `own`."""
+    """Check that an inverter is not `wired` with more MPPTs than its `own`."""
     if wired > own:
         yield Finding(
             "mppts_per_inverter",
@@ -132,7 +132,7 @@ def voltage_limit(parameters: Mapping[str, Any]) -> float | None:
 def check_open_circuit(
     modules: int, v_oc: float, coldest: float, limit: float, which: str
 ) -> Findings:
-    """Warn if a string of `modules`, with `v_oc` [V] in all at `coldest` [°C], exceeds `limit`."""
+    """Check that a string's `v_oc` [V] at the `coldest` temperature [°C] is within `limit`."""
     if v_oc > limit:
         yield Finding(
             "modules_per_string",

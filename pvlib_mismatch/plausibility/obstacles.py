@@ -63,7 +63,7 @@ class SceneShapes:
 
 
 def check_obstacles(site: SceneShapes) -> Findings:
-    """Warn once of each way in which obstacles, tables and terrain are misplaced."""
+    """Yield one finding for each way in which obstacles, tables and terrain are misplaced."""
     if site.terrain is not None:
         yield from _check_over_terrain(site, site.terrain(*site.centers.T[:2]))
     if len(site.triangles):

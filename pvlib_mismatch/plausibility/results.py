@@ -33,7 +33,7 @@ def _words(stage: str) -> str:
 
 
 def check_losses(losses: Mapping[str, float]) -> Findings:
-    """Warn of the largest loss that no real plant has."""
+    """Find the largest of the losses that are beyond what any real plant has."""
     beyond = [name for name, (most, _) in _LOSSES.items() if losses.get(name, 0) > most]
     if beyond:
         name = max(beyond, key=losses.__getitem__)
@@ -58,7 +58,7 @@ def highest_ratio(*, bifaciality: float, albedo: float, tilt: float, temp_air: f
 
 
 def check_ratio(ratio: float, highest: float, losses: Mapping[str, float]) -> Findings:
-    """Warn of a performance ratio that no such plant has."""
+    """Check that a real plant of this kind could have this performance ratio."""
     if ratio > highest:
         name = min(losses, key=losses.__getitem__)
         # Without a marked gain, what is missing is the loss to heat.
@@ -75,7 +75,7 @@ def check_ratio(ratio: float, highest: float, losses: Mapping[str, float]) -> Fi
 
 
 def check_yield(specific_yield: float) -> Findings:
-    """Warn of a year's `specific_yield` [kWh/kWp] that the losses do not explain."""
+    """Check that a year's `specific_yield` [kWh/kWp] is within the range of real plants."""
     if specific_yield < _YIELDS[0] or specific_yield > _YIELDS[1]:
         yield Finding(
             "weather",

@@ -37,7 +37,7 @@ def check_temperature_model(parameters: Mapping[str, Any]) -> None:
 
 
 def check_coefficients(parameters: Mapping[str, Any], power_slope: float = np.nan) -> Findings:
-    """Warn of the first doubtful one. `power_slope` is the diode model's own, if known [1/K]."""
+    """Find the first doubtful coefficient. `power_slope` is the diode model's own [1/K]."""
     rising = [key for key in _FALLING if _value(parameters, key) > 0]
     alpha, current = _value(parameters, "alpha_sc"), _value(parameters, "I_L_ref")
     if rising:

@@ -71,7 +71,7 @@ def check_weather(
     temp_air: np.ndarray | None,
     days: float,
 ) -> Findings:
-    """Warn of the likeliest fault in the light, and of one in the temperature.
+    """Find the likeliest fault in the light, and any in the temperature.
 
     The arrays hold the `sample` of a record that has steps on so many `days`. The same weather
     gives the same words wherever it is checked, so that a study lists them once.
@@ -110,7 +110,7 @@ def distance(one: tuple[float, float], other: tuple[float, float]) -> float:
 
 
 def check_site(site: tuple[float, float], station: tuple[float, float]) -> Findings:
-    """The distance [km] from the site to the weather's own position, with a warning if far.
+    """Check that the `site` is near the `station`, which is the weather file's own position.
 
     Both are latitude and longitude [degrees].
     """

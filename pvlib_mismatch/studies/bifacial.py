@@ -33,7 +33,7 @@ from ..plausibility.weather import already_checked
 
 _GREY_ALBEDOS = (0.3, 0.2)
 _NIGHT_ZENITH = 98.0  # [degrees] further down than the sun moves in half an hour
-_BLOCK = 512  # steps whose cells along a bay are held at once
+_CHUNK = 512  # steps whose cells along a bay are held at once
 _STRAY_BEAM = 0.02  # share of the DNI
 _DIALOG = {
     "Ground albedo": "f_a",
@@ -215,22 +215,17 @@ def bifacial_factors(
     as_built = amps * rear.mean(axis=1)
     clear = rear_current(bare) if structure_names(rows) else as_built
     powers = _powers(rows, module_parameters, (front + rear)[..., None, None], temp_cell)
-    back = built.sides[1]
-    striped = np.flatnonzero((back.beam_and_diffuse()[0][:, 0] > 0) & bool(back.field.layout.bay))
-    for first in range(0, len(striped), _BLOCK):
-        steps = striped[first : first + _BLOCK]
-        cells = front[steps, :, None, None] + f_b * back.mean_by_cell(steps, effective=True)
-        for name, power in _powers(rows, module_parameters, cells, temp_cell[steps]).items():
-            powers[name][steps] = power
+    _add_stripes(powers, rows, module_parameters, built, front, temp_cell)
     columns = [
-        {
-            "current_front": amps * front.mean(axis=1),
-            "current_rear": as_built,
-            **powers,
-        },
+        # Run 1: as built.
+        {"current_front": amps * front.mean(axis=1), "current_rear": as_built, **powers},
+        # Run 2: the front alone.
         _powers(rows, module_parameters, front[..., None, None], temp_cell),
+        # Run 3: without the structure.
         {"current_rear": clear},
+        # Run 4: as run 3, but no light passes through the table.
         {"current_rear": clear if closed == bare else rear_current(closed)},
+        # Runs 5 and 6: as run 4, over two grey grounds.
         *({"current_rear": rear_current(closed, grey)} for grey in _GREY_ALBEDOS),
     ]
     runs = tuple(pd.DataFrame(run, given.times) for run in columns)
@@ -270,9 +265,34 @@ def _powers(
     return {"power": wired, "power_no_mismatch": ideal}
 
 
+def _add_stripes(
+    powers: dict[str, np.ndarray],
+    rows: Rows,
+    parameters: Mapping[str, Any],
+    built: Light,
+    front: np.ndarray,
+    temp_cell: np.ndarray,
+) -> None:
+    """Replace `powers` at the steps when posts or rails shade the beam on the back.
+
+    Their shadows differ along the row, so each module of one bay is solved with its own light.
+    """
+    back, f_b = built.sides[1], rows.module.bifaciality
+    striped = np.flatnonzero((back.beam_and_diffuse()[0][:, 0] > 0) & bool(back.field.layout.bay))
+    for first in range(0, len(striped), _CHUNK):
+        steps = striped[first : first + _CHUNK]
+        cells = front[steps, :, None, None] + f_b * back.mean_by_cell(steps, effective=True)
+        for name, power in _powers(rows, parameters, cells, temp_cell[steps]).items():
+            powers[name][steps] = power
+
+
 def _result(
     runs: tuple[pd.DataFrame, ...], alone: dict[str, np.ndarray], f_b: float, given: SunAndSky
 ) -> BifacialFactors:
+    """Work out the factors and notes from the six `runs`.
+
+    `alone` has the rear current [A] with each element of the structure as the only one.
+    """
     steps, daily, yearly = (
         sunsolve.factors(runs, f_b, by, albedos=_GREY_ALBEDOS) for by in ("step", "day", "year")
     )
