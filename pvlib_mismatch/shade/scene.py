@@ -19,7 +19,7 @@ from .geometry import EDGE, Geometry, sun_positions
 from .horizon import Horizon, sun_visible
 from .obstacles import obstacle_faces
 from .shadows.columns import Shadows
-from .table import Frames, Table, is_stock, number_drives, table_frames
+from .table import Frames, Table, distinct, is_stock, number_drives, table_frames
 from .terrain import Terrain, call_elevation, sampled
 
 
@@ -90,6 +90,7 @@ class Scene:
             raise ValueError("tables is empty: a scene needs at least one Table")
         for k, table in enumerate(tables):
             _checks.instance(f"tables[{k}]", table, Table)
+
         origin = np.mean([table.center for table in tables], 0).round()
         frames, mounts = table_frames(tables, origin)
         if hasattr(self.horizon, "to_numpy"):
@@ -103,15 +104,16 @@ class Scene:
         if terrain is not None:
             placed = frames._replace(center=frames.center + origin)
             terrain = _checked_terrain(terrain, placed, limits, label)
+
         given = () if self.obstacles is None else self.obstacles
         named, reflectance = obstacle_faces(given, self.obstacle_reflectance)
-        if np.ndim(self.obstacle_reflectance):  # it follows the obstacles, which are kept as faces
+        if np.ndim(self.obstacle_reflectance):  # `obstacles` is kept as faces, so this must be too
             _checks.settle(self, obstacle_reflectance=tuple(reflectance))
         if (beyond := self.surrounding_albedo) is not None:
             _checks.settle(self, surrounding_albedo=_checks.fraction("surrounding_albedo", beyond))
-        parts = {name: obstacles.triangulate(name, each, origin) for name, each in named.items()}
-        solids = np.concatenate([np.empty((0, 3, 3)), *parts.values()])
-        face = np.repeat(np.arange(len(parts)), [len(part) for part in parts.values()])
+        parts = [obstacles.triangulate(name, each, origin) for name, each in named.items()]
+        solids = np.concatenate([np.empty((0, 3, 3)), *parts])
+        face = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
         if terrain is None:
             ground.require_above_implied_ground(tables, frames, limits, solids, -origin[2], label)
         if terrain is not None or parts:
@@ -120,12 +122,13 @@ class Scene:
                 table_name=label,
                 triangles=solids,
                 face=face,
-                face_names=list(parts),
+                face_names=list(named),
                 origin=origin,
                 terrain=None if terrain is None else partial(_elevation, terrain, origin),
                 feet=ground.stated_ground(tables, frames, solids) if terrain is None else None,
             )
             report(check_obstacles(site))
+
         geometry = Geometry(
             tables,
             origin,
@@ -141,7 +144,7 @@ class Scene:
         )
         kept = tuple(named.values())
         _checks.settle(self, tables=tables, obstacles=kept, terrain=terrain, _geometry=geometry)
-        own = {id(table.mount): table.mount for table in tables}.values()
+        own, _ = distinct([table.mount for table in tables])
         _checks.settle(self, _mounts=tuple((mount, _state(mount)) for mount in own))
 
     @property

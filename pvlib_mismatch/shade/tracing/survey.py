@@ -1,7 +1,7 @@
 """A scene's traced views, cached so that no pose and no sun is traced twice."""
 
 import threading
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 
 from ...light import Rows, build_section, repeating_bay
 from ..geometry import Geometry
-from ..table import SECTION_FIELDS, isolated_rows
+from ..table import SECTION_FIELDS, Table, isolated_rows
 from .columns import PATCHES
 from .nodes import RING_STARTS, NodeGrid, Poses, Suns
 from .rays import PoseLighting, Probes, count_bands, pattern, ray_subsets, ray_weights
@@ -137,28 +137,27 @@ class Survey:
         patches: bool,
         horizon: bool,
     ) -> None:
-        builds = [
-            (table.module, *(getattr(table, k) for k in SECTION_FIELDS))
-            for table in geometry.tables
-        ]
-        typical = dict(zip(builds, geometry.tables, strict=True))
-        number = {build: k for k, build in enumerate(typical)}
-        kind = np.array([number[build] for build in builds])
-        designs = [isolated_rows(table, structure) for table in typical.values()]
+        typical, kind = _kinds(geometry.tables)
+        designs = [isolated_rows(table, structure) for table in typical]
         sections = [build_section(design) for design in designs]
-        tiers = np.array([table.modules_high for table in typical.values()])
+        tiers = np.array([table.modules_high for table in typical])
         bands = np.array(list(map(count_bands, sections, tiers)))
         self.world = build_world(geometry, sections, kind, _post_sheets(geometry, designs, kind))
         self.segments = _probes(geometry, segments, kind)
 
         self._horizon = horizon
-        self.thirds = segments["thirds"]  # a segment that has them is their mean
+        self.thirds = segments["thirds"]  # a segment with thirds is their mean, and is not traced
         self._traced = np.flatnonzero(self.thirds < 0)
         all_bands = faces * bands[self.segments["kind"][self._traced]].sum()
-        mounts = geometry.mounts, np.bincount(geometry.frames.mount), heading(geometry)
-        fine = all_bands * _LEAST_RAYS < _RAYS
+        pose_step, along_step = _FINE if all_bands * _LEAST_RAYS < _RAYS else _COARSE
         self.grid = NodeGrid(
-            *mounts, *(_FINE if fine else _COARSE), geometry.frames, geometry.steered
+            mounts=geometry.mounts,
+            tables=np.bincount(geometry.frames.mount),
+            turn=heading(geometry),
+            pose_step=pose_step,
+            along_step=along_step,
+            frames=geometry.frames,
+            steered=geometry.steered,
         )
         poses = 2 * self.grid.poses_each_way + 1
         count, rays, rays_to_sun = _ray_counts(all_bands, bands.max(), poses)
@@ -176,10 +175,8 @@ class Survey:
 
         Of those, `rays_to_sun` are tested for each sun.
         """
-        subsets, to_horizon = (
-            ray_subsets(self.pattern, rays_to_sun),
-            max(rays // 8, 16) * self._horizon,
-        )
+        subsets = ray_subsets(self.pattern, rays_to_sun)
+        to_horizon = max(rays // 8, 16) * self._horizon
         return Probes(self.segments, self.pattern, subsets, self.weights, rays, to_horizon)
 
     def strays(self) -> Strays:
@@ -197,27 +194,8 @@ class Survey:
         poses, by_pose = self.grid.poses(rotations)
         suns, by_sun = self.grid.suns(sun, rotations)
         with _LOCK:
-            # The keys are kept only once their views are whole, in case of an interruption.
-            known_poses, known_suns = dict(self._poses), dict(self._suns)
-            pose_slots, sun_slots = _slots(known_poses, *poses), _slots(known_suns, *suns)
-            # A new sun is traced at the two poses around its own rotation, which may be old ones.
-            new = sun_slots >= len(self._suns)
-            suns = Suns(*(each[new] for each in suns))
-            lit_poses, blend = self.grid.poses(suns.rotations)
-            lit_slots = _slots(known_poses, *lit_poses)
-            tables = self._tables.grown(len(known_poses), len(known_suns))
-            both = Poses(*map(np.concatenate, zip(poses, lit_poses, strict=True)))
-            slots, firsts = np.unique(np.r_[pose_slots, lit_slots], return_index=True)
-            wanted = {}
-            for slot, k in zip(slots, firsts, strict=True):
-                share = (blend.weight * (lit_slots[blend.node] == slot)).sum(axis=1)
-                if slot >= len(self._poses) or share.any():
-                    pose = both.rotations[k], both.phase[k]
-                    wanted[slot] = self._lighting(*pose, suns, share, sun_slots[new])
-            if wanted:
-                self._trace(wanted, tables)
-            self._poses, self._suns = known_poses, known_suns
-            self._tables = tables
+            pose_slots, sun_slots = self._add_nodes(poses, suns)
+            tables = self._tables
         by_pose = by_pose._replace(node=pose_slots[by_pose.node])
         by_sun = by_sun._replace(node=np.append(sun_slots, 0)[by_sun.node])
         return Views(by_pose, by_sun, tables, astray)
@@ -242,6 +220,31 @@ class Survey:
             for subset, part in enumerate(sample):
                 seen += tracer.second_views(probes.only(part), level, subset)
         return seen / _BOUNCE_SEGMENTS
+
+    def _add_nodes(self, poses: Poses, suns: Suns) -> tuple[np.ndarray, np.ndarray]:
+        """Trace the `poses` and `suns` that are new; return the slots of all in the tables."""
+        # The keys are kept only once their views are whole, in case of an interruption.
+        known_poses, known_suns = dict(self._poses), dict(self._suns)
+        pose_slots, sun_slots = _slots(known_poses, *poses), _slots(known_suns, *suns)
+        # A new sun is traced at the two poses around its own rotation, which may be old ones.
+        new = sun_slots >= len(self._suns)
+        suns = Suns(*(each[new] for each in suns))
+        lit_poses, blend = self.grid.poses(suns.rotations)
+        lit_slots = _slots(known_poses, *lit_poses)
+        tables = self._tables.grown(len(known_poses), len(known_suns))
+        both = Poses(*map(np.concatenate, zip(poses, lit_poses, strict=True)))
+        slots, firsts = np.unique(np.r_[pose_slots, lit_slots], return_index=True)
+        wanted = {}
+        for slot, k in zip(slots, firsts, strict=True):
+            share = (blend.weight * (lit_slots[blend.node] == slot)).sum(axis=1)
+            if slot >= len(self._poses) or share.any():
+                pose = both.rotations[k], both.phase[k]
+                wanted[slot] = self._lighting(*pose, suns, share, sun_slots[new])
+        if wanted:
+            self._trace(wanted, tables)
+        self._poses, self._suns = known_poses, known_suns
+        self._tables = tables
+        return pose_slots, sun_slots
 
     def _lighting(
         self, rotations: np.ndarray, phase: int, suns: Suns, share: np.ndarray, slots: np.ndarray
@@ -280,10 +283,8 @@ class Survey:
             idle.put(tracer)
 
         # Neighbours see the same ground, and the tables' tree has them side by side.
-        own, rank = (
-            self.segments[self._traced],
-            np.argsort(self.world.items[: len(self.world.tables)]),
-        )
+        own = self.segments[self._traced]
+        rank = np.argsort(self.world.items[: len(self.world.tables)])
         in_order = self._traced[np.lexsort([own["u0"], rank[own["table"]]])]
         suns = np.unique(np.concatenate([lighting.slot for lighting in poses.values()]))
         rest = self.thirds, self.weights.means
@@ -291,6 +292,14 @@ class Survey:
             list(threads.map(work, self.probes.parts(in_order, threaded=True)))
             list(threads.map(lambda slot: tables.finish_pose(slot, open_sky[slot], *rest), poses))
             list(threads.map(lambda slot: tables.finish_sun(slot, *rest), suns))
+
+
+def _kinds(tables: Sequence[Table]) -> tuple[list[Table], np.ndarray]:
+    """One table of each cross-section, and the index of each table's among them."""
+    builds = [(table.module, *(getattr(table, k) for k in SECTION_FIELDS)) for table in tables]
+    typical = dict(zip(builds, tables, strict=True))
+    number = {build: k for k, build in enumerate(typical)}
+    return list(typical.values()), np.array([number[build] for build in builds])
 
 
 def _post_sheets(geometry: Geometry, designs: list[Rows], kind: np.ndarray) -> np.ndarray:
