@@ -11,7 +11,7 @@ from ..light import Rows, band_numbers, checked_dirt_band, snow_series
 from ..plausibility.findings import report, warn
 from ..plausibility.fractions import check_loss
 from .array_run import ArrayRun
-from .brought_light import for_array
+from .external_light import for_array
 from .hook import Effect
 
 _BY_STEP = ("snow", "soiling", "rear_soiling")

@@ -12,22 +12,20 @@ from ..light import Rows
 from ..module import Module
 from ..plant import Plant
 from ..plant.settings import Settings
-from ..plausibility.findings import warn
+from ..plausibility.findings import report, warn
 from ..shade import Scene, isolated_rows
 from . import sky
-from .array_run import ArrayRun
-from .built_light import as_built
-from .cautions import warn_if_inconsistent
-from .cell_light import CellLight, field_light
+from .array_run import ArrayRun, heating_slope
+from .checks import check_rows
 from .cover import ArrayCover
-from .electrical import Response
-from .heating import heating_slope
 from .hook import ratio
-from .row_methods import Method
-from .row_stages import BIFACIAL, Stages, Temperatures, row_stages, temperatures
+from .rows.electrical import ElectricalModel
+from .rows.light import CellLight, as_built, field_light
+from .rows.methods import MethodOptions
+from .rows.stages import BIFACIAL, StagePowers, StageTemperatures, row_stages, temperatures
 from .scene_run import AS_BUILT, SceneRun, one_module, run_scene
 
-Field = Rows | Scene | Plant
+ArrayField = Rows | Scene | Plant
 
 
 class MeanLight(NamedTuple):
@@ -39,11 +37,11 @@ class MeanLight(NamedTuple):
     temp_cell: np.ndarray
 
 
-def module_in(field: Field) -> Module:
+def field_module(field: ArrayField) -> Module:
     return field.module if isinstance(field, Rows) else one_module(field)
 
 
-def scene_settings(method: Method) -> Settings:
+def scene_settings(method: MethodOptions) -> Settings:
     """`method` for a Scene or a Plant; refuses one that is for rows only."""
     return Settings(method.name, coefficients=method.coefficients, emm=method.emm)
 
@@ -52,24 +50,29 @@ def scene_settings(method: Method) -> Settings:
 class InRows:
     """An array in endless rows."""
 
-    response: Response
-    method: Method
+    model: ElectricalModel
+    method: MethodOptions
     cells: CellLight
-    heat: Temperatures
+    heat: StageTemperatures
     cover: ArrayCover
     module_mismatch = None
 
     @staticmethod
     def of(
-        run: ArrayRun, rows: Rows, method: Method, wiring: str, engine: str, cover: ArrayCover
+        run: ArrayRun,
+        rows: Rows,
+        method: MethodOptions,
+        wiring: str,
+        engine: str,
+        cover: ArrayCover,
     ) -> "InRows | None":
         """None if no step has light."""
-        warn_if_inconsistent(run, rows)
+        report(check_rows(run, rows))
         cells = field_light(run, rows, engine, by_cell=method.name == "exact")
         if cells is None:
             return None
-        response, cells = Response(run, rows, wiring), as_built(run, rows, cells, cover)
-        return InRows(response, method, cells, temperatures(response, cells), cover)
+        model, cells = ElectricalModel(run, rows, wiring), as_built(run, rows, cells, cover)
+        return InRows(model, method, cells, temperatures(model, cells), cover)
 
     @property
     def light(self) -> MeanLight:
@@ -78,18 +81,18 @@ class InRows:
             steps=cells.steps,
             effective=cells.cells.mean(axis=1),
             poa_back=None if back is None else back.mean(axis=1),
-            temp_cell=self.response.mean(self.heat.real),
+            temp_cell=self.model.mean(self.heat.real),
         )
 
-    def stages(self) -> Stages:
-        return row_stages(self.response, self.cells, self.method, self.heat, self.cover)
+    def stages(self) -> StagePowers:
+        return row_stages(self.model, self.cells, self.method, self.heat, self.cover)
 
 
 @dataclass(frozen=True)
 class InScene:
     """An array that a Scene or a Plant stands for."""
 
-    response: Response
+    model: ElectricalModel
     found: SceneRun
     unshaded: np.ndarray  # the chain's own effective irradiance
     open_plane: np.ndarray  # the chain's own cell temperature
@@ -99,14 +102,14 @@ class InScene:
 
     @staticmethod
     def of(
-        run: ArrayRun, site: Scene | Plant, method: Method, cover: ArrayCover
+        run: ArrayRun, site: Scene | Plant, method: MethodOptions, cover: ArrayCover
     ) -> "InScene | None":
         """None if no step has light."""
         found = run_scene(site, run, scene_settings(method), cover=cover, rear=True)
         if not len(found.steps):
             return None
         table = (site if isinstance(site, Scene) else site.scene).tables[0]
-        response = Response(run, isolated_rows(table, {}), "along")
+        model = ElectricalModel(run, isolated_rows(table, {}), "along")
         unshaded = run.values("effective_irradiance")[found.steps]
         open_plane = run.values("cell_temperature")[found.steps]
         scale = np.ones(len(unshaded))
@@ -117,11 +120,11 @@ class InScene:
                 f"under {sky.sky_model(run)!r}, which can move the yield by 0.3 %"
             )
         if run.from_poa or other_sky or run.array.module_parameters.get("FD", 1) != 1:
-            own = response.circuit.even(unshaded, open_plane)
+            own = model.circuit.even(unshaded, open_plane)
             scale = np.where(unshaded > 0, ratio(own["p_mp"], found.power["reference"]), 1)
         reaches = ratio(found.poa_front, run.plane_irradiance()[found.steps])
         return InScene(
-            response,
+            model,
             found,
             unshaded=unshaded,
             open_plane=open_plane,
@@ -141,11 +144,11 @@ class InScene:
         temp_cell = self.open_plane + found.temperature_rise
         return MeanLight(found.steps, found.effective_irradiance * self.scale, back, temp_cell)
 
-    def stages(self) -> Stages:
+    def stages(self) -> StagePowers:
         """The scene's stages, from the chain's own reference and valued by its DC model."""
-        response, found, light = self.response, self.found, self.light.effective
+        model, found, light = self.model, self.found, self.light.effective
         real = self.light.temp_cell
-        unshaded, mean = response.even(self.unshaded, self.open_plane), response.even(light, real)
+        unshaded, mean = model.even(self.unshaded, self.open_plane), model.even(light, real)
         beam = ratio(found.power["beam_shading"], found.power["reference"])
         power = {"reference": unshaded["p_mp"], "beam_shading": unshaded["p_mp"] * beam}
         if "soiling" in found.power:
@@ -160,9 +163,9 @@ class InScene:
         for name, share in worth.items():
             last = found.power.get(name, last)
             power[name] = last * share
-        voltage = ratio(found.module_voltage, response.circuit.even(light, real)["v_mp"])
+        voltage = ratio(found.module_voltage, model.circuit.even(light, real)["v_mp"])
         same = np.ones(len(light))
-        return Stages(
+        return StagePowers(
             steps=found.steps,
             power=power,
             unshaded=unshaded,
@@ -174,7 +177,7 @@ class InScene:
 
     def _worth(self, light: np.ndarray, temp_cell: np.ndarray) -> np.ndarray:
         """The chain's watts for one of the scene's, in about this light."""
-        if self.response.is_circuit:
+        if self.model.is_circuit:
             return self.scale
-        own, circuit = (r.even(light, temp_cell) for r in (self.response, self.response.circuit))
+        own, circuit = (r.even(light, temp_cell) for r in (self.model, self.model.circuit))
         return self.scale * ratio(own["p_mp"], circuit["p_mp"])

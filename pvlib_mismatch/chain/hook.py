@@ -1,32 +1,63 @@
-"""What every losses model shares: turning named ratios into a chain's results."""
+"""The base of every losses model: from named ratios to a chain's results and loss table.
 
+A hook gives an `Effect` for each array. `Hook.__call__` then holds the array inside the inverter's
+voltage window, records each loss in the `Ledger`, and scales ``results.dc``.
+
+pvlib tracks the maximum power at any voltage. Its Sandia inverter model ignores ``Mppt_low`` and
+``Mppt_high``, and its ADR model gives NaN well outside its range. A hook answers only for what it
+changes, so the window is always widened to include the voltage that the array had without the hook.
+"""
+
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Callable, Iterable, Mapping, Set
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from pvlib.modelchain import ModelChain
 
+from ..plausibility.findings import report, warn
 from .array_run import ArrayRun, array_runs
-from .cautions import check_system, warn_if_pvwatts_dropped
-from .inverter_limits import warn_if_limits_ignored
+from .checks import (
+    check_inverter_limits,
+    check_overlaps,
+    check_pvwatts_dropped,
+    check_system,
+    is_losses_model,
+)
 from .ledger import Ledger
-from .overlaps import check_overlaps
-from .window import Within, hold, window_of
 
 Ratio = float | np.ndarray
+# within(steps, low, high) gives the highest power between the voltages low and high at those time
+# steps, and its voltage. All are ratios to the power and voltage of the array's own maximum.
+Within = Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+_TOLERANCE = 0.1  # pvlib.inverter.adr's vtol: this far outside its range it still gives a number
+_FLAT_TOP = 0.03  # a maximum's power changes by about 1 % within this share of its voltage
+_UNPRICED = 0.01  # warn if this share of the energy enters the window at no cost
 
 
 @dataclass(frozen=True)
 class Effect:
-    """What a hook does to one array, as ratios of after to before: numbers or one per step.
+    """What a hook does to one array. Each ratio is after over before: a number, or one per step.
 
-    `power` names the losses in order. The current at maximum power follows from their
-    product and `v_mp`; `i_sc` changes like that current unless it is given. `shading`
-    has a value for every step of the run under each name of `losses.table.SHADING`. A hook that
-    knows the array's curve gives `within`, so that the inverter's window costs what it should.
-    It is asked at the `varied` steps in any case, where `v_mp` is the mean of MPPTs that differ.
+    Attributes
+    ----------
+    power
+        The share of the power that each loss leaves, by the loss's name and in order.
+    v_mp, v_oc
+        The ratios of the voltages. That of ``i_mp`` follows from `power` and `v_mp`.
+    i_sc
+        The ratio of the short-circuit current. By default it is that of ``i_mp``.
+    shading
+        The columns of `LossTable.shading`, with a value for every time step of the run.
+    within
+        Finds the best point inside a voltage window, if the hook knows the array's I-V curve.
+    varied
+        The time steps at which `v_mp` is the mean over MPPTs that differ. Some of those may lie
+        outside the window while their mean is inside, so `within` is always called there.
     """
 
     power: Mapping[str, Ratio]
@@ -47,23 +78,25 @@ class Hook(ABC):
 
     @abstractmethod
     def _effect(self, run: ArrayRun, counted: Set[str]) -> Effect | None:
-        """The effect on one array, which has had the `counted` losses; None for no effect.
+        """The effect on one array, or None for no effect.
 
-        A loss whose own name is already counted is refused without the hook's help.
+        `counted` names the losses that the array has already taken. The caller refuses an effect
+        that repeats one of them.
         """
 
     def __call__(self, chain: ModelChain) -> ModelChain:
         ledger = Ledger.open(chain)
         runs = array_runs(chain)
-        warn_if_pvwatts_dropped(chain, self)
-        if not ledger.checked:  # a hook cannot tell whether rear light is added elsewhere
-            check_system(chain, bifacial=True)
-            ledger.checked = True
+        report(check_pvwatts_dropped(chain, self))
+        if not ledger.system_checked:
+            # A hook cannot tell whether rear light is added elsewhere, so it allows for that.
+            report(check_system(chain, bifacial=True))
+            ledger.system_checked = True
         effects = {}
         for run, counted in zip(runs, ledger.counted, strict=True):
             if (effect := self._effect(run, frozenset(counted))) is not None:
                 refuse_twice(type(self).__name__, counted & effect.power.keys())
-                check_overlaps(run, counted, effect.power.keys())
+                report(check_overlaps(run, counted, effect.power.keys()))
                 effects[run.position] = in_window(run, effect)
         for name in _names(effects.values()):
             takers = [k for k, effect in effects.items() if name in effect.power]
@@ -76,19 +109,19 @@ class Hook(ABC):
         for run, dark in zip(runs, ledger.dark, strict=True):
             apply(run, effects.get(run.position, Effect({})), dark)
         ledger.publish(chain)
-        if getattr(chain.losses_model, "func", None) is self:
-            warn_if_limits_ignored(chain)
+        if is_losses_model(chain, self):
+            report(check_inverter_limits(chain))
         return chain
 
 
 def _names(effects: Iterable[Effect]) -> list[str]:
-    """The losses of all arrays, in the order of the one that has most."""
+    """The names of all arrays' losses, in the order of the array that has the most."""
     longest_first = sorted(effects, key=lambda effect: -len(effect.power))
     return list(dict.fromkeys(name for effect in longest_first for name in effect.power))
 
 
 def refuse_twice(who: str, names: Set[str]) -> None:
-    """Refuse losses that are already in the table, if there are any."""
+    """Raise a ValueError if there are any `names`: losses that the table already has."""
     if names:
         raise ValueError(
             f"{who} would count {', '.join(sorted(names))} twice: "
@@ -108,15 +141,16 @@ def ratio(after: np.ndarray, before: np.ndarray) -> np.ndarray:
 def in_window(run: ArrayRun, effect: Effect, unshaded: Ratio = 1.0) -> Effect:
     """`effect`, with the array held inside the inverter's voltage window.
 
-    `unshaded` is the stock chain's ``v_mp`` over that in ``results.dc``, if they differ.
+    `unshaded` is the stock chain's ``v_mp`` over the one in ``results.dc``. The two differ in a
+    MismatchChain, whose DC model has run in the field's light.
     """
-    window = window_of(run)
+    window = voltage_window(run)
     if window is None:
         return effect
     now = run.result("dc")["v_mp"].to_numpy(dtype=float)
     before = np.where(window.runs_at(now), now, now * unshaded)
     power = run.power() * effect.kept(len(now))
-    kept, moved = hold(window, before, now * effect.v_mp, power, effect.within, effect.varied)
+    kept, moved = _hold(window, before, now * effect.v_mp, power, effect.within, effect.varied)
     loss = {} if effect.within is None else {"voltage_window": kept}
     i_sc = effect.i_sc
     if i_sc is None:  # moving along the curve leaves its ends where they are
@@ -125,11 +159,15 @@ def in_window(run: ArrayRun, effect: Effect, unshaded: Ratio = 1.0) -> Effect:
 
 
 def _current(power: np.ndarray, voltage: Ratio) -> np.ndarray:
+    """The ratio of the currents, from those of power and voltage."""
     return np.where(power == 0, 0.0, ratio(power, np.asarray(voltage)))
 
 
 def apply(run: ArrayRun, effect: Effect, dark: np.ndarray) -> None:
-    """Scale an array's ``results.dc``. An ohmic loss in it keeps its share of the power."""
+    """Scale an array's ``results.dc`` by `effect`, and turn NaN into 0 at the `dark` time steps.
+
+    An ohmic loss that is already in the results keeps its share of the power.
+    """
     power = effect.kept(len(dark))
     dc = run.result("dc")
     values = dc.to_numpy(dtype=float, copy=True)
@@ -146,3 +184,69 @@ def apply(run: ArrayRun, effect: Effect, dark: np.ndarray) -> None:
     dc = dc.astype(float).copy()
     dc.iloc[:] = values
     run.set("dc", dc)
+
+
+class VoltageWindow(NamedTuple):
+    """The voltages between which an inverter tracks, and the highest that it is rated for [V]."""
+
+    low: float
+    high: float
+    rated: float
+
+    def runs_at(self, voltage: np.ndarray) -> np.ndarray:
+        """Whether pvlib's inverter models are valid at each voltage [V]."""
+        least, most = self.low * (1 - _TOLERANCE), self.rated * (1 + _TOLERANCE)
+        return (voltage > 0) & (voltage >= least) & (voltage <= most)
+
+
+def voltage_window(run: ArrayRun) -> VoltageWindow | None:
+    """The inverter's window; None if it has none, or the DC model gives no voltage."""
+    given, dc = run.chain.system.inverter_parameters, run.result("dc")
+
+    def volts(*keys: str) -> list[float]:
+        values = (float(given.get(key) or math.nan) for key in keys)
+        return [value for value in values if value > 0]
+
+    lows, highs = volts("Mppt_low", "MPPTLow", "Vmin"), volts("Mppt_high", "MPPTHi")
+    ratings = highs + volts("Vmax", "Vdcmax")
+    if dc.ndim == 1 or "v_mp" not in dc or not (lows or highs):
+        return None
+    rated = max(ratings, default=math.inf)
+    return VoltageWindow(max(lows, default=0.0), min(highs, default=rated), rated)
+
+
+def _hold(
+    window: VoltageWindow,
+    before: np.ndarray,
+    voltage: np.ndarray,
+    power: np.ndarray,
+    within: Within | None,
+    varied: np.ndarray | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The shares of its `power` and `voltage` that an array keeps inside the window, by time step.
+
+    `before` is the array's voltage without the hook. Where the inverter could not run at that
+    voltage either, the array does not suit the inverter, and is left as pvlib would leave it.
+    Without `within` there is no curve to move along, so the voltage enters the window at no cost.
+    """
+    kept, moved = np.ones((2, len(voltage)))
+    low, high = np.minimum(window.low, before), np.maximum(window.high, before)
+    outside = (voltage < low) | (voltage > high)
+    if varied is not None:
+        outside[varied] = True
+    steps = np.flatnonzero(outside & window.runs_at(before) & (voltage > 0) & (power > 0))
+    if not len(steps):
+        return kept, moved
+    low, high = low[steps] / voltage[steps], high[steps] / voltage[steps]
+    if within is not None:
+        kept[steps], moved[steps] = within(steps, low, high)
+        return kept, moved
+    moved[steps] = np.clip(1, low, high)
+    share = power[np.abs(moved - 1) > _FLAT_TOP].sum() / np.nansum(power)
+    if share > _UNPRICED:
+        warn(
+            f"{share:.0%} of the power lies outside the inverter's voltage window, and this "
+            "method takes no loss for that: use method='exact'",
+            "method",
+        )
+    return kept, moved

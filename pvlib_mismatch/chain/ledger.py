@@ -10,33 +10,50 @@ from pvlib.modelchain import ModelChain
 from .. import _checks
 from ..losses import SHADING, LossTable
 from .array_run import array_runs
-from .cautions import warn_if_weather_implausible
+from .checks import review_run_weather
 
-_RUN_MARKS = ("weather", "effective_irradiance", "cell_temperature")
+# Results that every run makes anew, even from the same weather. Their identity tells runs apart.
+_REMADE_BY_EACH_RUN = ("weather", "effective_irradiance", "cell_temperature")
 
 
 class Ledger:
-    """Stage powers of one run. It lives on the results, so that hooks hold no state.
+    """The power of each array after each stage of one run.
 
-    `counted` holds, for each array, the names of the losses taken from it so far.
+    The ledger lives on ``chain.results``, so that hooks hold no state and can be shared.
+
+    Parameters
+    ----------
+    reference
+        Each array's power before any loss, by time step [W]. By default that of ``results.dc``.
+
+    Attributes
+    ----------
+    counted
+        For each array, the names of the losses taken from it so far.
+    dark
+        Whether a time step is known to have no light, as (arrays, steps).
+    system_checked
+        Whether `check_system` has been reported, so that later hooks do not repeat it.
+    held
+        Set while `Losses` calls its models. A user's model may replace results, which is then
+        not taken as the start of a new run.
     """
 
     def __init__(self, chain: ModelChain, reference: Sequence[np.ndarray] | None = None) -> None:
         runs = array_runs(chain)
-        warn_if_weather_implausible(runs)  # here, as a run has one ledger however many hooks
-        self._marks = [getattr(chain.results, name) for name in _RUN_MARKS]
+        self._run_results = [getattr(chain.results, name) for name in _REMADE_BY_EACH_RUN]
         self._dc = chain.results.dc
         self._times = chain.results.times
         masks = np.array([run.dark_and_missing() for run in runs])
         self.dark, self._missing = masks[:, 0], masks[:, 1]
         self._stages = {"reference": _powers(chain) if reference is None else np.array(reference)}
-        # Rows can take all of a step's light: it is dark in the results, yet had power to lose.
+        # Shade can take all of a step's light. That step is dark in the results, but is not night.
         self._night = self.dark if reference is None else self.dark & ~(self.latest > 0)
         self.counted: list[set[str]] = [set() for _ in runs]
         self._shading: dict[int, np.ndarray] = {}  # by array: (time, SHADING)
         self._strings = [run.array.strings for run in runs]
-        self.checked = False  # whether the system's inputs have been
-        self.held = False  # while set, no hook takes a new results.dc for a new run
+        self.system_checked = False
+        self.held = False
         chain.results._mismatch_ledger = self
 
     @staticmethod
@@ -45,13 +62,15 @@ class Ledger:
         ledger = getattr(chain.results, "_mismatch_ledger", None)
         if ledger is None or ledger.held:
             return ledger
-        # Every run makes these objects anew, even from the same weather.
-        marks = zip(_RUN_MARKS, ledger._marks, strict=True)
-        return ledger if all(getattr(chain.results, n) is mark for n, mark in marks) else None
+        pairs = zip(_REMADE_BY_EACH_RUN, ledger._run_results, strict=True)
+        return ledger if all(getattr(chain.results, name) is old for name, old in pairs) else None
 
     @staticmethod
     def open(chain: ModelChain) -> "Ledger":
-        """The ledger to write the next loss in, brought up to date."""
+        """The ledger in which to record the next loss: that of this run, or else a new one.
+
+        Any change to ``results.dc`` since the last stage is first recorded as ``other``.
+        """
         if not isinstance(chain, ModelChain) or chain.results.dc is None:
             raise TypeError(
                 "a losses model is called by a running ModelChain: "
@@ -59,6 +78,7 @@ class Ledger:
             )
         ledger = Ledger.find(chain)
         if ledger is None or ledger._dc_model_ran_again(chain):
+            review_run_weather(array_runs(chain))  # this is the run's first losses model
             return Ledger(chain)
         ledger.record_change(chain, "other")
         return ledger
@@ -71,18 +91,22 @@ class Ledger:
         return np.array_equal(self._masked(first), self._masked(second), equal_nan=True)
 
     def _masked(self, power: np.ndarray) -> np.ndarray:
+        """`power` with 0 at night and NaN where an input is missing, whatever pvlib gave there."""
         power = np.where(self.dark, np.nan_to_num(power), power)
         return np.where(self._night, 0.0, np.where(self._missing, np.nan, power))
 
     @property
     def latest(self) -> np.ndarray:
-        """Power after the last stage, (arrays, time) [W]."""
+        """The power after the last stage, as (arrays, steps) [W]."""
         return next(reversed(self._stages.values()))
 
     def record(
         self, name: str, power: np.ndarray | Sequence[np.ndarray], arrays: Collection[int]
     ) -> None:
-        """Add a stage: every array's power after a loss that `arrays` took."""
+        """Add a stage, given the `power` of every array after it and the `arrays` that took it.
+
+        A name that is already in the table gets a number, as in ``other_2``.
+        """
         for k in arrays:
             self.counted[k].add(name)
         label, repeat = name, 1
@@ -94,7 +118,7 @@ class Ledger:
     def record_shading(
         self, array: int, shading: Mapping[str, np.ndarray] | pd.DataFrame | None
     ) -> None:
-        """Keep the state of one array's shade, if a hook has found it."""
+        """Keep one array's columns of `LossTable.shading`, if a hook has found them."""
         if shading is not None:
             columns = np.column_stack([np.asarray(shading[name], float) for name in SHADING])
             self._shading[array] = np.where(self._missing[array, :, None], np.nan, columns)
@@ -104,7 +128,7 @@ class Ledger:
         self.record(name, _powers(chain), ())
 
     def record_change(self, chain: ModelChain, name: str) -> None:
-        """The same, but only if something has been done."""
+        """`record_dc`, but only if the power in ``results.dc`` has changed."""
         power = self._masked(_powers(chain))
         if not np.allclose(power, self._masked(self.latest), rtol=1e-12, atol=0, equal_nan=True):
             self.record_dc(chain, name)
@@ -115,13 +139,14 @@ class Ledger:
         chain.results.losses = (1 - self.table(None).total_per_step).rename(None)
 
     def table(self, array: int | None) -> LossTable:
+        """The loss table of the array at this position, or of the whole system for None."""
         power = self._masked(np.array(list(self._stages.values())))
         power = power.sum(axis=1) if array is None else power[:, array]
         stages = pd.DataFrame(power.T, self._times, list(self._stages))
-        return LossTable(stages, self._shading_of(array))
+        return LossTable(stages, self._mean_shading(array))
 
-    def _shading_of(self, array: int | None) -> pd.DataFrame | None:
-        """One array's state of shade, or the mean over the strings of the arrays that have one."""
+    def _mean_shading(self, array: int | None) -> pd.DataFrame | None:
+        """One array's `LossTable.shading`, or for None the arrays' mean, weighted by strings."""
         arrays = [k for k in self._shading if array in (None, k)]
         if not arrays:
             return None

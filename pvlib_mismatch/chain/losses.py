@@ -7,11 +7,14 @@ from dataclasses import dataclass, field
 from pvlib.modelchain import ModelChain
 
 from .. import _checks
-from ..plausibility.findings import warn
+from ..plausibility.findings import report, warn
 from .array_run import ArrayRun
-from .cautions import warn_if_pvwatts_dropped
+from .checks import (
+    check_inverter_limits,
+    check_pvwatts_dropped,
+    is_losses_model,
+)
 from .hook import Effect, Hook
-from .inverter_limits import warn_if_limits_ignored
 from .ledger import Ledger
 from .module_spread import ModuleSpread
 from .operating_voltage import OperatingVoltage
@@ -21,6 +24,8 @@ Model = Callable[[ModelChain], object]
 
 @dataclass(frozen=True)
 class _PVWatts(Hook):
+    """The system's PVWatts losses, taken off power and current but not voltage."""
+
     def _effect(self, run: ArrayRun, counted: Set[str]) -> Effect:
         return Effect({"pvwatts": 1 - run.chain.system.pvwatts_losses() / 100})
 
@@ -54,7 +59,8 @@ class Losses:
     """
 
     models: tuple[Model, ...]
-    _settles_pvwatts: bool = field(repr=False)  # by taking those losses, or by "no_loss"
+    # Whether the user has decided on the PVWatts losses, by taking them or by giving "no_loss".
+    _settles_pvwatts: bool = field(repr=False)
 
     def __init__(self, *models: Model | str) -> None:
         found: list[Model] = []
@@ -87,7 +93,7 @@ class Losses:
     def __call__(self, chain: ModelChain) -> ModelChain:
         ledger = Ledger.open(chain)
         if not self._settles_pvwatts:
-            warn_if_pvwatts_dropped(chain, self)
+            report(check_pvwatts_dropped(chain, self))
         was_held, ledger.held = ledger.held, True
         try:
             for model in self.models:
@@ -97,13 +103,13 @@ class Losses:
         finally:
             ledger.held = was_held
         ledger.publish(chain)
-        if getattr(chain.losses_model, "func", None) is self:
-            warn_if_limits_ignored(chain)
+        if is_losses_model(chain, self):
+            report(check_inverter_limits(chain))
         return chain
 
 
 def _name(model: Model) -> str:
-    """A user's model's name in the loss table."""
+    """The name under which a user's own model is listed in the loss table."""
     model = getattr(model, "func", model)  # see through functools.partial
     name = getattr(model, "__name__", type(model).__name__)
     return "other" if name == "<lambda>" else re.sub("(?<=[a-z])(?=[A-Z])", "_", name).lower()

@@ -1,12 +1,13 @@
 """A ModelChain whose modules stand in a field and take light on both faces."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+import pvlib
 from pvlib.location import Location
 from pvlib.modelchain import PVWATTS_CONFIG, SAPM_CONFIG, ModelChain
 from pvlib.pvsystem import PVSystem
@@ -17,25 +18,23 @@ from ..losses import LOSS
 from ..losses.stages import in_order
 from ..models.sunveon import Coefficients
 from ..plant.wiring import wiring_pattern
-from ..plausibility.findings import warn
-from . import sky
+from ..plausibility.findings import report
 from .array_run import ArrayRun, array_runs, require_sun
-from .cautions import check_system, warn_if_ground_black
+from .checks import check_black_ground, check_hidden_sun, check_system, review_run_weather
 from .cover import ArrayCover, Cover
-from .fields import Field, InRows, InScene, MeanLight, module_in, scene_settings
+from .fields import ArrayField, InRows, InScene, MeanLight, field_module, scene_settings
 from .hook import Effect, apply, in_window, ratio
 from .ledger import Ledger
 from .losses import Losses
 from .module_spread import ModuleSpread
 from .rear_mismatch import RearMismatch
-from .row_methods import Method
 from .row_shading import ENGINES, RowShading
-from .row_stages import BIFACIAL, MONOFACIAL, Stages
+from .rows.methods import MethodOptions
+from .rows.stages import BIFACIAL, MONOFACIAL, StagePowers
 
-FieldPerArray = Field | Sequence[Field | None]
+FieldPerArray = ArrayField | Sequence[ArrayField | None]
 _WINDOW = "voltage_window"
 _FAINT_SHARE = 1e-3  # of the unshaded power; less is too little to scale back up from
-_BLIND_SHARE = 0.02  # of the front's light; a tilted plane facing the equator stays below it
 
 
 class MismatchChain(ModelChain):
@@ -106,7 +105,7 @@ class MismatchChain(ModelChain):
         self.spread = spread
         self.wiring = wiring_pattern("wiring", wiring)
         self.engine = _checks.choice("engine", engine, ENGINES)
-        self._method = Method(method, emm, coefficients)
+        self._method = MethodOptions(method, emm, coefficients)
         self._cover = Cover(snow, dirt_band, soiling, rear_soiling)
         super().__init__(system, location, **kwargs)
         in_rows = [isinstance(field, Rows) for field in self._fields() if field is not None]
@@ -178,22 +177,52 @@ class MismatchChain(ModelChain):
             )
         self._losses_model = partial(losses, self)
 
-    def _fields(self) -> Sequence[Field | None]:
+    def _fields(self) -> list[ArrayField | None]:
         """The field of each array."""
-        arrays = self.system.num_arrays
-        if isinstance(self.rows, Field):
-            return [self.rows] * arrays
-        if len(self.rows) != arrays:
-            raise ValueError(
-                f"rows needs one entry per array: it has {len(self.rows)} for {arrays}"
-            )
-        return self.rows
+        return [run.own_entry("rows", self.rows) for run in array_runs(self)]
 
-    def _run_from_effective_irrad(self, data: Any) -> "MismatchChain":
+    def run_model(self, weather: Any) -> Self:
+        """As in ModelChain.
+
+        :meta private:
+        """
+        return self._run_checked(super().run_model, weather)
+
+    def run_model_from_poa(self, data: Any) -> Self:
+        """As in ModelChain.
+
+        :meta private:
+        """
+        return self._run_checked(super().run_model_from_poa, data)
+
+    def run_model_from_effective_irradiance(self, data: Any) -> Self:
+        """Raises a ValueError, since shade and rear light need the sun and the light's parts.
+
+        :meta private:
+        """
+        return self._run_checked(super().run_model_from_effective_irradiance, data)
+
+    def _run_checked(self, run: Callable[[Any], object], data: Any) -> Self:
+        """Call one of pvlib's run methods, and make sure that its results are this class's.
+
+        All of this class's work hangs on a private method of pvlib's. If a later pvlib did not
+        call it, or ran the DC model again after it, the results would be a stock chain's.
+        """
+        self._own_dc = None
+        run(data)
+        if self._own_dc is None or self._own_dc is not self.results.dc:
+            raise _unsupported_pvlib("does not end its run with _run_from_effective_irrad")
+        return self
+
+    def _run_from_effective_irrad(self, data: Any) -> Self:
+        """Take the place of pvlib's steps from cell temperature to AC power."""
         runs = array_runs(self)
         require_sun(runs[0], "MismatchChain")
-        modules = [module_in(field) for field in self._fields() if field is not None]
-        check_system(self, bifacial=any(module.bifaciality for module in modules))
+        modules = [field_module(field) for field in self._fields() if field is not None]
+        report(check_system(self, bifacial=any(module.bifaciality for module in modules)))
+        review_run_weather(runs)
+        if not hasattr(self, "_prepare_temperature"):
+            raise _unsupported_pvlib("has no _prepare_temperature")
         self._prepare_temperature(data)
         placed, covers = {}, {}
         for run, field in zip(runs, self._fields(), strict=True):
@@ -210,7 +239,7 @@ class MismatchChain(ModelChain):
         self.dc_model()
 
         ledger = self._take_stages({k: array.stages() for k, array in placed.items()}, covers)
-        ledger.checked = True
+        ledger.system_checked = True
         self.dc_ohmic_model()
         ledger.record_change(self, "dc_ohmic")
         spreads = {k: a.module_mismatch for k, a in placed.items() if a.module_mismatch is not None}
@@ -223,12 +252,15 @@ class MismatchChain(ModelChain):
             self.spread(self)
         self.losses_model()
         self.ac_model()
+        self._own_dc = self.results.dc
         return self
 
-    def _place(self, run: ArrayRun, field: Field, cover: ArrayCover) -> InRows | InScene | None:
-        if module_in(field).bifaciality > 0:
-            _warn_if_blind(run)
-            warn_if_ground_black(run)
+    def _place(
+        self, run: ArrayRun, field: ArrayField, cover: ArrayCover
+    ) -> InRows | InScene | None:
+        if field_module(field).bifaciality > 0:
+            report(check_hidden_sun(run))
+            report(check_black_ground(run))
         if isinstance(field, Rows):
             return InRows.of(run, field, self._method, self.wiring, self.engine, cover)
         return InScene.of(run, field, self._method, cover)
@@ -258,11 +290,11 @@ class MismatchChain(ModelChain):
         results.total_irrad = packed(reported)
         results.cell_temperature = packed(temperature)
 
-    def _take_stages(self, stages: dict[int, Stages], covers: dict[int, ArrayCover]) -> Ledger:
+    def _take_stages(self, stages: dict[int, StagePowers], covers: dict[int, ArrayCover]) -> Ledger:
         """Move ``results.dc`` from the mean light's power to the last stage's, and book them."""
         runs, length = array_runs(self), len(self.results.times)
         fields = {k: field for k, field in enumerate(self._fields()) if field is not None}
-        any_rear = any(module_in(field).bifaciality for field in fields.values())
+        any_rear = any(field_module(field).bifaciality for field in fields.values())
         in_mean_light = np.array([run.power() for run in runs])
         extra = {name for cover in covers.values() for name in cover.stages}
         extra |= {"soiling" for cover in covers.values() if cover.soiling is not None}
@@ -288,17 +320,24 @@ class MismatchChain(ModelChain):
         return ledger
 
 
+def _unsupported_pvlib(change: str) -> RuntimeError:
+    return RuntimeError(
+        f"MismatchChain does not work with pvlib {pvlib.__version__}, whose ModelChain {change}: "
+        "upgrade pvlib-mismatch, or install an earlier pvlib"
+    )
+
+
 def _checked_fields(rows: FieldPerArray) -> FieldPerArray:
-    if isinstance(rows, Field):
+    if isinstance(rows, ArrayField):
         return rows
-    if isinstance(rows, list | tuple) and all(r is None or isinstance(r, Field) for r in rows):
+    if isinstance(rows, list | tuple) and all(r is None or isinstance(r, ArrayField) for r in rows):
         return tuple(rows)
     raise TypeError(
         f"rows must be a Rows, a Scene or a Plant, or a list of one or None per array, not {rows!r}"
     )
 
 
-def _effect(run: ArrayRun, stages: Stages, cover: ArrayCover) -> Effect:
+def _effect(run: ArrayRun, stages: StagePowers, cover: ArrayCover) -> Effect:
     """The way from the power in the mean light to the point at which the array works."""
     on_run = partial(stages.on_run, length=len(run.chain.results.times))
     effect = Effect(
@@ -314,7 +353,7 @@ def _effect(run: ArrayRun, stages: Stages, cover: ArrayCover) -> Effect:
     return in_window(run, cover.masked(effect), unshaded)
 
 
-def _in_watts(run: ArrayRun, stages: Stages, names: Sequence[str]) -> dict[str, np.ndarray]:
+def _in_watts(run: ArrayRun, stages: StagePowers, names: Sequence[str]) -> dict[str, np.ndarray]:
     """The array's stages, as shares of its DC power in the mean light.
 
     Where shade leaves next to none of that, they are built up from one module's instead.
@@ -331,12 +370,3 @@ def _in_watts(run: ArrayRun, stages: Stages, names: Sequence[str]) -> dict[str, 
         )
         for name in names
     }
-
-
-def _warn_if_blind(run: ArrayRun) -> None:
-    front = np.nan_to_num(run.values("effective_irradiance"))
-    if front[sky.beam_unknown(run)].sum() > _BLIND_SHARE * front.sum() > 0:
-        warn(
-            "POA data do not show the sun while it is behind the modules, so the back gets no "
-            "direct light then: add ghi, dni and dhi columns to the data"
-        )

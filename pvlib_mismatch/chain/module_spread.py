@@ -67,7 +67,7 @@ class ModuleSpread(Spread, Hook):
         return Effect({LOSS: 1 - loss})
 
     def _sizes(self, run: ArrayRun) -> tuple[float, float]:
-        """Modules in series and strings in parallel."""
+        """The number of modules in a string, and of strings on an MPPT."""
         array = run.array
         length: Any = self.modules_per_string
         rating = array.module_parameters.get("pdc0", 0)

@@ -14,8 +14,8 @@ from ..losses.voltages import VoltageStudy, voltage_study
 from ..models import rossa
 from ..plausibility.findings import warn
 from .array_run import ArrayRun
+from .checks import MEASURED
 from .hook import Effect, Hook
-from .overlaps import MEASURED
 
 Log: TypeAlias = pd.DataFrame | VoltageStudy
 Cv: TypeAlias = float | pd.Series | Relation
@@ -141,7 +141,10 @@ class OperatingVoltage(Hook):
 
 @dataclass(frozen=True, eq=False)
 class _Log:
-    """A log, studied once for each module that it meets."""
+    """A voltage log, which is studied once for each module type that the hook is applied to.
+
+    `said` holds the notes that were already raised as warnings when the hook was made.
+    """
 
     table: pd.DataFrame
     by_irradiance: bool
@@ -149,6 +152,7 @@ class _Log:
     relations: dict[str, Relation] = field(default_factory=dict)
 
     def relation(self, module_parameters: Any) -> Relation:
+        """The logged loss as a function of irradiance, for modules with these parameters."""
         parameters = dict(module_parameters)
         if (key := repr(parameters)) not in self.relations:
             try:
@@ -164,6 +168,7 @@ class _Log:
 
 
 def _evaluate(name: str, relation: Relation, light: np.ndarray, most: float) -> np.ndarray:
+    """A user's function of irradiance, checked to give values from 0 to `most`."""
     values = numbers(name, relation(light), 0, most)
     if values.shape not in ((), light.shape):
         raise ValueError(f"{name} has shape {values.shape} for irradiance of {light.shape}")

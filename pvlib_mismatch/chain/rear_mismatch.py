@@ -11,13 +11,14 @@ from ..light import Light, Rows
 from ..models import sunsolve
 from ..models.rossa import deline_loss
 from ..plant.wiring import wiring_pattern
-from . import brought_light, rear_profile
+from ..plausibility.findings import report
+from . import external_light
 from .array_run import ArrayRun
-from .brought_light import Brought, for_array, on_times
-from .cautions import warn_if_inconsistent
-from .electrical import Point, Response
+from .checks import check_rows
+from .external_light import ExternalLight, for_array, on_times
 from .hook import Effect, Hook, ratio, refuse_twice
-from .row_shading import RowsPerArray, checked_rows, rows_of
+from .row_shading import RowsPerArray, checked_rows
+from .rows.electrical import ElectricalModel, Point
 
 _LOSS = "rear_mismatch"
 
@@ -117,18 +118,18 @@ class RearMismatch(Hook):
         if rear is None:
             return None
         refuse_twice("RearMismatch", counted & {_LOSS})
-        rows = None if self.rows is None else rows_of(self.rows, run)
+        rows = run.own_entry("rows", self.rows)
         if rows is None and isinstance(rear, Light):
             rows = cast(Rows, rear.row_design)
         bifaciality = self._bifaciality(run, rows)
-        brought = brought_light.read(rear, for_array("front", self.front, run), run, bifaciality)
-        brought_light.require_rear_in_chain(run, brought, bifaciality)
+        external = external_light.read(rear, for_array("front", self.front, run), run, bifaciality)
+        report(external_light.check_rear_in_chain(run, external, bifaciality))
         if not bifaciality:
             return Effect({_LOSS: 1.0})
 
         light = run.values("effective_irradiance")
         lit = (light > 0) & ~np.isnan(run.values("cell_temperature"))
-        mean = np.minimum(bifaciality * brought.rear.mean(axis=1), light)
+        mean = np.minimum(bifaciality * external.rear.mean(axis=1), light)
         steps = np.flatnonzero(lit & (mean > 0))
         ratios = {key: np.ones(len(light)) for key in ("p_mp", "v_mp", "v_oc", "i_sc")}
         ratios["p_mp"][lit & np.isnan(mean)] = np.nan
@@ -137,7 +138,7 @@ class RearMismatch(Hook):
             ratios["p_mp"][steps] = 1 - np.minimum(loss, 1)
         elif len(steps):
             front = (light - mean)[steps]
-            on_front, on_back = self._spreads(run, rows, brought, steps, front)
+            on_front, on_back = self._profiles(run, rows, external, steps, front)
             faces = np.array([front[:, None] * on_front, mean[steps, None] * on_back])
             known = ~np.isnan(faces).any(axis=(0, 2))
             ratios["p_mp"][steps[~known]] = np.nan
@@ -162,34 +163,40 @@ class RearMismatch(Hook):
             raise ValueError("f_mr is a fraction, not a percentage: most of its values reach 1")
         return values / sunsolve.convention_factor(bifaciality, self.before_7_4_6)
 
-    def _spreads(
+    def _profiles(
         self,
         run: ArrayRun,
         rows: Rows | None,
-        brought: Brought,
+        external: ExternalLight,
         steps: np.ndarray,
         front: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Light by (step, cell row) over its mean, on the front and on the back."""
-        if brought.rear.shape[1] > 1:
-            back = rear_profile.from_segments(brought.rear[steps], rows)
-            if rows is None or brought.front.shape[1] == 1:
+        """The light on the front and on the back, each over its mean, as (steps, cell rows).
+
+        `front` is the front's mean effective irradiance at `steps` [W/m²].
+        """
+        if external.rear.shape[1] > 1:
+            back = external_light.profile_from_segments(external.rear[steps], rows)
+            if rows is None or external.front.shape[1] == 1:
                 return np.ones_like(back), back
-            return rear_profile.from_segments(brought.front[steps], rows), back
+            return external_light.profile_from_segments(external.front[steps], rows), back
         if rows is None:
             raise ValueError(
                 "rear has one value a step, which says nothing of its spread: give rows=Rows(...) "
                 "to model that, bring rear by segment (ants2d's row_segments), or give f_mr"
             )
-        warn_if_inconsistent(run, rows)
+        report(check_rows(run, rows))
         albedo = for_array("albedo", self.albedo, run)
         ground = _by_step("albedo", run.array.albedo if albedo is None else albedo, run)
-        return rear_profile.from_rows(run, rows, steps, front, ground[steps])
+        return external_light.profiles_from_rows(run, rows, steps, front, ground[steps])
 
     def _kept(
         self, run: ArrayRun, rows: Rows | None, faces: np.ndarray, steps: np.ndarray
     ) -> Point:
-        """The best point in light by (face, step, cell row), over that in even rear light."""
+        """The maximum power point in uneven rear light, over that in even rear light.
+
+        `faces` is the effective irradiance on the front and the back, as (2, steps, cell rows).
+        """
         front, rear = faces
         cells = front.mean(axis=1, keepdims=True) + rear
         if rows is None:
@@ -199,17 +206,17 @@ class RearMismatch(Hook):
                     "method='deline'"
                 )
             return {"p_mp": 1 - deline_loss(cells, np.zeros_like(cells), 0)}
-        response = Response(run, rows, self.wiring)
+        model = ElectricalModel(run, rows, self.wiring)
         if self.method == "deline":
-            return {"p_mp": 1 - _deline_by_string(response, cells)}
+            return {"p_mp": 1 - _deline_by_string(model, cells)}
         temp_cell = run.values("cell_temperature")[steps]
-        even = response.even(cells.mean(axis=1), temp_cell)
+        even = model.even(cells.mean(axis=1), temp_cell)
         # The voltages stay those of an even front: the chain knows nothing of bypassed cells.
-        point = response.mismatch(cells, temp_cell, even)
+        point = model.mismatch(cells, temp_cell, even)
         both, alone = point["p_mp"], np.ones(len(steps))
         if np.ptp(front, axis=1).any():
             both, alone = (
-                response.mismatch(front + back, temp_cell, even)["p_mp"]
+                model.mismatch(front + back, temp_cell, even)["p_mp"]
                 for back in (rear, rear.mean(axis=1, keepdims=True))
             )
         # As in MismatchChain, uneven light that beats even light is no negative mismatch.
@@ -217,17 +224,22 @@ class RearMismatch(Hook):
 
 
 def _by_step(name: str, given: Any, run: ArrayRun) -> np.ndarray:
+    """An argument as one value for each time step of the run."""
     values = on_times(name, given, run.chain.results.times)
     if values.shape[1] != 1:
         raise ValueError(f"{name} must be a number, or have one value for each step")
     return values[:, 0]
 
 
-def _deline_by_string(response: Response, cells: np.ndarray) -> np.ndarray:
-    """The fit for the cells that each string has in series, weighted by the strings' light."""
-    by_tier = cells.reshape(len(cells), response.rows.modules_high, -1)
+def _deline_by_string(model: ElectricalModel, cells: np.ndarray) -> np.ndarray:
+    """Deline's mismatch loss by time step, from the light as (steps, cell rows).
+
+    The fit is applied to the cells that each string has in series, and the strings are weighted
+    by their light.
+    """
+    by_tier = cells.reshape(len(cells), model.rows.modules_high, -1)
     losses, weights = [], []
-    for tiers, count in zip(*response.string_kinds, strict=True):
+    for tiers, count in zip(*model.string_kinds, strict=True):
         light = by_tier[:, tiers].reshape(len(cells), -1)
         if light.shape[1] == 1:  # a stripe across the whole module
             light = np.repeat(light, 2, axis=1)

@@ -9,17 +9,15 @@ from .. import _checks
 from ..light import Rows
 from ..models.sunveon import Coefficients
 from ..plant.wiring import wiring_pattern
-from ..plausibility.findings import warn
+from ..plausibility.findings import report, warn
 from .array_run import ArrayRun, require_sun
-from .built_light import as_built
-from .cautions import warn_if_inconsistent
-from .cell_light import relative_light
+from .checks import check_rows
 from .cover import Cover
-from .electrical import Response
 from .hook import Effect, Hook, ratio
-from .row_methods import Method
-from .row_stages import FRONT_LOSSES as FRONT_LOSSES
-from .row_stages import MONOFACIAL, row_stages, temperatures
+from .rows.electrical import ElectricalModel
+from .rows.light import as_built, relative_light
+from .rows.methods import MethodOptions
+from .rows.stages import MONOFACIAL, row_stages, temperatures
 
 RowsPerArray = Rows | Sequence[Rows | None]
 ENGINES = ("native", "pvfactors")
@@ -106,26 +104,26 @@ class RowShading(Hook):
                 "use MismatchChain(system, location, rows=rows)"
             )
 
-    def _method(self) -> Method:
-        return Method(self.method, self.emm, self.coefficients)
+    def _method(self) -> MethodOptions:
+        return MethodOptions(self.method, self.emm, self.coefficients)
 
     def _cover(self) -> Cover:
         return Cover(self.snow, self.dirt_band)
 
     def _effect(self, run: ArrayRun, counted: Set[str]) -> Effect | None:
-        rows = rows_of(self.rows, run)
+        rows = run.own_entry("rows", self.rows)
         if rows is None:
             self._cover().warn_if_unused(run)
             return None
         require_sun(run, "RowShading")
-        warn_if_inconsistent(run, rows)
+        report(check_rows(run, rows))
         cover = self._cover().on(run, rows)
         names = *MONOFACIAL, *cover.stages
         light = relative_light(run, rows, self.engine)
         if light is None:
             return Effect(dict.fromkeys(names, 1.0))
-        response, light = Response(run, rows, self.wiring), as_built(run, rows, light, cover)
-        stages = row_stages(response, light, self._method(), temperatures(response, light), cover)
+        model, light = ElectricalModel(run, rows, self.wiring), as_built(run, rows, light, cover)
+        stages = row_stages(model, light, self._method(), temperatures(model, light), cover)
         length, power = len(run.chain.results.times), stages.power
         kept = {
             name: stages.on_run(ratio(power[name], power[before]), length)
@@ -148,17 +146,9 @@ class RowShading(Hook):
 
 
 def checked_rows(rows: RowsPerArray) -> RowsPerArray:
+    """The `rows` argument of a hook, with a list turned into a tuple."""
     if isinstance(rows, Rows):
         return rows
     if isinstance(rows, list | tuple) and all(r is None or isinstance(r, Rows) for r in rows):
         return tuple(rows)
     raise TypeError(f"rows must be a Rows, or a list of a Rows or None per array, not {rows!r}")
-
-
-def rows_of(rows: RowsPerArray, run: ArrayRun) -> Rows | None:
-    """The field that one array stands in."""
-    if isinstance(rows, Rows):
-        return rows
-    if len(rows) != (arrays := run.chain.system.num_arrays):
-        raise ValueError(f"rows needs one entry per array: it has {len(rows)} for {arrays}")
-    return rows[run.position]

@@ -24,13 +24,11 @@ from ..plausibility.findings import report, warn
 from ..plausibility.weather import already_checked
 from ..shade import Scene, pose
 from . import sky
-from .array_run import ArrayRun
+from .array_run import ArrayRun, heating_slope, iam_function
 from .cover import ArrayCover, Cover
-from .heating import heating_slope
-from .hook import ratio
+from .hook import Within, ratio
 from .module_spread import curve_in
 from .scene_window import scene_within
-from .window import Within
 
 Site = Scene | Plant
 AS_BUILT = ("faults", "dirt_band", "snow")  # the stages that may follow parallel_mismatch
@@ -159,7 +157,7 @@ def _plant(site: Site, run: ArrayRun, strings_per_mppt: int | None) -> tuple[Pla
     model = getattr(run.chain.dc_model, "__name__", None)
     if model not in DIODE_MODELS and not (model := diode_model(parameters)):
         parameters, model = datasheet_parameters(module, parameters), "desoto"
-    glass: Any = {"iam": sky.iam_of(run), "diffuse_iam": False}
+    glass: Any = {"iam": iam_function(run), "diffuse_iam": False}
     if isinstance(site, Plant):
         unused: Any = dict.fromkeys(["inverter_parameters", "voltage_window"])
         plant = replace(site, module_parameters=parameters, **glass, **unused)

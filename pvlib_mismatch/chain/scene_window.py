@@ -11,8 +11,7 @@ from ..plant.inverters import Inverters
 from ..plant.job import Job
 from ..plant.year import simulate
 from ..shade import Survey
-from .hook import ratio
-from .window import Within
+from .hook import Within, ratio
 
 _ROUNDED = 0.001  # limits are rounded to this share, so that steps can be run together
 

@@ -1,8 +1,4 @@
-"""The sky a chain ran under, in the form that `Rows` takes."""
-
-from collections.abc import Callable
-from functools import partial
-from typing import Any
+"""A chain's sun, sky and ground, in the form that rows and scenes take."""
 
 import numpy as np
 import pandas as pd
@@ -11,7 +7,8 @@ from pvlib import irradiance
 from ..light import SunAndSky, align_conditions
 from .array_run import ArrayRun
 
-# The nearest sky that Rows has. It only divides the chain's own sky light into its parts.
+# For each sky that Rows lacks, the nearest that it has. The amount of sky light stays the chain's
+# own: the stand-in only divides it into circumsolar, isotropic and horizon light.
 _STAND_INS = {
     "klucher": "haydavies",
     "reindl": "haydavies",
@@ -27,19 +24,23 @@ STRAY_BEAM = 1.0
 
 
 def sky_model(run: ArrayRun) -> str:
+    """The chain's transposition model, or the nearest one that rows and scenes have."""
     model = run.chain.transposition_model.lower()
     return _STAND_INS.get(model, model)
 
 
 def albedo(run: ArrayRun) -> float | pd.Series:
-    """The albedo of this run; from POA data, ``results.albedo`` would be an earlier run's."""
+    """The albedo of this run.
+
+    A run from POA data does not set ``results.albedo``, which may still hold an earlier run's.
+    """
     if not run.from_poa:
         return run.result("albedo")
     return run.result("weather").get("albedo", run.array.albedo)
 
 
 def beam_unknown(run: ArrayRun) -> np.ndarray:
-    """The steps whose POA data cannot show the sun, because it is behind the plane."""
+    """Whether the POA data of each time step hide the sun, because it is behind the plane."""
     if not run.from_poa or set(_COMPONENTS) <= set(run.result("weather")):
         return np.zeros(len(run.chain.results.times), dtype=bool)
     up = run.chain.results.solar_position["apparent_zenith"].to_numpy() < 90
@@ -47,7 +48,11 @@ def beam_unknown(run: ArrayRun) -> np.ndarray:
 
 
 def horizontal(run: ArrayRun, steps: np.ndarray) -> tuple[pd.DataFrame, np.ndarray]:
-    """ghi, dni and dhi at `steps`, and the ground's part of ``poa_diffuse`` [W/m²]."""
+    """ghi, dni and dhi at `steps`, and the ground's part of ``poa_diffuse`` [W/m²].
+
+    If the run began from POA data, this inverts the transposition, except at the time steps for
+    which the data also hold the three components.
+    """
     weather, poa = run.result("weather").iloc[steps], run.result("total_irrad").iloc[steps]
     if not run.from_poa:
         parts = np.maximum(weather[_COMPONENTS].to_numpy(dtype=float), 0)
@@ -120,26 +125,3 @@ def on_open_back(run: ArrayRun, steps: np.ndarray, weather: pd.DataFrame) -> np.
             model="isotropic" if model == "king" else model,
         )
     return np.where(np.isfinite(sky), sky, 0.0)
-
-
-def iam_of(run: ArrayRun) -> Callable[..., Any]:
-    """The chain's angle-of-incidence model, as a function of any angle."""
-    results = run.chain.results
-    model: Any = run.chain.aoi_model
-    if getattr(model, "__self__", None) is not run.chain:
-        # A user's own model may depend on the times, so it is read off this run's results.
-        angles, values = run.values("aoi"), run.values("aoi_modifier")
-        seen = (angles < 90) & ~np.isnan(values)
-        angles, first = np.unique(angles[seen], return_index=True)
-        values = values[seen][first] if seen.any() else np.ones(0)
-        last = values[-1] if seen.any() else 1.0
-        return partial(np.interp, xp=np.append(angles, 90), fp=np.append(values, last))
-    grid = pd.Series(np.linspace(0, 90, 901))
-    aoi, modifier = results.aoi, results.aoi_modifier
-    try:
-        results.aoi = (grid,) * len(aoi) if isinstance(aoi, tuple) else grid
-        model()
-        values = np.broadcast_to(np.asarray(run.result("aoi_modifier"), float), len(grid))
-    finally:
-        results.aoi, results.aoi_modifier = aoi, modifier
-    return partial(np.interp, xp=grid.to_numpy(), fp=values)

@@ -7,8 +7,7 @@ import pandas as pd
 import pvlib
 import pytest
 
-import pvlib_mismatch as pm
-from pvlib_mismatch.chain.inverter_limits import warn_if_limits_ignored
+from pvlib_mismatch.chain.checks import check_inverter_limits
 
 CEC = pvlib.pvsystem.retrieve_sam("CECMod")["Jinko_Solar_Co___Ltd_JKM400M_72HL"]
 TIMES = pd.date_range("1990-06-01 12:00", periods=40, freq="D", tz="UTC")
@@ -26,9 +25,9 @@ def chain_with(**inverter):
 
 
 def stated(chain):
-    with pytest.warns(pm.MismatchWarning, match="ignores its") as caught:
-        warn_if_limits_ignored(chain)
-    return float(re.search(r"about (.*)%", str(caught[0].message))[1]) / 100
+    (finding,) = check_inverter_limits(chain)
+    assert "ignores its" in finding.text
+    return float(re.search(r"about (.*)%", finding.text)[1]) / 100
 
 
 def test_derating_is_priced():
@@ -47,4 +46,5 @@ def test_the_current_limit_is_priced_along_the_curve():
 
 @pytest.mark.filterwarnings("error")
 def test_limits_that_are_not_reached_draw_no_warning():
-    warn_if_limits_ignored(chain_with(pdc0=4000, max_current=15, ac_limit=[(45, 3840), (60, 0)]))
+    chain = chain_with(pdc0=4000, max_current=15, ac_limit=[(45, 3840), (60, 0)])
+    assert not list(check_inverter_limits(chain))

@@ -12,9 +12,9 @@ from pvlib.modelchain import ModelChain
 
 from ...chain import RowShading, loss_table
 from ...chain.array_run import ArrayRun
-from ...chain.cell_light import relative_light
-from ...chain.electrical import Response
-from ...chain.row_stages import temperatures
+from ...chain.rows.electrical import ElectricalModel
+from ...chain.rows.light import relative_light
+from ...chain.rows.stages import temperatures
 from ...circuit import iv_curve
 from ...light import Rows, cell_grid
 from ...module import Module
@@ -60,7 +60,7 @@ class Year:
             if light is None or time not in results.times[light.steps]:
                 raise ValueError(f"there is no light at {time}")
             now = results.times[light.steps] == time
-            heat = temperatures(Response(run, rows, "along"), light)
+            heat = temperatures(ElectricalModel(run, rows, "along"), light)
             cases = {
                 "Unshaded": (light.unshaded[now].reshape(1, 1, 1, 1), heat.open_plane[now]),
                 layout: (cell_grid(rows, light.front.cells()[now]), heat.real[now, 0]),

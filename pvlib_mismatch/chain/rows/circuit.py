@@ -1,6 +1,8 @@
-"""The exact circuit of an array in rows, with its strings on one MPPT.
+"""The exact circuit of an array in rows, with all its strings on one MPPT.
 
-Where rows scatter, each result is the expected value over all MPPTs that the rows may make.
+`EqualRows` and `ScatteredRows` have the same methods. Their argument `at` indexes the time steps
+that have light. Where rows scatter, each result is the expected value over all the combinations
+of rows that an MPPT may have.
 """
 
 from dataclasses import dataclass, replace
@@ -8,69 +10,73 @@ from functools import cache
 
 import numpy as np
 
-from ..light import CaseMix
-from .cell_light import CellLight
-from .electrical import Point, Response
-from .hook import ratio
-from .row_methods import wired_light
-from .window import best_within
+from ...circuit import IVCurve
+from ...light import CaseMix
+from ..hook import ratio
+from .electrical import ElectricalModel, Point
+from .light import CellLight
+from .methods import wired_light
 
-_CURVE_POINTS = 256  # which find a peak's power within 0.005 %
-_BLOCK = 64  # steps whose curves are held at once
+_CURVE_POINTS = 256  # this many find a peak's power within 0.005 %
+_CHUNK = 64  # steps whose curves are held at once
 # A Korobov lattice draws the MPPTs. The root is primitive, so each row has a column of its own.
 _DRAWS, _ROOT = 127, 78
 _GOLDEN = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True)
-class Equal:
+class EqualRows:
     """Strings in rows that all have the same light."""
 
-    response: Response
+    model: ElectricalModel
     light: CellLight
     temp_cell: np.ndarray  # (steps, kinds of string)
 
-    def under(self, left: np.ndarray) -> "Equal":
+    def under(self, left: np.ndarray) -> "EqualRows":
         """The same, with this share of the front's light left, by (step, cell row)."""
         return replace(self, light=self.light.covered(left))
 
     def maximum(self, at: np.ndarray) -> Point:
-        """The maximum power point at these places among the steps."""
+        """The maximum power point at the time steps `at`."""
         point = {key: np.empty(len(at)) for key in ("p_mp", "v_mp", "v_oc", "i_sc")}
-        for k, wired in wired_light(self.response, self.light, at):
-            for key, values in self.response.parallel(wired, self.temp_cell[at[k]]).items():
+        for k, wired in wired_light(self.model, self.light, at):
+            for key, values in self.model.parallel(wired, self.temp_cell[at[k]]).items():
                 point[key][k] = values
         return point
 
     def within(
         self, at: np.ndarray, low: np.ndarray, high: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """A `window.Within` for places among the steps."""
+        """The best point between two voltages, as `hook.Within` describes it."""
         kept, moved = np.ones((2, len(at)))
-        for k, wired in wired_light(self.response, self.light, at):
-            curve = self.response.curve(wired, self.temp_cell[at[k]], _CURVE_POINTS)
-            kept[k], moved[k] = best_within(curve, low[k], high[k])
+        for k, wired in wired_light(self.model, self.light, at):
+            curve = self.model.curve(wired, self.temp_cell[at[k]], _CURVE_POINTS)
+            kept[k], moved[k] = _best_within(curve, low[k], high[k])
         return kept, moved
 
 
 @dataclass(frozen=True)
-class Scattered:
+class ScatteredRows:
     """Strings in rows that are each one of the `cases`, independently of the others."""
 
-    cases: Equal
+    cases: EqualRows
     mix: CaseMix
 
     @property
     def rows(self) -> int:
-        """Rows on the MPPT: each holds a string per tier, or one string that crosses them."""
-        response = self.cases.response
-        tiers = 1 if len(response.string_kinds[1]) == 1 else response.rows.modules_high
-        return int(np.clip(np.ceil(round(response.run.array.strings) / tiers), 1, _DRAWS - 1))
+        """The number of rows on the MPPT.
 
-    def under(self, left: np.ndarray) -> "Scattered":
+        Each row holds one string on every tier, or a single string that crosses the tiers.
+        """
+        model = self.cases.model
+        tiers = 1 if len(model.string_kinds[1]) == 1 else model.rows.modules_high
+        return int(np.clip(np.ceil(round(model.run.array.strings) / tiers), 1, _DRAWS - 1))
+
+    def under(self, left: np.ndarray) -> "ScatteredRows":
         return replace(self, cases=self.cases.under(left[self.mix.step]))
 
     def maximum(self, at: np.ndarray) -> Point:
+        """The expected maximum power point at the time steps `at`."""
         cases, mix = self.mix.select(at)
         point = expected_point(mix, self.cases.maximum(cases))
         kept, moved = self.between_rows(at)
@@ -79,20 +85,21 @@ class Scattered:
     def between_rows(self, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Power and voltage with the rows at one voltage, over those with each at its own."""
         found = np.ones((2, len(at)))
-        for part in _blocks((self.mix.sizes[at] > 1) & (self.rows > 1)):
+        for part in _chunks((self.mix.sizes[at] > 1) & (self.rows > 1)):
             found[:, part] = self._mppts(*self._curves(at[part]))[2]
         return np.minimum(found[0], 1), found[1]
 
     def within(
         self, at: np.ndarray, low: np.ndarray, high: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
+        """The expected best point between two voltages, as `hook.Within` describes it."""
         cases, mix = self.mix.select(at)
         each = self.cases.maximum(cases)
         free = expected_point(mix, each)["v_mp"]
         relative = ratio(each["v_mp"], free[mix.step])
         outside = (relative < low[mix.step]) | (relative > high[mix.step])
         found = np.ones((2, len(at)))
-        for part in _blocks((mix.mean(outside) > 0) | (low > 1) | (high < 1)):
+        for part in _chunks((mix.mean(outside) > 0) | (low > 1) | (high < 1)):
             volts, power, weight = self._curves(at[part])
             power, weight, shared = self._mppts(volts, power, weight)
             reported = np.array([_peak(volts, power, weight)[0], free[part] * shared[1]])
@@ -107,25 +114,30 @@ class Scattered:
     def _mppts(
         self, volts: np.ndarray, power: np.ndarray, weight: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """From the `_curves` of rows to the power and weights of MPPTs, and `between_rows`."""
+        """Combine the `_curves` of single rows into those of a sample of MPPTs.
+
+        Returns the MPPTs' power as (steps, MPPTs, points), their weights, and the two ratios that
+        `between_rows` describes.
+        """
         if self.rows == 1:
             return power, weight, np.ones((2, len(volts)))
         shares, equal = _drawn(weight, self.rows), np.full(1, 1 / _DRAWS)
         together = shares @ power
-        # Over the rows that were drawn, so that the draw's own error cancels.
+        # Weight the separate rows as they were drawn, so that the sampling error cancels.
         apart = _peak(volts, power, shares.mean(axis=1))
         return together, equal, ratio(_peak(volts, together, equal), apart)
 
     def _curves(self, at: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Voltages by (step, point), power there by (step, case, point), and the cases' weights.
+        """The power curves of all cases, on one voltage grid for each time step.
 
-        Steps with fewer cases than others are filled up with cases of no weight.
+        Returns the voltages as (steps, points), the power as (steps, cases, points) and the
+        weights as (steps, cases). Steps with fewer cases are padded with cases of no weight.
         """
         (cases, mix), equal = self.mix.select(at), self.cases
         voltage, current = np.empty((2, len(cases), _CURVE_POINTS))
-        for k, wired in wired_light(equal.response, equal.light, cases):
+        for k, wired in wired_light(equal.model, equal.light, cases):
             temp_cell = equal.temp_cell[cases[k]]
-            voltage[k], current[k] = equal.response.module_curve(wired, temp_cell, _CURVE_POINTS)
+            voltage[k], current[k] = equal.model.module_curve(wired, temp_cell, _CURVE_POINTS)
         highest = np.maximum.reduceat(voltage[:, -1], mix.first)
         volts = highest[:, None] * np.linspace(0, 1, _CURVE_POINTS)
         current = _read(current, ratio(volts[mix.step], voltage[:, -1:]))
@@ -144,13 +156,17 @@ def expected_point(mix: CaseMix, point: Point) -> Point:
     }
 
 
-def _blocks(chosen: np.ndarray) -> list[np.ndarray]:
+def _chunks(chosen: np.ndarray) -> list[np.ndarray]:
+    """The indices at which `chosen` is true, in chunks."""
     places = np.flatnonzero(chosen)
-    return [places[first : first + _BLOCK] for first in range(0, len(places), _BLOCK)]
+    return [places[first : first + _CHUNK] for first in range(0, len(places), _CHUNK)]
 
 
 def _read(curves: np.ndarray, share: np.ndarray) -> np.ndarray:
-    """Evenly sampled curves at shares of their last axis, continued straight beyond its end."""
+    """Interpolate evenly sampled `curves` along their last axis.
+
+    `share` is 0 at the first point and 1 at the last. Beyond that, the last segment is extended.
+    """
     place = share * (curves.shape[-1] - 1)
     lower = np.minimum(place, curves.shape[-1] - 2).astype(np.intp)
     start, end = (np.take_along_axis(curves, lower + k, axis=-1) for k in range(2))
@@ -158,7 +174,7 @@ def _read(curves: np.ndarray, share: np.ndarray) -> np.ndarray:
 
 
 def _peak(volts: np.ndarray, power: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """The expected maximum of curves by (step, curve, point), and its voltage."""
+    """The weighted mean of the maxima of `power` (steps, curves, points), and their voltage."""
     watts = np.maximum(power.max(axis=2), 0) * weight
     voltage = np.take_along_axis(volts, power.argmax(axis=2), axis=1)
     total = watts.sum(axis=1)
@@ -167,7 +183,7 @@ def _peak(volts: np.ndarray, power: np.ndarray, weight: np.ndarray) -> np.ndarra
 
 @cache
 def _lattice(rows: int) -> np.ndarray:
-    """Quantiles by (MPPT, row), in order, that fill the unit cube evenly."""
+    """Points that fill the unit cube evenly, as (MPPTs, rows). Each MPPT's are sorted."""
     strides = np.array([pow(_ROOT, row, _DRAWS) for row in range(rows)])
     points = (np.arange(_DRAWS)[:, None] * strides + 0.5) / _DRAWS
     return np.sort((points + _GOLDEN * np.arange(rows)) % 1, axis=1)
@@ -178,3 +194,14 @@ def _drawn(weight: np.ndarray, rows: int) -> np.ndarray:
     limits = weight.cumsum(axis=1)
     below = np.stack([np.searchsorted(each, limits) for each in _lattice(rows)], axis=1)
     return np.diff(below, axis=2, prepend=0) / rows
+
+
+def _best_within(
+    curve: IVCurve, low: np.ndarray, high: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each curve's highest power between the voltages `low` and `high`, and its voltage, or 0."""
+    voltage = np.clip(curve.voltage, low[:, None], high[:, None])
+    current = np.array([np.interp(*each) for each in zip(voltage, *curve, strict=True)])
+    best = (voltage * current).argmax(axis=1)[:, None]
+    power, voltage = (np.take_along_axis(v, best, 1)[:, 0] for v in (voltage * current, voltage))
+    return np.maximum(power, 0), np.where(power > 0, voltage, 0)

@@ -1,4 +1,4 @@
-"""Strings in uneven light, by each method, against the same strings in even light."""
+"""The mismatch of uneven light, by each method: exact, linear, Martinez's or the regression."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -8,43 +8,44 @@ from typing import Any, NamedTuple
 import numpy as np
 from pvlib.shading import direct_martinez
 
-from .. import _checks
-from ..light import cell_grid
-from ..models.sunveon import Coefficients
-from ..module import module_size, topology
-from ..plant import regression
-from ..plant.settings import edge_for
-from ..plant.shade_depth import edge_band
-from ..plausibility.findings import warn
-from .cell_light import CellLight
-from .electrical import EvenStrings, Point, Response, point_ratio
-from .hook import ratio
+from ... import _checks
+from ...light import cell_grid
+from ...models.sunveon import Coefficients
+from ...module import module_size, topology
+from ...plant import regression
+from ...plant.settings import edge_for
+from ...plant.shade_depth import edge_band
+from ...plausibility.findings import warn
+from ..hook import ratio
+from .electrical import ElectricalModel, EvenStrings, Point, point_ratio
+from .light import CellLight
 
 METHODS = ("exact", "linear", "martinez", "regression")
 # Where cells differ by less than this share of their mean light, and strings by less than this many
 # kelvins, the strings' maxima lie so close that running them in parallel costs next to nothing,
 # and they are not solved apart as well.
 _ALIKE, _AS_WARM = 0.2, 2.0
-_BLOCK = 256  # steps whose cells along a bay are held at once
+_CHUNK = 256  # steps whose cells along a bay are held at once
 
-# From steps to batches of them: their places among those steps, and their light as it is wired.
-Batches = Callable[[np.ndarray], Iterator[tuple[np.ndarray, np.ndarray]]]
+# Takes time steps and yields them in chunks: their indices among those steps, and their light in
+# the shape of `ElectricalModel.wired`.
+WiredChunks = Callable[[np.ndarray], Iterator[tuple[np.ndarray, np.ndarray]]]
 
 
 def wired_light(
-    response: Response, light: CellLight, steps: np.ndarray
+    model: ElectricalModel, light: CellLight, steps: np.ndarray
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """`Batches` of both faces' light, cell by cell where posts and rails cast shadows."""
+    """`WiredChunks` of both faces' light, cell by cell where posts and rails cast shadows."""
     if len(plain := np.flatnonzero(~light.striped[steps])):
-        yield plain, response.wired(light.cells[steps[plain]])
+        yield plain, model.wired(light.cells[steps[plain]])
     striped = np.flatnonzero(light.striped[steps])
-    for first in range(0, len(striped), _BLOCK):
-        places = striped[first : first + _BLOCK]
-        yield places, response.wired_bay(light.along_bay(steps[places]))
+    for first in range(0, len(striped), _CHUNK):
+        places = striped[first : first + _CHUNK]
+        yield places, model.wired_bay(light.along_bay(steps[places]))
 
 
 @dataclass(frozen=True)
-class Method:
+class MethodOptions:
     """A checked choice of method, with the regression's options."""
 
     name: str
@@ -61,20 +62,23 @@ class Method:
                 raise ValueError(f"{option} is for method='regression' only")
 
 
-class Uneven(NamedTuple):
-    """A method's answer by step, in the circuit's watts per module."""
+class UnevenStrings(NamedTuple):
+    """The strings in uneven light by time step. Powers are the circuit's, per module [W]."""
 
     strings: np.ndarray  # (steps, kinds of string): each at its own maximum
-    even_back: np.ndarray  # their mean if the light on their backs were even
-    together: np.ndarray  # at one voltage
-    change: Point  # v_mp, v_oc and i_sc there, over those in the array's mean light
+    even_back: np.ndarray  # the strings' mean if the light on their backs were even
+    together: np.ndarray  # all strings at one voltage
+    change: Point  # v_mp, v_oc and i_sc of all strings, over those in the array's mean light
 
 
 @dataclass(frozen=True)
-class Shade:
-    """An array's strings in `light`. `even` is the circuit's response to each string's mean."""
+class ShadedStrings:
+    """An array's strings in uneven `light`.
 
-    response: Response
+    `even` holds the circuit's maximum power points if each string's light were spread evenly.
+    """
+
+    model: ElectricalModel
     light: CellLight
     temp_cell: np.ndarray  # (steps, kinds of string)
     even: EvenStrings
@@ -82,12 +86,12 @@ class Shade:
     @cached_property
     def states(self) -> regression.Strings:
         """The lit and the shaded state of each kind of string, and how much of it is shaded."""
-        by_string, face = self.response.by_string, self.light.both
+        by_string, face = self.model.by_string, self.light.both
         diffuse, beam = by_string(face.diffuse), face.beam[:, None]
         point = {key: values.copy() for key, values in self.even.strings.items()}
         submodules, paired = np.zeros((2, *diffuse.shape))
         if (shaded := (face.stopped > 0).any(axis=1) & (face.beam > 0)).any():
-            lit = self.response.circuit.strings((beam + diffuse)[shaded], self.temp_cell[shaded])
+            lit = self.model.circuit.strings((beam + diffuse)[shaded], self.temp_cell[shaded])
             for key, values in lit.strings.items():
                 point[key][shaded] = values
             submodules[shaded], paired[shaded] = self._submodules(face.shadow[shaded])
@@ -102,9 +106,12 @@ class Shade:
         )
 
     def _submodules(self, shadow: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The share of each string's submodules that a shadow reaches into, as a plant counts
-        them, and of those whose whole diode group it reaches."""
-        rows = self.response.rows
+        """Two shares of each string's submodules, as (steps, kinds), counted as a plant does.
+
+        The first is of those that the shadow reaches into. The second is of those for which it
+        reaches into every submodule behind the same diode.
+        """
+        rows = self.model.rows
         cells, across = topology(rows.module), int(rows.orientation == "landscape")
         labels = np.unique(cells.submodule)
         spans = (cells.submodule[..., None] == labels).any(axis=1 - across)
@@ -112,13 +119,13 @@ class Shade:
         depth = shadow.reshape(len(shadow), rows.modules_high, -1) @ spans * cell
         reached = depth > edge_for([rows.module], None)
         groups = reached.reshape(*reached.shape[:2], cells.diodes, cells.branches).all(axis=3)
-        by_string = self.response.by_string
+        by_string = self.model.by_string
         return by_string(reached.mean(axis=2)), by_string(groups.mean(axis=2))
 
-    def by_step(self, uneven: Uneven) -> dict[str, np.ndarray]:
+    def by_step(self, uneven: UnevenStrings) -> dict[str, np.ndarray]:
         """The columns of `LossTable.shading`."""
-        states, mean = self.states, self.response.mean
-        counts = self.response.string_kinds[1]
+        states, mean = self.states, self.model.mean
+        counts = self.model.string_kinds[1]
         ff_mix, cv = regression.fill_factors(uneven.strings, states.lit_box, counts=counts)
         return {
             "lit_irradiance": mean(states.lit),
@@ -128,37 +135,37 @@ class Shade:
             "ff_mix_cv": cv[:, 0],
         }
 
-    def solve(self, method: Method) -> Uneven:
+    def solve(self, method: MethodOptions) -> UnevenStrings:
         """The strings' power by `method`."""
         if method.name == "exact":
             return self._exact()
-        regression.warn_if_unfitted(method.name, self.response.rows.module)
+        regression.warn_if_unfitted(method.name, self.model.rows.module)
         power, voltage, kept = self.even.strings["p_mp"], self.even.strings["v_mp"], 1.0
         if method.name == "martinez":
             power = power * self._martinez()
         elif method.name == "regression":
             power, voltage, kept = self._regression(method)
         # These methods see no unevenness but a shadow's, which lies on the face in the sun.
-        mean, light = self.response.mean, self.light
+        mean, light = self.model.mean, self.light
         behind = light.back is not None and light.back.beam > light.front.beam
         even_back = np.where(behind, mean(self.even.strings["p_mp"]), mean(power))
         v_mp = ratio(mean(power * ratio(voltage, self.even.mean["v_mp"][:, None])), mean(power))
         same = np.ones(len(power))
         change = {"v_mp": v_mp, "v_oc": same, "i_sc": same}
-        return Uneven(power, even_back, mean(power) * kept, change)
+        return UnevenStrings(power, even_back, mean(power) * kept, change)
 
-    def _exact(self) -> Uneven:
-        response, light = self.response, self.light
-        in_real_light = partial(wired_light, response, light)
+    def _exact(self) -> UnevenStrings:
+        model, light = self.model, self.light
+        in_real_light = partial(wired_light, model, light)
         spread = np.ptp(light.cells, axis=1)
         apart = (spread > _ALIKE * light.cells.mean(axis=1)) | light.striped
         apart |= np.ptp(self.temp_cell, axis=1) > _AS_WARM
-        apart &= len(response.string_kinds[1]) > 1
+        apart &= len(model.string_kinds[1]) > 1
         point = self._together(in_real_light, (spread > 0) | light.striped)
         even_back = strings = self._alone(in_real_light, apart, point["p_mp"])
         if light.back is not None:
-            front, rear = light.front.cells(), response.by_string(light.back.cells())
-            wired = response.wired(front) + rear[:, :, None, None, None]
+            front, rear = light.front.cells(), model.by_string(light.back.cells())
+            wired = model.wired(front) + rear[:, :, None, None, None]
 
             def with_even_back(steps: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
                 if len(steps):
@@ -168,46 +175,54 @@ class Shade:
             together = self._together(with_even_back, uneven & ~apart)["p_mp"]
             even_back = self._alone(with_even_back, apart, together)
         change = point_ratio(point, self.even.mean)
-        return Uneven(strings, response.mean(even_back), point["p_mp"], change)
+        return UnevenStrings(strings, model.mean(even_back), point["p_mp"], change)
 
-    def _together(self, batches: Batches, solved: np.ndarray) -> Point:
-        """The strings in parallel: where `solved` by the circuit, elsewhere as in even light."""
+    def _together(self, chunks: WiredChunks, solved: np.ndarray) -> Point:
+        """The maximum power point of the strings in parallel.
+
+        The circuit gives it at the `solved` time steps. Elsewhere it is the point in even light.
+        """
         point = {key: values.copy() for key, values in self.even.mean.items()}
         steps = np.flatnonzero(solved)
-        for places, wired in batches(steps):
+        for places, wired in chunks(steps):
             at = steps[places]
-            for key, values in self.response.parallel(wired, self.temp_cell[at]).items():
+            for key, values in self.model.parallel(wired, self.temp_cell[at]).items():
                 point[key][at] = values
         return point
 
-    def _alone(self, batches: Batches, solved: np.ndarray, together: np.ndarray) -> np.ndarray:
-        """Each string's own maximum where `solved`, and elsewhere its part of `together`."""
+    def _alone(self, chunks: WiredChunks, solved: np.ndarray, together: np.ndarray) -> np.ndarray:
+        """Each string's power at its own maximum, as (steps, kinds).
+
+        The circuit gives it at the `solved` time steps. Elsewhere the strings share the power
+        `together` in proportion to their power in even light.
+        """
         even, steps = self.even.strings["p_mp"], np.flatnonzero(solved)
-        power = even * ratio(together, self.response.mean(even))[:, None]
-        for places, wired in batches(steps):
+        power = even * ratio(together, self.model.mean(even))[:, None]
+        for places, wired in chunks(steps):
             at = steps[places]
-            power[at] = self.response.apart(wired, self.temp_cell[at])
+            power[at] = self.model.apart(wired, self.temp_cell[at])
         return power
 
-    def _regression(self, method: Method) -> tuple[np.ndarray, np.ndarray, Any]:
-        module = self.response.rows.module
+    def _regression(self, method: MethodOptions) -> tuple[np.ndarray, np.ndarray, Any]:
+        """Each string's power and voltage, and the share of that power left in parallel."""
+        module = self.model.rows.module
         if method.coefficients is None and 1 in module.shape:
             warn(
                 "method='regression' is fitted to crystalline modules, and overstates the loss "
                 "of thin-film stripes: use method='exact'"
             )
-        tiers = self.response.string_kinds[0]
+        tiers = self.model.string_kinds[0]
         band = edge_band(
             module,
-            self.response.by_string(self.light.both.shadow),
-            portrait=np.full(len(tiers), self.response.rows.orientation == "portrait"),
+            self.model.by_string(self.light.both.shadow),
+            portrait=np.full(len(tiers), self.model.rows.orientation == "portrait"),
             tiers=np.ptp(tiers, axis=1) + 1,
         )
         found = regression.in_parallel(
             self.states,
             module.half_cut,
             band=band,
-            counts=self.response.string_kinds[1],
+            counts=self.model.string_kinds[1],
             coefficients=method.coefficients,
             emm=method.emm,
         )
@@ -218,7 +233,7 @@ class Shade:
 
         A block is the cells behind one diode, or one half of them in a half-cut module.
         """
-        rows, face = self.response.rows, self.light.both
+        rows, face = self.model.rows, self.light.both
         shade = cell_grid(rows, face.stopped)
         touched = np.broadcast_to(shade > 0, (*shade.shape[:2], *rows.module.shape))
         submodule = topology(rows.module).submodule.ravel()
@@ -230,6 +245,6 @@ class Shade:
             loss = direct_martinez(
                 lit, beam, shade.mean(axis=(2, 3)), blocks.sum(axis=2), blocks.shape[2]
             )
-        by_string = self.response.by_string
+        by_string = self.model.by_string
         left = ratio(by_string(lit * (1 - np.nan_to_num(loss))), by_string(face.cells()))
         return np.where(by_string(face.stopped) > 0, left, 1)

@@ -1,4 +1,8 @@
-"""An array's response to light: even light by the chain's DC model, uneven by the circuit."""
+"""From the light on an array's cell rows to the power of its strings.
+
+Even light goes through the chain's DC model, and uneven light through the cell-level circuit.
+Strings that lie on the same tiers have the same light, so one string stands for each such "kind".
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,18 +11,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from pvlib import pvsystem
 
-from ..circuit import DIODE_MODELS, Circuit, IVCurve, datasheet_parameters, diode_model
-from ..light import Rows, cell_grid, on_modules
-from ..plant.wiring import wiring_pattern
-from .array_run import ArrayRun
-from .hook import ratio
+from ...circuit import DIODE_MODELS, Circuit, IVCurve, datasheet_parameters, diode_model
+from ...light import Rows, cell_grid, on_modules
+from ..array_run import ArrayRun
+from ..hook import ratio
 
 _POINT = ("p_mp", "v_mp", "v_oc", "i_sc")
 # Strings that differ by less than this share of their light, and this many kelvins, have one
 # efficiency: their mean power is then right to 0.005 %.
 _ONE_EFFICIENCY, _ONE_TEMPERATURE = 0.1, 0.5
 
-Point = dict[str, np.ndarray]
+Point = dict[str, np.ndarray]  # p_mp [W], v_mp [V], v_oc [V] and i_sc [A], for one module
 
 
 class EvenStrings(NamedTuple):
@@ -29,17 +32,22 @@ class EvenStrings(NamedTuple):
 
 
 def point_ratio(after: Point, before: Point) -> Point:
+    """`after` over `before`, for each of the keys of `after`."""
     return {key: ratio(after[key], before[key]) for key in after}
 
 
 @dataclass(frozen=True)
-class Response:
-    """One array on its tables. Results are per module: only their ratios are used."""
+class ElectricalModel:
+    """The strings of one array on its tables.
+
+    Powers and voltages are those of one module, since callers use only their ratios. `wiring` is
+    ``"along"`` or ``"across"``.
+    """
 
     run: ArrayRun
     rows: Rows
     wiring: str
-    by_circuit: bool = False  # in place of the chain's DC model, in even light too
+    by_circuit: bool = False  # solve even light by the circuit too, whatever the chain's DC model
 
     @property
     def is_circuit(self) -> bool:
@@ -47,7 +55,7 @@ class Response:
         return self.by_circuit or self._dc_model not in ("sapm", "pvwatts_dc")
 
     @cached_property
-    def circuit(self) -> "Response":
+    def circuit(self) -> "ElectricalModel":
         """The same array, solved by the circuit throughout."""
         return self if self.is_circuit else replace(self, by_circuit=True)
 
@@ -65,13 +73,14 @@ class Response:
 
     @cached_property
     def _diode(self) -> tuple[dict[str, Any], str]:
+        """The circuit's parameters and their model: the array's own, or a fit to its ratings."""
         chosen = self._dc_model in DIODE_MODELS
         if model := self._dc_model if chosen else diode_model(self._parameters):
             return self._parameters, model
         return datasheet_parameters(self.rows.module, self._parameters), "desoto"
 
     def even(self, light: np.ndarray, temp_cell: np.ndarray) -> Point:
-        """The maximum power point in even light, as the chain's DC model has it."""
+        """The maximum power point in even `light` [W/m²], by the chain's DC model."""
         if self.is_circuit:
             return self._solve(light[:, None, None, None, None], temp_cell)
         given = self._parameters
@@ -86,7 +95,7 @@ class Response:
         return {key: np.where(light > 0, np.maximum(point[key], 0), 0) for key in _POINT}
 
     def strings(self, light: np.ndarray, temp_cell: np.ndarray) -> EvenStrings:
-        """The response to even light and a temperature, each by (step, kind of string)."""
+        """The maximum power points for `light` and `temp_cell`, each as (steps, kinds)."""
         level = self.mean(light)
         mean, share = self.even(level, self.mean(temp_cell)), ratio(light, level[:, None])
         strings = {
@@ -103,9 +112,10 @@ class Response:
         return EvenStrings(strings, mean)
 
     def mismatch(self, cells: np.ndarray, temp_cell: np.ndarray, even: Point) -> Point:
-        """The point in light by (step, cell row), over the point in that light's mean.
+        """The maximum power point in the light `cells`, over the one in that light's mean.
 
-        `even` is `even` at that mean, which saves a solution if the chain's model is ours.
+        `cells` is (steps, cell rows). `even` is the result of `self.even` in the mean light, which
+        saves a solution where that is the circuit's own.
         """
         found = {key: np.ones(len(cells)) for key in _POINT}
         uneven = np.ptp(cells, axis=1) > 0
@@ -122,14 +132,15 @@ class Response:
 
     @cached_property
     def string_kinds(self) -> tuple[np.ndarray, np.ndarray]:
-        """The tier of each module of each kind of string, and how many strings are of it.
+        """Each kind of string's tiers, as (kinds, modules), and the number of strings of each kind.
 
-        A string's length cancels out of every ratio, so a module per tier stands for it.
+        A string's length cancels out of every ratio, so one module on each of its tiers stands for
+        the whole string.
         """
         high, strings = self.rows.modules_high, self.run.array.strings
         tiers = np.arange(high)
         each, spare = divmod(round(strings), high)
-        if wiring_pattern("wiring", self.wiring) == "across" or not each:
+        if self.wiring == "across" or not each:
             return tiers[None, :], np.ones(1, dtype=int)
         if not spare:
             return tiers[:, None], np.ones(high, dtype=int)
@@ -137,22 +148,22 @@ class Response:
         return np.vstack([along, tiers]), np.array([each] * high + [spare])
 
     def by_string(self, values: np.ndarray) -> np.ndarray:
-        """The mean over each kind of string of values by (step, cell row) or (step, tier)."""
+        """The mean of each kind of string, from (steps, cell rows or tiers) to (steps, kinds)."""
         tiers = values.reshape(len(values), self.rows.modules_high, -1)
         by_tier = np.einsum("stc->st", tiers, dtype=float) / tiers.shape[2]  # faster than a mean
         return by_tier[:, self.string_kinds[0]].mean(axis=2)
 
     def mean(self, values: np.ndarray) -> np.ndarray:
-        """The mean over all strings of values by (step, kind), exact where they are equal."""
+        """The mean over all strings, from (steps, kinds). Equal values give no rounding error."""
         counts = self.string_kinds[1]
         return values[:, 0] + (values - values[:, :1]) @ (counts / counts.sum())
 
     def wired(self, cells: np.ndarray) -> np.ndarray:
-        """Light by (step, cell row) in the circuit's shape, with one string of each kind."""
+        """Light as (steps, cell rows), reshaped for `Circuit` with one string of each kind."""
         return cell_grid(self.rows, cells)[:, self.string_kinds[0]]
 
     def wired_bay(self, cells: np.ndarray) -> np.ndarray:
-        """The same from the axes of `RowSide.shade_by_cell`: a bay's modules are in series."""
+        """`wired` for light on every cell of a bay, whose modules on a tier are in series."""
         strings = on_modules(self.rows, cells)[:, self.string_kinds[0]]
         return strings.reshape(*strings.shape[:2], -1, *strings.shape[4:])
 
@@ -176,14 +187,14 @@ class Response:
         )
 
     def module_curve(self, wired: np.ndarray, temp_cell: np.ndarray, points: int) -> IVCurve:
-        """The same curve, in the volts of one module and the amperes of all strings."""
+        """The I-V curve of all strings together, in volts per module and total amperes."""
         curve = self._circuit(wired, temp_cell, self.string_kinds[1]).curve(points)
         return IVCurve(curve.voltage / wired.shape[2], curve.current)
 
     def _circuit(
         self, light: np.ndarray, temp_cell: np.ndarray, counts: np.ndarray | None
     ) -> Circuit:
-        """`temp_cell` is by step, or by (step, kind of string)."""
+        """The circuit for `wired` light. `temp_cell` is by time step, or (steps, kinds)."""
         parameters, model = self._diode
         temp_cell = temp_cell.reshape(len(temp_cell), -1, 1)
         return Circuit(

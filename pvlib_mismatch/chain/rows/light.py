@@ -1,44 +1,49 @@
-"""A chain's own light, spread over the cell rows of a table that stands among others."""
+"""A chain's own light, spread over the cell rows of a table that stands among others.
+
+`relative_light` serves `RowShading`, and `field_light` serves `MismatchChain`. Both describe
+perfect rows, and `as_built` then adds what real rows differ by.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from pvlib.tools import cosd
 
-from ..light import CaseMix, Rows, RowSide, SunAndSky, is_scattered, spread_along_row
-from ..plausibility.findings import warn
-from . import sky
-from .array_run import ArrayRun
-from .hook import ratio
+from ...light import CaseMix, Rows, RowSide, ScatterCases, SunAndSky, is_scattered, spread_along_row
+from ...plausibility.findings import NOTABLE, Finding, Findings, report
+from .. import sky
+from ..array_run import ArrayRun, iam_function, rear_iam
+from ..cover import ArrayCover
+from ..hook import ratio
 
 _ROUNDING = 1e-9
-_NOTICEABLE = 0.003  # of the light
 
 
 class FaceLight(NamedTuple):
-    """Irradiance on one face [W/m²], by (step, cell row) but for the beam."""
+    """Irradiance on one face [W/m²]. `beam` is by time step, and the rest (steps, cell rows)."""
 
     beam: np.ndarray  # by step: direct and circumsolar light, where the sun reaches
     shadow: np.ndarray  # the share of the area in shadow
-    stopped: np.ndarray  # the share of the beam that is lost; less if modules pass light
-    diffuse: np.ndarray  # the rest
+    stopped: np.ndarray  # the share of the beam that is lost: below `shadow` if modules pass light
+    diffuse: np.ndarray  # all other light
 
     def cells(self) -> np.ndarray:
+        """The light that reaches the cells, as (steps, cell rows)."""
         return self.beam[:, None] * (1 - self.stopped) + self.diffuse
 
     def times(self, share: np.ndarray) -> "FaceLight":
-        """This `share` of the light, by step."""
+        """This face with all its light multiplied by `share`, which is by time step."""
         return self._replace(beam=self.beam * share, diffuse=self.diffuse * share[:, None])
 
 
-class Incident(NamedTuple):
-    """How the light that heats the cells differs from an open plane's, by (step, cell row)."""
+class HeatingLight(NamedTuple):
+    """How the incident light differs from an open plane's, as (steps, cell rows) [W/m²]."""
 
-    beam_lost: np.ndarray  # [W/m²]
-    diffuse_lost: np.ndarray
-    back: np.ndarray | None = None
+    beam_lost: np.ndarray  # on the front
+    diffuse_lost: np.ndarray  # on the front
+    back: np.ndarray | None = None  # gained on the back
 
 
 class Stripes(NamedTuple):
@@ -46,11 +51,15 @@ class Stripes(NamedTuple):
 
     side: RowSide  # the back
     steps: np.ndarray  # True where it has the sun
-    source: np.ndarray | None = None  # for the cases of scattered rows: the side's step of each
+    source: np.ndarray | None = None  # in scattered rows, the time step of `side` for each case
 
 
 class CaseLight(NamedTuple):
-    """The light of scattered rows, with a case in the place of each step."""
+    """The light of rows that scatter in height and angle.
+
+    Each time step becomes a few weighted cases, as `mix` lists them. The first axis of the arrays
+    in `light` and of `turned` runs over the cases.
+    """
 
     mix: CaseMix
     light: "CellLight"
@@ -59,16 +68,19 @@ class CaseLight(NamedTuple):
 
 @dataclass(frozen=True)
 class CellLight:
-    """Effective irradiance [W/m²] at the lit `steps` of a run. The back's is after bifaciality."""
+    """Effective irradiance [W/m²] at the `steps` of a run that have light.
+
+    The light on the back is already multiplied by the bifaciality.
+    """
 
     steps: np.ndarray
-    unshaded: np.ndarray  # the chain's own
+    unshaded: np.ndarray  # the chain's own, by step
     front: FaceLight
-    incident: Incident
+    incident: HeatingLight
     sides: tuple[RowSide, RowSide]  # the engine's front and back, of perfect rows
     back: FaceLight | None = None
     stripes: Stripes | None = None
-    cases: CaseLight | None = None  # of which the rest is then the expected value
+    cases: CaseLight | None = None  # in scattered rows, where the other fields are their mean
     unsoiled: np.ndarray | None = None  # the chain's own, where `unshaded` is after soiling
 
     def covered(self, left: np.ndarray) -> "CellLight":
@@ -77,7 +89,10 @@ class CellLight:
         return replace(self, front=self.front._replace(stopped=stopped, diffuse=diffuse))
 
     def along_bay(self, at: np.ndarray) -> np.ndarray:
-        """Both faces' light at the striped steps `at`, with the axes of `RowSide.shade_by_cell`."""
+        """Both faces' light on every cell of a bay, with the axes of `RowSide.shade_by_cell`.
+
+        `at` indexes `steps`, and holds only steps that are `striped`.
+        """
         assert self.back is not None
         assert self.stripes is not None
         side, _, source = self.stripes
@@ -115,9 +130,9 @@ class CellLight:
 
 
 def relative_light(run: ArrayRun, rows: Rows, engine: str) -> CellLight | None:
-    """Each part of the chain's light, times what a row in the field gets of a lone row's.
+    """Each part of the chain's light, times the share of a lone row's that a row in the field gets.
 
-    None if no step has light.
+    Returns None if no time step has light.
     """
     steps = np.flatnonzero((run.values("effective_irradiance") > 0) & ~np.isnan(run.values("aoi")))
     if not len(steps):
@@ -135,12 +150,12 @@ def relative_light(run: ArrayRun, rows: Rows, engine: str) -> CellLight | None:
     lone_ground = lone.diffuse_part("ground")
     ground_seen = ratio(field.diffuse_part("ground"), lone_ground)
     if rows.n_rows > 1:
-        # By the rows' own sum of ghi, so that a weather file's rounding does not count as shadow.
+        # ghi is summed from its parts, so that a weather file's rounding does not count as shadow.
         zenith = run.chain.results.solar_position["apparent_zenith"].to_numpy()[steps]
         ghi = (weather["dhi"] + weather["dni"] * np.maximum(cosd(zenith), 0)).to_numpy()
         open_ground = lone.field.albedo * ghi * (1 - _cos_tilt(lone)) / 2
         overstated = (open_ground[:, None] - lone_ground) * ground_seen
-        _warn_of_own_shadow(overstated.mean(axis=1), _poa(run, "poa_global", steps))
+        report(_check_own_shadow(overstated.mean(axis=1), _poa(run, "poa_global", steps)))
     hidden = (sky_light - circumsolar)[:, None] * (1 - ratio(_dome(field), dome))
     hidden += ground[:, None] * (1 - ground_seen)
     if rows.n_rows > 1 and rows.reflectance:
@@ -155,8 +170,9 @@ def relative_light(run: ArrayRun, rows: Rows, engine: str) -> CellLight | None:
 def field_light(run: ArrayRun, rows: Rows, engine: str, by_cell: bool) -> CellLight | None:
     """The light that reaches a row in the field, found in the same way for both faces.
 
-    The chain says how much sky light an open plane gets. None if no step has light. Unless
-    `by_cell`, posts and rails dim the beam on the back evenly.
+    The sky is scaled so that an open plane gets the sky light that the chain gives it. With
+    `by_cell`, posts and rails cast shadows on single cells of the back; otherwise they dim its
+    beam evenly. Returns None if no time step has light.
     """
     effective, bifacial = run.values("effective_irradiance"), rows.module.bifaciality > 0
     zenith = run.chain.results.solar_position["apparent_zenith"].to_numpy()
@@ -187,7 +203,7 @@ def field_light(run: ArrayRun, rows: Rows, engine: str, by_cell: bool) -> CellLi
     poa_back = back._replace(beam=back.beam + direct).cells()
     spectral, per_diffuse = (rows.module.bifaciality * each for each in _modifiers(run, steps))
     rear = back._replace(
-        beam=direct * spectral * _rear_iam(run)[steps] + back.beam * per_diffuse,
+        beam=direct * spectral * rear_iam(run)[steps] + back.beam * per_diffuse,
         diffuse=back.diffuse * per_diffuse[:, None],
     )
     light = replace(light, back=rear, incident=light.incident._replace(back=poa_back))
@@ -202,16 +218,19 @@ def field_light(run: ArrayRun, rows: Rows, engine: str, by_cell: bool) -> CellLi
     return replace(light, back=FaceLight(rear.beam * passes, shadow, stopped, rear.diffuse))
 
 
-def _warn_of_own_shadow(overstated: np.ndarray, poa_global: np.ndarray) -> None:
-    if np.nansum(overstated) > _NOTICEABLE * np.nansum(poa_global) > 0:
-        warn(
+def _check_own_shadow(overstated: np.ndarray, poa_global: np.ndarray) -> Findings:
+    """Find that the chain's unshaded ground gives notably more light than the rows really get."""
+    if np.nansum(overstated) > NOTABLE * np.nansum(poa_global) > 0:
+        yield Finding(
+            "rows",
             "RowShading keeps the chain's open ground, without the row's own shadow, which "
             f"overstates these rows' light by {np.nansum(overstated) / np.nansum(poa_global):.1%}: "
-            "use MismatchChain(system, location, rows)"
+            "use MismatchChain(system, location, rows)",
         )
 
 
 def _sides(run: ArrayRun, rows: Rows, engine: str, given: SunAndSky) -> tuple[RowSide, RowSide]:
+    """The view-factor engine's front and back, for perfect rows."""
     if is_scattered(rows):  # `as_built` adds the scatter, case by case
         rows = replace(rows, height_scatter=0.0, angle_scatter=0.0)
     return rows.light_under(run.array.mount, given, sky.sky_model(run), engine=engine).sides
@@ -222,7 +241,10 @@ def _poa(run: ArrayRun, name: str, steps: np.ndarray) -> np.ndarray:
 
 
 def _modifiers(run: ArrayRun, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Effective over incident light, for direct light before its IAM and for diffuse light."""
+    """The ratios of effective to incident light at `steps`: for direct light, and for diffuse.
+
+    The first leaves out the angle-of-incidence modifier.
+    """
     spectral = run.values("spectral_modifier")[steps]
     return spectral, spectral * run.array.module_parameters.get("FD", 1.0)
 
@@ -236,19 +258,27 @@ def _with_front(
     stopped: np.ndarray,
     hidden: np.ndarray,
 ) -> CellLight:
-    """The chain's effective irradiance, less the shadows and the `hidden` diffuse light."""
+    """The front's light: the chain's effective irradiance, less shadows and hidden diffuse light.
+
+    `circumsolar` (by step) and `hidden` (steps, cell rows) are incident light [W/m²]. `shadow`
+    and `stopped` are as in `FaceLight`.
+    """
     spectral, per_diffuse = _modifiers(run, steps)
     poa_direct = _poa(run, "poa_direct", steps)
     direct = poa_direct * run.values("aoi_modifier")[steps]
     unshaded = run.values("effective_irradiance")[steps]
     beam = np.clip(spectral * direct + per_diffuse * circumsolar, 0, unshaded)
     diffuse = np.maximum((unshaded - beam)[:, None] - per_diffuse[:, None] * hidden, 0)
-    incident = Incident(np.maximum(poa_direct + circumsolar, 0)[:, None] * stopped, hidden)
+    incident = HeatingLight(np.maximum(poa_direct + circumsolar, 0)[:, None] * stopped, hidden)
     return CellLight(steps, unshaded, FaceLight(beam, shadow, stopped, diffuse), incident, sides)
 
 
 def _from_sky_and_ground(side: RowSide, open_sky: np.ndarray, sunless: np.ndarray) -> FaceLight:
-    """Incident light but the direct, under a sky that gives an open plane `open_sky`."""
+    """All incident light on one face except the direct beam.
+
+    The sky is scaled to give an open plane `open_sky` [W/m²]. At the `sunless` time steps the
+    whole face is in shadow.
+    """
     parts, cos_tilt = side.field.sky, _cos_tilt(side)
     own = parts.circumsolar * side.cos_aoi + parts.isotropic * (1 + cos_tilt) / 2
     own += parts.horizon * np.sqrt(1 - cos_tilt**2)
@@ -271,13 +301,68 @@ def _dome(side: RowSide) -> np.ndarray:
     return light + side.diffuse_part("horizon") if side.field.sky.horizon.any() else light
 
 
-def _rear_iam(run: ArrayRun) -> np.ndarray:
-    """The chain's own angle-of-incidence model, whichever it is, asked about the back."""
-    results = run.chain.results
-    aoi, modifier = results.aoi, results.aoi_modifier
-    try:
-        results.aoi = tuple(180 - each for each in aoi) if isinstance(aoi, tuple) else 180 - aoi
-        run.chain.aoi_model()
-        return run.values("aoi_modifier")
-    finally:
-        results.aoi, results.aoi_modifier = aoi, modifier
+def as_built(run: ArrayRun, rows: Rows, light: CellLight, cover: ArrayCover) -> CellLight:
+    """`light` behind even soiling and, where rows scatter, its expected value with its cases."""
+    if cover.soiling is not None:
+        clean = 1 - cover.at("soiling", light.steps)
+        own, front = light.unshaded, light.front.times(clean)
+        light = replace(light, unsoiled=own, unshaded=own * clean, front=front)
+    if cover.rear_soiling is not None and light.back is not None:
+        light = replace(light, back=light.back.times(1 - cover.at("rear_soiling", light.steps)))
+    if not is_scattered(rows):
+        return light
+    cases = _cases(run, rows, light)
+    mix, each = cases.mix, cases.light
+    return replace(
+        light,
+        front=_expected(mix, each.front),
+        back=None if each.back is None else _expected(mix, each.back),
+        incident=light.incident._replace(
+            beam_lost=mix.mean(each.incident.beam_lost),
+            back=None if each.incident.back is None else mix.mean(each.incident.back),
+        ),
+        cases=cases,
+    )
+
+
+def _expected(mix: CaseMix, face: FaceLight) -> FaceLight:
+    """The mean over each time step's cases. Shadows are weighted by the cases' beam."""
+    shadow, stopped = (mix.mean(share, face.beam) for share in (face.shadow, face.stopped))
+    return FaceLight(mix.mean(face.beam), shadow, stopped, face.diffuse[mix.first])
+
+
+def _cases(run: ArrayRun, rows: Rows, light: CellLight) -> CaseLight:
+    """The light in each case of scattered rows, from the `light` of perfect rows."""
+    ahead, behind = light.sides
+    cases = ScatterCases(rows, ahead.field, (1,) if light.back is None else (1, -1))
+    step, sky, iam = cases.mix.step, ahead.field.sky, iam_function(run)
+    direct = (sky.dni / np.maximum(sky.dni + sky.circumsolar, 1e-300))[step, None]
+
+    def after_glass(cos_aoi: np.ndarray) -> Any:
+        # A chain takes nothing off circumsolar light.
+        return 1 - direct * (1 - iam(np.degrees(np.arccos(cos_aoi))))
+
+    def built(side: RowSide, perfect: FaceLight) -> tuple[FaceLight, np.ndarray, np.ndarray]:
+        """A face's light by case, and two gains of incident beam over perfect rows [W/m²].
+
+        The first comes from the error of angle alone. The second includes the change of shadow.
+        """
+        shadow, stopped = cases.shade(side.side, (perfect.shadow, perfect.stopped))
+        beam = perfect.beam[step] * cases.beam(side.side, after_glass)
+        incident, gain = np.nan_to_num(np.add(*side.beam_parts()))[step], cases.beam(side.side)
+        reaches = gain[:, None] * (1 - stopped) - (1 - perfect.stopped[step])
+        face = FaceLight(beam, shadow, stopped, perfect.diffuse[step])
+        return face, incident * (gain - 1), incident[:, None] * reaches
+
+    front, turned, gained = built(ahead, light.front)
+    heats = light.incident
+    incident = HeatingLight(heats.beam_lost[step] - gained, heats.diffuse_lost[step])
+    back = stripes = None
+    if light.back is not None and heats.back is not None:
+        back, _, gained = built(behind, light.back)
+        incident = incident._replace(back=heats.back[step] + gained)
+    if light.stripes is not None:
+        stripes = Stripes(behind, light.stripes.steps[step], source=step)
+    unshaded = light.unshaded[step] + (front.beam - light.front.beam[step])
+    each = CellLight(light.steps[step], unshaded, front, incident, light.sides, back, stripes)
+    return CaseLight(cases.mix, each, turned)

@@ -5,17 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..light import RowField, Rows, front_uncovered
-from ..losses.stages import in_order
-from ..plant.cautions import heavy_shade
-from .cell_light import CaseLight, CellLight
-from .cover import ArrayCover
-from .electrical import Point, Response, point_ratio
-from .heating import Heating
-from .hook import ratio
-from .row_circuit import Equal, Scattered, expected_point
-from .row_methods import Method, Shade
-from .window import Within
+from ...light import RowField, Rows, front_uncovered
+from ...losses.stages import in_order
+from ...plant.cautions import heavy_shade
+from ..array_run import Heating
+from ..cover import ArrayCover
+from ..hook import Within, ratio
+from .circuit import EqualRows, ScatteredRows, expected_point
+from .electrical import ElectricalModel, Point, point_ratio
+from .light import CaseLight, CellLight
+from .methods import MethodOptions, ShadedStrings
 
 FRONT_LOSSES = tuple(in_order(["beam_shading", "diffuse_shading", "shading_mismatch"]))
 MONOFACIAL = tuple(in_order([*FRONT_LOSSES, "parallel_mismatch"]))
@@ -23,7 +22,7 @@ BIFACIAL = tuple(in_order([*MONOFACIAL, "rear_gain", "rear_heating", "rear_misma
 
 
 @dataclass(frozen=True)
-class Stages:
+class StagePowers:
     """An array at the `steps` that have light. Only ratios of its powers and points matter."""
 
     steps: np.ndarray
@@ -51,7 +50,7 @@ class Stages:
         return found
 
 
-class Temperatures(NamedTuple):
+class StageTemperatures(NamedTuple):
     """Cell temperatures at the lit steps, by (step, kind of string) but for the first [°C]."""
 
     open_plane: np.ndarray
@@ -61,14 +60,14 @@ class Temperatures(NamedTuple):
     slope: np.ndarray | None = None  # by step [K per W/m²], if the light has cases
 
 
-def temperatures(response: Response, light: CellLight) -> Temperatures:
+def temperatures(model: ElectricalModel, light: CellLight) -> StageTemperatures:
     """The chain's model in the array's mean light; strings differ from that by its slope."""
-    heating, steps, incident = Heating(response.run), light.steps, light.incident
+    heating, steps, incident = Heating(model.run), light.steps, light.incident
 
     def with_extra(cells: np.ndarray) -> np.ndarray:
-        strings = np.nan_to_num(response.by_string(cells))
-        extra = np.zeros(len(response.run.chain.results.times))
-        extra[steps] = response.mean(strings)
+        strings = np.nan_to_num(model.by_string(cells))
+        extra = np.zeros(len(model.run.chain.results.times))
+        extra[steps] = model.mean(strings)
         above = strings - extra[steps, None]
         if above.any():
             above *= heating.slope[steps, None]
@@ -76,7 +75,7 @@ def temperatures(response: Response, light: CellLight) -> Temperatures:
 
     lost = incident.beam_lost + incident.diffuse_lost
     front = with_extra(-lost)
-    return Temperatures(
+    return StageTemperatures(
         open_plane=heating.at(0.0)[steps],
         after_beam=with_extra(-incident.beam_lost),
         front=front,
@@ -86,27 +85,31 @@ def temperatures(response: Response, light: CellLight) -> Temperatures:
 
 
 def row_stages(
-    response: Response, light: CellLight, method: Method, heat: Temperatures, cover: ArrayCover
-) -> Stages:
+    model: ElectricalModel,
+    light: CellLight,
+    method: MethodOptions,
+    heat: StageTemperatures,
+    cover: ArrayCover,
+) -> StagePowers:
     """Each stage as `losses.stages` defines it."""
-    circuit: Equal | Scattered
+    circuit: EqualRows | ScatteredRows
     if light.cases is None:
         stages, circuit = (
-            _equal_rows(response, light, method, heat),
-            Equal(response, light, heat.real),
+            _equal_rows(model, light, method, heat),
+            EqualRows(model, light, heat.real),
         )
     else:
-        stages, circuit = _scattered_rows(response, light, light.cases, method, heat)
-    power, run = stages.power, response.run
+        stages, circuit = _scattered_rows(model, light, light.cases, method, heat)
+    power, run = stages.power, model.run
     heavy_shade(
         method.name, run.chain.results.times, power["rear_heating"], power["parallel_mismatch"]
     )
     if light.unsoiled is not None:
-        unshaded = response.even(light.unsoiled, heat.open_plane)
+        unshaded = model.even(light.unsoiled, heat.open_plane)
         power = power | {"reference": unshaded["p_mp"], "soiling": power["reference"]}
         stages = replace(stages, power=power, unshaded=unshaded)
     if cover.stages:
-        stages, circuit = _covered(stages, circuit, response.rows, light.sides[0].field, cover)
+        stages, circuit = _covered(stages, circuit, model.rows, light.sides[0].field, cover)
     if method.name != "exact":
         return stages
 
@@ -119,8 +122,12 @@ def row_stages(
 
 
 def _covered(
-    stages: Stages, bare: Equal | Scattered, rows: Rows, field: RowField, cover: ArrayCover
-) -> tuple[Stages, Equal | Scattered]:
+    stages: StagePowers,
+    bare: EqualRows | ScatteredRows,
+    rows: Rows,
+    field: RowField,
+    cover: ArrayCover,
+) -> tuple[StagePowers, EqualRows | ScatteredRows]:
     """Add the dirt band, then snow: each the circuit's maximum with it over that without."""
     power, change = dict(stages.power), {key: v.copy() for key, v in stages.change.items()}
     snow, circuit, last = cover.at("snow", stages.steps), bare, stages.last
@@ -143,16 +150,20 @@ def _covered(
 
 
 def _scattered_rows(
-    response: Response, light: CellLight, cases: CaseLight, method: Method, heat: Temperatures
-) -> tuple[Stages, Scattered]:
+    model: ElectricalModel,
+    light: CellLight,
+    cases: CaseLight,
+    method: MethodOptions,
+    heat: StageTemperatures,
+) -> tuple[StagePowers, ScatteredRows]:
     """The expected power after each stage, which is not the power in the expected light."""
-    mix, warmth = cases.mix, _case_temperatures(response, light, cases, heat)
-    each = _equal_rows(response, cases.light, method, warmth)
-    circuit = Scattered(Equal(response, cases.light, warmth.real), mix)
-    unshaded = response.even(light.unshaded, heat.open_plane)
+    mix, warmth = cases.mix, _case_temperatures(model, light, cases, heat)
+    each = _equal_rows(model, cases.light, method, warmth)
+    circuit = ScatteredRows(EqualRows(model, cases.light, warmth.real), mix)
+    unshaded = model.even(light.unshaded, heat.open_plane)
     power = {name: mix.mean(watts) for name, watts in each.power.items()}
     power["reference"] = unshaded["p_mp"]
-    mean = response.even(light.cells.mean(axis=1), response.mean(heat.real))
+    mean = model.even(light.cells.mean(axis=1), model.mean(heat.real))
     point = {key: each.mean[key] * change for key, change in each.change.items()}
     point = expected_point(mix, point | {"p_mp": each.power["parallel_mismatch"]})
     if method.name in ("exact", "regression"):  # the others know no loss in parallel
@@ -167,23 +178,23 @@ def _scattered_rows(
     shading["ff_mix_cv"] = deviation / np.maximum(shading["ff_mix"], 1e-300)
     change = point_ratio(point, mean)
     del change["p_mp"]
-    return Stages(
+    return StagePowers(
         light.steps, power, unshaded, mean, change, shading, varied=mix.sizes > 1
     ), circuit
 
 
 def _case_temperatures(
-    response: Response, light: CellLight, cases: CaseLight, heat: Temperatures
-) -> Temperatures:
+    model: ElectricalModel, light: CellLight, cases: CaseLight, heat: StageTemperatures
+) -> StageTemperatures:
     """Each case differs from the expected light's temperature by the model's slope."""
     step, own, mean = cases.mix.step, cases.light.incident, light.incident
     assert heat.slope is not None
     slope = heat.slope[step]
-    beam = slope[:, None] * response.by_string(mean.beam_lost[step] - own.beam_lost)
+    beam = slope[:, None] * model.by_string(mean.beam_lost[step] - own.beam_lost)
     rear: np.ndarray | float = 0.0
     if own.back is not None and mean.back is not None:
-        rear = slope[:, None] * response.by_string(own.back - mean.back[step])
-    return Temperatures(
+        rear = slope[:, None] * model.by_string(own.back - mean.back[step])
+    return StageTemperatures(
         open_plane=heat.open_plane[step] + slope * cases.turned,
         after_beam=heat.after_beam[step] + beam,
         front=heat.front[step] + beam,
@@ -191,31 +202,33 @@ def _case_temperatures(
     )
 
 
-def _equal_rows(response: Response, light: CellLight, method: Method, heat: Temperatures) -> Stages:
+def _equal_rows(
+    model: ElectricalModel, light: CellLight, method: MethodOptions, heat: StageTemperatures
+) -> StagePowers:
     """The stages up to ``parallel_mismatch``, for rows that all have this light."""
-    by_string, mean, front = response.by_string, response.mean, light.front
+    by_string, mean, front = model.by_string, model.mean, light.front
     # Taking the losses from the chain's own light keeps it to the last digit where there are none.
     beam_lost = front.beam[:, None] * by_string(front.stopped)
     diffuse_lost = by_string((light.unshaded - front.beam)[:, None] - front.diffuse)
     after_beam = np.maximum(light.unshaded[:, None] - beam_lost, 0)
     strings = np.maximum(after_beam - diffuse_lost, 0)
 
-    unshaded = response.even(light.unshaded, heat.open_plane)
+    unshaded = model.even(light.unshaded, heat.open_plane)
     power = {"reference": unshaded["p_mp"], "beam_shading": unshaded["p_mp"].copy()}
     if (shaded := beam_lost.any(axis=1)).any():
-        even = response.strings(after_beam[shaded], heat.after_beam[shaded])
+        even = model.strings(after_beam[shaded], heat.after_beam[shaded])
         power["beam_shading"][shaded] = mean(even.strings["p_mp"])
-    even = response.strings(strings, heat.front)
+    even = model.strings(strings, heat.front)
     power["diffuse_shading"] = power["rear_gain"] = mean(even.strings["p_mp"])
     if light.back is not None:
         strings = strings + by_string(light.back.cells())
-        power["rear_gain"] = mean(response.strings(strings, heat.front).strings["p_mp"])
-        even = response.strings(strings, heat.real)
+        power["rear_gain"] = mean(model.strings(strings, heat.front).strings["p_mp"])
+        even = model.strings(strings, heat.real)
     power["rear_heating"] = mean(even.strings["p_mp"])
 
     # Mismatch is found in the circuit, and taken as a share of the chain's own model's power.
-    circuit = even if response.is_circuit else response.circuit.strings(strings, heat.real)
-    shade = Shade(response, light, heat.real, circuit)
+    circuit = even if model.is_circuit else model.circuit.strings(strings, heat.real)
+    shade = ShadedStrings(model, light, heat.real, circuit)
     uneven = shade.solve(method)
     for name, watts in (
         ("shading_mismatch", uneven.even_back),
@@ -224,7 +237,7 @@ def _equal_rows(response: Response, light: CellLight, method: Method, heat: Temp
     ):
         power[name] = power["rear_heating"] * ratio(watts, mean(circuit.strings["p_mp"]))
     _no_negative_mismatch(power, light.back is None, diffuse_lost.min(axis=1) >= 0)
-    return Stages(
+    return StagePowers(
         steps=light.steps,
         power=power,
         unshaded=unshaded,

@@ -1,0 +1,224 @@
+"""Checks of a chain's system, field, weather and losses against each other."""
+
+from collections.abc import Set
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from pvlib.modelchain import PVWATTS_CONFIG, ModelChain
+
+from ..light import Rows, review_weather
+from ..losses import LOSS
+from ..module import check_voltage
+from ..plant.cautions import gives_a_yield
+from ..plant.inverter import Inverter, voltage_rise
+from ..plant.wiring import Groups
+from ..plausibility import compass, fractions, inverter, temperature
+from ..plausibility.findings import NOTABLE, Finding, Findings
+from ..plausibility.weather import sample
+from . import sky
+from .array_run import ArrayRun, array_runs
+
+_GCR_MARGIN = 0.95  # leaves room for a rounded ratio, or one without the gaps between modules
+_BLACK_SHARE = 0.05  # the share of the light that may fall on ground with an albedo of 0
+# The share of the front's light that may come while POA data hide the sun. A tilted plane that
+# faces the equator stays below it.
+_BLIND_SHARE = 0.02
+MEASURED = "operating_mismatch"
+# Keys of losses_parameters, with pvlib's default [%] and the losses here that cover the same.
+_PVWATTS = (("shading", 3, {"beam_shading"}), ("mismatch", 2, {LOSS, MEASURED}))
+_COVERS = (("snow", 0), ("soiling", 2))  # these count twice whether typed in or left by default
+
+
+def review_run_weather(runs: list[ArrayRun]) -> None:
+    """Warn of implausible weather. Each distinct table is judged once, whole and with its nights.
+
+    No other part of a chain's run judges the weather, since they see its lit time steps only.
+    """
+    seen: list[pd.DataFrame] = []
+    for run in runs:
+        weather, results = run.result("weather"), run.chain.results
+        if run.has_sun and {"dni", "dhi"} <= set(weather) and not any(map(weather.equals, seen)):
+            seen.append(weather)
+            at = sample(len(weather))
+            zenith = results.solar_position["apparent_zenith"].to_numpy()[at]
+            review_weather(zenith, weather.iloc[at], weather.index)
+
+
+def check_system(chain: ModelChain, *, bifacial: bool) -> Findings:
+    """Check a chain's arrays against its site and its inverter."""
+    arrays = chain.system.arrays
+    modules = [array.modules_per_string * array.strings for array in arrays]
+    for run in array_runs(chain):
+        temperature.check_temperature_model(run.array.temperature_model_parameters)
+        yield from temperature.check_coefficients(run.array.module_parameters)
+        if np.ndim(run.array.albedo) == 0:
+            yield from fractions.check_albedo(run.array.albedo)
+    watts = np.multiply(modules, [inverter.rated_dc(array.module_parameters) for array in arrays])
+    sizes = watts if np.isfinite(watts).all() else modules
+    mounts = [array.mount for array in arrays]
+    yield from compass.check_facing(mounts, sizes, chain.location.latitude, bifacial=bifacial)
+    # A chain needs an inverter, so a huge one is the usual way to ask for DC power alone.
+    if (rating := inverter.rated_ac(chain.system.inverter_parameters)) > 0:
+        yield from inverter.check_overloaded(
+            watts.sum() / rating, grouping="modules_per_string and strings"
+        )
+
+
+def check_rows(run: ArrayRun, rows: Rows) -> Findings:
+    """Compare an array's module and mount with the field it stands in."""
+    yield from check_voltage(rows.module, run.array.module_parameters)
+    mount = run.array.mount
+    gcr = getattr(mount, "gcr", None)
+    backtracks = getattr(mount, "backtrack", False) and gcr is not None and rows.n_rows > 1
+    if backtracks and np.all(np.asarray(gcr) < _GCR_MARGIN * rows.gcr):
+        yield Finding(
+            "mount",
+            f"the mount backtracks for gcr={np.max(np.asarray(gcr)):.3f}, but the rows have "
+            f"gcr={rows.gcr:.3f}, so they still shade each other: give the mount gcr=rows.gcr "
+            "(pvlib's default is 2/7)",
+        )
+
+
+def check_black_ground(run: ArrayRun) -> Findings:
+    """Find an albedo column of zeros, which weather files write for an unknown albedo.
+
+    An array's own albedo of 0 is taken as meant.
+    """
+    albedo = sky.albedo(run)
+    if not isinstance(albedo, pd.Series):
+        return
+    given = run.result("total_irrad")["poa_global"] if run.from_poa else run.result("weather").ghi
+    light = np.fmax(given.to_numpy(dtype=float), 0)
+    black = light[albedo.to_numpy(dtype=float) == 0].sum()
+    if black > _BLACK_SHARE * light.sum():
+        yield Finding(
+            "albedo",
+            f"the weather's albedo column is 0 for {black / light.sum():.0%} of the light, so the "
+            "ground reflects nothing to the back then. TMY3 files write 0 for unknown: fill the "
+            "column, or drop it to use the array's albedo",
+        )
+
+
+def check_pvwatts_dropped(chain: ModelChain, model: object) -> Findings:
+    """Find that `model` has taken the chain's one losses slot from the PVWatts losses.
+
+    A chain does not record that ``with_pvwatts`` made it. Its models show that: Perez's sky is
+    the one that a plain ModelChain would not have chosen for the same system.
+    """
+    if not is_losses_model(chain, model):
+        return
+    configured = (
+        getattr(chain.dc_model, "__name__", None) == "pvwatts_dc"
+        and getattr(chain.ac_model, "__name__", None) == "pvwatts_inverter"
+        and chain.transposition_model == PVWATTS_CONFIG["transposition_model"]
+    )
+    percent = chain.system.pvwatts_losses()
+    if percent and (configured or any(chain.system.losses_parameters.values())):
+        yield Finding(
+            "losses_model",
+            f"this losses_model takes the place of the PVWatts losses, so their {percent:.1f} % "
+            'is not taken: give Losses(..., "pvwatts") to keep them, or Losses(..., "no_loss") '
+            "to do without",
+        )
+
+
+def check_overlaps(run: ArrayRun, counted: Set[str], new: Set[str]) -> Findings:
+    """Find `new` losses that cover the same ground as `counted` ones of another name.
+
+    Raises a ValueError where one loss wholly contains the other.
+    """
+
+    def meet(name: str, others: Set[str]) -> bool:
+        return bool((name in new and others & counted) or (name in counted and others & new))
+
+    if meet(MEASURED, {LOSS}):
+        raise ValueError(
+            "OperatingVoltage and ModuleSpread would count the modules' spread twice: "
+            "a loss measured in operation already contains it, so keep one of them"
+        )
+    if meet(MEASURED, {"rear_mismatch"}) and _rear_differs_by_module(run):
+        yield Finding(
+            "losses_model",
+            f"{MEASURED} already contains rear light that differs from module to module, so "
+            "that part of rear_mismatch counts twice: their product is an upper bound",
+        )
+    given = run.chain.system.losses_parameters
+    for key, percent, names in _PVWATTS:
+        if key not in given and meet("pvwatts", names):
+            yield Finding(
+                "losses_parameters",
+                f"the pvwatts losses include {percent} % for {key} by default, which this chain "
+                f"also computes: put {key!r}: 0 in the system's losses_parameters",
+            )
+    for key, percent in _COVERS:
+        if given.get(key, percent) and meet("pvwatts", {key}):
+            yield Finding(
+                "losses_parameters",
+                f"the pvwatts losses include {given.get(key, percent):g} % for {key}, which this "
+                f"chain also computes: put {key!r}: 0 in the system's losses_parameters",
+            )
+
+
+def _rear_differs_by_module(run: ArrayRun) -> bool:
+    """Whether the modelled rear light differs between modules, so that their voltages show it.
+
+    On rows that are one module high, a MismatchChain lights all modules alike.
+    """
+    rows = getattr(run.chain, "rows", None)
+    if isinstance(rows, tuple):
+        rows = rows[run.position]
+    return not isinstance(rows, Rows) or (rows.module.bifaciality > 0 and rows.modules_high > 1)
+
+
+def check_inverter_limits(chain: ModelChain) -> Findings:
+    """Find an ``ac_limit`` or ``max_current`` that would change the yield of ``results.dc``.
+
+    pvlib's inverter models ignore both.
+    """
+    given = chain.system.inverter_parameters
+    if not (keys := [key for key in ("ac_limit", "max_current") if key in given]):
+        return
+    runs = array_runs(chain)
+    power = np.nan_to_num(np.column_stack([run.power() for run in runs]))
+    if not gives_a_yield(chain.results.times[power.any(axis=1)]):
+        return
+    inverter, inputs = Inverter.of(given, None), np.arange(len(runs))
+    voltage, held = np.ones(power.shape), power
+    if all(run.result("dc").ndim == 2 for run in runs):
+        voltage = np.nan_to_num(np.column_stack([run.result("dc")["v_mp"] for run in runs]))
+        most = inverter.current_limit(np.array(len(runs)))
+        share = 1 / np.maximum(power / np.maximum(voltage, 1e-9) / most, 1)
+        held = power * share * voltage_rise(share)
+    elif inverter.model != "pvwatts":
+        return  # pvlib refuses these without a voltage
+    air = np.asarray(runs[0].result("weather")["temp_air"], dtype=float)
+    one = Groups(inputs, np.array([0, len(runs)]))
+    with_limits, without = (
+        np.nansum(np.maximum(model.ac(voltage, dc, one, air), 0)[~np.isnan(air)])
+        for model, dc in ((inverter, held), (replace(inverter, ac_limit=None), power))
+    )
+    if abs(change := with_limits - without) > NOTABLE * without > 0:
+        yield Finding(
+            "inverter_parameters",
+            f"a ModelChain clips at the inverter's nominal power and ignores its "
+            f"{' and '.join(keys)}, which would change the AC yield by about "
+            f"{change / without:+.1%}: use a Plant for that",
+            abs(change / without),
+        )
+
+
+def check_hidden_sun(run: ArrayRun) -> Findings:
+    """Find POA data in which much of the light comes while the sun is behind the modules."""
+    front = np.nan_to_num(run.values("effective_irradiance"))
+    if front[sky.beam_unknown(run)].sum() > _BLIND_SHARE * front.sum() > 0:
+        yield Finding(
+            "weather",
+            "POA data do not show the sun while it is behind the modules, so the back gets no "
+            "direct light then: add ghi, dni and dhi columns to the data",
+        )
+
+
+def is_losses_model(chain: ModelChain, model: object) -> bool:
+    """Whether `model` is the chain's whole ``losses_model``, and not one of several in `Losses`."""
+    return getattr(chain.losses_model, "func", None) is model
