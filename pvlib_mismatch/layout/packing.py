@@ -65,7 +65,7 @@ class RowFrame(NamedTuple):
         return np.asarray(self.plane.eave + place @ self.basis)
 
 
-class RowSide(NamedTuple):
+class SectionSide(NamedTuple):
     """One table in the cross-section of a row. A dome has two, and other rows have one."""
 
     tilt: float  # from the roof [degrees], positive if it faces ahead
@@ -73,18 +73,20 @@ class RowSide(NamedTuple):
     rise: float  # of its middle from the roof [m]
 
 
-def row_section(tilts: list[float], width: float, clearance: float, gap: float) -> list[RowSide]:
+def row_section(
+    tilts: list[float], width: float, clearance: float, gap: float
+) -> list[SectionSide]:
     """Return the sides of a row: tables of `width` [m], one behind the other and `gap` apart.
 
     Their lowest edges are `clearance` from the roof.
     """
     return [
-        RowSide(tilt, k * (width * cosd(tilt) + gap), clearance + width * abs(sind(tilt)) / 2)
+        SectionSide(tilt, k * (width * cosd(tilt) + gap), clearance + width * abs(sind(tilt)) / 2)
         for k, tilt in enumerate(tilts)
     ]
 
 
-def footprint(frame: RowFrame, section: list[RowSide], size: tuple[float, float]) -> np.ndarray:
+def footprint(frame: RowFrame, section: list[SectionSide], size: tuple[float, float]) -> np.ndarray:
     """Return the least and the greatest (u, w) straight below one column of a row.
 
     The column's middle is at u = 0, and `size` is a table's extent along and across the row [m].
@@ -167,7 +169,7 @@ class RowGrid:
     column: Table  # one column of modules, which stands on each place
 
     def tables(
-        self, side: RowSide, places: np.ndarray, length: int | None, pattern: str
+        self, side: SectionSide, places: np.ndarray, length: int | None, pattern: str
     ) -> tuple[list[Table], list[list[_ModulePlace]]]:
         """Return the tables of one side of the rows, and their strings of `length` modules.
 

@@ -1,9 +1,9 @@
 """The mismatch loss of new modules that are placed at random.
 
 To second order, the loss is a factor times the variance that the wiring exposes: that of the
-currents within strings, plus that of the voltages between strings. Bucciarelli's factor is (C + 2)
-/ 2. The exact factor is the circuit solver's loss divided by that variance, on a sample of arrays.
-Chance moves the loss and the variance alike, so a small sample gives their ratio well.
+currents within strings, plus that of the voltages between strings. Bucciarelli's factor is
+(C + 2) / 2. The exact factor is the circuit solver's loss divided by that variance, on a sample of
+arrays. Chance moves the loss and the variance alike, so a small sample gives their ratio well.
 
 Throughout, an array is `strings` in parallel, each of `length` modules.
 """
@@ -17,7 +17,6 @@ from scipy.special import ndtri
 
 from ..circuit import Circuit
 from ..models import bucciarelli
-from ..models.bucciarelli import characteristic_factor
 from ..module import Module
 
 METHODS = ("exact", "bucciarelli")
@@ -149,7 +148,7 @@ def typical_ends(
     fill_factor: float, i_mp: np.ndarray, v_mp: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """i_sc and v_oc of the curve that Bucciarelli assumes for this fill factor."""
-    c = characteristic_factor(fill_factor)
+    c = bucciarelli.characteristic_factor(fill_factor)
     return i_mp * (1 + 1 / c), v_mp * (1 + np.log1p(c) / c)
 
 
