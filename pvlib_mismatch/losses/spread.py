@@ -184,11 +184,13 @@ def spread_loss(
     strings: Any,
     times: pd.Index,
     irradiance: np.ndarray,
+    weights: Any = None,
 ) -> np.ndarray:
     """Return the loss at each time step [fraction], averaged over the modules of some MPPTs.
 
     `strings` and `lengths` give each MPPT's number of strings and their mean number of modules. The
     spread in temperature is proportional to `irradiance` [W/m²].
+    `weights` say how many times each MPPT counts, by default once.
     """
     batch, years = module_batch(spread, curve), spread._years(times)
     missing, years = np.isnan(years), np.nan_to_num(years)
@@ -198,8 +200,8 @@ def spread_loss(
     kelvin = spread.temperature_spread * np.fmax(irradiance, 0) / _FULL_SUN
     sizes = np.column_stack([np.maximum(np.round(lengths), 1), strings]).astype(int)
     total = np.zeros(len(times))
-    kinds, counts = np.unique(sizes, axis=0, return_counts=True)
-    weights = counts * kinds.prod(axis=1)
+    kinds, kind = np.unique(sizes, axis=0, return_inverse=True)
+    weights = np.bincount(kind.ravel(), weights) * kinds.prod(axis=1)
     for (length, parallel), weight in zip(kinds.tolist(), weights / weights.sum(), strict=True):
         if length * parallel > 1:
             new = new_loss(batch, length, parallel, spread.method)

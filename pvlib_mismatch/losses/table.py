@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks
-from .stages import NAMES, label
+from .stages import label, names
 from .time_steps import step_hours
 
 SHADING = ("lit_irradiance", "shaded_irradiance", "shaded_submodules", "ff_mix", "ff_mix_cv")
@@ -56,11 +56,11 @@ class LossTable:
 
     def __post_init__(self) -> None:
         _checks.instance("power", self.power, pd.DataFrame)
-        names = list(self.power.columns)
-        if not names:
+        columns = list(self.power.columns)
+        if not columns:
             raise ValueError("power needs at least one column: the power before any loss")
-        if len(set(names)) < len(names):
-            raise ValueError(f"power names a stage twice: {names}")
+        if len(set(columns)) < len(columns):
+            raise ValueError(f"power names a stage twice: {columns}")
         try:
             values = self.power.to_numpy(dtype=float, copy=True, na_value=np.nan)
         except (TypeError, ValueError) as error:
@@ -70,7 +70,7 @@ class LossTable:
         if self.power.index.hasnans:
             raise ValueError("power has a step without a time in its index")
         values[np.isnan(values).any(axis=1)] = np.nan
-        _checks.settle(self, power=pd.DataFrame(values, self.power.index, names))
+        _checks.settle(self, power=pd.DataFrame(values, self.power.index, columns))
 
     @property
     def per_step(self) -> pd.DataFrame:
@@ -111,10 +111,10 @@ class LossTable:
     def _repr_html_(self) -> str:
         """The table that a notebook shows."""
         energy = self.energy / 1000
-        names = [label(name) if name in NAMES else str(name) for name in energy.index]
+        labels = [label(name) if name in names() else str(name) for name in energy.index]
         losses = ["", *(_shown(loss, ".2%") for loss in self.energy_weighted)]
         lines = [
-            *zip(names, losses, energy, strict=True),
+            *zip(labels, losses, energy, strict=True),
             ("Total", _shown(self.total, ".2%"), energy.iloc[-1]),
         ]
         body = "".join(

@@ -1,7 +1,33 @@
-"""A whole plant: wiring, inverters, the year's run and its results."""
+"""A whole plant: its hardware, the run over a weather series, and the result.
 
-from .meter import Grid
-from .plant import Plant
-from .result import PlantResult
+`simulate.py` follows a weather series from the light to the meter.
+"""
+
+from ..losses.stages import Grid
+from .conditions import ALBEDO, Conditions, has_albedo, solar_position
+from .electrical import regression
+from .electrical.regression import edge_band
+from .hardware import response
+from .hardware.hardware import Hardware, Overrides, as_built
+from .hardware.inverter import Inverter
+from .hardware.module_types import ModuleType, free_standing, own_efficiency
+from .hardware.rows import cross_axis_tilts, fall_across, grid_tables, slope_under
+from .hardware.wiring import (
+    Groups,
+    Labelled,
+    cable_order,
+    group_labels,
+    hops,
+    positions,
+    string_places,
+    wired_modules,
+    wiring_pattern,
+)
+from .options import Emm, RunOptions, check_emm
+from .plant import CROSS_SECTION_ONLY, STRUCTURE, Plant
+from .result import PlantResult, power_from_nominal
+from .simulate import prepare, simulate, tracker_rule
+from .tracking.best import TURN_RATE
+from .what_if import sample_steps, with_less_current, within_windows
 
 __all__ = ["Grid", "Plant", "PlantResult"]

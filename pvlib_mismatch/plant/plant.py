@@ -11,30 +11,23 @@ import pandas as pd
 from pvlib.location import Location
 
 from .. import _checks
-from ..design import ranking
-from ..design.restring import restring
 from ..light import Iam, Rows
 from ..losses import Spread
-from ..models import sunveon
 from ..module import Fault, Module, check_voltage, listed
 from ..plausibility.findings import report, warn
 from ..shade import Scene, ShadingTable, isolated_rows
-from .cable import cable_lengths
-from .grid import grid_tables
-from .hardware import Hardware
-from .inverters import Inverters
-from .marks import Faults
-from .meter import Grid
-from .module_types import module_types
-from .regression import Emm
-from .request import request_for
-from .result import PlantResult, collect
-from .run import run
-from .scatter import Scatter, as_built
-from .settings import Settings, edge_for
-from .stream import OnSeries
-from .tracking import angles
-from .wiring import Grouping, Strings, group_labels, wire
+from .chunks import OnSeries
+from .conditions import Conditions
+from .hardware.hardware import Hardware, Overrides, Scatter, as_built, placed_faults
+from .hardware.inverters import Inverters
+from .hardware.module_types import module_types
+from .hardware.rows import grid_tables
+from .hardware.wiring import Grouping, Strings, cable_lengths, group_labels, wire
+from .model import edge_for
+from .options import RunOptions, takes_run_options
+from .result import PlantResult
+from .simulate import simulate, tracker_rule
+from .tracking.rules import angles
 
 CROSS_SECTION_ONLY = ("n_rows", "angle_step")
 STRUCTURE = (
@@ -84,9 +77,9 @@ class Plant:
     voltage_window : (float, float), or a list of them, optional
         Where the MPPTs can work [V]. By default the inverter's ``Mppt_low`` to ``Mppt_high``.
     temperature_model_parameters : dict, optional
-        For pvlib's SAPM, PVsyst or Faiman model. By default PVsyst's free-standing values,
-        with the module's own efficiency if `module_parameters` hold its ``STC`` power. Otherwise
-        ``module_efficiency`` is pvlib's 0.1, unless these or `module_parameters` hold another.
+        For pvlib's SAPM, PVsyst or Faiman model. By default PVsyst's free-standing values. Unless
+        these or `module_parameters` state ``module_efficiency``, it is the module's own if they
+        hold its ``STC`` power, and otherwise pvlib's 0.1.
     iam : callable, optional
         Of the angle of incidence [degrees], on both faces. By default the model that a ModelChain
         infers from `module_parameters`, or else :func:`pvlib.iam.physical`.
@@ -142,6 +135,7 @@ class Plant:
     angle_scatter: float = 0.0
     seed: int = 0
     faults: Sequence[Fault] = ()
+    _overrides: Overrides = Overrides()  # noqa: RUF009 (a tuple)
 
     def __post_init__(self) -> None:
         _checks.instance("scene", self.scene, Scene)
@@ -193,7 +187,7 @@ class Plant:
         Parameters
         ----------
         module, module_parameters, mount
-            The parameters may be a list by table. Trackers turn alike whatever the ground does,
+            The parameters may be a list by table. MpptLimits turn alike whatever the ground does,
             unless a run has `rotations`. On a cross slope, give the mount its ``cross_axis_tilt``.
         rows, tables_per_row, modules_wide : int
         pitch, height : float
@@ -272,38 +266,17 @@ class Plant:
             f"{mppts} MPPTs, {inverters} inverters"
         )
 
+    @takes_run_options
     def run(
         self,
         location: Location,
         weather: pd.DataFrame,
         method: str = "exact",
         *,
-        albedo: Any = None,
-        model: str = "haydavies",
-        soiling: Any = 0.0,
-        derates: Mapping[str, Any] | None = None,
-        module_level: bool | Sequence[Any] = False,
-        merge: float = Settings.merge,
-        cluster_angle: float = Settings.cluster_angle,
-        least_beam: float = Settings.least_beam,
-        edge: float | None = None,
-        shading_table: ShadingTable | None = None,
-        coefficients: sunveon.Coefficients | None = None,
-        emm: Emm = None,
         executor: Executor | None = None,
         progress: bool | None = None,
-        rotations: Any = None,
-        rear_soiling: Any = 0.0,
-        snow: Any = None,
-        dirt_band: tuple[float, float] | None = None,
-        mppt: str = "global",
-        optimiser_efficiency: float = 1.0,
-        grid: Grid | None = None,
-        spectral: Any = None,
         on_series: OnSeries | None = None,
-        max_turn_rate: float | None = None,
-        stress: bool = False,
-        _ageing: bool = False,
+        **options: Any,
     ) -> PlantResult:
         """Simulate every string over a weather series.
 
@@ -313,112 +286,20 @@ class Plant:
         weather : DataFrame
             ``dni`` and ``dhi``, and optionally ``temp_air`` (20 °C), ``wind_speed`` (0) and
             ``albedo``. The sun is taken at each timestamp, so label averages by their middle.
-        method : {"exact", "regression"}
-            The circuit of every cell, with an MPPT's strings solved together; or the Sunveon
-            method of lit and shaded submodules, a regression and EMM.
-        albedo : float or Series, optional
-            By default the weather's, or 0.25 where it has none or only zeros.
-        model : {"haydavies", "isotropic", "perez", "perez-driesse", "perez-allweather"}
-        soiling : float or Series, default 0
-            Light lost evenly on the front [fraction].
-        derates : dict, optional
-            Further DC losses by name, each a fraction or a Series, taken before the inverter.
-        module_level : bool or list of (table, tier, column), default False
-            Hold every module, or those listed, at its own maximum, as optimisers do. Beside
-            modules without one, an optimiser gives at most its module's open-circuit voltage.
-            Exact only.
-        merge : float, default 0.08
-            Exact method: light that differs by less than this share of a string's is merged.
-            0 solves every distinct cell.
-        cluster_angle : float
-            Has no effect, and warns if set: every table's diffuse light is traced.
-        least_beam : float, default 1
-            No shadows are cast while the tables' mean effective beam is below this [W/m²].
-        edge : float, optional
-            How far a shadow must reach into a submodule to count, in the regression and in
-            ``loss_table.shading`` [m]. By default a quarter of a cell.
-        shading_table : ShadingTable, optional
-            Regression: interpolate this table instead of casting shadows at every step.
-        coefficients : Coefficients, optional
-            Regression: a refit for this module.
-        emm : str, (a, b) or Coefficients, optional
-            Regression: the loss among an MPPT's strings. ``"peaks"`` finds their common maximum,
-            on any layout. The others are a CV² + b CV: Eq. 4 as ``"printed"``, our ``"refit"``,
-            ``"backtracking"`` or ``"plant"``, or your own. The default is ``"peaks"``, or the
-            quadratic of `coefficients` if those are given.
+        {options}
         executor : concurrent.futures.Executor, optional
-            Runs the blocks of steps, instead of local threads. The result is the same.
+            Runs the chunks of time steps, instead of local threads. The result is the same.
         progress : bool, optional
             Show a progress bar. By default, only on a terminal.
-        rotations : "terrain", "best", Series or DataFrame, optional
-            By default trackers follow their mounts. With ``"terrain"``, each drive backtracks for
-            its real neighbours. With ``"best"``, each takes the angle that gives the designed
-            plant the most power, which assumes that the weather is known.
-            A Series turns all trackers, as pvlib's ``tracker_theta``
-            [degrees]. A DataFrame has columns named for tables or drives, or tables' numbers.
-            A drive that is left out or NaN follows its mount. A reading up to 5° beyond
-            ``max_angle`` counts as that limit.
-        rear_soiling : float or Series, default 0
-            Light lost evenly on the back [fraction].
-        snow : float or Series, optional
-            The covered share of each table's slant height, from its lower edge, as
-            :func:`pvlib.snow.coverage_nrel` gives it. Snow is opaque, and lies on the front.
-            Exact only, like the next two.
-        dirt_band : (float, float), optional
-            The width [m] of a band along each module's lower edge, and the share of light that it
-            takes from the front. A tracker's modules get it on both edges.
-        mppt : {"global", "local", "both"}
-            MPPTs find the highest peak, or stay on the first that they meet from open circuit.
-            ``"both"`` works at the highest, and gives the other's cost as ``local_peak_loss``.
-        optimiser_efficiency : float, default 1
-            Of the optimisers that `module_level` fits [fraction].
-        grid : Grid, optional
-            Takes the loss table on to the meter, whose power is the result's ``grid``.
-        spectral : str, dict, float or Series, optional
-            One of pvlib's models, ``"first_solar"``, ``"sapm"``, ``"caballero"``, ``"pvspec"`` or
-            ``"jrc"``, for the module's ``Technology``; a dict of ``model`` and its
-            ``module_type`` or ``coefficients``; or your own factor on the light, 1 for no change.
         on_series : callable, optional
-            Is given one stretch of steps after another, as a dict of DataFrames: ``inverter_dc``,
-            ``inverter_ac`` with an inverter model, ``string_dc`` [W] and ``string_voltage`` [V].
-        max_turn_rate : float, default 10
-            The fastest that ``rotations="best"`` turns a drive, up to 360 [degrees per minute].
-        stress : bool, default False
-            Add ``bypass_hours``, ``bypass_current`` and ``cell_dissipation`` to the result's
-            ``modules``. Shaded strings are solved again for it, without merging. Exact only.
+            Called in time order, with a dict of DataFrames for each chunk of time steps:
+            ``inverter_dc``, ``inverter_ac`` if there is an inverter model, ``string_dc`` [W] and
+            ``string_voltage`` [V].
         """
-        request = request_for(
-            self.hardware,
-            location,
-            weather,
-            method=method,
-            albedo=albedo,
-            model=model,
-            soiling=soiling,
-            rear_soiling=rear_soiling,
-            snow=snow,
-            dirt_band=dirt_band,
-            spectral=spectral,
-            derates=derates,
-            module_level=module_level,
-            optimiser_efficiency=optimiser_efficiency,
-            mppt=mppt,
-            rotations=rotations,
-            max_turn_rate=max_turn_rate,
-            progress=progress,
-            grid=grid,
-            merge=merge,
-            cluster_angle=cluster_angle,
-            least_beam=least_beam,
-            edge=edge,
-            shading_table=shading_table,
-            coefficients=coefficients,
-            emm=emm,
-            stress=stress,
-        )
-        found = run(self.hardware, request, executor, progress, on_series, ageing=_ageing)
-        return collect(
-            self, *found, local=request.settings.mppt != "global", weather=request.weather
+        checked = RunOptions.from_keywords(method=method, **options)
+        conditions = Conditions.from_weather(location, weather, checked)
+        return simulate(
+            self, conditions, checked, executor=executor, progress=progress, on_series=on_series
         )
 
     def rotations(
@@ -440,8 +321,12 @@ class Plant:
         """
         for name in ("executor", "on_series"):  # these change no angle
             options.pop(name, None)
-        request = request_for(self.hardware, location, weather, rotations=rotations, **options)
-        return angles(self.scene, request.rule, request.climate.given)
+        progress = options.pop("progress", None)
+        checked = RunOptions.from_keywords(rotations=rotations, **options)
+        conditions = Conditions.from_weather(location, weather, checked)
+        report(conditions.findings)
+        rule = tracker_rule(self.hardware, conditions, checked, progress)
+        return angles(self.scene, rule, conditions.sky)
 
     def rank_modules(
         self,
@@ -493,7 +378,9 @@ class Plant:
         >>> places = ranked[["table", "tier", "column"]].to_numpy()
         >>> fitted = plant.run(location, weather, module_level=places, optimiser_efficiency=0.99)
         """
-        return ranking.rank_modules(
+        from ..design.ranking import rank_modules
+
+        return rank_modules(
             self, location, weather, remedy, count=count, progress=progress, options=options
         )
 
@@ -545,6 +432,8 @@ class Plant:
         >>> better = plant.restring(location, weather, max_distance=4.5)
         >>> cable = better.wiring["cable_length"].sum()
         """
+        from ..design.restring import restring
+
         return restring(
             self,
             self.hardware,
@@ -599,10 +488,14 @@ class Plant:
             structure=self.structure,
             types=types,
             table_type=table_type,
-            faults=Faults.of(self.faults, tables, wiring.strings),
+            faults=placed_faults(self.faults, tables, wiring.strings),
             spread=self.spread,
             wiring=wiring,
             wiring_loss=self.wiring_loss,
-            inverters=Inverters.of(*inverters, group_labels(self.mppts_per_inverter)),
+            inverters=Inverters.of(
+                *inverters, group_labels(self.mppts_per_inverter), self._overrides.inverter_weights
+            ),
             scatter=Scatter.checked(self.height_scatter, self.angle_scatter, self.seed),
+            blind_backs=self._overrides.blind_backs,
+            diode_model=self._overrides.diode_model,
         )

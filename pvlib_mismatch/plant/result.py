@@ -1,15 +1,19 @@
 """What a plant's run gives."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..losses import SHADING, LossTable, step_hours
-from ..losses.stages import NAMES
-from .modules import module_table
+from ..circuit import solve
+from ..losses import SHADING, LossTable, stages, step_hours
+from ..plausibility.findings import Finding
+from .electrical.stress import stress_columns
+from .irradiance import by_module
+from .options import RunOptions
+from .run import Run
 
 _CONDITIONS = (
     *("poa_global", "poa_front", "poa_back", "effective_irradiance", "cell_irradiance"),
@@ -61,8 +65,8 @@ class PlantResult:
         What the inverters draw for themselves, at night and for their fans [W]. It is not taken
         off `ac`. None if the plant has no inverter model.
     local_peak_loss : float or None
-        The share of the energy at the MPPTs' highest peaks that is lost at those nearest to open
-        circuit, before the inverters' limits [fraction]. None unless `mppt` was ``"local"`` or
+        The share of `ac`, or else of `dc`, that is lost if the MPPTs stay on the peaks nearest to
+        open circuit instead of the highest [fraction]. None unless `mppt` was ``"local"`` or
         ``"both"``.
     grid : Series or None
         Net power at the meter, negative while the plant draws [W]. None unless the run had a
@@ -101,23 +105,58 @@ class PlantResult:
     local_peak_loss: float | None = None
     grid: pd.Series | None = None
     series: pd.DataFrame = field(default_factory=pd.DataFrame)
-    _aged: np.ndarray | None = None  # the table of `aged_output`
+    _findings: tuple[Finding, ...] = ()
+    _options: RunOptions = field(default_factory=RunOptions)
+    _reference_voltage: np.ndarray | None = None
 
     @property
     def losses(self) -> pd.Series:
         """The named losses, weighted by energy [fraction]. A gain is negative."""
         return self.loss_table.energy_weighted
 
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """All that the run found about its inputs and its result.
+
+        :meta private:
+        """
+        return self._findings
+
+    @property
+    def options(self) -> RunOptions:
+        """The run's options, with its trackers' angles settled, so that a what-if has the same.
+
+        :meta private:
+        """
+        return self._options
+
+    @property
+    def reference_voltage(self) -> np.ndarray | None:
+        """The strings' voltage at the ``reference`` stage, weighted by power [V].
+
+        :meta private:
+        """
+        return self._reference_voltage
+
     def __repr__(self) -> str:
         energy = self.string_energy
         return f"{len(energy)} strings, {energy.sum() / 1e6:,.3f} MWh DC\n{self.loss_table!r}"
 
 
-def stage_powers(
-    series: pd.DataFrame, stages: Sequence[str], derates: Mapping[str, np.ndarray]
-) -> pd.DataFrame:
-    """The power after each of `stages`, with the derates before the wiring."""
-    power = {name: series[name].to_numpy() for name in stages}
+def stage_powers(run: Run, series: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The power after each stage of a run up to its inverters, by time step [W]."""
+    lone = {name: f"lone_{k}" for k, name in enumerate(["reference", *run.light_factors])}
+    names = [stage.name for stage in run.stages if not isinstance(stage, stages.GridStage)]
+    power = {name: series[lone.get(name, name)] for name in names if name not in run.dc_losses}
+    _no_negative_mismatch(power)
+    found: dict[str, np.ndarray] = {}
+    for before, name in zip(["", *names], names, strict=False):
+        found[name] = power[name] if name in power else found[before] * (1 - run.dc_losses[name])
+    return found
+
+
+def _no_negative_mismatch(power: dict[str, np.ndarray]) -> None:
+    names = list(power)
     # Strings apart give at least what they give together, whatever the solver's last digits say.
     # Where uneven rear light fills in the front's shade, the shade's mismatch is the smaller.
     floor = power["parallel_mismatch"]
@@ -132,49 +171,75 @@ def stage_powers(
         power["rear_heating"] = power["rear_heating"] + credit
     else:
         power["diffuse_shading"] = floor = np.maximum(power["diffuse_shading"], floor)
-        ceiling = power[stages[stages.index("beam_shading") - 1]]
+        ceiling = power[names[names.index("beam_shading") - 1]]
         power["beam_shading"] = np.maximum(power["beam_shading"], np.minimum(floor, ceiling))
-
-    late = {name: power.pop(name) for name in NAMES[NAMES.index("wiring") :] if name in power}
-    left = list(power.values())[-1]
-    for name, loss in derates.items():
-        power[name] = left = left * (1 - loss)
-    return pd.DataFrame(power | late, series.index)
 
 
 def collect(
     plant: Any,
-    series: pd.DataFrame,
+    run: Run,
+    series: Mapping[str, np.ndarray],
     sums: Mapping[str, np.ndarray],
     power: pd.DataFrame,
-    *,
-    local: bool,
-    weather: Mapping[str, np.ndarray],
+    findings: tuple[Finding, ...],
 ) -> PlantResult:
-    """The result of `year.simulate`, under its public names; `local` if it has those peaks."""
-    highest, nearest = step_hours(series.index) @ series[["snow", "local_peak"]].fillna(0)
-    has_ac = "inverter" in power
-    metered = has_ac and power.columns[-1] != "inverter"
-    conditions = {**weather, **{name: series[name].to_numpy() for name in _CONDITIONS}}
-    strings = pd.RangeIndex(len(sums["strings"]), name="string")
-    shade = sums["shaded_beam"] / np.maximum(sums["beam"], 1e-300)
-    sides = ("dc", "ac") if has_ac else ("dc",)
-    inverters = pd.DataFrame({side: sums[f"inverter_{side}"] for side in sides})
+    """A run's series, its sums over time and its `power` by stage, under their public names."""
+    times, has_ac = power.index, run.hardware.inverters.modelled
+
+    def column(name: str, label: str | None = None) -> pd.Series:
+        return pd.Series(series[name], times, name=label or name)
+
+    conditions = run.conditions.columns()
+    if "spectral" in run.light_factors:
+        conditions["spectral_factor"] = run.light_factors["spectral"]
+    local_peak_loss = None
+    if run.options.mppt != "global":
+        both = np.nan_to_num([series["on_highest_peak"], series["on_first_peak"]])
+        highest, first = both @ step_hours(times)
+        local_peak_loss = max(float(highest - first) / (highest or 1), 0.0)
+    by_string = by_module.by_string(sums)
+    strings = pd.RangeIndex(len(by_string["strings"]), name="string")
+    shade = by_string["shaded_beam"] / np.maximum(by_string["beam"], 1e-300)
+    inverters = {side: sums[f"inverter_{side}"] for side in (("dc", "ac") if has_ac else ("dc",))}
+    modules = by_module.module_table(run.hardware, run.model.layout, sums)
     return PlantResult(
         plant=plant,
-        dc=series["clipping"].rename("dc"),
-        ac=series["inverter"].rename("ac") if has_ac else None,
-        voltage=series["voltage"],
-        poa_global=series["poa_global"],
-        effective_irradiance=series["effective_irradiance"],
-        loss_table=LossTable(power, series[list(SHADING)]),
-        string_energy=pd.Series(sums["strings"], strings, name="energy"),
+        dc=column("clipping", "dc"),
+        ac=column("inverter", "ac") if has_ac else None,
+        voltage=column("voltage"),
+        poa_global=column("poa_global"),
+        effective_irradiance=column("effective_irradiance"),
+        loss_table=LossTable(power, pd.DataFrame({name: series[name] for name in SHADING}, times)),
+        string_energy=pd.Series(by_string["strings"], strings, name="energy"),
         string_shade=pd.Series(shade, strings, name="shade"),
-        inverter_energy=inverters.rename_axis("inverter"),
-        modules=module_table(plant.hardware, sums),
-        consumption=series["consumption"] if has_ac else None,
-        local_peak_loss=max((highest - nearest) / (highest or 1), 0.0) if local else None,
-        grid=power.iloc[:, -1].rename("grid") if metered else None,
-        series=pd.DataFrame(conditions, series.index),
-        _aged=sums.get("aged"),
+        inverter_energy=pd.DataFrame(inverters).rename_axis("inverter"),
+        modules=modules.assign(**stress_columns(sums)),
+        consumption=column("consumption") if has_ac else None,
+        local_peak_loss=local_peak_loss,
+        grid=None if run.options.of_stages["grid"] is None else power.iloc[:, -1].rename("grid"),
+        series=pd.DataFrame(conditions | {name: series[name] for name in _CONDITIONS}, times),
+        _findings=findings,
+        _options=run.options,
+        _reference_voltage=series["reference_voltage"],
     )
+
+
+def power_from_nominal(result: PlantResult) -> pd.DataFrame:
+    """The power after each stage, led back from the unshaded DC power to the nameplate's [W].
+
+    The stage ``reference`` is then the last of that lead, and is named ``temperature``.
+    """
+    hardware, light = result.plant.hardware, result.effective_irradiance
+    lit, cool = (light > 0).to_numpy(), np.zeros(len(light))
+    for each, count in zip(hardware.types, hardware.module_counts, strict=True):
+        if count and lit.any():
+            one = solve(each.module, each.parameters, light.to_numpy()[lit], 25)["p_mp"]
+            cool[lit] += count * one.to_numpy()
+    lead = {
+        "nominal": hardware.nameplate * result.poa_global / 1000,
+        "diode_model": hardware.capacity * result.poa_global / 1000,
+        "iam": hardware.capacity * light / 1000,
+        "irradiance_level": cool,
+    }
+    rest = result.loss_table.power.rename(columns={"reference": "temperature"})
+    return LossTable(pd.concat([pd.DataFrame(lead, light.index), rest], axis=1)).power

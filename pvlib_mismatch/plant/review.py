@@ -1,4 +1,4 @@
-"""What a run hands to the checks in `plausibility`."""
+"""A plant's design and its result, judged against real plants by the checks in `plausibility`."""
 
 from collections.abc import Mapping, Sequence
 from itertools import compress
@@ -7,64 +7,55 @@ import numpy as np
 import pandas as pd
 
 from ..circuit import solve
-from ..light import inputs
+from ..light import axis
 from ..losses import LossTable, step_hours
 from ..plausibility import compass, fractions, results, temperature
-from ..plausibility.findings import report
-from . import cautions
-from .climate import Climate, horizontal
-from .hardware import Hardware
-from .inverter_review import _told, review_inverters
+from ..plausibility import inverter as inverter_checks
+from ..plausibility.findings import Finding, Findings
+from .hardware.hardware import Hardware
+from .hardware.inverter import Inverter
+from .run import Run
 
 _WARM = 50.0  # [°C]
 _WHOLE_DAY = 20.0  # [h] days with fewer known hours cannot be scaled to a year
 _BEST_INVERTER = 0.98
 
 
-def review(
-    blocks: Sequence[tuple[Hardware, float]],
-    climate: Climate,
-    derates: Mapping[str, np.ndarray],
-    power: pd.DataFrame,
-) -> None:
-    """Warn of inputs that disagree or, if none explains it, of a result unlike a real plant's.
+def review_run(
+    run: Run, series: Mapping[str, np.ndarray], power: pd.DataFrame, earlier: Sequence[Finding]
+) -> Findings:
+    """Inputs that disagree or, if none explains it, a result that is unlike a real plant's.
 
-    A plant is `blocks` of one design, each with the number of times that it counts. `power` is
-    theirs together [W]: nominal, then ``reference``, then after each stage.
+    `power` is that after each stage [W]. `earlier` are the findings about the run's options, of
+    which those that have a size can explain a result.
     """
-    hardware, times = blocks[0][0], climate.given.times
-    if "inverter" in power:
-        cautions.downtime(derates, power)
-        power = power.iloc[:, : list(power).index("inverter") + 1]  # the grid has its own checks
-    table = LossTable(power)
+    hardware, times = run.hardware, run.conditions.times
+    if has_ac := "inverter" in power:
+        yield from results.check_downtime(run.dc_losses, power)
+        power = power.loc[:, :"inverter"]  # the grid has its own checks
+    nominal = pd.Series(
+        hardware.capacity * series["poa_global"] / 1000, times, name="nominal power"
+    )
+    table = LossTable(pd.concat([nominal, power], axis=1))
     losses = {str(name): float(loss) for name, loss in table.energy_weighted.items()}
-    lit = times[power.iloc[:, 0].to_numpy() > 0]
-    is_yield = cautions.gives_a_yield(lit)
-    _review_design(hardware, climate)
-    given = {"soiling": 1 - climate.clean} | {f"derates[{n!r}]": v for n, v in derates.items()}
-    explained = [_told(fractions.check_loss(name, _mean(climate, v))) for name, v in given.items()]
-    coldest = np.fmin.reduce(climate.temp_air, initial=np.inf)
-    explained.append(review_inverters(blocks, coldest, losses, is_yield=is_yield))
-    cautions.opaque_tables(hardware, lit, table.energy)
-    if not is_yield or any(explained) or _told(results.check_losses(losses)):
-        return
-    highest = _highest_ratio(hardware, climate) * (_BEST_INVERTER if "inverter" in power else 1)
-    if _told(results.check_ratio(1 - table.total, highest, losses)):
-        return
-    hours = step_hours(times)[power.iloc[:, 0].notna().to_numpy()].sum()
-    if (
-        lit.month.nunique() >= 10
-        and hours >= _WHOLE_DAY * lit.tz_localize(None).floor("D").nunique()
-    ):
-        watts = sum(count * each.capacity for each, count in blocks)
-        report(results.check_yield(table.energy.iloc[-1] / watts * 8760 / hours))
+    lit = times[nominal.to_numpy() > 0]
+    is_yield = results.gives_a_yield(lit)
 
-
-def _mean(climate: Climate, values: np.ndarray) -> float:
-    """Weighted by the light on the ground; NaN without any."""
-    light = horizontal(climate.given)
-    known = (light > 0) & ~np.isnan(values)
-    return float(np.average(values[known], weights=light[known])) if known.any() else np.nan
+    yield from _design(run)
+    strings = _strings(hardware, coldest := np.fmin.reduce(run.conditions.temp_air, initial=np.inf))
+    for k, each in enumerate(hardware.inverters.types):
+        which = hardware.inverters.describe(k)
+        yield from _inverter_inputs(each, strings[strings["type"] == k], which, coldest)
+    yield from (misfit := _inverter_misfit(hardware, strings, losses, is_yield))
+    if misfit or not is_yield or any(each.size for each in earlier):
+        return
+    highest = _highest_ratio(run) * (_BEST_INVERTER if has_ac else 1)
+    doubts = list(results.check_losses(losses))
+    yield from (doubts := doubts or list(results.check_ratio(1 - table.total, highest, losses)))
+    hours = step_hours(times)[nominal.notna().to_numpy()].sum()
+    days = lit.tz_localize(None).floor("D").nunique()
+    if not doubts and lit.month.nunique() >= 10 and hours >= _WHOLE_DAY * days:
+        yield from results.check_yield(table.energy.iloc[-1] / hardware.capacity * 8760 / hours)
 
 
 def _modules_by_mount(hardware: Hardware) -> np.ndarray:
@@ -73,31 +64,122 @@ def _modules_by_mount(hardware: Hardware) -> np.ndarray:
     return np.bincount(mount, minlength=len(geometry.mounts))
 
 
-def _review_design(hardware: Hardware, climate: Climate) -> None:
-    given, commonest = climate.given, hardware.types[hardware.module_counts.argmax()]
-    report(
-        compass.check_facing(
-            hardware.scene.geometry.mounts,
-            _modules_by_mount(hardware),
-            compass.latitude_under(given.times, given.zenith, given.azimuth),
-            bifacial=commonest.module.bifaciality > 0,
-        )
+def _design(run: Run) -> Findings:
+    """The way that the modules face, their temperature coefficients, and the albedo."""
+    hardware, sky = run.hardware, run.conditions.sky
+    yield from compass.check_facing(
+        hardware.scene.geometry.mounts,
+        _modules_by_mount(hardware),
+        compass.latitude_under(sky.times, sky.zenith, sky.azimuth),
+        bifacial=hardware.types[hardware.module_counts.argmax()].module.bifaciality > 0,
     )
     for each in compress(hardware.types, hardware.module_counts):
         warm = solve(each.module, each.parameters, 1000, _WARM)["p_mp"].iloc[0]
         slope = (warm / each.at_stc["p_mp"] - 1) / (_WARM - 25)
-        report(temperature.check_coefficients(each.parameters, slope))
-    report(fractions.check_albedo(_mean(climate, given.albedo)))
+        yield from temperature.check_coefficients(each.parameters, slope)
+    yield from fractions.check_albedo(run.inputs.mean(sky.albedo))
 
 
-def _highest_ratio(hardware: Hardware, climate: Climate) -> float:
-    geometry = hardware.scene.geometry
-    axes = [inputs.axis(mount) for mount in geometry.mounts]
-    tilts = np.array([max(abs(np.mean(axis.limits)), abs(axis.tilt)) for axis in axes])
-    grounds = [_mean(climate, climate.given.albedo), geometry.surrounding_albedo or 0.0]
+def _highest_ratio(run: Run) -> float:
+    """A generous bound on this plant's DC performance ratio."""
+    hardware, geometry = run.hardware, run.hardware.scene.geometry
+    axes = [axis(mount) for mount in geometry.mounts]
+    tilts = np.array([max(abs(np.mean(each.limits)), abs(each.tilt)) for each in axes])
+    grounds = [run.inputs.mean(run.conditions.sky.albedo), geometry.surrounding_albedo or 0.0]
     return results.highest_ratio(
         bifaciality=hardware.bifaciality,
         albedo=np.nanmax([*grounds, *geometry.reflectance]),
         tilt=tilts[_modules_by_mount(hardware) > 0].max(),
-        temp_air=_mean(climate, climate.temp_air),
+        temp_air=run.inputs.mean(run.conditions.temp_air),
     )
+
+
+def _strings(hardware: Hardware, coldest: float) -> pd.DataFrame:
+    """Every string at standard test conditions, with what it shares of its MPPT and inverter.
+
+    `coldest` is the lowest air temperature [°C].
+    """
+    types, inverters, table = hardware.types, hardware.inverters, hardware.wiring.by_string()
+    mppt, inverter = table["mppt"].to_numpy(), table["inverter"].to_numpy()
+    v_mp, watts = (hardware.by_string([t.at_stc[name] for t in types]) for name in ("v_mp", "p_mp"))
+    v_oc = np.zeros(len(types))
+    rated = any(inverter_checks.voltage_limit(each.parameters) for each in inverters.types)
+    if np.isfinite(coldest) and rated:
+        v_oc[:] = [solve(t.module, t.parameters, 1000, coldest)["v_oc"].iloc[0] for t in types]
+    return table.assign(
+        type=inverters.kind[mppt],
+        v_mp=v_mp,
+        coldest_v_oc=hardware.by_string(v_oc),
+        watts=hardware.string_weights * watts,
+        inverters=hardware.string_weights / np.bincount(inverter)[inverter],
+        wired_mppts=hardware.wiring.inverters.sizes[inverter],
+        mppt_strings=hardware.wiring.mppts.sizes[mppt],
+        mppt_current=hardware.wiring.mppts.total(watts / v_mp)[mppt],
+        max_current=inverters.max_current[mppt],
+    )
+
+
+def _inverter_inputs(
+    inverter: Inverter, strings: pd.DataFrame, which: str, coldest: float
+) -> Findings:
+    """The rated voltage and the number of MPPTs of one type of inverter, against its `strings`."""
+    if limit := inverter_checks.voltage_limit(inverter.parameters):
+        highest = strings.iloc[strings["coldest_v_oc"].argmax()]
+        modules, v_oc = int(highest["modules"]), highest["coldest_v_oc"]
+        yield from inverter_checks.check_open_circuit(modules, v_oc, coldest, limit, which)
+    if inverter.mppts is None:
+        return
+    wired = strings["wired_mppts"].to_numpy()
+    if wired.max() > inverter.mppts:
+        yield from inverter_checks.check_mppts(int(wired.max()), inverter.mppts, which)
+        return
+    # All strings on one MPPT is a way not to say how they are spread over the inputs.
+    per_input = np.ceil(strings["mppt_strings"] / inverter.mppts) / strings["mppt_strings"]
+    current = strings["mppt_current"].to_numpy() * np.where(wired == 1, per_input, 1)
+    pooled = (strings["max_current"] > inverter.max_current) & (current > inverter.max_current)
+    for k in np.flatnonzero(pooled)[:1]:
+        limits = inverter.max_current, strings["max_current"].iloc[k]
+        yield from inverter_checks.check_pooled(int(wired[k]), inverter.mppts, *limits, which)
+
+
+def _inverter_misfit(
+    hardware: Hardware, strings: pd.DataFrame, losses: Mapping[str, float], is_yield: bool
+) -> list[Finding]:
+    """The first way in which strings and inverters suit each other so badly that it shows.
+
+    The `losses` by stage are not known by type of inverter, so the worst type answers for each.
+    """
+    inverters, checks = hardware.inverters, inverter_checks
+    by_type = strings.groupby("type")
+    low, high = np.array([each.window for each in inverters.types]).T
+    k = np.maximum(
+        low / by_type["v_mp"].min(), by_type["v_mp"].max() / np.fmax(high, 1e-9)
+    ).argmax()
+    lengths, v_mp = (by_type.get_group(k)[name].to_numpy() for name in ("modules", "v_mp"))
+    window = checks.check_window(
+        losses.get("voltage_window", 0.0),
+        lengths,
+        v_mp,
+        inverters.types[k].window,
+        is_yield=is_yield,
+        which=inverters.describe(k),
+    )
+    fullest = strings.iloc[(strings["mppt_current"] / strings["max_current"]).argmax()]
+    current = checks.check_current(
+        losses.get("current_limit", 0.0),
+        fullest["mppt_current"],
+        fullest["max_current"],
+        is_yield=is_yield,
+        which=inverters.describe(int(fullest["type"])),
+    )
+    watts, count = (by_type[name].sum().to_numpy() for name in ("watts", "inverters"))
+    rating = np.array([checks.rated_ac(each.parameters) for each in inverters.types])
+    ratio = watts / (count * rating)
+    least, most = ratio.argmin(), ratio.argmax()
+    under = checks.check_underloaded(
+        watts[least], count[least], rating[least], inverters.describe(least)
+    )
+    over = checks.check_overloaded(
+        ratio[most], losses.get("clipping", 0.0), is_yield=is_yield, which=inverters.describe(most)
+    )
+    return list(window) or list(current) or list(under) or list(over)

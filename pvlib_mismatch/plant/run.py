@@ -1,102 +1,221 @@
-"""From a plant's hardware and a climate to the power after each stage."""
+"""A run that is ready to start: its stages, their effects by time step, and its plant's model."""
 
-from collections.abc import Mapping
-from concurrent.futures import Executor
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import compress
 
 import numpy as np
-import pandas as pd
 
-from ..losses import LOSS, Curve, reference_curve, spread_loss
-from ..plausibility.findings import warn
-from . import cautions, meter, modules, stress
-from .climate import plane_irradiance
-from .hardware import Hardware
-from .job import Extras
-from .request import Request
-from .result import stage_powers
-from .review import review
-from .settings import Settings
-from .setup import job_for
-from .stream import OnSeries
-from .year import simulate
-
-
-def module_mismatch(
-    hardware: Hardware, curve: Curve, times: pd.Index, light: np.ndarray, settings: Settings
-) -> np.ndarray:
-    """The spread's loss by step, over all MPPTs. Modules at their own maxima lose nothing."""
-    if hardware.spread is None or settings.module_level:
-        return np.zeros(len(times))
-    lengths, strings = hardware.string_lengths, hardware.wiring.mppts.sizes
-    bare = 1 - len(settings.optimised) / len(hardware.wiring.strings.members)
-    return bare * spread_loss(hardware.spread, curve, lengths, strings, times, light)
+from ..light import axis
+from ..losses import stages
+from ..losses.stages import (
+    CircuitStage,
+    CircuitState,
+    CoverStage,
+    DcStage,
+    EvenLightStage,
+    Stage,
+    StageInputs,
+)
+from ..module import is_plain
+from ..plausibility import regression
+from ..plausibility.findings import Finding, Findings, report
+from ..shade import Survey
+from .conditions import Conditions
+from .hardware.hardware import Hardware, as_built
+from .hardware.wiring import wired_modules
+from .model import PlantModel, build_model
+from .options import RunOptions
+from .tracking.rules import Rule
 
 
-def run(
-    hardware: Hardware,
-    request: Request,
-    executor: Executor | None,
-    progress: bool | None,
-    on_series: OnSeries | None,
-    *,
-    ageing: bool,
-) -> tuple[pd.DataFrame, dict[str, np.ndarray], pd.DataFrame]:
-    """The series and sums of `simulate`, and the power after each stage that applies."""
-    settings, climate, derates, rule, grid, spectral, _ = request
-    if settings.method != "exact" and (climate.snow > 0).any():
-        raise ValueError("snow needs method='exact': the regression does not know the cells")
-    if hardware.spread is not None and LOSS in derates:
-        raise ValueError(f"derates would count {LOSS} twice: the plant has a spread")
-    if on_series is not None and not callable(on_series):
-        raise TypeError(f"on_series must be a function of one argument, not {on_series!r}")
-    given, inverters, times = derates, hardware.inverters, climate.given.times
-    if grid is not None:
-        meter.check_grid(grid, times, inverters.rated_ac)
-        climate = climate._replace(
-            kept=np.where(meter.missing_steps(grid, times), np.nan, climate.kept)
-        )
-    job, survey = job_for(hardware, settings, climate.sky_model, by_drive=rule is not None)
-    extras = Extras(spectral, parts=on_series is not None, ageing=ageing and inverters.modelled)
-    job = replace(job, extras=extras)
-    if hardware.spread is not None:
-        geometry = hardware.scene.geometry
-        mount = geometry.mounts[np.bincount(geometry.frames.mount).argmax()]
-        light = times, plane_irradiance(climate.given, mount)
-        curve = reference_curve(hardware.types[0].parameters)
-        derates = {LOSS: module_mismatch(hardware, curve, *light, job.settings), **derates}
-    kept = np.prod([climate.kept, *(1 - loss for loss in derates.values())], axis=0)
-    climate = climate._replace(kept=kept)
-    series, sums = simulate(job, survey, climate, executor, progress, rule, on_series)
-    sums |= modules.by_string(sums) | {"modules": modules.by_module(job.layout, sums)}
-    # Dark steps are not simulated, but the inverters stand by.
-    idle = inverters.consumption(np.zeros((1, len(inverters.type_of))))[0]
-    series["consumption"] = series["consumption"].mask(series["inverter"] == 0, idle)
-    cautions.window(settings, series)
-    cautions.short_strings(job.settings, hardware, climate, series)
-    if settings.stress:
-        stress.warn_of_reverse_model(sums[stress.PEAKS])
-    absent = {"soiling": not (climate.clean < 1).any(), "snow": not (climate.snow > 0).any()}
-    stages = [name for name in job.stages if not absent.get(name)]
-    later = [] if grid is None else meter.stages_of(grid)
-    power = stage_powers(series, stages, apart_from(stages + later, derates))
-    if grid is not None:
-        metered = meter.to_meter(grid, power["inverter"], series["consumption"], inverters.rated_ac)
-        power = pd.concat([power, metered], axis=1)
-    nominal = (hardware.capacity * series["poa_global"] / 1000).rename("capacity × irradiance")
-    review([(hardware, 1)], climate, given, pd.concat([nominal, power], axis=1))
-    return series, sums, power
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Run:
+    """One simulation, checked and laid out. Its arrays are by time step.
+
+    Attributes
+    ----------
+    options
+        With `rotations` as a `Rule`, or None if the mounts decide.
+    stages
+        Those that apply, in the order of the loss table.
+    inputs
+        What the stages are told.
+    light_factors
+        Each even stage's own factor on the front's light, by its name.
+    back_factor
+        The product of all factors on the back's light.
+    dc_losses
+        The share of the current that each `DcStage` takes, by its name.
+    kept
+        The share that they leave together.
+    heating
+        The cells' temperature above the air's [K per W/m²].
+    """
+
+    hardware: Hardware
+    conditions: Conditions
+    options: RunOptions
+    stages: list[Stage]
+    inputs: StageInputs
+    model: PlantModel
+    survey: Survey
+    light_factors: dict[str, np.ndarray]
+    back_factor: np.ndarray
+    dc_losses: dict[str, np.ndarray]
+    kept: np.ndarray
+    heating: np.ndarray
+
+    @property
+    def missing(self) -> np.ndarray:
+        """Whether each step lacks an input."""
+        effects = self.heating, self.kept, self.back_factor, *self.light_factors.values()
+        return np.asarray(self.conditions.missing | np.isnan(sum(effects)))
+
+    @property
+    def lit_steps(self) -> np.ndarray:
+        """The numbers of the steps that have light and all their inputs."""
+        return np.flatnonzero(self.conditions.has_light & ~self.missing)
 
 
-def apart_from(stages: list[str], derates: Mapping[str, Any]) -> dict[str, Any]:
-    """The derates, under names that none of `stages` has."""
-    named = {}
-    for name, loss in derates.items():
-        free = name
-        while free in stages or (free != name and free in derates):
-            free = f"extra_{free}"
-        if free != name:
-            warn(f"the run finds its own {name}: derates[{name!r}] comes on top, as {free}")
-        named[free] = loss
-    return named
+def lay_out(
+    hardware: Hardware, conditions: Conditions, options: RunOptions, rule: Rule | None
+) -> Run:
+    """Check the options against the plant, and work out what each stage does.
+
+    A `rule` gives every drive its own angle. Findings are reported.
+    """
+    hardware.scene.refresh()
+    built = as_built(hardware.scene, hardware.scatter, by_drive=rule is not None)
+    options, optimised = _fit_optimisers(hardware, options)
+    options = replace(options, rotations=rule, max_turn_rate=None)
+    inputs = stage_inputs(hardware, conditions, options)
+    applying = stages.applying(inputs)
+    for stage in [*stages.STAGES, *(each for each in applying if each not in stages.STAGES)]:
+        report(stage.check(inputs))
+    for stage in applying if options.method != "exact" else ():
+        if stage.exact_only:
+            raise ValueError(
+                f"{stage.name} needs method='exact': the regression cannot take {stage.name}, "
+                "as it does not know the cells"
+            )
+    report(_check_scene(replace(hardware, scene=built), options))
+
+    ones = np.ones(len(conditions.times))
+    faces = {stage: stage.factors(inputs) for stage in stages.of_kind(EvenLightStage)}
+    dc_losses = {
+        stage.name: ones * stage.loss(inputs) for stage in stages.of_kind(DcStage, applying)
+    }
+    model, survey = build_model(
+        replace(hardware, scene=built),
+        options,
+        optimised,
+        _circuit_states(applying, inputs),
+        darkens_few_cells=any(c.darkens_few_cells for c in stages.of_kind(CoverStage, applying)),
+    )
+    own_heating = conditions.heating
+    return Run(
+        hardware=hardware,
+        conditions=conditions,
+        options=options,
+        stages=applying,
+        inputs=inputs,
+        model=model,
+        survey=survey,
+        # A stage that is not listed has the factor 1, or NaN where its option is missing.
+        light_factors={s.name: ones * front for s, (front, _) in faces.items() if s in applying},
+        back_factor=np.prod([ones, *(ones * back for _, back in faces.values())], axis=0),
+        dc_losses=dc_losses,
+        kept=np.prod([ones, *(1 - loss for loss in dc_losses.values())], axis=0),
+        heating=hardware.heating(conditions.wind_speed) if own_heating is None else own_heating,
+    )
+
+
+def stage_inputs(hardware: Hardware, conditions: Conditions, options: RunOptions) -> StageInputs:
+    """What the loss stages are told about a run of this plant."""
+    geometry, wiring, inverters = hardware.scene.geometry, hardware.wiring, hardware.inverters
+    tables = zip(hardware.scene.tables, hardware.tracks.tolist(), strict=True)
+    fitted, modules = options.module_level, len(wiring.strings.members)
+    facts = stages.PlantFacts(
+        placements=[*{stages.Placement(t.module, t.orientation, turns): 0 for t, turns in tables}],
+        module_parameters=[t.parameters for t in compress(hardware.types, hardware.module_counts)],
+        diode_model=hardware.diode_model,
+        bifacial=hardware.bifaciality > 0,
+        mixed_strings=bool(hardware.mixed_strings.any()),
+        optimised_share=len(fitted) / modules if isinstance(fitted, tuple) else float(fitted),
+        faults=hardware.faults,
+        spread=hardware.spread,
+        mppt_sizes=(hardware.string_lengths, wiring.mppts.sizes, hardware.mppt_weights),
+        has_curves=options.has_curves,
+        has_voltage_window=bool((inverters.window != (0, np.inf)).any()),
+        has_current_limit=bool(np.isfinite(inverters.max_current).any()),
+        has_wiring_loss=hardware.wiring_loss > 0,
+        rated_ac=inverters.rated_ac,
+    )
+    commonest_mount = geometry.mounts[np.bincount(geometry.frames.mount).argmax()]
+    return StageInputs(
+        options=options.keywords,
+        series=conditions.series,
+        plant=facts,
+        times=conditions.times,
+        irradiance=conditions.ghi,
+        plane_irradiance=partial(conditions.plane_irradiance, commonest_mount),
+        location=conditions.location,
+        weather=conditions.weather,
+        solar_zenith=conditions.sky.zenith,
+    )
+
+
+def _fit_optimisers(hardware: Hardware, options: RunOptions) -> tuple[RunOptions, np.ndarray]:
+    """The options with each optimiser listed once, and the numbers of the modules in that list.
+
+    A list of all the modules becomes ``module_level=True``.
+    """
+    if not isinstance(options.module_level, tuple):
+        return options, np.zeros(0, np.int64)
+    strings, tables = hardware.wiring.strings, hardware.scene.tables
+    numbers = np.unique(wired_modules("module_level", options.module_level, tables, strings))
+    if len(numbers) == len(strings.members):
+        return replace(options, module_level=True), numbers[:0]
+    return replace(options, module_level=tuple(strings.members[numbers].tolist())), numbers
+
+
+def _circuit_states(applying: list[Stage], inputs: StageInputs) -> dict[str, CircuitState | None]:
+    """The hardware after each stage that solves the circuit again; None after a cover."""
+    state, states = CircuitState(), dict[str, CircuitState | None]()
+    for stage in applying:
+        if isinstance(stage, CircuitStage):
+            states[stage.name] = state = stage.change(inputs, state)
+        elif isinstance(stage, CoverStage):
+            states[stage.name] = None
+    return states
+
+
+def _check_scene(hardware: Hardware, options: RunOptions) -> Findings:
+    """What is guessed about the scene as built, and whether the method suits it."""
+    scene, (strings, mppts, _), geometry = hardware.scene, hardware.wiring, hardware.scene.geometry
+    if (guess := geometry.surroundings.guess) is not None:
+        yield Finding("ground", guess)
+    if options.method == "exact":
+        return
+    if (table := options.shading_table) is not None:
+        if options.rotations is not None:
+            raise ValueError("shading_table holds the mounts' own shade: leave it or rotations out")
+        table.require_same_plant(scene, *strings)
+        if hardware.bifaciality:
+            table.warn_of_other_members(scene, hardware.members)
+    if mixed := hardware.too_mixed:
+        raise ValueError(f"the regression cannot take {mixed}: use method='exact'")
+    modules = [each.module for each in compress(hardware.types, hardware.module_counts)]
+    yield from regression.check_fitted(options.method, is_plain=all(map(is_plain, modules)))
+    middle = np.radians([np.mean(axis(mount).limits) for mount in geometry.mounts])
+    frames, turn = geometry.frames, middle[geometry.frames.mount, None]
+    normal = (frames.up * np.cos(turn) + frames.across * np.sin(turn))[strings.members[:, 0]]
+    cosine = (normal * normal[strings.starts[strings.owner]]).sum(axis=1)
+    volts = hardware.by_string([each.at_stc["v_mp"] for each in hardware.types])
+    yield from regression.check_strings(
+        stripes=options.coefficients is None and any(1 in module.shape for module in modules),
+        lengths=mppts.range(strings.sizes),
+        voltages=mppts.range(np.log(volts)),
+        facing=np.minimum.reduceat(cosine, strings.starts[:-1]),
+    )

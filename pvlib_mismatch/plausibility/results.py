@@ -1,7 +1,10 @@
 """A run's losses, performance ratio and yield against those of real plants."""
 
+import re
 from collections.abc import Mapping
 
+import numpy as np
+import pandas as pd
 from pvlib.tools import cosd
 
 from .findings import Finding, Findings
@@ -26,6 +29,17 @@ _GAINS = {"reference": _HEAT, "rear_gain": _REAR, "diffuse_shading": "the obstac
 _LEAST_RATIO = 0.45
 _STEEP = 60.0  # [degrees] from this tilt the back can get as much light as the front
 _YIELDS = 400.0, 3300.0  # [kWh/kWp a year]: an Arctic façade, bifacial trackers in the Atacama
+_FEW_DAYS = 30  # a run of fewer gives no yield
+_DOWNTIME = re.compile("availab|down_?time|outage", re.IGNORECASE)
+_HIDDEN = 1e-4  # of the yield
+
+
+def gives_a_yield(times: pd.Index) -> bool:
+    """Whether these lit steps fall on enough days for their sum to be judged as a yield."""
+    return (
+        isinstance(times, pd.DatetimeIndex)
+        and len(np.unique(times.tz_localize(None).floor("D"))) >= _FEW_DAYS
+    )
 
 
 def _words(stage: str) -> str:
@@ -83,3 +97,23 @@ def check_yield(specific_yield: float) -> Findings:
             f"{_YIELDS[0]:,.0f} to {_YIELDS[1]:,.0f}: check the weather's irradiance (W/m²) and "
             "time zone, the site, and the tilt and azimuth.",
         )
+
+
+def check_downtime(derates: Mapping[str, np.ndarray], power: pd.DataFrame) -> Findings:
+    """Say so if a limit gives back what a derate takes for downtime. `power` is by stage."""
+    for name in (name for name in derates if _DOWNTIME.search(str(name))):
+        stages, values = list(power), power.to_numpy()
+        first = stages.index("clipping")
+        limits = [k for k in range(first, len(stages)) if stages[k] in ("clipping", "export_limit")]
+        held = np.any([values[:, k] < 0.999 * values[:, k - 1] for k in limits], axis=0)
+        ac = power["inverter"].to_numpy()
+        hidden = np.nansum(held * derates[name] * ac) / (np.nansum(ac) or 1)
+        if hidden > _HIDDEN:
+            yield Finding(
+                "derates",
+                f"derates[{name!r}] is taken before the inverters, so it costs little or nothing "
+                f"while they are at a limit: the yield is high by about {hidden:.2%}. "
+                "Give downtime as the grid's availability: Grid(availability=...), or [grid] in "
+                "a project.",
+                hidden,
+            )

@@ -1,0 +1,233 @@
+"""One type of inverter: pvlib's model of it, its limits and its own consumption."""
+
+import difflib
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pvlib import inverter
+
+from ... import _checks
+from ...plausibility.findings import warn
+from ...plausibility.inverter import rated_ac
+from .wiring import Groups
+
+_KEYS = {
+    "sandia": ("Paco", "Pdco", "Vdco", "Pso", "C0", "C1", "C2", "C3", "Pnt"),
+    "adr": ("Pnom", "Vnom", "Pacmax", "Pnt", "ADRCoefficients"),
+    "pvwatts": ("pdc0",),
+}
+_OPTIONAL = ("ac_limit", "max_current", "mppts", "aux_power", "aux_threshold")
+_WINDOWS = (("Mppt_low", "Mppt_high"), ("MPPTLow", "MPPTHi"))
+_ADR_LIMITS = ("Vmin", "Vmax", "Vdcmax", "MPPTLow", "MPPTHi")
+_LEVELS = 65  # of output at which a derating inverter's DC limit is tabulated
+VOLTAGES = np.linspace(10, 2500, 250)  # [V] at which it is tabulated
+
+
+@dataclass(frozen=True, eq=False)
+class Inverter:
+    """One model of inverter. Without parameters it passes any power at any voltage."""
+
+    parameters: Mapping[str, Any]
+    model: str | None
+    window: tuple[float, float]
+    ac_limit: np.ndarray | None = None  # air temperatures [°C], and the highest output at each [W]
+    max_current: float = math.inf  # of one MPPT [A]
+    mppts: int | None = None
+    night_power: float = 0.0  # [W]
+    aux_power: float = 0.0  # [W]
+    aux_threshold: float = 0.0  # of output [W]
+
+    @staticmethod
+    def of(
+        parameters: Mapping[str, Any] | None,
+        window: tuple[float, float] | None,
+        name: str = "inverter_parameters",
+    ) -> "Inverter":
+        """The model that `parameters` complete; `window` overrides the one in them."""
+        if parameters is not None and not hasattr(parameters, "keys"):
+            raise TypeError(f"{name} must be a dict or a Series, not {parameters!r}")
+        given, model = {} if parameters is None else dict(parameters), None
+        if parameters is not None:
+            lacking = {m: [k for k in keys if k not in given] for m, keys in _KEYS.items()}
+            model = min(lacking, key=lambda m: len(lacking[m]) / len(_KEYS[m]))
+            if lacking[model]:
+                raise ValueError(
+                    f"{name} must complete pvlib's Sandia, ADR or PVWatts model; "
+                    f"for {model!r} they lack {', '.join(lacking[model])}"
+                )
+            _checks.number(f"{name}[{_KEYS[model][0]!r}]", given[_KEYS[model][0]], above=0)
+            _warn_if_misspelt(name, given)
+        if window is None:
+            keys = next((k for k in _WINDOWS if k[0] in given or k[1] in given), _WINDOWS[0])
+            low, high = (float(given.get(key, math.nan)) for key in keys)
+            window = (low if low > 0 else 0.0, high if high > 0 else math.inf)
+        if np.shape(window) != (2,) or not 0 <= window[0] <= window[1]:
+            raise ValueError(f"voltage_window must be (lowest, highest) in volts, not {window!r}")
+
+        def number(key: str, **bounds: float) -> float | None:
+            if _absent(given.get(key)):
+                return None
+            return _checks.number(f"{name}[{key!r}]", given[key], **bounds)
+
+        mppts = number("mppts")
+        return Inverter(
+            given,
+            model,
+            (float(window[0]), float(window[1])),
+            ac_limit=_ac_limit(f"{name}['ac_limit']", given.get("ac_limit"), rated_ac(given)),
+            max_current=number("max_current", above=0) or math.inf,
+            mppts=None if mppts is None else _checks.count(f"{name}['mppts']", mppts),
+            night_power=abs(number("Pnt") or 0.0),
+            aux_power=number("aux_power", at_least=0) or 0.0,
+            aux_threshold=number("aux_threshold", at_least=0) or 0.0,
+        )
+
+    def _unclipped(self, voltage: np.ndarray, power: np.ndarray) -> np.ndarray:
+        """The model's output, which goes on past the rating where pvlib would clip it."""
+        given = self.parameters
+        if self.model == "sandia":
+            return _sandia(voltage, power, given)
+        if self.model == "adr":
+            # The window is applied to the operating point, so ADR's own cut-off is lifted.
+            lifted = dict(zip(_ADR_LIMITS, (0, math.inf, math.inf, 0, math.inf), strict=True))
+            lifted["Pacmax"] = math.inf
+            with np.errstate(invalid="ignore"):  # at 0 V, where pvlib puts the night's value
+                found = inverter.adr(voltage.ravel(), power.ravel(), {**given, **lifted})
+            return found.reshape(power.shape)
+        # The curve depends on the ratio of these two efficiencies, and the clipping on the first.
+        nominal, reference = given.get("eta_inv_nom", 0.96), given.get("eta_inv_ref", 0.9637)
+        return inverter.pvwatts(power, given["pdc0"], 4 * nominal, 4 * reference)
+
+    def highest_ac(self, temp_air: np.ndarray) -> np.ndarray:
+        """The output at which the inverter clips, by step [W]."""
+        if self.ac_limit is None:
+            return np.full(len(temp_air), rated_ac(self.parameters))
+        return np.interp(temp_air, *self.ac_limit)
+
+    def ac(
+        self, voltage: np.ndarray, power: np.ndarray, inverters: Groups, temp_air: np.ndarray
+    ) -> np.ndarray:
+        """AC power by (step, inverter), from the voltage and power by (step, MPPT)."""
+        total = inverters.total(power)
+        if self.model is None:
+            return total
+        if self.model == "sandia":
+            # As pvlib.inverter.sandia_multi: each input's share works at its own voltage.
+            each = self._unclipped(voltage, inverters.spread(total))
+            each *= power
+            found = inverters.total(each) / np.maximum(total, 1e-300)
+            found[(total < self.parameters["Pso"]) | (total <= 0)] = -self.night_power
+        else:
+            found = self._unclipped(mean_voltage(voltage, power, inverters), total)
+        return np.minimum(found, self.highest_ac(temp_air)[:, None])
+
+    @cached_property
+    def _dc_for_ac(self) -> tuple[np.ndarray, np.ndarray]:
+        """Levels of output, and the DC power that gives each, by (level, voltage)."""
+        if self.model is None:
+            return np.zeros(1), np.full((1, len(VOLTAGES)), 1e300)
+        outputs = [rated_ac(self.parameters)] if self.ac_limit is None else self.ac_limit[1]
+        levels = np.unique(np.linspace(min(outputs), max(outputs), _LEVELS))
+        voltage, wanted = np.meshgrid(VOLTAGES, levels)
+        low, high = np.zeros(voltage.shape), np.full(voltage.shape, 3.0 * levels[-1])
+        for _ in range(45):
+            middle = (low + high) / 2
+            full = self._unclipped(voltage, middle) >= wanted
+            low, high = np.where(full, low, middle), np.where(full, middle, high)
+        return levels, high
+
+    def highest_dc(self, temp_air: np.ndarray) -> np.ndarray:
+        """The DC power at which the output stops rising, by (step, one of `VOLTAGES`) [W]."""
+        levels, table = self._dc_for_ac
+        if len(levels) == 1:
+            return np.broadcast_to(table, (len(temp_air), len(VOLTAGES)))
+        below, past = _between(levels, self.highest_ac(temp_air))
+        return table[below] + past[:, None] * (table[below + 1] - table[below])
+
+    def accepted(
+        self, voltage: np.ndarray, power: np.ndarray, inverters: Groups, temp_air: np.ndarray
+    ) -> np.ndarray:
+        """The share of each MPPT's power that its inverter takes, at unchanged voltage."""
+        below, past = _between(VOLTAGES, mean_voltage(voltage, power, inverters))
+        table, step = self.highest_dc(temp_air), np.arange(len(power))[:, None]
+        limit = table[step, below] + past * (table[step, below + 1] - table[step, below])
+        return inverters.spread(limit / np.maximum(inverters.total(power), limit))
+
+    def current_limit(self, wired: np.ndarray) -> np.ndarray:
+        """The highest current of each MPPT, on inverters that have `wired` of them in use [A].
+
+        Where those are fewer than the inverter's own, each stands for as many whole inputs in
+        parallel as there are for it. Where they are more, they share the inputs' current.
+        """
+        inputs = (self.mppts or wired) / wired
+        return self.max_current * np.where(inputs > 1, np.floor(inputs), inputs)
+
+    def consumption(self, ac: np.ndarray) -> np.ndarray:
+        """What an inverter draws from the grid at an output of `ac` [W]."""
+        drawn = self.night_power * (ac <= 0) + self.aux_power * (ac > self.aux_threshold)
+        return np.where(np.isnan(ac), np.nan, drawn)
+
+
+def _sandia(voltage: np.ndarray, power: np.ndarray, given: Mapping[str, Any]) -> np.ndarray:
+    """The Sandia model's parabola, which pvlib has only together with the clipping.
+
+    It works in place, since fresh arrays for all of a plant's MPPTs cost more than the arithmetic.
+    """
+    full, start, bend = terms = np.empty((3, *voltage.shape))
+    for term, key, slope in zip(terms, ("Pdco", "Pso", "C0"), ("C1", "C2", "C3"), strict=True):
+        np.multiply(voltage, given[key] * given[slope], out=term)
+        term += given[key] * (1 - given[slope] * given["Vdco"])
+    bend *= power - full
+    span = np.subtract(full, start, out=full)
+    load = np.subtract(power, start, out=start)
+    bend += np.divide(given["Paco"], span, out=span)
+    return np.multiply(bend, load, out=bend)
+
+
+def _warn_if_misspelt(name: str, given: Mapping[str, Any]) -> None:
+    """Databases bring keys of their own, so only one that resembles a missing key is doubtful."""
+    missing = [key for key in _OPTIONAL if key not in given]
+    for key in (key for key in given if key not in _OPTIONAL):
+        for meant in difflib.get_close_matches(str(key).lower(), missing, n=1, cutoff=0.8):
+            warn(f"{name}[{key!r}] has no effect: did you mean {meant!r}?")
+
+
+def _absent(value: Any) -> bool:
+    """A table of several inverters holds NaN where one of them lacks a key."""
+    return value is None or (isinstance(value, float) and math.isnan(value))
+
+
+def _ac_limit(name: str, given: Any, rating: float) -> np.ndarray | None:
+    if _absent(given):
+        return None
+    try:
+        points = np.array(list(given.items() if hasattr(given, "items") else given), float)
+    except (TypeError, ValueError):
+        points = np.empty(0)
+    if points.ndim != 2 or points.shape[1] != 2 or not np.isfinite(points).all():
+        raise ValueError(f"{name} must be pairs of air temperature [°C] and power [W]: {given!r}")
+    temperature, power = points.T
+    if (np.diff(temperature) <= 0).any() or np.abs(temperature).max() > 150:
+        raise ValueError(f"{name} needs rising temperatures in °C, not {temperature.tolist()}")
+    if power.min() < 0 or not 0.1 * rating <= power.max() <= 2 * rating:
+        raise ValueError(
+            f"{name} runs from {power.min():g} to {power.max():g}, but must be in watts, "
+            f"from 0 to twice the rating of {rating:g} W"
+        )
+    return np.array([temperature, power])
+
+
+def _between(grid: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The interval of an even `grid` that holds each value, and the share of it that is past."""
+    place = np.clip((values - grid[0]) / (grid[1] - grid[0]), 0, len(grid) - 1)
+    below = np.fmin(place, len(grid) - 2).astype(np.intp)
+    return below, place - below
+
+
+def mean_voltage(voltage: np.ndarray, power: np.ndarray, groups: Groups) -> np.ndarray:
+    """Each group's voltage, weighted by power; 0 without power."""
+    return groups.total(voltage * power) / np.maximum(groups.total(power), 1e-300)

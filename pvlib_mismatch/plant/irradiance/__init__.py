@@ -1,0 +1,1 @@
+"""The light on a plant's strings and modules, from its traced views and its shadows."""

@@ -1,0 +1,140 @@
+"""Light, shade and energy by module, summed over time.
+
+What is the same along a strip of modules is summed once for the strip. Single modules are
+visited only while a shadow lies on their strip.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from ..._arrays import LANES
+from ..arrays import OPEN_EFFECTIVE, TIER_BOTH, TIER_FRONT, OperatingPoints
+from ..hardware.hardware import Hardware
+from ..hardware.wiring import positions
+from .strings import ChunkLight
+from .sums import (
+    BACK_LOST,
+    BEAM,
+    ENERGY,
+    EVEN_ENERGY,
+    FRONT_LOST,
+    SHADED_BEAM,
+    STRING_ENERGY,
+    Irradiation,
+    ModuleLayout,
+    ShareScratch,
+    StringOperation,
+    Sums,
+)
+
+# The further rows of the sums by strip: light before shadows, its beam, and a lone table's front.
+_FRONT, _BACK, _BEAM, _LONE = range(3, 7)
+
+
+def no_sums(layout: ModuleLayout) -> Sums:
+    """The sums of no steps."""
+    return Sums(
+        by_strip=np.zeros((_LONE + 1, len(layout.tier))),
+        by_module=np.zeros((3, layout.first[-1] + LANES)),
+        by_string=np.zeros((EVEN_ENERGY + 1, len(layout.mppt))),
+    )
+
+
+def add_chunk(
+    layout: ModuleLayout,
+    lit: ChunkLight,
+    points: OperatingPoints,
+    wired: np.ndarray,
+    hours: np.ndarray,
+    totals: Mapping[str, np.ndarray],
+) -> None:
+    """Add a chunk of steps to the `Sums` among `totals`.
+
+    `wired` is the share of each MPPT's power that reaches its inverter.
+    """
+    from ._kernels.module_shares import share_out
+
+    ambient, strings, sums = (
+        lit.ambient,
+        lit.strings,
+        Sums(*(totals[name] for name in Sums._fields)),
+    )
+    state = StringOperation(
+        hours,
+        lit.beam,
+        strings.lit,
+        strings.shaded,
+        lit.shade.area,
+        strings.power,
+        points.alone,
+        points.delivered,
+        wired,
+        *lit.shadows or (),
+    )
+    tables, modules = len(layout.width), np.diff(layout.first[layout.strips.starts])
+    work = ShareScratch(
+        uneven=np.empty(len(layout.mppt), np.int64),
+        light=np.empty(len(layout.tier)),
+        shaded=np.empty(len(layout.tier), bool),
+        cover=np.empty((modules + LANES * layout.strips.sizes).max()),
+    )
+    diffuse = np.zeros(ambient.diffuse.means.shape[1:])
+    light = Irradiation(np.zeros(tables), np.zeros(tables), np.zeros(tables), diffuse)
+    share_out(layout, ambient, state, work, light, sums)
+    table, segment = layout.strips.members["table"], layout.strips.members["segment"]
+    front, both = (
+        light.diffuse[first + 2 * layout.tier, segment] for first in (TIER_FRONT, TIER_BOTH)
+    )
+    sums.by_strip[_FRONT] += light.front_beam[table] + front
+    sums.by_strip[_BACK] += light.back_beam[table] + (both - front)
+    sums.by_strip[_BEAM] += light.front_beam[table] + light.back_beam[table]
+    sums.by_strip[_LONE] += light.lone_beam[table] + light.diffuse[OPEN_EFFECTIVE, segment]
+
+
+def _by_module(layout: ModuleLayout, sums: Mapping[str, np.ndarray]) -> np.ndarray:
+    """Each module's totals, from the `Sums` over all steps."""
+    total = np.repeat(sums["by_strip"], np.diff(layout.first), axis=1)
+    total[:3] += sums["by_module"][:, :-LANES]
+    sizes = np.diff(layout.first[layout.strips.starts])
+    total[ENERGY] += np.repeat(sums["by_string"][EVEN_ENERGY] / sizes, sizes)
+    return total
+
+
+def by_string(sums: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The strings' energy, beam light and shaded beam light, from the `Sums` over all steps."""
+    rows = {"strings": STRING_ENERGY, "beam": BEAM, "shaded_beam": SHADED_BEAM}
+    return {name: sums["by_string"][row] for name, row in rows.items()}
+
+
+def _by_rating(hardware: Hardware, energy: np.ndarray) -> np.ndarray:
+    """Each string's `energy`, which was shared by light, shared by its modules' ratings too."""
+    if len(hardware.types) == 1:
+        return energy
+    strings = hardware.wiring.strings
+    ratings = np.array([each.at_stc["p_mp"] for each in hardware.types])
+    weighted = energy * ratings[hardware.table_type[strings.members[:, 0]]]
+    whole, weight = (np.bincount(strings.owner, each) for each in (energy, weighted))
+    return weighted * (whole / np.where(weight != 0, weight, np.inf))[strings.owner]
+
+
+def module_table(
+    hardware: Hardware, layout: ModuleLayout, sums: Mapping[str, np.ndarray]
+) -> pd.DataFrame:
+    """``PlantResult.modules``, from the `Sums` over all steps."""
+    total = _by_module(layout, sums)
+    scene, strings = hardware.scene, hardware.wiring.strings
+    front, back = total[_FRONT] - total[FRONT_LOST], total[_BACK] - total[BACK_LOST]
+    beam = total[_BEAM]
+    columns = {
+        **dict(zip(("table", "tier", "column"), strings.members.T, strict=True)),
+        "string": strings.owner,
+        **dict(zip("xyz", positions(scene, strings.members).T, strict=True)),
+        "front": np.maximum(front, 0),
+        "back": np.maximum(back, 0),
+        "shade": np.clip((total[FRONT_LOST] + total[BACK_LOST]) / np.maximum(beam, 1e-300), 0, 1),
+        "front_loss": (total[_LONE] - front) / np.where(total[_LONE] > 0, total[_LONE], np.inf),
+        "energy": _by_rating(hardware, total[ENERGY]),
+    }
+    return pd.DataFrame(columns).rename_axis("module")

@@ -1,0 +1,107 @@
+"""The beam light on a plant's tables, its shadows, and the mean light on each string."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._arrays import Buffers
+from ...shade import Shadows
+from ..arrays import BACK_BEAM, FRONT_BEAM, TABLE_COLUMNS, Ambient, Steps, StringLight, Totals
+from ..model import PlantModel
+
+_MEANS = ("poa_global", "poa_front", "poa_back", "effective_irradiance", "cell_irradiance")
+
+
+class ShadedShares(NamedTuple):
+    """The shade on each string, by (step, string)."""
+
+    area: np.ndarray
+    submodules: np.ndarray
+    paired: np.ndarray  # the submodules whose other half is shaded too, in half-cut modules
+
+
+class ChunkLight(NamedTuple):
+    """The light of a chunk of steps, from which both electrical methods start."""
+
+    ambient: Ambient
+    beam: np.ndarray  # by (step, table, the columns that `arrays` names), before shadows
+    shadows: Shadows | None  # None if a shading table stands for them
+    shade: ShadedShares
+    strings: StringLight
+    # By step: the plant's mean light and temperature, and its power [W] after each stage in
+    # which light is taken as even. Those of lone tables are ``lone_0``, ``lone_1`` and so on.
+    series: dict[str, np.ndarray]
+
+
+def beam_on_tables(model: PlantModel, ambient: Ambient) -> np.ndarray:
+    """`ChunkLight.beam`."""
+    from ._kernels.string_light import table_light
+
+    beam = np.empty((len(ambient.steps.sun), len(model.arrays.mount), TABLE_COLUMNS))
+    table_light(model.arrays, ambient, model.response, beam)
+    return beam
+
+
+def cast_shadows(
+    model: PlantModel, steps: Steps, beam: np.ndarray, buffers: Buffers
+) -> tuple[Shadows | None, ShadedShares]:
+    """The shadows on the tables, and the shade that they put on each string."""
+    if (table := model.options.shading_table) is not None:
+        east, north, up = steps.sun.T
+        angles = np.degrees([np.arccos(up), np.arctan2(east, north) % (2 * math.pi)])
+        return None, ShadedShares(*table.string_shade(*angles))
+    # The longest shadows cost the most to cast, and take the least.
+    mean = (beam[..., FRONT_BEAM] + beam[..., BACK_BEAM]).mean(axis=1) * steps.visible
+    sun, geometry = steps.sun * (mean > model.options.least_beam)[:, None], model.scene.geometry
+    shadows = geometry.shadows(sun, steps.rotations, model.members, buffers)
+    return shadows, ShadedShares(*geometry.string_shade(shadows, model.wired, model.edge))
+
+
+def light_on_strings(
+    model: PlantModel,
+    ambient: Ambient,
+    beam: np.ndarray,
+    shadows: Shadows | None,
+    shade: ShadedShares,
+) -> ChunkLight:
+    """Each string's mean light and temperature, and its power if that light were even."""
+    from ._kernels.string_light import string_light
+
+    shape, response = shade.area.shape, model.response
+    unread = ("lit_power", "lit_voltage") if model.options.has_curves else ()
+    light = StringLight(*(np.empty((0, 0) if n in unread else shape) for n in StringLight._fields))
+    totals = Totals(*np.zeros((len(Totals._fields), shape[0])))
+    lone = np.zeros(ambient.steps.factors.shape[::-1])
+    string_light(
+        model.arrays, model.terms, ambient, response, beam, shade.area, light, totals, lone
+    )
+    modules = model.total("string", model.strings.sizes[None])
+    series = {
+        **{name: getattr(totals, name) / modules for name in _MEANS},
+        "temp_cell": model.total("string", light.temperature * model.strings.sizes) / modules,
+        "reference_voltage": totals.weighted_voltage / np.maximum(lone[0], 1e-300),
+        **{f"lone_{k}": power for k, power in enumerate(lone)},
+        "beam_shading": totals.in_shadows,
+        "diffuse_shading": totals.front_only,
+        "rear_gain": totals.unheated,
+        "rear_heating": model.total("string", light.power),
+    }
+    return ChunkLight(ambient, beam, shadows, shade, light, series)
+
+
+def shading_series(
+    model: PlantModel, light: ChunkLight, power: np.ndarray
+) -> dict[str, np.ndarray]:
+    """The columns of ``LossTable.shading``, given each string's own maximum `power`."""
+    from ._kernels.string_light import fill_factors
+
+    ff_mix, cv = np.zeros((2, len(power)))
+    fill_factors(model.arrays.mppts, power, light.strings.lit_box, ff_mix, cv)
+    return {
+        "lit_irradiance": light.strings.lit.mean(axis=1),
+        "shaded_irradiance": light.strings.shaded.mean(axis=1),
+        "shaded_submodules": light.shade.submodules.mean(axis=1),
+        "ff_mix": ff_mix,
+        "ff_mix_cv": cv,
+    }

@@ -1,0 +1,314 @@
+"""The one run, from a weather series to the meter.
+
+`Plant.run`, the hooks that have a scene and every project call `simulate`. Data moves one way,
+through the functions of this file in their order::
+
+    prepare             the trackers' angles, and what each loss stage does
+    for each chunk of time steps:
+        light_on_cells      diffuse light, beam light and shadows
+        wire_circuits       the strings in that light, and under any cover
+        track_mppts         each MPPT's operating point, within its limits
+        through_inverters   derates, wiring, clipping and conversion
+    to_meter            the grid connection
+"""
+
+import threading
+from collections import defaultdict
+from concurrent.futures import Executor
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Buffers
+from ..losses import stages
+from ..plausibility.findings import Finding, collected, report
+from . import limits
+from .arrays import Ambient, OperatingPoints
+from .chunks import Chunk, OnSeries, SeriesStream, map_chunks
+from .conditions import Conditions
+from .electrical import stress
+from .electrical.delivery import Circuits, Delivery, inverter_output, wiring_share
+from .electrical.regression import Regression
+from .hardware.hardware import Hardware, Scatter
+from .irradiance import by_module, strings
+from .irradiance.strings import ChunkLight
+from .model import PlantModel
+from .options import RunOptions
+from .result import PlantResult, collect, stage_powers
+from .review import review_run
+from .run import Run, lay_out
+from .tracking.best import best_rule
+from .tracking.rules import Rule, rule_for
+
+
+def simulate(
+    plant: Any,
+    conditions: Conditions,
+    options: RunOptions,
+    *,
+    executor: Executor | None = None,
+    progress: bool | None = False,
+    on_series: OnSeries | None = None,
+    review: bool = True,
+) -> PlantResult:
+    """Simulate a `Plant`. Findings are reported, and the result carries them too.
+
+    `Plant.run` describes `executor`, `progress` and `on_series`. Without `review`, the design and
+    the result are not judged against real plants, as suits a chain or a what-if.
+    """
+    if on_series is not None and not callable(on_series):
+        raise TypeError(f"on_series must be a function of one argument, not {on_series!r}")
+    with collected() as before:
+        report(conditions.findings)
+        run = prepare(plant.hardware, conditions, options, progress)
+    report(before)
+    with collected() as after:
+        series, sums = _over_all_steps(run, executor, progress, on_series)
+        power = stage_powers(run, series)
+        power |= to_meter(run, series["inverter"], series["consumption"])
+        table = pd.DataFrame(power, conditions.times)
+        report(limits.after_run(run, series, sums, table))
+        report(review_run(run, series, table, before) if review else ())
+    report(after := list(dict.fromkeys(after)))
+    return collect(plant, run, series, sums, table, (*before, *after))
+
+
+def prepare(
+    hardware: Hardware, conditions: Conditions, options: RunOptions, progress: bool | None = False
+) -> Run:
+    """The run, ready to start. Findings are reported."""
+    rule = tracker_rule(hardware, conditions, options, progress)
+    return lay_out(hardware, conditions, options, rule)
+
+
+def tracker_rule(
+    hardware: Hardware, conditions: Conditions, options: RunOptions, progress: bool | None = False
+) -> Rule | None:
+    """What gives each drive its angle, or None if the mounts decide."""
+    rule = rule_for(hardware.scene, options.rotations, conditions.sky)
+    if rule is None or not options.seeks_best_angles:
+        return rule
+    # No controller knows of the scatter, so the search is on the plant as designed.
+    with collected():
+        designed = lay_out(replace(hardware, scatter=Scatter()), conditions, options, rule)
+    return best_rule(designed, _output_power, options.max_turn_rate, progress)
+
+
+def light_on_cells(model: PlantModel, chunk: Chunk, buffers: Buffers | None = None) -> ChunkLight:
+    """The light on every cell row and string, and the shadows that fall on them.
+
+    The result lasts until its `buffers` are used again.
+    """
+    buffers, steps, by_row = buffers or Buffers(), chunk.steps, model.options.method == "exact"
+    diffuse = model.diffuse.at(
+        steps, chunk.views, model.arrays, model.response, rows=by_row, buffers=buffers
+    )
+    ambient = Ambient(steps, diffuse)
+    beam = strings.beam_on_tables(model, ambient)
+    shadows, shade = strings.cast_shadows(model, steps, beam, buffers)
+    return strings.light_on_strings(model, ambient, beam, shadows, shade)
+
+
+def wire_circuits(model: PlantModel, chunk: Chunk, light: ChunkLight) -> Circuits:
+    """The plant's strings in this light and under the chunk's covers, not yet solved."""
+    if model.options.method == "regression":
+        return Regression(model, light, partial(_exact_circuits, model.exact, chunk))
+    from .electrical.exact import OptimisedCircuits, StringCircuits  # this loads numba
+
+    kind = StringCircuits if model.options.has_curves else OptimisedCircuits
+    return kind(model, light, chunk.covers)
+
+
+def track_mppts(
+    model: PlantModel, light: ChunkLight, circuits: Circuits
+) -> tuple[OperatingPoints, dict[str, np.ndarray]]:
+    """Where each MPPT works, and the plant's power after each stage up to the MPPTs' limits [W]."""
+    points, maxima = circuits.track()
+    alone = model.total("string", points.alone)
+    even_backs = circuits.with_even_backs(points) if model.arrays.bifaciality else alone
+    lowest, highest = model.inverters.window.T
+    held = (points.window_voltage == lowest) | (points.window_voltage == highest)
+    return points, {
+        "mixed_modules": model.total("string", light.strings.power),
+        "shading_mismatch": even_backs,
+        "rear_mismatch": alone,
+        **maxima,
+        "local_peak": model.total("mppt", points.local),
+        "voltage_window": model.total("mppt", points.in_window),
+        "current_limit": model.total("mppt", points.in_limits),
+        "at_window": model.total("mppt", points.together * held),
+    }
+
+
+def through_inverters(
+    model: PlantModel, chunk: Chunk, circuits: Circuits, points: OperatingPoints
+) -> Delivery:
+    """Take the derates and the wiring's loss, move `points` where an inverter clips, and invert."""
+    inverters, groups, temp_air = model.inverters, model.arrays.inverters, chunk.steps.temp_air
+    wired = wiring_share(model, points, chunk.steps.kept)
+    offered = points.in_limits * wired
+    accepted = inverters.accepted(points.window_voltage, offered, temp_air)
+    if (clipped := accepted < 1).any():
+        of_inverter = points.in_limits / groups.spread(groups.total(offered) + 1e-300)
+        circuits.curtail(points, accepted, np.where(clipped, of_inverter, 0))
+    drawn = model.arrays.mppts.total(points.delivered) * wired
+    ac = np.clip(inverters.ac(points.voltage, drawn, temp_air), 0, None)
+    return Delivery(wired, offered, drawn, groups.total(drawn), ac)
+
+
+def to_meter(run: Run, ac: np.ndarray, consumption: np.ndarray) -> dict[str, np.ndarray]:
+    """The power after each grid stage, from the inverters' output and their own use [W]."""
+    inputs = replace(run.inputs, series={**run.inputs.series, "consumption": consumption})
+    later, power = stages.of_kind(stages.GridStage, run.stages), {}
+    while later:
+        stage, *later = later
+        # Adding 0 turns a negative zero into a plain one.
+        power[stage.name] = ac = stage.output(inputs, ac, later) + 0.0
+        if not later:  # rounding must not carry the meter past its limit
+            power[stage.name] = np.minimum(ac, inputs.series.get("export_limit", np.inf))
+    return power
+
+
+class _Outcome(NamedTuple):
+    """What some steps add to a result."""
+
+    series: dict[str, np.ndarray]  # by step
+    sums: dict[str, np.ndarray]  # over the steps, by module, string or inverter
+    findings: list[Finding]
+
+
+class _PerThread(threading.local):
+    def __init__(self) -> None:
+        self.buffers = Buffers()
+
+
+_PER_THREAD = _PerThread()
+
+
+def _solve_steps(model: PlantModel, steps: Chunk, *, by_part: bool) -> _Outcome:
+    """Take some chunks from the light to the inverters, on any thread or process.
+
+    With `by_part`, the series include those by inverter and string.
+    """
+    sums, found = _no_sums(model), []
+    with collected() as findings:
+        for chunk in steps.split(model.chunk_size):
+            light = light_on_cells(model, chunk, _PER_THREAD.buffers)
+            circuits = wire_circuits(model, chunk, light)
+            points, series = track_mppts(model, light, circuits)
+            if model.options.mppt != "global":
+                series |= _on_both_peaks(model, chunk, circuits, points)
+            delivery = through_inverters(model, chunk, circuits, points)
+
+            series |= light.series | strings.shading_series(model, light, points.alone)
+            series |= _delivery_series(model, points, delivery, by_part)
+            found.append(series)
+            by_module.add_chunk(model.layout, light, points, delivery.wired, chunk.hours, sums)
+            sums["inverter_dc"] += np.einsum("t,ti->i", chunk.hours, delivery.dc)
+            sums["inverter_ac"] += np.einsum("t,ti->i", chunk.hours, delivery.ac)
+            if model.options.stress:
+                _add_to(sums, stress.chunk_stress(circuits, points, chunk.hours))
+    series = {name: np.concatenate([each[name] for each in found]) for name in found[0]}
+    return _Outcome(series, sums, findings)
+
+
+def _over_all_steps(
+    run: Run, executor: Executor | None, progress: bool | None, on_series: OnSeries | None
+) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """The series at every step, which are 0 in the dark and NaN if missing, and the sums."""
+    from tqdm.auto import tqdm
+
+    model, missing, lit, stream = run.model, run.missing, run.lit_steps, None
+    blank = np.where(missing, np.nan, 0.0)
+    series, sums = defaultdict[str, np.ndarray](blank.copy), _no_sums(model)
+    # Dark steps are not simulated. The cells are as warm as the air, and the inverters stand by.
+    series["temp_cell"] += run.conditions.temp_air
+    series["consumption"] += model.inverters.consumption(np.zeros((1, len(sums["inverter_ac"]))))
+    if on_series is not None:
+        widths = _part_widths(model)
+        stream = SeriesStream(
+            on_series, run.conditions.times, missing, widths, 2 * model.chunk_size
+        )
+    work = partial(_solve_steps, by_part=bool(stream))
+    outcomes = map_chunks(
+        run, work, lit, executor=executor, in_time_order=bool(stream), several=True
+    )
+    with tqdm(
+        total=len(lit), unit="step", disable=None if progress is None else not progress
+    ) as bar:
+        for steps, outcome in outcomes:
+            for name, values in outcome.series.items():
+                if values.ndim == 1:
+                    series[name][steps] = values
+            _add_to(sums, outcome.sums)
+            report(outcome.findings)
+            if stream:
+                stream.send(steps, outcome.series)
+            bar.update(len(steps))
+    if stream:
+        stream.finish()
+    return series, sums
+
+
+def _delivery_series(
+    model: PlantModel, points: OperatingPoints, delivery: Delivery, by_part: bool
+) -> dict[str, np.ndarray]:
+    drawn, mppts = model.total("mppt", delivery.drawn), model.arrays.mppts
+    series = {
+        "wiring": model.total("mppt", delivery.offered),
+        "clipping": model.total("inverter", delivery.dc),
+        "inverter": model.total("inverter", delivery.ac),
+        "voltage": model.total("mppt", points.voltage * delivery.drawn) / np.maximum(drawn, 1e-300),
+        "consumption": model.inverters.consumption(delivery.ac),
+    }
+    if by_part:
+        series["inverter_dc"], series["inverter_ac"] = delivery.dc, delivery.ac
+        series["string_dc"] = points.delivered * mppts.spread(delivery.wired)
+        series["string_voltage"] = mppts.spread(points.voltage)
+    return series
+
+
+def _part_widths(model: PlantModel) -> dict[str, int]:
+    """The names of the series by inverter and string, with the number of columns in each."""
+    sides = ("dc", "ac") if model.inverters.modelled else ("dc",)
+    widths = {f"inverter_{side}": len(model.inverters.weights) for side in sides}
+    return widths | dict.fromkeys(("string_dc", "string_voltage"), len(model.strings.sizes))
+
+
+def _on_both_peaks(
+    model: PlantModel, chunk: Chunk, circuits: Circuits, points: OperatingPoints
+) -> dict[str, np.ndarray]:
+    """The inverters' output if the MPPTs find the highest peak, and if they stay on the first."""
+    both = points, circuits.on_other_peak(points)
+    own, other = (model.total("inverter", inverter_output(model, chunk.steps, p)) for p in both)
+    local = model.options.mppt == "local"
+    return {"on_highest_peak": other if local else own, "on_first_peak": own if local else other}
+
+
+def _exact_circuits(model: PlantModel, chunk: Chunk, steps: np.ndarray) -> Circuits:
+    some = chunk.part(steps)
+    return wire_circuits(model, some, light_on_cells(model, some))
+
+
+def _output_power(model: PlantModel, chunk: Chunk) -> np.ndarray:
+    """The inverters' output alone, by which tracker angles are judged [W]."""
+    light = light_on_cells(model, chunk, _PER_THREAD.buffers)
+    with collected():
+        points, _ = wire_circuits(model, chunk, light).track()
+    return model.total("inverter", inverter_output(model, chunk.steps, points))
+
+
+def _no_sums(model: PlantModel) -> dict[str, np.ndarray]:
+    sums = {f"inverter_{side}": np.zeros(len(model.inverters.weights)) for side in ("dc", "ac")}
+    if model.options.stress:
+        sums |= stress.no_stress(len(model.strings.members))
+    return sums | by_module.no_sums(model.layout)._asdict()
+
+
+def _add_to(sums: dict[str, np.ndarray], more: dict[str, np.ndarray]) -> None:
+    """Add the sums over `more` steps. Of two peaks, the higher stays."""
+    for name, values in more.items():
+        (np.maximum if name == stress.PEAKS else np.add)(sums[name], values, out=sums[name])

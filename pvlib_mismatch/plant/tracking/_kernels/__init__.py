@@ -1,0 +1,1 @@
+"""Compiled code. Importing any of it loads numba, so import it late."""

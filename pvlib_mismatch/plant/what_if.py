@@ -1,0 +1,153 @@
+"""What a plant would do if one thing changed, by the real solver on a sample of time steps.
+
+Each answer is a change from the plain run on the same steps, so the sample's own error cancels.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from ..losses import step_hours
+from ..plausibility.findings import collected
+from .chunks import Chunk, map_chunks
+from .conditions import Conditions
+from .electrical.delivery import inverter_output
+from .hardware.inverters import Inverters
+from .model import PlantModel
+from .result import PlantResult
+from .run import Run
+from .simulate import light_on_cells, prepare, to_meter, wire_circuits
+
+_STEPS, _STRING_STEPS = 512, 30_000  # in a sample: the least, and more for a small plant
+_SHARES = 6  # of the current that are solved; energy is smooth enough to interpolate the others
+_LIMITS = ("current_limit", "clipping", "export_limit")
+_ROUNDED = 0.001  # voltage windows are rounded to this share, so that steps can be solved together
+
+
+def sample_steps(
+    order: np.ndarray, size: np.ndarray, hours: np.ndarray, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """At most `count` of the steps in `order`, and the hours for which each stands.
+
+    Steps are taken at equal shares of the sum of their `size`, so the sample is spread evenly
+    along `order` and drawn by size. `size` and `hours` are by step.
+    """
+    if len(order) <= count:
+        return np.sort(order), hours[np.sort(order)]
+    reached = np.cumsum(size[order])
+    spacing = reached[-1] / count
+    drawn = order[np.searchsorted(reached, (np.arange(count) + 0.5) * spacing)]
+    steps, times = np.unique(drawn, return_counts=True)
+    return steps, times * spacing * hours[steps] / size[steps]
+
+
+def with_less_current(
+    result: PlantResult,
+    conditions: Conditions,
+    shares: Sequence[float] | np.ndarray,
+    hours: np.ndarray | None = None,
+) -> pd.DataFrame:
+    """The energy if only a further share of the DC current were left, as in a later year [Wh].
+
+    A share acts as a derate of ``1 - share`` would: the current limit, the wiring, clipping and the
+    grid connection all see it.
+
+    Parameters
+    ----------
+    result, conditions
+        A run, and the conditions that it had.
+    shares
+    hours
+        The weight of each step. By default its length.
+
+    Returns
+    -------
+    DataFrame
+        A row for each share, with the energy at the inverters' ``output`` (DC without a model of
+        them) and at the ``end`` of the loss table.
+    """
+    from scipy.interpolate import PchipInterpolator
+
+    power = result.loss_table.power.fillna(0)
+    hours = step_hours(power.index) if hours is None else hours
+    output = (result.dc if result.ac is None else result.ac).fillna(0)
+    plain = np.array([hours @ output, hours @ power.iloc[:, -1]])
+
+    # What a step loses depends most on how hard the limits hold it back, and then on its power.
+    before = power.shift(axis=1).where(lambda each: each > 0)
+    held = (power / before).filter(_LIMITS).prod(axis=1).round(3).to_numpy()
+    free = power["parallel_mismatch"].to_numpy()
+    lit = np.flatnonzero(hours * free > 0)
+    count = max(_STEPS, _STRING_STEPS // len(result.string_energy))
+    steps, weights = sample_steps(
+        lit[np.lexsort((free[lit], held[lit]))], hours * free, hours, count
+    )
+
+    nodes = np.unique(shares)
+    if len(nodes) > _SHARES:
+        nodes = np.linspace(nodes[0], nodes[-1], _SHARES)
+    run = _again(result, conditions)
+    found = np.zeros((1 + len(nodes), 2, len(hours)))
+    for some, outcome in map_chunks(run, partial(_at_shares, np.r_[1, nodes]), steps):
+        found[..., some] = outcome
+    ends = [[ac, [ac, *to_meter(run, ac, own).values()][-1]] for ac, own in found]
+    energy = np.array(ends)[..., steps] @ weights
+    energy = plain + energy[1:] - energy[0]
+    # With no current, the sample cannot tell how little of the plain energy is left.
+    energy[:, 0] = np.maximum(energy[:, 0], 0) * (nodes > 0)
+    wanted = (
+        PchipInterpolator(nodes, energy)(shares) if len(nodes) > 1 else energy[[0] * len(shares)]
+    )
+    return pd.DataFrame(wanted, columns=["output", "end"])
+
+
+def _at_shares(shares: np.ndarray, model: PlantModel, chunk: Chunk) -> np.ndarray:
+    """The inverters' output and their own use, by (share of the current, 2, step) [W]."""
+    with collected():
+        circuits = wire_circuits(model, chunk, light_on_cells(model, chunk))
+        points, _ = circuits.track()
+        found = []
+        for share in shares:
+            steps = chunk.steps._replace(kept=share * chunk.steps.kept)
+            moved = points if share == 1 else circuits.with_current(points, steps.kept)
+            ac = inverter_output(model, steps, moved)
+            found.append([model.total("inverter", ac), model.inverters.consumption(ac)])
+    return np.array(found)
+
+
+def within_windows(
+    result: PlantResult, conditions: Conditions, steps: np.ndarray, windows: np.ndarray
+) -> np.ndarray:
+    """How a plant without inverters works if each of `steps` has a voltage window of its own.
+
+    `windows` are the lowest and the highest voltage, by (step, 2). It returns the power at the
+    MPPTs' maxima and that within the window [W], and the voltage there [V], by (3, step).
+    """
+    run, found = _again(result, conditions), np.zeros((3, len(conditions.times)))
+    bins = np.round(np.log(np.clip(windows, 1e-3, 1e9)) / _ROUNDED)
+    distinct, group = np.unique(np.exp(bins * _ROUNDED), axis=0, return_inverse=True)
+    for k, window in enumerate(distinct):
+        inverters = Inverters.of(None, tuple(window), run.model.arrays.inverters)
+        held = replace(run, model=replace(run.model, inverters=inverters))
+        for some, outcome in map_chunks(held, _in_window, steps[group.ravel() == k]):
+            found[:, some] = outcome
+    return found[:, steps]
+
+
+def _in_window(model: PlantModel, chunk: Chunk) -> np.ndarray:
+    points, _ = wire_circuits(model, chunk, light_on_cells(model, chunk)).track()
+    by_mppt = points.together, points.in_window, points.in_window * points.voltage
+    free, held, weighted = (model.total("mppt", each) for each in by_mppt)
+    return np.array([free, held, weighted / np.maximum(held, 1e-300)])
+
+
+def _again(result: PlantResult, conditions: Conditions) -> Run:
+    """The run that gave `result`, at the same angles. Its findings have been reported."""
+    options = result.options
+    if options.mppt == "both":  # the search for the other peak changes no energy
+        options = replace(options, mppt="global")
+    with collected():
+        return prepare(result.plant.hardware, conditions, options)
