@@ -10,7 +10,7 @@ LAYERS = [
     *("_numba", "plausibility", "module", "models", "circuit", "losses", "light", "shade"),
     *("plant", "chain", "layout", "design", "studies", "io", "report", "project", "cli"),
 ]
-WITH_INTERFACE = {"module", "circuit", "light", "shade"}
+WITH_INTERFACE = {"module", "circuit", "light", "shade", "chain"}
 # Two released methods of Plant start a design search, which they import when they are called.
 DOWNWARD = {("plant", "plant"): "design"}
 ROOT = Path(pm.__file__).parent

@@ -17,6 +17,7 @@ from pvlib.modelchain import ModelChain
 from pvlib.pvsystem import Array
 
 from ..light import axis
+from ..losses import Curve, reference_curve
 
 _PROBE = 100.0  # [W/m²] about the light on a back, or lost to a shadow
 
@@ -213,3 +214,10 @@ def rear_iam(run: ArrayRun) -> np.ndarray:
         return run.values("aoi_modifier")
     finally:
         results.aoi, results.aoi_modifier = aoi, modifier
+
+
+def module_curve(run: ArrayRun) -> Curve:
+    """The curve of an array's module, by the chain's diode model if it has one."""
+    model: Any = getattr(run.chain.dc_model, "__name__", None)
+    chosen = model if model in ("cec", "desoto", "pvsyst") else None
+    return reference_curve(dict(run.array.module_parameters), chosen)

@@ -2,22 +2,23 @@
 
 from collections.abc import Set
 from dataclasses import replace
+from inspect import signature
 
 import numpy as np
 import pandas as pd
 from pvlib.modelchain import PVWATTS_CONFIG, ModelChain
+from pvlib.pvsystem import pvwatts_losses
 
 from ..light import Rows, review_weather
 from ..losses import LOSS
 from ..module import check_voltage
-from ..plant.cautions import gives_a_yield
-from ..plant.inverter import Inverter, voltage_rise
-from ..plant.wiring import Groups
+from ..plant import Groups, Inverter
 from ..plausibility import compass, fractions, inverter, temperature
 from ..plausibility.findings import NOTABLE, Finding, Findings
+from ..plausibility.results import gives_a_yield
 from ..plausibility.weather import sample
 from . import sky
-from .array_run import ArrayRun, array_runs
+from .array_run import ArrayRun, array_runs, module_curve
 
 _GCR_MARGIN = 0.95  # leaves room for a rounded ratio, or one without the gaps between modules
 _BLACK_SHARE = 0.05  # the share of the light that may fall on ground with an albedo of 0
@@ -25,9 +26,10 @@ _BLACK_SHARE = 0.05  # the share of the light that may fall on ground with an al
 # faces the equator stays below it.
 _BLIND_SHARE = 0.02
 MEASURED = "operating_mismatch"
-# Keys of losses_parameters, with pvlib's default [%] and the losses here that cover the same.
-_PVWATTS = (("shading", 3, {"beam_shading"}), ("mismatch", 2, {LOSS, MEASURED}))
-_COVERS = (("snow", 0), ("soiling", 2))  # these count twice whether typed in or left by default
+# The keys of a system's losses_parameters, with pvlib's defaults [%].
+_PVWATTS = {key: each.default for key, each in signature(pvwatts_losses).parameters.items()}
+# The losses here that cover the same as one of those keys, under another name.
+_SAME_AS = {"shading": {"beam_shading"}, "mismatch": {LOSS, MEASURED}}
 
 
 def review_run_weather(runs: list[ArrayRun]) -> None:
@@ -144,14 +146,15 @@ def check_overlaps(run: ArrayRun, counted: Set[str], new: Set[str]) -> Findings:
             "that part of rear_mismatch counts twice: their product is an upper bound",
         )
     given = run.chain.system.losses_parameters
-    for key, percent, names in _PVWATTS:
+    for key, names in _SAME_AS.items():
         if key not in given and meet("pvwatts", names):
             yield Finding(
                 "losses_parameters",
-                f"the pvwatts losses include {percent} % for {key} by default, which this chain "
-                f"also computes: put {key!r}: 0 in the system's losses_parameters",
+                f"the pvwatts losses include {_PVWATTS[key]} % for {key} by default, which this "
+                f"chain also computes: put {key!r}: 0 in the system's losses_parameters",
             )
-    for key, percent in _COVERS:
+    # A stage that has a key's own name counts twice, whether the key is given or left by default.
+    for key, percent in _PVWATTS.items():
         if given.get(key, percent) and meet("pvwatts", {key}):
             yield Finding(
                 "losses_parameters",
@@ -189,7 +192,9 @@ def check_inverter_limits(chain: ModelChain) -> Findings:
         voltage = np.nan_to_num(np.column_stack([run.result("dc")["v_mp"] for run in runs]))
         most = inverter.current_limit(np.array(len(runs)))
         share = 1 / np.maximum(power / np.maximum(voltage, 1e-9) / most, 1)
-        held = power * share * voltage_rise(share)
+        # Below its maximum's current, an ideal diode with the module's knee gains some voltage.
+        knee = np.array([module_curve(run).sharpness - 2 for run in runs])
+        held = power * share * (1 + np.log1p(knee * (1 - share)) / knee)
     elif inverter.model != "pvwatts":
         return  # pvlib refuses these without a voltage
     air = np.asarray(runs[0].result("weather")["temp_air"], dtype=float)

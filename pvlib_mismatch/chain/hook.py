@@ -30,6 +30,7 @@ from .checks import (
 from .ledger import Ledger
 
 Ratio = float | np.ndarray
+Point = dict[str, np.ndarray]  # p_mp [W], v_mp [V], v_oc [V] and i_sc [A], for one module
 # within(steps, low, high) gives the highest power between the voltages low and high at those time
 # steps, and its voltage. All are ratios to the power and voltage of the array's own maximum.
 Within = Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]

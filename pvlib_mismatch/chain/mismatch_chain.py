@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -14,24 +13,43 @@ from pvlib.pvsystem import PVSystem
 
 from .. import _checks
 from ..light import Rows
-from ..losses import LOSS
 from ..losses.stages import in_order
 from ..models.sunveon import Coefficients
-from ..plant.wiring import wiring_pattern
+from ..module import Module
+from ..plant import Plant, RunOptions, wiring_pattern
 from ..plausibility.findings import report
+from ..shade import Scene
 from .array_run import ArrayRun, array_runs, require_sun
-from .checks import check_black_ground, check_hidden_sun, check_system, review_run_weather
-from .cover import ArrayCover, Cover
-from .fields import ArrayField, InRows, InScene, MeanLight, field_module, scene_settings
+from .checks import (
+    check_black_ground,
+    check_hidden_sun,
+    check_rows,
+    check_system,
+    review_run_weather,
+)
 from .hook import Effect, apply, in_window, ratio
 from .ledger import Ledger
 from .losses import Losses
 from .module_spread import ModuleSpread
 from .rear_mismatch import RearMismatch
 from .row_shading import ENGINES, RowShading
+from .rows.light import field_light
 from .rows.methods import MethodOptions
-from .rows.stages import BIFACIAL, MONOFACIAL, StagePowers
+from .rows.powers import ArrayInRows
+from .scene import ArrayInScene, one_module, run_scene
+from .stages import (
+    BIFACIAL,
+    MONOFACIAL,
+    ArrayStages,
+    MeanLight,
+    StageOptions,
+    StagePowers,
+    chain_options,
+    on_all_steps,
+    powers_in_order,
+)
 
+ArrayField = Rows | Scene | Plant
 FieldPerArray = ArrayField | Sequence[ArrayField | None]
 _WINDOW = "voltage_window"
 _FAINT_SHARE = 1e-3  # of the unshaded power; less is too little to scale back up from
@@ -106,16 +124,23 @@ class MismatchChain(ModelChain):
         self.wiring = wiring_pattern("wiring", wiring)
         self.engine = _checks.choice("engine", engine, ENGINES)
         self._method = MethodOptions(method, emm, coefficients)
-        self._cover = Cover(snow, dirt_band, soiling, rear_soiling)
+        given = {name: kwargs.pop(name) for name in chain_options() if name in kwargs}
+        self._stage_options = StageOptions(
+            snow=snow, dirt_band=dirt_band, soiling=soiling, rear_soiling=rear_soiling, **given
+        )
         super().__init__(system, location, **kwargs)
-        in_rows = [isinstance(field, Rows) for field in self._fields() if field is not None]
-        if not all(in_rows):
-            scene_settings(self._method)
-            self._cover.require_cells(self._method.name)
-            if not any(in_rows) and (self.wiring, self.engine) != ("along", "native"):
-                raise ValueError(
-                    "wiring and engine are for Rows: to choose a scene's wiring, give a Plant"
-                )
+        in_rows = []
+        for run, field in zip(array_runs(self), self._fields(), strict=True):
+            if field is not None:
+                in_rows.append(isinstance(field, Rows))
+                if not in_rows[-1]:
+                    self._run_options()  # refuses a method that is for Rows only
+                options = self._stage_options.for_array(run)
+                options.require_solvable(in_rows=in_rows[-1], method=self._method.name)
+        if in_rows and not any(in_rows) and (self.wiring, self.engine) != ("along", "native"):
+            raise ValueError(
+                "wiring and engine are for Rows: to choose a scene's wiring, give a Plant"
+            )
 
     @classmethod
     def with_pvwatts(
@@ -215,38 +240,38 @@ class MismatchChain(ModelChain):
         return self
 
     def _run_from_effective_irrad(self, data: Any) -> Self:
-        """Take the place of pvlib's steps from cell temperature to AC power."""
-        runs = array_runs(self)
+        """Take the place of pvlib's steps from cell temperature to AC power.
+
+        The DC model runs in the mean light of each array's field. Its results are then moved to
+        the point at which the array works in its real, uneven light.
+        """
+        runs, fields = array_runs(self), self._fields()
         require_sun(runs[0], "MismatchChain")
-        modules = [field_module(field) for field in self._fields() if field is not None]
-        report(check_system(self, bifacial=any(module.bifaciality for module in modules)))
+        report(check_system(self, bifacial=self._is_bifacial()))
         review_run_weather(runs)
         if not hasattr(self, "_prepare_temperature"):
             raise _unsupported_pvlib("has no _prepare_temperature")
         self._prepare_temperature(data)
-        placed, covers = {}, {}
-        for run, field in zip(runs, self._fields(), strict=True):
-            given = data[run.position] if isinstance(data, tuple) else data
+
+        stages, placed = {}, {}  # by the array's position
+        for k, (run, field) in enumerate(zip(runs, fields, strict=True)):
+            given = data[k] if isinstance(data, tuple) else data
             if run.from_poa and "albedo" in given:
                 run.result("weather")["albedo"] = given["albedo"]
             if field is None:
-                self._cover.warn_if_unused(run)
+                report(self._stage_options.check_unused(run))
                 continue
-            covers[run.position] = cover = self._cover.on(run, field)
-            if (array := self._place(run, field, cover)) is not None:
-                placed[run.position] = array
-        self._take_light({k: array.light for k, array in placed.items()})
+            stages[k] = self._stage_options.on(run, field)
+            if (array := self._place(run, field, stages[k])) is not None:
+                placed[k] = array
+        self._take_light({k: array.mean_light() for k, array in placed.items()})
         self.dc_model()
 
-        ledger = self._take_stages({k: array.stages() for k, array in placed.items()}, covers)
+        ledger = self._take_stages({k: array.powers() for k, array in placed.items()}, stages)
         ledger.system_checked = True
         self.dc_ohmic_model()
         ledger.record_change(self, "dc_ohmic")
-        spreads = {k: a.module_mismatch for k, a in placed.items() if a.module_mismatch is not None}
-        for k, loss in spreads.items():
-            apply(runs[k], Effect({LOSS: 1 - loss}), ledger.dark[k])
-        if spreads:
-            ledger.record(LOSS, [run.power() for run in runs], spreads.keys())
+        self._take_dc_losses({k: array.dc_losses() for k, array in placed.items()}, ledger)
         ledger.publish(self)
         if self.spread is not None:
             self.spread(self)
@@ -255,15 +280,31 @@ class MismatchChain(ModelChain):
         self._own_dc = self.results.dc
         return self
 
+    def _is_bifacial(self) -> bool:
+        return any(_module(field).bifaciality for field in self._fields() if field is not None)
+
+    def _run_options(self) -> RunOptions:
+        """The options for a Scene or a Plant."""
+        method = self._method
+        return RunOptions.from_keywords(
+            method=method.name, coefficients=method.coefficients, emm=method.emm
+        )
+
     def _place(
-        self, run: ArrayRun, field: ArrayField, cover: ArrayCover
-    ) -> InRows | InScene | None:
-        if field_module(field).bifaciality > 0:
+        self, run: ArrayRun, field: ArrayField, stages: ArrayStages
+    ) -> ArrayInRows | ArrayInScene | None:
+        """One array in its field, or None if no time step has light."""
+        if _module(field).bifaciality > 0:
             report(check_hidden_sun(run))
             report(check_black_ground(run))
-        if isinstance(field, Rows):
-            return InRows.of(run, field, self._method, self.wiring, self.engine, cover)
-        return InScene.of(run, field, self._method, cover)
+        if not isinstance(field, Rows):
+            found = run_scene(field, run, self._run_options(), stages, rear=True)
+            return ArrayInScene(run, field, found) if len(found.steps) else None
+        report(check_rows(run, field))
+        light = field_light(run, field, self.engine, by_cell=self._method.name == "exact")
+        if light is None:
+            return None
+        return ArrayInRows(run, field, light, self.wiring, self._method, stages)
 
     def _take_light(self, lights: dict[int, MeanLight]) -> None:
         """Put the field's mean light and temperature in the results."""
@@ -290,34 +331,47 @@ class MismatchChain(ModelChain):
         results.total_irrad = packed(reported)
         results.cell_temperature = packed(temperature)
 
-    def _take_stages(self, stages: dict[int, StagePowers], covers: dict[int, ArrayCover]) -> Ledger:
-        """Move ``results.dc`` from the mean light's power to the last stage's, and book them."""
+    def _take_stages(
+        self, powers: dict[int, StagePowers], stages: dict[int, ArrayStages]
+    ) -> Ledger:
+        """Move ``results.dc`` from the mean light to the last stage, and start the ledger.
+
+        `stages` has an entry for each array with a field, and `powers` for those with light.
+        """
         runs, length = array_runs(self), len(self.results.times)
-        fields = {k: field for k, field in enumerate(self._fields()) if field is not None}
-        any_rear = any(field_module(field).bifaciality for field in fields.values())
+        further = {name for each in stages.values() for name in each.names_before_dc}
+        further |= {name for each in powers.values() for name in each.power} - set(BIFACIAL)
+        names = in_order(
+            {"reference", *further, *(BIFACIAL if self._is_bifacial() else MONOFACIAL)}
+        )
         in_mean_light = np.array([run.power() for run in runs])
-        extra = {name for cover in covers.values() for name in cover.stages}
-        extra |= {"soiling" for cover in covers.values() if cover.soiling is not None}
-        extra |= {"faults" for found in stages.values() if "faults" in found.power}
-        names = in_order(["reference", *(BIFACIAL if any_rear else MONOFACIAL), *extra])
         power = {name: in_mean_light.copy() for name in names}
         effects = [Effect({}) for _ in runs]
-        for k, found in stages.items():
+        for k, found in powers.items():
             for name, watts in _in_watts(runs[k], found, names).items():
                 power[name][k, found.steps] = watts
-            power[names[-1]][k, covers[k].missing] = np.nan
-            effects[k] = _effect(runs[k], found, covers[k])
+            power[names[-1]][k, stages[k].missing] = np.nan
+            effects[k] = _effect(runs[k], found, stages[k])
         if any(_WINDOW in effect.power for effect in effects):
             kept = [np.broadcast_to(effect.power.get(_WINDOW, 1.0), length) for effect in effects]
             power[_WINDOW] = power[names[-1]] * kept
 
         ledger = Ledger(self, list(power.pop("reference")))
         for name, stage in power.items():
-            ledger.record(name, stage, fields.keys())
+            ledger.record(name, stage, stages.keys())
         for run, effect, dark in zip(runs, effects, ledger.dark, strict=True):
             apply(run, effect, dark)
             ledger.record_shading(run.position, effect.shading)
         return ledger
+
+    def _take_dc_losses(self, losses: dict[int, dict[str, np.ndarray]], ledger: Ledger) -> None:
+        """Take the `losses` of the stages that act on DC power, given by array and by name."""
+        runs = array_runs(self)
+        for name in in_order({name for each in losses.values() for name in each}):
+            takers = [k for k in losses if name in losses[k]]
+            for k in takers:
+                apply(runs[k], Effect({name: 1 - losses[k][name]}), ledger.dark[k])
+            ledger.record(name, [run.power() for run in runs], takers)
 
 
 def _unsupported_pvlib(change: str) -> RuntimeError:
@@ -337,36 +391,30 @@ def _checked_fields(rows: FieldPerArray) -> FieldPerArray:
     )
 
 
-def _effect(run: ArrayRun, stages: StagePowers, cover: ArrayCover) -> Effect:
-    """The way from the power in the mean light to the point at which the array works."""
-    on_run = partial(stages.on_run, length=len(run.chain.results.times))
-    effect = Effect(
-        {"mismatch": on_run(ratio(stages.last, stages.mean["p_mp"]))},
-        v_mp=on_run(stages.change["v_mp"]),
-        v_oc=on_run(stages.change["v_oc"]),
-        i_sc=on_run(stages.change["i_sc"]),
-        shading={name: on_run(values, elsewhere=0.0) for name, values in stages.shading.items()},
-        within=stages.within,
-        varied=stages.varied_steps(),
-    )
-    unshaded = on_run(ratio(stages.unshaded["v_mp"], stages.mean["v_mp"]))
-    return in_window(run, cover.masked(effect), unshaded)
+def _module(field: ArrayField) -> Module:
+    return field.module if isinstance(field, Rows) else one_module(field)
 
 
-def _in_watts(run: ArrayRun, stages: StagePowers, names: Sequence[str]) -> dict[str, np.ndarray]:
-    """The array's stages, as shares of its DC power in the mean light.
+def _effect(run: ArrayRun, found: StagePowers, stages: ArrayStages) -> Effect:
+    """The change from the DC model's point in the mean light to the array's real one."""
+    length = len(run.chain.results.times)
+    effect = found.effect({"mismatch": ratio(found.last, found.mean["p_mp"])}, found.change, length)
+    unshaded = ratio(found.unshaded["v_mp"], found.mean["v_mp"])
+    return in_window(run, stages.masked(effect), on_all_steps(unshaded, found.steps, length))
 
-    Where shade leaves next to none of that, they are built up from one module's instead.
+
+def _in_watts(run: ArrayRun, found: StagePowers, names: list[str]) -> dict[str, np.ndarray]:
+    """The whole array's power after each stage in `names` [W].
+
+    One module's power is scaled by the array's DC power in the mean light. Where shade leaves next
+    to none of that, the earlier stages are one module's power times the number of modules.
     """
-    dc, module, left = run.power()[stages.steps], dict(stages.power), stages.mean["p_mp"]
-    for before, name in pairwise(names):  # a loss that only other arrays have
-        module.setdefault(name, module[before])
+    dc, left = run.power()[found.steps], found.mean["p_mp"]
+    module = powers_in_order(found.power, names)
     faint = left < _FAINT_SHARE * module["reference"]
     count = run.array.modules_per_string * run.array.strings
     last = module["parallel_mismatch"]
     return {
-        name: np.where(
-            faint & (module[name] > last), count * module[name], dc * ratio(module[name], left)
-        )
-        for name in names
+        name: np.where(faint & (watts > last), count * watts, dc * ratio(watts, left))
+        for name, watts in module.items()
     }

@@ -3,9 +3,9 @@
 from collections.abc import Set
 from typing import Any
 
-from ..losses import LOSS, Curve, Spread, reference_curve, spread_loss
+from ..losses import LOSS, Spread, spread_loss
 from ..plausibility.findings import warn
-from .array_run import ArrayRun
+from .array_run import ArrayRun, module_curve
 from .hook import Effect, Hook
 
 _LARGEST_MODULE, _TYPICAL_MODULE = 1000.0, 400.0  # [W]
@@ -63,7 +63,9 @@ class ModuleSpread(Spread, Hook):
     def _effect(self, run: ArrayRun, counted: Set[str]) -> Effect:
         length, strings = self._sizes(run)
         times = run.chain.results.times
-        loss = spread_loss(self, curve_in(run), [length], [strings], times, run.plane_irradiance())
+        loss = spread_loss(
+            self, module_curve(run), [length], [strings], times, run.plane_irradiance()
+        )
         return Effect({LOSS: 1 - loss})
 
     def _sizes(self, run: ArrayRun) -> tuple[float, float]:
@@ -86,10 +88,3 @@ class ModuleSpread(Spread, Hook):
                 "mismatch: give the real number to the array or to ModuleSpread"
             )
         return length, self.strings_per_mppt or max(round(count / length), 1)
-
-
-def curve_in(run: ArrayRun) -> Curve:
-    """The curve of an array's module, by the chain's diode model if it has one."""
-    model: Any = getattr(run.chain.dc_model, "__name__", None)
-    chosen = model if model in ("cec", "desoto", "pvsyst") else None
-    return reference_curve(dict(run.array.module_parameters), chosen)

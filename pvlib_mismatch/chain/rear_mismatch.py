@@ -10,15 +10,15 @@ from .. import _checks
 from ..light import Light, Rows
 from ..models import sunsolve
 from ..models.rossa import deline_loss
-from ..plant.wiring import wiring_pattern
+from ..plant import wiring_pattern
 from ..plausibility.findings import report
 from . import external_light
 from .array_run import ArrayRun
 from .checks import check_rows
 from .external_light import ExternalLight, for_array, on_times
-from .hook import Effect, Hook, ratio, refuse_twice
+from .hook import Effect, Hook, Point, ratio, refuse_twice
 from .row_shading import RowsPerArray, checked_rows
-from .rows.electrical import ElectricalModel, Point
+from .rows.electrical import ElectricalModel
 
 _LOSS = "rear_mismatch"
 

@@ -2,22 +2,24 @@
 
 from collections.abc import Sequence, Set
 from dataclasses import KW_ONLY, dataclass, field
-from itertools import pairwise
 from typing import Any
+
+from pvlib.modelchain import ModelChain
 
 from .. import _checks
 from ..light import Rows
+from ..losses.stages import in_order
 from ..models.sunveon import Coefficients
-from ..plant.wiring import wiring_pattern
+from ..plant import wiring_pattern
 from ..plausibility.findings import report, warn
 from .array_run import ArrayRun, require_sun
 from .checks import check_rows
-from .cover import Cover
 from .hook import Effect, Hook, ratio
 from .rows.electrical import ElectricalModel
-from .rows.light import as_built, relative_light
+from .rows.light import CellLight, relative_light
 from .rows.methods import MethodOptions
-from .rows.stages import MONOFACIAL, row_stages, temperatures
+from .rows.powers import ArrayInRows, StageTemperatures, temperatures
+from .stages import MONOFACIAL, StageOptions, powers_in_order, shares_kept
 
 RowsPerArray = Rows | Sequence[Rows | None]
 ENGINES = ("native", "pvfactors")
@@ -88,7 +90,7 @@ class RowShading(Hook):
     dirt_band: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
-        self._cover()
+        self._stage_options()
         rows = checked_rows(self.rows)
         _checks.settle(
             self,
@@ -107,42 +109,28 @@ class RowShading(Hook):
     def _method(self) -> MethodOptions:
         return MethodOptions(self.method, self.emm, self.coefficients)
 
-    def _cover(self) -> Cover:
-        return Cover(self.snow, self.dirt_band)
+    def _stage_options(self) -> StageOptions:
+        return StageOptions(snow=self.snow, dirt_band=self.dirt_band)
 
     def _effect(self, run: ArrayRun, counted: Set[str]) -> Effect | None:
         rows = run.own_entry("rows", self.rows)
         if rows is None:
-            self._cover().warn_if_unused(run)
+            report(self._stage_options().check_unused(run))
             return None
         require_sun(run, "RowShading")
         report(check_rows(run, rows))
-        cover = self._cover().on(run, rows)
-        names = *MONOFACIAL, *cover.stages
+        stages = self._stage_options().on(run, rows)
+        names = in_order([*MONOFACIAL, *stages.names_before_dc])
         light = relative_light(run, rows, self.engine)
         if light is None:
             return Effect(dict.fromkeys(names, 1.0))
-        model, light = ElectricalModel(run, rows, self.wiring), as_built(run, rows, light, cover)
-        stages = row_stages(model, light, self._method(), temperatures(model, light), cover)
-        length, power = len(run.chain.results.times), stages.power
-        kept = {
-            name: stages.on_run(ratio(power[name], power[before]), length)
-            for before, name in pairwise(["reference", *names])
-        }
+        found = ArrayInRows(run, rows, light, self.wiring, self._method(), stages).powers()
+        kept = shares_kept(powers_in_order(found.power, names))
         point = {
-            key: stages.on_run(ratio(stages.mean[key], stages.unshaded[key]) * change, length)
-            for key, change in stages.change.items()
+            key: ratio(found.mean[key], found.unshaded[key]) * change
+            for key, change in found.change.items()
         }
-        effect = Effect(
-            kept,
-            v_mp=point["v_mp"],
-            v_oc=point["v_oc"],
-            i_sc=point["i_sc"],
-            shading={name: stages.on_run(v, length, 0.0) for name, v in stages.shading.items()},
-            within=stages.within,
-            varied=stages.varied_steps(),
-        )
-        return cover.masked(effect)
+        return stages.masked(found.effect(kept, point, len(run.chain.results.times)))
 
 
 def checked_rows(rows: RowsPerArray) -> RowsPerArray:
@@ -152,3 +140,14 @@ def checked_rows(rows: RowsPerArray) -> RowsPerArray:
     if isinstance(rows, list | tuple) and all(r is None or isinstance(r, Rows) for r in rows):
         return tuple(rows)
     raise TypeError(f"rows must be a Rows, or a list of a Rows or None per array, not {rows!r}")
+
+
+def shaded_cells(chain: ModelChain, rows: Rows) -> tuple[CellLight, StageTemperatures] | None:
+    """The light and the cell temperatures that ``RowShading(rows)`` finds for the first array.
+
+    `chain` must have run. Returns None if no time step has light.
+    """
+    run = ArrayRun(chain, 0)
+    if (light := relative_light(run, rows, "native")) is None:
+        return None
+    return light, temperatures(ElectricalModel(run, rows, "along"), light)

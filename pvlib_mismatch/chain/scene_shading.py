@@ -2,25 +2,23 @@
 
 from collections.abc import Sequence, Set
 from dataclasses import KW_ONLY, dataclass, field
-from itertools import pairwise
+from functools import partial
 from typing import Any
 
-import numpy as np
-
 from .. import _checks
-from ..losses import LOSS
 from ..models.sunveon import Coefficients
-from ..plant import Plant
-from ..plant.regression import Emm
-from ..plant.settings import Settings
-from ..plausibility.findings import warn
+from ..plant import Emm, Plant, RunOptions
+from ..plausibility.findings import report, warn
 from ..shade import ShadingTable
 from .array_run import ArrayRun, require_sun
-from .cover import Cover
-from .hook import Effect, Hook, ratio, refuse_twice
-from .scene_run import Site, run_scene
+from .hook import Effect, Hook, refuse_twice
+from .scene import SceneOrPlant, run_scene
+from .stages import MONOFACIAL, StageOptions, on_all_steps, shares_kept
 
-_LOSSES = {"beam_shading", "diffuse_shading", "shading_mismatch", "parallel_mismatch"}
+_RUN_OPTIONS = (
+    *("method", "module_level", "merge", "cluster_angle", "least_beam", "edge", "shading_table"),
+    *("coefficients", "emm"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,14 +61,14 @@ class SceneShading(Hook):
     True
     """
 
-    scene: Site | Sequence[Site | None]
+    scene: SceneOrPlant | Sequence[SceneOrPlant | None]
     method: str = "exact"
     _: KW_ONLY
     strings_per_mppt: int | None = None
     module_level: bool = False
-    merge: float = Settings.merge
-    cluster_angle: float = Settings.cluster_angle
-    least_beam: float = Settings.least_beam
+    merge: float = RunOptions.merge
+    cluster_angle: float = RunOptions.cluster_angle
+    least_beam: float = RunOptions.least_beam
     edge: float | None = None
     shading_table: ShadingTable | None = None
     coefficients: Coefficients | None = None
@@ -80,15 +78,15 @@ class SceneShading(Hook):
 
     def __post_init__(self) -> None:
         sites = tuple(self.scene) if isinstance(self.scene, list | tuple) else (self.scene,)
-        if self.scene is None or not all(s is None or isinstance(s, Site) for s in sites):
+        if self.scene is None or not all(s is None or isinstance(s, SceneOrPlant) for s in sites):
             raise TypeError(
                 "scene must be a Scene or a Plant, or a list of one or None per array, "
                 f"not {type(self.scene).__name__}"
             )
         if isinstance(self.scene, list):
             _checks.settle(self, scene=sites)
-        _checks.settle(self, method=self._settings().method)
-        self._cover().require_cells(self.method)
+        _checks.settle(self, method=self._run_options().method)
+        self._stage_options().require_solvable(in_rows=False, method=self.method)
         if self.strings_per_mppt is not None:
             count = _checks.count("strings_per_mppt", self.strings_per_mppt)
             _checks.settle(self, strings_per_mppt=count)
@@ -101,47 +99,25 @@ class SceneShading(Hook):
                 "use MismatchChain(system, location, scene)"
             )
 
-    def _settings(self) -> Settings:
-        tuning = self.merge, self.cluster_angle, self.least_beam
-        regression = self.edge, self.shading_table, self.coefficients
-        return Settings(self.method, self.module_level, *tuning, *regression, emm=self.emm)
+    def _run_options(self) -> RunOptions:
+        return RunOptions.from_keywords(**{name: getattr(self, name) for name in _RUN_OPTIONS})
 
-    def _cover(self) -> Cover:
-        return Cover(self.snow, self.dirt_band)
-
-    def _site(self, run: ArrayRun) -> Site | None:
-        if isinstance(self.scene, Site):
-            return self.scene
-        if len(self.scene) != (arrays := run.chain.system.num_arrays):
-            raise ValueError(
-                f"scene needs one entry per array: it has {len(self.scene)} for {arrays}"
-            )
-        return self.scene[run.position]
+    def _stage_options(self) -> StageOptions:
+        return StageOptions(snow=self.snow, dirt_band=self.dirt_band)
 
     def _effect(self, run: ArrayRun, counted: Set[str]) -> Effect | None:
-        site = self._site(run)
+        site = run.own_entry("scene", self.scene)
         if site is None:
-            self._cover().warn_if_unused(run)
+            report(self._stage_options().check_unused(run))
             return None
         require_sun(run, "SceneShading")
-        refuse_twice("SceneShading", counted & _LOSSES)
-        cover = self._cover().on(run, site)
+        refuse_twice("SceneShading", counted & set(MONOFACIAL))
+        stages = self._stage_options().on(run, site)
         found = run_scene(
-            site, run, self._settings(), strings_per_mppt=self.strings_per_mppt, cover=cover
+            site, run, self._run_options(), stages, strings_per_mppt=self.strings_per_mppt
         )
-
-        def every_step(values: np.ndarray) -> np.ndarray:
-            ratios = np.ones(len(run.chain.results.times))
-            ratios[found.steps] = np.where(np.isnan(values), 1, values)
-            return ratios
-
-        kept = {
-            name: every_step(ratio(found.power[name], found.power[before]))
-            for before, name in pairwise(found.power)
-        }
-        if found.module_mismatch is not None:
-            kept[LOSS] = 1 - found.module_mismatch
-        effect = Effect(
-            kept, v_mp=every_step(found.voltage), shading=found.shading, within=found.within
-        )
-        return cover.masked(effect)
+        spread = partial(on_all_steps, steps=found.steps, length=len(run.chain.results.times))
+        kept = {name: spread(share) for name, share in shares_kept(found.power).items()}
+        kept |= {name: 1 - loss for name, loss in found.dc_losses.items()}
+        effect = Effect(kept, spread(found.voltage), shading=found.shading, within=found.within)
+        return stages.masked(effect)

@@ -9,10 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..plant import Plant
-from ..plant.cable import cable_order
-from ..plant.modules import positions
-from ..plant.wiring import Labelled
+from ..plant import Labelled, Plant, cable_order, positions
 from ..shade import Table
 from .names import Names
 from .tabular.read import read_table

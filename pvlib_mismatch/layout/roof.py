@@ -11,7 +11,7 @@ from pvlib.tools import cosd, sind, tand
 
 from .. import _checks
 from ..module import Module, module_size
-from ..plant.wiring import wiring_pattern
+from ..plant import wiring_pattern
 from ..shade import Table, plan_parts, prism
 from .layout import Layout
 from .packing import RoofPlane, RowFrame, RowGrid, best_grid, footprint, row_section

@@ -11,7 +11,6 @@
 """
 
 from . import inputs, section_columns, sky
-from .cover import band_numbers, checked_dirt_band, front_uncovered, snow_series
 from .cross_section import CrossSection, build_section, place_rows
 from .design import Purlin, cell_grid, is_scattered, on_modules, table_width
 from .engine import RowField, RowSide
@@ -20,7 +19,6 @@ from .members import Member, repeating_bay, structure_members
 from .result import Face, Light
 from .rows import Rows, structure_names, with_only_structure, with_opaque_table
 from .scatter import CaseMix, ScatterCases, spread_along_row
-from .sky import direction
 from .views import Iam, evaluate_iam, facet_views
 
 __all__ = ["Face", "Light", "Purlin", "Rows"]

@@ -23,6 +23,7 @@ from .hardware.wiring import (
     wired_modules,
     wiring_pattern,
 )
+from .model import edge_for
 from .options import Emm, RunOptions, check_emm
 from .plant import CROSS_SECTION_ONLY, STRUCTURE, Plant
 from .result import PlantResult, power_from_nominal

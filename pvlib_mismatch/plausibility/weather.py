@@ -3,9 +3,6 @@
 Every check asks for real evidence, so a few made-up steps or constant values draw no warning.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from itertools import combinations
 from typing import NamedTuple
 
@@ -21,8 +18,6 @@ _SAMPLE = 10_000  # steps that are enough to judge by
 _SUM_TOLERANCE = 0.08  # measured components meet GHI within about 5 %
 _FIT = 0.06  # what may be left of the gap, as a share of GHI, for a cause to explain it
 _FAR = 100.0  # [km]
-
-_CHECKED = ContextVar("weather_checked", default=False)
 
 
 class _Light(NamedTuple):
@@ -42,16 +37,6 @@ class _Light(NamedTuple):
 
     def misfit(self) -> float:
         return float(np.abs(self.total - self.ghi).sum() / max(self.ghi.sum(), 1e-9))
-
-
-@contextmanager
-def already_checked() -> Iterator[None]:
-    """Check no weather within the block, which works on parts of one that was checked whole."""
-    token = _CHECKED.set(True)
-    try:
-        yield
-    finally:
-        _CHECKED.reset(token)
 
 
 def sample(steps: int) -> slice:
@@ -76,8 +61,6 @@ def check_weather(
     The arrays hold the `sample` of a record that has steps on so many `days`. The same weather
     gives the same words wherever it is checked, so that a study lists them once.
     """
-    if _CHECKED.get():
-        return
     if fault := _light_fault(zenith, dni, dhi, ghi, days):
         yield Finding("weather", fault)
     if temp_air is not None and (unit := temperature_unit(temp_air, days)):

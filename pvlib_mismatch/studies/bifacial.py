@@ -23,13 +23,10 @@ from ..light import (
     with_opaque_table,
 )
 from ..models import sunsolve
-from ..plant import response
-from ..plant.climate import climate_at
-from ..plant.module_types import free_standing
+from ..plant import Conditions, RunOptions, free_standing, response
 from ..plausibility.compass import check_facing
 from ..plausibility.findings import report, warn
 from ..plausibility.temperature import check_coefficients
-from ..plausibility.weather import already_checked
 
 _GREY_ALBEDOS = (0.3, 0.2)
 _NIGHT_ZENITH = 98.0  # [degrees] further down than the sun moves in half an hour
@@ -177,16 +174,14 @@ def bifacial_factors(
     cooling = temperature_model_parameters
     if cooling is None:
         cooling = free_standing(rows.module, module_parameters)
-    climate = climate_at(
-        location,
-        weather,
-        albedo,
-        model,
-        0.0,
-        lambda wind: response.heating(cooling, module_parameters, wind),
-    )
+    if iam is not None and not callable(iam):
+        raise TypeError(f"iam must be a function such as pvlib.iam.physical, not {iam!r}")
+    options = RunOptions.from_keywords(albedo=albedo, model=model)
+    conditions = Conditions.from_weather(location, weather, options)
+    report(conditions.findings)
+    heating = response.heating(cooling, module_parameters, conditions.wind_speed)
     sunsolve.require_equal_steps("weather", weather.index)
-    given, f_b = climate.given, rows.module.bifaciality
+    given, f_b = conditions.sky, rows.module.bifaciality
     report(check_facing([mount], [1], location.latitude, bifacial=f_b > 0))
     report(check_coefficients(module_parameters))
     if is_scattered(rows):
@@ -195,12 +190,11 @@ def bifacial_factors(
             "miss a few tenths of a per cent of the yield: give rows without scatter here, and "
             "use MismatchChain for what the scatter costs"
         )
-    sun = pd.DataFrame({"zenith": given.zenith, "azimuth": given.azimuth}, given.times)
     glass = response.default_iam(module_parameters) if iam is None else iam
 
-    @already_checked()
     def light_on(variant: Rows, ground: Any = given.albedo) -> Light:
-        return variant.irradiance(mount, sun, weather, ground, model, iam=glass)
+        under = given._replace(albedo=np.full(len(given.times), ground))
+        return variant.light_under(mount, under, options.model, glass)
 
     def rear_current(variant: Rows, ground: Any = given.albedo) -> np.ndarray:
         return amps * (f_b * _cells(light_on(variant, ground).back_face.effective)).mean(axis=1)
@@ -209,7 +203,7 @@ def bifacial_factors(
     front, rear = _cells(built.front_face.effective), f_b * _cells(built.back_face.effective)
     incident = _cells(built.front).mean(axis=1) + _cells(built.back).mean(axis=1)
     # Run 2 omits the rear's current, not its heat.
-    temp_cell = climate.temp_air + climate.heating * incident
+    temp_cell = conditions.temp_air + heating * incident
     bare = with_only_structure(rows)
     closed = with_opaque_table(bare)
     as_built = amps * rear.mean(axis=1)

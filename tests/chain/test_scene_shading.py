@@ -6,7 +6,7 @@ from pvlib.pvsystem import FixedMount, SingleAxisTrackerMount
 
 import pvlib_mismatch as pm
 from pvlib_mismatch.chain import SceneShading
-from pvlib_mismatch.chain.scene_run import _wiring
+from pvlib_mismatch.chain.scene import _wiring
 from support.chains import (
     HALF,
     KINDS,

@@ -11,7 +11,7 @@ from pvlib.pvsystem import Array, FixedMount, PVSystem, SingleAxisTrackerMount
 
 import pvlib_mismatch as pm
 from pvlib_mismatch.chain.array_run import ArrayRun
-from pvlib_mismatch.chain.scene_run import run_scene
+from pvlib_mismatch.chain.scene import run_scene
 from pvlib_mismatch.light.design import cell_grid
 from pvlib_mismatch.losses.stages import in_order
 from support.chains import HALF, SITE, five_days, parameters

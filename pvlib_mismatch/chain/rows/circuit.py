@@ -12,8 +12,8 @@ import numpy as np
 
 from ...circuit import IVCurve
 from ...light import CaseMix
-from ..hook import ratio
-from .electrical import ElectricalModel, Point
+from ..hook import Point, ratio
+from .electrical import ElectricalModel
 from .light import CellLight
 from .methods import wired_light
 

@@ -14,14 +14,12 @@ from pvlib import pvsystem
 from ...circuit import DIODE_MODELS, Circuit, IVCurve, datasheet_parameters, diode_model
 from ...light import Rows, cell_grid, on_modules
 from ..array_run import ArrayRun
-from ..hook import ratio
+from ..hook import Point, ratio
 
 _POINT = ("p_mp", "v_mp", "v_oc", "i_sc")
 # Strings that differ by less than this share of their light, and this many kelvins, have one
 # efficiency: their mean power is then right to 0.005 %.
 _ONE_EFFICIENCY, _ONE_TEMPERATURE = 0.1, 0.5
-
-Point = dict[str, np.ndarray]  # p_mp [W], v_mp [V], v_oc [V] and i_sc [A], for one module
 
 
 class EvenStrings(NamedTuple):

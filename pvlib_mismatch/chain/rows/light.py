@@ -15,8 +15,8 @@ from ...light import CaseMix, Rows, RowSide, ScatterCases, SunAndSky, is_scatter
 from ...plausibility.findings import NOTABLE, Finding, Findings, report
 from .. import sky
 from ..array_run import ArrayRun, iam_function, rear_iam
-from ..cover import ArrayCover
 from ..hook import ratio
+from ..stages import ArrayStages
 
 _ROUNDING = 1e-9
 
@@ -74,14 +74,15 @@ class CellLight:
     """
 
     steps: np.ndarray
-    unshaded: np.ndarray  # the chain's own, by step
+    unshaded: np.ndarray  # by step: the chain's own, less what stages take evenly
     front: FaceLight
     incident: HeatingLight
     sides: tuple[RowSide, RowSide]  # the engine's front and back, of perfect rows
     back: FaceLight | None = None
     stripes: Stripes | None = None
     cases: CaseLight | None = None  # in scattered rows, where the other fields are their mean
-    unsoiled: np.ndarray | None = None  # the chain's own, where `unshaded` is after soiling
+    # `unshaded` before each stage that takes light evenly, with that stage's name.
+    before_even: tuple[tuple[str, np.ndarray], ...] = ()
 
     def covered(self, left: np.ndarray) -> "CellLight":
         """The light with this share of the front's left, by (step, cell row)."""
@@ -301,14 +302,21 @@ def _dome(side: RowSide) -> np.ndarray:
     return light + side.diffuse_part("horizon") if side.field.sky.horizon.any() else light
 
 
-def as_built(run: ArrayRun, rows: Rows, light: CellLight, cover: ArrayCover) -> CellLight:
-    """`light` behind even soiling and, where rows scatter, its expected value with its cases."""
-    if cover.soiling is not None:
-        clean = 1 - cover.at("soiling", light.steps)
-        own, front = light.unshaded, light.front.times(clean)
-        light = replace(light, unsoiled=own, unshaded=own * clean, front=front)
-    if cover.rear_soiling is not None and light.back is not None:
-        light = replace(light, back=light.back.times(1 - cover.at("rear_soiling", light.steps)))
+def as_built(run: ArrayRun, rows: Rows, light: CellLight, stages: ArrayStages) -> CellLight:
+    """`light` after the stages that take it evenly.
+
+    Where the rows scatter, it becomes the expected light, and carries its cases.
+    """
+    on_front, on_back = stages.light_factors(light.steps)
+    for name, factor in on_front.items():
+        light = replace(
+            light,
+            before_even=(*light.before_even, (name, light.unshaded)),
+            unshaded=light.unshaded * factor,
+            front=light.front.times(factor),
+        )
+    if light.back is not None and (on_back != 1).any():
+        light = replace(light, back=light.back.times(on_back))
     if not is_scattered(rows):
         return light
     cases = _cases(run, rows, light)

@@ -11,13 +11,12 @@ from pvlib.shading import direct_martinez
 from ... import _checks
 from ...light import cell_grid
 from ...models.sunveon import Coefficients
-from ...module import module_size, topology
-from ...plant import regression
-from ...plant.settings import edge_for
-from ...plant.shade_depth import edge_band
-from ...plausibility.findings import warn
-from ..hook import ratio
-from .electrical import ElectricalModel, EvenStrings, Point, point_ratio
+from ...module import is_plain, module_size, topology
+from ...plant import check_emm, edge_band, edge_for, regression
+from ...plausibility.findings import report, warn
+from ...plausibility.regression import check_fitted
+from ..hook import Point, ratio
+from .electrical import ElectricalModel, EvenStrings, point_ratio
 from .light import CellLight
 
 METHODS = ("exact", "linear", "martinez", "regression")
@@ -54,7 +53,7 @@ class MethodOptions:
 
     def __post_init__(self) -> None:
         name = _checks.choice("method", self.name, METHODS)
-        _checks.settle(self, name=name, emm=regression.check_emm(self.emm))
+        _checks.settle(self, name=name, emm=check_emm(self.emm))
         if self.coefficients is not None:
             _checks.instance("coefficients", self.coefficients, Coefficients)
         for option in ("emm", "coefficients"):
@@ -72,7 +71,7 @@ class UnevenStrings(NamedTuple):
 
 
 @dataclass(frozen=True)
-class ShadedStrings:
+class StringsInRows:
     """An array's strings in uneven `light`.
 
     `even` holds the circuit's maximum power points if each string's light were spread evenly.
@@ -84,7 +83,7 @@ class ShadedStrings:
     even: EvenStrings
 
     @cached_property
-    def states(self) -> regression.Strings:
+    def states(self) -> regression.ShadedStrings:
         """The lit and the shaded state of each kind of string, and how much of it is shaded."""
         by_string, face = self.model.by_string, self.light.both
         diffuse, beam = by_string(face.diffuse), face.beam[:, None]
@@ -95,7 +94,7 @@ class ShadedStrings:
             for key, values in lit.strings.items():
                 point[key][shaded] = values
             submodules[shaded], paired[shaded] = self._submodules(face.shadow[shaded])
-        return regression.Strings(
+        return regression.ShadedStrings(
             lit_power=point["p_mp"],
             lit_voltage=point["v_mp"],
             lit_box=point["i_sc"] * point["v_oc"],
@@ -139,7 +138,7 @@ class ShadedStrings:
         """The strings' power by `method`."""
         if method.name == "exact":
             return self._exact()
-        regression.warn_if_unfitted(method.name, self.model.rows.module)
+        report(check_fitted(method.name, is_plain=is_plain(self.model.rows.module)))
         power, voltage, kept = self.even.strings["p_mp"], self.even.strings["v_mp"], 1.0
         if method.name == "martinez":
             power = power * self._martinez()

@@ -10,11 +10,7 @@ from pvlib import iotools, pvsystem, temperature
 from pvlib.location import Location
 from pvlib.modelchain import ModelChain
 
-from ...chain import RowShading, loss_table
-from ...chain.array_run import ArrayRun
-from ...chain.rows.electrical import ElectricalModel
-from ...chain.rows.light import relative_light
-from ...chain.rows.stages import temperatures
+from ...chain import RowShading, loss_table, shaded_cells
 from ...circuit import iv_curve
 from ...light import Rows, cell_grid
 from ...module import Module
@@ -53,14 +49,14 @@ class Year:
     def string_curves(self, time: pd.Timestamp) -> dict[str, tuple[np.ndarray, np.ndarray]]:
         """One string's voltage and current at a daylight `time`, unshaded and by layout."""
         curves = {}
-        results, run = self.unshaded.results, ArrayRun(self.unshaded, 0)
+        results = self.unshaded.results
         for layout, rows in self.rows.items():
             # The hook's own light, so that the curves peak at the power in the tables.
-            light = relative_light(run, rows, "native")
-            if light is None or time not in results.times[light.steps]:
+            cells = shaded_cells(self.unshaded, rows)
+            if cells is None or time not in results.times[cells[0].steps]:
                 raise ValueError(f"there is no light at {time}")
+            light, heat = cells
             now = results.times[light.steps] == time
-            heat = temperatures(ElectricalModel(run, rows, "along"), light)
             cases = {
                 "Unshaded": (light.unshaded[now].reshape(1, 1, 1, 1), heat.open_plane[now]),
                 layout: (cell_grid(rows, light.front.cells()[now]), heat.real[now, 0]),

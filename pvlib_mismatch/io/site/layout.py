@@ -13,7 +13,7 @@ from pvlib.tools import cosd, sind
 from ... import _checks
 from ...layout import Layout
 from ...module import Module, module_size
-from ...plant.cross_slope import cross_axis_tilts
+from ...plant import cross_axis_tilts
 from ...plausibility.findings import warn
 from ...shade import Table
 from .draft import Draft, Products, Rack

@@ -4,7 +4,7 @@ import math
 import os
 from typing import Any
 
-from ...plant.wiring import Labelled
+from ...plant import Labelled
 from ..tabular.read import read_table
 from ..tabular.sheet import DEGREES, Sheet, key
 from .draft import MOST_TABLES, Draft, Products, Rack

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ...chain.module_spread import ModuleSpread
+from ...chain import ModuleSpread
 from ...losses import LOSS, Spread, added_loss, life_losses, module_batch, new_loss, reference_curve
 from ...plausibility.findings import warn
 from .exceedance import Budget

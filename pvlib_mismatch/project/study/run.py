@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ...chain.checks import MEASURED
+from ...chain import MEASURED
 from ...losses import fit_relation
 from ...losses.voltages import voltage_study
 from ...plant import PlantResult, meter

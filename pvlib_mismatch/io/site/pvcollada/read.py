@@ -11,7 +11,7 @@ from pvlib.location import Location
 from pvlib.tools import cosd
 
 from ....module import module_size
-from ....plant.wiring import Labelled
+from ....plant import Labelled
 from ....shade import Terrain
 from ...text import read_text
 from ..draft import MOST_TABLES, Draft, Products, Rack

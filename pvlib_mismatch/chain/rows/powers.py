@@ -1,57 +1,29 @@
-"""The power of an array in rows after each stage, for the hook and for MismatchChain alike."""
+"""The power of an array in rows after each stage, for `RowShading` and `MismatchChain` alike."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ...light import RowField, Rows, front_uncovered
-from ...losses.stages import in_order
-from ...plant.cautions import heavy_shade
-from ..array_run import Heating
-from ..cover import ArrayCover
-from ..hook import Within, ratio
+from ...light import Rows, build_section, table_width
+from ...losses.stages import CellRows, CoverStage, of_kind
+from ...module import module_size
+from ...plausibility.findings import report
+from ...plausibility.regression import check_heavy_shade
+from ..array_run import ArrayRun, Heating
+from ..hook import ratio
+from ..stages import ArrayStages, MeanLight, StagePowers
 from .circuit import EqualRows, ScatteredRows, expected_point
-from .electrical import ElectricalModel, Point, point_ratio
-from .light import CaseLight, CellLight
-from .methods import MethodOptions, ShadedStrings
-
-FRONT_LOSSES = tuple(in_order(["beam_shading", "diffuse_shading", "shading_mismatch"]))
-MONOFACIAL = tuple(in_order([*FRONT_LOSSES, "parallel_mismatch"]))
-BIFACIAL = tuple(in_order([*MONOFACIAL, "rear_gain", "rear_heating", "rear_mismatch"]))
-
-
-@dataclass(frozen=True)
-class StagePowers:
-    """An array at the `steps` that have light. Only ratios of its powers and points matter."""
-
-    steps: np.ndarray
-    power: dict[str, np.ndarray]  # the reference, BIFACIAL and the cover's, by module [W]
-    unshaded: Point  # in the chain's own light
-    mean: Point  # in the field's light, spread evenly
-    change: Point  # v_mp, v_oc and i_sc at the end, over those of `mean`
-    shading: dict[str, np.ndarray]
-    within: Within | None = None
-    varied: np.ndarray | None = None  # True where MPPTs differ, so that some may leave a window
-
-    @property
-    def last(self) -> np.ndarray:
-        """The power after all stages."""
-        return self.power[in_order(self.power)[-1]]
-
-    def varied_steps(self) -> np.ndarray | None:
-        """The steps of the run at which the array is `varied`."""
-        return None if self.varied is None else self.steps[self.varied]
-
-    def on_run(self, values: np.ndarray, length: int, elsewhere: float = 1.0) -> np.ndarray:
-        """`values` at every step of a run of this `length`."""
-        found = np.full(length, elsewhere)
-        found[self.steps] = np.where(np.isnan(values), elsewhere, values)
-        return found
+from .electrical import ElectricalModel, point_ratio
+from .light import CaseLight, CellLight, as_built
+from .methods import MethodOptions, StringsInRows
 
 
 class StageTemperatures(NamedTuple):
-    """Cell temperatures at the lit steps, by (step, kind of string) but for the first [°C]."""
+    """Cell temperatures at the time steps with light [°C].
+
+    `open_plane` and `slope` are by time step, and the others are (steps, kinds of string).
+    """
 
     open_plane: np.ndarray
     after_beam: np.ndarray  # without the beam that shadows take
@@ -61,7 +33,11 @@ class StageTemperatures(NamedTuple):
 
 
 def temperatures(model: ElectricalModel, light: CellLight) -> StageTemperatures:
-    """The chain's model in the array's mean light; strings differ from that by its slope."""
+    """The cells' temperature in the light of each stage.
+
+    The chain's temperature model is run on the array's mean light. Each string differs from that
+    by the model's slope, times the difference of its light from the mean.
+    """
     heating, steps, incident = Heating(model.run), light.steps, light.incident
 
     def with_extra(cells: np.ndarray) -> np.ndarray:
@@ -84,60 +60,115 @@ def temperatures(model: ElectricalModel, light: CellLight) -> StageTemperatures:
     )
 
 
-def row_stages(
-    model: ElectricalModel,
-    light: CellLight,
-    method: MethodOptions,
-    heat: StageTemperatures,
-    cover: ArrayCover,
-) -> StagePowers:
-    """Each stage as `losses.stages` defines it."""
-    circuit: EqualRows | ScatteredRows
-    if light.cases is None:
-        stages, circuit = (
-            _equal_rows(model, light, method, heat),
-            EqualRows(model, light, heat.real),
+class ArrayInRows:
+    """An array in endless rows, given the `light` of perfect rows.
+
+    Make it while the chain's results still hold the light and temperature of an unshaded plane.
+    """
+
+    def __init__(
+        self,
+        run: ArrayRun,
+        rows: Rows,
+        light: CellLight,
+        wiring: str,
+        method: MethodOptions,
+        stages: ArrayStages,
+    ) -> None:
+        self._model = ElectricalModel(run, rows, wiring)
+        self._light = as_built(run, rows, light, stages)
+        self._heat = temperatures(self._model, self._light)
+        self._method, self._stages = method, stages
+
+    def mean_light(self) -> MeanLight:
+        """The light and the temperature of the array's cells, averaged over them."""
+        light, back = self._light, self._light.incident.back
+        return MeanLight(
+            steps=light.steps,
+            effective=light.cells.mean(axis=1),
+            poa_back=None if back is None else back.mean(axis=1),
+            temp_cell=self._model.mean(self._heat.real),
         )
-    else:
-        stages, circuit = _scattered_rows(model, light, light.cases, method, heat)
-    power, run = stages.power, model.run
-    heavy_shade(
-        method.name, run.chain.results.times, power["rear_heating"], power["parallel_mismatch"]
+
+    def powers(self) -> StagePowers:
+        """The power after each stage that acts on light."""
+        model, light, method, heat = self._model, self._light, self._method, self._heat
+        circuit: EqualRows | ScatteredRows
+        if light.cases is None:
+            found = _equal_rows(model, light, method, heat)
+            circuit = EqualRows(model, light, heat.real)
+        else:
+            found, circuit = _scattered_rows(model, light, light.cases, method, heat)
+        if method.name == "regression":
+            even, together = found.power["rear_heating"], found.power["parallel_mismatch"]
+            report(check_heavy_shade(model.run.chain.results.times, even, together))
+        if light.before_even:
+            found = self._with_even_stages(found)
+        if covers := self._cover_factors():
+            found, circuit = _with_covers(found, circuit, covers)
+        if method.name != "exact":
+            return found
+
+        def within(
+            steps: np.ndarray, low: np.ndarray, high: np.ndarray
+        ) -> tuple[np.ndarray, np.ndarray]:
+            return circuit.within(np.searchsorted(light.steps, steps), low, high)
+
+        return replace(found, within=within)
+
+    def dc_losses(self) -> dict[str, np.ndarray]:
+        """The share of the power that each later stage takes, by time step of the run."""
+        return self._stages.dc_losses()
+
+    def _with_even_stages(self, found: StagePowers) -> StagePowers:
+        """Lead the reference of `found` back to the chain's own light, stage by stage."""
+        names, lights = zip(*self._light.before_even, strict=True)
+        points = [self._model.even(light, self._heat.open_plane) for light in lights]
+        watts = [*(point["p_mp"] for point in points), found.power["reference"]]
+        power = found.power | dict(zip(["reference", *names], watts, strict=True))
+        return replace(found, power=power, unshaded=points[0])
+
+    def _cover_factors(self) -> dict[str, np.ndarray]:
+        """The share of the front's light that each cover leaves, as (steps, cell rows)."""
+        covers = of_kind(CoverStage, self._stages.in_rows)
+        if not covers:
+            return {}
+        field, steps = self._light.sides[0].field, self._light.steps
+        cell_rows = _cell_rows(self._model.rows, tracks=not field.layout.fixed)
+        factors = {}
+        for stage in covers:
+            factor = stage.factor(self._stages.inputs, steps, cell_rows)
+            factor = np.broadcast_to(factor, self._light.front.diffuse.shape)
+            # At a negative rotation, the last cell row is the lowest.
+            factors[stage.name] = np.where(field.rotation[:, None] < 0, factor[:, ::-1], factor)
+        return factors
+
+
+def _cell_rows(rows: Rows, tracks: bool) -> CellRows:
+    """Where the cell rows lie on the table, while the first of them is the lowest."""
+    low, high = (build_section(rows).cells + table_width(rows) / 2).T
+    by_tier = low.reshape(rows.modules_high, -1)
+    up_module = (by_tier - by_tier[:, :1]).ravel()
+    module_height = module_size(rows.module, rows.orientation)[1]
+    return CellRows(
+        *np.broadcast_arrays(high - low, up_module, module_height, low, table_width(rows), tracks)
     )
-    if light.unsoiled is not None:
-        unshaded = model.even(light.unsoiled, heat.open_plane)
-        power = power | {"reference": unshaded["p_mp"], "soiling": power["reference"]}
-        stages = replace(stages, power=power, unshaded=unshaded)
-    if cover.stages:
-        stages, circuit = _covered(stages, circuit, model.rows, light.sides[0].field, cover)
-    if method.name != "exact":
-        return stages
-
-    def within(
-        steps: np.ndarray, low: np.ndarray, high: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        return circuit.within(np.searchsorted(light.steps, steps), low, high)
-
-    return replace(stages, within=within)
 
 
-def _covered(
-    stages: StagePowers,
-    bare: EqualRows | ScatteredRows,
-    rows: Rows,
-    field: RowField,
-    cover: ArrayCover,
+def _with_covers(
+    found: StagePowers, bare: EqualRows | ScatteredRows, covers: dict[str, np.ndarray]
 ) -> tuple[StagePowers, EqualRows | ScatteredRows]:
-    """Add the dirt band, then snow: each the circuit's maximum with it over that without."""
-    power, change = dict(stages.power), {key: v.copy() for key, v in stages.change.items()}
-    snow, circuit, last = cover.at("snow", stages.steps), bare, stages.last
-    at = np.flatnonzero((snow > 0) | bool(cover.band[0]))
-    point = bare.maximum(at)
-    for name in cover.stages:
-        lying = snow * (name == "snow")
-        left = front_uncovered(rows, field.rotation, not field.layout.fixed, cover.band, lying)
-        circuit = bare.under(left)
-        again = (lying[at] > 0) | (name == "dirt_band")
+    """Add a stage for each of the `covers` in turn, and give the circuit under all of them.
+
+    A stage keeps the circuit's maximum power with its cover over that without.
+    """
+    power, change = dict(found.power), {key: v.copy() for key, v in found.change.items()}
+    covering = {name: (factor != 1).any(axis=1) for name, factor in covers.items()}
+    at = np.flatnonzero(np.any(list(covering.values()), axis=0))
+    point, circuit, last, left = bare.maximum(at), bare, found.last, np.ones(1)
+    for name, factor in covers.items():
+        left = left * factor
+        circuit, again = bare.under(left), covering[name][at]
         after = circuit.maximum(at[again])
         shares = point_ratio(after, {key: values[again] for key, values in point.items()})
         power[name] = last = last.copy()
@@ -146,7 +177,7 @@ def _covered(
             change[key][at[again]] *= shares[key]
         for key, values in after.items():
             point[key][again] = values
-    return replace(stages, power=power, change=change), circuit
+    return replace(found, power=power, change=change), circuit
 
 
 def _scattered_rows(
@@ -156,7 +187,10 @@ def _scattered_rows(
     method: MethodOptions,
     heat: StageTemperatures,
 ) -> tuple[StagePowers, ScatteredRows]:
-    """The expected power after each stage, which is not the power in the expected light."""
+    """The stages up to ``parallel_mismatch`` in rows that scatter, and their circuit.
+
+    Each is the expected power over the cases, which is not the power in the expected light.
+    """
     mix, warmth = cases.mix, _case_temperatures(model, light, cases, heat)
     each = _equal_rows(model, cases.light, method, warmth)
     circuit = ScatteredRows(EqualRows(model, cases.light, warmth.real), mix)
@@ -228,7 +262,7 @@ def _equal_rows(
 
     # Mismatch is found in the circuit, and taken as a share of the chain's own model's power.
     circuit = even if model.is_circuit else model.circuit.strings(strings, heat.real)
-    shade = ShadedStrings(model, light, heat.real, circuit)
+    shade = StringsInRows(model, light, heat.real, circuit)
     uneven = shade.solve(method)
     for name, watts in (
         ("shading_mismatch", uneven.even_back),
@@ -250,10 +284,11 @@ def _equal_rows(
 def _no_negative_mismatch(
     power: dict[str, np.ndarray], monofacial: bool, only_loses: np.ndarray
 ) -> None:
-    """Where strings beat the estimate from their mean light, less light was lost.
+    """Adjust `power` in place, so that no mismatch stage is a gain.
 
-    That happens by rounding, or because efficiency rises with irradiance. At the steps where the
-    front `only_loses` light, no stage of the front makes a gain.
+    Strings can beat the estimate from their mean light, by rounding or because efficiency rises
+    with irradiance. That is booked as less light lost. At the time steps where the front
+    `only_loses` light, no stage of the front becomes a gain either.
     """
     ceiling = np.where(only_loses, power["reference"], np.inf)
     strings = np.maximum(power["rear_mismatch"], power["parallel_mismatch"])
