@@ -1,7 +1,7 @@
 """Row-to-row shade as a ModelChain's losses model."""
 
 from collections.abc import Sequence, Set
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 from pvlib.modelchain import ModelChain
@@ -130,7 +130,9 @@ class RowShading(Hook):
             key: ratio(found.mean[key], found.unshaded[key]) * change
             for key, change in found.change.items()
         }
-        return stages.masked(found.effect(kept, point, len(run.chain.results.times)))
+        effect = found.effect(kept, point, len(run.chain.results.times))
+        later = {name: 1 - loss for name, loss in stages.dc_losses().items()}
+        return stages.masked(replace(effect, power={**effect.power, **later}))
 
 
 def checked_rows(rows: RowsPerArray) -> RowsPerArray:

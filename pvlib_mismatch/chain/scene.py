@@ -123,9 +123,6 @@ def run_scene(
     if not rear and _is_lone(plant.scene):
         change[[*power.values()][-1] == power["parallel_mismatch"]] = 1
         power = _without_shade(power)
-    shading = result.loss_table.shading.copy()
-    shading.iloc[np.setdiff1d(np.arange(len(shading)), steps)] = 0.0
-    shading.iloc[np.setdiff1d(np.flatnonzero(run.dark_and_missing()[1]), steps)] = np.nan
     extra_light = series["poa_front"] + series["poa_back"] - series["poa_global"]
     return SceneRun(
         steps=steps,
@@ -137,7 +134,7 @@ def run_scene(
         poa_front=series["poa_front"].to_numpy(),
         poa_back=series["poa_back"].to_numpy(),
         temperature_rise=heating[steps] * extra_light.to_numpy(),
-        shading=shading,
+        shading=_shading(result, run, steps),
         within=_within(result, conditions) if result.options.has_curves else None,
     )
 
@@ -299,6 +296,15 @@ def _without_shade(power: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     later = names[names.index("parallel_mismatch") + 1 :]
     bare = power["parallel_mismatch"]
     return {name: start * ratio(power[name], bare) if name in later else start for name in names}
+
+
+def _shading(result: PlantResult, run: ArrayRun, steps: np.ndarray) -> pd.DataFrame:
+    """The result's `LossTable.shading` at `steps`. Others are 0, or NaN if they lack inputs."""
+    found = result.loss_table.shading
+    values = np.zeros(found.shape)
+    values[run.dark_and_missing()[1]] = np.nan
+    values[steps] = found.to_numpy()[steps]
+    return pd.DataFrame(values, found.index, found.columns)
 
 
 def _within(result: PlantResult, conditions: Conditions) -> Within:

@@ -12,8 +12,10 @@ from pvlib.pvsystem import Array, FixedMount, PVSystem, SingleAxisTrackerMount
 import pvlib_mismatch as pm
 from pvlib_mismatch.chain.array_run import ArrayRun
 from pvlib_mismatch.chain.scene import run_scene
+from pvlib_mismatch.chain.stages import StageOptions
 from pvlib_mismatch.light.design import cell_grid
 from pvlib_mismatch.losses.stages import in_order
+from pvlib_mismatch.plant import RunOptions
 from support.chains import HALF, SITE, five_days, parameters
 
 CEC = dict(parameters("cec"))
@@ -183,7 +185,8 @@ def test_a_scene_under_a_chains_conditions_is_the_plant(days, mount):
     stock = {"diffuse_iam": False, "temperature_model_parameters": {"u_c": 29.0, "u_v": 0.0}}
     plant = pm.Plant.grid(BIFACIAL, glass, mount, 3, 1, 4, 4, 1.6, **stock)
     expected = plant.run(SITE, days, albedo=0.4).loss_table
-    found = run_scene(plant, ArrayRun(stock_chain(mount, glass, days), 0), rear=True)
+    run = ArrayRun(stock_chain(mount, glass, days), 0)
+    found = run_scene(plant, run, RunOptions(), StageOptions().on(run, plant), rear=True)
     power = pd.DataFrame(found.power, days.index[found.steps])
     # The chain's IAM is read off at every 0.1°.
     pd.testing.assert_frame_equal(12 * power, expected.power, rtol=5e-5)

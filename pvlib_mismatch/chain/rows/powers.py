@@ -206,15 +206,15 @@ def _scattered_rows(
         point["v_mp"] *= moved
 
     shading = {name: mix.mean(values) for name, values in each.shading.items()}
+    # The variance of the fill factor is that within a row, plus that between the MPPT's rows.
     fill = each.shading["ff_mix"]
     between = (fill - shading["ff_mix"][mix.step]) ** 2 * (1 - 1 / circuit.rows)
     deviation = np.sqrt(mix.mean((fill * each.shading["ff_mix_cv"]) ** 2 + between))
     shading["ff_mix_cv"] = deviation / np.maximum(shading["ff_mix"], 1e-300)
     change = point_ratio(point, mean)
     del change["p_mp"]
-    return StagePowers(
-        light.steps, power, unshaded, mean, change, shading, varied=mix.sizes > 1
-    ), circuit
+    found = StagePowers(light.steps, power, unshaded, mean, change, shading, varied=mix.sizes > 1)
+    return found, circuit
 
 
 def _case_temperatures(
