@@ -8,7 +8,7 @@ from pvlib.pvsystem import Array, PVSystem
 from pvlib.tools import cosd
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.project.load import load_project
+from pvlib_mismatch.project.inputs import load_project
 from pvlib_mismatch.project.study.run import run_study
 from support.chains import SITE, greensboro
 

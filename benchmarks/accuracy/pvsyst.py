@@ -15,7 +15,8 @@ import pvlib
 from pvlib.bifacial import ants2d, utils
 from pvlib.tools import cosd
 
-from pvlib_mismatch.project.load import load_project
+from pvlib_mismatch.project.endless import endless_plant
+from pvlib_mismatch.project.inputs import load_project
 from pvlib_mismatch.project.study.run import run_study
 from pvlib_mismatch.report.study.cross_check import console_tables
 
@@ -155,6 +156,27 @@ def by_hand(file):
     return shading(run) | temperature(run) | electrical(run) | rear(run, file.stem)
 
 
+def as_endless_rows(inputs):
+    """A grid's rows, strings and inverters, without their ends."""
+    plant, (strings, mppts, inverters) = inputs.plant, inputs.plant.hardware.wiring
+    plant = endless_plant(
+        *(inputs.rows, inputs.mount, inputs.module_parameters),
+        pattern="along",
+        modules_per_string=int(strings.sizes[0]),
+        strings=len(strings.sizes),
+        strings_per_mppt=int(mppts.sizes[0]),
+        mppts_per_inverter=int(inverters.sizes[0]),
+        inverter_parameters=plant.inverter_parameters,
+        temperature_model_parameters=plant.temperature_model_parameters,
+        wiring_loss=plant.wiring_loss,
+        spread=plant.spread,
+    )
+    layout = inputs.project.layout.model_copy(update={"type": "rows"})
+    return replace(
+        inputs, plant=plant, project=inputs.project.model_copy(update={"layout": layout})
+    )
+
+
 def compare(inputs):
     """Run a study and print its cross-check."""
     study = run_study(inputs)
@@ -171,7 +193,7 @@ def main():
     for name in HEIGHTS:
         inputs = load_project(folder / f"{name}.toml")
         compare(inputs)
-        compare(replace(inputs, plant=None, name=f"{inputs.name}, as endless rows"))
+        compare(replace(as_endless_rows(inputs), name=f"{inputs.name}, as endless rows"))
     formulas = pd.DataFrame({name: by_hand(folder / f"{name}.CSV") for name in HEIGHTS})
     print(f"Losses and shares (%)\n{(100 * formulas).round(2).to_string()}")
 

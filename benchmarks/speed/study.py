@@ -6,10 +6,12 @@ The plant is that of `init`, with longer rows on level ground. An argument gives
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.project.load import load_project
+from pvlib_mismatch.plant import simulate
+from pvlib_mismatch.project.inputs import load_project
 
 
 def project(folder: Path, rows: int) -> Path:
@@ -35,7 +37,8 @@ def main(rows: int = 12) -> None:
         # Each reads the project anew, so that neither finds the other's traced views.
         def plant() -> None:
             given = load_project(path)
-            given.plant.run(given.location, given.weather, progress=False, **given.run_options)
+            options = replace(given.options, mppt="global")  # as a plain run has it
+            simulate(given.plant, given.conditions, options)
 
         alone = cpu_seconds(plant)
         study = cpu_seconds(lambda: pm.run_project(path, folder / "out", progress=False))

@@ -8,16 +8,19 @@ import time
 from pathlib import Path
 
 from benchmarks import headline
+from pvlib_mismatch.plant import Conditions, RunOptions
 from pvlib_mismatch.report.viewer.page import MOST_BYTES, viewer
 
 
 def main(folder=None):
     location, weather = headline.year()
-    viewer(headline.plant(rows=2, tables=1), location, weather[:96])  # loads the kernels
+    options = RunOptions()
+    days, year = (Conditions.from_weather(location, w, options) for w in (weather[:96], weather))
+    viewer(headline.plant(rows=2, tables=1), days, options)  # loads the kernels
     for rows, tables in (100, 30), (200, 60):
         plant = headline.plant(rows, tables)
         start = time.process_time()
-        page = viewer(plant, location, weather, name="Headline plant")
+        page = viewer(plant, year, options, name="Headline plant")
         seconds, content = time.process_time() - start, page.html.encode()
         print(
             f"{rows * tables:,} tables: {len(content) / 1e6:.1f} MB of {MOST_BYTES / 1e6:g}, "

@@ -1,7 +1,6 @@
 """The commands that work on a project file: init, run, view, sweep and improve."""
 
 import tomllib
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -46,13 +45,13 @@ def run(project: Path, out: Path, series: tuple[str, ...]) -> None:
 
     'pvlib-mismatch init' writes a project to start from.
     """
-    from ..project.load import load_project
+    from ..project.inputs import load_project
     from ..project.study.run import run_into
 
     inputs, folder = load_project(project), out.expanduser()
     check_writable(folder / "report.html")
     click.echo("Running the study...", err=True)
-    study = run_into(replace(inputs, part_series=(*inputs.part_series, *series)), folder)
+    study = run_into(inputs, folder, series)
     say(study.to_text())
     say(f"\nReport: {folder / 'report.html'}")
 
@@ -66,7 +65,7 @@ def view(project: Path, out: Path) -> None:
     It works offline, and shows shadows, strings and MPPTs by day and time. No study is run.
     """
     from .._files import write_whole
-    from ..project.load import load_project
+    from ..project.inputs import load_project
     from ..project.view import project_view
 
     file = out.expanduser()
@@ -127,14 +126,14 @@ def sweep(project: Path, vary: dict[str, Any] | None, out: Path) -> None:
     that was interrupted, and runs again only the cases whose inputs have changed.
     """
     from ..project import sweep_project
-    from ..project.recording import recorded
+    from ..project.findings import all_findings, texts
     from ..report.sweep import tables
 
     folder = out.expanduser()
     check_writable(folder / "sweep.csv")
-    with recorded(UserWarning) as cautions:
+    with all_findings(UserWarning) as findings:
         table = sweep_project(project, vary, folder)
-    for text in cautions:
+    for text in texts(findings, "warning"):
         click.echo(f"Warning: {text}", err=True)
     for part in tables(table):
         say(f"{part.to_text()}\n")
@@ -189,7 +188,7 @@ def improve(project: Path, out: Path, only: tuple[str, ...], **limits: Any) -> N
     from ..project.improve import run as work
     from ..report.improve import console_text
 
-    folder, checked = out.expanduser(), work.Limits(**limits).checked()
+    folder, checked = out.expanduser(), work.RemedyLimits(**limits).checked()
     check_writable(folder / work.REPORT)
     results = work.improve(
         project.expanduser(),

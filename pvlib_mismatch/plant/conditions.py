@@ -63,18 +63,22 @@ class Conditions:
         weather: pd.DataFrame,
         options: RunOptions,
         sun: pd.DataFrame | None = None,
+        *,
+        review: bool = True,
     ) -> "Conditions":
         """Check and align the inputs, with the defaults of a ModelChain for what they lack.
 
-        `sun` is the weather's `solar_position`, if the caller already has it.
+        `sun` is the weather's `solar_position`, if the caller already has it. Without `review`,
+        the weather is not judged for plausibility, as suits one that `read_weather` has judged.
         """
         sun = solar_position(location, weather) if sun is None else sun
         times, albedo = weather.index, options.albedo
         if albedo is None:
             albedo = weather["albedo"] if has_albedo(weather) else ALBEDO
         wind = by_step("weather['wind_speed']", weather.get("wind_speed", 0.0), times, 0, 120)
+        align = inputs.conditions if review else inputs.align_conditions
         with collected() as findings:
-            sky = inputs.conditions(sun, weather, albedo, options.model)
+            sky = align(sun, weather, albedo, options.model)
         return cls(
             sky=sky,
             temp_air=_temp_air(weather),

@@ -1,15 +1,14 @@
 """A study from a project file. pydantic is imported when the first file is read."""
 
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from concurrent.futures import Executor
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from ..plausibility.findings import warn
-from .sweep.run import sweep_project
 from .template import init_project
 
 if TYPE_CHECKING:
@@ -34,7 +33,7 @@ def run_project(
     out : str or path-like, optional
         A folder for the report, the JSON and the CSV files. Without it nothing is written.
     executor : concurrent.futures.Executor, optional
-        Runs a plant's blocks of steps, instead of local threads. The result is the same.
+        Runs the chunks of time steps, instead of local threads. The result is the same.
     progress : bool, optional
         Show a progress bar. By default, only on a terminal.
 
@@ -52,12 +51,12 @@ def run_project(
     >>> study = pm.run_project(project)
     >>> losses, kwh_per_kwp = study.tables["losses"], study.summary["specific_yield"]
     """
-    from .load import load_project
+    from .inputs import load_project
     from .study.run import run_into, run_study
 
     inputs = load_project(path)
     if out is None:
-        if inputs.part_series:
+        if inputs.project.output.series():
             warn("the series that [output] asks for are only written to files: give `out`")
         return run_study(inputs, executor=executor, progress=progress)
     return run_into(inputs, Path(out).expanduser(), executor=executor, progress=progress)
@@ -107,9 +106,9 @@ def improve_project(
     --------
     >>> gains = pm.improve_project(project, remedies=["all_optimisers"])
     """
-    from .improve.run import Limits, improve
+    from .improve.run import RemedyLimits, improve
 
-    limits = Limits(optimisers, optimiser_efficiency, max_distance, max_turn_rate)
+    limits = RemedyLimits(optimisers, optimiser_efficiency, max_distance, max_turn_rate)
     folder = None if out is None else Path(out).expanduser()
     results = improve(Path(path).expanduser(), folder, remedies, limits, progress)
     numbers = dict.fromkeys(("gain", "gain_unseen", "energy_kwh"), float)
@@ -118,3 +117,55 @@ def improve_project(
     table = table.set_index("remedy")
     table.attrs = results
     return table
+
+
+def sweep_project(
+    path: str | os.PathLike[str],
+    vary: Mapping[str, Any] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Run a project for every combination of some of its keys' values.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The project file.
+    vary : dict, optional
+        Lists of values by dotted key, as ``{"layout.pitch": [5, 6]}``, for at most 1000 cases.
+        ``"cases"`` lists dicts of keys that change together. By default the file's ``[sweep]``.
+    out : str or path-like, optional
+        A folder for ``sweep.csv``, ``sweep.html`` and each finished case. A case found there
+        is not run again, unless its settings, its files or the software have changed.
+    executor : concurrent.futures.Executor, optional
+        Runs the cases. Its workers need this package, but none of the project's files.
+    progress : bool, optional
+        Show a progress bar. By default, only on a terminal.
+
+    Returns
+    -------
+    DataFrame
+        A row for each case: the varied keys, then the study's summary. ``attrs["reused"]``
+        counts the cases that were found in `out`.
+
+    Warns
+    -----
+    UserWarning
+        With what the cases' studies warn of.
+
+    Raises
+    ------
+    ValueError
+        Naming the case. Every case is read and checked before any is run.
+
+    Examples
+    --------
+    >>> len(pm.sweep_project(project, {"layout.pitch": [5, 6]}))
+    2
+    """
+    from .sweep.run import sweep
+
+    folder = None if out is None else Path(out).expanduser()
+    return sweep(Path(path).expanduser(), vary, folder, executor, progress)

@@ -1,29 +1,43 @@
-"""The values that move a project's yield, and that it leaves to us."""
+"""What a project leaves to its defaults, and the keys that it gives to no effect."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from ..layout import Layout
+from ..light import axis
 from ..module import Module
-from ..plant.climate import ALBEDO, has_albedo
-from .schema.project import Project, section_of
+from ..plant import ALBEDO, Plant, group_labels, has_albedo
+from ..plausibility.findings import Finding, Findings
+from .equipment import Equipment
+from .schema.project import Project, section_name
+
+_BEHIND = (
+    *("torque_tube", "purlins", "post_width", "post_spacing"),
+    *("rail_width", "rail_depth", "rail_spacing", "structure_reflectance"),
+)
+_MEMBERS = "torque_tube", "purlins", "post_width", "rail_width"
 
 
-def defaults_of(
+def list_defaults(
     project: Project,
-    modules: Mapping[str | None, Module],
+    equipment: Equipment,
     weather: pd.DataFrame,
-    array: dict[str, Any],
-    wired: set[str],
+    plant: Plant,
+    mount: Any,
+    layout: Layout | None,
 ) -> tuple[str, ...]:
-    """A phrase for each, led by its key. `wired` are the layout's own keywords of `Plant`."""
+    """A phrase for each value that moves the yield and that is not given, led by its key."""
+    modules = {name: each.module for name, each in equipment.modules.items()}
     bifacial = any(module.bifaciality for module in modules.values())
     return (
         *_site_and_module(project, modules, weather),
-        *_tables(project, bifacial, array["mount"]),
-        *_electrical(project, array, wired),
-        *_operation(project, bifacial, array["mount"]),
+        *_tables(project, bifacial, mount),
+        *_wiring(project, equipment, plant, layout),
+        *_electrical(project),
+        *_operation(project, bifacial, mount),
     )
 
 
@@ -41,7 +55,7 @@ def _site_and_module(
         for key in ("bifaciality",) if given.diode else ("half_cut", "bifaciality"):
             if given.cec and getattr(given, key) is None:
                 value = str(getattr(modules[name], key)).lower()
-                yield f"{section_of('module', name)}.{key} = {value}, inferred from the CEC entry"
+                yield f"{section_name('module', name)}.{key} = {value}, inferred from the CEC entry"
 
 
 def _tables(project: Project, bifacial: bool, mount: Any) -> Iterator[str]:
@@ -64,19 +78,29 @@ def _tables(project: Project, bifacial: bool, mount: Any) -> Iterator[str]:
             yield f"mount.{name} = {text}{source}"
 
 
-def _electrical(project: Project, array: dict[str, Any], wired: set[str]) -> Iterator[str]:
-    wiring, inverters = project.wiring, project.inverter_sections()
-    if wiring.pattern is None and "strings" not in wired and project.layout.modules_high > 1:
+def _wiring(
+    project: Project, equipment: Equipment, plant: Plant, layout: Layout | None
+) -> Iterator[str]:
+    wiring, levels = project.wiring, ("strings", "strings_per_mppt", "mppts_per_inverter")
+    from_file = set(layout.wiring if layout else ())
+    if wiring.plan:
+        from_file = {level for level in levels if group_labels(getattr(plant, level))}
+    if wiring.pattern is None and "strings" not in from_file and project.layout.modules_high > 1:
         yield 'wiring.pattern = "along"'
-    sizes = {"modules_per_string": "strings", "strings_per_mppt": "strings_per_mppt"}
-    if inverters:
-        sizes["mppts_per_inverter"] = "mppts_per_inverter"
-    for name, keyword in sizes.items():
-        if getattr(wiring, name) is None and keyword not in wired:
-            yield f"wiring.{name} = {array[name]}"
+    sizes = [np.bincount(each.sizes, each.sizes).argmax() for each in plant.hardware.wiring]
+    if project.is_endless:  # their only inverter may be part-filled
+        sizes[2] = equipment.mppts
+    keys = ["modules_per_string", *levels[1 : 3 if equipment.inverters else 2]]
+    for key, level, size in zip(keys, levels, sizes, strict=False):
+        if getattr(wiring, key) is None and level not in from_file:
+            yield f"wiring.{key} = {size}"
+
+
+def _electrical(project: Project) -> Iterator[str]:
+    wiring, inverters = project.wiring, project.inverter_sections()
     for called, inverter in inverters.items():
         if inverter.pdc0 and inverter.eta_inv_nom is None:
-            yield f"{section_of('inverter', called)}.eta_inv_nom = 0.96"
+            yield f"{section_name('inverter', called)}.eta_inv_nom = 0.96"
     for name in ("soiling", "wiring"):
         if name not in project.losses.model_fields_set:
             yield f"losses.{name} = 0"
@@ -103,3 +127,65 @@ def _operation(project: Project, bifacial: bool, mount: Any) -> Iterator[str]:
     linked = (layout.tables_per_row or 0) == 1 or "tables_per_drive" in layout.model_fields_set
     if rotations in ("terrain", "best") and layout.type == "grid" and not linked:
         yield "layout.tables_per_drive = 1"
+
+
+def check_idle_keys(project: Project, equipment: Equipment, mounts: list[Any]) -> Findings:
+    """The keys that do nothing beside the others. Earlier releases took them, so they only warn."""
+    modules = {name: each.module for name, each in equipment.modules.items()}
+    for section, names, why in _idle(project, modules, mounts):
+        kind, _, name = section.partition(".")
+        part = project.modules[name] if name else getattr(project, kind)
+        written = part.model_fields_set if part else ()
+        if keys := [f"{section}.{n}" for n in names if n in written and getattr(part, n)]:
+            verb = "has" if len(keys) == 1 else "have"
+            yield Finding(keys[0], f"{', '.join(keys)} {verb} no effect: {why}.")
+
+
+def _idle(
+    project: Project, modules: Mapping[str | None, Module], mounts: list[Any]
+) -> Iterator[tuple[str, tuple[str, ...], str]]:
+    """For each circumstance that makes keys idle: their section, their names and the reason."""
+    layout, structure = project.layout, project.structure
+    bifacial = any(module.bifaciality for module in modules.values())
+    trackers = [mount for mount in mounts if len(set(axis(mount).limits)) > 1]
+    yield "model", ("cluster_angle",), "every table's diffuse light is traced"
+    if layout.type != "rows":
+        yield "structure", ("n_rows", "angle_step"), "a 3D plant is traced with its own rows"
+    elif not (trackers and bifacial):
+        yield "structure", ("angle_step",), "it serves the PVsyst factors of bifacial trackers"
+    if layout.type == "rows" and trackers and structure.n_rows == 2:
+        why = 'trackers are shaded from both sides, so the rows are endless. Two are a "grid"'
+        yield "structure", ("n_rows",), why
+    if not bifacial:
+        yield "losses", ("rear_soiling",), "the module is monofacial"
+        why = "the module is monofacial, so the shade on its back costs nothing"
+        yield "structure", _BEHIND, why
+    elif not any(getattr(structure, name) for name in _MEMBERS):
+        yield "structure", ("structure_reflectance",), "there is no tube, purlin, post or rail"
+    if not trackers:
+        angles = "axis_azimuth", "axis_tilt", "max_angle", "backtrack", "gcr", "cross_axis_tilt"
+        yield "mount", (*angles, "rotations", "max_turn_rate"), "the layout has no trackers"
+        yield "layout", ("tables_per_drive",), "the layout has no trackers"
+    elif not any(mount.backtrack for mount in trackers):
+        yield "mount", ("gcr", "cross_axis_tilt"), "the trackers do not backtrack"
+        if layout.type != "file":  # whose reader says so itself
+            yield (
+                "mount",
+                ("backtrack",),
+                "a lone row has no neighbour to avoid, and no gcr is given",
+            )
+    for name, module in modules.items():
+        if not module.breakdown_factor:
+            keys = "breakdown_voltage", "breakdown_exp"
+            yield section_name("module", name), keys, "breakdown_factor is 0"
+    if not project.wiring.module_level:
+        yield "wiring", ("optimiser_efficiency",), "module_level fits no optimisers"
+    if layout.type != "file":
+        if not (layout.terrain or layout.horizon):
+            yield "layout", ("decimal",), "the layout names no table to read"
+        if layout.modules_high == 1 and layout.mounting != "flush":
+            yield "layout", ("module_gap",), "it lies between tiers, and modules_high is 1"
+    if layout.tables_per_row == 1:
+        yield "layout", ("table_gap",), "each row is one table"
+    if project.spread and not project.spread.temperature_spread:
+        yield "spread", ("temperature_between",), "temperature_spread is 0"

@@ -1,22 +1,21 @@
-"""Endless rows as blocks of a plant, so that both kinds of project share one calculation."""
+"""Endless rows as a plant whose inverters carry weights.
+
+Only a few inverters are wired, in the middle of the middle row. They are the fewest that cover all
+tiers equally, which can be more than the project has, so a weight need not be whole.
+"""
 
 import math
+from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from pvlib.tools import cosd, sind, tand
 
-from ..light import axis
+from ..light import Rows, axis
 from ..module import module_size
-from ..plant import Plant
-from ..plant.cross_slope import fall_across
-from ..plant.grid import grid_tables
-from ..plant.plant import CROSS_SECTION_ONLY, STRUCTURE
+from ..plant import CROSS_SECTION_ONLY, STRUCTURE, Overrides, Plant, fall_across, grid_tables
 from ..shade import Scene
-
-if TYPE_CHECKING:
-    from .inputs import Inputs
 
 ROWS = 101  # the most that `Rows` takes; the backs of five see up to 2 % too much light
 _OVERHANG = 30  # pitches of unwired row beyond each end of the wired modules
@@ -38,25 +37,77 @@ def assumption(pattern: str) -> str:
     )
 
 
-def blocks(inputs: "Inputs") -> list[tuple[Plant, float]]:
-    """A block of full inverters and one of any part-filled inverter, each with its weight.
+def endless_plant(
+    rows: Rows,
+    mount: Any,
+    module_parameters: Any,
+    *,
+    pattern: str,
+    modules_per_string: int,
+    strings: int,
+    strings_per_mppt: int,
+    mppts_per_inverter: int,
+    **options: Any,
+) -> Plant:
+    """The plant that stands for this many `strings` on endless `rows`.
 
-    A block holds the fewest inverters that cover all tiers equally. That can be more than the
-    project has, so a weight need not be whole.
+    The `options` are further arguments of `Plant`.
     """
-    if inputs.rows is None:
-        raise ValueError("a study needs rows or a plant")
-    tiers, length = inputs.rows.modules_high, inputs.modules_per_string
-    columns = length if inputs.pattern == "along" else length // math.gcd(length, tiers)
+    tiers, length = rows.modules_high, modules_per_string
+    columns = length if pattern == "along" else length // math.gcd(length, tiers)
     cycle = columns * tiers // length  # strings that fill those columns, after which all repeats
-    full = inputs.strings_per_mppt * inputs.mppts_per_inverter
-    whole, rest = divmod(inputs.strings, full)
-    found = []
-    for strings, count in ((full, whole), (rest, 1)):
-        if strings and count:
-            inverters = cycle // math.gcd(cycle, strings)
-            found.append((_block(inputs, columns, inverters, strings), count / inverters))
-    return found
+    wide = columns * math.ceil(_LEAST_WIDE / columns)
+    on_table = _places(pattern, tiers, wide, length).tolist()
+
+    # Each string has a slot, counted along the wired tables. The full inverters come first, and
+    # those like the part-filled one start on a new table.
+    slots: list[int] = []
+    mppts: list[list[int]] = []
+    inverters: list[list[int]] = []
+    weights: list[float] = []
+    full = strings_per_mppt * mppts_per_inverter
+    for size, count in ((full, strings // full), (strings % full, 1)):
+        if not (size and count):
+            continue
+        simulated = cycle // math.gcd(cycle, size)  # the fewest that cover all tiers equally
+        first_slot = len(on_table) * math.ceil(len(slots) / len(on_table))
+        for start in range(len(slots), len(slots) + simulated * size, size):
+            own = list(range(start, start + size))
+            groups = [own[k : k + strings_per_mppt] for k in range(0, size, strings_per_mppt)]
+            inverters.append(list(range(len(mppts), len(mppts) + len(groups))))
+            mppts += groups
+        slots += range(first_slot, first_slot + simulated * size)
+        weights += [count / simulated] * simulated
+
+    table_length = wide * module_size(rows.module, rows.orientation)[0]
+    spare = math.ceil(_OVERHANG * rows.pitch / table_length)
+    per_row = slots[-1] // len(on_table) + 1 + 2 * spare
+    ground = _ground(rows, mount)
+    tables = grid_tables(rows, mount, rows.n_rows, per_row, wide, rows.side_gap, (0, 0), ground)
+    first_table = rows.n_rows // 2 * per_row + spare
+    places = [
+        [(first_table + table, tier, column) for tier, column in on_table[k]]
+        for table, k in (divmod(slot, len(on_table)) for slot in slots)
+    ]
+    return Plant(
+        Scene(tables, terrain=ground),
+        module_parameters,
+        strings=places,
+        strings_per_mppt=mppts,
+        mppts_per_inverter=inverters,
+        structure={n: getattr(rows, n) for n in STRUCTURE if n not in CROSS_SECTION_ONLY},
+        _overrides=Overrides(inverter_weights=weights),
+        **options,
+    )
+
+
+def _ground(rows: Rows, mount: Any) -> Callable[[Any, Any], Any] | None:
+    """The plane that falls along a tilted axis and across the rows by their slope, unless level."""
+    line = axis(mount)
+    along = np.array([sind(line.azimuth), cosd(line.azimuth)])
+    ahead = np.array([along[1], -along[0]])
+    rise = -tand(line.tilt) * along - fall_across(rows.slope, line.tilt) * ahead
+    return partial(_plane, rise[0], rise[1]) if rise.any() else None
 
 
 def _plane(east: float, north: float, x: Any, y: Any) -> Any:
@@ -69,51 +120,3 @@ def _places(pattern: str, tiers: int, wide: int, length: int) -> np.ndarray:
     if pattern == "along":
         places = places.reshape(tiers, -1, length, 2)
     return places.swapaxes(0, 1).reshape(-1, length, 2)
-
-
-def _block(inputs: "Inputs", columns: int, inverters: int, per_inverter: int) -> Plant:
-    """Equal inverters of `per_inverter` strings, on tables a multiple of `columns` wide."""
-    rows, strings = inputs.rows, inverters * per_inverter
-    assert rows is not None
-    wide = columns * math.ceil(_LEAST_WIDE / columns)
-    on_table = _places(inputs.pattern, rows.modules_high, wide, inputs.modules_per_string).tolist()
-    per_table = len(on_table)
-    spare = math.ceil(
-        _OVERHANG * rows.pitch / (wide * module_size(rows.module, rows.orientation)[0])
-    )
-    per_row = math.ceil(strings / per_table) + 2 * spare
-
-    # The ground falls along a tilted axis, and across the rows by their slope.
-    line = axis(inputs.mount)
-    along = np.array([sind(line.azimuth), cosd(line.azimuth)])
-    ahead = np.array([along[1], -along[0]])
-    rise = -tand(line.tilt) * along - fall_across(rows.slope, line.tilt) * ahead
-    ground = partial(_plane, rise[0], rise[1]) if rise.any() else None
-    layout = rows.n_rows, per_row, wide, rows.side_gap, (0, 0), ground
-    tables = grid_tables(rows, inputs.mount, *layout)
-
-    first = rows.n_rows // 2 * per_row + spare
-    places = [
-        [(first + k // per_table, tier, column) for tier, column in on_table[k % per_table]]
-        for k in range(strings)
-    ]
-    mppts = [
-        list(range(start + k, start + min(k + inputs.strings_per_mppt, per_inverter)))
-        for start in range(0, strings, per_inverter)
-        for k in range(0, per_inverter, inputs.strings_per_mppt)
-    ]
-    return Plant(
-        Scene(tables, terrain=ground),
-        inputs.module_parameters,
-        strings=places,
-        strings_per_mppt=mppts,
-        mppts_per_inverter=len(mppts) // inverters,
-        inverter_parameters=inputs.inverter_parameters,
-        voltage_window=inputs.voltage_window,
-        temperature_model_parameters=inputs.temperature_model_parameters,
-        wiring_loss=inputs.wiring_loss,
-        diffuse_iam=inputs.diffuse_iam,
-        structure={
-            name: getattr(rows, name) for name in STRUCTURE if name not in CROSS_SECTION_ONLY
-        },
-    )

@@ -17,7 +17,8 @@ from typing import Any, get_args, get_origin
 from pydantic import ValidationError
 
 from ..io.text import read_text
-from .schema.base import Section
+from .schema.base import ProjectSection
+from .schema.losses import LossesSection, added_options
 from .schema.project import VERSION, Project
 
 _MAX_BYTES = 1_000_000
@@ -91,15 +92,20 @@ def validate(data: Mapping[str, Any], source: object) -> Project:
         raise ValueError(f"{source}: {'; '.join(listed[:_MOST_FAULTS])}{more}") from None
 
 
-def _section(annotation: Any) -> type[Section] | None:
-    if isinstance(annotation, type) and issubclass(annotation, Section):
+def _section(annotation: Any) -> type[ProjectSection] | None:
+    """The class of the section that a field holds, if it holds one."""
+    if isinstance(annotation, type) and issubclass(annotation, ProjectSection):
         return annotation
     return next(filter(None, map(_section, get_args(annotation))), None)
 
 
-def keys(section: type[Section] = Project, prefix: str = "") -> Iterator[str]:
+def keys(section: type[ProjectSection] = Project, prefix: str = "") -> Iterator[str]:
     """Every dotted key, with NAME in place of the user's name for a type."""
+    if section is LossesSection:
+        yield from (prefix + name for name in added_options())
     for name, field in section.model_fields.items():
+        if field.exclude:
+            continue
         yield prefix + name
         if inner := _section(field.annotation):
             if get_origin(field.annotation) is dict:
@@ -108,14 +114,14 @@ def keys(section: type[Section] = Project, prefix: str = "") -> Iterator[str]:
             yield from keys(inner, f"{prefix}{name}.")
 
 
-def general(key: str) -> str:
-    """A key as `keys` spells it."""
+def generic_key(key: str) -> str:
+    """A key as `keys` spells it, with NAME in place of the name of a type."""
     return re.sub(r"^(modules|inverters)\.[^.]+", r"\1.NAME", key)
 
 
 def suggestion(key: str) -> str:
     """A question that names the key most likely meant, or where to look."""
-    if (plain := general(key)) == key:
+    if (plain := generic_key(key)) == key:
         known = [*(k for k in keys() if ".NAME" not in k), "sweep"]
     else:
         own = ".".join(key.lower().split(".")[:2])
@@ -134,21 +140,22 @@ def suggestion(key: str) -> str:
     return f"known here are {', '.join(beside)}" if beside else "write it as section.key"
 
 
-def _general(parts: list[str]) -> str:
-    """The same from a key's parts, where a name may hold a dot."""
-    return general(".".join(part.replace(".", "_") for part in parts))
+def _generic_parts(parts: list[str]) -> str:
+    """`generic_key` of a key that is given in parts, of which a name may hold a dot."""
+    return generic_key(".".join(part.replace(".", "_") for part in parts))
 
 
 def _fault(error: Mapping[str, Any]) -> tuple[str, str]:
+    """The key that one of pydantic's errors concerns, and its cause in plain words."""
     kind, known = error["type"], set(keys())
     parts = [part for part in error["loc"] if isinstance(part, str)]
-    if parts[:3] == ["model", "spectral", "Spectral"]:  # the name of one of the key's forms
+    if parts[:3] == ["model", "spectral", "SpectralSection"]:  # the name of one of the key's forms
         del parts[2]
     if kind == "extra_forbidden":
         return ".".join(parts), f"unknown key, {suggestion('.'.join(parts))}"
     # pydantic's path also names the alternative forms that it tried.
     named = parts[:2] in (["losses", "derates"], ["uncertainty", "other"])
-    while parts and _general(parts) not in known and not (named and len(parts) == 3):
+    while parts and _generic_parts(parts) not in known and not (named and len(parts) == 3):
         parts.pop()
     key, given = ".".join(parts), error["input"]
     if parts[:1] == ["faults"] and len(error["loc"]) > 1:
@@ -173,7 +180,7 @@ def _fault(error: Mapping[str, Any]) -> tuple[str, str]:
 
 
 def locate(project: Project, path: Path) -> dict[str, Path]:
-    """Where each file is, by its path as written, which is relative to the project file."""
+    """Where each file is, by its path as written. Paths are relative to the project file."""
     found = {}
     for key, written in project.files().items():
         file = path.parent / os.path.expanduser(written.replace("\\", "/"))
@@ -262,7 +269,7 @@ def changed(data: Mapping[str, Any], case: Mapping[str, Any]) -> dict[str, Any]:
             section = section.setdefault(parent, {})
             if not isinstance(section, dict):
                 raise ValueError(f"{key}: {parent} must be a section, as [{parent}]")
-        sources = _SOURCES.get(general(".".join(parents)).replace("s.NAME", ""), ())
+        sources = _SOURCES.get(generic_key(".".join(parents)).replace("s.NAME", ""), ())
         if any(name in source for source in sources):
             for rival in (each for source in sources if name not in source for each in source):
                 if ".".join([*parents, rival]) not in case:

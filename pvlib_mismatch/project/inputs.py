@@ -1,95 +1,230 @@
-"""Everything a project file names, read and built."""
+"""From a project file to the one plant, the options and the conditions that its study runs."""
 
-from dataclasses import dataclass
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pvlib.location import Location
 
-from ..chain import ModuleSpread
 from ..io.pvsyst import Export
-from ..light import Rows
-from ..module import Module
-from ..plant import Grid, Plant
+from ..light import Rows, axis
+from ..losses import fit_relation
+from ..losses.voltages import voltage_study
+from ..plant import Conditions, Plant, RunOptions
+from ..plausibility.findings import Finding, report, warn
+from ..plausibility.fractions import check_degradation
+from .cross_check.export import find_export
+from .defaults import check_idle_keys, list_defaults
+from .equipment import Equipment, table_numbers, type_labels, with_types_and_faults
+from .file import checksum, in_code_page, locate, read_toml, validate
+from .findings import all_findings, texts
+from .plant import build_plant, fill_roof, read_layout
+from .schema.base import Files, by_month, within
+from .schema.project import Project
+
+MEASURED = "operating_mismatch"  # the stage that holds a voltage log's loss
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Inputs:
-    """What a study needs. It can be pickled, and refers to no file.
+    """All that a study needs. It can be pickled, and opens no file.
 
     Attributes
     ----------
-    settings
-        The validated project as JSON-able data, with defaults filled in and paths as written.
-    checksums
-        SHA-256 of the project file and of every file it names, by the path as written.
-    notes, warnings
-        What was assumed, and what looks wrong.
-    defaults
-        The values that move the yield and that the project does not give.
-    weather
-        Labelled by the middle of each interval.
+    name, project
+    plant, options, conditions
+        The arguments of `simulate`.
     mount, rows
-        The field, or a representative cross-section of a 3D plant if it has one.
-    plant
-        None for endless rows.
-    strings
-        In the whole plant.
-    pattern
-        How strings lie on endless rows: ``"along"`` a tier or ``"across"`` the tiers.
-    run_options
-        Keywords of `Plant.run`.
-    spread, diffuse_iam
-        Already on `plant`.
-    module, module_parameters
-        Of the commonest type.
-    inverter_parameters, voltage_window
-        Of the first type.
+        The commonest mount, and the cross-section that stands for the plant, if it has one.
     module_types, inverter_types
         The name of each table's and each inverter's type, or one name for all.
-    uncertainty
-        Each stated standard uncertainty, by its source.
-    part_series
-        ``"inverter"`` and ``"string"``, if their series are asked for.
-    stress
-        Whether the stress by module is asked for.
+    flash_list, pvsyst_export
+        The modules' flashed values and PVsyst's results for the same plant, if there are any.
+    checksums
+        The SHA-256 of the project file and of every file that it names, by the path as written.
+    findings
+        What was assumed in reading the project, and what looks wrong.
+    defaults
+        The values that move the yield and that the project does not give.
     """
 
     name: str
-    settings: dict[str, Any]
-    checksums: dict[str, str]
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
-    location: Location
-    weather: pd.DataFrame
-    module: Module
-    module_parameters: Any
+    project: Project
+    plant: Plant
+    options: RunOptions
+    conditions: Conditions
     mount: Any
     rows: Rows | None
-    plant: Plant | None
-    modules_per_string: int
-    strings: int
-    strings_per_mppt: int
-    mppts_per_inverter: int
-    inverter_parameters: dict[str, Any] | None
-    voltage_window: tuple[float, float] | None
-    temperature_model_parameters: dict[str, float] | None
-    wiring_loss: float
-    run_options: dict[str, Any]
-    spread: ModuleSpread | None
+    module_types: tuple[str, ...]
+    inverter_types: tuple[str, ...]
     flash_list: pd.DataFrame | None
-    voltage_log: pd.DataFrame | None
-    life_years: int
-    degradation: float
-    degradation_spread: float | None
-    seed: int
-    pattern: str = "along"
-    diffuse_iam: bool = True
-    defaults: tuple[str, ...] = ()
-    module_types: tuple[str, ...] = ()
-    inverter_types: tuple[str, ...] = ()
-    grid: Grid | None = None
-    uncertainty: dict[str, float] | None = None
-    part_series: tuple[str, ...] = ()
-    pvsyst_export: Export | None = None
-    stress: bool = False
+    pvsyst_export: Export | None
+    checksums: dict[str, str]
+    findings: tuple[Finding, ...]
+    defaults: tuple[str, ...]
+
+    @property
+    def location(self) -> Location:
+        return self.conditions.location
+
+    @property
+    def weather(self) -> pd.DataFrame:
+        """The weather, labelled by the middle of each step."""
+        assert self.conditions.weather is not None
+        return self.conditions.weather
+
+    @property
+    def module_parameters(self) -> Any:
+        """The parameters of the commonest type of module."""
+        return self.plant.hardware.types[0].parameters
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return texts(self.findings, "warning")
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was assumed, unless a warning says the same."""
+        said = self.warnings
+        notes = texts(self.findings, "assumption")
+        return tuple(note for note in notes if not any(note in text for text in said))
+
+
+def load_project(path: str | os.PathLike[str]) -> Inputs:
+    """Read a project file and every file that it names."""
+    file = Path(path).expanduser()
+    return build(validate(read_toml(file), file), file)
+
+
+def build(project: Project, path: Path) -> Inputs:
+    """The inputs of `project`, whose paths are relative to the file `path`."""
+    files = locate(project, path)
+    try:
+        with all_findings(UserWarning) as findings:
+            inputs = _build(project, path, files)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from error
+    for written, file in files.items():  # so that results do not depend on the folder
+        findings = [f._replace(text=f.text.replace(str(file), written)) for f in findings]
+    return replace(inputs, findings=tuple(findings))
+
+
+def _build(project: Project, path: Path, files: Files) -> Inputs:
+    checksums = {name: checksum(file) for name, file in {path.name: path, **files}.items()}
+    if in_code_page(path):
+        warn(
+            f"{path.name} is not Unicode and was read as Windows-1252. If its letters "
+            "look wrong, save it as UTF-8."
+        )
+    equipment = Equipment.read(project, files)
+    spread = flash_list = log = None
+    if project.spread is not None:
+        with within("spread"):
+            flash_list = project.spread.read_flash_list(files, equipment.modules.values())
+            spread = project.spread.build(flash_list, **project.life.given("years"))
+            log = project.spread.read_log(files)
+
+    # A layout file may give the site's position, which a roof needs to face the equator.
+    layout = read_layout(project, files, equipment) if project.layout.file else None
+    with within("weather"):
+        location, weather, sun = project.weather.read(
+            files,
+            project.site.location(layout.location if layout else None),
+            snow=project.snow is not None,
+            atmosphere=not isinstance(project.model.spectral, list | None),
+        )
+    if project.roof is not None:
+        layout = fill_roof(project, equipment, location)
+    plant, mount, rows = build_plant(project, files, equipment, layout, location, spread)
+    plant, module_types, inverter_types = with_types_and_faults(project, equipment, plant, layout)
+
+    mounts = list({id(table.mount): table.mount for table in plant.scene.tables}.values())
+    report(check_idle_keys(project, equipment, mounts))
+    report(check_degradation(project.life.degradation, project.life.years))
+    keywords = _run_keywords(project, files, plant, [mount, *mounts], weather, sun)
+    options = RunOptions.from_keywords(**keywords)
+    conditions = Conditions.from_weather(location, weather, options, sun, review=False)
+    if log is not None:
+        options = with_measured_loss(options, log, plant, conditions, mount)
+        conditions = conditions.for_options(options)
+
+    unnamed = equipment.first_module.parameters, equipment.first_inverter.parameters
+    return Inputs(
+        name=project.name or path.stem,
+        project=project,
+        plant=plant,
+        options=options,
+        conditions=conditions,
+        mount=mount,
+        rows=rows,
+        module_types=type_labels(module_types, unnamed[0], "module", project.modules),
+        inverter_types=type_labels(inverter_types, unnamed[1], "PVWatts", project.inverters),
+        flash_list=flash_list,
+        pvsyst_export=find_export(project, files, weather),
+        checksums=checksums,
+        findings=(),
+        defaults=list_defaults(project, equipment, weather, plant, mount, layout),
+    )
+
+
+def _run_keywords(
+    project: Project,
+    files: Files,
+    plant: Plant,
+    mounts: list[Any],
+    weather: pd.DataFrame,
+    sun: pd.DataFrame,
+) -> dict[str, Any]:
+    """The keywords of `Plant.run` from all sections. The commonest of the `mounts` is the first."""
+    times, wiring = pd.DatetimeIndex(weather.index), project.wiring
+    keys = {"albedo": by_month(project.site.albedo, times), "stress": project.output.stress}
+    with within("losses"):
+        keys |= project.losses.run_keywords(times)
+    with within("model"):
+        keys |= project.model.run_keywords(times)
+    if "mppt" not in keys and keys["method"] == "exact" and wiring.module_level is not True:
+        keys["mppt"] = "both"  # the study then gives the range between the two peaks
+    if wiring.module_level is True:
+        keys["module_level"] = True
+    elif wiring.module_level:
+        number = table_numbers(plant)
+        with within("wiring"):
+            keys["module_level"] = [(number(table), *rest) for table, *rest in wiring.module_level]
+    if wiring.module_level and wiring.optimiser_efficiency:
+        keys["optimiser_efficiency"] = wiring.optimiser_efficiency
+    if project.mount is not None and any(np.ptp(axis(mount).limits) for mount in mounts):
+        with within("mount"):
+            tables = () if project.is_endless else plant.scene.tables
+            keys |= project.mount.run_keywords(files, tables, times)
+    if project.snow is not None:
+        with within("snow"):
+            keys["snow"] = project.snow.coverage(weather, sun, mounts)
+    if project.grid is not None:
+        with within("grid"):
+            keys["grid"] = project.grid.build(times)
+    return keys
+
+
+def with_measured_loss(
+    options: RunOptions, log: pd.DataFrame, plant: Plant, conditions: Conditions, mount: Any
+) -> RunOptions:
+    """The options with a first derate, which is the mismatch that a voltage log measures."""
+    derates = options.of_stages["derates"]
+    if MEASURED in derates:
+        raise ValueError(f"{MEASURED} is given twice: as a loss and by the voltage log")
+    if plant.module.bifaciality and options.module_level is not True:
+        warn(
+            "the voltage log contains rear light that differs between modules, so part of "
+            "the rear mismatch may count twice"
+        )
+    logged = voltage_study(log, plant.hardware.types[0].parameters)
+    for text in logged.notes:
+        warn(f"voltage log: {text}")
+    loss = fit_relation(logged.instant)(np.nan_to_num(conditions.plane_irradiance(mount)))
+    if options.module_level is True:  # modules at their own maxima lose nothing
+        loss = np.zeros_like(loss)
+    derates = {MEASURED: pd.Series(loss, conditions.times), **derates}
+    return replace(options, of_stages={**options.of_stages, "derates": derates})

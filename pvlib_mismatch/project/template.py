@@ -1,5 +1,6 @@
 """A commented project that runs as it stands."""
 
+import json
 import os
 from importlib import resources
 from pathlib import Path
@@ -17,6 +18,19 @@ def _terrain() -> bytes:
     z = 2 + 0.8 * np.sin(x / 18) * np.cos(y / 45)
     points = (f"{a},{b},{c:.2f}\n" for a, b, c in zip(x, y, z, strict=True))
     return "".join(["x,y,z\n", *points]).encode()
+
+
+def _project_text() -> str:
+    """The template, with a commented line for each stage's option that it does not know itself."""
+    from .schema.losses import added_options
+
+    text = (resources.files(__package__) / "template.toml").read_bytes().decode()
+    lines = []
+    for name, option in added_options().items():
+        sentence = " ".join(option.sentence.split())
+        key = f"# {name} = {json.dumps(option.default, default=str)}"
+        lines.append(f"{key:30}  # {sentence}\n")
+    return text.replace("\n[losses.derates]", "".join(lines) + "\n[losses.derates]", 1)
 
 
 def init_project(folder: str | os.PathLike[str] = ".") -> Path:
@@ -48,7 +62,7 @@ def init_project(folder: str | os.PathLike[str] = ".") -> Path:
         **{name: (package / "data" / name).read_bytes() for name in _SAMPLES},
         "greensboro_tmy3.csv": (resources.files("pvlib") / "data" / "723170TYA.CSV").read_bytes(),
         "synthetic_terrain.csv": _terrain(),
-        "project.toml": (package / "project" / "template.toml").read_bytes(),
+        "project.toml": _project_text().encode(),
     }
     there = [name for name in contents if os.path.lexists(target / name)]
     for name in reversed(there):

@@ -111,7 +111,7 @@ def subtitle(results: FlashResults) -> str:
 
 
 def tables(results: FlashResults) -> list[TextTable]:
-    """Spread, loss, sorting and ageing."""
+    """The tables of the modules' spread, their loss, sorting and ageing."""
     study, placed, ageing = results.study, results.placements, results.ageing
     spread = [
         (

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..plant import PlantResult
-from ..plant.wiring import Groups
+from ..plant import Groups, PlantResult
 from ..shade import Scene
 from ._style import GREY, INK, NAVY, ORANGE, TEAL, WIDTH, house_style, new_figure
 from .formats import number, percent, versions
@@ -54,6 +53,7 @@ def _unit(results: Results) -> str:
 
 
 def _check(results: Results) -> str:
+    """Sentences on how the gains were found and checked."""
     where = "at the meter" if results["energy_at"] == "meter" else "DC, as there is no inverter"
     lead = f"Every gain is that of an ordinary exact run over the whole weather, {where}. "
     by, searched, unseen = (results["check"][key] for key in ("by", "searched", "unseen"))
@@ -174,6 +174,7 @@ def _ranks(modules: pd.DataFrame, what: str) -> TextTable:
 
 
 def _sheets(given: PlantResult, plan: pd.DataFrame, file: str) -> list[Block]:
+    """The drawings and the tables of the strings that a plan changes."""
     blocks: list[Block] = []
     drawn = 0
     for sheet in islice(_split_into_sheets(plan), _MOST_SHEETS):
@@ -241,7 +242,7 @@ def _shapes(scene: Scene, places: np.ndarray) -> np.ndarray:
 
 
 def _plan_view(scene: Scene, around: np.ndarray | None = None) -> tuple["Figure", "Axes", float]:
-    """All modules in grey, seen about the points `around`; and the scale [points per metre]."""
+    """A plan of all modules in grey, cropped to the points `around`, and its scale [pt/m]."""
     from matplotlib.collections import PolyCollection
     from matplotlib.figure import Figure
 

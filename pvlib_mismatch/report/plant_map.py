@@ -7,9 +7,7 @@ import pandas as pd
 
 from .. import _checks
 from ..light import inputs
-from ..plant import PlantResult
-from ..plant.nameplate import module_watts, string_watts
-from ..plant.wiring import Groups
+from ..plant import Groups, PlantResult
 from ..shade import Scene, pose
 from ._style import INK, WIDTH, house_style, loss_ticks
 
@@ -90,13 +88,13 @@ def draw_map(
     beyond: Any = "min" if values.min() < norm.vmin else "neither"
     colours: Any = {"norm": norm, "cmap": "YlOrRd" if is_harm else "viridis", "zorder": 2}
     tables = outlines(scene, Groups(*scene.geometry.whole_tables))[0]
-    low, high = _view(scene, tables)
+    low, high = _map_corners(scene, tables)
     width, height = high - low
     far, worse = max(width, height) > _FAR, 1 if is_harm else -1
     with house_style():
         figure, axes, beside = _frame(width / height, tallest)
         if not far:  # there the rows would hide the contours
-            _ground(axes, scene, low, high)
+            _draw_contours(axes, scene, low, high)
         if result.plant.wiring["modules"].sum() < scene.geometry.whole_tables[1][-1]:
             many = len(tables) > _MOST_VECTORS
             axes.add_collection(PolyCollection(list(tables), fc=_UNWIRED, rasterized=many))
@@ -110,7 +108,7 @@ def draw_map(
             label += f",\nworst module in each {side:g} m square"
         else:
             if by_module:
-                groups = _alike(groups, np.asarray(norm(values)))
+                groups = _merged_modules(groups, np.asarray(norm(values)))
                 values = np.add.reduceat(values, groups.starts[:-1]) / groups.sizes
             shapes, group = outlines(scene, groups)
             if far:  # thickened rows overlap, so the worst go on top
@@ -130,7 +128,7 @@ def draw_map(
             wiring = result.plant.wiring
             names = wiring.get("inverter_name", wiring["inverter"]).groupby(wiring["inverter"])
             inverter = wiring["inverter"].to_numpy()[group]
-            _number(axes, shapes.mean(axis=1), inverter, names.first().tolist())
+            _label_inverters(axes, shapes.mean(axis=1), inverter, names.first().tolist())
         axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
         axes.set(xlabel="East (m)", ylabel="North (m)")
         for axis, share in ((axes.xaxis, width / height), (axes.yaxis, height / width)):
@@ -147,7 +145,7 @@ def draw_map(
 
 
 def _frame(aspect: float, tallest: float) -> tuple["Figure", "Axes", "Axes"]:
-    """A figure with a map's and its scale's axes, placed by inches as that is quickest."""
+    """A figure with axes for a map and for its colour scale, placed by inches for speed."""
     from matplotlib.figure import Figure
 
     height = min((WIDTH - 2.4) / aspect, tallest - 0.65)
@@ -172,12 +170,12 @@ def _values(result: PlantResult, what: str) -> tuple[np.ndarray, str]:
         light = modules["front"] + modules["back"]
         return light.to_numpy() / 1000, "Effective irradiation (kWh/m²)"
     if what == "module_energy":
-        specific = modules["energy"] / module_watts(result.plant)
+        specific = modules["energy"] / result.plant.hardware.module_watts
         return specific.to_numpy(), "Module DC energy (kWh/kWp)"
     if what == "shade":
         return result.string_shade.to_numpy(), "Beam light lost to shade"
     wiring = result.plant.wiring
-    rated = pd.Series(string_watts(result.plant), wiring.index)
+    rated = pd.Series(result.plant.hardware.string_watts, wiring.index)
     if what == "energy":
         return (result.string_energy / rated).to_numpy(), "String DC energy (kWh/kWp)"
     side = "ac" if "ac" in result.inverter_energy else "dc"
@@ -186,7 +184,7 @@ def _values(result: PlantResult, what: str) -> tuple[np.ndarray, str]:
 
 
 def _edges(shapes: int, extent: float) -> dict[str, Any]:
-    """Outlines while there is room for them, on a map `extent` metres across."""
+    """How shapes are outlined on a map `extent` metres across. Crowded ones get no outline."""
 
     if extent > _FAR:  # rows are hairlines, and would be lost in the white between them
         return {"edgecolors": "face", "linewidths": 0.9}
@@ -195,7 +193,7 @@ def _edges(shapes: int, extent: float) -> dict[str, Any]:
 
 
 def _square_side(tables: np.ndarray, extent: float) -> int:
-    """Large enough to see, and to bridge the gap between neighbouring rows [m]."""
+    """A side for a far map's squares, large enough to see and to bridge the rows' gaps [m]."""
     from scipy.spatial import KDTree
 
     centres = tables.mean(axis=1)
@@ -213,8 +211,11 @@ def _squares(points: np.ndarray, values: np.ndarray, side: float) -> tuple[np.nd
     return greatest, (low[0], high[0], low[1], high[1])
 
 
-def _alike(strings: Groups, colour: np.ndarray) -> Groups:
-    """The strings' modules one by one, or on a large plant by level of `colour`, from 0 to 1."""
+def _merged_modules(strings: Groups, colour: np.ndarray) -> Groups:
+    """The modules to draw as one shape: each alone, or on a large plant those of like colour.
+
+    `colour` is each module's place on the colour scale, from 0 to 1.
+    """
     if len(colour) <= _MOST_MODULES:
         return Groups(strings.members, np.arange(len(colour) + 1))
     changes = np.flatnonzero(np.diff(np.floor(32 * colour))) + 1
@@ -222,16 +223,19 @@ def _alike(strings: Groups, colour: np.ndarray) -> Groups:
 
 
 def _limits(values: np.ndarray, is_shade: bool) -> tuple[float, float]:
-    """The colour scale, never so narrow that rounding looks like a pattern."""
+    """The ends of the colour scale, never so close that rounding looks like a pattern."""
     if is_shade:
         return 0.0, max(values.max(), 1e-3)
-    # Nor do the few worst of many stretch it.
+    # The few worst of many values must not widen the scale.
     least = np.quantile(values, 0.005, method="lower")
     return min(least, 0.998 * values.max()), values.max() or 1.0
 
 
 def outlines(scene: Scene, strings: Groups) -> tuple[np.ndarray, np.ndarray]:
-    """Corners (runs, 4, 2) of each run of a string's neighbouring modules, and its string."""
+    """The outlines of the strings from above, and the string to which each belongs.
+
+    Neighbouring modules of a string make one rectangle. The corners are by (rectangle, 4, 2).
+    """
     frames, places = scene.geometry.frames, strings.members
     breaks = np.flatnonzero((np.diff(places, axis=0) != (0, 0, 1)).any(axis=1)) + 1
     edges = np.union1d(strings.starts, breaks)
@@ -262,7 +266,7 @@ def within_reach(others: np.ndarray, points: np.ndarray) -> np.ndarray:
     return ((others > low - reach) & (others < high + reach)).all(axis=1)
 
 
-def _view(scene: Scene, tables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _map_corners(scene: Scene, tables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Corners of the map: the tables, and obstacles near enough not to dwarf them."""
     import shapely
 
@@ -275,7 +279,8 @@ def _view(scene: Scene, tables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return low - margin, high + margin
 
 
-def _ground(axes: "Axes", scene: Scene, low: np.ndarray, high: np.ndarray) -> None:
+def _draw_contours(axes: "Axes", scene: Scene, low: np.ndarray, high: np.ndarray) -> None:
+    """Draw the terrain's contours between the map's corners `low` and `high`."""
     if scene.terrain is None:
         return
     x, y = np.meshgrid(*np.linspace(low, high, 80).T)
@@ -308,7 +313,7 @@ def _ends(path: Any) -> np.ndarray:
 
 
 def draw_obstacles(axes: "Axes", scene: Scene) -> None:
-    """Under the modules, from the lowest up. A roof is pale, so that what stands on it shows."""
+    """Draw the obstacles under the modules, lowest first. Roofs that carry tables are pale."""
     import shapely
     from matplotlib.collections import PolyCollection
 
@@ -337,7 +342,10 @@ def draw_obstacles(axes: "Axes", scene: Scene) -> None:
     axes.add_collection(PolyCollection(plan, fc=colours, ec=edges, rasterized=many, **look))
 
 
-def _number(axes: "Axes", centres: np.ndarray, inverter: np.ndarray, names: list[object]) -> None:
+def _label_inverters(
+    axes: "Axes", centres: np.ndarray, inverter: np.ndarray, names: list[object]
+) -> None:
+    """Label each inverter on the shape nearest to its middle, unless there are too many."""
     if inverter.max() >= _MOST_LABELS:
         return
     box = {"boxstyle": "round,pad=0.2", "facecolor": "white", "linewidth": 0, "alpha": 0.9}

@@ -173,6 +173,7 @@ def _flat(screen: Screen, level: float) -> np.ndarray:
 
 
 def _scale(axes: "Axes", width: float) -> None:
+    """Add a scale bar to a picture that is `width` metres wide."""
     from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
     decade = 10 ** np.floor(np.log10(width / 5))
@@ -184,6 +185,7 @@ def _scale(axes: "Axes", width: float) -> None:
 
 
 def _key(axes: "Axes", geometry: Geometry) -> None:
+    """Draw the legend of the modules' colours."""
     from matplotlib.patches import Patch
 
     kinds = {"Front": FRONT, "Back": BACK}
@@ -233,7 +235,11 @@ def basis_toward(zenith: float, azimuth: float) -> np.ndarray:
 def on_tables(
     geometry: Geometry, rotations: np.ndarray, table: np.ndarray, u: np.ndarray, v: np.ndarray
 ) -> np.ndarray:
-    """Corners (shapes, corners, 3) in space, from `u` and `v` (shapes, corners) on `table`."""
+    """Points in space by (shape, corner, 3), from their coordinates on the tables.
+
+    `u` runs along a table and `v` up it, by (shape, corner) [m]. `table` numbers each shape's
+    table.
+    """
     frames = geometry.frames
     middle, across, _ = pose(frames, table, rotations[frames.mount[table]])
     u, v = u - frames.size[table, :1] / 2, v - frames.size[table, 1:] / 2
@@ -252,10 +258,12 @@ def modules(geometry: Geometry, rotations: np.ndarray, inset: float = 0.0) -> np
 
 
 def _halved(quads: np.ndarray) -> np.ndarray:
+    """Quadrilaterals by (shape, 4, 3) as triangles by (2 x shape, 3, 3)."""
     return quads[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3, 3)
 
 
 def _trapezoids(geometry: Geometry, rotations: np.ndarray, shadows: Shadows) -> np.ndarray:
+    """The shadows on the tables, as triangles in space."""
     table = np.repeat(np.arange(len(geometry.tables)), np.diff(shadows.starts))
     u0, u1, low0, low1, high0, high1 = shadows.pieces.T
     u, v = np.column_stack([u0, u1, u1, u0]), np.column_stack([low0, low1, high1, high0])
@@ -284,9 +292,10 @@ def picture(
     sun: np.ndarray,
     shadows: Shadows | None,
 ) -> np.ndarray:
-    """RGB bytes by (row, column), lowest row first.
+    """The image as RGB bytes by (row, column, 3), with the lowest row first.
 
-    `ground` is triangles and `sun` is from `basis_toward`. Without `shadows`, no sun shines.
+    `ground` holds triangles by (triangle, 3, 3), and `sun` is from `basis_toward`. Without
+    `shadows`, no sun shines.
     """
     toward, pixel = screen.basis[2], screen.pixel[0]
     panels = _halved(modules(geometry, rotations))

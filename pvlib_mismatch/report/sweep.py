@@ -70,7 +70,7 @@ def tables(frame: pd.DataFrame) -> list[TextTable]:
 
 
 def write(frame: pd.DataFrame, name: str, warnings: list[str], folder: Path) -> None:
-    """Write ``sweep.csv`` and ``sweep.html``, each whole."""
+    """Write ``sweep.csv`` and ``sweep.html``. An error leaves neither half written."""
 
     caption = "Specific yield and performance ratio of each case. Axes do not start at zero."
     sections = [PageSection("Comparison", [Plot(chart(frame), caption), *tables(frame)])]
@@ -88,6 +88,7 @@ def write(frame: pd.DataFrame, name: str, warnings: list[str], folder: Path) -> 
 
 
 def _is_scale(values: pd.Series) -> bool:
+    """Whether a key's values are numbers that can make an axis."""
     numeric = all(isinstance(each, Real) and not isinstance(each, bool) for each in values)
     return numeric and values.notna().all() and values.nunique() > 1
 
@@ -134,9 +135,9 @@ def _lines(frame: pd.DataFrame, along: str, lines: pd.Series) -> "Figure":
     figure = new_figure(2.8 + 0.15 * len(names))
     for axes, (name, title) in zip(figure.subplots(1, 2), _PANELS.items(), strict=True):
         looks = itertools.product(("o-", "s--"), (NAVY, ORANGE, TEAL, GREY))
-        for line, (marks, colour) in zip(names, looks, strict=False):
+        for line, (style, colour) in zip(names, looks, strict=False):
             cases = frame[lines == line].sort_values(along)
-            axes.plot(cases[along].astype(float), cases[name], marks, color=colour, ms=4)
+            axes.plot(cases[along].astype(float), cases[name], style, color=colour, ms=4)
         axes.set(xlabel=along, ylabel=title)
         axes.yaxis.set_major_formatter(_ticks(name))
         axes.grid()

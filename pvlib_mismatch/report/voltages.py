@@ -114,7 +114,7 @@ def subtitle(study: VoltageStudy, name: str) -> str:
 
 
 def conclusions(study: VoltageStudy) -> list[tuple[str, str]]:
-    """The result in a few lines."""
+    """The result in a few lines, each a name and a value."""
     trend = f"needs {TREND_MONTHS} months of data"
     if study.trend:
         slope, low, high = (

@@ -168,22 +168,36 @@ def bifacial_factors(
     True
     """
     _checks.instance("rows", rows, Rows)
-    amps = devices(module_parameters, np.array(25.0))[..., PHOTO]  # per W/m²
-    if amps.ndim:
+    if devices(module_parameters, np.array(25.0))[..., PHOTO].ndim:
         raise ValueError("module_parameters must be those of one module, not arrays")
-    cooling = temperature_model_parameters
-    if cooling is None:
-        cooling = free_standing(rows.module, module_parameters)
     if iam is not None and not callable(iam):
         raise TypeError(f"iam must be a function such as pvlib.iam.physical, not {iam!r}")
     options = RunOptions.from_keywords(albedo=albedo, model=model)
     conditions = Conditions.from_weather(location, weather, options)
     report(conditions.findings)
-    heating = response.heating(cooling, module_parameters, conditions.wind_speed)
-    sunsolve.require_equal_steps("weather", weather.index)
-    given, f_b = conditions.sky, rows.module.bifaciality
-    report(check_facing([mount], [1], location.latitude, bifacial=f_b > 0))
+    report(check_facing([mount], [1], location.latitude, bifacial=rows.module.bifaciality > 0))
     report(check_coefficients(module_parameters))
+    return factors_under(
+        conditions, rows, module_parameters, mount, options.model, iam, temperature_model_parameters
+    )
+
+
+def factors_under(
+    conditions: Conditions,
+    rows: Rows,
+    module_parameters: Mapping[str, Any],
+    mount: Any,
+    model: str,
+    iam: Iam | None,
+    cooling: Mapping[str, float] | None,
+) -> BifacialFactors:
+    """`bifacial_factors` of inputs that have been checked. `cooling` is the temperature model's."""
+    amps = devices(module_parameters, np.array(25.0))[..., PHOTO]  # per W/m²
+    if cooling is None:
+        cooling = free_standing(rows.module, module_parameters)
+    heating = response.heating(cooling, module_parameters, conditions.wind_speed)
+    sunsolve.require_equal_steps("weather", conditions.times)
+    given, f_b = conditions.sky, rows.module.bifaciality
     if is_scattered(rows):
         warn(
             "the rows scatter, and the mismatch factors are those of their mean light, which can "
@@ -194,7 +208,7 @@ def bifacial_factors(
 
     def light_on(variant: Rows, ground: Any = given.albedo) -> Light:
         under = given._replace(albedo=np.full(len(given.times), ground))
-        return variant.light_under(mount, under, options.model, glass)
+        return variant.light_under(mount, under, model, glass)
 
     def rear_current(variant: Rows, ground: Any = given.albedo) -> np.ndarray:
         return amps * (f_b * _cells(light_on(variant, ground).back_face.effective)).mean(axis=1)

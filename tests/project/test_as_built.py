@@ -8,7 +8,7 @@ import pvlib
 import pytest
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.project.load import load_project
+from pvlib_mismatch.project.inputs import load_project
 from pvlib_mismatch.project.study.run import run_study
 from pvlib_mismatch.report.study.mismatch import methods
 from pvlib_mismatch.report.study.summary import equipment
@@ -122,7 +122,7 @@ def test_terrain_drives_and_scatter(project):
         edit(edit(project, "tables_per_row = 1", keys), "= 1\nname", "= 1\nseed = 7\nname")
     )
     plant = inputs.plant
-    assert inputs.run_options["rotations"] == "terrain"
+    assert inputs.options.rotations == "terrain"
     assert (plant.height_scatter, plant.angle_scatter, plant.seed) == (0.05, 1, 7)
     assert len({table.drive for table in plant.scene.tables}) == 3
 
@@ -130,7 +130,7 @@ def test_terrain_drives_and_scatter(project):
 def test_best_angles_and_their_assumption(project):
     edit(project, FIXED, 'type = "tracker"\nrotations = "best"\nmax_turn_rate = 0.5')
     inputs = load_project(project)
-    assert inputs.run_options["max_turn_rate"] == 0.5
+    assert inputs.options.max_turn_rate == 0.5
     said = " ".join(run_study(inputs).results["assumptions"])
     assert "at most 0.5° a minute. This assumes that the weather is known" in said
     with pytest.raises(ValueError, match="max_turn_rate"):
@@ -144,8 +144,26 @@ def test_snow_slides_off_as_marion_has_it(project, source):
     assert "snowfall" not in load_project(project).weather
     inputs = load_project(add(project, f'[snow]\nsource = "{source}"'))
     left = (1 - 0.197 * pvlib.tools.sind(25) * np.arange(70)).clip(0)  # the air is at 5 °C
-    assert inputs.run_options["snow"].tolist() == pytest.approx([0, 0, *left])
+    assert inputs.conditions.series["snow"].tolist() == pytest.approx([0, 0, *left])
     assert inputs.weather["snow_depth"].max() == pytest.approx(5)
+
+
+def test_in_frost_snow_slides_off_only_in_the_sun(project):
+    """Marion's snow slides while the air is above the irradiance over -80 W/m² per °C."""
+    with_weather(project, temp_air=-5.0, snowfall=np.where(np.arange(72) == 2, 5.0, 0.0))
+    inputs = load_project(add(project, '[snow]\nsource = "snowfall"'))
+    weather, sun = inputs.weather, inputs.location.get_solarposition(inputs.weather.index)
+    light = pvlib.irradiance.get_total_irradiance(
+        25,
+        180,
+        sun["apparent_zenith"],
+        sun["azimuth"],
+        *(weather[n] for n in ("dni", "ghi", "dhi")),
+    )
+    sliding = (light["poa_global"] > 400).cumsum().to_numpy()[2:]
+    left = (1 - 0.197 * pvlib.tools.sind(25) * sliding).clip(0)
+    assert inputs.conditions.series["snow"].tolist() == pytest.approx([0, 0, *left])
+    assert left[5] == 1 and 0 < left[24] < 0.5 and left[-1] == 0
 
 
 def test_a_sweep_varies_a_named_type(project):

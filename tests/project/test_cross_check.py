@@ -9,11 +9,12 @@ import pytest
 
 import pvlib_mismatch as pm
 from pvlib_mismatch.io.pvsyst import Export
-from pvlib_mismatch.project import endless
+from pvlib_mismatch.plant import Conditions
 from pvlib_mismatch.project.cross_check.compare import cross_check
 from pvlib_mismatch.project.cross_check.diagram import reordered
 from pvlib_mismatch.project.cross_check.hours import paired
-from pvlib_mismatch.project.load import load_project
+from pvlib_mismatch.project.endless import endless_plant
+from pvlib_mismatch.project.inputs import load_project
 from pvlib_mismatch.project.study.run import run_study
 from pvlib_mismatch.report.page import Page
 from pvlib_mismatch.report.study.cross_check import sections
@@ -22,6 +23,27 @@ from support.projects import edit, small_project
 SAMPLES = Path(__file__).parents[3] / "shared" / "samples" / "pvsyst-runs"
 HOUR = pd.Timedelta(hours=1)
 WEATHER = {"ghi": "GlobHor", "dhi": "DiffHor", "temp_air": "T_Amb", "wind_speed": "WindVel"}
+
+
+def as_endless_rows(inputs):
+    """A grid's rows, strings and inverters, without their ends."""
+    plant, (strings, mppts, inverters) = inputs.plant, inputs.plant.hardware.wiring
+    plant = endless_plant(
+        *(inputs.rows, inputs.mount, inputs.module_parameters),
+        pattern="along",
+        modules_per_string=int(strings.sizes[0]),
+        strings=len(strings.sizes),
+        strings_per_mppt=int(mppts.sizes[0]),
+        mppts_per_inverter=int(inverters.sizes[0]),
+        inverter_parameters=plant.inverter_parameters,
+        temperature_model_parameters=plant.temperature_model_parameters,
+        wiring_loss=plant.wiring_loss,
+        spread=plant.spread,
+    )
+    layout = inputs.project.layout.model_copy(update={"type": "rows"})
+    return replace(
+        inputs, plant=plant, project=inputs.project.model_copy(update={"layout": layout})
+    )
 
 
 def synthetic(weather, watts):
@@ -62,7 +84,7 @@ def case(tmp_path_factory):
 def check(case, run):
     inputs, study, _ = case
     given = replace(inputs, pvsyst_export=Export("<b>.CSV", run, HOUR))
-    return cross_check(given, [(inputs.plant, 1.0)], study.series)
+    return cross_check(given, study.series)
 
 
 def test_pvsysts_side_is_read_as_it_was_made(case):
@@ -174,11 +196,13 @@ def test_a_weather_file_with_results_is_compared_unasked_and_never_stops_the_stu
 
 @pytest.mark.skipif(not SAMPLES.is_dir(), reason="the PVsyst runs are not distributed")
 def test_some_days_of_a_real_run_agree_at_the_grid():
-    inputs = load_project(SAMPLES / "fixed.toml")
-    inputs = replace(inputs, weather=inputs.weather[inputs.weather.index.dayofyear % 122 == 60])
-    inputs = replace(inputs, plant=None)  # endless rows cost less
+    inputs = as_endless_rows(load_project(SAMPLES / "fixed.toml"))  # they cost less
+    some = inputs.weather[inputs.weather.index.dayofyear % 122 == 60]
+    inputs = replace(
+        inputs, conditions=Conditions.from_weather(inputs.location, some, inputs.options)
+    )
     study = run_study(inputs, compare=False)
-    facts, _ = cross_check(inputs, endless.blocks(inputs), study.series)
+    facts, _ = cross_check(inputs, study.series)
     grid = next(each for each in facts["quantities"] if each["variable"] == "E_Grid")
     assert grid["study"] == pytest.approx(grid["pvsyst"], rel=0.015)
     assert facts["pvsyst_bifaciality"] == pytest.approx(0.7, abs=0.001)

@@ -32,7 +32,11 @@ def folder(tmp_path_factory):
 
 def factors(inputs):
     energy = pd.Series({"nominal": 1.0, "shading_mismatch": 0.9})
-    return methods.pvsyst_table(inputs, energy)["value"].filter(like="f_").dropna()
+    return (
+        methods.pvsyst_table(inputs, energy, np.ones(len(inputs.weather), bool))["value"]
+        .filter(like="f_")
+        .dropna()
+    )
 
 
 def test_a_stated_height_holds_on_ground_of_any_elevation(folder):
@@ -59,7 +63,7 @@ def test_trackers_backtrack_for_the_slope_of_their_layout(folder, slope, azimuth
 def test_a_tilted_axis_lies_on_ground_that_falls_with_it(folder):
     inputs = Described(folder, TRACKER | {"axis_tilt": 5}, per_row=2, wide=24).as_grid()
     mount = SingleAxisTrackerMount(axis_tilt=5, axis_azimuth=180, max_angle=55)
-    grid = inputs.module, inputs.module_parameters, mount, 4, 2, 24, 5.5, 1.6
+    grid = inputs.plant.module, inputs.module_parameters, mount, 4, 2, 24, 5.5, 1.6
     for plant in (inputs.plant, pm.Plant.grid(*grid, terrain=lambda x, y: y * tand(5))):
         for table in plant.scene.tables:
             assert table.slope == pytest.approx(0, abs=1e-6)
@@ -73,7 +77,7 @@ def test_an_axis_that_runs_into_the_ground_is_refused(folder):
         load(folder, mount=mount, layout=layout | {"modules_wide": 24})
     short = load(folder, mount=mount, layout=layout | {"modules_wide": 2})
     uphill = SingleAxisTrackerMount(axis_tilt=-5, axis_azimuth=180, max_angle=55)
-    grid = short.module, short.module_parameters, uphill, 2, 1, 24, 5.5, 1.6
+    grid = short.plant.module, short.module_parameters, uphill, 2, 1, 24, 5.5, 1.6
     with pytest.raises(ValueError, match=r"falls 5\.0° along it"):
         pm.Plant.grid(*grid, terrain=lambda x, y: y * tand(5))
 
@@ -256,7 +260,7 @@ def test_a_key_without_effect_is_named(folder, key, value, beside):
 
 def test_python_names_idle_arguments_too(folder):
     inputs = Described(folder, FIXED, rows=1).as_grid()
-    grid = inputs.module, inputs.module_parameters, FixedMount(25), 6, 1, 6, 5.0, 1.5
+    grid = inputs.plant.module, inputs.module_parameters, FixedMount(25), 6, 1, 6, 5.0, 1.5
     with pytest.warns(pm.MismatchWarning, match="n_rows"):
         pm.Plant.grid(*grid, n_rows=1)
     with pytest.warns(pm.MismatchWarning, match="cluster_angle"):

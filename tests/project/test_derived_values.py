@@ -1,7 +1,6 @@
 """Every table of a study, against calculations by hand with pvlib and PVsyst's own equation."""
 
 import inspect
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,11 +9,21 @@ import pytest
 from pvlib.pvsystem import FixedMount
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.project.load import load_project
+from pvlib_mismatch.project.inputs import load_project
 from pvlib_mismatch.project.study import methods
 from pvlib_mismatch.project.study import tables as study_tables
 from pvlib_mismatch.project.study.run import run_study
-from support.projects import GRID, edit, rows_inputs, small_project
+from support.projects import (
+    GRID,
+    MODULE,
+    MONOFACIAL,
+    PARAMETERS,
+    days,
+    edit,
+    rows_inputs,
+    small_project,
+    with_options,
+)
 
 # Tilt, azimuth and modules of four lone tables, each a string. Two inverters take two each.
 TABLES = ((20, 180, 10), (35, 150, 12), (10, 230, 8), (60, 200, 6))
@@ -61,22 +70,23 @@ class Lone:
     def __init__(self):
         derates = {"module_mismatch": MODULES, "ageing": LISTED}
         options = {"albedo": 0.0, "model": "isotropic", "soiling": SOILING, "derates": derates}
-        base = rows_inputs(every=45, run_options=options, wiring_loss=0.0)
-        module = replace(base.module, bifaciality=0.0)
         tables = [
-            pm.Table(module, (5000 * k, 7000 * k, 2), FixedMount(tilt, azimuth), n, name=f"T{k}")
+            pm.Table(
+                MONOFACIAL, (5000 * k, 7000 * k, 2), FixedMount(tilt, azimuth), n, name=f"T{k}"
+            )
             for k, (tilt, azimuth, n) in enumerate(TABLES)
         ]
         plant = pm.Plant(
             pm.Scene(tables),
-            base.module_parameters,
+            PARAMETERS,
             mppts_per_inverter=2,
             inverter_parameters={"pdc0": PDC0},
             iam=pvlib.iam.physical,
         )
-        self.study = run_study(replace(base, module=module, rows=None, plant=plant))
+        base = rows_inputs(45, rows=None, plant=plant, run_options=options)
+        self.study = run_study(base)
         self.strings = [string_by_hand(base, *table) for table in TABLES]
-        self.rated = module_power(base.module_parameters, 1000.0, 25.0)
+        self.rated = module_power(PARAMETERS, 1000.0, 25.0)
         self.capacity = 36 * self.rated
         self.offered = [sum(s["offered"] for s in self.strings[k : k + 2]) for k in (0, 2)]
         self.dc = [power.clip(upper=PDC0 / 1000) for power in self.offered]
@@ -164,11 +174,11 @@ def test_without_shade_the_methods_differ_by_the_flat_share_alone(lone):
 
 
 def test_a_strings_beam_shade_is_pvlibs():
-    base = rows_inputs(every=60, run_options={"model": "isotropic", "least_beam": 0})
-    module, weather = replace(base.module, bifaciality=0.0), base.weather
-    grid = module, base.module_parameters, FixedMount(30, 180), 2, 1, 400, 3.0, 1.5
+    module, weather = MONOFACIAL, days(60)
+    grid = module, PARAMETERS, FixedMount(30, 180), 2, 1, 400, 3.0, 1.5
     plant = pm.Plant.grid(*grid, modules_per_string=20, iam=np.ones_like)
-    table = run_study(replace(base, plant=plant), compare=False).tables["strings"]
+    base = rows_inputs(60, plant=plant, run_options={"model": "isotropic", "least_beam": 0})
+    table = run_study(base, compare=False).tables["strings"]
     sun = base.location.get_solarposition(weather.index, temperature=weather["temp_air"])
     angles = sun["apparent_zenith"], sun["azimuth"]
     beam = pvlib.irradiance.beam_component(30, 180, *angles, weather["dni"] * (angles[0] < 90))
@@ -217,9 +227,9 @@ def test_methods_and_mismatch_take_every_kind_of_mismatch_and_nothing_else():
 def racked(**changes):
     """Low, close bifacial rows over bright ground, with a tube that shades their backs."""
     options = {"albedo": 0.6, "derates": {"module_mismatch": MODULES}}
-    base = rows_inputs(45, run_options=options, inverter_parameters=None, wiring_loss=0.0)
     build = {"modules_high": 2, "axis_offset": 0.15, "torque_tube": 0.25, "transparency": 0.05}
-    return replace(base, rows=pm.Rows(base.module, 7.0, 1.3, **build | changes))
+    rows = pm.Rows(MODULE, 7.0, 1.3, **build | changes)
+    return rows_inputs(45, rows=rows, run_options=options, inverter_parameters=None, wiring_loss=0)
 
 
 @pytest.fixture(scope="module")
@@ -261,9 +271,7 @@ def test_the_factors_carry_bare_opaque_rows_to_those_built(bifacial):
 
 
 def test_the_methods_are_those_of_two_studies(bifacial):
-    inputs = racked()
-    options = inputs.run_options | {"method": "regression"}
-    estimated = run_study(replace(inputs, run_options=options), compare=False)
+    estimated = run_study(with_options(racked(), method="regression"), compare=False)
     energy = bifacial.tables["methods"]["dc_kwh"]
     assert energy["exact"] == pytest.approx(bifacial.summary["dc_kwh"])
     assert energy["regression"] == pytest.approx(estimated.summary["dc_kwh"])

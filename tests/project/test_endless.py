@@ -1,54 +1,58 @@
 """Endless rows stand for the inside of a large grid, however they are wired."""
 
 import itertools
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.project import endless
-from pvlib_mismatch.project.load import load_project
+from pvlib_mismatch.project.inputs import load_project
 from pvlib_mismatch.project.study import tables
 from pvlib_mismatch.project.study.run import run_study
-from support.projects import GRID, edit, rows_inputs, small_project
+from support.projects import (
+    GRID,
+    MONOFACIAL,
+    PARAMETERS,
+    SITE,
+    SOUTH,
+    days,
+    edit,
+    rows_inputs,
+    small_project,
+)
 
 
 @pytest.fixture(scope="module")
-def base():
-    winter = rows_inputs(every=5, inverter_parameters=None, run_options={"albedo": 0.2})
-    return replace(winter, weather=winter.weather.iloc[:96])
+def winter():
+    return days(5).iloc[:96]
 
 
-def wired(base, pattern, tiers, length, per_mppt, per_inverter, strings):
-    module = replace(base.module, bifaciality=0.0)
-    rows = pm.Rows(module, 1.5 * tiers, 2.0, modules_high=tiers, orientation="landscape")
+def wired(winter, pattern, tiers, length, per_mppt, per_inverter, strings):
+    rows = pm.Rows(MONOFACIAL, 1.5 * tiers, 2.0, modules_high=tiers, orientation="landscape")
     sizes = {"strings_per_mppt": per_mppt, "mppts_per_inverter": per_inverter, "strings": strings}
-    return replace(
-        base, module=module, rows=rows, pattern=pattern, modules_per_string=length, **sizes
-    )
+    sizes |= {"pattern": pattern, "modules_per_string": length, "inverter_parameters": None}
+    return rows_inputs(weather=winter, rows=rows, run_options={"albedo": 0.2}, **sizes)
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_every_tier_counts_equally_and_the_size_is_the_projects(base, seed):
+def test_every_tier_counts_equally_and_the_size_is_the_projects(winter, seed):
     random = np.random.default_rng(seed)
     tiers, length, per_mppt, per_inverter, strings = random.integers(1, [6, 30, 5, 4, 40]).tolist()
     pattern = ("along", "across")[seed % 2]
-    blocks = endless.blocks(wired(base, pattern, tiers, length, per_mppt, per_inverter, strings))
-    by_tier = sum(
-        weight * np.bincount(plant.hardware.wiring.strings.members[:, 1], minlength=tiers)
-        for plant, weight in blocks
-    )
+    plant = wired(winter, pattern, tiers, length, per_mppt, per_inverter, strings).plant
+    modules = plant.hardware.wiring.strings
+    weights = plant.hardware.string_weights[modules.owner]
+    by_tier = np.bincount(modules.members[:, 1], weights, minlength=tiers)
     assert by_tier == pytest.approx(strings * length / tiers)
-    size = tables.system(blocks)
+    size = tables.system(plant)
     assert (size["modules"], size["strings"]) == (strings * length, strings)
     assert size["mppts"] == -(-strings // per_mppt)
     assert size["inverters"] == -(-strings // (per_mppt * per_inverter))
 
 
-def test_no_more_is_wired_than_fairness_needs(base):
+def test_no_more_is_wired_than_fairness_needs(winter):
     for pattern, per_mppt, simulated in (("across", 1, 1), ("along", 4, 4), ("along", 2, 4)):
-        ((plant, _),) = endless.blocks(wired(base, pattern, 4, 24, per_mppt, 1, 1000))
+        plant = wired(winter, pattern, 4, 24, per_mppt, 1, 1000).plant
         assert len(plant.wiring) == simulated
 
 
@@ -62,15 +66,15 @@ def test_no_more_is_wired_than_fairness_needs(base):
         ("across", 4, 3, 1, 21),
     ],
 )
-def test_one_mppt_loses_as_the_inside_of_a_grid(base, pattern, tiers, length, per_mppt, wide):
-    inputs = wired(base, pattern, tiers, length, per_mppt, 1, per_mppt)
+def test_one_mppt_loses_as_the_inside_of_a_grid(winter, pattern, tiers, length, per_mppt, wide):
+    inputs = wired(winter, pattern, tiers, length, per_mppt, 1, per_mppt)
     rows, wiring = inputs.rows, {"strings": pattern, "modules_per_string": length}
     grid = pm.Plant.grid(
-        *(rows.module, base.module_parameters, base.mount, 5, 6, wide, rows.pitch, rows.height),
+        *(rows.module, PARAMETERS, SOUTH, 5, 6, wide, rows.pitch, rows.height),
         **{"modules_high": tiers, "orientation": "landscape", "table_gap": 0},
-        **{"strings_per_mppt": per_mppt, "wiring_loss": base.wiring_loss, **wiring},
+        **{"strings_per_mppt": per_mppt, "wiring_loss": 0.015, **wiring},
     )
-    energy = grid.run(base.location, base.weather, albedo=0.2).string_energy
+    energy = grid.run(SITE, winter, albedo=0.2).string_energy
     inside = energy[grid.wiring["table"].isin([14, 15])].mean()
     total = run_study(inputs, compare=False).summary
     assert total["mismatch"] > 0.005
@@ -83,6 +87,6 @@ def test_a_project_takes_both_names_of_each_pattern(tmp_path):
     edit(path, "[wiring]", '[wiring]\nmodules_per_string = 6\npattern = "along"')
     found = []
     for old, new in itertools.pairwise(("along", "row", "across", "U", "along")):
-        found.append(load_project(path).pattern)
+        found.append(load_project(path).project.pattern)
         edit(path, f'pattern = "{old}"', f'pattern = "{new}"')
     assert found == ["along", "along", "across", "across"]

@@ -3,8 +3,6 @@
 The years are synthetic: pvlib's Greensboro year at every third hour, with its light scaled.
 """
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pvlib
@@ -13,14 +11,22 @@ from click.testing import CliRunner
 
 import pvlib_mismatch as pm
 from pvlib_mismatch.cli.projects import run
-from pvlib_mismatch.project.load import load_project
+from pvlib_mismatch.project.inputs import load_project
 from pvlib_mismatch.project.study import results
-from pvlib_mismatch.project.study.exceedance import Budget
+from pvlib_mismatch.project.study.exceedance import UncertaintyBudget
 from pvlib_mismatch.project.study.life import shares_kept
 from pvlib_mismatch.project.study.methods import sample_days
 from pvlib_mismatch.project.study.run import run_study
 from pvlib_mismatch.project.study.years import WeatherYears
-from support.projects import edit, rows_inputs, small_project
+from support.projects import (
+    MONOFACIAL,
+    cross_section,
+    days,
+    edit,
+    rows_inputs,
+    small_project,
+    with_options,
+)
 
 Z = {50: 0.0, 75: 0.674490, 90: 1.281552, 99: 2.326348}
 SITE = pvlib.location.Location(36.1, -79.95)
@@ -105,25 +111,24 @@ def test_a_failed_run_leaves_no_series(written, tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
 
 
-def years_inputs(scales, **changes):
-    base = rows_inputs(1, strings=4, inverter_parameters={"pdc0": 30_000.0}, **changes)
-    year, parts = base.weather.iloc[1::3], []
+def years_inputs(scales, last=None, **changes):
+    year, parts = days(1).iloc[1::3], []
     for number, scale in scales.items():
         own = year.set_axis(year.index + pd.DateOffset(years=number - 1990))
         parts.append(own.assign(**{name: scale * own[name] for name in ("ghi", "dni", "dhi")}))
-    module = replace(base.module, bifaciality=0.0)
-    rows = replace(base.rows, module=module, n_rows=1)
-    return replace(base, weather=pd.concat(parts), module=module, rows=rows)
+    size = {"strings": 4, "inverter_parameters": {"pdc0": 30_000.0}}
+    rows = cross_section(MONOFACIAL, n_rows=1)
+    return rows_inputs(weather=pd.concat(parts)[:last], rows=rows, **size, **changes)
 
 
 @pytest.fixture(scope="module")
 def several():
     inputs = years_inputs(
         {2017: 1.0, 2018: 0.9, 2019: 1.0},
-        grid=pm.Grid(ac_wiring=0.01, export_limit=27_000),
-        uncertainty={"irradiation": 0.03, "model": 0.04},
+        last="2019-03-31",
+        run_options={"soiling": 0.02, "grid": pm.Grid(ac_wiring=0.01, export_limit=27_000)},
+        sections={"uncertainty": {"irradiation": 0.03, "model": 0.04}},
     )
-    inputs = replace(inputs, weather=inputs.weather[:"2019-03-31"])
     return inputs, run_study(inputs, compare=False)
 
 
@@ -141,8 +146,8 @@ def test_the_headline_is_the_mean_of_the_whole_years(several):
 def test_a_late_year_equals_a_run_with_that_derate(several):
     inputs, study = several
     kept = (1 - 0.005 * 24.5) * (1 - 0.0004 * 24.5)
-    options = inputs.run_options | {"derates": {"older": 1 - kept}}
-    direct = run_study(replace(inputs, run_options=options), compare=False).summary["grid_kwh"]
+    older = with_options(inputs, derates={"older": 1 - kept})
+    direct = run_study(older, compare=False).summary["grid_kwh"]
     life = study.tables["lifetime"]
     assert life.loc[25, "grid_kwh"] == pytest.approx(direct, rel=3e-4)
     assert direct > 1.01 * kept * study.summary["grid_kwh"]  # clipping hides a part
@@ -164,31 +169,51 @@ def test_exceedance_by_hand(several):
     assert any("rests on 2 years" in text for text in study.results["warnings"])
 
 
+@pytest.fixture(scope="module")
+def five_years():
+    sections = {"life": {"years": 5}, "uncertainty": {"model": 0.04, "year_to_year": 0.03}}
+    return run_study(years_inputs({2017: 1.0}, sections=sections), compare=False)
+
+
+def test_a_life_of_five_years_sums_five(five_years):
+    life, total = five_years.tables["lifetime"], five_years.summary
+    assert list(life.index) == [1, 2, 3, 4, 5]
+    assert total["lifetime_kwh"] == pytest.approx(life["energy_kwh"].sum())
+    assert total["lifetime_kwh"] == pytest.approx(5 * total["first_year_kwh"], rel=0.02)
+    sigma = (0.04**2 + 0.03**2 / 5) ** 0.5
+    assert total["lifetime_p90_kwh"] == pytest.approx(total["lifetime_kwh"] * (1 - Z[90] * sigma))
+
+
+def test_each_years_p90_is_that_of_the_year_alone(five_years):
+    life = five_years.tables["lifetime"]
+    assert list(life["p90_kwh"]) == pytest.approx(list(life["energy_kwh"] * (1 - Z[90] * 0.05)))
+
+
 def test_no_uncertainty_is_invented():
     one, five = pd.Series([100.0]), pd.Series([98.0, 102, 100, 98, 102])
-    assert Budget.of({}, one) is None
+    assert UncertaintyBudget.from_sources({}, one) is None
     with pytest.warns(pm.MismatchWarning, match="leave out the weather's variation"):
-        assert Budget.of({"model": 0.02}, one).variation is None
+        assert UncertaintyBudget.from_sources({"model": 0.02}, one).variation is None
     with pytest.warns(pm.MismatchWarning, match="leave out all doubt"):
-        assert Budget.of({}, five).variation == pytest.approx(0.02)
+        assert UncertaintyBudget.from_sources({}, five).variation == pytest.approx(0.02)
     for stated, used in ((0.01, 0.02), (0.03, 0.03)):
-        budget = Budget.of({"model": 0.02, "year_to_year": stated}, five)
+        budget = UncertaintyBudget.from_sources({"model": 0.02, "year_to_year": stated}, five)
         assert budget.variation == pytest.approx(used)
 
 
 def test_doubt_about_the_rate_is_the_change_that_it_makes():
     age = np.arange(10) + 0.5
     life = pd.DataFrame({"age": age, "degradation": 0.005 * age, "energy_kwh": 1 - 0.005 * age})
-    part = Budget({}, None, False, 0.002).parts(life)["degradation"]
+    part = UncertaintyBudget({}, None, False, 0.002).parts(life)["degradation"]
     assert part == pytest.approx(1 - (1 - 0.007 * 5) / (1 - 0.005 * 5))
 
 
 def test_the_simulated_age_is_not_counted_twice():
-    inputs, left = rows_inputs(), []
+    left = []
     for age in (0, 10):
         loss = 0.002 + 0.0004 * age
-        spread = pm.ModuleSpread(cv_current=0.01, age=age)
-        left.append((1 - loss) * shares_kept(inputs, spread, (20, 2, 8), loss)["dc_kept"])
+        inputs = rows_inputs(spread=pm.ModuleSpread(cv_current=0.01, age=age))
+        left.append((1 - loss) * shares_kept(inputs, loss)["dc_kept"])
     pd.testing.assert_series_equal(*left)
     assert left[0][3] == pytest.approx((1 - 0.005 * 2.5) * (1 - 0.002 - 0.0004 * 2.5))
 
@@ -216,22 +241,22 @@ def test_which_years_count(first, last, hole, counted):
     if hole:
         known[slice(*hole)] = False
     for record in (known, known[known]):  # an absent row is as good as an empty one
-        table = WeatherYears.of(record, SITE).table
+        table = WeatherYears.from_steps(record, SITE).table
         assert list(table.index[table["counted"]]) == counted
 
 
 @pytest.mark.parametrize(
-    ("first", "days"), [("2021-06-24", 366), ("2021-06-24", 367), ("2021-01-20", 370)]
+    ("first", "length"), [("2021-06-24", 366), ("2021-06-24", 367), ("2021-01-20", 370)]
 )
-def test_days_beyond_a_year_are_not_part_of_its_energy(first, days):
-    times = pd.date_range(f"{first} 00:30", periods=24 * days, freq="h", tz="Etc/GMT+5")
-    assert WeatherYears.of(pd.Series(True, times), SITE).weights.sum() == 8760
+def test_days_beyond_a_year_are_not_part_of_its_energy(first, length):
+    times = pd.date_range(f"{first} 00:30", periods=24 * length, freq="h", tz="Etc/GMT+5")
+    assert WeatherYears.from_steps(pd.Series(True, times), SITE).weights.sum() == 8760
 
 
 @pytest.mark.parametrize("metered", [True, False])
 def test_missing_nights_warn_that_the_meter_reads_high(metered):
     times = pd.date_range("2021-01-01 00:30", periods=8760, freq="h", tz="Etc/GMT+5")
-    years = WeatherYears.of(pd.Series(times.hour > 2, times), SITE)
+    years = WeatherYears.from_steps(pd.Series(times.hour > 2, times), SITE)
     with pytest.warns(UserWarning, match="missing") as told:
         years.facts(metered=metered)
     assert any("1,095 of the missing steps are at night" in str(w.message) for w in told) == metered
@@ -239,8 +264,8 @@ def test_missing_nights_warn_that_the_meter_reads_high(metered):
 
 def test_a_list_of_weather_files(tmp_path):
     path = small_project(tmp_path)
-    days = (tmp_path / "data" / "days.csv").read_text()
-    (tmp_path / "later.csv").write_text(days.replace("2021-", "2023-"))
+    text = (tmp_path / "data" / "days.csv").read_text()
+    (tmp_path / "later.csv").write_text(text.replace("2021-", "2023-"))
     edit(path, "'data\\days.csv'", "['later.csv', 'data/days.csv']")
     inputs = load_project(path)
     assert list(inputs.weather.index.year) == [2021] * 72 + [2023] * 72
@@ -252,13 +277,18 @@ def test_a_list_of_weather_files(tmp_path):
 def test_a_spectral_model_gets_the_weathers_water(tmp_path):
     path = edit(pm.init_project(tmp_path), "# spectral = ", "spectral = ")
     inputs = load_project(edit(path, "pvspec", "first_solar"))
-    assert inputs.run_options["spectral"] == {"model": "first_solar", "module_type": "monosi"}
+    assert inputs.project.model.spectral.given() == {
+        "model": "first_solar",
+        "module_type": "monosi",
+    }
+    assert inputs.options.of_stages["spectral"] is not None
     assert 1 < inputs.weather["precipitable_water"].mean() < 4
-    assert inputs.grid.availability == 0.99 and inputs.uncertainty["year_to_year"] == 0.03
+    assert inputs.options.of_stages["grid"].availability == 0.99
+    assert inputs.project.uncertainty.sources()["year_to_year"] == 0.03
 
 
 def test_the_sample_has_every_month_and_the_years_light():
-    light = rows_inputs(1).weather["ghi"]
+    light = days(1)["ghi"]
     sample = light[sample_days(light)]
     assert len(sample) == 36 * 24
     assert sample.index.month.nunique() == 12

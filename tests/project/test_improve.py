@@ -15,7 +15,7 @@ import pvlib_mismatch as pm
 from pvlib_mismatch.cli import main
 from pvlib_mismatch.project.file import toml_text
 from pvlib_mismatch.project.improve.split import Split
-from pvlib_mismatch.project.load import load_project
+from pvlib_mismatch.project.inputs import load_project
 from pvlib_mismatch.project.study.run import run_study
 from pvlib_mismatch.report.page import Page
 from support.projects import GRID, NAME, edit, small_project
@@ -103,7 +103,7 @@ def test_the_trackers_of_a_layout_file_backtrack_for_the_terrain(tmp_path):
     project.with_name("t.csv").write_text(f"name,x,y,z,type,modules_wide,modules_high\n{rows}")
     found = pm.improve_project(project, tmp_path / "out", remedies=["terrain"])
     check_runs(tmp_path / "out", found.to_dict("records"))
-    assert load_project(tmp_path / "out/terrain.toml").run_options["rotations"] == "terrain"
+    assert load_project(tmp_path / "out/terrain.toml").options.rotations == "terrain"
 
 
 def test_a_rejected_restringing_tells_of_no_changed_strings(tmp_path, monkeypatch):
@@ -157,7 +157,7 @@ def test_a_limit_that_cannot_be_met_leaves_nothing(tmp_path):
 def test_the_check_is_on_weather_that_the_search_does_not_see(days, by):
     times = pd.date_range("2021-01-01 00:30", periods=24 * days, freq="h", tz="Etc/GMT+5")
     series = pd.DataFrame({"nominal": 1.0 * (abs(times.hour - 12) < 5)}, times)
-    split = Split.of(series, Location(36, -75))
+    split = Split.from_series(series, Location(36, -75))
     assert split.by == by
     assert (split.searched != split.unseen).all()
     seen = split.seen({"derates": {"own": series["nominal"]}})["derates"]["own"].index

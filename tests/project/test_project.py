@@ -11,7 +11,7 @@ from click.testing import CliRunner
 
 from pvlib_mismatch.cli import main
 from pvlib_mismatch.project import init_project, run_project
-from pvlib_mismatch.project.load import load_project
+from pvlib_mismatch.project.inputs import load_project
 from pvlib_mismatch.project.study.run import run_study
 from support.projects import GRID, SMALL, edit, small_project
 
@@ -23,7 +23,7 @@ def project(tmp_path):
 
 def test_template_loads_without_warnings_and_pickles(tmp_path):
     inputs = pickle.loads(pickle.dumps(load_project(init_project(tmp_path))))
-    assert (inputs.strings, inputs.modules_per_string, len(inputs.weather)) == (48, 24, 8760)
+    assert (list(inputs.plant.wiring["modules"]), len(inputs.weather)) == ([24] * 48, 8760)
     assert inputs.plant.capacity == pytest.approx(48 * 24 * 560, rel=0.015)
     assert inputs.mount.gcr == pytest.approx(2.278 / 5.5)
     assert inputs.warnings == ()
@@ -99,9 +99,9 @@ def test_cec_names_and_monthly_soiling(project):
     edit(project, 'pan = "synthetic_bifacial_560.PAN"', 'cec = "Canadian Solar Inc. CS6U-345M"')
     edit(project, "pdc0 = 9000", 'cec = "SMA America: STP 50-US-41 [480V]"')
     inputs = load_project(edit(project, "0.02", str([month / 100 for month in range(1, 13)])))
-    assert inputs.module.cells_in_series == 72
-    assert inputs.inverter_parameters["Paco"] == pytest.approx(50_000, rel=0.01)
-    assert list(inputs.run_options["soiling"]) == [0.01] * 48 + [0.02] * 24
+    assert inputs.plant.module.cells_in_series == 72
+    assert inputs.plant.inverter_parameters["Paco"] == pytest.approx(50_000, rel=0.01)
+    assert list(inputs.conditions.series["soiling"]) == [0.01] * 48 + [0.02] * 24
 
 
 def test_terrain_and_horizon_as_a_spreadsheet_saves_them(project):
@@ -141,7 +141,8 @@ def test_obstacle_to_the_south_shades(project):
 def test_endless_rows(project):
     edit(project, GRID, '[layout]\ntype = "rows"\npitch = 4\nheight = 1.5\n')
     inputs = load_project(edit(project, "[wiring]", "[wiring]\nmodules_per_string = 6"))
-    assert (inputs.plant, inputs.strings, inputs.rows.pitch) == (None, 3, 4)
+    assert inputs.project.is_endless
+    assert (inputs.plant.hardware.string_weights.sum(), inputs.rows.pitch) == (3, 4)
 
 
 def test_flash_list_of_another_module_warns(project):
@@ -168,7 +169,7 @@ def test_least_beam_reaches_the_run(project):
     edit(project, "[losses]", "[model]\nleast_beam = 0\n[losses]")
     every = run_project(project).summary["loss_beam_shading"]
     edit(project, "least_beam = 0", "least_beam = 100")
-    assert load_project(project).run_options["least_beam"] == 100
+    assert load_project(project).options.least_beam == 100
     assert run_project(project).summary["loss_beam_shading"] < every
 
 

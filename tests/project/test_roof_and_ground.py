@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.project.load import load_project
+from pvlib_mismatch.project.inputs import load_project
 from support.projects import GRID, SMALL, edit, small_project
 
 ARRAY = SMALL[SMALL.index("[mount]") : SMALL.index("[losses]")]
@@ -49,7 +49,7 @@ def test_rows_face_the_equator_square_to_the_walls(roof, latitude, facing):
     inputs = load_project(edit(roof, "36.1", latitude))
     assert inputs.mount.surface_azimuth == pytest.approx(facing)
     assert set(inputs.plant.wiring["modules"]) == {3}
-    assert (inputs.strings_per_mppt, inputs.modules_per_string) == (2, 3)
+    assert inputs.plant.wiring["mppt"].value_counts().mode()[0] == 2
     assert any("Strings of 3 take" in note for note in inputs.notes)
 
 

@@ -3,7 +3,6 @@
 import json
 import pickle
 import shutil
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +13,12 @@ import pytest
 import pvlib_mismatch as pm
 from pvlib_mismatch.project.study.results import read_results
 from pvlib_mismatch.project.study.run import run_study
-from support.projects import plant_inputs, rows_inputs
+from support.projects import (
+    cross_section,
+    days,
+    plant_inputs,
+    rows_inputs,
+)
 
 
 @pytest.fixture(scope="module")
@@ -34,8 +38,7 @@ def written(plant, tmp_path_factory):
 
 def brief(every=120, **changes):
     """Three rows on four days, for what depends on neither."""
-    base = rows_inputs(every, **changes)
-    return replace(base, rows=replace(base.rows, n_rows=3))
+    return rows_inputs(every, rows=cross_section(n_rows=3), **changes)
 
 
 def test_both_kinds_share_their_tables_and_multiply_out(endless, plant):
@@ -60,9 +63,9 @@ def test_both_kinds_share_their_tables_and_multiply_out(endless, plant):
     ],
 )
 def test_endless_rows_get_the_light_of_the_cross_section(mount, slope):
-    base = rows_inputs(mount=mount, run_options={"albedo": 0.25})
-    rows = pm.Rows(base.module, 7.0, 2.5, modules_high=2, slope=slope)
-    study = run_study(replace(base, rows=rows), compare=False)
+    rows = cross_section(height=2.5, slope=slope)
+    base = rows_inputs(rows=rows, mount=mount, run_options={"albedo": 0.25})
+    study = run_study(base, compare=False)
     sun = base.location.get_solarposition(base.weather.index)
     weather = base.weather.assign(dni=base.weather["dni"].where(sun["apparent_zenith"] < 90, 0))
     iam = pm.plant.response.default_iam(base.module_parameters)
@@ -106,7 +109,7 @@ def test_a_flash_list_gives_the_solvers_loss():
 
 
 def test_missing_steps_without_an_inverter(tmp_path):
-    weather = rows_inputs(1).weather.iloc[:72].copy()
+    weather = days(1).iloc[:72].copy()
     weather.iloc[10:13, 1] = np.nan
     weather = weather.drop(weather.index[30:40])
     study = run_study(brief(weather=weather, inverter_parameters=None))
@@ -183,8 +186,7 @@ def test_endless_rows_yield_as_the_middle_of_a_plant(endless):
 
 
 def test_a_lone_row_has_no_shade():
-    base = rows_inputs()
-    total = run_study(replace(base, rows=replace(base.rows, n_rows=1)), compare=False).summary
+    total = run_study(rows_inputs(rows=cross_section(n_rows=1)), compare=False).summary
     assert total["loss_beam_shading"] == pytest.approx(0, abs=1e-4)
 
 

@@ -8,7 +8,7 @@ from click.testing import CliRunner
 from pvlib_mismatch.cli import main
 from pvlib_mismatch.models import bucciarelli
 from pvlib_mismatch.project import run_project, sweep_project
-from pvlib_mismatch.project.load import load_project
+from pvlib_mismatch.project.inputs import load_project
 from pvlib_mismatch.project.study import run as study
 from pvlib_mismatch.project.sweep import run as sweep
 from support.projects import edit, small_project

@@ -2,7 +2,7 @@
 
 import pytest
 
-from pvlib_mismatch.project.load import load_project
+from pvlib_mismatch.project.inputs import load_project
 from support.projects import GRID, edit, small_project
 
 PLAN = "inverter,mppt,string,table,tier,column\n" + "".join(

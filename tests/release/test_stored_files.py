@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.project.load import load_project
+from pvlib_mismatch.project.inputs import load_project
 from pvlib_mismatch.project.study.run import run_study
 from support.projects import edit, rows_inputs
 

@@ -18,10 +18,10 @@ from click.testing import CliRunner
 
 import pvlib_mismatch as pm
 from pvlib_mismatch.cli import main
-from pvlib_mismatch.project.load import load_project
+from pvlib_mismatch.plant import Conditions, RunOptions
+from pvlib_mismatch.project.inputs import load_project
 from pvlib_mismatch.project.view import project_view
 from pvlib_mismatch.report.viewer import page as viewer_module
-from pvlib_mismatch.report.viewer.page import viewer
 from pvlib_mismatch.shade.table import pose
 from support.projects import GRID, edit, small_project
 
@@ -38,6 +38,12 @@ def without_plotly(request, monkeypatch):
     """Its 5 MB would only slow the tests that do not look at it."""
     if "command" not in request.node.name:
         monkeypatch.setattr("plotly.offline.get_plotlyjs", lambda: "")
+
+
+def viewer(plant, location, days, rotations=None, **page):
+    options = RunOptions.from_keywords(rotations=rotations)
+    conditions = Conditions.from_weather(location, days, options)
+    return viewer_module.viewer(plant, conditions, options, **page)
 
 
 def weather(start="2021-12-21 00:30", steps=24, freq="h", tz="Etc/GMT+5"):
@@ -184,7 +190,7 @@ def test_endless_rows_show_five_with_the_shade_of_endless_ones(tmp_path):
     scene, days = read(project_view(inputs).html)
     assert len(np.unique(unpacked(scene["tables"], "<f4").reshape(-1, 15)[:, 1].round(3))) == 5
     moment = days[0]["moments"][2]
-    width = inputs.module.length
+    width = inputs.plant.module.length
     expected = pvlib.shading.shaded_fraction1d(
         moment["zenith"], moment["azimuth"], 90, 25, collector_width=width, pitch=3
     )

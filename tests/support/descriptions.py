@@ -8,7 +8,7 @@ import pandas as pd
 from pvlib.tools import cosd, sind, tand
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.project.load import load_project
+from pvlib_mismatch.project.inputs import load_project
 from pvlib_mismatch.project.study.run import run_study
 
 from .chains import greensboro

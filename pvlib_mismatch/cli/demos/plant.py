@@ -5,10 +5,9 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from pvlib import pvsystem
 
-from ...losses.stages import MISMATCH, STAGES, label
+from ...losses.stages import STAGES, label, mismatch_names
 from ...module import Module, module_size
-from ...plant import Plant, PlantResult
-from ...plant.inverter import Inverter
+from ...plant import Inverter, Plant, PlantResult
 from ...report import plots
 from ...report.formats import change, number, percent, versions
 from ...report.page import Facts, KeyFigures, Page, PageSection, Plot, Text, TextTable
@@ -112,7 +111,7 @@ def page(results: Results) -> Page:
     """The plant demo's report."""
     exact, (yields, losses) = results[_EXACT], summary_tables(results)
     energy = exact.loss_table.energy
-    shade_loss = 1 - energy.filter(MISMATCH).iloc[-1] / energy["reference"]
+    shade_loss = 1 - energy.filter(mismatch_names()).iloc[-1] / energy["reference"]
     gain = _ac(results[_MODULE_LEVEL]) / _ac(exact) - 1
     headline = KeyFigures(
         [

@@ -3,7 +3,7 @@
 import datetime as dt
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 from pvlib import irradiance
@@ -48,6 +48,15 @@ class Weather:
     data: pd.DataFrame
     location: Location
     notes: tuple[str, ...]
+    _sun: pd.DataFrame | None = field(default=None, repr=False)
+
+    @property
+    def sun(self) -> pd.DataFrame | None:
+        """The solar position at every step, unless the reader needed only a sample of it.
+
+        :meta private:
+        """
+        return self._sun
 
 
 def read_weather(
@@ -137,8 +146,8 @@ def read_weather(
     location = _location(name, source, location, pd.DatetimeIndex(data.index))
     if format != "csv" and "temp_air" not in data:
         warn(f"{name}: no air temperature found, so 20 °C is used")
-    data = _complete_and_check(name, data, location, step, source.notes)
-    return Weather(data, location, tuple(source.notes))
+    data, sun = _complete_and_check(name, data, location, step, source.notes)
+    return Weather(data, location, tuple(source.notes), sun if len(sun) == len(data) else None)
 
 
 def _headings(columns: Mapping[str, str] | None) -> Mapping[str, str]:
@@ -201,8 +210,11 @@ def _location(
 
 def _complete_and_check(
     name: str, data: pd.DataFrame, location: Location, step: pd.Timedelta, notes: list[str]
-) -> pd.DataFrame:
-    """Add the columns that the file lacks, and warn if the weather is at odds with the sun."""
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Add the columns that the file lacks, and warn if the weather is at odds with the sun.
+
+    It returns the weather, and the solar position at the steps where that was needed.
+    """
     if gaps := {column: n for column in data if (n := int(data[column].isna().sum()))}:
         counts = ", ".join(f"{column} {n}" for column, n in gaps.items())
         notes.append(f"Of {len(data)} time steps some are missing and stay so: {counts}.")
@@ -212,9 +224,10 @@ def _complete_and_check(
     if len(stated) < len(IRRADIANCE):
         sun = _solar_position(data, location)
         _derive_irradiance(data, sun["zenith"], notes)
-        sun = sun.iloc[judged]
+        zenith = sun["apparent_zenith"].iloc[judged]
     else:
         sun = _solar_position(data.iloc[judged], location)
+        zenith = sun["apparent_zenith"]
     for column, (value, unit) in _DEFAULTS.items():
         if column not in data:
             data[column] = value
@@ -222,8 +235,8 @@ def _complete_and_check(
     data = data[[column for column in COLUMNS if column in data]]
     # Derived components would only echo the clock that they were derived with.
     report(check_clock(name, data[stated if "ghi" in stated else ["ghi"]], location, step))
-    review_weather(sun["apparent_zenith"].to_numpy(), data.iloc[judged], data.index)
-    return data
+    review_weather(zenith.to_numpy(), data.iloc[judged], data.index)
+    return data, sun
 
 
 def _solar_position(data: pd.DataFrame, location: Location) -> pd.DataFrame:

@@ -1,25 +1,22 @@
-"""A study beside PVsyst's hourly results for the same plant."""
+"""The comparison of a study with PVsyst's export, by stage and by the hour."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._arrays import by_step
 from ...circuit import solve
 from ...io.pvsyst import LIGHT
+from ...losses import stages
 from ...plant import Plant
 from ...plausibility.findings import warn
-from .diagram import RATING, STEPS, Line, known_differences, lines, reordered
+from ..inputs import Inputs
+from .diagram import ENTRIES, RATING, ComparedLine, compared_lines, known_differences, reordered
 from .hours import paired
 
-if TYPE_CHECKING:
-    from ..inputs import Inputs
-
-_TOTALS = {step.total: name for name, step in STEPS.items() if step.total}
+_TOTALS = {entry.total: name for name, entry in ENTRIES.items() if entry.total}
 # Compared by the hour, but no part of the chain: the study's series by PVsyst's names.
 _BESIDE = {"GlobBak": "poa_back", "EArray": "dc", "TArray": "temp_cell", "UArray": "voltage"}
 _STATES = {"TArray": "°C", "UArray": "V"}
@@ -44,7 +41,7 @@ _EXACT_FIT = 1e-3  # an export has five digits
 
 
 def cross_check(
-    inputs: "Inputs", blocks: Sequence[tuple[Plant, float]], series: pd.DataFrame
+    inputs: Inputs, series: pd.DataFrame
 ) -> tuple[dict[str, Any] | None, dict[str, pd.DataFrame]]:
     """The entry of ``results.json``, and the tables of stages and of hours.
 
@@ -52,9 +49,8 @@ def cross_check(
     """
     export = inputs.pvsyst_export
     assert export is not None
-    capacity = sum(plant.capacity * weight for plant, weight in blocks)
-    soiling = by_step("soiling", inputs.run_options.get("soiling", 0.0), series.index, 0, 1)
-    chain = reordered(series, capacity, partial(_efficiency, blocks), 1 - soiling)
+    capacity = inputs.plant.capacity
+    chain = reordered(series, capacity, partial(_efficiency, inputs.plant), _clean(inputs, series))
     totals = [total for total, name in _TOTALS.items() if total in export.data and name in chain]
     beside = [name for name, own in _BESIDE.items() if name in export.data and own in series]
     named = {total: _TOTALS[total] for total in totals} | {name: name for name in beside}
@@ -79,7 +75,7 @@ def cross_check(
     if rating is not None:
         theirs[RATING] = (1 - rating) * theirs["GlobEff"]
     _review_size(export.name, ours, theirs, named, rating, capacity)
-    found = lines(ours[chain.columns], theirs)
+    found = compared_lines(ours[chain.columns], theirs)
     hours = pd.DataFrame(index=ours.index.rename("time"))
     for name in (name for name in _LABELS if name in named):
         hours[f"{name}_pvsyst"] = theirs[name] / scale[name]
@@ -93,7 +89,9 @@ def cross_check(
             _agreement(name, hours, ours["rear"] > 0) for name in _LABELS if name in named
         ],
         "notes": notes,
-        "known": known_differences(inputs, {name for line in found for name in line.steps}),
+        "known": known_differences(
+            inputs.options.model, {name for line in found for name in line.entries}
+        ),
     }
     tables = {"cross_check_hours": hours.round(3)}
     if found:
@@ -101,19 +99,25 @@ def cross_check(
     return facts, tables
 
 
-def _efficiency(
-    blocks: Sequence[tuple[Plant, float]], light: np.ndarray, temperature: np.ndarray | float
-) -> np.ndarray:
+def _clean(inputs: Inputs, series: pd.DataFrame) -> np.ndarray:
+    """The share of the front's light that soiling leaves, with any other stage of its kind."""
+    clean, power = 1 - inputs.conditions.series["soiling"], series.filter(regex="^after_")
+    kept = (power / power.shift(axis=1)).fillna(1.0)
+    for stage in stages.of_kind(stages.EvenLightStage):
+        if stage.name not in ("soiling", "spectral"):
+            clean = clean * np.asarray(kept.get(f"after_{stage.name}", 1.0))
+    return clean
+
+
+def _efficiency(plant: Plant, light: np.ndarray, temperature: np.ndarray | float) -> np.ndarray:
     """The modules' efficiency in even light, against that at standard test conditions."""
     lit, power = (light > 0) & np.isfinite(temperature), np.zeros(len(light))
-    warm, rated = np.broadcast_to(temperature, light.shape)[lit], 0.0
-    for plant, weight in blocks:
-        hardware, rated = plant.hardware, rated + weight * plant.capacity
-        for each, count in zip(hardware.types, hardware.module_counts, strict=True):
-            if count and lit.any():
-                one = solve(each.module, each.parameters, light[lit], warm)["p_mp"]
-                power[lit] += weight * count * one.to_numpy()
-    return np.divide(1000 * power, rated * light, np.ones(len(light)), where=lit)
+    warm = np.broadcast_to(temperature, light.shape)[lit]
+    for each, count in zip(plant.hardware.types, plant.hardware.module_counts, strict=True):
+        if count and lit.any():
+            one = solve(each.module, each.parameters, light[lit], warm)["p_mp"]
+            power[lit] += count * one.to_numpy()
+    return np.divide(1000 * power, plant.capacity * light, np.ones(len(light)), where=lit)
 
 
 def _rating(theirs: pd.DataFrame) -> tuple[float | None, float | None]:
@@ -138,6 +142,7 @@ def _review_size(
     rating: float | None,
     capacity: float,
 ) -> None:
+    """Warn if the export seems to be of a plant of another size."""
     if rating is not None:
         if abs(rating - 1) > _OTHER_RATING:
             warn(
@@ -155,8 +160,11 @@ def _review_size(
         )
 
 
-def _stages(found: list[Line], ours: float, theirs: float) -> pd.DataFrame:
-    """Each line's loss as a share of what its own side has left, from these first energies."""
+def _stages(found: list[ComparedLine], ours: float, theirs: float) -> pd.DataFrame:
+    """The table of stages. Each loss is a share of what its own side has left before it.
+
+    `ours` and `theirs` are the energies with which the two sides start.
+    """
     rows: list[dict[str, Any]] = []
     for line in found:
         own, other = line.ours.sum(), line.theirs.sum()
@@ -164,7 +172,7 @@ def _stages(found: list[Line], ours: float, theirs: float) -> pd.DataFrame:
         ours, theirs = ours - own, theirs - other
         rows.append(
             {
-                "stage": "+".join(line.steps) or f"rest_{len(rows)}",
+                "stage": "+".join(line.entries) or f"rest_{len(rows)}",
                 "label": line.label,
                 "variables": " + ".join(line.variables),
                 "pvsyst_loss": given,

@@ -7,13 +7,12 @@ standard test conditions, so that one chain runs from the horizontal to the grid
 import re
 from collections.abc import Callable, Collection
 from itertools import pairwise
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-if TYPE_CHECKING:
-    from ..inputs import Inputs
+from ...losses import stages
 
 _KNOWN = {
     "transposition": "PVsyst uses Perez's sky or Hay's, and this study the {sky} sky. In the "
@@ -58,59 +57,59 @@ _HORIZON_BAND = (
 )
 
 
-class Step(NamedTuple):
-    """A line of the diagram, with PVsyst's variables for its loss and for what is left after it."""
+class DiagramEntry(NamedTuple):
+    """An entry of the diagram, with PVsyst's variables for its loss and for what is left.
+
+    A loss stage names the entry under which it counts, as its `pvsyst`.
+    """
 
     name: str
     label: str
     losses: tuple[str, ...] = ()
     total: str = ""
-    ours: tuple[str, ...] = ()  # the study's stages that it gathers, from the circuits on
 
 
 RATING = "STC power"  # no variable of PVsyst's: it is worked out from EArrNom
-_STEPS = (
-    Step("horizontal", "Horizontal light", total="GlobHor"),
-    Step("transposition", "Transposition", total="GlobInc"),
-    Step("shading", "Far and near shading", ("HrzLoss", "ShdLoss"), "GlobShd"),
-    Step("iam", "Angle of incidence", ("IAMLoss",), "GlobIAM"),
-    Step("soiling", "Soiling", ("SlgLoss",)),
-    Step("front_reflection", "Ground reflection on the front", total="GlobEff"),
-    Step("rating", "Array power at STC", (RATING,)),
-    Step("rear", "Rear light", total="EArrNom"),
-    Step("irradiance_level", "Irradiance level", ("GIncLss",)),
-    Step("temperature", "Temperature", ("TempLss",)),
-    Step("spectral", "Spectrum", ours=("spectral",)),
-    Step(
+_DIAGRAM = (
+    DiagramEntry("horizontal", "Horizontal light", total="GlobHor"),
+    DiagramEntry("transposition", "Transposition", total="GlobInc"),
+    DiagramEntry("shading", "Far and near shading", ("HrzLoss", "ShdLoss"), "GlobShd"),
+    DiagramEntry("iam", "Angle of incidence", ("IAMLoss",), "GlobIAM"),
+    DiagramEntry("soiling", "Soiling", ("SlgLoss",)),
+    DiagramEntry("front_reflection", "Ground reflection on the front", total="GlobEff"),
+    DiagramEntry("rating", "Array power at STC", (RATING,)),
+    DiagramEntry("rear", "Rear light", total="EArrNom"),
+    DiagramEntry("irradiance_level", "Irradiance level", ("GIncLss",)),
+    DiagramEntry("temperature", "Temperature", ("TempLss",)),
+    DiagramEntry("spectral", "Spectrum"),
+    DiagramEntry(
         "electrical",
         "Electrical shading",
         ("ShdElec",),
-        ours=("shading_mismatch", "parallel_mismatch"),
     ),
-    Step("quality", "Module quality", ("ModQual",)),
-    Step("lid", "LID", ("LIDLoss",)),
-    Step("mismatch", "Module and string mismatch", ("MisLoss",), ours=("mixed_modules",)),
-    Step("rear_mismatch", "Rear mismatch", ("MismBak",), ours=("rear_mismatch",)),
-    Step("other_dc", "Other DC losses"),
-    Step("wiring", "DC wiring", ("OhmLoss",), "EArrMPP", ("wiring",)),
-    Step("inverter", "Inverter efficiency", ("IL_Oper", "IL_Pmin"), ours=("inverter",)),
-    Step("clipping", "Clipping", ("IL_Pmax",), ours=("clipping",)),
-    Step(
+    DiagramEntry("quality", "Module quality", ("ModQual",)),
+    DiagramEntry("lid", "LID", ("LIDLoss",)),
+    DiagramEntry("mismatch", "Module and string mismatch", ("MisLoss",)),
+    DiagramEntry("rear_mismatch", "Rear mismatch", ("MismBak",)),
+    DiagramEntry("other_dc", "Other DC losses"),
+    DiagramEntry("wiring", "DC wiring", ("OhmLoss",), "EArrMPP"),
+    DiagramEntry("inverter", "Inverter efficiency", ("IL_Oper", "IL_Pmin")),
+    DiagramEntry("clipping", "Clipping", ("IL_Pmax",)),
+    DiagramEntry(
         "limits",
         "Voltage and current limits",
         ("IL_Imax", "IL_Vmin", "IL_Vmax"),
-        ours=("voltage_window", "current_limit"),
     ),
-    Step("night", "Inverters' own use", total="EOutInv", ours=("inverter_consumption",)),
-    Step("auxiliary", "Auxiliaries", ("Aux_Lss",), ours=("auxiliary",)),
-    Step("ac_wiring", "AC wiring", ("EACOhmL", "EMVOhmL", "EHVOhmL"), ours=("ac_wiring",)),
-    Step("transformer", "Transformers", ("ETrfLss", "EMVTrfL", "EHVTrfL"), ours=("transformer",)),
-    Step("availability", "Availability", ("UnavLss",), ours=("availability",)),
-    Step("export_limit", "Export limit", ("EGrdLim",), ours=("export_limit",)),
-    Step("other_ac", "Other AC losses", total="E_Grid"),
+    DiagramEntry("night", "Inverters' own use", total="EOutInv"),
+    DiagramEntry("auxiliary", "Auxiliaries", ("Aux_Lss",)),
+    DiagramEntry("ac_wiring", "AC wiring", ("EACOhmL", "EMVOhmL", "EHVOhmL")),
+    DiagramEntry("transformer", "Transformers", ("ETrfLss", "EMVTrfL", "EHVTrfL")),
+    DiagramEntry("availability", "Availability", ("UnavLss",)),
+    DiagramEntry("export_limit", "Export limit", ("EGrdLim",)),
+    DiagramEntry("other_ac", "Other AC losses", total="E_Grid"),
 )
-STEPS = {step.name: step for step in _STEPS}
-_NAMES = list(STEPS)
+ENTRIES = {entry.name: entry for entry in _DIAGRAM}
+_NAMES = list(ENTRIES)
 _ARRAY = _NAMES[_NAMES.index("spectral") : _NAMES.index("inverter")]
 _LATER = _NAMES[_NAMES.index("inverter") :]
 # A user's derate is known by a word in its name.
@@ -128,7 +127,7 @@ Efficiency = Callable[[np.ndarray, np.ndarray | float], np.ndarray]
 def reordered(
     series: pd.DataFrame, capacity: float, efficiency: Efficiency, clean: np.ndarray
 ) -> pd.DataFrame:
-    """The study's power after each step, from its series.
+    """The study's power after each entry of the diagram, from its series.
 
     `capacity` is the diode model's [W], `efficiency` the relative one at a light and a cell
     temperature, and `clean` the share of light that soiling leaves.
@@ -163,31 +162,37 @@ def reordered(
     after["temperature"] = left = power[even] / spectrum
 
     # The array's losses are shares of each step's power, which can be taken in any order.
-    stages = list(power.columns)
-    inverter = next((stages.index(n) for n in ("clipping", "inverter") if n in stages), len(stages))
+    names = list(power.columns)
+    inverter = next((names.index(n) for n in ("clipping", "inverter") if n in names), len(names))
     kept = {name: np.ones(len(series)) for name in [*_ARRAY, "limits"]} | {"spectral": spectrum}
-    for at in range(stages.index(even) + 1, inverter):
-        kept[_step_of(stages[at])] *= _ratio(power.iloc[:, at], power.iloc[:, at - 1])
+    for at in range(names.index(even) + 1, inverter):
+        name = _entry_for(names[at], kept) or _entry_by_word(names[at])
+        kept[name] *= _ratio(power.iloc[:, at], power.iloc[:, at - 1])
     for name in _ARRAY:
         after[name] = left = left * kept[name]
-    if "inverter" not in stages:
+    if "inverter" not in names:
         return after
 
     # PVsyst takes the inverter's losses, and all later ones, off as watts.
     lost = {name: np.zeros(len(series)) for name in _LATER}
     lost["limits"] = (left * (1 - kept["limits"])).to_numpy()
-    for at in range(inverter, len(stages)):
-        name = next((n for n in _LATER if stages[at] in STEPS[n].ours), "other_ac")
+    for at in range(inverter, len(names)):
+        name = _entry_for(names[at], _LATER) or "other_ac"
         lost[name] += (power.iloc[:, at - 1] - power.iloc[:, at]).to_numpy()
     for name in _LATER:
         after[name] = left = left - lost[name]
     return after
 
 
-def _step_of(stage: str) -> str:
-    own = (name for name in [*_ARRAY, "limits"] if stage in STEPS[name].ours)
-    worded = (name for name, words in _WORDS.items() if re.search(words, stage.lower()))
-    return next(own, None) or next(worded, "other_dc")
+def _entry_for(name: str, among: Collection[str]) -> str | None:
+    """The entry that the stage of this name counts under, if it is `among` these."""
+    return next((s.pvsyst for s in stages.STAGES if s.name == name and s.pvsyst in among), None)
+
+
+def _entry_by_word(name: str) -> str:
+    """The entry for a DC loss that names none, such as a user's derate."""
+    found = (entry for entry, words in _WORDS.items() if re.search(words, name.lower()))
+    return next(found, "other_dc")
 
 
 def _ratio(
@@ -199,10 +204,10 @@ def _ratio(
     )
 
 
-class Line(NamedTuple):
-    """Steps that can be compared as one, with each side's loss by hour."""
+class ComparedLine(NamedTuple):
+    """Entries that can be compared as one, with each side's loss by hour."""
 
-    steps: tuple[str, ...]
+    entries: tuple[str, ...]
     variables: tuple[str, ...]  # none if PVsyst's loss is what its totals leave unexplained
     ours: pd.Series
     theirs: pd.Series
@@ -210,45 +215,44 @@ class Line(NamedTuple):
 
     @property
     def label(self) -> str:
-        labels = [STEPS[name].label for name in self.steps] or ["Not itemised"]
+        labels = [ENTRIES[name].label for name in self.entries] or ["Not itemised"]
         first, *rest = labels[:1] + [x if x[1].isupper() else x.lower() for x in labels[1:]]
         if len(labels) > _MOST_NAMED:
             return f"All else from {first if first[1].isupper() else first.lower()} to {rest[-1]}"
         return ", ".join([first, *rest])
 
 
-def lines(ours: pd.DataFrame, theirs: pd.DataFrame) -> list[Line]:
+def compared_lines(ours: pd.DataFrame, theirs: pd.DataFrame) -> list[ComparedLine]:
     """The diagram from the export's first total to its last, as finely as its variables allow.
 
-    Between two totals, the steps whose losses were not exported make one line, at the place of
+    Between two totals, the entries whose losses were not exported make one line, at the place of
     the first of them.
     """
     names, lost = list(ours.columns), ours.shift(axis=1) - ours
-    ends = [at for at, name in enumerate(names) if STEPS[name].total in theirs]
+    ends = [at for at, name in enumerate(names) if ENTRIES[name].total in theirs]
     found = []
     for start, end in pairwise(ends):
         between = names[start + 1 : end + 1]
-        given = {name: [c for c in STEPS[name].losses if c in theirs] for name in between}
+        given = {name: [c for c in ENTRIES[name].losses if c in theirs] for name in between}
         part = [
-            Line((name,), tuple(columns), lost[name], theirs[columns].sum(axis=1))
+            ComparedLine((name,), tuple(columns), lost[name], theirs[columns].sum(axis=1))
             for name, columns in given.items()
             if columns
         ]
-        total, pooled = STEPS[names[end]].total, [name for name in between if not given[name]]
-        rest = theirs[STEPS[names[start]].total] - theirs[total] - sum(x.theirs for x in part)
-        # A step that the study does not have is named only if no export could itemise it.
+        total, pooled = ENTRIES[names[end]].total, [name for name in between if not given[name]]
+        rest = theirs[ENTRIES[names[start]].total] - theirs[total] - sum(x.theirs for x in part)
+        # An entry that the study does not have is named only if no export could itemise it.
         named = [n for n in pooled if lost[n].any() or n in _NEVER_EXPORTED]
         place = between.index((named or pooled)[0]) if pooled else len(between)
         place = sum(bool(given[name]) for name in between[:place])
-        part.insert(place, Line(tuple(named), (), lost[pooled].sum(axis=1), rest))
+        part.insert(place, ComparedLine(tuple(named), (), lost[pooled].sum(axis=1), rest))
         found += [*part[:-1], part[-1]._replace(total=total)]
     return found
 
 
-def known_differences(inputs: "Inputs", steps: Collection[str]) -> list[dict[str, str]]:
-    """A note on each of these steps that has one, in the diagram's order."""
-    sky = inputs.run_options.get("model", "haydavies")
-    texts = {name: text.format(sky=repr(sky)) for name, text in _KNOWN.items() if name in steps}
+def known_differences(sky: str, entries: Collection[str]) -> list[dict[str, str]]:
+    """A note on each of these entries that has one, in the diagram's order."""
+    texts = {name: text.format(sky=repr(sky)) for name, text in _KNOWN.items() if name in entries}
     if "shading" in texts and sky in ("perez", "perez-driesse"):
         texts["shading"] += _HORIZON_BAND
-    return [{"stage": n, "label": STEPS[n].label, "text": text} for n, text in texts.items()]
+    return [{"stage": n, "label": ENTRIES[n].label, "text": text} for n, text in texts.items()]

@@ -57,7 +57,7 @@ def _hourly(steps: pd.DataFrame) -> pd.DataFrame:
 
 
 def _by_calendar(ours: pd.Series, theirs: pd.DataFrame, name: str) -> pd.DataFrame:
-    """`theirs` on the study's dates: of several years, in the one that is most like it."""
+    """The export's hours moved to the study's dates, in the year that is most like them."""
 
     def calendar(index: pd.Index) -> pd.Index:
         times = pd.DatetimeIndex(index)
@@ -74,6 +74,7 @@ def _by_calendar(ours: pd.Series, theirs: pd.DataFrame, name: str) -> pd.DataFra
 
 
 def _review(file: str, ours: pd.Series, theirs: pd.Series) -> None:
+    """Warn if the export seems to be on another clock, or to have had other weather."""
     if not (ours.sum() > 0 and theirs.sum() > 0):
         return
     times, name = pd.DatetimeIndex(ours.index), str(theirs.name)

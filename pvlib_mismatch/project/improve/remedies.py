@@ -16,9 +16,7 @@ from ...light import axis
 from ...module import Fault
 from ...plant import Plant
 from ..inputs import Inputs
-from ..schema.project import Project
-from ..study.results import plain
-from ..study.run import plant_options
+from ..study.results import json_ready
 from .split import Split
 
 _PLACE = ["table", "tier", "column"]
@@ -30,7 +28,7 @@ class NotApplicableError(Exception):
 
 @dataclass(frozen=True)
 class Proposal:
-    """What a search has found."""
+    """What a search has found: a sentence, and the keys that change the project."""
 
     note: str
     keys: dict[str, Any] = field(default_factory=dict)  # dotted; None removes one. Empty: no change
@@ -39,8 +37,8 @@ class Proposal:
     searched: bool = True  # whether it was fitted to the searched weather
     aside: str = ""  # follows the note, and holds even if the proposal is rejected
 
-    def told(self, *, kept: bool) -> dict[str, Any]:
-        """Its part of the summary. A search's choice that is not kept changes nothing."""
+    def summary(self, *, kept: bool) -> dict[str, Any]:
+        """The proposal's part of the summary, which names no change unless it is `kept`."""
         if kept or not (self.searched and self.keys):
             return {"note": self.note + self.aside, **self.facts}
         note = "The search's best choice gains nothing over the whole weather, and is dropped."
@@ -50,9 +48,8 @@ class Proposal:
 
 @dataclass
 class Search:
-    """A project, the limits on its remedies, and the folder for the files that they name."""
+    """The searches for each remedy, within their limits. Plans and logs are written to `draft`."""
 
-    project: Project
     inputs: Inputs
     split: Split
     draft: Path
@@ -64,31 +61,36 @@ class Search:
     curve: bool  # whether to rank all modules for an optimiser
 
     def _plant(self) -> Plant:
-        if self.inputs.plant is None:
+        if self.inputs.project.is_endless:
             raise NotApplicableError('Endless rows are all alike: this needs layout.type = "grid".')
         return self.inputs.plant
 
     def _options(self) -> dict[str, Any]:
-        return plant_options(self.inputs) | {"progress": self.progress}
+        """The keywords of `Plant.run` that lead to the study's meter."""
+        return self.inputs.options.keywords | {"stress": False, "progress": self.progress}
 
     @cached_property
     def _searched(self) -> tuple[pd.DataFrame, dict[str, Any]]:
         weather, options = self.split.seen(self.inputs.weather), self.split.seen(self._options())
-        if self.project.mount and self.project.mount.rotations == "best":  # once, for all searches
+        if (
+            self.inputs.project.mount and self.inputs.project.mount.rotations == "best"
+        ):  # once, for all searches
             options["rotations"] = self._plant().rotations(self.inputs.location, weather, **options)
             options.pop("max_turn_rate", None)
         return weather, options
 
     def _seen(self, search: Callable[..., Any], **more: Any) -> Any:
-        """What one of the plant's searches finds on the searched part of the weather."""
+        """Call one of the plant's searches on the searched part of the weather."""
         weather, options = self._searched
         return search(self.inputs.location, weather, **options | more)
 
     def restring(self) -> Proposal:
-        if self.inputs.plant is None:
+        if self.inputs.project.is_endless:
             return self._other_pattern()
         plant = self.inputs.plant
-        found = self._seen(plant.restring, max_distance=self.max_distance, seed=self.inputs.seed)
+        found = self._seen(
+            plant.restring, max_distance=self.max_distance, seed=self.inputs.project.seed
+        )
         before, after = plan_table(plant), plan_table(found)
         if not (moved := _changed_strings(before, after)).any():
             order = " Only the cable's route must change, to meet max_distance." * (
@@ -113,28 +115,28 @@ class Search:
         assert self.inputs.rows is not None
         if self.inputs.rows.modules_high == 1:
             raise NotApplicableError("Endless rows of one tier can be strung in only one way.")
-        other = "across" if self.inputs.pattern == "along" else "along"
+        other = "across" if self.inputs.project.pattern == "along" else "along"
         note = f"The other way to string endless rows is {other} the tiers."
         return Proposal(note, {"wiring.pattern": other}, searched=False)
 
     def _wired(self, name: str, plan: pd.DataFrame) -> dict[str, Any]:
-        """Write a plan, and give the keys that use it."""
+        """Write a stringing plan, and return the keys that make a project use it."""
         write_csv(plan, file := self.draft / f"{name}.csv", index=False)
         keys: dict[str, Any] = {"wiring.plan": str(file), "wiring.mppts_per_inverter": None}
-        if self.project.roof is None:
+        if self.inputs.project.roof is None:
             replaced = "pattern", "modules_per_string", "strings_per_mppt"
             keys |= dict.fromkeys(f"wiring.{key}" for key in replaced)
-        if self.project.inverters:  # by the plan's labels, whatever the layout calls them
+        if self.inputs.project.inverters:  # by the plan's labels, whatever the layout calls them
             types = list(zip(plan["inverter"].unique(), self.inputs.inverter_types, strict=True))
             keys["inverters"] = {
                 kind: given.given() | {"inverters": [label for label, its in types if its == kind]}
-                for kind, given in self.project.inverters.items()
+                for kind, given in self.inputs.project.inverters.items()
             }
         return keys
 
     def _fitted(self) -> list[list[int]]:
-        """The places of the optimisers that the project has."""
-        if (level := self.inputs.run_options.get("module_level")) is True:
+        """The places of the optimisers that the project has already."""
+        if (level := self.inputs.options.module_level) is True:
             raise NotApplicableError("Every module has an optimiser already.")
         return [list(place) for place in level or ()]
 
@@ -170,7 +172,7 @@ class Search:
 
     def leave_out(self) -> Proposal:
         plant = self._plant()
-        if (level := self.inputs.run_options.get("module_level")) is True:
+        if (level := self.inputs.options.module_level) is True:
             raise NotApplicableError("With optimisers on all modules, none holds another back.")
         ranks = self._seen(plant.rank_modules, remedy="leave_out")
         chosen = _named(ranks[ranks["recommended"]], plant)
@@ -190,8 +192,7 @@ class Search:
 
     def _trackers(self) -> np.ndarray:
         """The numbers of the tables that turn."""
-        plant = self.inputs.plant
-        mounts = [table.mount for table in plant.scene.tables] if plant else [self.inputs.mount]
+        mounts = [table.mount for table in self.inputs.plant.scene.tables]
         if not len(found := np.flatnonzero([np.ptp(axis(each).limits) for each in mounts])):
             raise NotApplicableError("The plant has no trackers.")
         self._plant()
@@ -203,14 +204,14 @@ class Search:
 
     def terrain(self) -> Proposal:
         self._trackers()
-        if self.project.mount and self.project.mount.rotations == "terrain":
+        if self.inputs.project.mount and self.inputs.project.mount.rotations == "terrain":
             raise NotApplicableError("The trackers backtrack for the terrain already.")
         note = "Each drive backtracks for its real neighbours, whatever the weather."
         return Proposal(note, self._turned("terrain"), searched=False)
 
     def best(self) -> Proposal:
         trackers, plant = self._trackers(), self._plant()
-        mount = self.project.mount
+        mount = self.inputs.project.mount
         if mount and mount.rotations == "best" and mount.max_turn_rate == self.max_turn_rate:
             raise NotApplicableError("The trackers take the best angles already.")
         options = self._options() | {"rotations": "best", "max_turn_rate": self.max_turn_rate}
@@ -249,10 +250,10 @@ def _named(ranks: pd.DataFrame, plant: Plant) -> pd.DataFrame:
 
 
 def _fault_keys(fault: Fault) -> dict[str, Any]:
-    """As under [[faults]]."""
+    """A fault as the keys of a [[faults]] section."""
     given = {each.name: getattr(fault, each.name) for each in fields(fault)}
     given |= zip(_PLACE, given.pop("place"), strict=True)
-    return {name: plain(value) for name, value in given.items() if value is not None}
+    return {name: json_ready(value) for name, value in given.items() if value is not None}
 
 
 def _changed_strings(before: pd.DataFrame, after: pd.DataFrame) -> np.ndarray:

@@ -17,10 +17,9 @@ from ... import _checks
 from ...io.tabular import write_csv
 from ...report.improve import page
 from ..file import changed, checksum, locate, path_from, read_toml, toml_text, validate, with_paths
-from ..inputs import Inputs
-from ..load import build
-from ..recording import recorded
-from ..study.results import Study, drafted, plain
+from ..findings import all_findings, texts
+from ..inputs import Inputs, build
+from ..study.results import Study, drafted, json_ready
 from ..study.run import run_study
 from .remedies import REMEDIES, NotApplicableError, Proposal, Search
 from .split import Split
@@ -35,15 +34,15 @@ _LEAST_GAIN = 5e-5  # below this, a gain prints as 0.00 %
 _STRESS = ["bypass_hours", "bypass_current_a", "cell_dissipation_w"]
 
 
-class Limits(NamedTuple):
-    """`improve_project` describes them."""
+class RemedyLimits(NamedTuple):
+    """The limits on the remedies, as `improve_project` describes them."""
 
     optimisers: int
     optimiser_efficiency: float | None
     max_distance: float | None
     max_turn_rate: float | None
 
-    def checked(self) -> "Limits":
+    def checked(self) -> "RemedyLimits":
         _checks.count("optimisers", self.optimisers)
         for name in ("max_distance", "max_turn_rate"):
             if (value := getattr(self, name)) is not None and not 0 < value < np.inf:
@@ -59,11 +58,14 @@ def improve(
     path: Path,
     out: Path | None,
     remedies: Collection[str] | None,
-    limits: Limits,
+    limits: RemedyLimits,
     progress: bool | None,
     tell: Callable[[str], Any] = lambda step: None,
 ) -> dict[str, Any]:
-    """What ``improve.json`` holds. `tell` hears of each step as it begins."""
+    """Try the remedies, and return what ``improve.json`` holds.
+
+    `tell` is called with a few words as each part of the work begins.
+    """
     asked = [remedies] if isinstance(remedies, str) else REMEDIES if remedies is None else remedies
     names = {_checks.choice("remedies", name, tuple(REMEDIES)) for name in asked}
     limits, data = limits.checked(), read_toml(path)
@@ -76,15 +78,15 @@ def improve(
             earlier(out)
             draft = stack.enter_context(drafted(out, earlier))
         tell("Running the project as it is")
-        job = _Job(path, data, files, draft.resolve(), out, limits, progress)
+        trials = _Trials(path, data, files, draft.resolve(), out, limits, progress)
         rows = []
         for name in (name for name in REMEDIES if name in names):
             tell(f"Trying {name}")
-            rows.append(job.attempt(name))
-        results = job.results(rows)
+            rows.append(trials.attempt(name))
+        results = trials.results(rows)
         if out is not None:
             tell("Writing the report")
-            results = job.write(results)
+            results = trials.write(results)
         return results
 
 
@@ -117,13 +119,13 @@ def _with_keys(data: Mapping[str, Any], keys: Mapping[str, Any]) -> dict[str, An
 
 
 def _lean(inputs: Inputs, *, stress: bool) -> Inputs:
-    """Without the search for local peaks that a study adds, which changes no energy."""
-    peak = "local" if inputs.run_options.get("mppt") == "local" else "global"
-    return replace(inputs, run_options=inputs.run_options | {"mppt": peak}, stress=stress)
+    """The inputs without a study's search for local peaks, which changes no energy."""
+    peak = "local" if inputs.options.mppt == "local" else "global"
+    return replace(inputs, options=replace(inputs.options, mppt=peak, stress=stress))
 
 
 def _energy(study: Study, steps: np.ndarray | None = None) -> float:
-    """At the end of the loss table: the headline figure, or the total of these steps [kWh]."""
+    """The energy at the end of the loss table: the headline's, or that of some `steps` [kWh]."""
     energy = study.tables["losses"]["energy_kwh"]
     if steps is None:
         return float(energy.iloc[-1])
@@ -131,7 +133,7 @@ def _energy(study: Study, steps: np.ndarray | None = None) -> float:
     return float((series[f"after_{energy.index[-1]}"] * series["hours"]).sum() / 1000)
 
 
-class _Job:
+class _Trials:
     """A project as it is given, and its remedies as they are tried."""
 
     def __init__(
@@ -141,7 +143,7 @@ class _Job:
         files: dict[str, Path],
         draft: Path,
         out: Path | None,
-        limits: Limits,
+        limits: RemedyLimits,
         progress: bool | None,
     ) -> None:
         self.path, self.draft, self.out, self.progress = path, draft, out, progress
@@ -158,7 +160,7 @@ class _Job:
         data = _with_keys({key: value for key, value in data.items() if key != "sweep"}, keys)
         inputs = build(validate(data, path), path)
         self.data = with_paths(data, lambda written: str(files[written].resolve()))
-        inputs = _lean(inputs, stress=inputs.plant is not None and out is not None)
+        inputs = _lean(inputs, stress=not given.is_endless and out is not None)
         self.base = run_study(inputs, progress=progress, compare=False)
         self.limits = limits._replace(
             optimiser_efficiency=limits.optimiser_efficiency
@@ -167,9 +169,9 @@ class _Job:
             max_turn_rate=limits.max_turn_rate
             or (given.mount.given() if given.mount else {}).get("max_turn_rate"),
         )
-        self.split = Split.of(self.base.series, inputs.location)
+        self.split = Split.from_series(self.base.series, inputs.location)
         limited = self.limits._asdict() | {"curve": out is not None}
-        self.search = Search(given, inputs, self.split, draft, progress=progress, **limited)
+        self.search = Search(inputs, self.split, draft, progress=progress, **limited)
         self.plans: dict[str, pd.DataFrame] = {}
         self.warnings: list[str] = list(self.base.results["warnings"])
         self._save("as_given", self.data, "The project against which the remedies are measured.")
@@ -184,7 +186,8 @@ class _Job:
 
     def _run(self, name: str, data: dict[str, Any]) -> Study:
         inputs = build(validate(data, f"{self.path} with the remedy {name}"), self.path)
-        if inputs.plant is not None and (given := self.search.inputs.plant) is not None:
+        if not inputs.project.is_endless:
+            given = self.search.inputs.plant
             # No remedy moves a table, and the scene keeps the views that were traced in it.
             inputs = replace(inputs, plant=replace(inputs.plant, scene=given.scene))
         return run_study(_lean(inputs, stress=False), progress=self.progress, compare=False)
@@ -194,10 +197,11 @@ class _Job:
         row: dict[str, Any] = {"remedy": name, "status": "no_gain"}
         row |= dict.fromkeys(("gain", "energy_kwh", "gain_searched", "gain_unseen", "project"))
         try:
-            with recorded(UserWarning) as told:
+            with all_findings(UserWarning) as findings:
                 found = REMEDIES[name](self.search)
         except NotApplicableError as reason:
             return row | {"status": "not_applicable", "note": str(reason)}
+        told = list(texts(findings, "warning"))
         row |= {"gain": 0.0, "energy_kwh": _energy(self.base)}
         if found.keys:
             data = _with_keys(self.data, found.keys)
@@ -214,7 +218,7 @@ class _Job:
         known = self.base.results["warnings"]
         own = (text.replace(f"{self.draft}{os.sep}", "") for text in told if text not in known)
         self.warnings += [f"With {name}: {text}" for text in dict.fromkeys(own)]
-        return row | found.told(kept=row["status"] != "no_gain")
+        return row | found.summary(kept=row["status"] != "no_gain")
 
     def _judged(self, study: Study, found: Proposal) -> dict[str, Any]:
         def gain(steps: np.ndarray | None = None) -> float:
@@ -234,7 +238,7 @@ class _Job:
         base, split = self.base.results, self.split
         ends = "meter" if base["summary"]["grid_kwh"] is not None else "dc"
         return dict(
-            plain(
+            json_ready(
                 {
                     "format": FORMAT,
                     "version": VERSION,
@@ -263,7 +267,7 @@ class _Job:
                 ["table", "table_name", "tier", "column", *_STRESS]
             ]
             write_csv(stress, self.draft / "stress.csv", index=False)
-            results = results | {"stress": plain(stress[_STRESS].max().to_dict())}
+            results = results | {"stress": json_ready(stress[_STRESS].max().to_dict())}
         page(results, mapped, self.plans).write(self.draft / REPORT)
         sums = {file.name: checksum(file) for file in sorted(self.draft.iterdir())}
         text = json.dumps(results := results | {"files": sums}, indent=1, allow_nan=False)

@@ -1,12 +1,14 @@
 """The weather that a search sees, and that which is kept back to check what it finds."""
 
+from collections.abc import Mapping
+from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from pvlib.location import Location
 
-from ..sampling import at_steps
+from ...plant import Grid
 from ..study.years import WeatherYears
 
 
@@ -20,9 +22,9 @@ class Split(NamedTuple):
     unseen_name: str
 
     @staticmethod
-    def of(series: pd.DataFrame, location: Location) -> "Split":
+    def from_series(series: pd.DataFrame, location: Location) -> "Split":
         """From a study's series: by whole years if it has several, and else by alternate days."""
-        years = WeatherYears.of(series["nominal"].notna(), location)
+        years = WeatherYears.from_steps(series["nominal"].notna(), location)
         if len(whole := np.flatnonzero(years.table["counted"])) > 1:
             halves = np.array_split(whole, 2)
             early, late = (np.isin(years.year, half) for half in halves)
@@ -39,4 +41,16 @@ class Split(NamedTuple):
 
     def seen(self, value: Any) -> Any:
         """The searched part of the weather, or of a run's options."""
-        return at_steps(value, self.searched)
+        return _at_steps(value, self.searched)
+
+
+def _at_steps(value: Any, chosen: np.ndarray) -> Any:
+    """The weather or a run's options, with whatever goes by time cut to the `chosen` steps."""
+    if isinstance(value, pd.Series | pd.DataFrame):
+        return value[chosen]
+    if isinstance(value, Mapping):
+        return {name: _at_steps(each, chosen) for name, each in value.items()}
+    if isinstance(value, Grid):
+        given = {each.name: getattr(value, each.name) for each in fields(Grid)}
+        return replace(value, **_at_steps(given, chosen))
+    return value

@@ -1,1 +1,4 @@
-"""The keys of a project file, version 1. Geometry is checked by the objects built from it."""
+"""The sections of a project file, version 1.
+
+Each section declares its keys and builds its own object. Geometry is checked by those objects.
+"""

@@ -1,11 +1,20 @@
 """The kinds of value that a project's keys take, and what all its sections share."""
 
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
+import pandas as pd
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+from ...plausibility.findings import Finding, report
 
 
 def fraction(most: float, least: float = 0.0) -> AfterValidator:
+    """A check of a fraction's range, which recognises a percentage given in its place."""
+
     def check(value: float) -> float:
         if least <= value <= most:
             return value
@@ -34,6 +43,7 @@ def _encoding(name: str) -> str:
     return name
 
 
+Files = Mapping[str, Path]  # where each file is, by its path as the project writes it
 lower = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 File = Annotated[str, AfterValidator(_path)]
 Encoding = Annotated[str, AfterValidator(_encoding)]
@@ -50,11 +60,13 @@ Azimuth = Annotated[float, Field(ge=0, le=360)]
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 
 
-class Section(BaseModel):
+class ProjectSection(BaseModel):
+    """A table of a project file. It refuses unknown keys and values of another type."""
+
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
 
     def given(self, *without: str) -> dict[str, Any]:
-        """The keys that have a value."""
+        """The keys that have a value, apart from those named."""
         return self.model_dump(exclude_none=True, exclude=set(without))
 
     def _needs(self, why: str, *names: str) -> None:
@@ -69,3 +81,30 @@ class Section(BaseModel):
     def _one_of(self, *names: str) -> None:
         if sum(getattr(self, name) is not None for name in names) != 1:
             raise ValueError(f"give exactly one of {', '.join(names)}")
+
+    def chosen(self, *names: str) -> dict[str, Any]:
+        """Those of the named keys that have a value."""
+        return self.model_dump(include=set(names), exclude_none=True)
+
+
+@contextmanager
+def within(section: str) -> Iterator[None]:
+    """Name this section in any error of the block."""
+    try:
+        yield
+    except ValueError as error:
+        # The weather reader names its own argument, which is no key of a project.
+        cause = str(error).replace("is (location)", "is (latitude and longitude in [site])")
+        raise ValueError(f"[{section}] {cause}") from error
+
+
+def note(key: str, *texts: str) -> None:
+    """Report what was assumed about a key. The study lists it among its assumptions."""
+    report(Finding(key, text, kind="assumption") for text in texts)
+
+
+def by_month(value: Any, times: pd.Index) -> Any:
+    """A list of twelve values as a Series on `times`. Any other value is returned as it is."""
+    if not isinstance(value, list):
+        return value
+    return pd.Series(np.array(value, float)[pd.DatetimeIndex(times).month - 1], times)

@@ -1,23 +1,61 @@
-"""The sections on modules, inverters and their wiring."""
+"""The sections on modules and inverters: their types, their faults and their spread."""
 
-from typing import Annotated, Literal, Self
+import difflib
+from collections.abc import Iterable
+from functools import cache
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import AfterValidator, Field, model_validator
+import pandas as pd
+from pvlib import pvsystem
+from pydantic import Field, model_validator
 
-from .base import Count, File, Index, Label, Pair, Positive, Section, Share, Size, fraction, lower
+from ...chain import ModuleSpread
+from ...io.flash import read_flash_list
+from ...io.pvsyst import read_ond, read_pan
+from ...io.tabular import key
+from ...io.voltage_log import read_voltage_log
+from ...module import Fault, Module
+from ...plant import Inverter, own_efficiency
+from ...plausibility.findings import warn
+from .base import (
+    Count,
+    Cv,
+    Encoding,
+    File,
+    Files,
+    Index,
+    Label,
+    Pair,
+    Positive,
+    ProjectSection,
+    Share,
+    Size,
+    fraction,
+    lower,
+    note,
+)
 
-
-def _place(value: list[int | str]) -> list[int | str]:
-    if len(value) != 3 or not all(isinstance(each, int) for each in value[1:]):
-        raise ValueError(f"each module must be [table, tier, column], not {value!r}")
-    return value
-
-
-Place = Annotated[list[Label], AfterValidator(_place)]
 CellMap = Annotated[list[list[Index]], Field(min_length=1)]
 
 
-class Module(Section):
+_READER_KEYS = "tz", "dayfirst", "round_to", "sheet", "decimal", "encoding", "columns"
+
+
+class ModuleModel(NamedTuple):
+    """A type of module: its cells and diodes, and the parameters of its diode model."""
+
+    module: Module
+    parameters: dict[str, Any]
+
+
+class InverterModel(NamedTuple):
+    """A type of inverter, as `Plant` takes it. The default stands for no inverter."""
+
+    parameters: dict[str, Any] | None = None
+    window: Any = None
+
+
+class ModuleSection(ProjectSection):
     pan: File | None = None
     cec: str | None = None
     cells_in_series: Count | None = None
@@ -39,13 +77,27 @@ class Module(Section):
         self._one_of("pan", "cec")
         return self
 
+    def build(self, files: Files, name: str | None) -> ModuleModel:
+        """Read the PAN file or the CEC entry. The other keys override what it says."""
+        overrides = self.given("pan", "cec", "tables", "rows")
+        if self.pan:
+            module, parameters = read_pan(files[self.pan], **overrides)
+            notes = parameters["notes"]
+        else:
+            parameters = _cec_entry("CECMod", self.cec or "")
+            notes = ["The CEC database lists no cell layout: it is inferred, unless given."]
+            module = Module.from_cec(pd.Series(parameters, name=parameters["Name"]), **overrides)
+            parameters |= own_efficiency(module, parameters)
+        note("module", *(f"Module {name}: {text}" if name else text for text in notes))
+        return ModuleModel(module, parameters)
 
-class NamedModule(Module):
+
+class NamedModuleSection(ModuleSection):
     tables: list[Label] | None = None
     rows: list[Index] | None = None
 
 
-class Inverter(Section):
+class InverterSection(ProjectSection):
     ond: File | None = None
     cec: str | None = None
     pdc0: Positive | None = None
@@ -59,12 +111,26 @@ class Inverter(Section):
             self._refuses("an inverter without pdc0", "eta_inv_nom")
         return self
 
+    def build(self, files: Files, name: str | None) -> InverterModel:
+        """Read the OND file or the CEC entry, or take the parameters of PVWatts."""
+        if self.ond:
+            parameters = read_ond(files[self.ond])
+        elif self.cec:
+            parameters = _cec_entry("CECInverter", self.cec)
+        else:
+            parameters = {"pdc0": self.pdc0, "eta_inv_nom": self.eta_inv_nom or 0.96}
+        window: Any = self.voltage_window and tuple(self.voltage_window)
+        Inverter.of(parameters, window)  # so that an error names this section
+        notes = parameters.get("notes", ())
+        note("inverter", *(f"Inverter {name}: {text}" if name else text for text in notes))
+        return InverterModel(parameters, window)
 
-class NamedInverter(Inverter):
+
+class NamedInverterSection(InverterSection):
     inverters: list[Label] | None = None
 
 
-class Fault(Section):
+class FaultSection(ProjectSection):
     kind: Annotated[str, lower]
     table: Label
     tier: Index = 0
@@ -74,13 +140,91 @@ class Fault(Section):
     cell: Annotated[list[Index], Field(min_length=2, max_length=2)] | None = None
     loss: Share | None = None
 
+    def build(self, table: int) -> Fault:
+        """The fault, given the number of the table that the section names."""
+        place = table, self.tier, self.column
+        return Fault(self.kind, place, **self.given("kind", "table", "tier", "column"))
 
-class Wiring(Section):
-    pattern: Annotated[Literal["along", "across", "row", "u"], lower] | None = None
-    modules_per_string: Count | None = None
-    strings: Count | None = None
-    strings_per_mppt: Count | None = None
-    mppts_per_inverter: Count | Annotated[list[Count], Field(min_length=1)] | None = None
-    module_level: bool | list[Place] = False
-    optimiser_efficiency: Annotated[float, fraction(1, 0.8)] | None = None
-    plan: File | None = None
+
+class SpreadSection(ProjectSection):
+    cv_current: Cv | None = None
+    cv_voltage: Cv | None = None
+    power_tolerance: (
+        Cv
+        | Annotated[list[Annotated[float, fraction(0.2, -0.2)]], Field(min_length=2, max_length=2)]
+        | None
+    ) = None
+    flash_list: File | None = None
+    voltage_log: File | None = None
+    age: Annotated[float, Field(ge=0, le=100)] = 0.0
+    temperature_spread: Size = 0.0
+    temperature_between: Annotated[Literal["modules", "strings"], lower] = "modules"
+    method: Annotated[Literal["exact", "bucciarelli"], lower] = "exact"
+    on_bad: Literal["raise", "drop"] = "raise"
+    tz: str | None = None
+    dayfirst: bool | None = None
+    round_to: str | None = None
+    sheet: str | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: Encoding | None = None
+    columns: dict[str, str] | None = None
+
+    @model_validator(mode="after")
+    def _source(self) -> Self:
+        cv = "cv_voltage" if self.cv_current is None else "cv_current"
+        self._one_of(cv, "power_tolerance", "flash_list", "voltage_log")
+        if self.voltage_log is not None:
+            why = "a voltage_log, which contains age and temperature,"
+            self._refuses(why, "age", "temperature_spread", "temperature_between", "on_bad")
+            self._refuses("a voltage_log, whose loss is measured,", "method")
+        else:
+            self._refuses("a spread without a voltage_log", "tz", "dayfirst", "round_to")
+            if self.flash_list is None:
+                reading = "on_bad", "sheet", "decimal", "encoding", "columns"
+                self._refuses("a spread without a file", *reading)
+        return self
+
+    def read_flash_list(self, files: Files, modules: Iterable[ModuleModel]) -> pd.DataFrame | None:
+        """The modules' flashed values, if the section names a list of them."""
+        if self.flash_list is None:
+            return None
+        flashed = read_flash_list(files[self.flash_list], **self.chosen("on_bad", *_READER_KEYS))
+        power = flashed["p_mp"].mean()
+        rated = min((each.parameters["STC"] for each in modules), key=lambda w: abs(w - power))
+        if abs(power / rated - 1) > 0.05:
+            warn(
+                f"{self.flash_list}: its modules average {power:.0f} W, but the project's "
+                f"module has {rated:.0f} W. Only the list's spread is used."
+            )
+        return flashed
+
+    def build(self, flashed: pd.DataFrame | None, **ageing: float) -> ModuleSpread | None:
+        """The spread among the modules, or None if a voltage log gives its loss instead."""
+        if self.voltage_log:
+            return None
+        keys = self.given("flash_list", "on_bad", *_READER_KEYS)
+        if isinstance(self.power_tolerance, list):
+            keys["power_tolerance"] = tuple(self.power_tolerance)
+        return ModuleSpread(**keys, **ageing, flash_list=flashed)
+
+    def read_log(self, files: Files) -> pd.DataFrame | None:
+        """The modules' operating voltages, if the section names a log of them."""
+        if self.voltage_log is None:
+            return None
+        return read_voltage_log(files[self.voltage_log], **self.chosen(*_READER_KEYS))
+
+
+@cache
+def _database(name: str) -> pd.DataFrame:
+    return pvsystem.retrieve_sam(name)
+
+
+def _cec_entry(database: str, name: str) -> dict[str, Any]:
+    """An entry of pvlib's CEC tables, whose punctuation and case need not match."""
+    table = _database(database)
+    names = [name] if name in table else [n for n in table if key(n) == key(name)]
+    if len(names) != 1:
+        close = names or difflib.get_close_matches(name.replace(" ", "_"), list(table), 3)
+        hint = f", did you mean {' or '.join(close)}?" if close else ""
+        raise ValueError(f"{name!r} names no single entry of the CEC database{hint}")
+    return {**table[names[0]].to_dict(), "Name": names[0]}

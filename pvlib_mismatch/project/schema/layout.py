@@ -1,80 +1,33 @@
-"""The sections on where tables stand, how they turn and what carries them."""
+"""The sections on where the tables stand, what surrounds them and what carries them."""
 
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+import numpy as np
+from pvlib.location import Location
+from pydantic import Field, model_validator
 
+from ...io import site
+from ...layout import Layout, Roof
+from ...light import Purlin
+from ...module import Module
+from ...plant import CROSS_SECTION_ONLY
 from .base import (
     Azimuth,
     Count,
     Encoding,
     File,
+    Files,
     Pair,
     Positive,
-    Section,
+    ProjectSection,
     Share,
     Size,
-    fraction,
     lower,
+    note,
 )
-
-
-class AngleLog(Section):
-    tz: str | None = None
-    dayfirst: bool | None = None
-    label: Annotated[Literal["start", "middle", "end"], lower] = "middle"
-    max_gap_minutes: Positive | None = None
-    reverse: bool = False
-    ignore: list[str] | None = None
-    sheet: str | None = None
-    decimal: Literal[".", ","] | None = None
-    encoding: Encoding | None = None
-    columns: dict[str, str] | None = None
-
-
-def _rule(text: str) -> str:
-    """A rule's name in lower case, or a path as it is."""
-    return word if (word := text.strip().lower()) in _RULES else text
-
-
-_RULES = ("mount", "terrain", "best")
-
-
-class Mount(Section):
-    type: Annotated[Literal["fixed", "tracker"], lower]
-    tilt: Annotated[float, Field(ge=0, le=90)] | None = None
-    azimuth: Azimuth | None = None
-    axis_azimuth: Azimuth | None = None
-    axis_tilt: Annotated[float, Field(gt=-90, lt=90)] | None = None
-    max_angle: Annotated[float, Field(gt=0, le=90)] | None = None
-    backtrack: bool | None = None
-    gcr: Annotated[float, fraction(1, 0.01)] | None = None
-    cross_axis_tilt: Annotated[float, Field(gt=-90, lt=90)] | None = None
-    rotations: Annotated[File, AfterValidator(_rule)] | None = None
-    log: AngleLog | None = None
-    max_turn_rate: Annotated[float, Field(gt=0, le=360)] | None = None
-
-    @model_validator(mode="after")
-    def _fits_type(self) -> Self:
-        if self.type == "fixed":
-            self._needs("a fixed mount", "tilt", "azimuth")
-            self._refuses("a fixed mount", *self.given("type", "tilt", "azimuth"))
-        else:
-            self._refuses("a tracker", "tilt", "azimuth")
-        if self.log_file is None:
-            self._refuses("a mount without a file of rotations", "log")
-        if self.rotations != "best":
-            self._refuses('a mount without rotations = "best"', "max_turn_rate")
-        return self
-
-    @property
-    def log_file(self) -> str | None:
-        return None if self.rotations in _RULES else self.rotations
-
-    def keywords(self) -> dict[str, Any]:
-        """Those of pvlib's mount."""
-        return self.given("type", "rotations", "log", "max_turn_rate")
-
+from .wiring import WiringSection
 
 _TABLE = "modules_high", "orientation", "axis_offset", "module_gap", "side_gap"
 _GRID = "rows", "tables_per_row", "modules_wide"
@@ -83,7 +36,7 @@ _SURROUNDINGS = "terrain", "obstacles", "horizon", "origin", *_BRIGHTNESS
 _ON_ROOF = "mounting", "tilt", "azimuth", "align", "clearance", "ridge_gap"
 
 
-class Layout(Section):
+class LayoutSection(ProjectSection):
     type: Annotated[Literal["rows", "grid", "file", "roof"], lower]
     file: File | None = None
     pitch: Positive | None = None
@@ -165,13 +118,88 @@ class Layout(Section):
         """The keywords of `Rows` that shape a table."""
         return {name: getattr(self, name) for name in ("pitch", "height", *_TABLE)}
 
+    def read(self, files: Files, modules: Mapping[str | None, Module], **options: Any) -> Layout:
+        """The layout in ``file``. The `options` are further ones of `read_layout`."""
+        form = self.chosen("fit", "rotation", "prefer", "sheet", "decimal", "encoding")
+        layout = site.read_layout(files[self.file or ""], modules, **form, **options)
+        note("layout.file", *layout.notes)
+        return layout
 
-class KeepOut(Section):
+    def fill(self, roof: Roof, module: Module, wiring: WiringSection, latitude: float) -> Layout:
+        """Fill a roof with modules.
+
+        Without an azimuth, rows face the equator and domes east and west, square to the walls.
+        """
+        options = self.chosen("tilt", "azimuth", "align", "clearance", "ridge_gap")
+        options |= self.chosen("modules_high", "orientation", "module_gap", "side_gap")
+        if self.azimuth is None and self.mounting != "flush":
+            equator = 90 + 90 * np.copysign(1, latitude)
+            options = {
+                "azimuth": equator if self.mounting == "rows" else 90,
+                "align": True,
+            } | options
+        layout = roof.fill(
+            module,
+            self.mounting or "",
+            row_pitch=self.pitch,
+            modules_per_string=wiring.modules_per_string,
+            strings=wiring.pattern or "along",
+            strings_per_mppt=wiring.strings_per_mppt,
+            **options,
+        )
+        note("layout", *layout.notes)
+        return layout
+
+    def surroundings(
+        self, files: Files, layout: Layout | None, location: Location
+    ) -> dict[str, Any]:
+        """The terrain, the obstacles and the horizon, as keywords of `Scene`."""
+        terrain = layout.terrain if layout else None
+        obstacles: Any = []
+        reflectances: Any = []
+        if self.terrain:
+            if terrain is not None:
+                note("layout.terrain", f"{self.terrain} replaces the layout's own terrain.")
+            terrain = site.read_terrain(files[self.terrain], self.decimal)
+        if self.obstacles:
+            origin = (layout and layout.location) or location
+            obstacles, reflectances = site.read_obstacles(
+                files[self.obstacles],
+                origin=origin,
+                terrain=terrain,
+                coordinates=self.coordinates,
+                tables=layout.tables if layout else (),
+                return_reflectance=True,
+            )
+            note(
+                "layout.obstacles",
+                f"Any longitudes and latitudes in {self.obstacles} are measured from "
+                f"x = y = 0 at {origin.latitude:.6f}°, {origin.longitude:.6f}°.",
+            )
+        horizon = None
+        if self.horizon:
+            horizon = site.read_horizon(
+                files[self.horizon], self.decimal, latitude=location.latitude
+            )
+        return {
+            "terrain": terrain,
+            "obstacles": obstacles,
+            "horizon": horizon and replace(horizon, reflectance=self.horizon_reflectance),
+            "obstacle_reflectance": self.reflectances(reflectances),
+            "surrounding_albedo": self.surrounding_albedo,
+        }
+
+    def reflectances(self, own: Iterable[float | None]) -> tuple[float | None, ...]:
+        """Each obstacle's own reflectance, or ``obstacle_reflectance`` where it has none."""
+        return tuple(self.obstacle_reflectance if share is None else share for share in own)
+
+
+class KeepOutSection(ProjectSection):
     outline: Annotated[list[Pair], Field(min_length=2)]
     height: Size = 0.0
 
 
-class Roof(Section):
+class RoofSection(ProjectSection):
     outline: Annotated[list[Pair], Field(min_length=2)]
     height: Positive
     pitch: Size | None = None
@@ -180,24 +208,28 @@ class Roof(Section):
     parapet: Size | None = None
     parapet_width: Positive | None = None
     setback: Size | None = None
-    keep_outs: list[KeepOut] = Field(default_factory=list)
+    keep_outs: list[KeepOutSection] = Field(default_factory=list)
     keep_out_setback: Size | None = None
     reflectance: Share | None = None
 
+    def build(self) -> Roof:
+        keep_outs = [(each.outline, each.height) for each in self.keep_outs]
+        return Roof(**self.given("keep_outs"), keep_outs=keep_outs)
 
-class Purlin(Section):
+
+class PurlinSection(ProjectSection):
     position: float
     width: Positive
     depth: Positive
 
 
-class Structure(Section):
+class StructureSection(ProjectSection):
     n_rows: Count | None = None
     torque_tube: Size | None = None
     reflectance: Share | None = None
     transparency: Share | None = None
     angle_step: Positive | None = None
-    purlins: list[Purlin] | None = None
+    purlins: list[PurlinSection] | None = None
     structure_reflectance: Share | None = None
     bay_gap: Size | None = None
     modules_per_bay: Count | None = None
@@ -206,3 +238,10 @@ class Structure(Section):
     rail_width: Size | None = None
     rail_depth: Size | None = None
     rail_spacing: Positive | None = None
+
+    def keywords(self, *, endless: bool) -> dict[str, Any]:
+        """The keywords of `Rows`, without those that only `endless` rows take."""
+        keys = self.given(*(() if endless else CROSS_SECTION_ONLY))
+        if self.purlins is not None:
+            keys["purlins"] = [Purlin(**each.given()) for each in self.purlins]
+        return keys

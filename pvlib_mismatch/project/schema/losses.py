@@ -1,32 +1,51 @@
 """The sections on losses, and on the models that find them."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal, Self
 
+import numpy as np
+import pandas as pd
+from pvlib import irradiance, snow
 from pydantic import Field, model_validator
 
-from ...plant.settings import Settings
+from ...light import axis
+from ...losses import stages
+from ...plant import RunOptions, check_emm
+from ...plausibility.findings import warn
 from .base import (
-    Cv,
-    Encoding,
-    File,
     Loss,
     Monthly,
     Pair,
     Positive,
-    Section,
+    ProjectSection,
     Share,
     Size,
+    by_month,
     fraction,
     lower,
+    note,
 )
 
+_ALIKE = 5.0  # [degrees] of tilt, within which tables shed snow alike
+# The options of loss stages that have a key or a section of their own outside [losses].
+_ELSEWHERE = {"spectral", "snow", "grid", "optimiser_efficiency"}
+_ADDED = "options of added stages"
+# The stages with which a study's loss table starts. A run of a plant does not know them.
+_LEADING = {"nominal", "iam", "irradiance_level", "temperature"}
 
-class DirtBand(Section):
+
+def added_options() -> dict[str, stages.Option]:
+    """The options of loss stages that no section declares. Each is a key of [losses]."""
+    declared = {*LossesSection.model_fields, *_ELSEWHERE}
+    return {name: option for name, option in stages.options().items() if name not in declared}
+
+
+class DirtBandSection(ProjectSection):
     width: Size
     loss: Share
 
 
-class Snow(Section):
+class SnowSection(ProjectSection):
     source: Annotated[Literal["snowfall", "snow_depth", "snow_coverage"], lower]
     initial_coverage: Share | None = None
     threshold_snowfall: Size | None = None
@@ -40,6 +59,41 @@ class Snow(Section):
             self._refuses("a coverage that is given", *self.given("source"))
         return self
 
+    def coverage(
+        self, weather: pd.DataFrame, sun: pd.DataFrame, mounts: Sequence[Any]
+    ) -> pd.Series:
+        """The covered share of the slant height at each step, on the first of `mounts`."""
+        if self.source not in weather:
+            found = [name for name in weather if name.startswith("snow")]
+            hint = f"it has {', '.join(found)}" if found else "name its heading in weather.columns"
+            raise ValueError(f"the weather has no values of {self.source}: {hint}")
+        if self.source == "snow_coverage":
+            note("snow", "Snow covers the share of every table that the weather file gives.")
+            return weather[self.source]
+
+        if missing := int(weather[self.source].isna().sum()):
+            warn(
+                f"{self.source} is missing at {missing:,} steps, in which no snow is taken to fall."
+            )
+        if np.ptp(np.abs([axis(mount).limits for mount in mounts]).max(axis=1)) > _ALIKE:
+            warn("The tables differ in tilt, but all are taken to shed snow as the commonest does.")
+        note(
+            "snow",
+            f"Snow cover follows from the weather's {self.source} by the model of Marion et al. "
+            "(2013), which was validated on fixed tables. It slides off at the mount's own tilt.",
+        )
+        if self.source == "snow_depth":
+            depth = weather["snow_depth"].ffill()
+            fall = depth.diff().clip(lower=0)
+        else:
+            # pvlib needs a depth wherever snow falls, and one that is unknown must not veto it.
+            depth = weather["snow_depth"].fillna(np.inf) if "snow_depth" in weather else None
+            fall = weather["snowfall"]
+        tilt, light = _tilt_and_light(mounts[0], weather, sun)
+        return snow.coverage_nrel(
+            fall.fillna(0.0), light, weather["temp_air"], tilt, depth, **self.given("source")
+        )
+
 
 Derate = Annotated[float, fraction(0.45, -0.2)]
 MonthlyDerate = Annotated[
@@ -47,60 +101,48 @@ MonthlyDerate = Annotated[
 ]
 
 
-class Losses(Section):
+class LossesSection(ProjectSection):
     soiling: Loss | Monthly = 0.0
     rear_soiling: Loss | Monthly = 0.0
-    dirt_band: DirtBand | None = None
+    dirt_band: DirtBandSection | None = None
     wiring: Annotated[float, fraction(0.2)] = 0.0
     derates: dict[str, Derate | MonthlyDerate] = Field(default_factory=dict)
+    # The values of `added_options`. They are checked by the options themselves, in `RunOptions`.
+    added: dict[str, Any] = Field(default_factory=dict, alias=_ADDED, exclude=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _set_added_apart(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict):
+            return keys
+        added = {name: keys[name] for name in added_options() if name in keys}
+        return {name: value for name, value in keys.items() if name not in added} | {_ADDED: added}
+
+    def run_keywords(self, times: pd.Index) -> dict[str, Any]:
+        """The keywords of `Plant.run`, with monthly values as Series on `times`."""
+        keys = {name: by_month(getattr(self, name), times) for name in ("soiling", "rear_soiling")}
+        if self.dirt_band:
+            keys["dirt_band"] = self.dirt_band.width, self.dirt_band.loss
+        for name, value in self.added.items():
+            monthly = added_options()[name].by_step and isinstance(value, list) and len(value) == 12
+            keys[name] = by_month(value, times) if monthly else value
+        derates = {self._free(name): by_month(loss, times) for name, loss in self.derates.items()}
+        return keys | {"derates": derates}
+
+    def _free(self, name: str) -> str:
+        """A derate's name in the loss table, which must not be that of a study's own stage."""
+        if name in _LEADING:
+            raise ValueError(f"the study has a loss named {name!r}: give yours another name")
+        if name != "diode_model":  # release 0.1.0 had no such stage, so it is not refused
+            return name
+        free = name
+        while free in self.derates:
+            free = f"extra_{free}"
+        warn(f"the run finds its own {name}: derates[{name!r}] comes on top, as {free}", name)
+        return free
 
 
-class Spread(Section):
-    cv_current: Cv | None = None
-    cv_voltage: Cv | None = None
-    power_tolerance: (
-        Cv
-        | Annotated[list[Annotated[float, fraction(0.2, -0.2)]], Field(min_length=2, max_length=2)]
-        | None
-    ) = None
-    flash_list: File | None = None
-    voltage_log: File | None = None
-    age: Annotated[float, Field(ge=0, le=100)] = 0.0
-    temperature_spread: Size = 0.0
-    temperature_between: Annotated[Literal["modules", "strings"], lower] = "modules"
-    method: Annotated[Literal["exact", "bucciarelli"], lower] = "exact"
-    on_bad: Literal["raise", "drop"] = "raise"
-    tz: str | None = None
-    dayfirst: bool | None = None
-    round_to: str | None = None
-    sheet: str | None = None
-    decimal: Literal[".", ","] | None = None
-    encoding: Encoding | None = None
-    columns: dict[str, str] | None = None
-
-    @model_validator(mode="after")
-    def _source(self) -> Self:
-        cv = "cv_voltage" if self.cv_current is None else "cv_current"
-        self._one_of(cv, "power_tolerance", "flash_list", "voltage_log")
-        if self.voltage_log is not None:
-            why = "a voltage_log, which contains age and temperature,"
-            self._refuses(why, "age", "temperature_spread", "temperature_between", "on_bad")
-            self._refuses("a voltage_log, whose loss is measured,", "method")
-        else:
-            self._refuses("a spread without a voltage_log", "tz", "dayfirst", "round_to")
-            if self.flash_list is None:
-                reading = "on_bad", "sheet", "decimal", "encoding", "columns"
-                self._refuses("a spread without a file", *reading)
-        return self
-
-
-class Life(Section):
-    years: Annotated[int, Field(ge=1, le=100)] = 25
-    degradation: Annotated[float, fraction(0.05)] = 0.005
-    degradation_spread: Annotated[float, fraction(0.02)] | None = None
-
-
-class Temperature(Section):
+class TemperatureSection(ProjectSection):
     u_c: Positive | None = None
     u_v: Size | None = None
     u0: Positive | None = None
@@ -120,13 +162,13 @@ SpectralModel = Annotated[Literal["first_solar", "sapm", "caballero", "pvspec", 
 Factor = Annotated[float, fraction(1.5, 0.5)]
 
 
-class Spectral(Section):
+class SpectralSection(ProjectSection):
     model: SpectralModel
     module_type: Annotated[str, lower] | None = None
     coefficients: list[float] | None = None
 
 
-class Model(Section):
+class ModelSection(ProjectSection):
     method: Annotated[Literal["exact", "regression"], lower] = "exact"
     sky: Annotated[
         Literal["haydavies", "isotropic", "perez", "perez-driesse", "perez-allweather"], lower
@@ -134,12 +176,38 @@ class Model(Section):
     mppt: Annotated[Literal["global", "local", "both"], lower] | None = None
     diffuse_iam: bool = True
     spectral: (
-        Spectral
+        SpectralSection
         | SpectralModel
         | Annotated[list[Factor], Field(min_length=12, max_length=12)]
         | None
     ) = None
     emm: Annotated[str, lower] | Pair | None = None
-    merge: Annotated[float, fraction(0.2)] = Settings.merge
-    cluster_angle: Annotated[float, Field(ge=0, le=30)] = Settings.cluster_angle
-    least_beam: Annotated[float, Field(ge=0, le=100)] = Settings.least_beam
+    merge: Annotated[float, fraction(0.2)] = RunOptions.merge
+    cluster_angle: Annotated[float, Field(ge=0, le=30)] = RunOptions.cluster_angle
+    least_beam: Annotated[float, Field(ge=0, le=100)] = RunOptions.least_beam
+
+    def run_keywords(self, times: pd.Index) -> dict[str, Any]:
+        """The keywords of `Plant.run`.
+
+        An exact run takes no ``emm``, which then serves the study's comparison of methods.
+        """
+        keys = self.given("sky", "diffuse_iam", "cluster_angle") | {"model": self.sky}
+        if self.method == "exact":
+            check_emm(keys.pop("emm", None))
+        return keys | {"spectral": by_month(keys.get("spectral"), times)}
+
+
+def _tilt_and_light(
+    mount: Any, weather: pd.DataFrame, sun: pd.DataFrame
+) -> tuple[pd.Series, pd.Series]:
+    """A lone table's tilt [degrees] and its irradiance [W/m²]. Trackers lie level at night."""
+    zenith, azimuth = sun["apparent_zenith"], sun["azimuth"]
+    plane = mount.get_orientation(zenith, azimuth)
+    tilt, facing = (
+        pd.Series(plane[name], weather.index).fillna(0.0)
+        for name in ("surface_tilt", "surface_azimuth")
+    )
+    light = irradiance.get_total_irradiance(
+        tilt, facing, zenith, azimuth, weather["dni"], weather["ghi"], weather["dhi"]
+    )
+    return tilt, light["poa_global"].fillna(0.0)

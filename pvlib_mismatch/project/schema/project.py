@@ -1,47 +1,55 @@
 """A whole project, and what its sections ask of each other."""
 
 from collections.abc import Iterator
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from .base import Section
-from .cross_check import CrossCheck
-from .energy import Grid, Output, Uncertainty
-from .equipment import Fault, Inverter, Module, NamedInverter, NamedModule, Wiring
-from .layout import Layout, Mount, Roof, Structure
-from .losses import Life, Losses, Model, Snow, Spread, Temperature
-from .site import Site, Weather
+from .base import ProjectSection
+from .energy import CrossCheckSection, GridSection, LifeSection, OutputSection, UncertaintySection
+from .equipment import (
+    FaultSection,
+    InverterSection,
+    ModuleSection,
+    NamedInverterSection,
+    NamedModuleSection,
+    SpreadSection,
+)
+from .layout import LayoutSection, RoofSection, StructureSection
+from .losses import LossesSection, ModelSection, SnowSection, TemperatureSection
+from .mount import MountSection
+from .site import SiteSection, WeatherSection
+from .wiring import WiringSection
 
 VERSION = 1
 
 
-class Project(Section):
+class Project(ProjectSection):
     version: int
     name: str | None = None
     seed: Annotated[int, Field(ge=0)] = 0
-    site: Site = Site()
-    weather: Weather
-    module: Module | None = None
-    modules: dict[str, NamedModule] = Field(default_factory=dict)
-    inverter: Inverter | None = None
-    inverters: dict[str, NamedInverter] = Field(default_factory=dict)
-    mount: Mount | None = None
-    layout: Layout
-    roof: Roof | None = None
-    structure: Structure = Structure()
-    wiring: Wiring = Wiring()
-    losses: Losses = Losses()
-    snow: Snow | None = None
-    faults: list[Fault] = Field(default_factory=list)
-    spread: Spread | None = None
-    grid: Grid | None = None
-    life: Life = Life()
-    uncertainty: Uncertainty = Uncertainty()
-    temperature: Temperature = Temperature(u_c=29.0, u_v=0.0)
-    model: Model = Model()
-    output: Output = Output()
-    cross_check: CrossCheck | None = None
+    site: SiteSection = SiteSection()
+    weather: WeatherSection
+    module: ModuleSection | None = None
+    modules: dict[str, NamedModuleSection] = Field(default_factory=dict)
+    inverter: InverterSection | None = None
+    inverters: dict[str, NamedInverterSection] = Field(default_factory=dict)
+    mount: MountSection | None = None
+    layout: LayoutSection
+    roof: RoofSection | None = None
+    structure: StructureSection = StructureSection()
+    wiring: WiringSection = WiringSection()
+    losses: LossesSection = LossesSection()
+    snow: SnowSection | None = None
+    faults: list[FaultSection] = Field(default_factory=list)
+    spread: SpreadSection | None = None
+    grid: GridSection | None = None
+    life: LifeSection = LifeSection()
+    uncertainty: UncertaintySection = UncertaintySection()
+    temperature: TemperatureSection = TemperatureSection(u_c=29.0, u_v=0.0)
+    model: ModelSection = ModelSection()
+    output: OutputSection = OutputSection()
+    cross_check: CrossCheckSection | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -86,7 +94,7 @@ class Project(Section):
         return (key for key, value in used.items() if value)
 
     def _finite_only(self) -> Iterator[str]:
-        """What tells one table or inverter from another."""
+        """The keys in use that tell one table or inverter from another."""
         wiring = self.wiring
         used = {
             "[modules]": self.modules,
@@ -106,12 +114,27 @@ class Project(Section):
         }
         return (key for key, value in used.items() if value)
 
-    def module_sections(self) -> dict[str | None, Module]:
+    @property
+    def is_endless(self) -> bool:
+        return self.layout.type == "rows"
+
+    @property
+    def pattern(self) -> str:
+        """How strings lie on endless rows: ``"along"`` a tier or ``"across"`` the tiers."""
+        return "across" if self.wiring.pattern in ("across", "u") else "along"
+
+    def settings(self) -> dict[str, Any]:
+        """The project as JSON-able data, with defaults filled in and paths as written."""
+        data = self.model_dump(mode="json")
+        data["losses"] |= self.losses.added
+        return data
+
+    def module_sections(self) -> dict[str | None, ModuleSection]:
         """Each type of module by name, after [module], which has the name None."""
         return dict([*([(None, self.module)] if self.module else []), *self.modules.items()])
 
-    def inverter_sections(self) -> dict[str | None, Inverter]:
-        """The same for inverters."""
+    def inverter_sections(self) -> dict[str | None, InverterSection]:
+        """Each type of inverter by name, after [inverter], which has the name None."""
         return dict([*([(None, self.inverter)] if self.inverter else []), *self.inverters.items()])
 
     def files(self) -> dict[str, str]:
@@ -121,8 +144,8 @@ class Project(Section):
         listed = isinstance(self.weather.file, list)
         written = {
             **{f"weather.file{f'[{k}]' * listed}": n for k, n in enumerate(self.weather.names)},
-            **{f"{section_of('module', name)}.pan": each.pan for name, each in modules},
-            **{f"{section_of('inverter', name)}.ond": each.ond for name, each in inverters},
+            **{f"{section_name('module', name)}.pan": each.pan for name, each in modules},
+            **{f"{section_name('inverter', name)}.ond": each.ond for name, each in inverters},
             **{f"layout.{key}": getattr(self.layout, key) for key in around},
             "mount.rotations": self.mount and self.mount.log_file,
             "wiring.plan": self.wiring.plan,
@@ -133,6 +156,6 @@ class Project(Section):
         return {key: path for key, path in written.items() if isinstance(path, str)}
 
 
-def section_of(kind: str, name: str | None) -> str:
+def section_name(kind: str, name: str | None) -> str:
     """The section that describes the "module" or "inverter" of this name."""
     return kind if name is None else f"{kind}s.{name}"

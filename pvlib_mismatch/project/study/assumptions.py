@@ -1,14 +1,11 @@
 """What a study assumes, in the words of its report."""
 
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator
 
 from ...light import sky
-from ...plant.best_angles import TURN_RATE
+from ...plant import TURN_RATE
 from .. import endless
-
-if TYPE_CHECKING:
-    from ..inputs import Inputs
+from ..inputs import Inputs
 
 _ALWAYS = (
     "Capacity is the sum of the modules' nameplates. Nominal energy is capacity times the "
@@ -37,48 +34,48 @@ _IN_3D = (
 )
 
 
-def assumptions(inputs: "Inputs") -> list[str]:
-    """The readers' notes, and then the study's own."""
-    options, plant = inputs.run_options, inputs.plant
+def assumptions(inputs: Inputs) -> list[str]:
+    """The sentences on what was assumed: first in reading the project, then in the study."""
+    project, options = inputs.project, inputs.options
     return [
         *inputs.notes,
-        endless.assumption(inputs.pattern) if plant is None else _IN_3D,
-        _IAM_ON_ALL if (plant or inputs).diffuse_iam else _IAM_ON_BEAM,
-        sky.EFFECT_ON_ROW_LOSS[options.get("model", "haydavies")],
-        *_as_built(inputs, options),
+        endless.assumption(project.pattern) if project.is_endless else _IN_3D,
+        _IAM_ON_ALL if inputs.plant.diffuse_iam else _IAM_ON_BEAM,
+        sky.EFFECT_ON_ROW_LOSS[options.model],
+        *_as_built(inputs),
         *_ALWAYS,
-        _GRID if inputs.grid else _NO_GRID,
+        _NO_GRID if options.of_stages["grid"] is None else _GRID,
     ]
 
 
-def _as_built(inputs: "Inputs", options: Mapping[str, Any]) -> Iterator[str]:
-    plant, rotations = inputs.plant, options.get("rotations")
-    if isinstance(rotations, str) and rotations == "best":
+def _as_built(inputs: Inputs) -> Iterator[str]:
+    plant, options = inputs.plant, inputs.options
+    if options.seeks_best_angles:
         yield (
             "Each drive takes the angle that gives the designed plant the most power, and turns by "
-            f"at most {options.get('max_turn_rate', TURN_RATE):g}° a minute. This assumes that the "
+            f"at most {options.max_turn_rate or TURN_RATE:g}° a minute. This assumes that the "
             "weather is known, so a real controller wins less."
         )
-    elif isinstance(rotations, str):
+    elif isinstance(options.rotations, str):
         yield "Each drive backtracks for its real neighbours, whose designed positions it knows."
-    if plant is not None and (plant.height_scatter or plant.angle_scatter):
+    if plant.height_scatter or plant.angle_scatter:
         yield (
             f"Tables stand off their design by a standard deviation of {plant.height_scatter:g} m "
             f"in height and {plant.angle_scatter:g}° in angle, in one draw with seed {plant.seed}."
         )
-    if plant is not None and plant.faults:
+    if plant.faults:
         yield "The listed faults last for the whole period."
-    if isinstance(chosen := options.get("module_level"), list):
+    if isinstance(chosen := options.module_level, tuple):
         yield (
             f"Optimisers are on {len(chosen):,} of the modules. The mismatch over the plant's life "
             "is that of strings without any."
         )
-    if options.get("mppt") == "local":
+    if options.mppt == "local":
         yield "Every MPPT stays on the peak nearest to open circuit."
-    if len(set(inputs.module_types or ())) > 1:
+    if len(set(inputs.module_types)) > 1:
         yield (
             "The commonest type of module stands for all in the mismatch over the plant's life, "
             "in a voltage log and in PVsyst's bifacial factors."
         )
-    if rotations is not None and inputs.module.bifaciality:
+    if options.rotations is not None and plant.module.bifaciality:
         yield "PVsyst's bifacial factors are those of rows that follow the mount's own angles."

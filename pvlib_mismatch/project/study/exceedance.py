@@ -14,7 +14,7 @@ _FEW_YEARS = 5
 _VARIATION = "year_to_year"
 
 
-class Budget(NamedTuple):
+class UncertaintyBudget(NamedTuple):
     """Standard uncertainties, as fractions of the energy."""
 
     lasting: Mapping[str, float]  # the same error in every year
@@ -23,8 +23,8 @@ class Budget(NamedTuple):
     degradation: float | None  # of the yearly rate
 
     @staticmethod
-    def of(stated: Mapping[str, float], years: pd.Series) -> "Budget | None":
-        """From a project's keys and the energy of each complete year; None without either."""
+    def from_sources(stated: Mapping[str, float], years: pd.Series) -> "UncertaintyBudget | None":
+        """The budget of the `stated` sources and the complete `years`' yields, if there is any."""
         lasting = dict(stated)
         given, rate = lasting.pop(_VARIATION, None), lasting.pop("degradation", None)
         own = float(years.std() / years.mean()) if len(years) > 1 else None
@@ -46,10 +46,10 @@ class Budget(NamedTuple):
                 "read high: state it under [uncertainty]."
             )
         from_weather = own is not None and (given is None or own > given)
-        return Budget(lasting, own if from_weather else given, from_weather, rate)
+        return UncertaintyBudget(lasting, own if from_weather else given, from_weather, rate)
 
     def parts(self, life: pd.DataFrame) -> pd.Series:
-        """Each source's part in the energy of these years of life together."""
+        """Each source's standard uncertainty in the energy of these years of life together."""
         parts = dict(self.lasting)
         if self.variation is not None:
             parts[_VARIATION] = self.variation / np.sqrt(len(life))
@@ -67,7 +67,7 @@ class Budget(NamedTuple):
         return {"years": len(life), "uncertainty": sigma, **levels}
 
     def tables(self, life: pd.DataFrame, years: int) -> dict[str, pd.DataFrame]:
-        """For the first year, the first ten and all `years`. `life` has at least ten."""
+        """The tables for the first year, the first ten and all `years`. `life` has at least ten."""
         periods = {"first_year": life[:1], "ten_years": life[:10], "life": life[:years]}
         rows = {name: self.exceeded(span) for name, span in periods.items()}
         parts = pd.DataFrame({name: self.parts(span) for name, span in periods.items()})

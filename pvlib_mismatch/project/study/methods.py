@@ -1,67 +1,50 @@
 """What simpler methods would give, and the values that carry a study's result into PVsyst."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...light import structure_names
-from ...losses import LossTable
-from ...losses.stages import MISMATCH, NAMES
+from ...light import SunAndSky, structure_names
+from ...losses import LossTable, stages
+from ...plant import Conditions, PlantResult, power_from_nominal, simulate
 from ...plausibility.findings import NOTABLE, collected, report, warn
-from ...studies.bifacial import bifacial_factors
-from ..sampling import at_steps
-from .simulation import Blocks, Simulation
-
-if TYPE_CHECKING:
-    from ..inputs import Inputs
+from ...plausibility.regression import SUBJECT as OF_REGRESSION
+from ...studies.bifacial import factors_under
+from ..inputs import Inputs
+from .years import WeatherYears
 
 _SAMPLE = 36  # days
-# The regression knows none of these. Their losses follow the stages that the methods compare.
-_EXACT_ONLY = ("module_level", "optimiser_efficiency", "snow", "dirt_band", "mppt")
-_FLAT = 0.02
-# Mismatch from the shade's to that among parallel strings counts as the light's.
-_LIGHT_STAGES = NAMES[NAMES.index("shading_mismatch") : NAMES.index("voltage_window")]
-_OF_LIGHT = [name for name in MISMATCH if name in _LIGHT_STAGES]
-_OF_MODULES = [name for name in MISMATCH if name not in _OF_LIGHT]
+_FLAT = 0.02  # the mismatch loss that is often typed in
 
 
-def compared(
-    inputs: "Inputs",
-    blocks: Blocks,
-    options: dict[str, Any],
-    power: pd.DataFrame,
-    energy: pd.Series,
+def compare_methods(
+    inputs: Inputs, result: PlantResult, power: pd.DataFrame, years: WeatherYears, **how: Any
 ) -> tuple[dict[str, pd.DataFrame], list[str]]:
-    """The tables ``methods`` and ``pvsyst``, and any note on the sample that they rest on.
+    """The tables ``methods`` and ``pvsyst``, and any note on the sample of days they rest on.
 
-    `power` and `energy` are the study's own by stage, from a run with `options`.
+    `power` is that of the study's `result` after each stage, and `how` goes to `simulate`.
     """
-    method = str(options.get("method", "exact")).lower()
+    method = inputs.options.method
     other = "regression" if method == "exact" else "exact"
     chosen, notes = sample_days(power["nominal"]), []
     if sampled := not chosen.all():
-        options, own = (at_steps(each, chosen) for each in (options, inputs.run_options))
-        inputs = replace(inputs, weather=inputs.weather[chosen], run_options=own)
-        days = pd.DatetimeIndex(inputs.weather.index).tz_localize(None).normalize().nunique()
+        days = pd.DatetimeIndex(power.index[chosen]).tz_localize(None).normalize().nunique()
         notes.append(
             f"The comparison with the {other} method and PVsyst's bifacial factors rest on a "
             f"sample of {days} days, of all seasons and skies. The methods' ratio on those days "
             "is applied to the whole period."
         )
-    runs = {method: energy}
-    if not any(plant.hardware.too_mixed for plant, _ in blocks):
+    energy = {method: years.energy(power)}
+    if not inputs.plant.hardware.too_mixed:
         # The study's own run has warned of the inputs, in figures that a sample would not repeat.
         with collected() as findings:
-            found = _by_method(other, inputs, blocks, options)
-        report(each for each in findings if not sampled and each.subject != "regression")
-        runs[other] = carried_over(energy, LossTable(power[chosen]).energy, found)
-    tables = {
-        "methods": method_table(**runs),
-        "pvsyst": pvsyst_table(inputs, runs["exact"]),
-    }
-    return tables, notes
+            found = _energy_by(other, inputs, result, chosen, **how)
+        report(each for each in findings if not sampled and each.subject != OF_REGRESSION)
+        energy[other] = carried_over(energy[method], LossTable(power[chosen]).energy, found)
+    pvsyst = pvsyst_table(inputs, energy["exact"], chosen)
+    return {"methods": method_table(**energy), "pvsyst": pvsyst}, notes
 
 
 def sample_days(light: pd.Series) -> np.ndarray:
@@ -79,36 +62,52 @@ def sample_days(light: pd.Series) -> np.ndarray:
     return np.asarray(day.isin(daily.index[ranked[picks]]))
 
 
-def _by_method(method: str, inputs: "Inputs", blocks: Blocks, options: dict[str, Any]) -> pd.Series:
-    """The energy by stage of the sound, clean plant [Wh]."""
-    if isinstance(rule := options.get("rotations"), str) and rule == "best":
-        # The methods are compared at the study's own angles, not each at those that it favours.
-        angles = blocks[0][0].rotations(inputs.location, inputs.weather, **options)
-        options = options | {"rotations": angles, "max_turn_rate": None}
-    options = {k: v for k, v in options.items() if k not in _EXACT_ONLY} | {"method": method}
-    blocks = [(replace(plant, faults=()) if plant.faults else plant, n) for plant, n in blocks]
-    return LossTable(Simulation.of(inputs, blocks, options).power()).energy
+def _energy_by(
+    method: str, inputs: Inputs, result: PlantResult, chosen: np.ndarray, **how: Any
+) -> pd.Series:
+    """The energy by stage of the plant without faults or covers, in the `chosen` steps [Wh].
+
+    The trackers take the angles of the study's `result`, not those that `method` would favour.
+    """
+    emm = inputs.project.model.emm if method == "regression" else None
+    options = result.options.changed(method=method, emm=emm)
+    plant = replace(inputs.plant, faults=()) if inputs.plant.faults else inputs.plant
+    conditions = inputs.conditions.for_options(options).only(chosen)
+    other = simulate(plant, conditions, options, review=False, **how)
+    return LossTable(power_from_nominal(other)[chosen]).energy
+
+
+def _mismatch_stages() -> tuple[list[str], list[str]]:
+    """The stages of mismatch that uneven light causes, and those that unequal modules cause."""
+    names, mismatch = stages.names(), stages.mismatch_names()
+    of_light = names[names.index("shading_mismatch") : names.index("voltage_window")]
+    return [n for n in mismatch if n in of_light], [n for n in mismatch if n not in of_light]
+
+
+def _has_module_mismatch(energy: pd.Series) -> bool:
+    return not energy.filter(_mismatch_stages()[1]).empty
 
 
 def _losses(energy: pd.Series) -> tuple[float, float, float]:
     """The energy with light spread evenly, and the shares that uneven light and modules take."""
     kept = (energy / energy.shift()).fillna(1.0)
-    light, modules = kept.filter(_OF_LIGHT), kept.filter(_OF_MODULES)
-    return energy.shift().filter(MISMATCH).iloc[0], 1 - light.prod(), 1 - modules.prod()
+    light, modules = (1 - kept.filter(names).prod() for names in _mismatch_stages())
+    return energy.shift().filter(stages.mismatch_names()).iloc[0], light, modules
 
 
 def carried_over(whole: pd.Series, sample: pd.Series, other: pd.Series) -> pd.Series:
-    """Another method's energy by stage over the whole weather, from both methods' on a sample.
+    """Another method's energy by stage over the whole weather, estimated from a sample of days.
 
-    The methods' ratio varies far less from day to day than either's loss does.
+    `whole` and `sample` are the study's own energies, and `other` is the other method's on the
+    sample. The methods' ratio varies far less from day to day than either's loss does.
     """
     (even, *lost), (sampled, *there), (own_even, *own) = map(_losses, (whole, sample, other))
     light, modules = (1 - np.array(own)) * (1 - np.array(lost)) / (1 - np.array(there))
     even *= own_even / sampled
-    stages = {"reference": even, "shading_mismatch": even * light}
-    if not other.filter(_OF_MODULES).empty:
-        stages["module_mismatch"] = even * light * modules
-    return pd.Series(stages)
+    energy = {"reference": even, "shading_mismatch": even * light}
+    if _has_module_mismatch(other):
+        energy["module_mismatch"] = even * light * modules
+    return pd.Series(energy)
 
 
 def method_table(exact: pd.Series, regression: pd.Series | None = None) -> pd.DataFrame:
@@ -137,16 +136,17 @@ def method_table(exact: pd.Series, regression: pd.Series | None = None) -> pd.Da
     return pd.DataFrame(columns).rename_axis("method")
 
 
-def pvsyst_table(inputs: "Inputs", energy: pd.Series) -> pd.DataFrame:
+def pvsyst_table(inputs: Inputs, energy: pd.Series, chosen: np.ndarray) -> pd.DataFrame:
     """PVsyst's settings [fraction], from the exact run's energy by stage.
 
-    A value is NaN where the project says nothing of its cause: 0 would pass for a finding.
+    A value is NaN where the project says nothing of its cause: 0 would pass for a result.
+    The bifacial factors are those of the `chosen` steps.
     """
     _, uneven, modules = _losses(energy)
-    if energy.filter(_OF_MODULES).empty and inputs.run_options.get("module_level") is not True:
+    if not _has_module_mismatch(energy) and inputs.options.module_level is not True:
         modules = np.nan
     rows = []
-    if (year := _bifacial(inputs)) is not None:
+    if (year := _bifacial(inputs, chosen)) is not None:
         year = year.mask(year.index.isin(_undescribed(inputs)))
         rows = [
             (key, "Bifacial system", label, year[key])
@@ -167,11 +167,11 @@ def pvsyst_table(inputs: "Inputs", energy: pd.Series) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["key", "dialog", "setting", "value"]).set_index("key")
 
 
-def _undescribed(inputs: "Inputs") -> list[str]:
+def _undescribed(inputs: Inputs) -> list[str]:
     """The bifacial factors whose causes the project neither has nor sets to 0."""
     rows = inputs.rows
     assert rows is not None
-    written = {k for k, value in inputs.settings.get("structure", {}).items() if value is not None}
+    written = set(inputs.project.structure.given())
     described = {
         "f_s": structure_names(rows)
         or written & {"torque_tube", "purlins", "post_width", "rail_width"},
@@ -196,22 +196,20 @@ def _beyond_the_rear_factor(uneven: float, year: pd.Series) -> float:
     return max(left, 0.0)
 
 
-def _bifacial(inputs: "Inputs") -> pd.Series | None:
-    if not inputs.module.bifaciality:
+def _bifacial(inputs: Inputs, chosen: np.ndarray) -> pd.Series | None:
+    if not inputs.plant.module.bifaciality:
         return None
     try:
         if inputs.rows is None:
             raise ValueError("the layout has no regular rows")
-        return bifacial_factors(
+        return factors_under(
+            _cut_to(inputs.conditions, chosen),
             inputs.rows,
             inputs.module_parameters,
             inputs.mount,
-            inputs.location,
-            inputs.weather,
-            inputs.run_options.get("albedo"),
-            inputs.run_options.get("model", "haydavies"),
-            iam=inputs.plant.iam if inputs.plant else None,
-            temperature_model_parameters=inputs.temperature_model_parameters,
+            inputs.options.model,
+            inputs.plant.iam,
+            inputs.plant.temperature_model_parameters,
         ).yearly
     except ValueError as error:
         warn(
@@ -219,3 +217,13 @@ def _bifacial(inputs: "Inputs") -> pd.Series | None:
             "rear mismatch, so enter a mismatch loss factor of 0."
         )
         return None
+
+
+def _cut_to(conditions: Conditions, chosen: np.ndarray) -> Conditions:
+    """The weather of the `chosen` steps alone, since rows are lit at every step."""
+    return Conditions(
+        sky=SunAndSky(*(values[chosen] for values in conditions.sky)),
+        temp_air=conditions.temp_air[chosen],
+        wind_speed=conditions.wind_speed[chosen],
+        series={},
+    )

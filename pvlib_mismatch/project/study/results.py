@@ -17,7 +17,7 @@ import pandas as pd
 
 from ..._version import __version__
 from ...io.tabular import append_series, write_csv
-from ...losses.stages import STAGES
+from ...losses import stages
 from ...plant import Plant, PlantResult
 
 if TYPE_CHECKING:
@@ -61,7 +61,7 @@ class Study:
     tables : dict of DataFrame
         What the CSV files hold, by their names.
     plant_result : PlantResult or None
-        The run of a 3D plant, as far as the inverters and over the whole weather, for its maps.
+        The run of a 3D plant, over the whole weather, for its maps.
 
     Examples
     --------
@@ -109,6 +109,7 @@ class Study:
 
 
 def _earlier_tables(target: Path) -> set[str]:
+    """The CSV files of an earlier study in `target`, which a new study must not leave behind."""
     try:
         results = read_results(target / "results.json")
         earlier = {*results["tables"], *results.get("csv_only", ())} & {*_TABLES, *_CSV_ONLY}
@@ -119,7 +120,7 @@ def _earlier_tables(target: Path) -> set[str]:
 
 @contextmanager
 def drafted(target: Path, earlier: Callable[[Path], set[str]] = _earlier_tables) -> Iterator[Path]:
-    """A folder whose files replace the `earlier` ones in `target`, unless the block fails."""
+    """A temporary folder whose files replace the `earlier` ones in `target`, on success."""
     new = [folder for folder in (target, *target.parents) if not folder.exists()]
     target.mkdir(parents=True, exist_ok=True)
     try:
@@ -149,7 +150,7 @@ def write_files(study: Study, draft: Path) -> Study:
 
 
 def _exchange(draft: Path, target: Path, earlier: set[str]) -> None:
-    """Move the drafts in, and the `earlier` files out; on any failure, move all back."""
+    """Move the drafted files into `target` and the `earlier` ones out, or on failure neither."""
     new = sorted((path.name for path in draft.iterdir()), key=lambda n: (n.endswith(".json"), n))
     old = [n for n in {*new, *earlier} if (target / n).is_file()]
     moves = [(target / n, draft / f"{n}.old") for n in old] + [(draft / n, target / n) for n in new]
@@ -165,19 +166,19 @@ def _exchange(draft: Path, target: Path, earlier: set[str]) -> None:
         raise
 
 
-def plain(value: Any) -> Any:
+def json_ready(value: Any) -> Any:
     """`value` in JSON's own types, with None for a number that is not finite."""
     if isinstance(value, Mapping):
-        return {str(key): plain(each) for key, each in value.items()}
+        return {str(key): json_ready(each) for key, each in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(each) for each in value]
+        return [json_ready(each) for each in value]
     value = value.item() if isinstance(value, np.generic) else value
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _meanings(names: Iterable[str]) -> dict[str, str]:
     """What each of these stages means. A user's own loss has no entry."""
-    known = {stage.name: stage.meaning for stage in STAGES}
+    known = {stage.name: stage.meaning for stage in stages.STAGES}
     return {name: known[name] for name in names if name in known}
 
 
@@ -185,17 +186,17 @@ def make_study(
     inputs: "Inputs",
     facts: dict[str, Any],
     tables: dict[str, pd.DataFrame],
-    mapped: PlantResult | None,
+    result: PlantResult,
     warnings: list[str],
 ) -> Study:
     """Join the numbers to the record of where they came from."""
     head = {"format": FORMAT, "version": VERSION, "name": inputs.name}
     counts = {key: facts["weather"][key] for key in ("steps", "missing_steps")}
-    summary = pd.Series(plain(head | facts["summary"] | counts), name="value", dtype=object)
-    site = inputs.location
+    summary = pd.Series(json_ready(head | facts["summary"] | counts), name="value", dtype=object)
+    site, is_endless = inputs.location, inputs.project.is_endless
     results = {
         **head,
-        "kind": "rows" if mapped is None else "plant",
+        "kind": "rows" if is_endless else "plant",
         "location": {key: getattr(site, key) for key in ("latitude", "longitude", "altitude")},
         **facts,
         "tables": {
@@ -206,8 +207,8 @@ def make_study(
         "csv_only": [key for key in _CSV_ONLY if key in tables],
         "stages": _meanings(tables["losses"].index),
         "warnings": warnings,
-        "defaults": inputs.defaults or (),
-        "settings": inputs.settings,
+        "defaults": inputs.defaults,
+        "settings": inputs.project.settings(),
         "checksums": inputs.checksums,
         "versions": {
             "pvlib-mismatch": __version__,
@@ -216,7 +217,7 @@ def make_study(
         },
     }
     tables = {"summary": summary.rename_axis("quantity").to_frame(), **tables}
-    return Study(plain(results), tables, mapped)
+    return Study(json_ready(results), tables, None if is_endless else result)
 
 
 def read_results(path: str | os.PathLike[str]) -> dict[str, Any]:
@@ -258,11 +259,9 @@ def read_results(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 def series_writer(
-    plant: Plant | None, parts: Sequence[str], folder: Path
+    plant: Plant, parts: Sequence[str], folder: Path
 ) -> Callable[[Mapping[str, pd.DataFrame]], None]:
     """An ``on_series`` that writes ``PART_series.csv``, with columns such as ``dc_0``."""
-    if plant is None:
-        raise ValueError(f'endless rows are all alike: {parts[0]} series need layout.type = "grid"')
     wiring = plant.wiring.reset_index(names="string")
     labels = {
         part: wiring.get(f"{part}_name", wiring[part]).groupby(wiring[part]).first().tolist()

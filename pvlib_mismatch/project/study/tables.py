@@ -9,30 +9,36 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...losses.stages import MISMATCH
+from ...losses import stages, step_hours
 from ...module import is_plain, module_size, topology
-from ...plant import Plant, PlantResult
-from ...plant.module_types import ModuleType
-from ...plant.nameplate import module_watts, nameplate, string_watts
+from ...plant import ModuleType, Plant, PlantResult
 from ...plausibility.inverter import rated_ac
-from . import simulation
-from .simulation import Blocks
+from ..equipment import product_name
 from .years import WeatherYears
 
 
-def peaks(
-    results: Sequence[tuple[PlantResult, float]], energy: pd.Series, mppt: str | None
-) -> dict[str, float] | None:
-    """The study's last energy on the global and on the local peak, if the run tells both.
+def time_series(result: PlantResult, power: pd.DataFrame) -> pd.DataFrame:
+    """The table of ``series.csv``. Light and temperature are means over the modules."""
+    has_ac = result.ac is not None
+    hours = pd.Series(step_hours(power.index), power.index, name="hours")
+    after = power.iloc[:, 1:].add_prefix("after_")
+    table = pd.concat([hours, result.series, power["nominal"], after], axis=1)
+    return table.rename_axis("time").assign(
+        dc=result.dc,
+        ac=power["inverter"] if has_ac else np.nan,
+        grid=power.iloc[:, -1] if has_ac else np.nan,
+        consumption=result.consumption if has_ac else np.nan,
+    )
 
-    The one that was not run is scaled by the loss at the MPPTs, of which clipping may hide a part.
+
+def peaks(result: PlantResult, energy: pd.Series) -> dict[str, float] | None:
+    """The study's last energy on the highest and on the local peak, if the run compared them.
+
+    The energy on the peak that the run did not work at is scaled by the inverters' output.
     """
-    if results[0][0].local_peak_loss is None:
+    if (loss := result.local_peak_loss) is None:
         return None
-    weights = [n * result.loss_table.energy["parallel_mismatch"] for result, n in results]
-    lost = sum(w * (r.local_peak_loss or 0) for w, (r, _) in zip(weights, results, strict=True))
-    loss = lost / (sum(weights) or 1)
-    best = energy.iloc[-1] / (1 - loss if mppt == "local" else 1)
+    best = energy.iloc[-1] / (1 - loss if result.options.mppt == "local" else 1)
     return {"local_peak_loss": loss, "global_kwh": best, "local_kwh": best * (1 - loss)}
 
 
@@ -45,7 +51,7 @@ def losses(energy: pd.Series) -> pd.DataFrame:
 
 def _yields(energy: pd.Series, capacity: float) -> dict[str, float]:
     has_ac, nominal, last = "inverter" in energy, energy["nominal"], energy.iloc[-1]
-    kept = 1 - losses(energy)["loss"].reindex(MISMATCH).fillna(0)
+    kept = 1 - losses(energy)["loss"].reindex(stages.mismatch_names()).fillna(0)
     return {
         "poa_kwh_m2": nominal / capacity,
         "nominal_kwh": nominal,
@@ -76,7 +82,7 @@ def climate(series: pd.DataFrame, hours: np.ndarray) -> dict[str, float]:
 
 
 def light(series: pd.DataFrame, years: WeatherYears, *, bifacial: bool) -> dict[str, float]:
-    """The headline's weather, and its irradiation from the ground to the modules' faces."""
+    """The weather of the headline's period, and the irradiation on the modules' faces."""
     weather = climate(series, years.weights)
     plane = years.energy(series[["poa_global", "poa_front", "poa_back"]])
     return weather | {
@@ -100,7 +106,7 @@ def _by_period(
 def monthly(
     power: pd.DataFrame, series: pd.DataFrame, years: WeatherYears, capacity: float
 ) -> pd.DataFrame:
-    """For each calendar month, by the weather's clock."""
+    """The headline numbers and the weather of each calendar month, by the weather's clock."""
     months, gaps = (t.tz_localize(None).to_period("M") for t in (years.times, years.missing))
     table, missing = _by_period(power, series, months, capacity), gaps.value_counts()
     table = table.reindex(table.index.union(missing.index))
@@ -111,7 +117,7 @@ def monthly(
 def yearly(
     power: pd.DataFrame, series: pd.DataFrame, years: WeatherYears, capacity: float
 ) -> pd.DataFrame:
-    """For each year of the weather."""
+    """The headline numbers and the weather of each year of the record."""
     table = _by_period(power, series, years.year, capacity).set_axis(years.table.index)
     before = pd.Series(years.year, years.times).sort_index().asof(years.missing)
     table["missing_steps"] = np.bincount(before.to_numpy(int), minlength=len(table))
@@ -119,7 +125,7 @@ def yearly(
 
 
 def per_year(tables: dict[str, pd.DataFrame], series: pd.DataFrame, years: WeatherYears) -> None:
-    """Scale the sums of strings, inverters and modules from the whole weather to the headline."""
+    """Scale the sums of strings, inverters and modules from the whole record to one year."""
     scaled = {
         "dc": ("dc_kwh",),
         "ac": ("ac_kwh",),
@@ -141,7 +147,7 @@ def strings_and_inverters(result: PlantResult) -> tuple[pd.DataFrame, pd.DataFra
     tables = [plant.scene.tables[k] for k in strings["table"]]
     strings.insert(1, "table_name", [table.name or "" for table in tables])
     strings[["east_m", "north_m"]] = [table.center[:2] for table in tables]
-    strings["capacity_kwp"] = string_watts(plant) / 1000
+    strings["capacity_kwp"] = plant.hardware.string_watts / 1000
     strings["beam_shade"] = result.string_shade
     strings["dc_kwh"] = result.string_energy / 1000
     strings["specific_yield"] = strings["dc_kwh"] / strings["capacity_kwp"]
@@ -175,7 +181,7 @@ def modules(result: PlantResult) -> pd.DataFrame:
     table[["front_kwh_m2", "back_kwh_m2"]] = found[["front", "back"]] / 1000
     table[["beam_shade", "front_loss"]] = found[["shade", "front_loss"]]
     table["dc_kwh"] = found["energy"] / 1000
-    table["specific_yield"] = found["energy"] / module_watts(plant)
+    table["specific_yield"] = found["energy"] / plant.hardware.module_watts
     table["against_median"] = table["specific_yield"] / table["specific_yield"].median() - 1
     if "bypass_hours" in found:
         table["bypass_hours"] = found["bypass_hours"]
@@ -184,60 +190,50 @@ def modules(result: PlantResult) -> pd.DataFrame:
     return table
 
 
-def system(blocks: Blocks) -> dict[str, Any]:
-    """The size of the project that the blocks stand for, each by its weight."""
-    counts = np.zeros(4)
-    for plant, weight in blocks:
-        wiring = plant.wiring
-        groups = wiring[["mppt", "inverter"]].nunique()
-        counts += weight * np.array([wiring["modules"].sum(), len(wiring), *groups])
-    dc = sum(weight * module_watts(plant).sum() for plant, weight in blocks) / 1000
-    ac = simulation.rated_ac(blocks) / 1000
+def system(plant: Plant) -> dict[str, Any]:
+    """The plant's ratings, and the numbers of its parts. Each part counts by its weight."""
+    hardware = plant.hardware
+    dc, ac = hardware.nameplate / 1000, hardware.inverters.rated_ac / 1000
     return {
         "capacity_kwp": dc,
-        "model_capacity_kwp": sum(plant.capacity * weight for plant, weight in blocks) / 1000,
+        "model_capacity_kwp": plant.capacity / 1000,
         "ac_capacity_kw": ac,
         "dc_ac_ratio": dc / ac,
-        **dict(zip(("modules", "strings", "mppts", "inverters"), map(round, counts), strict=True)),
+        "modules": round(hardware.module_counts.sum()),
+        "strings": round(hardware.string_weights.sum()),
+        "mppts": round(hardware.mppt_weights.sum()),
+        "inverters": round(hardware.inverters.weights.sum()),
     }
 
 
-def _inverters(plant: Plant) -> list[Any]:
-    """The parameters of each inverter."""
-    inverters = plant.hardware.inverters
-    return [inverters.types[k].parameters for k in inverters.type_of]
-
-
 def types(
-    blocks: Blocks, modules: Sequence[str], inverters: Sequence[str]
+    plant: Plant, modules: Sequence[str], inverters: Sequence[str]
 ) -> dict[str, list[dict[str, Any]]]:
-    """Each type and its number, from the names by table and by inverter, or one for all."""
-    panels: dict[str, dict[str, Any]] = {}
-    units: dict[str, dict[str, Any]] = {}
-    for plant, weight in blocks:
-        hardware, tables = plant.hardware, plant.hardware.wiring.strings.members[:, 0]
-        if modules:
-            kinds = pd.Series(hardware.table_type[tables])
-            for name, own in kinds.groupby(_by_number(modules, tables), sort=False):
-                kind = hardware.types[own.iloc[0]]
-                entry = panels.setdefault(str(name), {"name": name, **_module(kind), "modules": 0})
-                entry["modules"] += weight * len(own)
-        if inverters:
-            each = _inverters(plant)
-            for name, given in zip(_by_number(inverters, range(len(each))), each, strict=True):
-                model = {"model": _product(given, "PVWatts"), "ac_kw": rated_ac(given) / 1000}
-                entry = units.setdefault(name, {"name": name, **model, "inverters": 0})
-                entry["inverters"] += weight
-    for entry in panels.values():
-        entry["modules"] = round(entry["modules"])
-        entry["capacity_kwp"] = entry["modules"] * entry["nameplate_w"] / 1000
-    for entry in units.values():
-        entry["inverters"] = round(entry["inverters"])
-    return {"module_types": list(panels.values()), "inverter_types": list(units.values())}
+    """Each type of module and of inverter, described and counted.
 
-
-def _product(parameters: Any, otherwise: str) -> str:
-    return " ".join(str(parameters.get("Name") or otherwise).replace("_", " ").split())
+    `modules` names the type of each table and `inverters` that of each inverter, or of all.
+    """
+    hardware, strings = plant.hardware, plant.hardware.wiring.strings
+    tables, weights = strings.members[:, 0], hardware.string_weights[strings.owner]
+    found: dict[str, list[dict[str, Any]]] = {"module_types": [], "inverter_types": []}
+    for name in pd.unique(names := _by_number(modules, tables)):
+        kind = hardware.types[hardware.table_type[tables[names == name][0]]]
+        count = round(weights[names == name].sum())
+        size = {"modules": count, "capacity_kwp": count * kind.nameplate / 1000}
+        found["module_types"].append({"name": name, **_module(kind), **size})
+    fleet = hardware.inverters
+    names = _by_number(inverters, range(len(fleet.weights))) if inverters else np.array([])
+    for name in pd.unique(names):
+        parameters = fleet.types[fleet.type_of[names == name][0]].parameters
+        found["inverter_types"].append(
+            {
+                "name": name,
+                "model": product_name(parameters, "PVWatts"),
+                "ac_kw": rated_ac(parameters) / 1000,
+                "inverters": round(fleet.weights[names == name].sum()),
+            }
+        )
+    return found
 
 
 def _module(kind: ModuleType) -> dict[str, Any]:
@@ -247,8 +243,8 @@ def _module(kind: ModuleType) -> dict[str, Any]:
     if not is_plain(module):
         layout = f"custom, with up to {wiring.branches} branches in parallel"
     return {
-        "model": _product(kind.parameters, "module"),
-        "nameplate_w": nameplate(kind),
+        "model": product_name(kind.parameters, "module"),
+        "nameplate_w": kind.nameplate,
         "model_w": float(kind.at_stc["p_mp"]),
         "cells": wiring.diode.size,
         "cell_grid": list(module.shape),
@@ -261,6 +257,7 @@ def _module(kind: ModuleType) -> dict[str, Any]:
 
 
 def _by_number(names: Sequence[str], numbers: Any) -> np.ndarray:
+    """The names of these tables' or inverters' types. A single name stands for all."""
     return np.array(names, object).take(np.asarray(numbers), mode="clip")
 
 

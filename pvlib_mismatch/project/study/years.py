@@ -12,26 +12,30 @@ from ...losses import step_hours
 from ...plausibility.findings import warn
 
 COMPLETE = 0.99  # of a year's daylight, for it to count
-_USABLE = 0.95  # the same, if no year is complete
-_FEW_AT_NIGHT = 0.02  # of all steps: their own use is well under 0.1 % of a usual yield
+_USABLE = 0.95  # of a year's daylight, for it to count if no year is complete
+_FEW_AT_NIGHT = 0.02  # of all steps; the plant draws well under 0.1 % of a yield in so few
 _LONGEST_YEAR = 367  # [days]
 _DAY, _HOUR = pd.Timedelta("1D"), pd.Timedelta("1h")
 
 
 @dataclass(frozen=True, eq=False)
 class WeatherYears:
-    """A record cut into years. The headline is the mean of those that count, or else its total."""
+    """A weather record cut into years.
+
+    The headline figures are the mean of the years that count. If none counts, they are the totals
+    of the whole record.
+    """
 
     times: pd.DatetimeIndex
-    hours: np.ndarray  # that each step lasts
+    hours: np.ndarray  # the length of each step
     year: np.ndarray  # each step's row of `table`
     table: pd.DataFrame  # days, coverage and counted, by the year's name
     missing: pd.DatetimeIndex
     missing_at_night: int
 
     @staticmethod
-    def of(known: pd.Series, location: Location) -> "WeatherYears":
-        """From whether each step has all its values."""
+    def from_steps(known: pd.Series, location: Location) -> "WeatherYears":
+        """Cut a record into years, given whether each of its steps has all its values."""
         times = pd.DatetimeIndex(known.index)
         hours = step_hours(times)
         light = known.to_numpy() * hours * _sun_height(times, location)
@@ -65,9 +69,9 @@ class WeatherYears:
         return power.mul(self.weights / 1000, axis=0).sum(min_count=1)
 
     def facts(self, *, metered: bool) -> dict[str, Any]:
-        """The period simulated. Warns of missing steps, and of all that is not a whole year.
+        """The entry ``weather`` of the results. It warns of missing steps and of partial years.
 
-        A `metered` plant has a grid, from which it may draw power at night.
+        A `metered` plant has a grid connection, from which it may draw power at night.
         """
         times, missing = self.times, len(self.missing)
         steps, step = len(times.union(self.missing)), float(np.median(self.hours))
@@ -128,7 +132,7 @@ class WeatherYears:
 
 
 def _whole_years(coverage: pd.Series) -> tuple[int, int]:
-    """How many years are usable, and how many complete."""
+    """How many years are usable, and how many are complete."""
     return (coverage >= _USABLE).sum(), (coverage >= COMPLETE).sum()
 
 

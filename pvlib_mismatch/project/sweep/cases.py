@@ -7,7 +7,7 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from ..file import general, keys, suggestion
+from ..file import generic_key, keys, suggestion
 
 MOST_CASES = 1000
 
@@ -60,7 +60,7 @@ def combinations(vary: Any) -> list[dict[str, Any]]:
     for axis in axes:
         for key in dict.fromkeys(key for choice in axis for key in choice):
             named = key.startswith(("losses.derates.", "spread.columns.", "uncertainty.other."))
-            if general(key) not in known and not named:
+            if generic_key(key) not in known and not named:
                 raise ValueError(f"{key}: unknown key, {suggestion(key)}")
             if key in seen:
                 raise ValueError(f"{key} is varied twice")
@@ -71,6 +71,6 @@ def combinations(vary: Any) -> list[dict[str, Any]]:
     ]
 
 
-def label(case: Mapping[str, Any]) -> str:
+def label_case(case: Mapping[str, Any]) -> str:
     """A case in words."""
     return ", ".join(f"{key} = {value}" for key, value in case.items()) or "the project as it is"

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import os
 from collections.abc import Generator, Iterable, Iterator, Mapping
 from concurrent.futures import Executor, as_completed
 from contextlib import closing, contextmanager
@@ -11,75 +10,34 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from tqdm.auto import tqdm
 
 from ..._files import write_whole
 from ..._version import __version__
+from ...losses import stages
 from ...plausibility.findings import warn
-from ..inputs import Inputs
+from ...report import sweep as sweep_page
+from ..file import changed, checksum, locate, read_toml, validate
+from ..inputs import Inputs, build
+from ..study import run as study
+from .cases import combinations, label_case
 
 _FORMAT, _VERSION = "pvlib-mismatch sweep case", 2
 Record = dict[str, Any]
 
 
-def sweep_project(
-    path: str | os.PathLike[str],
-    vary: Mapping[str, Any] | None = None,
-    out: str | os.PathLike[str] | None = None,
-    *,
-    executor: Executor | None = None,
-    progress: bool | None = None,
+def sweep(
+    file: Path,
+    vary: Mapping[str, Any] | None,
+    folder: Path | None,
+    executor: Executor | None,
+    progress: bool | None,
 ) -> pd.DataFrame:
-    """Run a project for every combination of some of its keys' values.
-
-    Parameters
-    ----------
-    path : str or path-like
-        The project file.
-    vary : dict, optional
-        Lists of values by dotted key, as ``{"layout.pitch": [5, 6]}``, for at most 1000 cases.
-        ``"cases"`` lists dicts of keys that change together. By default the file's ``[sweep]``.
-    out : str or path-like, optional
-        A folder for ``sweep.csv``, ``sweep.html`` and each finished case. A case found there
-        is not run again, unless its settings, its files or the software have changed.
-    executor : concurrent.futures.Executor, optional
-        Runs the cases. Its workers need this package, but none of the project's files.
-    progress : bool, optional
-        Show a progress bar. By default, only on a terminal.
-
-    Returns
-    -------
-    DataFrame
-        A row for each case: the varied keys, then the study's summary. ``attrs["reused"]``
-        counts the cases that were found in `out`.
-
-    Warns
-    -----
-    UserWarning
-        With what the cases' studies warn of.
-
-    Raises
-    ------
-    ValueError
-        Naming the case. Every case is read and checked before any is run.
-
-    Examples
-    --------
-    >>> len(pm.sweep_project(project, {"layout.pitch": [5, 6]}))
-    2
-    """
-    from tqdm.auto import tqdm
-
-    from ...report import sweep as sweep_page
-    from ..file import changed, checksum, locate, read_toml, validate
-    from ..load import build
-    from . import cases as sweep_cases
-
-    file = Path(path).expanduser()
-    folder = None if out is None else Path(out).expanduser()
+    """Run every case that `folder` does not hold already, as `sweep_project` describes."""
     data = read_toml(file)
     with _naming(f"{file}: [sweep]" if vary is None else "sweep"):
-        cases = sweep_cases.combinations(data.get("sweep") if vary is None else vary)
-    labels = [sweep_cases.label(case) for case in cases]
+        cases = combinations(data.get("sweep") if vary is None else vary)
+    labels = [label_case(case) for case in cases]
 
     keys: list[str] = []
     settings: list[dict[str, Any]] = []
@@ -89,7 +47,7 @@ def sweep_project(
         with _naming(f"with {label}"):
             project = validate(changed(data, case), file)
             sums = {written: checksum(each) for written, each in locate(project, file).items()}
-            settings.append(project.model_dump(mode="json"))
+            settings.append(project.settings())
             keys.append(key := _key(settings[-1], sums))
             if record := _stored(folder, key):
                 done[key] = record
@@ -154,9 +112,9 @@ def _merged(summaries: Iterable[Iterable[str]]) -> list[str]:
 
 def _fill_idle_stages(table: pd.DataFrame, metered: list[bool]) -> None:
     """A grid leaves out a stage that takes nothing, such as an availability of 1. Its loss is 0."""
-    from ...plant.meter import STAGES
 
-    for name in table.columns.intersection([f"loss_{stage}" for stage in STAGES]):
+    names = [f"loss_{stage.name}" for stage in stages.of_kind(stages.GridStage)]
+    for name in table.columns.intersection(names):
         table[name] = table[name].mask(table[name].isna() & pd.Series(metered), 0.0)
 
 
@@ -170,7 +128,7 @@ def _cautions(by_case: list[list[str]]) -> list[str]:
 
 
 def _key(settings: Mapping[str, Any], checksums: Mapping[str, str]) -> str:
-    """Of all that decides a case's numbers. The project's comments and [sweep] do not."""
+    """A hash of all that decides a case's numbers, which comments and [sweep] do not."""
     decisive = _VERSION, __version__, metadata.version("pvlib"), settings, checksums
     return hashlib.sha256(json.dumps(decisive).encode()).hexdigest()[:32]
 
@@ -189,15 +147,14 @@ def _stored(folder: Path | None, key: str) -> Record | None:
 
 
 def _run_case(label: str, inputs: Inputs) -> Record:
-    from ..study.run import run_study
 
     with _naming(f"with {label}"):
-        study = run_study(inputs, progress=False, compare=False)
+        found = study.run_study(inputs, progress=False, compare=False)
     record = {
-        "settings": inputs.settings,
+        "settings": inputs.project.settings(),
         "checksums": inputs.checksums,
-        "summary": study.summary,
-        "warnings": list(study.results["warnings"]),
+        "summary": found.summary,
+        "warnings": list(found.results["warnings"]),
     }
     # A fresh case then has the very types of a stored one.
     return dict(json.loads(json.dumps(record)))

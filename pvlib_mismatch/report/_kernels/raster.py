@@ -1,4 +1,11 @@
-"""A depth buffer: which triangle is nearest at each pixel of a parallel projection."""
+"""A depth buffer: which triangle is nearest at each pixel of a parallel projection.
+
+A pixel p lies in the triangle (p0, p1, p2) if p = p0 + a (p1 - p0) + b (p2 - p0) with a, b and
+1 - a - b all at least 0. Its nearness is then z0 + a (z1 - z0) + b (z2 - z0), and the greatest
+nearness wins. This is the usual z-buffer of computer graphics.
+
+`triangles` is by (triangle, 3 corners, 3), and `nearness` and `seen` are by (row, column).
+"""
 
 import math
 

@@ -1,4 +1,4 @@
-"""The tables of a study's energy: by stage, month, weather year, year of life and probability."""
+"""The tables and plots of a study's energy: by stage, month, year and probability."""
 
 import calendar
 from collections.abc import Callable
@@ -18,7 +18,7 @@ _LEVELS = ("p50", "p75", "p90", "p99")
 
 
 class LossLine(NamedTuple):
-    """A line of the way from GHI to the grid. One without a `loss` is a subtotal."""
+    """A line on the way from GHI to the meter. A line without a `loss` is a subtotal."""
 
     name: str
     loss: float | None = None
@@ -26,7 +26,7 @@ class LossLine(NamedTuple):
     kwh_m2: float | None = None
 
 
-def steps(results: Results) -> list[LossLine]:
+def _loss_lines(results: Results) -> list[LossLine]:
     """The lines that the waterfall and the table of losses share."""
     total, (first, *later) = results["summary"], results["tables"]["losses"]
     found = []
@@ -46,16 +46,16 @@ def steps(results: Results) -> list[LossLine]:
 
 
 def losses(results: Results) -> TextTable:
-    """From GHI to the end."""
-    lines = steps(results)
+    """The table of gains and losses, from GHI to the study's last energy."""
+    lines = _loss_lines(results)
     rows = [
         [
-            step.name,
-            "" if step.loss is None else change(step.loss),
-            "" if step.kwh_m2 is None else number(step.kwh_m2, 1),
-            "" if step.kwh is None else number(step.kwh),
+            line.name,
+            "" if line.loss is None else change(line.loss),
+            "" if line.kwh_m2 is None else number(line.kwh_m2, 1),
+            "" if line.kwh is None else number(line.kwh),
         ]
-        for step in lines
+        for line in lines
     ]
     first_year = results["summary"].get("first_year_kwh")
     ageing = f" With ageing, the first year gives {number(first_year)} kWh." if first_year else ""
@@ -64,7 +64,7 @@ def losses(results: Results) -> TextTable:
         ["Stage", "Change", "Light (kWh/m²)", "Energy (kWh)"],
         rows,
         total=True,
-        subtotals=[k for k, step in enumerate(lines) if step.loss is None],
+        subtotals=[k for k, line in enumerate(lines) if line.loss is None],
         note="Each change is a share of the line above it, so the changes multiply. Nominal "
         "energy is the light on unshaded fronts times the capacity, and the last line over it is "
         f"the performance ratio.{ageing}",
@@ -72,7 +72,7 @@ def losses(results: Results) -> TextTable:
 
 
 def _periods(results: Results, rows: list[Results]) -> tuple[list[str], list[list[str]]]:
-    """The header and cells of the columns that months and years share, where they have values."""
+    """The header and the cells that months and years share. Empty columns are left out."""
     unit = energy_unit(results)
     columns: dict[str, tuple[str, Callable[[float | None], str]]] = {
         "ghi_kwh_m2": ("GHI (kWh/m²)", lambda value: number(value, 1)),
@@ -95,7 +95,7 @@ def _periods(results: Results, rows: list[Results]) -> tuple[list[str], list[lis
 
 
 def monthly(results: Results) -> TextTable:
-    """Each month, and under them the headline's period."""
+    """The table of months, with the total below them unless there are several years."""
     months = results["tables"]["monthly"]
     names = [f"{calendar.month_abbr[int(r['month'][-2:])]}\xa0{r['month'][:-3]}" for r in months]
     # The summary of several years is their mean, and the table of years has it.
@@ -111,7 +111,7 @@ def monthly(results: Results) -> TextTable:
 
 
 def years(results: Results) -> TextTable:
-    """Each weather year, and the mean that the headline rests on."""
+    """The table of weather years, and their mean, on which the headline rests."""
     each = results["tables"]["years"]
     names = [row["year"] + "*" * (not row["counted"]) for row in each]
     has_mean = bool(results["weather"]["years_counted"])
@@ -132,7 +132,7 @@ def years(results: Results) -> TextTable:
 
 
 def lifetime(results: Results) -> TextTable:
-    """Every year of the plant's life."""
+    """The table of the energy in every year of the plant's life."""
     unit, each = energy_unit(results), results["tables"]["lifetime"]
     assessed = each[0]["p90_kwh"] is not None
     rows = [
@@ -158,7 +158,7 @@ def lifetime(results: Results) -> TextTable:
 
 
 def exceedance(results: Results) -> TextTable:
-    """P50 to P99, for each period."""
+    """The table of P50 to P99 for the first year, ten years and the whole life."""
     unit = energy_unit(results)
     rows = [
         [
@@ -178,7 +178,7 @@ def exceedance(results: Results) -> TextTable:
 
 
 def uncertainties(results: Results) -> TextTable:
-    """What the exceedance values rest on."""
+    """The table of the uncertainties on which the exceedance values rest."""
     periods = {row["period"]: row["uncertainty"] for row in results["tables"]["exceedance"]}
     rows = [
         [label(row["source"]), row["origin"], *(f"±{percent(row[key])}" for key in periods)]
@@ -200,8 +200,8 @@ def meanings(results: Results) -> Facts:
 
 
 def plot_waterfall(results: Results) -> Plot:
-    """From GHI, or from nominal energy in results that lack it, to the end."""
-    unit, (first, *later) = energy_unit(results), steps(results)
+    """The waterfall of gains and losses. Results without a GHI start from nominal energy."""
+    unit, (first, *later) = energy_unit(results), _loss_lines(results)
     start, caption = (first.name, (first.kwh or 0) / unit.kwh), "Gains and losses, in their order."
     if first.kwh is None and first.kwh_m2 is not None:
         capacity = results["summary"]["capacity_kwp"]
@@ -210,7 +210,7 @@ def plot_waterfall(results: Results) -> Plot:
             f" The first bar is the GHI of {number(first.kwh_m2, 1)} kWh/m² times the nameplate's "
             f"{number(capacity, 1)} kWp."
         )
-    bars = [(step.name, step.loss) for step in later]
+    bars = [(line.name, line.loss) for line in later]
     figure = plots.waterfall(start, bars, unit=unit.name, decimals=unit.decimals)
     figure.set_figheight(min(0.7 + 0.2 * len(bars), 9.5))
     if max(len(name) for name, _ in bars) <= _SHORT_LABEL:
@@ -220,7 +220,7 @@ def plot_waterfall(results: Results) -> Plot:
 
 @house_style()
 def plot_lifetime(results: Results) -> Plot:
-    """Energy by year of life."""
+    """The plot of the energy by year of life."""
     from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
     unit, rows = energy_unit(results), pd.DataFrame(results["tables"]["lifetime"])

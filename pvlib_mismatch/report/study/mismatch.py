@@ -6,7 +6,6 @@ import pandas as pd
 
 from ...losses import stages
 from ...plant import PlantResult
-from ...plant.nameplate import module_watts
 from .._style import GREY, NAVY, ORANGE, fix_margins, house_style, loss_ticks, new_figure
 from ..formats import change, number, percent
 from ..page import Plot, TextTable
@@ -70,7 +69,7 @@ def worst_strings(results: Results) -> TextTable:
 def worst_modules(result: PlantResult, years: float = 1) -> TextTable:
     """The modules that yield least. They come from the run, as the results hold no modules."""
     modules = result.modules
-    specific = modules["energy"] / module_watts(result.plant) / years
+    specific = modules["energy"] / result.plant.hardware.module_watts / years
     if "string_name" in (wiring := result.plant.wiring):
         modules = modules.assign(string=wiring["string_name"].to_numpy()[modules["string"]])
     found = modules.assign(specific=specific, against=specific / specific.median() - 1)
@@ -96,7 +95,7 @@ def worst_modules(result: PlantResult, years: float = 1) -> TextTable:
 
 
 def methods(results: Results) -> TextTable:
-    """The exact circuit beside the shortcuts."""
+    """The table of the exact circuit beside the shortcuts."""
     rows = [
         [
             *(label(row["method"]), change(row["mismatch"]), number(row["dc_kwh"])),
@@ -112,8 +111,8 @@ def methods(results: Results) -> TextTable:
     )
     if results["module_level"]:
         note += " Only the exact circuit has the project's module-level electronics."
-    apart = {"optimisers", "faults", "dirt_band", "snow", "local_peak"} & set(results["stages"])
-    if apart:
+    exact_only = {stage.name for stage in stages.STAGES if stage.exact_only} | {"local_peak"}
+    if apart := exact_only & set(results["stages"]):
         names = ", ".join(label(name).lower() for name in stages.in_order(apart))
         note += f" Every method is taken before these losses: {names}."
     count = "three"
@@ -125,7 +124,7 @@ def methods(results: Results) -> TextTable:
 
 
 def life(results: Results) -> TextTable:
-    """The first, the last and every fifth year."""
+    """The table of module mismatch by age, for the first, the last and every fifth year."""
     years = results["tables"]["life"]
     rows = [
         [str(row["year"]), *(change(row[key], 3) for key in PLACEMENTS)]
@@ -143,7 +142,7 @@ def life(results: Results) -> TextTable:
 
 
 def pvsyst(results: Results) -> TextTable:
-    """What to type into PVsyst."""
+    """The table of the values to type into PVsyst."""
     rows = [
         [r["dialog"], r["setting"], "not assessed" if r["value"] is None else percent(r["value"])]
         for r in results["tables"]["pvsyst"]
@@ -187,7 +186,7 @@ def plot_module_mismatch(results: Results) -> Plot:
 
 
 def plot_shade(results: Results, series: pd.DataFrame, plant: PlantResult | None) -> Plot:
-    """The sun-path diagram."""
+    """The sun-path diagram of what shade costs."""
     from .sun_path import sun_path
 
     names = [row["stage"] for row in results["tables"]["losses"]]
@@ -213,7 +212,7 @@ def plot_shade(results: Results, series: pd.DataFrame, plant: PlantResult | None
 
 
 def maps(results: Results, plant: PlantResult, names: list[str]) -> list[Plot]:
-    """These maps, per year. Two fit a printed page."""
+    """The maps of these `names`, with energies per year. Two fit on a printed page."""
     years = results["weather"].get("years_spanned", 1)
     return [
         Plot(draw_map(plant, name, years=years, signed=True, tallest=4.5), _MAPS[name])

@@ -25,7 +25,7 @@ def _energies(results: Results) -> list[tuple[str, float | None]]:
 
 
 def energy_title(results: Results) -> str:
-    """What the headline energies are."""
+    """The heading of the headline energies, which says where they are taken."""
     return f"Energy {where(results)}"
 
 
@@ -50,7 +50,7 @@ def _capacity(results: Results) -> str:
 
 
 def basis(results: Results) -> str:
-    """What the headline figures stand for."""
+    """Sentences on what the headline figures stand for."""
     said = [results["weather"].get("basis")]
     if results["summary"].get("first_year_kwh") is not None:
         said += [
@@ -146,7 +146,7 @@ def _inverter(each: Results) -> str:
 
 
 def equipment(results: Results) -> dict[str, str]:
-    """The types, the inverters' own use, and the range between the MPPTs' peaks."""
+    """The types of module and inverter, the inverters' own use, and the range between peaks."""
     system, total, found = results["system"], results["summary"], {}
     if types := system.get("module_types"):
         found["Modules"] = "\n".join(map(_module, types))
@@ -164,6 +164,6 @@ def equipment(results: Results) -> dict[str, str]:
         found["Range by MPPT"] = (
             f"About {number(peaks['local_kwh'])} kWh on the peak nearest to open circuit, to "
             f"{number(peaks['global_kwh'])} kWh on the highest: "
-            f"{percent(peaks['local_peak_loss'])} apart before clipping"
+            f"{percent(peaks['local_peak_loss'])} apart at the inverters' output"
         )
     return found

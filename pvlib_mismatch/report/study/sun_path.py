@@ -32,7 +32,10 @@ def _plan(zenith: ArrayLike, azimuth: ArrayLike) -> np.ndarray:
 
 
 def _on_path(latitude: float, declination: ArrayLike, hour_angle: ArrayLike) -> np.ndarray:
-    """`_plan` of the sun. pvlib's analytical azimuth fails at the poles and beyond ±180°."""
+    """The sun's place on the diagram, as `_plan` gives it, from its declination and hour angle.
+
+    pvlib's analytical azimuth is not used, as it fails at the poles and beyond ±180°.
+    """
     site, tilt, hour = np.radians(latitude), np.radians(declination), np.radians(hour_angle)
     east = -np.cos(tilt) * np.sin(hour)
     north = np.cos(site) * np.sin(tilt) - np.sin(site) * np.cos(tilt) * np.cos(hour)
@@ -52,7 +55,10 @@ def _equatorial(latitude: float, zenith: Any, azimuth: Any) -> tuple[np.ndarray,
 def _patches(
     latitude: float, sun: pd.DataFrame, minutes: float
 ) -> tuple[np.ndarray, list[np.ndarray]]:
-    """Each step's patch of sky, and the patches' outlines: a band of days by a time of day."""
+    """The number of each step's patch of sky, and the outline of each patch.
+
+    A patch is a band of declination by a span of the time of day.
+    """
     declination, hour_angle = _equatorial(latitude, *sun.to_numpy().T)
     width, height = max(minutes, 20) / 4, 2 * _SOLSTICE / _BANDS
     # Centred on the clock's steps, so that none is split between two patches or leaves one empty.

@@ -38,7 +38,7 @@ def energy_unit(results: Results) -> EnergyUnit:
 
 
 def where(results: Results) -> str:
-    """Where the study ends. Results of version 1 end at the inverters."""
+    """Where the study's energy is taken, in words. Results of version 1 end at the inverters."""
     if results["summary"]["ac_kwh"] is None:
         return "on the DC side"
     return "at the meter" if "grid_kwh" in results["summary"] else "at the inverters"

@@ -9,11 +9,9 @@ from importlib import resources
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
-from pvlib.location import Location
 
 from ..._version import __version__
-from ...plant import Plant
+from ...plant import Conditions, Plant, RunOptions
 from .scene import still_parts
 from .times import OfferedTimes
 
@@ -33,17 +31,15 @@ class Viewer(NamedTuple):
 
 def viewer(
     plant: Plant,
-    location: Location,
-    weather: pd.DataFrame,
+    conditions: Conditions,
+    options: RunOptions,
     *,
-    rotations: Any = None,
     name: str = "Plant",
     shown: np.ndarray | None = None,
     notes: Sequence[str] = (),
     warnings: Sequence[str] = (),
-    **options: Any,
 ) -> Viewer:
-    """The page for ``plant.run(location, weather, rotations=..., **options)``, in `MOST_BYTES`.
+    """The page for a plant in these conditions, within `MOST_BYTES`.
 
     Only the tables `shown` are drawn, in rising order. All cast shade on them.
     """
@@ -53,14 +49,14 @@ def viewer(
             f"the plant has {len(shown):,} tables, and the viewer's limit is {MOST_TABLES:,}. "
             + _ADVICE
         )
-    moments = OfferedTimes(plant, location, weather, shown, rotations=rotations, **options)
-    scene, simplified = still_parts(plant, moments.geometry, shown)
-    guess = moments.geometry.surroundings.guess
+    times = OfferedTimes(plant, conditions, options, shown)
+    scene, simplified = still_parts(plant, times.geometry, shown)
+    guess = times.geometry.surroundings.guess
     warnings = tuple(dict.fromkeys([*warnings, *filter(None, [guess])]))
     fixed = {"name": name, "scene": scene, "notes": [*notes, *simplified], "warnings": warnings}
 
-    room = MOST_BYTES - _TEXT_BYTES - len(_render(**fixed, days=[], offered="").encode())
-    if (offer := moments.most_within(room)) is None:
+    spare_bytes = MOST_BYTES - _TEXT_BYTES - len(_render(**fixed, days=[], offered="").encode())
+    if (offer := times.most_within(spare_bytes)) is None:
         raise ValueError(
             f"the viewer's page would pass its limit of {MOST_BYTES / 1e6:g} MB even with the "
             f"fewest days and times. {_ADVICE}"

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...plant import Plant
-from ...plant.wiring import Groups
+from ...plant import Groups, Plant
 from ...shade import Geometry, Terrain, neighbouring_modules
 from ..plant_map import within_reach
 
@@ -25,7 +24,7 @@ def packed(values: Any, dtype: str) -> str:
 def still_parts(
     plant: Plant, geometry: Geometry, shown: np.ndarray
 ) -> tuple[dict[str, Any], list[str]]:
-    """The tables `shown`, their wiring and their surroundings; and what was simplified."""
+    """The tables `shown` with their wiring and surroundings, and notes on what was simplified."""
     frames, levels, horizon = geometry.frames, plant.wiring, geometry.horizon
     string, table, tier, first, stop = _panels(geometry, plant.hardware.wiring.strings, shown).T
     pitch, size = frames.module_pitch[table], frames.module_size[table]
@@ -78,7 +77,10 @@ def _panels(geometry: Geometry, strings: Groups, shown: np.ndarray) -> np.ndarra
 
 
 def hues(group: np.ndarray, ends: np.ndarray) -> np.ndarray:
-    """A hue for each group, unlike its neighbours'. `ends` is (2, panels, 3), of its panels."""
+    """A hue for each group of panels, unlike those of its neighbours.
+
+    `group` numbers each panel's group, and `ends` has both ends of each panel, by (2, panel, 3).
+    """
     from scipy.sparse import coo_array
     from scipy.spatial import KDTree
 

@@ -5,12 +5,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pvlib.location import Location
 
 from ...light import inputs, sky
-from ...plant import Plant
-from ...plant.request import request_for
-from ...plant.scatter import as_built
+from ...plant import Conditions, Plant, RunOptions, as_built, tracker_rule
 from .scene import packed
 
 # The months whose 21st is offered, and the least minutes between times, from few to many.
@@ -28,47 +25,42 @@ WHOLE = 65535  # stands for a table's length or width, and for all of a string's
 
 
 class OfferedTimes:
-    """Steps of the weather, in the scene and at the angles that a run has for them."""
+    """The steps of the weather that the page offers, each with a run's angles and shadows."""
 
     def __init__(
-        self,
-        plant: Plant,
-        location: Location,
-        weather: pd.DataFrame,
-        shown: np.ndarray,
-        **options: Any,
+        self, plant: Plant, conditions: Conditions, options: RunOptions, shown: np.ndarray
     ) -> None:
         self.hardware, self.shown = plant.hardware, shown
-        request = request_for(self.hardware, location, weather, **options)
-        self.given, self.rule = request.climate.given, request.rule
+        self.given = conditions.sky
+        self.rule = tracker_rule(self.hardware, conditions, options)
         plant.scene.refresh()
         built = as_built(plant.scene, self.hardware.scatter, by_drive=self.rule is not None)
         self.geometry = built.geometry
         # Days go by the sun, so that weather in UTC has no midnight in the middle of one.
-        ahead = pd.Timedelta(hours=((location.longitude + 180) % 360 - 180) / 15)
+        ahead = pd.Timedelta(hours=((conditions.location.longitude + 180) % 360 - 180) / 15)
         self.solar = pd.DatetimeIndex(self.given.times).tz_convert(None) + ahead
         self.dates = self.solar.normalize()
         self._found: dict[int, dict[str, Any]] = {}
 
-    def most_within(self, room: int) -> tuple[list[dict[str, Any]], str] | None:
-        """The days of the fullest plan that fits in `room` bytes, and a sentence about them."""
+    def most_within(self, spare_bytes: int) -> tuple[list[dict[str, Any]], str] | None:
+        """The days of the fullest plan that fits in `spare_bytes`, and a sentence about them."""
         best, each = None, 0.0
         plans = [self.steps(*plan) for plan in _PLANS]
         for plan in plans:
-            if each * (count := sum(map(len, plan))) > 1.1 * room:
+            if each * (count := sum(map(len, plan))) > 1.1 * spare_bytes:
                 break  # not worth casting
             days = [
                 {"label": self._date(steps), "moments": [self.at(k) for k in steps.tolist()]}
                 for steps in plan
             ]
-            if (size := len(json.dumps(days))) > room:
+            if (size := len(json.dumps(days))) > spare_bytes:
                 break
             thinned = count < sum(map(len, plans[-1]))
             best, each = (days, self._described(plan, thinned=thinned)), size / count
         return best
 
     def steps(self, months: tuple[int, ...], minutes: int) -> list[np.ndarray]:
-        """Each day's steps with the sun up, about its highest sun; that alone in polar night."""
+        """The offered steps of each day: those with the sun up, or its highest in polar night."""
         found = []
         for date in self._days(months):
             steps = np.flatnonzero(self.dates == date)
@@ -83,7 +75,7 @@ class OfferedTimes:
         return found
 
     def _days(self, months: tuple[int, ...]) -> list[pd.Timestamp]:
-        """The weather's days that are nearest to the 21st of `months`, each in its first year."""
+        """The weather's days nearest to the 21st of `months`, each from its first year."""
         counts = self.dates.value_counts().sort_index()
         lit = counts.index.isin(self.dates[self.given.zenith < 90])
         # The weather's ends may hold a few hours of another day's night.
@@ -97,7 +89,7 @@ class OfferedTimes:
         return list(days[chosen])
 
     def at(self, step: int) -> dict[str, Any]:
-        """One step as the page's script takes it."""
+        """One step's sun, angles and shadows, as the page's script takes them."""
         if step not in self._found:
             self._found[step] = self._cast(step)
         return self._found[step]

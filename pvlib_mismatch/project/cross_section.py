@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from .._triangles import crossings
 from ..light import Rows, axis, place_rows
-from ..plant.cross_slope import cross_axis_tilts, slope_under
+from ..plant import cross_axis_tilts, slope_under
 from ..shade import Scene, Table, isolated_rows
 from .endless import ROWS
 
@@ -18,6 +18,7 @@ _NEIGHBOURS = 48
 
 
 def _kind(table: Table) -> tuple[Any, ...]:
+    """What tables must share to count as one kind: their angles, tiers and orientation."""
     frame = axis(table.mount)
     angles = np.round([*frame.limits, frame.azimuth % 360])
     return *angles, table.modules_high, table.orientation
@@ -36,7 +37,7 @@ def _pitches(scene: Scene, chosen: np.ndarray, azimuth: float) -> np.ndarray:
 
 
 def _heights(scene: Scene) -> np.ndarray:
-    """Of each table's centre above the ground, or above the roof that it stands on."""
+    """The height of each table's centre above the ground, or above the roof under it [m]."""
     geometry = scene.geometry
     (x, y, z), around = geometry.frames.center.T, geometry.surroundings
     under = np.full(len(z), around.level)
@@ -54,10 +55,10 @@ def _row_count(scene: Scene, chosen: np.ndarray, pitch: float) -> int:
 
 
 def representative(scene: Scene, structure: dict[str, Any]) -> tuple[Any, Rows | None]:
-    """The commonest kind of table's mount, and rows of its number, slope, pitch and height.
+    """The mount of the commonest kind of table, and `Rows` like those that it stands in.
 
-    There are no rows if tables of several kinds stand so that this kind has no neighbour ahead
-    or behind.
+    The rows have the tables' number, slope, pitch and height. There are none if the scene has
+    several kinds of table and the commonest has no neighbour ahead or behind.
     """
     kinds = [_kind(table) for table in scene.tables]
     commonest = Counter(kinds).most_common(1)[0][0]

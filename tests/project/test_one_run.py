@@ -1,0 +1,93 @@
+"""A project makes the one run: one sun, one simulation, and the list of stages as it stands."""
+
+import re
+from importlib.resources import files
+
+import pvlib
+import pytest
+
+import pvlib_mismatch as pm
+from pvlib_mismatch.losses import stages
+from pvlib_mismatch.project.inputs import load_project
+from pvlib_mismatch.project.study.run import run_study
+from support.projects import GRID, days, edit, small_project
+
+ENDLESS = '[layout]\ntype = "rows"\npitch = 4\nheight = 1.5\n'
+
+
+class Pollen(stages.DcStage):
+    name, label, meaning = "pollen", "Yellow dust", "What the pines leave on the glass."
+    pvsyst = "quality"
+    options = (stages.Option.fraction("pollen", "Current lost to pollen [fraction]."),)
+
+    def loss(self, inputs):
+        return inputs.series["pollen"]
+
+
+@pytest.fixture
+def project(tmp_path):
+    return small_project(tmp_path)
+
+
+@pytest.fixture
+def pollen():
+    stages.STAGES.insert(stages.names().index("wiring"), stage := Pollen())
+    yield
+    stages.STAGES.remove(stage)
+
+
+@pytest.mark.parametrize("layout", [GRID, ENDLESS])
+def test_the_sun_is_computed_once(project, layout, monkeypatch):
+    """Though the reader, the snow, both methods and PVsyst's factors all need it."""
+    days(1)[:72].assign(snowfall=0.0).rename_axis("time").to_csv(project.parent / "data/days.csv")
+    edit(project, GRID, f'{layout}[snow]\nsource = "snowfall"\n[life]\nyears = 1\n')
+    strings = "strings = 4" if layout == ENDLESS else ""
+    edit(project, "[wiring]", f"[wiring]\nmodules_per_string = 6\n{strings}")
+    calls, real = [], pvlib.solarposition.get_solarposition
+    monkeypatch.setattr(
+        pvlib.solarposition, "get_solarposition", lambda *a, **k: calls.append(a) or real(*a, **k)
+    )
+    study = pm.run_project(project)
+    assert "f_mr" in study.tables["pvsyst"].index and len(study.tables["methods"]) == 4
+    assert len(calls) == 1
+
+
+def test_an_added_stage_is_a_key_of_losses_and_reaches_the_report(project, pollen, tmp_path):
+    assert "# pollen = 0.0" in pm.init_project(tmp_path / "new").read_text("utf-8")
+    with pytest.raises(ValueError, match=r"did you mean losses\.pollen"):
+        load_project(edit(project, "soiling = 0.02", "polen = 0.03"))
+    study = pm.run_project(edit(project, "polen", "pollen"), tmp_path / "out")
+    assert study.summary["loss_pollen"] == pytest.approx(0.03)
+    assert study.results["settings"]["losses"]["pollen"] == 0.03
+    page = (tmp_path / "out" / "report.html").read_text("utf-8")
+    assert Pollen.label in page and Pollen.meaning in page
+
+    by_month = load_project(edit(project, "0.03", str([0.01, 0.02] + [0] * 10)))
+    assert list(by_month.conditions.series["pollen"]) == [0.01] * 48 + [0.02] * 24
+    with pytest.raises(ValueError, match=r"project\.toml: .*pollen"):
+        load_project(edit(project, "0.01, ", "7, "))
+
+
+def test_a_late_year_is_a_run_with_that_current_where_limits_meet(project):
+    """The current limit, the voltage window and clipping all hold this inverter back."""
+    days(1).iloc[1::3].rename_axis("time").to_csv(project.parent / "data" / "days.csv")
+    ond = (files("pvlib_mismatch") / "data/synthetic_inverter.OND").read_text("utf-8-sig")
+    ond = re.sub(
+        r"(Point_\d)=([\d.]+),([\d.]+)",
+        lambda point: f"{point[1]}={float(point[2]) * 0.034:.1f},{float(point[3]) * 0.034:.1f}",
+        ond,
+    )
+    small = {"PNomConv": 8.5, "PMaxOUT": "8.5\nIMaxDC=29", "VMppMin": 250, "VMPPMax": 300}
+    for key, value in (small | {"NbMPPT": 1}).items():
+        ond = re.sub(rf"{key}=.*", f"{key}={value}", ond)
+    (project.parent / "small.OND").write_text(ond, "utf-8")
+    edit(project, "pdc0 = 9000", 'ond = "small.OND"')
+    edit(project, "modules_wide = 6", "modules_wide = 8")
+    edit(project, "mppts_per_inverter = 3", "strings_per_mppt = 3")
+    study = run_study(load_project(project), compare=False)
+    for stage in ("voltage_window", "current_limit", "clipping"):
+        assert study.summary[f"loss_{stage}"] > 1e-3
+    last = study.tables["lifetime"].iloc[-1]
+    edit(project, "[losses]", f"[losses]\nderates.aged = {1 - last['dc_kept']}")
+    direct = run_study(load_project(project), compare=False)
+    assert last["energy_kwh"] == pytest.approx(direct.summary["grid_kwh"], rel=5e-4)
