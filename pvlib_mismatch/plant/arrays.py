@@ -1,4 +1,12 @@
-"""The arrays that a plant's kernels are given for a chunk of time steps, and those they fill."""
+"""The arrays that a plant's kernels are given for a chunk of time steps, and those they fill.
+
+A table is divided in three ways. A *tier* is one line of modules along it. A *segment* is a piece
+of its length for which diffuse light is traced. A *strip* is the neighbouring modules of one tier
+that share a string and a segment. *Cell rows* lie along the table, and are counted across it.
+
+*Incident* light is that on the glass, and *effective* light is what the cells convert. *Lanes* are
+the `LANES` numbers that one vector instruction handles. A *padded* axis is a whole number of those.
+"""
 
 from typing import NamedTuple
 
@@ -9,40 +17,47 @@ from ..circuit import record
 from ..module import SOUND, Damage, Module
 from .hardware.wiring import Groups
 
-# The columns of the light by (step, table), in W/m² before shadows.
-FRONT_BEAM = 0  # effective after soiling, with the circumsolar light
-BACK_BEAM = 1  # the same on the back, after bifaciality and the far horizon
+# The columns of the beam light, which has the shape (steps, tables, columns). All are in W/m²
+# before shadows, and include the circumsolar light.
+FRONT_BEAM = 0  # effective on the front, times `Steps.front_factor`
+BACK_BEAM = 1  # effective on the back, times bifaciality, `Steps.back_factor` and `Steps.visible`
 OPEN_BEAM = 2  # effective on the front, before any stage's factor
 FRONT_INCIDENT_BEAM = 3
 BACK_INCIDENT_BEAM = 4
 TABLE_COLUMNS = 5
-# The columns of `Diffuse.means`: in the field, and on the front of a lone table over open ground.
+# The columns of `Diffuse.means`. The first two hold the incident light within the plant. The OPEN
+# ones hold the light on the front of a lone table over open ground, before any stage's factor.
 FRONT_INCIDENT, BACK_INCIDENT, OPEN_EFFECTIVE, OPEN_INCIDENT = range(4)
-# Then come two for each tier, so that tier k has these plus 2 k: the means of `front` and `both`.
+# Columns 4 + 2k and 5 + 2k hold tier k's means of `Diffuse.front` and `Diffuse.both`.
 TIER_FRONT, TIER_BOTH = 4, 5
-SPREAD = 4  # bands that are spread over the cell rows at once
+SPREAD = 4  # how many traced bands the kernel interpolates to the cell rows at once
 
-# A strip is so many `modules` of one `string`, side by side on one tier of a `table`.
-#   u0, v0       its corner in the table's frame, along the table and across it [m]
-#   u_pitch      from one module to the next [m]
+# The record of a strip. The coordinate u runs along its table, and v across it.
+#   u0, v0       the strip's corner in the table's frame [m]
+#   u_pitch      the distance from one module to the next [m]
 #   du, dv       the size of a cell [m]
 #   slant        the size of the table across [m]
-#   row, rows    the tier's first cell row across the table, and the number of its rows
+#   efficiency   of the optimiser, if there is one
+#   string, table, type   the numbers of its string, its table and its type of module
 #   segment      the segment whose diffuse light the modules share
-#   thirds       the first of that segment's three parts, or -1 if it is not cut
-#   sound        the modules' `Build` without faults
-#   build        their `Build` at the stage that is being solved
-#   optimised    whether the strip is one module with an optimiser, whose `efficiency` that is
-#   profile      its row in the arrays of the covers
+#   thirds       the first of the three segments that hold a module's thirds, or -1 if it has none
+#   modules      how many modules the strip has
+#   row, rows    the tier's first cell row across the table, and the number of its cell rows
+#   portrait     whether the modules are in portrait
+#   sound        the number of the modules' `Build` without faults
+#   build        the number of their `Build` at the stage that is being solved
+#   optimised    whether the strip is one module with an optimiser
+#   profile      the strip's index on the second axis of `Exposure.cover`
 STRIP = record(
     "u0 v0 u_pitch du dv slant efficiency",
     "string table type segment thirds modules row rows portrait sound build optimised profile",
 )
+# A part of a string is all its `modules` of one `type`.
 PART = record("modules", "type")
 
 
 class Build(NamedTuple):
-    """A module as it lies on its table. Strips name these by their place in a list."""
+    """A module with its orientation and its faults. Strips refer to builds by number."""
 
     module: Module
     portrait: bool
@@ -52,40 +67,40 @@ class Build(NamedTuple):
 class PlantArrays(NamedTuple):
     """The plant as plain arrays."""
 
-    strips: Groups  # of each string
-    parts: Groups  # of each string: its modules by type
-    mppts: Groups  # their strings
-    inverters: Groups  # their MPPTs
-    up: np.ndarray  # by table: the normal is up cos(rotation) + across sin(rotation)
-    across: np.ndarray
-    mount: np.ndarray
-    type: np.ndarray  # of module
-    bifacialities: np.ndarray  # by type
-    bifaciality: float  # the greatest
-    heating: np.ndarray  # by string, as a multiple of the steps'
+    strips: Groups  # each string's STRIP records
+    parts: Groups  # each string's PART records
+    mppts: Groups  # the numbers of each MPPT's strings
+    inverters: Groups  # the numbers of each inverter's MPPTs
+    up: np.ndarray  # (tables, 3): the front's unit normal at rotation 0, as east, north and up
+    across: np.ndarray  # (tables, 3): the normal is up cos(rotation) + across sin(rotation)
+    mount: np.ndarray  # (tables,): the table's column in `Steps.rotations`
+    type: np.ndarray  # (tables,): the number of the table's type of module
+    bifacialities: np.ndarray  # (types,)
+    bifaciality: float  # the greatest of `bifacialities`
+    heating: np.ndarray  # (strings,): a factor on `Steps.heating`
 
 
-# A strip's share of its string's modules, and where its light is. `column` is its tier's
-# TIER_FRONT.
+# A strip's term in its string's mean light: its `share` of the string's modules, its `table` and
+# `segment`, and the `column` of `Diffuse.means` that holds its tier's front light.
 _TERM = np.dtype(
     [("share", "f8"), ("table", "u4"), ("segment", "u4"), ("column", "u4")], align=True
 )
 
 
 class StringTerms(NamedTuple):
-    """What each string is made of, for the kernel that takes eight strings at once.
+    """What each string is made of, for the kernel that takes `LANES` strings at once.
 
-    Arrays by string are filled up to whole lanes, with strings of no modules.
+    The axis of strings is padded with strings of no modules, except in `starts`.
     """
 
-    strips: np.ndarray  # the term of each
-    starts: np.ndarray  # of each string's
-    modules: np.ndarray
-    weight: np.ndarray  # how many times the string counts in the plant's totals
-    heating: np.ndarray  # as in `PlantArrays`
-    types: np.ndarray  # (most parts, strings): of each part
-    counts: np.ndarray  # and its modules
-    in_thirds: np.ndarray  # (any, 2): the string and the number of each strip that has thirds
+    strips: np.ndarray  # (strips,): `_TERM` records, string by string
+    starts: np.ndarray  # (strings + 1,): where each string's terms begin
+    modules: np.ndarray  # (strings,): the number of modules
+    weight: np.ndarray  # (strings,): how many times the string counts in the plant's totals
+    heating: np.ndarray  # (strings,): a factor on `Steps.heating`
+    types: np.ndarray  # (parts, strings): the type of module in each part of a string
+    counts: np.ndarray  # (parts, strings): the number of modules in that part, or 0
+    in_thirds: np.ndarray  # (n, 2): the string and the number of each strip that has thirds
 
     @classmethod
     def of(cls, plant: PlantArrays, weights: np.ndarray) -> "StringTerms":
@@ -112,159 +127,175 @@ class StringTerms(NamedTuple):
 
 
 class Steps(NamedTuple):
-    """Conditions by time step. Irradiance is in W/m², before soiling."""
+    """The conditions at each time step. An array has the shape (steps,) unless one is given.
 
-    sun: np.ndarray  # (steps, 3)
+    Irradiance is in W/m², before any stage's factor.
+    """
+
+    sun: np.ndarray  # (steps, 3): the unit vector toward the sun, as east, north and up
     rotations: np.ndarray  # (steps, mounts) [degrees]
-    dni: np.ndarray
-    circumsolar: np.ndarray  # on a plane that faces the sun
-    isotropic: np.ndarray  # on the horizontal
-    horizon: np.ndarray  # on the vertical
-    pattern: np.ndarray  # as in `Sky`
-    albedo: np.ndarray
-    ground: np.ndarray  # reflected by open ground
+    dni: np.ndarray  # direct normal irradiance
+    circumsolar: np.ndarray  # circumsolar light on a plane that faces the sun
+    isotropic: np.ndarray  # isotropic sky light on the horizontal
+    horizon: np.ndarray  # light of the horizon band on the vertical; it can be negative
+    pattern: np.ndarray  # the pattern of an uneven sky, as in `Sky`; empty if there is none
+    albedo: np.ndarray  # of the ground
+    ground: np.ndarray  # the light that open ground reflects
     visible: np.ndarray  # 1 if the sun is above the far horizon, else 0
-    temp_air: np.ndarray
-    heating: np.ndarray  # [K per W/m²]
-    # (steps, 1 + even stages): the factor on the front's effective light at the reference, and
-    # after each stage that takes light evenly
+    temp_air: np.ndarray  # [°C]
+    heating: np.ndarray  # the cells' temperature above the air's [K per W/m² of incident light]
+    # (steps, 1 + stages): the factor on the front's effective light, first at the loss table's
+    # reference, then after each stage that takes light evenly.
     factors: np.ndarray
-    front_factor: np.ndarray  # the last of those
-    back_factor: np.ndarray
+    front_factor: np.ndarray  # the last column of `factors`
+    back_factor: np.ndarray  # the same kind of factor, on the back's effective light
     kept: np.ndarray  # the share of current that derates leave
 
     def part(self, steps: slice | np.ndarray) -> "Steps":
+        """The conditions at some of the steps, as contiguous arrays."""
         return Steps(*(np.ascontiguousarray(values[steps]) for values in self))
 
 
-class Planes(NamedTuple):
-    """How the segments stand, filled up to whole lanes."""
+class SegmentPlanes(NamedTuple):
+    """The orientation and the type of module of each segment. The axis of segments is padded."""
 
-    up: np.ndarray  # this and the next as in `PlantArrays`, but only upward
-    across: np.ndarray
-    mount: np.ndarray  # this and the next two in single precision
-    type: np.ndarray
-    bifaciality: np.ndarray
-    turns: np.ndarray  # (steps, mounts, sine and cosine)
+    up: np.ndarray  # (segments,): the vertical component of `PlantArrays.up`
+    across: np.ndarray  # (segments,): the vertical component of `PlantArrays.across`
+    mount: np.ndarray  # (segments,): the number of the mount, as float32
+    type: np.ndarray  # (segments,): the number of the type of module, as float32
+    bifaciality: np.ndarray  # (segments,), as float32
+    turns: np.ndarray  # (steps, mounts, 2): the sine and cosine of each rotation
 
 
-class Profiles(NamedTuple):
-    """How the columns of the views make up each segment's cell rows."""
+class RowProfiles(NamedTuple):
+    """The weights that interpolate a segment's traced columns to its cell rows.
 
-    kind: np.ndarray  # by segment
-    counts: tuple[int, int]  # of the columns that are bands or cell rows, on the front and the back
-    back: int  # the back's first column
-    rows: int  # the most of any kind
-    by_row: bool  # whether the backs' columns are the cell rows already
-    # `RayWeights.to_rows` by (face, `LANES` cell rows, `SPREAD` columns), kind after kind.
+    Segments of one *kind* have the same weights.
+    """
+
+    kind: np.ndarray  # (segments,)
+    counts: tuple[int, int]  # how many traced columns are bands or cell rows: front, back
+    back: int  # the first traced column of the back
+    rows: int  # the most cell rows of any kind
+    by_row: bool  # whether the back is traced for each cell row, and needs no interpolation
+    # (faces, groups of `LANES` cell rows, groups of `SPREAD` columns, weights): the tiles of
+    # `RayWeights.to_rows`. The last axis is (kinds, SPREAD, LANES), flattened.
     to_rows: np.ndarray
-    to_tiers: np.ndarray  # as in `RayWeights`, but filled up to whole lanes
+    to_tiers: np.ndarray  # (kinds, tiers, padded cell rows): each row's weight in its tier's mean
 
 
 class Diffuse(NamedTuple):
-    """Diffuse light in single precision [W/m²]. Each last axis is filled up to whole lanes.
+    """Sky and reflected light in single precision [W/m²]. Each last axis is padded.
 
-    The regression averages diffuse light, so it is given no cell rows.
+    The regression needs only `means`, so it is given no cell rows.
     """
 
-    front: np.ndarray  # (steps, segments, cell rows): effective after soiling
-    both: np.ndarray  # the same, with the back's light after bifaciality
-    means: np.ndarray  # (steps, columns, segments): over the cell rows; only tiers' after soiling
+    front: np.ndarray  # (steps, segments, cell rows): effective, times `Steps.front_factor`
+    both: np.ndarray  # the same, plus the back's effective light times bifaciality
+    # (steps, columns, segments): means over cell rows; the columns are named above
+    means: np.ndarray
 
 
 class Ambient(NamedTuple):
-    """Some steps with their diffuse light."""
+    """A chunk of time steps with its diffuse light."""
 
     steps: Steps
     diffuse: Diffuse
 
 
 class StringLight(NamedTuple):
-    """By (step, string): mean effective light with both faces, and the string in even light."""
+    """Each string's mean effective light, and its output if that light were even.
 
-    lit: np.ndarray  # [W/m²] where the sun shines
-    shaded: np.ndarray  # and where it does not
+    All arrays have the shape (steps, strings). The light is that of both faces together.
+    """
+
+    lit: np.ndarray  # [W/m²] on the cells in the sun
+    shaded: np.ndarray  # [W/m²] on the cells in a shadow
     back: np.ndarray  # [W/m²] the back's part of the string's mean light
-    temperature: np.ndarray
-    power: np.ndarray  # [W] at the mean of lit and shaded cells
-    along: np.ndarray  # [W/m²] the most that light differs between the thirds of any module
-    lit_power: np.ndarray
-    lit_voltage: np.ndarray
-    lit_box: np.ndarray  # i_sc times v_oc
+    temperature: np.ndarray  # [°C] of the cells
+    power: np.ndarray  # [W] the maximum, if every cell had the string's mean light
+    along: np.ndarray  # [W/m²] the greatest difference between the thirds of any one module
+    lit_power: np.ndarray  # [W] p_mp if every cell had `lit`; empty unless the method needs it
+    lit_voltage: np.ndarray  # [V] v_mp in that light; empty likewise
+    lit_box: np.ndarray  # [W] i_sc times v_oc in that light
 
 
 class OperatingPoints(NamedTuple):
-    """How a method finds the plant working, before derates [W, V]."""
+    """Where an electrical method finds the strings and MPPTs working, before derates."""
 
-    alone: np.ndarray  # (steps, strings): each at its own maximum
-    delivered: np.ndarray  # (steps, strings): at the operating point
-    together: np.ndarray  # (steps, MPPTs): at their maximum
-    local: np.ndarray  # at the peak nearest to open circuit, if that is sought
-    in_window: np.ndarray  # where they track, within the voltage window
-    in_limits: np.ndarray  # the same within their current limit
-    window_voltage: np.ndarray  # there
-    voltage: np.ndarray  # after clipping
+    alone: np.ndarray  # (steps, strings) [W]: each string at its own maximum
+    delivered: np.ndarray  # (steps, strings) [W]: each string at its MPPT's voltage
+    together: np.ndarray  # (steps, MPPTs), like all below [W]: the highest peak
+    local: np.ndarray  # [W] the peak nearest to open circuit if that is sought, else the highest
+    in_window: np.ndarray  # [W] the tracked point within the voltage window
+    in_limits: np.ndarray  # [W] the tracked point within the current limit too
+    window_voltage: np.ndarray  # [V] the voltage of `in_limits`
+    voltage: np.ndarray  # [V] the voltage after clipping
 
     def clear(self, where: np.ndarray, mppts: Groups) -> None:
-        """Forget how these (step, MPPT)s work, but not their strings' own maxima."""
+        """Zero the results `where` a (steps, MPPTs) mask is set, but keep `alone`."""
         np.copyto(self.delivered, 0.0, where=mppts.spread(where))
         for values in self[2:]:
             np.copyto(values, 0.0, where=where)
 
 
 class Totals(NamedTuple):
-    """Sums over the plant by step, while each string's light is taken as even."""
+    """Weighted sums over the plant, with each string's light taken as even. Each is (steps,).
 
-    poa_global: np.ndarray  # this and the next four are summed over modules [W/m²]
-    poa_front: np.ndarray  # in the field, where `poa_global` is an open plane's
-    poa_back: np.ndarray
-    effective_irradiance: np.ndarray  # of the reference
-    cell_irradiance: np.ndarray  # effective in the field, on both faces
-    weighted_voltage: np.ndarray  # the reference's power times its voltage
+    The irradiances are summed over modules, so dividing by their number gives a mean.
+    """
+
+    poa_global: np.ndarray  # [W/m²] incident on the front of a lone table
+    poa_front: np.ndarray  # [W/m²] incident on the front, within the plant
+    poa_back: np.ndarray  # [W/m²] incident on the back, within the plant
+    effective_irradiance: np.ndarray  # [W/m²] at the loss table's reference
+    cell_irradiance: np.ndarray  # [W/m²] effective on both faces, within the plant
+    weighted_voltage: np.ndarray  # [W V] each string's power times its voltage, at the reference
     in_shadows: np.ndarray  # [W] the power of lone tables without the beam that shadows take
-    front_only: np.ndarray  # [W] in the light that reaches the fronts
-    unheated: np.ndarray  # [W] with the backs' light too, but not its heat
+    front_only: np.ndarray  # [W] the power in the light that reaches the fronts
+    unheated: np.ndarray  # [W] the power with the backs' light too, but not its heat
 
 
 class ShadedStrings(NamedTuple):
-    """What the regression knows of strings, each by (step, string)."""
+    """The regression's inputs, each with the shape (steps, strings)."""
 
     lit_power: np.ndarray  # [W] p_mp with every cell in the lit state
     lit_voltage: np.ndarray  # [V] v_mp there
     lit_box: np.ndarray  # [W] i_sc times v_oc there
     lit: np.ndarray  # [W/m²] effective irradiance of the lit state
     shaded: np.ndarray  # [W/m²] and of the shaded state
-    shaded_share: np.ndarray  # of the submodules
+    shaded_share: np.ndarray  # the share of the submodules that a shadow touches
     paired_share: np.ndarray  # as in `sunveon.string_mpp`; read for half-cut modules only
 
 
 class EdgeBand(NamedTuple):
     """Shade as a band along the lower or upper edge of strings."""
 
-    shaded_fraction: np.ndarray  # by (step, string): of the area
-    cell_rows: np.ndarray  # by string: in one submodule, counted up the slope
-    shaded_share: np.ndarray  # by string: the submodules that lie along one edge
-    paired_share: np.ndarray  # by string: those whose other half lies there too
+    shaded_fraction: np.ndarray  # (steps, strings): the shaded share of the area
+    cell_rows: np.ndarray  # (strings,): the cell rows of one submodule, counted up the slope
+    shaded_share: np.ndarray  # (strings,): the share of the submodules that lie along one edge
+    paired_share: np.ndarray  # (strings,): the share whose other half lies along that edge too
 
 
 class Peaked(NamedTuple):
-    """Each string on its own."""
+    """The regression's result for each string on its own."""
 
-    power: np.ndarray  # this and the next two by (step, string) [W]: at its maximum
-    voltage: np.ndarray  # [V]: there
-    case: np.ndarray  # its row in the next two, or -1 if it is evenly lit
-    currents: np.ndarray  # by (case, peak), over the lit string's
-    powers: np.ndarray
+    power: np.ndarray  # (steps, strings) [W]: the string's maximum
+    voltage: np.ndarray  # (steps, strings) [V]: the voltage there
+    case: np.ndarray  # (steps, strings): its row in `currents` and `powers`; -1 if evenly lit
+    currents: np.ndarray  # (cases, 3): the current at each peak, over the lit string's
+    powers: np.ndarray  # (cases, 3): the power at each peak, over the lit string's
 
 
 class Parallel(NamedTuple):
-    """Strings by (step, MPPT)."""
+    """The regression's result for parallel strings. Each array is (steps, MPPTs)."""
 
-    together: np.ndarray  # [W] their common maximum
-    apart: np.ndarray  # [W] the sum of their own
-    voltage: np.ndarray  # [V] the mean of their own, weighted by power
+    together: np.ndarray  # [W] the strings' maximum at one voltage
+    apart: np.ndarray  # [W] the sum of their own maxima
+    voltage: np.ndarray  # [V] the mean voltage of their own maxima, weighted by power
 
 
-# The columns of the peaks. The last two are for cells without breakdown: the reverse voltage, and
-# roughly the dissipation if an unbounded shunt kept its resistance of full sun.
+# The columns of a module's peak stress: a bypass diode's current [A], and a cell's dissipation [W].
+# The last two are for cells without a breakdown model: their reverse voltage [V], and roughly their
+# dissipation [W] if a shunt resistance that grows in the dark kept its value of full sun.
 CURRENT, DISSIPATION, REVERSE, LEAKY = range(4)

@@ -13,10 +13,8 @@ from ..hardware.wiring import Groups
 from ..irradiance.strings import ChunkLight
 from ..model import PlantModel
 from ._kernels import workspace
-from ._kernels.module_power import solve_modules
-from ._kernels.operating_point import MpptLimits
-from ._kernels.solve import ALONE, CURTAIL, TRACK, solve_mppts
-from ._kernels.stretches import Exposure
+from ._kernels.cell_light import Exposure
+from ._kernels.solve import ALONE, CURTAIL, TRACK, MpptLimits, solve_modules, solve_mppts
 from .delivery import Circuits
 
 _FINE_MERGE = 0.01

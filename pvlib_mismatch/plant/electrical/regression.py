@@ -204,8 +204,7 @@ def _peaks(
     mppts: Groups,
 ) -> tuple[Peaked, Parallel]:
     """The strings' own maxima, and their MPPTs'."""
-    from ._kernels.common_peak import common_peak
-    from ._kernels.string_peaks import string_peaks
+    from ._kernels.regression import common_peak, string_peaks
 
     regression, shape = sunveon.regression_for(half_cut, coefficients), strings.lit_power.shape
     strings = ShadedStrings(*(_plain(values, shape) for values in strings))

@@ -17,14 +17,17 @@ _UNDERSTATED = 2.0
 
 
 def no_stress(modules: int) -> dict[str, np.ndarray]:
-    """The sums of no steps."""
+    """Zeros, to which chunks are added."""
     return {HOURS: np.zeros(modules), PEAKS: np.zeros((modules, LEAKY + 1))}
 
 
 def chunk_stress(circuits: Any, found: OperatingPoints, hours: np.ndarray) -> dict[str, np.ndarray]:
-    """The sums over one chunk of steps, whose exact `circuits` work at the points `found`."""
+    """The stress in one chunk of steps, whose exact `circuits` work at the points `found`.
+
+    `hours` is each step's length. The result has the keys HOURS and PEAKS.
+    """
     from ._kernels import workspace
-    from ._kernels.stress import Load, Tally, screen, strain
+    from ._kernels.stress import StressRecords, StringLoad, record_stress, screen
 
     strips, mppts, every = circuits.strips, circuits.mppts, circuits.all_optimised
     first = np.r_[0, np.cumsum(strips.members["modules"])]
@@ -35,7 +38,7 @@ def chunk_stress(circuits: Any, found: OperatingPoints, hours: np.ndarray) -> di
     work = workspace.allocate(circuits.model.builds, 1, int(longest), 0.0, by_submodule=False)
     net = network.allocate(kinds, 1, int(longest))
 
-    def screened(found: OperatingPoints) -> tuple[Load, np.ndarray]:
+    def screened(found: OperatingPoints) -> tuple[StringLoad, np.ndarray]:
         voltage, exposure = mppts.spread(found.voltage), circuits.exposure
         current, drawn = found.delivered / np.maximum(voltage, 1e-9), np.ones(voltage.shape)
         if every:
@@ -43,7 +46,7 @@ def chunk_stress(circuits: Any, found: OperatingPoints, hours: np.ndarray) -> di
             drawn = found.delivered / np.maximum(most, 1e-300)
         voltage = np.where(circuits.dead | ~(voltage > 0), np.nan, voltage)
         current, voltage, drawn = map(np.ascontiguousarray, (current, voltage, drawn))
-        load = Load(current, voltage, drawn, every)
+        load = StringLoad(current, voltage, drawn, every)
         suspect = np.empty(voltage.shape, bool)
         screen(net, exposure, work, load, suspect)
         return load, suspect
@@ -53,7 +56,7 @@ def chunk_stress(circuits: Any, found: OperatingPoints, hours: np.ndarray) -> di
         # A volt more or less across a string can fall on a single cell.
         load, suspect = screened(circuits.refined(found, suspect))
     sums = no_stress(first[-1])
-    tally = Tally(
+    records = StressRecords(
         hours=sums[HOURS],
         peaks=sums[PEAKS],
         first=first,
@@ -65,7 +68,7 @@ def chunk_stress(circuits: Any, found: OperatingPoints, hours: np.ndarray) -> di
     )
     chosen = np.ascontiguousarray(np.argwhere(suspect))
     network.call_kernel(
-        strain, net, len(chosen), circuits.exposure, work, load, chosen, hours, tally
+        record_stress, net, len(chosen), circuits.exposure, work, load, chosen, hours, records
     )
     return sums
 

@@ -34,11 +34,11 @@ class Hardware:
     scene: Scene
     structure: Mapping[str, Any]
     types: tuple[ModuleType, ...]  # from the commonest on
-    table_type: np.ndarray
+    table_type: np.ndarray  # (tables,): each table's index in `types`
     faults: CircuitState
     spread: Spread | None
     wiring: Wiring
-    wiring_loss: float
+    wiring_loss: float  # the share of DC power lost at standard test conditions
     inverters: Inverters
     scatter: "Scatter"
     blind_backs: bool = False
@@ -84,14 +84,14 @@ class Hardware:
 
     @property
     def bifacialities(self) -> np.ndarray:
-        """By type of module."""
+        """The bifaciality of each type of module; 0 if the backs are blind."""
         return np.array(
             [0.0 if self.blind_backs else t.module.bifaciality for t in self.types], float
         )
 
     @property
     def bifaciality(self) -> float:
-        """The greatest of any type."""
+        """The greatest bifaciality of any type of module."""
         return float(self.bifacialities.max())
 
     @property
@@ -172,12 +172,12 @@ def placed_faults(
 
 
 _MOST_HEIGHT, _MOST_ANGLE = 0.5, 10.0  # [m, degrees]
-_KEPT = 2  # of one scene, each with its traced views
+_KEPT = 2  # how many built versions of one scene are cached, each with its traced views
 _BUILT: WeakKeyDictionary[Geometry, dict[tuple["Scatter", bool], Geometry]] = WeakKeyDictionary()
 
 
 class Scatter(NamedTuple):
-    """Standard deviations, and the seed of their draw."""
+    """The standard deviations of the tables' heights and angles, and the seed of their draw."""
 
     height: float = 0.0  # [m]
     angle: float = 0.0  # [degrees]

@@ -23,8 +23,8 @@ _KEYS = {
 _OPTIONAL = ("ac_limit", "max_current", "mppts", "aux_power", "aux_threshold")
 _WINDOWS = (("Mppt_low", "Mppt_high"), ("MPPTLow", "MPPTHi"))
 _ADR_LIMITS = ("Vmin", "Vmax", "Vdcmax", "MPPTLow", "MPPTHi")
-_LEVELS = 65  # of output at which a derating inverter's DC limit is tabulated
-VOLTAGES = np.linspace(10, 2500, 250)  # [V] at which it is tabulated
+_LEVELS = 65  # how many AC outputs a derating inverter's DC limit is tabulated for
+VOLTAGES = np.linspace(10, 2500, 250)  # [V] at which every DC limit is tabulated
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class Inverter:
     mppts: int | None = None
     night_power: float = 0.0  # [W]
     aux_power: float = 0.0  # [W]
-    aux_threshold: float = 0.0  # of output [W]
+    aux_threshold: float = 0.0  # [W] the output above which `aux_power` is drawn
 
     @staticmethod
     def of(
@@ -158,10 +158,10 @@ class Inverter:
         return inverters.spread(limit / np.maximum(inverters.total(power), limit))
 
     def current_limit(self, wired: np.ndarray) -> np.ndarray:
-        """The highest current of each MPPT, on inverters that have `wired` of them in use [A].
+        """The highest current of each MPPT, on inverters that have `wired` MPPTs in use [A].
 
-        Where those are fewer than the inverter's own, each stands for as many whole inputs in
-        parallel as there are for it. Where they are more, they share the inputs' current.
+        If fewer MPPTs are wired than the inverter has inputs, each takes as many whole inputs in
+        parallel as there are for it. If more are wired, they share the inputs' current.
         """
         inputs = (self.mppts or wired) / wired
         return self.max_current * np.where(inputs > 1, np.floor(inputs), inputs)

@@ -26,8 +26,8 @@ class Inverters:
     """Every inverter of a plant. Voltage and power are by (step, MPPT), `temp_air` by step."""
 
     types: tuple[Inverter, ...]
-    type_of: np.ndarray  # each inverter's place in `types`
-    groups: Groups  # of MPPTs
+    type_of: np.ndarray  # (inverters,): each inverter's index in `types`
+    groups: Groups  # the numbers of each inverter's MPPTs
     labels: list[str]
     weights: np.ndarray  # how many times each counts in the plant's totals
 
@@ -78,7 +78,7 @@ class Inverters:
 
     @property
     def rated_ac(self) -> float:
-        """Of all inverters together [W]; NaN without a model."""
+        """The rated output of all inverters together [W]; NaN without a model."""
         return float(
             np.array([rated_ac(each.parameters) for each in self.types])[self.type_of]
             @ self.weights
@@ -86,12 +86,12 @@ class Inverters:
 
     @cached_property
     def kind(self) -> np.ndarray:
-        """Each MPPT's place in `types`."""
+        """The index in `types` of each MPPT's inverter."""
         return self.groups.spread(self.type_of)
 
     @cached_property
     def window(self) -> np.ndarray:
-        """The lowest and highest voltage, by (MPPT, 2) [V]."""
+        """Each MPPT's lowest and highest voltage, with the shape (MPPTs, 2) [V]."""
         return np.array([each.window for each in self.types])[self.kind]
 
     @cached_property
@@ -189,7 +189,7 @@ def _by_inverter(
 
 
 def _value(inverter: Inverter) -> str:
-    """Equal for inverters that are described alike."""
+    """A text that is the same for inverters with equal parameters and windows."""
     items = (
         (str(key), value.tolist() if isinstance(value, np.ndarray | np.generic) else value)
         for key, value in inverter.parameters.items()

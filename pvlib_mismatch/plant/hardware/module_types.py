@@ -54,7 +54,7 @@ class ModuleType:
         diffuse_iam: bool,
         heat: Mapping[str, float] | None,
     ) -> "ModuleType":
-        """With the defaults of `Plant` for whatever is None."""
+        """Make a type, with the defaults of `Plant` for the arguments that are None."""
         at_stc = solve(module, parameters, 1000, 25).iloc[0]
         heat = free_standing(module, parameters) if heat is None else heat
         heat = {**own_efficiency(module, parameters), **heat}
@@ -76,7 +76,10 @@ class ModuleType:
 def module_types(
     tables: Sequence[Table], module_parameters: Any, wired: np.ndarray, **options: Any
 ) -> tuple[tuple[ModuleType, ...], np.ndarray]:
-    """The types, from the commonest on, and each table's. `wired` counts each table's modules."""
+    """The types of module, commonest first, and each table's index among them.
+
+    `wired` is the number of wired modules on each table.
+    """
     listed = isinstance(module_parameters, list | tuple)
     each = _by_table(tables, module_parameters) if listed else _for_all(tables, module_parameters)
     values = {id(given): given for given in each}
@@ -132,7 +135,7 @@ def _for_all(tables: Sequence[Table], given: Any) -> Sequence[Any]:
 
 
 def _written(parameters: Any) -> str:
-    """Equal for equal parameters, in whatever container."""
+    """A text that is the same for equal parameters, in whatever container they come."""
     if not hasattr(parameters, "keys"):
         return repr(parameters)
     return repr(sorted((str(key), np.asarray(v).tolist()) for key, v in parameters.items()))

@@ -19,7 +19,7 @@ DIMMEST, BRIGHTEST, DROPPED_BITS = 2.0**-6, 2.0**12, 18
 FIRST_NODE = int(np.float32(DIMMEST).view(np.int32)) >> DROPPED_BITS
 POWER_PER_LIGHT, VOLTAGE, BOX_PER_LIGHT = range(3)  # the tables of `ResponseTables.even`
 
-_KEPT = 16  # tables of 1 MB
+_KEPT = 16  # how many tables of `even` are cached, at 1 MB each
 _SOLVED: dict[tuple[Module, bytes], np.ndarray] = {}
 _HEAT_MODELS: tuple[tuple[Any, set[str], set[str]], ...] = (
     (temperature.sapm_cell, {"a", "b", "deltaT"}, {"irrad_ref"}),
@@ -54,26 +54,32 @@ class Glass(NamedTuple):
 
 
 class ResponseTables(NamedTuple):
-    """Tables whose linear interpolation is good to about 1e-5. Each is by type of module first."""
+    """A module's response, in tables whose linear interpolation is good to about 1e-5.
+
+    Each table has a first axis for the type of module, before the shape given here. G is the
+    effective irradiance, and temperatures are evenly spaced from COLDEST to HOTTEST.
+    """
 
     even: np.ndarray  # (3, temperatures, irradiances): p_mp / G, v_mp and i_sc v_oc / G
-    devices: np.ndarray  # (temperatures, the columns of a device)
-    iam: np.ndarray  # by the cosine of the angle of incidence, from 0 to 1
-    diffuse: np.ndarray  # the same for all other light, also that from around the sun
-    sky: np.ndarray  # an open face's mean modifier, by the cosine of its tilt from -1 to 1
-    horizon: np.ndarray
-    ground: np.ndarray
+    devices: np.ndarray  # (temperatures, parameters): the diode parameters that the solver takes
+    # (nodes,): the beam's modifier, by the cosine of the incidence angle from 0 to 1
+    iam: np.ndarray
+    diffuse: np.ndarray  # (nodes,): the same for all other light, circumsolar light included
+    # (nodes,): an open face's mean modifier, by the cosine of its tilt from -1 to 1
+    sky: np.ndarray
+    horizon: np.ndarray  # (nodes,): the same for the light of the horizon band
+    ground: np.ndarray  # (nodes,): the same for the light from the ground
 
 
 def stacked(types: Iterable[ResponseTables]) -> ResponseTables:
-    """The tables of several types together."""
+    """Join the tables of several types of module along a new first axis."""
     return ResponseTables(*map(np.stack, zip(*types, strict=True)))
 
 
 def tabulate(
     module: Module, parameters: Mapping[str, Any], model: str | None, glass: Glass
 ) -> ResponseTables:
-    """The tables of one type, without that axis."""
+    """The tables of one type of module, without the axis of types."""
     even = _in_even_light(module, parameters, model)
     cosines = np.linspace(0, 1, 2049)
     beam = evaluate_iam(glass.beam, cosines).copy()
@@ -91,7 +97,7 @@ def tabulate(
 
 
 def _in_even_light(module: Module, parameters: Mapping[str, Any], model: str | None) -> np.ndarray:
-    """`ResponseTables.even`, whose 47,000 circuits can take longer than a small plant's own."""
+    """`ResponseTables.even`. It is cached: its 47,000 circuits can outlast a small plant's run."""
     last = int(np.float32(BRIGHTEST).view(np.int32)) >> DROPPED_BITS
     nodes = (np.arange(FIRST_NODE, last + 1, dtype=np.int32) << DROPPED_BITS).view(np.float32)
     temperatures = np.linspace(COLDEST, HOTTEST, 81)

@@ -144,7 +144,7 @@ def cross_axis_tilts(tables: Sequence[Table]) -> np.ndarray:
 
 
 def slope_under(tables: Sequence[Table], terrain: Terrain) -> float:
-    """The same angle for one row, from the ground under its two edges [degrees]."""
+    """pvlib's ``cross_axis_tilt`` for one row, from the ground under its two edges [degrees]."""
     frames, _ = table_frames(tables, np.zeros(3))
     middle, half = frames.center[:, :2], frames.across[:, :2] * frames.size[:, 1:] / 2
     fall = terrain.elevation(*(middle - half).T) - terrain.elevation(*(middle + half).T)

@@ -66,7 +66,7 @@ class Groups(NamedTuple):
         return np.asarray(np.maximum.reduceat(values, starts) - np.minimum.reduceat(values, starts))
 
     def spread(self, values: np.ndarray) -> np.ndarray:
-        """Each member's group's value, over the last axis."""
+        """Give each member its group's value: the last axis goes from groups to members."""
         return values.take(self.owner[np.argsort(self.members)], axis=-1)
 
 
@@ -159,7 +159,10 @@ def _in_order(strings: Groups) -> Groups:
 
 
 def grouped(name: str, given: Grouping, parts: int, part: str) -> Groups:
-    """`parts` things in groups: so many in turn to each, or as listed, each exactly once."""
+    """Group the numbers below `parts`: `given` is the size of each group, or lists the groups.
+
+    `name` is the argument's name and `part` the noun for a member, both for error messages.
+    """
     if isinstance(given, Real):
         size = _checks.count(name, given)
         return Groups(np.arange(parts), np.append(np.arange(0, parts, size), parts))
@@ -196,13 +199,13 @@ def hops(points: np.ndarray, starts: np.ndarray) -> np.ndarray:
 
 
 def cable_lengths(scene: Scene, strings: Groups, given: Strings) -> np.ndarray:
-    """Of each string, from the middle of its first module to that of its last [m]."""
+    """Each string's cable length, from the middle of its first module to that of its last [m]."""
     points = positions(scene, strings.members[cable_order(strings, given)])
     return np.add.reduceat(hops(points, strings.starts), strings.starts[:-1])
 
 
 def positions(scene: Scene, places: np.ndarray) -> np.ndarray:
-    """The middle of the modules at (table, tier, column), with allowed as level as they go."""
+    """The middle of each module at (table, tier, column), with trackers as level as they go [m]."""
     geometry, table = scene.geometry, places[:, 0]
     frames = geometry.frames
     level = np.array([np.clip(0, *axis(mount).limits) for mount in geometry.mounts], float)

@@ -24,18 +24,19 @@ from .sums import (
     STRING_ENERGY,
     Irradiation,
     ModuleLayout,
+    ModuleSums,
     ShareScratch,
     StringOperation,
-    Sums,
 )
 
-# The further rows of the sums by strip: light before shadows, its beam, and a lone table's front.
+# The further rows of the sums by strip [Wh/m²]: the light on the front and on the back before
+# shadows, the beam's part of both, and the light on the front of a lone table.
 _FRONT, _BACK, _BEAM, _LONE = range(3, 7)
 
 
-def no_sums(layout: ModuleLayout) -> Sums:
-    """The sums of no steps."""
-    return Sums(
+def no_sums(layout: ModuleLayout) -> ModuleSums:
+    """Zeros, to which chunks are added."""
+    return ModuleSums(
         by_strip=np.zeros((_LONE + 1, len(layout.tier))),
         by_module=np.zeros((3, layout.first[-1] + LANES)),
         by_string=np.zeros((EVEN_ENERGY + 1, len(layout.mppt))),
@@ -50,7 +51,7 @@ def add_chunk(
     hours: np.ndarray,
     totals: Mapping[str, np.ndarray],
 ) -> None:
-    """Add a chunk of steps to the `Sums` among `totals`.
+    """Add a chunk of steps to the `ModuleSums` among `totals`.
 
     `wired` is the share of each MPPT's power that reaches its inverter.
     """
@@ -59,7 +60,7 @@ def add_chunk(
     ambient, strings, sums = (
         lit.ambient,
         lit.strings,
-        Sums(*(totals[name] for name in Sums._fields)),
+        ModuleSums(*(totals[name] for name in ModuleSums._fields)),
     )
     state = StringOperation(
         hours,
@@ -94,7 +95,7 @@ def add_chunk(
 
 
 def _by_module(layout: ModuleLayout, sums: Mapping[str, np.ndarray]) -> np.ndarray:
-    """Each module's totals, from the `Sums` over all steps."""
+    """Each module's totals, from the `ModuleSums` over all steps."""
     total = np.repeat(sums["by_strip"], np.diff(layout.first), axis=1)
     total[:3] += sums["by_module"][:, :-LANES]
     sizes = np.diff(layout.first[layout.strips.starts])
@@ -103,13 +104,13 @@ def _by_module(layout: ModuleLayout, sums: Mapping[str, np.ndarray]) -> np.ndarr
 
 
 def by_string(sums: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """The strings' energy, beam light and shaded beam light, from the `Sums` over all steps."""
+    """Each string's energy, beam light and shaded beam light, from the run's `ModuleSums`."""
     rows = {"strings": STRING_ENERGY, "beam": BEAM, "shaded_beam": SHADED_BEAM}
     return {name: sums["by_string"][row] for name, row in rows.items()}
 
 
 def _by_rating(hardware: Hardware, energy: np.ndarray) -> np.ndarray:
-    """Each string's `energy`, which was shared by light, shared by its modules' ratings too."""
+    """Share each string's `energy` again, by its modules' ratings as well as their light."""
     if len(hardware.types) == 1:
         return energy
     strings = hardware.wiring.strings
@@ -122,7 +123,7 @@ def _by_rating(hardware: Hardware, energy: np.ndarray) -> np.ndarray:
 def module_table(
     hardware: Hardware, layout: ModuleLayout, sums: Mapping[str, np.ndarray]
 ) -> pd.DataFrame:
-    """``PlantResult.modules``, from the `Sums` over all steps."""
+    """``PlantResult.modules``, from the `ModuleSums` over all steps."""
     total = _by_module(layout, sums)
     scene, strings = hardware.scene, hardware.wiring.strings
     front, back = total[_FRONT] - total[FRONT_LOST], total[_BACK] - total[BACK_LOST]

@@ -7,18 +7,18 @@ import numpy as np
 from ..._arrays import LANES, Buffers, in_lanes
 from ...light import sky
 from ...shade import RayWeights, Strays, Survey, Views, sines_and_cosines, sky_patches
-from ..arrays import SPREAD, TIER_FRONT, Diffuse, Planes, PlantArrays, Profiles, Steps
+from ..arrays import SPREAD, TIER_FRONT, Diffuse, PlantArrays, RowProfiles, SegmentPlanes, Steps
 from ..hardware.response import ResponseTables
 
 
 @dataclass(frozen=True, eq=False)
 class DiffuseLight:
-    """What turns views and weather into light. Unlike a `Survey`, it is small."""
+    """Turns traced views and weather into light. It keeps only a small part of a `Survey`."""
 
-    table: np.ndarray  # of each segment
-    profiles: Profiles
-    turn: np.ndarray  # from (east, north, up) to the frame of the sky's patches
-    strays: Strays | None  # for allowed that need not follow their mounts
+    table: np.ndarray  # (segments,): each segment's table
+    profiles: RowProfiles
+    turn: np.ndarray  # (3, 3): from (east, north, up) to the frame of the sky's patches
+    strays: Strays | None  # traces the trackers that stand far from the traced poses
 
     @staticmethod
     def of(survey: Survey) -> "DiffuseLight":
@@ -61,8 +61,8 @@ class DiffuseLight:
         rows: bool,
         buffers: Buffers,
     ) -> Diffuse:
-        """For the segments `which`, whose `views` these are."""
-        from ._kernels.diffuse_means import diffuse_means
+        """The light on the segments `which`. `views` holds those segments only."""
+        from ._kernels.diffuse import diffuse_means
 
         profiles = self.profiles._replace(kind=self.profiles.kind[which])
         planes, uneven = _planes(plant, self.table[which], steps), self._uneven(steps)
@@ -78,7 +78,7 @@ class DiffuseLight:
         light = [buffers(name, shape) for name in ("front", "both")[:faces]]
         found = Diffuse(light[0], light[-1], means)
         if rows:
-            from ._kernels.diffuse_rows import diffuse_rows
+            from ._kernels.diffuse import diffuse_rows
 
             diffuse_rows(profiles, steps, uneven, views, factors, found)
         return found
@@ -93,8 +93,8 @@ class DiffuseLight:
         return np.asarray(uneven - (uneven * views).sum(axis=1, keepdims=True))
 
 
-def _profiles(weights: RayWeights, kind: np.ndarray) -> Profiles:
-    """For segments of these kinds."""
+def _profiles(weights: RayWeights, kind: np.ndarray) -> RowProfiles:
+    """Lay out a survey's interpolation weights for the kernel. `kind` is each segment's."""
     (kinds, tiers, rows), firsts = weights.to_tiers.shape, weights.columns[:-1]
     counts = np.diff(weights.columns) - tiers - 1
     faces = [weights.to_rows[:, c : c + count] for c, count in zip(firsts, counts, strict=True)]
@@ -103,24 +103,24 @@ def _profiles(weights: RayWeights, kind: np.ndarray) -> Profiles:
     )
     for face, to_rows in enumerate(faces):
         padded[face, :, : counts[face], :rows] = to_rows
-    blocks = padded.reshape(len(faces), kinds, -1, SPREAD, padded.shape[3] // LANES, LANES)
-    blocks = blocks.transpose(0, 4, 2, 1, 3, 5)
-    return Profiles(
+    tiles = padded.reshape(len(faces), kinds, -1, SPREAD, padded.shape[3] // LANES, LANES)
+    tiles = tiles.transpose(0, 4, 2, 1, 3, 5)
+    return RowProfiles(
         kind=kind,
         counts=(int(counts[0]), int(counts[-1])),
         back=int(firsts[-1]),
         rows=rows,
         by_row=all(np.array_equal(each, np.eye(rows)) for each in faces[-1]),
-        to_rows=np.ascontiguousarray(blocks).reshape(*blocks.shape[:3], -1),
+        to_rows=np.ascontiguousarray(tiles).reshape(*tiles.shape[:3], -1),
         to_tiers=in_lanes(weights.to_tiers),
     )
 
 
-def _planes(plant: PlantArrays, table: np.ndarray, steps: Steps) -> Planes:
-    """For segments on these tables."""
+def _planes(plant: PlantArrays, table: np.ndarray, steps: Steps) -> SegmentPlanes:
+    """The orientation of segments, given each one's `table`."""
     table = in_lanes(table)
     kind = plant.type[table]
-    return Planes(
+    return SegmentPlanes(
         up=plant.up[:, 2][table],
         across=plant.across[:, 2][table],
         mount=plant.mount[table].astype(np.float32),

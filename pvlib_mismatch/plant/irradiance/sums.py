@@ -1,4 +1,4 @@
-"""What the kernel that shares a string's results among its modules is given, and gives back."""
+"""The inputs and results of the kernel that shares a string's energy among its modules."""
 
 from typing import NamedTuple
 
@@ -8,9 +8,11 @@ from ...shade import Scene
 from ..arrays import PlantArrays
 from ..hardware.wiring import Groups
 
-# The rows of the sums [Wh/m², Wh], for one module each. Those by module have the first three.
-FRONT_LOST, BACK_LOST, ENERGY = range(3)  # beam light in shade, and the module's energy
-# The rows of the sums by string. The last is the energy that its modules made in equal shares.
+# The first rows of the sums by strip and by module, each for one module: the beam light that
+# shadows take from the front and from the back [Wh/m²], and the module's energy [Wh].
+FRONT_LOST, BACK_LOST, ENERGY = range(3)
+# The rows of the sums by string: its energy [Wh], its beam light and the shaded part of that
+# [Wh/m²], and the energy that its modules made in equal shares [Wh].
 STRING_ENERGY, BEAM, SHADED_BEAM, EVEN_ENERGY = range(4)
 
 
@@ -18,10 +20,10 @@ class ModuleLayout(NamedTuple):
     """Where each strip finds its light and its modules."""
 
     strips: Groups  # of each string
-    first: np.ndarray  # each strip's first module, and last the number of modules
-    tier: np.ndarray  # of each strip
-    width: np.ndarray  # of each table's modules, along it [m]
-    mppt: np.ndarray  # of each string
+    first: np.ndarray  # (strips + 1,): the number of each strip's first module
+    tier: np.ndarray  # (strips,)
+    width: np.ndarray  # (tables,): a module's size along the table [m]
+    mppt: np.ndarray  # (strings,)
 
     @classmethod
     def of(cls, scene: Scene, plant: PlantArrays) -> "ModuleLayout":
@@ -36,42 +38,42 @@ class ModuleLayout(NamedTuple):
 
 
 class StringOperation(NamedTuple):
-    """How the strings work in a ambient of steps. Powers are by (step, string) [W]."""
+    """How the strings work in a chunk of steps. Arrays are (steps, strings) unless noted."""
 
-    hours: np.ndarray
-    tables: np.ndarray  # from `table_light`
-    lit: np.ndarray  # this and the next as in `StringLight`
-    shaded: np.ndarray
-    shade: np.ndarray  # the shaded share
-    even: np.ndarray  # if the string's light were even
-    alone: np.ndarray  # at its own maximum
-    delivered: np.ndarray
-    wired: np.ndarray  # (steps, MPPTs): the share of that which reaches the inverter
-    starts: np.ndarray = np.zeros(0, np.int64)  # and `pieces`: the `Shadows`, if there are any
-    pieces: np.ndarray = np.zeros((0, 6))
+    hours: np.ndarray  # (steps,): each step's length [h]
+    tables: np.ndarray  # (steps, tables, TABLE_COLUMNS): the beam light [W/m²]
+    lit: np.ndarray  # [W/m²] `StringLight.lit`
+    shaded: np.ndarray  # [W/m²] `StringLight.shaded`
+    shade: np.ndarray  # the shaded share of the area
+    even: np.ndarray  # [W] the power if the string's light were even
+    alone: np.ndarray  # [W] the power at its own maximum
+    delivered: np.ndarray  # [W] the power at its MPPT's voltage
+    wired: np.ndarray  # (steps, MPPTs): the share of the power that reaches the inverter
+    starts: np.ndarray = np.zeros(0, np.int64)  # `Shadows.starts`; empty with a shading table
+    pieces: np.ndarray = np.zeros((0, 6))  # `Shadows.pieces`
 
 
 class ShareScratch(NamedTuple):
-    """Room for the work on one step."""
+    """Scratch memory for one step."""
 
     uneven: np.ndarray  # the strings whose modules may differ in light
-    light: np.ndarray  # by strip, outside the shadows [Wh/m²]
-    shaded: np.ndarray  # whether one lies on the strip
-    cover: np.ndarray  # shaded share, by module of one string; each strip begins new lanes
+    light: np.ndarray  # (strips,): the light outside the shadows [Wh/m²]
+    shaded: np.ndarray  # (strips,): whether a shadow lies on the strip
+    cover: np.ndarray  # the shaded share of each module of one string, padded strip by strip
 
 
 class Irradiation(NamedTuple):
     """Effective light after soiling and before shadows, summed over steps [Wh/m²]."""
 
-    front_beam: np.ndarray  # this and the next two by table
-    back_beam: np.ndarray
-    lone_beam: np.ndarray  # on the front of a table on its own
-    diffuse: np.ndarray  # as `Diffuse.means`, but only the tiers' columns and OPEN_EFFECTIVE
+    front_beam: np.ndarray  # (tables,)
+    back_beam: np.ndarray  # (tables,)
+    lone_beam: np.ndarray  # (tables,): on the front of a lone table, without the far horizon
+    diffuse: np.ndarray  # one step's shape of `Diffuse.means`; only the tiers and OPEN_EFFECTIVE
 
 
-class Sums(NamedTuple):
-    """A module's total is its own entry plus its strip's."""
+class ModuleSums(NamedTuple):
+    """Sums over time. A module's total is its own entry plus its strip's."""
 
-    by_strip: np.ndarray
-    by_module: np.ndarray  # with `LANES` to spare
-    by_string: np.ndarray
+    by_strip: np.ndarray  # (rows, strips)
+    by_module: np.ndarray  # (3, modules + LANES)
+    by_string: np.ndarray  # (4, strings)

@@ -14,8 +14,9 @@ from ...shade import Neighbours, find_neighbours
 from ..hardware.hardware import Hardware
 from ..hardware.response import ResponseTables
 
-# `watts` are a table's at standard test conditions. Shade that climbs it takes one of its `parts`
-# after another, each within the first of its cell `rows`. `cover` is its share of the ground.
+# A table's record. `watts` is its power at standard test conditions, and `cover` its share of the
+# ground. It has `rows` of cells across, in `parts` that bypass diodes separate. A shadow that
+# climbs the table takes one part after another, each within the part's first cell row.
 BUILD = record("watts bifaciality parts rows cover", "type")
 SKY, GROUND, HORIZON = range(3)  # the columns of `PowerEstimate.views`
 _ANGLES = np.arange(-90.0, 91.0)
@@ -25,13 +26,15 @@ class PowerEstimate(NamedTuple):
     """The plant as designed, by drive."""
 
     around: Neighbours
-    limits: np.ndarray  # (2, drives) [radians]
-    members: np.ndarray  # the tables, drive by drive
-    starts: np.ndarray
-    builds: np.ndarray  # by table
-    views: np.ndarray  # (tables, each degree from -90 to 90, 3): of both faces, through the glass
-    iam: np.ndarray  # this and the next as in `ResponseTables`
-    diffuse: np.ndarray
+    limits: np.ndarray  # (2, drives): the lowest and the highest angle [radians]
+    members: np.ndarray  # (tables,): the tables' numbers, drive by drive
+    starts: np.ndarray  # (drives + 1,): where each drive's tables begin in `members`
+    builds: np.ndarray  # (tables,): BUILD records
+    # (tables, 181, 3): the views of both faces through the glass, at each degree of rotation from
+    # -90 to 90.
+    views: np.ndarray
+    iam: np.ndarray  # `ResponseTables.iam`
+    diffuse: np.ndarray  # `ResponseTables.diffuse`
 
     @staticmethod
     def of(hardware: Hardware, response: ResponseTables) -> "PowerEstimate":

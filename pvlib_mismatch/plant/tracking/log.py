@@ -24,21 +24,22 @@ _LAG = 4.5  # [degrees] off the sun, which costs 0.3 % of the beam
 
 
 @dataclass(frozen=True, eq=False)
-class Log:
+class RotationLog:
     """A `Rule` that reads the angles off a table, and follows the mounts where it has none."""
 
-    geometry: Geometry  # by drive
-    readings: np.ndarray  # (steps, columns)
-    drives: np.ndarray  # those that have readings
-    column: np.ndarray  # of each of these
+    geometry: Geometry  # with a mount for each drive
+    readings: np.ndarray  # (steps, columns) [degrees]; NaN where a reading is missing
+    drives: np.ndarray  # the numbers of the drives that have readings
+    column: np.ndarray  # each such drive's column in `readings`
 
     @staticmethod
-    def of(geometry: Geometry, rotations: Any, given: SunAndSky) -> "Log":
+    def of(geometry: Geometry, rotations: Any, given: SunAndSky) -> "RotationLog":
+        """Check the `rotations` of `Plant.run` against the scene and the weather's times."""
         times = given.times
         if isinstance(rotations, pd.Series | pd.DataFrame):
             _check_index(rotations.index, times)
         if isinstance(rotations, pd.DataFrame):
-            log = Log(geometry, *_by_drive(geometry, rotations))
+            log = RotationLog(geometry, *_by_drive(geometry, rotations))
         else:
             if np.ndim(rotations) > 1 or np.asarray(rotations).dtype == bool or _is_map(rotations):
                 raise TypeError(
@@ -49,7 +50,7 @@ class Log:
             if not len(drives):
                 raise ValueError("rotations gives angles, but all the plant's tables are fixed")
             readings = by_step("rotations", rotations, times, -np.inf, np.inf)[:, None]
-            log = Log(geometry, readings, drives, np.zeros(len(drives), int))
+            log = RotationLog(geometry, readings, drives, np.zeros(len(drives), int))
         log._check_limits(times)
         log._review(given)
         return log
@@ -176,7 +177,7 @@ def _drives_named(geometry: Geometry, labels: pd.Index) -> list[int]:
 
 
 def _by_drive(geometry: Geometry, frame: pd.DataFrame) -> tuple[np.ndarray, ...]:
-    """The last three fields of `Log`."""
+    """`RotationLog.readings`, `drives` and `column`. Columns of one drive must agree."""
     owner = np.array(_drives_named(geometry, frame.columns), int)
     readings = numbers("rotations", frame)
     drives, column, counts = np.unique(owner, return_index=True, return_counts=True)

@@ -11,7 +11,7 @@ from ... import _checks
 from ...light import SunAndSky, sky
 from ...plausibility.findings import warn
 from ...shade import Neighbours, Scene, backtrack_on_terrain, find_neighbours
-from .log import Log
+from .log import RotationLog
 
 # From some steps' numbers and their conditions to the angles by (step, drive) [degrees]. A run
 # asks for a bounded number of steps at a time. A rule sees the scene as designed.
@@ -24,12 +24,12 @@ def rule_for(scene: Scene, rotations: Any, given: SunAndSky) -> Rule | None:
 
     For ``"best"``, it is the terrain's rule, from which the search starts. A rule stays as it is.
     """
-    if rotations is None or isinstance(rotations, Log | partial):
+    if rotations is None or isinstance(rotations, RotationLog | partial):
         return rotations
     scene.refresh()
     geometry = scene.geometry.by_drive()
     if not isinstance(rotations, str):
-        return Log.of(geometry, rotations, given)
+        return RotationLog.of(geometry, rotations, given)
     _checks.choice("rotations", rotations, ("terrain", "best"))
     limits = geometry.mount_limits
     if not np.ptp(limits, axis=0).any():

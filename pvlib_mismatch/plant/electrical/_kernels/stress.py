@@ -1,6 +1,14 @@
-"""Kernels for what each module's diodes and cells bear while its string works.
+"""Kernels for what each module's bypass diodes and cells bear while its string works.
 
-Nothing is pooled here: a string is wired from every module's own cell light.
+A string is wired from every module's own cell light, without pooling, and solved at its MPPT's
+voltage. With I the string's current, and the knee the current at which a diode starts to conduct::
+
+    diode current = max(I - knee, 0)
+    dissipation   = a cell's reverse voltage times the current of its branch
+
+`screen` first rules out the strings in which no cell can take up power. `record_stress` solves the
+rest. `StringLoad` and `StressRecords` give the shapes. The circuit is that of "The circuit" in
+docs/develop/methods.md.
 """
 
 import math
@@ -17,7 +25,7 @@ from ....circuit._kernels.peak import maximum_power_point
 from ....circuit.network import DARK, Network, PowerLimit
 from ....circuit.parameters import PHOTO, SHUNT_INVERSE
 from ...arrays import CURRENT, DISSIPATION, LEAKY, REVERSE
-from .stretches import Exposure, cell_map_for, light_line, light_stretches, take_lane
+from .cell_light import Exposure, cell_map_for, light_line, light_zones, take_lane
 from .wire_up import take_type
 from .workspace import Workspace, build_unit
 
@@ -27,30 +35,32 @@ _CONDUCTS = 1e-6  # [A]
 _SUN = 1000.0  # [W/m²]
 
 
-class Load(NamedTuple):
-    """How the strings work, by (step, string)."""
+class StringLoad(NamedTuple):
+    """The strings' operating points. The arrays are (steps, strings)."""
 
-    current: np.ndarray  # roughly
-    voltage: np.ndarray  # NaN if the string is open, or all its modules have optimisers
+    current: np.ndarray  # [A] approximate, as it comes from a merged circuit
+    voltage: np.ndarray  # [V] NaN if the string is open, or all its modules have optimisers
     drawn: np.ndarray  # the share of their maxima that optimisers draw, if every module has one
-    every: bool  # whether that is so
+    every: bool  # whether every module has an optimiser
 
 
-class Tally(NamedTuple):
-    """The results, and room for one string."""
+class StressRecords(NamedTuple):
+    """The stress of each module so far, and scratch memory for one string."""
 
-    hours: np.ndarray  # by module
-    peaks: np.ndarray  # (module, the columns that `stress` names)
-    first: np.ndarray  # each strip's first module
-    bypassed: np.ndarray  # by module, in the string at hand
-    parts: np.ndarray  # (module of that string, diode): the network's submodule, or -1
-    leakage: np.ndarray  # by submodule: a cell's shunt conductance in full sun, or 0 if not needed
-    borne: np.ndarray  # by submodule, as `peaks`
-    one_watt: PowerLimit
+    hours: np.ndarray  # (modules,): how long any bypass diode has conducted [h]
+    peaks: np.ndarray  # (modules, 4): the columns are CURRENT to LEAKY of `arrays`
+    first: np.ndarray  # (strips + 1,): the number of each strip's first module
+    bypassed: np.ndarray  # (modules,): whether a diode conducts at the present step
+    parts: np.ndarray  # (modules of one string, diodes): the network's submodule, or -1
+    leakage: np.ndarray  # (submodules,): a cell's shunt conductance in full sun [S]; 0 if unused
+    borne: np.ndarray  # (submodules, 4): the present stress, with the columns of `peaks`
+    one_watt: PowerLimit  # a flat limit of 1 W, so that a share of it is a power in watts
 
 
 @inner
-def _at_risk(net: Network, exposure: Exposure, work: Workspace, load: Load, t: int, s: int) -> bool:
+def _at_risk(
+    net: Network, exposure: Exposure, work: Workspace, load: StringLoad, t: int, s: int
+) -> bool:
     """Whether some cell of a string may take up power.
 
     None does while the current is below the darkest cell's photocurrent, and above what the
@@ -75,15 +85,17 @@ def _at_risk(net: Network, exposure: Exposure, work: Workspace, load: Load, t: i
 
 
 @kernel
-def screen(net: Network, exposure: Exposure, work: Workspace, load: Load, out: np.ndarray) -> None:
-    """Mark the (step, string)s that have to be solved."""
+def screen(
+    net: Network, exposure: Exposure, work: Workspace, load: StringLoad, out: np.ndarray
+) -> None:
+    """Set `out`, of shape (steps, strings), where a string has to be solved."""
     for t in range(out.shape[0]):
         for s in range(out.shape[1]):
             out[t, s] = _at_risk(net, exposure, work, load, t, s)
 
 
 @inner
-def _add_stretch(
+def _add_zone(
     net: Network,
     exposure: Exposure,
     work: Workspace,
@@ -94,13 +106,13 @@ def _add_stretch(
     parts: np.ndarray,
     leakage: np.ndarray,
 ) -> int:
-    """Add the strip's equally lit modules from `first` on, or one of them `alone`; count them.
+    """Add the strip's equally lit modules from `first` on to `net`, or one of them if `alone`.
 
-    `parts` receives their submodules, from its first row on.
+    Return how many are equally lit. `parts` receives their submodules, from its first row on.
     """
     unit, state, keys = build_unit(work, strip.build), net.state[0], work.keys
     beam = light_line(exposure, unit, t, strip, 1.0)
-    stop, _, by_columns = light_stretches(exposure, unit, t, strip, first, beam, 0.0, False, 1)
+    stop, _, by_columns = light_zones(exposure, unit, t, strip, first, beam, 0.0, False, 1)
     take_lane(unit, strip, 0, by_columns)
     count, cells, light = stop - first, cell_map_for(unit, by_columns), unit.grid
     assembly.module_keys(cells, light, np.uint64(strip.type), keys)
@@ -165,14 +177,16 @@ def _bear(net: Network, current: float, leakage: np.ndarray, borne: np.ndarray) 
 
 
 @inline
-def _record(tally: Tally, module: int, parts: np.ndarray) -> None:
+def _record(records: StressRecords, module: int, parts: np.ndarray) -> None:
     """Note what a module with these submodules bears."""
-    tally.bypassed[module] = False
+    records.bypassed[module] = False
     for k in parts:
-        for column in range(tally.peaks.shape[1] if k >= 0 else 0):
-            tally.peaks[module, column] = max(tally.peaks[module, column], tally.borne[k, column])
-        if k >= 0 and tally.borne[k, CURRENT] > _CONDUCTS:
-            tally.bypassed[module] = True
+        for column in range(records.peaks.shape[1] if k >= 0 else 0):
+            records.peaks[module, column] = max(
+                records.peaks[module, column], records.borne[k, column]
+            )
+        if k >= 0 and records.borne[k, CURRENT] > _CONDUCTS:
+            records.bypassed[module] = True
 
 
 @inline
@@ -183,11 +197,17 @@ def _start(net: Network) -> None:
 
 @inner
 def _in_series(
-    net: Network, exposure: Exposure, work: Workspace, t: int, s: int, voltage: float, tally: Tally
+    net: Network,
+    exposure: Exposure,
+    work: Workspace,
+    t: int,
+    s: int,
+    voltage: float,
+    records: StressRecords,
 ) -> float:
-    """Record the modules without optimisers. Return the current, or NaN if `net` has no room."""
+    """Record a string's modules without optimisers. Return its current; NaN if `net` is full."""
     strips, state = exposure.plant.strips, net.state[0]
-    origin = tally.first[strips.starts[s]]
+    origin = records.first[strips.starts[s]]
     _start(net)
     for j in range(strips.starts[s], strips.starts[s + 1]):
         strip, m = strips.members[j], 0
@@ -197,8 +217,8 @@ def _in_series(
             continue
         take_type(net, exposure, work, t, s, strip)
         while m < strip.modules:
-            parts = tally.parts[tally.first[j] - origin + m :]
-            m += _add_stretch(net, exposure, work, t, strip, m, False, parts, tally.leakage)
+            parts = records.parts[records.first[j] - origin + m :]
+            m += _add_zone(net, exposure, work, t, strip, m, False, parts, records.leakage)
     current = 0.0
     if state.submodules:
         state.top_current = max(state.top_current, 1e-3)  # a dark string is still fed by others
@@ -207,24 +227,35 @@ def _in_series(
         if not math.isnan(voltage):
             state.top_voltage = max(state.top_voltage, voltage)
             current = string_current(net, net.strings[0], voltage)[0]
-        if math.isnan(current):  # more room would not help
+        if math.isnan(current):  # a larger network would not help
             raise ArithmeticError("a string's current was not found")
-        _bear(net, current, tally.leakage, tally.borne)
+        _bear(net, current, records.leakage, records.borne)
     for j in range(strips.starts[s], strips.starts[s + 1]):
         for m in range(0 if strips.members[j].optimised else strips.members[j].modules):
-            _record(tally, tally.first[j] + m, tally.parts[tally.first[j] - origin + m])
+            _record(records, records.first[j] + m, records.parts[records.first[j] - origin + m])
     return current
 
 
 @inner
 def _on_their_own(
-    net: Network, exposure: Exposure, work: Workspace, t: int, j: int, drawn: float, tally: Tally
+    net: Network,
+    exposure: Exposure,
+    work: Workspace,
+    t: int,
+    j: int,
+    drawn: float,
+    records: StressRecords,
 ) -> bool:
-    """Record a strip whose optimisers draw this share of its maxima. False if there is no room."""
+    """Record strip `j`, whose optimisers draw the share `drawn` of their modules' maxima.
+
+    Return False if `net` is full.
+    """
     strip, state, first = exposure.plant.strips.members[j], net.state[0], 0
     while first < strip.modules:
         _start(net)
-        count = _add_stretch(net, exposure, work, t, strip, first, True, tally.parts, tally.leakage)
+        count = _add_zone(
+            net, exposure, work, t, strip, first, True, records.parts, records.leakage
+        )
         lit = state.top_current >= DARK
         if lit:
             if not trace(net):
@@ -232,35 +263,35 @@ def _on_their_own(
             voltage, current = maximum_power_point(net, state, 0, state.strings, 0.0, math.inf)
             if drawn < 0.999:  # toward open circuit
                 power, bound = drawn * voltage * current, 1.02 * state.top_voltage
-                voltage = curtailed_voltage(net, voltage, bound, tally.one_watt, power)
+                voltage = curtailed_voltage(net, voltage, bound, records.one_watt, power)
                 current = string_current(net, net.strings[0], voltage)[0] if voltage > 0 else 0.0
-            _bear(net, current, tally.leakage, tally.borne)
+            _bear(net, current, records.leakage, records.borne)
         for m in range(first, first + count):
-            _record(tally, tally.first[j] + m, tally.parts[0, : tally.parts.shape[1] * lit])
+            _record(records, records.first[j] + m, records.parts[0, : records.parts.shape[1] * lit])
         first += count
     return True
 
 
 @kernel
-def strain(
+def record_stress(
     net: Network,
     start: int,
     exposure: Exposure,
     work: Workspace,
-    load: Load,
+    load: StringLoad,
     chosen: np.ndarray,
     hours: np.ndarray,
-    tally: Tally,
+    records: StressRecords,
 ) -> int:
-    """Add the `chosen` (step, string)s to `tally`, from `start` on.
+    """Add the `chosen` pairs of step and string, (n, 2), to `records`, from row `start` on.
 
-    Return the one at which `net` ran out of room, or their number.
+    `hours` is each step's length. Return the row at which `net` was full, or the number of rows.
     """
     strips = exposure.plant.strips
     for k in range(start, len(chosen)):
         t, s, current = chosen[k, 0], chosen[k, 1], 0.0
         if not load.every:
-            current = _in_series(net, exposure, work, t, s, load.voltage[t, s], tally)
+            current = _in_series(net, exposure, work, t, s, load.voltage[t, s], records)
         if math.isnan(current):
             return k
         for j in range(strips.starts[s], strips.starts[s + 1]):
@@ -271,8 +302,8 @@ def strain(
                 most = max(strips.members[j].efficiency * exposure.output[t, j], 1e-12)
                 drawn = max(current, 0.0) * exposure.top[t, j] / most
             take_type(net, exposure, work, t, s, strips.members[j])
-            if not _on_their_own(net, exposure, work, t, j, drawn, tally):
+            if not _on_their_own(net, exposure, work, t, j, drawn, records):
                 return k
-        for m in range(tally.first[strips.starts[s]], tally.first[strips.starts[s + 1]]):
-            tally.hours[m] += hours[t] * tally.bypassed[m]
+        for m in range(records.first[strips.starts[s]], records.first[strips.starts[s + 1]]):
+            records.hours[m] += hours[t] * records.bypassed[m]
     return len(chosen)

@@ -1,4 +1,8 @@
-"""The working memory in which the kernels build an MPPT's strings."""
+"""The working memory in which the kernels build an MPPT's strings, and the limits of merging.
+
+Kernels allocate nothing per step: these arrays are sized for the largest module and MPPT, and used
+again and again. "Merging" in docs/develop/methods.md explains the limits.
+"""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -15,23 +19,23 @@ from ....circuit.cell_map import CellMap, cell_map, joined
 from ....circuit.network import record
 from ....module.wiring import Topology, topology
 from ...arrays import Build
-from .stretch_cover import SHADED
-from .stretches import Unit
+from .cell_light import SHADED, ModuleSlice
 
 _SCANNED_MERGE = 0.04  # from here on, a scan errs far less than merging does
 _UNIT = record("", "per_module branch_rows parallel along across")
-# A string of the MPPT. It draws `weight` times the current of the network's string at `place`.
-# `loss` estimates what uneven light costs it, and `key` tells how it lies on its tables.
+# A member is one of the MPPT's real strings. It carries `weight` times the current of the network's
+# string number `place`. `loss` estimates the share of power that uneven light costs it. Only `even`
+# members may share a curve, and only if their `key`, a hash of their builds and tiers, is equal.
 _MEMBER = record("weight loss", "place even", unsigned="key")
-# A string of the network, made from the plant's string `source`. `lit` and `loss` are sums over
-# the members that share it, and `distance` is that of the source from their mean.
+# A curve is a string of the network, built from the plant's string `source`. `lit` and `loss` are
+# sums over the `members` that share the curve. `distance` is the source's from their mean.
 _CURVE = record("members lit loss source_loss distance", "source", unsigned="key")
 
 
 class MergeLimits(NamedTuple):
-    """What `merge` allows each approximation to neglect. All are 0 if it is."""
+    """What each approximation may neglect. All limits are 0 if `merge` is 0."""
 
-    edge_step: float  # share of a string's light by which a stretch's darkest cells may differ
+    edge_step: float  # share of a string's light by which a zone's darkest cells may differ
     faint: float  # shadows that take less than this share of the light are spread evenly
     string_light: float  # evenly lit strings share a curve if their light is within this share
     string_loss: float  # and the share of power that uneven light costs them is within this
@@ -55,22 +59,22 @@ class MergeLimits(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """Room for one module, and for one MPPT's strings."""
+    """Working memory for one module, and for one MPPT's strings."""
 
-    units: np.ndarray  # one for each `Build`
-    builds: np.ndarray  # the same, for the network
-    cells: CellMap  # of each unit in turn: for a line of light, and for a grid
-    line: np.ndarray  # this and the next four as in `Unit`, for the largest
+    units: np.ndarray  # (builds,): `_UNIT` records, with the numbers of a `ModuleSlice`
+    builds: np.ndarray  # (builds,): the network's record of each build
+    cells: CellMap  # two variants for each build: `line_cells` and `grid_cells`
+    line: np.ndarray  # this and the next four are described in `ModuleSlice`
     passes: np.ndarray
-    stretches: np.ndarray
+    zones: np.ndarray
     grids: np.ndarray
     grid: np.ndarray
     pool: pooling.Pool
     limits: MergeLimits
-    keys: np.ndarray  # of the branches in `cells`
-    device: np.ndarray
-    members: np.ndarray
-    curves: np.ndarray
+    keys: np.ndarray  # (branches,): hashes by which equal branches of `cells` are found
+    device: np.ndarray  # the present module's diode parameters, from `take_type`
+    members: np.ndarray  # (strings,): `_MEMBER` records
+    curves: np.ndarray  # (strings,): `_CURVE` records
 
 
 def _parallel_rows(wiring: Topology) -> int:
@@ -107,7 +111,11 @@ def allocate(
     by_submodule: bool,
     obstacles: bool = True,
 ) -> Workspace:
-    """Room for an MPPT of so many strings, of so many modules each."""
+    """Allocate memory for an MPPT of so many `strings`, of so many `modules` each.
+
+    With `by_submodule`, a unit is the part of a sound module that repeats along the table.
+    Otherwise it is the whole module.
+    """
     limits, kinds = MergeLimits.of(float(merge), obstacles), [each.module for each in builds]
     units, cells = _units(tuple(builds), by_submodule)
     along, across = units["along"].max(), units["across"].max()
@@ -117,7 +125,7 @@ def allocate(
         cells=cells,
         line=np.zeros(across + LANES),
         passes=np.empty(across),
-        stretches=aligned((SHADED + 1, LANES), float),
+        zones=aligned((SHADED + 1, LANES), float),
         grids=aligned((along * across, LANES)),
         grid=np.empty(along * across),
         pool=pooling.allocate(list(map(topology, kinds)), modules, merge, limits.cell_loss),
@@ -130,21 +138,22 @@ def allocate(
 
 
 def room_to_scan(net: network.Network, merge: float) -> tangents.ScanMemory:
+    """Allocate the scan's memory. Scanning is switched off where `merge` is small."""
     return tangents.allocate(net, wanted=merge >= _SCANNED_MERGE)
 
 
 @inline
-def build_unit(work: Workspace, k: int) -> Unit:
-    """The unit of build `k`, in the room that all share."""
+def build_unit(work: Workspace, k: int) -> ModuleSlice:
+    """The unit of build `k`. Its arrays are the workspace's, which all builds share."""
     unit = work.units[k]
-    return Unit(
+    return ModuleSlice(
         per_module=unit.per_module,
         branch_rows=unit.branch_rows,
         parallel=unit.parallel,
         along=unit.along,
         line=work.line,
         passes=work.passes,
-        stretches=work.stretches,
+        zones=work.zones,
         grids=work.grids,
         grid=work.grid,
         line_cells=variant(work.cells, 2 * k),

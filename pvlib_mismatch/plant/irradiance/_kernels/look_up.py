@@ -1,4 +1,8 @@
-"""Kernels that read evenly spaced tables, and the light along a module."""
+"""Small kernels that read tables, shared by the kernels for light and for circuits.
+
+A table is (nodes,) or (rows, nodes), with evenly spaced nodes. It is read by linear interpolation:
+y = y[k] + rest (y[k + 1] - y[k]), where k + rest = share (nodes - 1).
+"""
 
 from typing import Any
 
@@ -20,7 +24,7 @@ def along(nodes: int, share: float) -> tuple[int, float]:
 
 @inline
 def look_up(table: np.ndarray, share: float) -> float:
-    """The value `share` of the way along evenly spaced ones."""
+    """The interpolated value at `share` of the way through `table`."""
     node, rest = along(len(table), share)
     return table[node] + rest * (table[node + 1] - table[node])
 
@@ -35,14 +39,14 @@ def each_along(nodes: int, share: lanes.Lanes) -> tuple[lanes.Lanes, lanes.Lanes
 
 @inline
 def between(table: np.ndarray, node: lanes.Lanes, rest: lanes.Lanes) -> lanes.Lanes:
-    """The values `rest` of the way from these nodes, counted through all rows, to the next."""
+    """Interpolate `rest` of the way from each `node`, a flat index into `table`, to the next."""
     one, other = lanes.pairs(table, node)
     return one + rest * (other - one)
 
 
 @inline
 def difference_along(ambient: Ambient, t: int, strip: Any) -> float:
-    """The most that light differs between the thirds of a strip's module; 0 if it has none."""
+    """The greatest difference in light between the thirds of a strip's module [W/m²], or 0."""
     if strip.thirds < 0:
         return 0.0
     most, both = lanes.zeros(), ambient.diffuse.both

@@ -1,4 +1,17 @@
-"""Kernels that share each string's energy and shade among its modules."""
+"""Kernels that share each string's energy and shade among its modules.
+
+A string is solved as a whole, so its energy is attributed to modules by a rule of this package's
+own. For a module with the shaded share f, and so many cell rows::
+
+    light   = lit - beam f
+    exposed = min(f rows, 1)
+    energy  ∝ light (1 - charge exposed)
+
+`charge`, at most 1, is chosen so that the modules in shade bear the string's mismatch loss:
+charge Σ light exposed = (1 - alone / even) Σ light. Light is in Wh/m², and energy in Wh.
+
+The arrays and their shapes are in irradiance/sums.py. Lanes are the modules of a strip.
+"""
 
 from typing import Any
 
@@ -20,9 +33,9 @@ from ..sums import (
     STRING_ENERGY,
     Irradiation,
     ModuleLayout,
+    ModuleSums,
     ShareScratch,
     StringOperation,
-    Sums,
 )
 
 _GLIMMER = 1e-9  # [W/m²] shares out the current that a dark string draws
@@ -71,13 +84,13 @@ def _cover(pieces: np.ndarray, strip: Any, width: float, out: np.ndarray, at: in
 
 @inline
 def _exposed(strip: Any, share: Lanes) -> Lanes:
-    """The part of a module's power at stake with `share` in shade: all, from one cell row on."""
+    """The part of a module's power that a shaded `share` puts at stake: all, from one cell row."""
     return least(share * strip.rows, 1.0)
 
 
 @inline
 def _beam(ambient: Ambient, state: StringOperation, t: int, table: int) -> tuple[float, float]:
-    """On the front and on the back, as FRONT_LOST and BACK_LOST index them [Wh/m²]."""
+    """A table's beam light on the front and on the back, at step `t` [Wh/m²]."""
     light, hours = state.tables[t, np.uint64(table)], state.hours[t]
     return hours * light[FRONT_BEAM] * ambient.steps.visible[t], hours * light[BACK_BEAM]
 
@@ -90,9 +103,9 @@ def _light_string(
     work: ShareScratch,
     t: int,
     s: int,
-    sums: Sums,
+    sums: ModuleSums,
 ) -> tuple[float, float]:
-    """Put a string's light and shade in `work`; return its light, and the part at stake."""
+    """Put a string's light and shade in `work`. Return Σ light and Σ light exposed [Wh/m²]."""
     strips, shade, at = layout.strips, state.shade[t, s], 0
     everywhere = shade if len(state.starts) == 0 else 0.0  # a shading table has no shapes
     light, lost, at_stake = 0.0, double(0.0), double(0.0)
@@ -120,6 +133,7 @@ def _light_string(
 
 @inline
 def _energy(layout: ModuleLayout, state: StringOperation, t: int, s: int) -> float:
+    """The energy of string `s` that reaches the inverter at step `t` [Wh]."""
     return state.hours[t] * state.delivered[t, s] * state.wired[t, np.uint64(layout.mppt[s])]
 
 
@@ -131,7 +145,7 @@ def _share_string(
     work: ShareScratch,
     t: int,
     s: int,
-    sums: Sums,
+    sums: ModuleSums,
 ) -> None:
     """Share energy by light, after taking the mismatch from the modules that shade touches."""
     strips, by_module, at = layout.strips, sums.by_module, 0
@@ -173,9 +187,12 @@ def _add_light(ambient: Ambient, state: StringOperation, t: int, total: Irradiat
 
 @inline
 def _add_strings(
-    layout: ModuleLayout, state: StringOperation, t: int, uneven: np.ndarray, sums: Sums
+    layout: ModuleLayout, state: StringOperation, t: int, uneven: np.ndarray, sums: ModuleSums
 ) -> int:
-    """Add step `t` to the sums by string. List the `uneven` strings, and return their number."""
+    """Add step `t` to the sums by string.
+
+    List in `uneven` the strings that are shaded or have several strips, and return their number.
+    """
     hours, starts, count = state.hours[t], layout.strips.starts, 0
     for s in range(len(uneven)):
         energy, shade = _energy(layout, state, t, s), state.shade[t, s]
@@ -196,7 +213,7 @@ def _share_step(
     state: StringOperation,
     work: ShareScratch,
     t: int,
-    sums: Sums,
+    sums: ModuleSums,
 ) -> None:
     for i in range(_add_strings(layout, state, t, work.uneven, sums)):
         _share_string(layout, ambient, state, work, t, work.uneven[i], sums)
@@ -209,9 +226,9 @@ def share_out(
     state: StringOperation,
     work: ShareScratch,
     light: Irradiation,
-    sums: Sums,
+    sums: ModuleSums,
 ) -> None:
-    """Add a ambient's steps to `light` and `sums`."""
+    """Add a chunk of steps to `light` and `sums`."""
     for t in range(len(state.hours)):
         _add_light(ambient, state, t, light)
         _share_step(layout, ambient, state, work, t, sums)

@@ -1,4 +1,19 @@
-"""Kernels for each string's mean light and temperature, and its power if that light were even."""
+"""Kernels for each string's mean light and temperature, and its power if that light were even.
+
+With θ the angle of incidence, and means taken over a string's modules::
+
+    beam        = (dni iam(θ) + circumsolar iam_diffuse(θ)) cos θ
+    light       = beam visible (1 - shade) + diffuse
+    temperature = temp_air + heating (poa_front + poa_back)
+    power       = light Σ modules power_per_light(light, temperature)
+
+The sum is over the string's types of module, and reads `ResponseTables.even`. The power is found
+again as each effect is added, which gives the loss table's stages up to the heat of the rear light.
+
+Shapes: the beam is (steps, tables, TABLE_COLUMNS), and the shade and the results are (steps,
+strings). Lanes are strings. The angle, temperature and diode models are pvlib's, tabulated in
+hardware/response.py.
+"""
 
 import math
 from typing import NamedTuple
@@ -43,7 +58,8 @@ from ...hardware.wiring import Groups
 from .look_up import between, difference_along, each_along, look_up
 
 _TOGETHER = 8 * LANES  # strings whose mean light is gathered before any is used
-# The rows of that mean light, named as in `arrays` and without shadows. The last is the shade.
+# The rows of the gathered means. They are named as in `arrays`, and hold light before shadows.
+# _SHADE holds the string's shaded share.
 _OPEN_BEAM, _BACK_BEAM, _FRONT_INCIDENT_BEAM, _BACK_INCIDENT_BEAM, _FRONT, _BOTH = range(6)
 _FRONT_INCIDENT, _BACK_INCIDENT, _OPEN_EFFECTIVE, _OPEN_INCIDENT, _SHADE = range(6, 11)
 
@@ -52,8 +68,8 @@ class StringLanes(NamedTuple):
     """The `LANES` strings from the `first` on."""
 
     even: np.ndarray  # as in `ResponseTables`
-    types: np.ndarray  # this and the next as in `StringTerms`
-    counts: np.ndarray
+    types: np.ndarray  # `StringTerms.types`
+    counts: np.ndarray  # `StringTerms.counts`
     first: int
 
 
@@ -85,6 +101,7 @@ def _summed(
 
 @inline
 def _power(strings: StringLanes, light: lanes.Lanes, temperature: lanes.Lanes) -> lanes.Lanes:
+    """Each string's maximum power [W] in even `light` [W/m²], at a `temperature` [°C]."""
     return light * _summed(strings, POWER_PER_LIGHT, light, temperature)
 
 
@@ -92,7 +109,7 @@ def _power(strings: StringLanes, light: lanes.Lanes, temperature: lanes.Lanes) -
 def table_light(
     plant: PlantArrays, ambient: Ambient, response: ResponseTables, light: np.ndarray
 ) -> None:
-    """Fill `light`, by (step, table), with the columns that `ambient` names."""
+    """Fill `light`, of shape (steps, tables, TABLE_COLUMNS), with the beam columns of `arrays`."""
     steps = ambient.steps
     for t in range(len(light)):
         dni, circumsolar = steps.dni[t], steps.circumsolar[t]
@@ -130,7 +147,7 @@ def _gather(
     first: int,
     mean: np.ndarray,
 ) -> None:
-    """Fill `mean` from one step's arrays, for the strings from the `first` on."""
+    """Average one step's light over each string's strips, for a batch of strings from `first`."""
     one = np.uint64(1)
     for i in range(np.uint64(min(_TOGETHER, len(shade) - first))):
         s = np.uint64(first) + i
@@ -159,6 +176,7 @@ def _gather(
 
 @inline
 def _put(by_string: np.ndarray, t: int, first: int, values: lanes.Lanes) -> None:
+    """Store lanes in a (steps, strings) array, whose last axis is not padded."""
     if first + LANES <= by_string.shape[1]:
         lanes.store(by_string, (t, first), values)
     else:
@@ -255,6 +273,7 @@ def _fill_step(
     lone_sums: np.ndarray,
     out: StringLight,
 ) -> None:
+    """Fill step `t` of `out`, and add its strings to `sums` and `lone_sums`, lane by lane."""
     for first in range(0, shade.shape[1], LANES):
         if first % _TOGETHER == 0:
             _gather(terms, ambient.diffuse.means[t], tables[t], shade[t], first, mean)
@@ -305,7 +324,11 @@ def string_light(
 def fill_factors(
     mppts: Groups, power: np.ndarray, lit_box: np.ndarray, ff_mix: np.ndarray, cv: np.ndarray
 ) -> None:
-    """Add up, by step, the strings' mean FF_mix and the MPPTs' mean CV of it."""
+    """Add the strings' mean FF_mix to `ff_mix`, and the MPPTs' mean CV of it to `cv`.
+
+    FF_mix is a string's own maximum `power` over its `lit_box`, both (steps, strings). CV is the
+    coefficient of variation among an MPPT's strings. The results are (steps,).
+    """
     groups = len(mppts.starts) - 1
     for t in range(len(power)):
         for mppt in range(groups):

@@ -1,8 +1,20 @@
-"""Kernels that turn the drives for the most power by an `PowerEstimate`. Angles are in radians.
+"""Kernels that propose the tracker angles of most power, by a `PowerEstimate`.
 
-Each drive is chained to the one that shades it most. Dynamic programming finds the best of a few
-trial angles for all drives of a chain at once, while the others stand still, and the trials then
-close in. Seen from the sun, a table reaches from `low` below its axis to `top` above it.
+Seen from the sun, a table reaches from `low` below its axis to `top` above it. With `width` the
+distance between the axes of two tables in that view::
+
+    depth = (top of the shading table + low of the shaded one - width) / (top + low of the shaded)
+    power = diffuse + beam (1 - lost(depth))
+
+`lost` is a staircase: a shadow takes one part of a table after another, each within its first cell
+row. A *careful* search assumes that the first shaded row costs all the beam. A *bold* search counts
+on the bypass diodes to save the other parts. The circuit later judges both proposals.
+
+Each drive is chained to its *parent*, the drive that shades it most. Dynamic programming finds the
+best of a few trial angles for all drives of a chain at once, while the others stand still. The
+trials then close in. The method is this package's own.
+
+Angles are in radians, and `propose` gives the shapes. `d` is a drive, `k` a table and `g` a gap.
 """
 
 import math
@@ -22,19 +34,30 @@ _OPEN, _SHADED = np.radians([24, 8, 2.7, 0.9]), np.radians([8, 4, 2, 0.7, 0.25, 
 _AWAY = math.radians(15)  # the furthest that a wide trial turns from the sun
 _SPOILS = 0.25  # the share of a table's length whose shade holds back all of it
 _BYPASSED = 0.1  # the share of a slanting shadow, at its deep end, that diodes take
+# A table at one step. `aside` and `above` are the sun's components across it and above it, and
+# `scale` makes those a unit vector. The gaps from `first` to `stop` can shade it. `casts` begins
+# the linked list of the gaps across which it shades others, or is -1.
 _TABLE = record("aside above scale", "first stop casts")
+# A table at one angle: `top` and `low` [m], the inverse of their sum, and its unshaded power from
+# `beam` and `diffuse` light, in watts times W/m².
 _POSE = record("top low per_metre beam diffuse", "")
+# A gap between a `shaded` and a `shading` table. `weight` is the share of the shaded table that the
+# shadow holds back, and `next_cast` continues the shading table's list.
 _GAP = record("width weight", "shaded shading next_row next_cast")
+# A drive. `side` is the sign of an angle toward the sun. `tie` is the length that its `parent` can
+# shade [m], and `claim` is the `tie` of its `child`. A missing parent or child is -1.
 _DRIVE = record("angle side tie claim", "parent child")
 _Number = int | np.int64  # a constant is passed as the second, or numba compiles a copy for it
 
 
-class _Work(NamedTuple):
-    tables: np.ndarray
-    poses: np.ndarray  # (tables, trials and the present one)
-    gaps: np.ndarray
-    drives: np.ndarray
-    trials: np.ndarray  # (drives, trials)
+class _AngleSearch(NamedTuple):
+    """The search's working memory."""
+
+    tables: np.ndarray  # (tables,): `_TABLE` records
+    poses: np.ndarray  # (tables, trials + 1): `_POSE` records; the last is the present pose
+    gaps: np.ndarray  # `_GAP` records
+    drives: np.ndarray  # (drives,): `_DRIVE` records
+    trials: np.ndarray  # (drives, trials): the angles on trial
     before: np.ndarray  # (drives, trials): the parent's best trial for each
     power: np.ndarray  # (trials, the parent's trials)
     total: np.ndarray  # (2, trials): of a chain up to the parent, and up to this drive
@@ -49,7 +72,7 @@ def _between(table: np.ndarray, kind: int, share: float) -> float:
 
 @inner
 def _pose(
-    plant: PowerEstimate, work: _Work, light: np.ndarray, d: int, count: _Number, to: _Number
+    plant: PowerEstimate, work: _AngleSearch, light: np.ndarray, d: int, count: _Number, to: _Number
 ) -> None:
     """Pose a drive's tables at its first `count` trials, from place `to` on."""
     frames, views = plant.around.frames, plant.views
@@ -93,8 +116,10 @@ def _lost(depth: float, parts: float, rows: float) -> float:
 
 
 @inline
-def _lost_to(plant: PowerEstimate, work: _Work, g: int, own: int, other: int, bold: bool) -> float:
-    """The same across a gap, with its two tables in these poses. Only the bold count on parts."""
+def _lost_to(
+    plant: PowerEstimate, work: _AngleSearch, g: int, own: int, other: int, bold: bool
+) -> float:
+    """`_lost` for gap `g`, with the shaded table in pose `own` and the shading one in `other`."""
     gap = work.gaps[g]
     pose, build = work.poses[gap.shaded, own], plant.builds[gap.shaded]
     depth = (work.poses[gap.shading, other].top + pose.low - gap.width) * pose.per_metre
@@ -102,7 +127,7 @@ def _lost_to(plant: PowerEstimate, work: _Work, g: int, own: int, other: int, bo
 
 
 @inner
-def _find_gaps(plant: PowerEstimate, work: _Work, sun: np.ndarray) -> None:
+def _find_gaps(plant: PowerEstimate, work: _AngleSearch, sun: np.ndarray) -> None:
     """List the gaps across which shade can fall, and chain the drives."""
     around, frames, count = plant.around, plant.around.frames, 0
     for d in range(len(work.drives)):
@@ -152,7 +177,7 @@ def _find_gaps(plant: PowerEstimate, work: _Work, sun: np.ndarray) -> None:
 
 
 @inner
-def _weigh(plant: PowerEstimate, work: _Work, d: int, count: int, bold: bool) -> None:
+def _weigh(plant: PowerEstimate, work: _AngleSearch, d: int, count: int, bold: bool) -> None:
     """Fill `work.power` with a drive's power, less what it takes from tables of other chains."""
     mount, drive, power = plant.around.frames.mount, work.drives[d], work.power
     for m in range(plant.starts[d], plant.starts[d + 1]):
@@ -189,8 +214,8 @@ def _weigh(plant: PowerEstimate, work: _Work, d: int, count: int, bold: bool) ->
 
 
 @inner
-def _weigh_as_rows(plant: PowerEstimate, work: _Work, d: int, count: int) -> None:
-    """The same if all the row ahead turns as the parent does, so that whole rows can move."""
+def _weigh_as_rows(plant: PowerEstimate, work: _AngleSearch, d: int, count: int) -> None:
+    """Like `_weigh`, but as if the whole row ahead turned with the parent, so rows can move."""
     mount, parent = plant.around.frames.mount, work.drives[d].parent
     for m in range(plant.starts[d], plant.starts[d + 1]):
         k = plant.members[m]
@@ -213,7 +238,10 @@ def _weigh_as_rows(plant: PowerEstimate, work: _Work, d: int, count: int) -> Non
 
 
 @inner
-def _turn(plant: PowerEstimate, work: _Work, light: np.ndarray, d: int, angle: float) -> None:
+def _turn(
+    plant: PowerEstimate, work: _AngleSearch, light: np.ndarray, d: int, angle: float
+) -> None:
+    """Turn drive `d` to `angle`, within its limits, and renew its tables' present pose."""
     work.drives[d].angle = work.trials[d, 0] = min(
         max(angle, plant.limits[0, d]), plant.limits[1, d]
     )
@@ -222,7 +250,7 @@ def _turn(plant: PowerEstimate, work: _Work, light: np.ndarray, d: int, angle: f
 
 @inner
 def _improve(
-    plant: PowerEstimate, work: _Work, light: np.ndarray, spacing: float, bold: bool
+    plant: PowerEstimate, work: _AngleSearch, light: np.ndarray, spacing: float, bold: bool
 ) -> None:
     """Turn each chain to the best of its trials, which span the whole range if `spacing` is 0."""
     count = _NEAR if spacing else _WIDE_IF_FEW if len(work.tables) <= _FEW else _WIDE
@@ -260,7 +288,7 @@ def _improve(
 
 @inline
 def _greatest(values: np.ndarray, row: int, count: int) -> int:
-    """The first place of a row's greatest value, whatever the rounding."""
+    """The index of a row's greatest value. Of values equal but for rounding, the first wins."""
     best = 0
     for j in range(1, count):
         if values[row, j] > values[row, best] + 1e-12 * abs(values[row, best]):
@@ -270,7 +298,7 @@ def _greatest(values: np.ndarray, row: int, count: int) -> int:
 
 @inner
 def _in_the_open(
-    plant: PowerEstimate, work: _Work, light: np.ndarray, d: int, angle: float
+    plant: PowerEstimate, work: _AngleSearch, light: np.ndarray, d: int, angle: float
 ) -> float:
     """A drive's best angle if there were no shade."""
     for spacing in _OPEN:
@@ -288,7 +316,7 @@ def _in_the_open(
 
 
 @inner
-def _power(plant: PowerEstimate, work: _Work) -> tuple[float, float]:
+def _power(plant: PowerEstimate, work: _AngleSearch) -> tuple[float, float]:
     """The plant's present power, and what shade has taken from it."""
     whole = taken = 0.0
     for k in range(len(work.tables)):
@@ -303,9 +331,14 @@ def _power(plant: PowerEstimate, work: _Work) -> tuple[float, float]:
 def propose(
     plant: PowerEstimate, suns: np.ndarray, lights: np.ndarray, start: np.ndarray, found: np.ndarray
 ) -> None:
-    """Fill `found`, by (step, careful or bold, drive)."""
+    """Fill `found`, of shape (steps, 2, drives), with the careful and the bold angles.
+
+    `suns` is (steps, 3), and `start`, (steps, drives), has the angles to start from. `lights` is
+    (steps, 6): DNI, circumsolar, isotropic and horizon light [W/m²], the albedo, and the sine of
+    the sun's elevation.
+    """
     tables, drives = len(plant.builds), start.shape[1]
-    work = _Work(
+    work = _AngleSearch(
         np.empty(tables, _TABLE),
         np.empty((tables, _NOW + 1), _POSE),
         np.empty(len(plant.around.pairs), _GAP),

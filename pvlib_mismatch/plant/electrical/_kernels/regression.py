@@ -1,25 +1,101 @@
-"""Kernel for the maximum power of parallel strings, of which only the peaks are known.
+"""Kernels of the regression method: each string's peaks, and the maximum of parallel strings.
 
-Around a peak (V_p, I_p) a string gives I = I_p (17 - (V / V_p)^16) / 16: a diode curve that has
-its maximum there, and opens at 1.19 V_p as crystalline cells do. In u = V^16 that is a line,
-I = plateau - slope u. A string follows the highest of its peaks' lines, and the sum of one line
-from each string is a line again, whose maximum power has a closed form.
+`string_peaks` applies the string regression of models/_string_peaks.py. The idea is from López
+Dalmau et al., "Predicting shading losses in photovoltaic plants: a novel approach"; the form and
+the coefficients are this package's own. A shadow that covers only part of a cell row leaves the
+darkest cells this share of the light::
+
+    depth = min(cell_rows shaded_fraction / shaded_share, 1)
+    light = shaded / lit + (1 - depth) (1 - shaded / lit)
+
+`common_peak` knows only those peaks. Its method is this package's own. Around a peak (V_p, I_p)::
+
+    I = I_p (17 - (V / V_p)^16) / 16
+
+This diode-like curve has its maximum there, and opens at 1.19 V_p as crystalline cells do. In
+u = V^16 it is a line, I = plateau - slope u. A string follows the highest of its peaks' lines. The
+sum of one line from each string is a line again, whose maximum power is::
+
+    P = 16 / 17 plateau (plateau / (17 slope))^(1/16)
+
+Inputs are (steps, strings). `Peaked` and `Parallel` give the shapes of the results.
 """
 
 import math
+from collections.abc import Callable, Sequence
+from types import FunctionType
+from typing import Any
 
 import numpy as np
 
 from ...._arrays import LANES
 from ...._numba import lanes
 from ...._numba.jit import inline, kernel
-from ...arrays import Parallel, Peaked
+from ....models._string_peaks import FORMULAS
+from ...arrays import EdgeBand, Parallel, Peaked, ShadedStrings
 from ...hardware.wiring import Groups
 
 _PLATEAU = 17 / 16
 _LEAST_VOLTAGE = 1e-3  # of the lit string's, so that a slope stays finite
-# Where a string changes line, and by how much its plateau and its slope then grow.
+# The rows of `crossings`: the u at which a string changes from one line to the next, and by how
+# much its plateau and its slope then grow.
 _U, _RISE, _STEEPER = range(3)
+
+
+def _for_kernels(functions: Sequence[Callable[..., Any]]) -> dict[str, Any]:
+    """Compiled copies of one module's `functions`, which call each other's copies, by name."""
+    names = dict(functions[0].__globals__)
+    for each in functions:
+        names[each.__name__] = inline(FunctionType(each.__code__, names))
+    return names
+
+
+_COMPILED = _for_kernels(FORMULAS)
+held_pairs, peaks_at = _COMPILED["held_pairs"], _COMPILED["peaks_at"]
+highest, corners = _COMPILED["highest"], _COMPILED["corners"]
+peak_voltage = _COMPILED["peak_voltage"]
+
+
+@inline
+def _deepened(strings: ShadedStrings, band: EdgeBand, t: int, s: int) -> tuple[float, float, float]:
+    """A string's shaded and paired share, and its darkest cells' light over the lit ones'.
+
+    A shadow too thin for any submodule to count is taken to lie along the whole edge.
+    """
+    shaded, paired = strings.shaded_share[t, s], strings.paired_share[t, s]
+    if shaded == 0:
+        shaded, paired = band.shaded_share[s], band.paired_share[s]
+    depth = min(band.cell_rows[s] * band.shaded_fraction[t, s] / shaded, 1.0)
+    diffuse = max(strings.shaded[t, s], 0.0) / strings.lit[t, s]
+    return shaded, held_pairs(shaded, paired), diffuse + (1 - depth) * (1 - diffuse)
+
+
+@kernel
+def string_peaks(
+    strings: ShadedStrings,
+    band: EdgeBand,
+    half_cut: bool,
+    power: tuple,
+    voltage: tuple,
+    out: Peaked,
+) -> None:
+    """Fill `out`, with the coefficients of a `Regression` for `power` and `voltage`."""
+    count = 0
+    for t in range(len(out.case)):
+        for s in range(out.case.shape[1]):
+            lit, dark = strings.lit[t, s], strings.shaded[t, s]
+            watts, volts, case = strings.lit_power[t, s], strings.lit_voltage[t, s], -1
+            if math.isnan(strings.shaded_share[t, s] + dark + lit):
+                watts = np.nan
+            elif band.shaded_fraction[t, s] > 0 and dark < lit:
+                shaded, paired, diffuse = _deepened(strings, band, t, s)
+                peaks = peaks_at(power, half_cut, shaded, diffuse, paired, paired)
+                watts, volts = watts * highest(peaks), volts * peak_voltage(peaks, voltage)
+                case, count = count, count + 1
+                currents, powers = corners(peaks)
+                for k in range(3):
+                    out.currents[case, k], out.powers[case, k] = currents[k], powers[k]
+            out.power[t, s], out.voltage[t, s], out.case[t, s] = watts, volts, case
 
 
 @inline
@@ -41,9 +117,10 @@ def _line(peaked: Peaked, case: int, k: int, lit: tuple[float, float]) -> tuple[
 def _envelope(
     dim: tuple, half: tuple, lit: tuple, crossings: np.ndarray, count: int
 ) -> tuple[tuple, int]:
-    """Append where a string changes line as voltage falls. Gives its first line and the count.
+    """Append to `crossings` the points where a string changes line as its voltage falls.
 
-    Its lines come in the order of their plateaus. One that another hides is left out.
+    The lines are (plateau, slope), in the order of their plateaus. One that another hides is left
+    out. Return the string's first line, and the new `count` of crossings.
     """
     if min(half[1], lit[1]) <= dim[1]:
         dim = lit if lit[1] <= half[1] else half
@@ -94,7 +171,7 @@ def common_peak(
     peaked: Peaked,
     out: Parallel,
 ) -> None:
-    """Fill `out`, for strings that each stand for so many as their `counts`."""
+    """Fill `out`. `counts`, of shape (strings,), says how many real strings each stands for."""
     crossings = np.zeros((3, 2 * len(counts) + LANES))
     for t in range(len(lit_power)):
         for m in range(len(mppts.starts) - 1):
