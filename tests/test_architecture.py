@@ -88,8 +88,9 @@ def test_private_attributes_stay_in_their_package():
                     target = getattr(member, "target", getattr(member, "targets", [member])[0])
                     defined.add((file[0], getattr(target, "name", getattr(target, "id", None))))
     foreign = {(package, name) for package, name in read - defined if name not in NAMEDTUPLE}
-    # Those of sys, of the ModelChain that MismatchChain extends, and of numba's code library.
+    # Those of sys, of the ModelChain that MismatchChain extends, and of numba's code generator.
     library = "_codegen _create_empty_module _finalize_dynamic_globals _get_module_for_linking"
+    library += " _getvalue"
     extended = {("chain", "_prepare_temperature"), *(("_numba", n) for n in library.split())}
     assert foreign == {("plausibility", "_getframe"), *extended}
 

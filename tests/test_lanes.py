@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pvlib_mismatch as pm
 from pvlib_mismatch._arrays import LANES
-from pvlib_mismatch._numba import jit, lanes
+from pvlib_mismatch._numba import jit, lanes, views
 from pvlib_mismatch.light.cross_section import build_section
 from pvlib_mismatch.shade.tracing.rays import pattern, ray_weights
 
@@ -92,6 +92,10 @@ def gather_from(array, first):
     return lanes.total(lanes.pairs(array, lanes.places() + first)[1])
 
 
+def gather_from_view(array, first):
+    return lanes.total(lanes.pairs(views.flat_from(array, 3), lanes.places() + first)[1])
+
+
 def read_lane(array, place):
     return lanes.lane(lanes.places(), place)
 
@@ -104,6 +108,7 @@ def read_lane(array, place):
         (load_row, 0, 1),
         (store_from, -LANES, 0),
         (gather_from, 0, LANES - 1),
+        (gather_from_view, 0, LANES - 4),
         (read_lane, 0, LANES - 1),
     ],
 )

@@ -24,7 +24,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._arrays import LANES, aligned
-from ...._numba import jit, lanes
+from ...._numba import jit, lanes, views
 from ...._numba.lanes import Lanes, bits_where, least, load, most, store, where
 from ..._kernels.vectors import cross, dot
 from ..columns import CORNER, DEPTH, EDGE_A, EDGE_B, IS_PARALLELOGRAM, THIN, U, V, X, Y, Z
@@ -90,7 +90,7 @@ def _gathered(groups: np.ndarray, column: int, which: Lanes) -> Lanes:
     The array's last group must be a spare one, as the number after each item is read too.
     """
     places = which + (groups.shape[1] - 1) * LANES * lanes.floor(which * (1 / LANES))
-    return lanes.pairs(groups[0, column], places)[0]
+    return lanes.pairs(views.flat_from(groups, column * LANES), places)[0]
 
 
 @jit.inline
