@@ -7,8 +7,8 @@ import pytest
 
 import pvlib_mismatch
 from pvlib_mismatch.io.pvsyst import read_ond
-from pvlib_mismatch.plant.inverters import Inverters
-from pvlib_mismatch.plant.wiring import grouped
+from pvlib_mismatch.plant.hardware.inverters import Inverters
+from pvlib_mismatch.plant.hardware.wiring import grouped
 
 SYNTHETIC = Path(pvlib_mismatch.__file__).parent / "data" / "synthetic_inverter.OND"
 REAL = Path(__file__).parents[3] / "shared" / "samples" / "pvsyst" / "CPS-SCH275KTL.OND"

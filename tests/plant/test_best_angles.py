@@ -10,8 +10,7 @@ import pytest
 from pvlib.pvsystem import FixedMount, SingleAxisTrackerMount
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.plant import angles_rate
-from pvlib_mismatch.plant import best_angles as angles
+from pvlib_mismatch.plant.tracking import best as search
 
 MODULE = pm.Module(72, half_cut=True, length=2.0, width=1.0)
 DIODE = {
@@ -73,7 +72,7 @@ def test_the_rate_holds_across_gaps_missing_steps_and_night(monkeypatch):
     found = plant.rotations(SITE, days, "best", max_turn_rate=0.5)
     minutes = days.index.to_series().diff().dt.total_seconds() / 60
     assert found.diff().abs().div(minutes, axis=0).max().max() == pytest.approx(0.5, abs=1e-6)
-    monkeypatch.setattr(angles, "_AT_ONCE", 1)
+    monkeypatch.setattr(search, "_AT_ONCE", 1)
     in_pieces = plant.rotations(SITE, days, "best", max_turn_rate=0.5)
     assert in_pieces.to_numpy() == pytest.approx(found.to_numpy(), abs=1e-6)
 
@@ -90,13 +89,13 @@ def test_a_missing_step_and_the_scatter_touch_no_angle():
 
 def test_the_course_is_the_best_that_the_rate_allows():
     random, clock, steps = np.random.default_rng(0), np.arange(6) * 10.0, np.arange(6)
-    courses = np.array([angles_rate.within_rate(x, clock) for x in random.normal(0, 9, (3, 6, 2))])
+    courses = np.array([search.within_rate(x, clock) for x in random.normal(0, 9, (3, 6, 2))])
     energy = random.random((3, 6))
     ways = [list(way) for way in itertools.product(range(3), repeat=6)]
     ways = [w for w in ways if np.abs(np.diff(courses[w, steps], axis=0)).max() < 10 + 1e-9]
     best = max(ways, key=lambda way: energy[way, steps].sum())
     assert best != energy.argmax(axis=0).tolist()
-    assert (angles_rate.best_course(courses, energy, clock) == courses[best, steps]).all()
+    assert (search.best_course(courses, energy, clock) == courses[best, steps]).all()
 
 
 def test_bad_input_and_nothing_to_turn():

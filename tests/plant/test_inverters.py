@@ -5,8 +5,8 @@ import pandas as pd
 import pvlib
 import pytest
 
-from pvlib_mismatch.plant.inverters import Inverters
-from pvlib_mismatch.plant.wiring import grouped
+from pvlib_mismatch.plant.hardware.inverters import Inverters
+from pvlib_mismatch.plant.hardware.wiring import grouped
 
 SANDIA = pvlib.pvsystem.retrieve_sam("CECInverter")["SMA_America__STP_50_US_41__480V_"]
 ADR = pvlib.pvsystem.retrieve_sam("ADRInverter")["KACO__blueplanet_50_0_TL3_M1_480V__CEC_2013_"]

@@ -1,11 +1,15 @@
 """From the inverters to the meter, against hand calculations."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.plant.meter import check_grid, to_meter
+from pvlib_mismatch.losses import stages
+from pvlib_mismatch.plant.simulate import to_meter
+from pvlib_mismatch.plausibility.findings import report
 from support.chains import SITE
 from support.metered import TIMES, WEATHER, plant
 
@@ -14,10 +18,29 @@ HV = {"no_load_loss": 0.002, "load_loss": 0.005, "transformer_rating": 2e6}
 PLANT = plant()
 
 
+def behind_a_megawatt(times, grid):
+    """What the stages are told of inverters of 1 MW on this grid."""
+    options = stages.checked_options({"grid": pm.Grid(**grid)})
+    return stages.StageInputs(
+        options=options,
+        series=stages.options_by_step(options, times),
+        plant=stages.PlantFacts(rated_ac=1e6),
+        times=times,
+        irradiance=np.ones(len(times)),
+        plane_irradiance=None,
+    )
+
+
 def metered(ac, own=0.0, **grid):
-    """Behind inverters of 1 MW."""
-    ac = pd.Series(ac, dtype=float)
-    return to_meter(pm.Grid(**grid), ac, 0 * ac + own, 1e6)
+    ac, inputs = np.array(ac, float), behind_a_megawatt(pd.RangeIndex(len(ac)), grid)
+    run = SimpleNamespace(inputs=inputs, stages=stages.applying(inputs))
+    return pd.DataFrame(to_meter(run, ac, 0 * ac + own))
+
+
+def check(grid):
+    inputs = behind_a_megawatt(TIMES, grid)
+    for stage in stages.of_kind(stages.GridStage):
+        report(stage.check(inputs))
 
 
 def test_wiring_loses_with_the_square_of_what_own_use_leaves():
@@ -41,6 +64,15 @@ def test_the_losses_are_those_of_the_curtailed_power():
     assert found.iloc[0].tolist() == pytest.approx(expected, abs=0.1)
     assert found.iloc[1, -1] == metered([5.05e5], own=1000, **grid).iloc[0, -1] < 5e5
     assert found.iloc[2].isna().all()
+
+
+def test_an_export_limit_is_led_back_through_two_transformers_in_their_order():
+    # For 500 kW out, the second loses 18,000 + 3,750 W, and the first 500 + 15,000 × 1.0435² W.
+    first = {"no_load_loss": 0.001, "load_loss": 0.03, "transformer_rating": 5e5}
+    second = {"no_load_loss": 0.009, "load_loss": 0.03, "transformer_rating": 2e6}
+    found = metered([9e5], export_limit=5e5, transformers=[first, second]).iloc[0]
+    assert found["export_limit"] == pytest.approx(538_583.384, abs=0.01)
+    assert found["transformer"] == pytest.approx(5e5, abs=0.01)
 
 
 def test_a_limit_of_zero_still_feeds_the_plant_and_an_infinite_one_is_none():
@@ -116,7 +148,7 @@ def test_a_grid_needs_inverters():
 )
 def test_refused(grid, message):
     with pytest.raises(ValueError, match=message):
-        check_grid(pm.Grid(**grid), TIMES, 1e6)
+        check(grid)
 
 
 @pytest.mark.parametrize(
@@ -132,4 +164,4 @@ def test_refused(grid, message):
 )
 def test_doubted(grid, message):
     with pytest.warns(pm.MismatchWarning, match=message):
-        check_grid(pm.Grid(**grid), TIMES, 1e6)
+        check(grid)

@@ -10,8 +10,9 @@ from pvlib.pvsystem import FixedMount, SingleAxisTrackerMount
 import pvlib_mismatch as pm
 from pvlib_mismatch.models import sunveon
 from pvlib_mismatch.models._string_peaks import corners, regression_peaks
-from pvlib_mismatch.plant.regression import Strings, check_emm, fill_factors, in_parallel
-from pvlib_mismatch.plant.wiring import Groups
+from pvlib_mismatch.plant import check_emm
+from pvlib_mismatch.plant.electrical.regression import ShadedStrings, fill_factors, in_parallel
+from pvlib_mismatch.plant.hardware.wiring import Groups
 
 DIODE = {
     "alpha_sc": 0.0048,
@@ -80,7 +81,7 @@ def random_strings(rng, steps, strings):
     """Half-cut strings of 20 modules, half of them shaded."""
     lit = rng.uniform(200, 1000, (steps, 1)) * rng.uniform(0.95, 1, (steps, strings))
     shaded_share = rng.uniform(-1, 1, lit.shape).clip(0)
-    return Strings(
+    return ShadedStrings(
         lit_power=7 * lit,
         lit_voltage=rng.uniform(740, 760, lit.shape),
         lit_box=9 * lit,
@@ -92,7 +93,7 @@ def random_strings(rng, steps, strings):
 
 
 def columns(strings, picked):
-    return Strings(*(values[:, picked] for values in strings))
+    return ShadedStrings(*(values[:, picked] for values in strings))
 
 
 @pytest.mark.parametrize("count", [2, 7, 300])
@@ -140,7 +141,7 @@ def test_a_missing_value_stays_at_its_step_and_night_loses_nothing(field, emm):
 def two_strings(shaded_share, diffuse_share):
     """A lit string beside a shaded one."""
     values = 7000, 750, 9000, 1000, 1000 * diffuse_share, [0, shaded_share], [0, shaded_share]
-    return Strings(*(np.full((1, 2), value, float) for value in values))
+    return ShadedStrings(*(np.full((1, 2), value, float) for value in values))
 
 
 @pytest.mark.parametrize(("columns_shaded", "diffuse"), [(2, 0.15), (2, 0.8), (4, 0.2), (6, 0.01)])
@@ -183,7 +184,7 @@ def test_a_quadratic_warns_where_its_range_matters():
         in_parallel(two_strings(1, 0.01), False, emm="printed")
     noon, dawn = two_strings(0, 0.2), two_strings(1, 0.01)
     dawn = dawn._replace(lit_power=dawn.lit_power / 1000)
-    day = Strings(*map(np.vstack, zip(noon, dawn, strict=True)))
+    day = ShadedStrings(*map(np.vstack, zip(noon, dawn, strict=True)))
     assert in_parallel(day, False, emm="printed").kept[0] == 1
 
 

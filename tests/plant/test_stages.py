@@ -110,6 +110,25 @@ def test_the_rear_stages_agree_with_a_second_solve(days, mount, pitch, strings, 
     assert list(losses.index) == in_order(losses.index)
 
 
+def test_even_rear_light_dilutes_the_fronts_mismatch_at_row_ends_too(days):
+    """A small mismatch goes with the square of the light's relative variation."""
+    mount, build = SingleAxisTrackerMount(gcr=0.4), {"torque_tube": 0.12, "axis_offset": 0.1}
+    blind, bifacial = (
+        pm.Plant.grid(module, CEC, mount, 3, 1, 8, 5, 1.5, **build).run(SITE, days, merge=0).losses
+        for module in (HALF, BIFACIAL)
+    )
+    assert 0.4 < bifacial["shading_mismatch"] / blind["shading_mismatch"] < 1
+    assert bifacial["rear_mismatch"] > 5 * bifacial["shading_mismatch"]
+
+
+def test_stating_the_default_temperature_model_changes_nothing(days):
+    stated, default = (
+        lone(FixedMount(25), temperature_model_parameters=heat).run(SITE, days).dc
+        for heat in ({"u_c": 29.0, "u_v": 0.0}, None)
+    )
+    assert stated.equals(default)
+
+
 def test_rear_heating_is_the_temperature_coefficient_times_the_rise(days):
     plant = pm.Plant(pm.Scene([pm.Table(BIFACIAL, (0, 0, 1.5), FixedMount(30), 200)]), CEC)
     noon = days.iloc[[days["ghi"].argmax()]]
@@ -223,9 +242,9 @@ def test_a_sample_of_many_strings_splits_the_mismatch_as_all_do(monkeypatch):
     plant = pm.Plant.grid(module, parameters, mount, 10, 5, 8, 5.0, 1.6, **options)
     site = pvlib.location.Location(36.1, -79.95, "Etc/GMT+5")
     weather = site.get_clearsky(pd.date_range("1990-03-02 07:30", periods=6, freq="h", tz=site.tz))
-    every = plant.run(site, weather)
-    monkeypatch.setattr("pvlib_mismatch.plant.rear_split._SAMPLE", 20)
     sampled = plant.run(site, weather)
+    monkeypatch.setattr("pvlib_mismatch.plant.electrical.exact._SAMPLE", 50)
+    every = plant.run(site, weather)
     assert sampled.dc.equals(every.dc)
     found, expected = (each.losses["rear_mismatch"] for each in (sampled, every))
     assert found != expected and found == pytest.approx(expected, abs=1e-4)

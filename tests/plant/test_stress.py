@@ -11,8 +11,8 @@ import pvlib
 import pytest
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.plant import year
-from pvlib_mismatch.plant._kernels import stress as kernels
+from pvlib_mismatch.plant import model
+from pvlib_mismatch.plant.electrical._kernels import stress as kernels
 from support import stressed
 from support.chains import five_days
 from support.projects import edit, small_project
@@ -36,13 +36,13 @@ def test_diode_current_and_dissipation_are_ngspices(name):
     np.testing.assert_array_equal(modules["bypass_hours"] > 0, expected[:, 0] > 0)
 
 
-def test_hours_add_up_and_peaks_do_not_over_blocks_gaps_and_night(monkeypatch):
+def test_hours_add_up_and_peaks_do_not_over_chunks_gaps_and_night(monkeypatch):
     weather = stressed.weather((*DAY, "16:10", "17:10", "18:10"))
     weather.iloc[-3], weather.iloc[-2:, 0] = np.nan, 0.0
     alone = np.array([stressed.run(SHADED, (at,)).modules[ALL] for at in DAY])
     expected = np.c_[(alone[..., 0] > 0).sum(axis=0), alone[..., 1:].max(axis=0)]
     assert expected[:, 0].max() > 1
-    monkeypatch.setattr(year, "_BLOCK", 1)
+    monkeypatch.setattr(model, "_CHUNK", 1)
     with ThreadPoolExecutor(2) as executor:
         found = stressed.run(SHADED, weather, executor=executor).modules[ALL]
     np.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-6)
@@ -86,6 +86,31 @@ def test_the_strings_that_are_skipped_bear_nothing(options, monkeypatch):
     assert min(skipped) > 0.1
     assert expected["cell_dissipation"].max() > 0.01
     np.testing.assert_allclose(found, expected, rtol=1e-3, atol=1e-4)
+
+
+@pytest.mark.parametrize("limit", [None, 1200])
+def test_an_optimisers_loss_does_not_relieve_its_module(limit):
+    """Behind optimisers that pass 80 %, modules give 1 / 0.8 of what the inverter takes."""
+
+    def borne(efficiency):
+        case = CASES["shade, optimisers"] | ({"limit": limit * efficiency} if limit else {})
+        return stressed.run(case, optimiser_efficiency=efficiency).modules[COLUMNS]
+
+    assert borne(1.0).max(axis=None) > 0.1
+    np.testing.assert_allclose(borne(0.8), borne(1.0), rtol=1e-3, atol=1e-4)
+
+
+def test_a_bypass_diode_beside_optimisers_carries_what_their_loss_leaves():
+    """A bypassed submodule's own current is fixed, so its diode takes the change in the string's."""
+    case, diode, string = CASES["shade, low window"] | {"window": [20, 150]}, [], []
+    for efficiency in (1.0, 0.7):
+        calls = []
+        options = {"module_level": [(0, 0, 0)], "optimiser_efficiency": efficiency, "merge": 0}
+        modules = stressed.run(case, on_series=calls.append, **options).modules
+        diode.append(modules["bypass_current"].iloc[1:4].max())
+        string.append((calls[0]["string_dc"] / calls[0]["string_voltage"]).iloc[0, 0])
+    assert min(diode) > 0 and abs(string[0] - string[1]) > 0.05
+    assert diode[0] - diode[1] == pytest.approx(string[0] - string[1], abs=1e-3)
 
 
 def test_an_idle_inverter_lets_the_lit_string_feed_one_under_snow():

@@ -13,8 +13,8 @@ import shapely
 from pvlib.pvsystem import FixedMount, SingleAxisTrackerMount
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.plant.block import TIER_BOTH, TIER_FRONT
-from pvlib_mismatch.plant.diffuse import DiffuseLight
+from pvlib_mismatch.plant.arrays import TIER_BOTH, TIER_FRONT
+from pvlib_mismatch.plant.irradiance.diffuse import DiffuseLight
 from pvlib_mismatch.shade.tracing.survey import Survey
 from support import sites
 from support.chains import BIFACIAL, SITE, five_days, parameters

@@ -11,7 +11,7 @@ from pvlib.tools import cosd, sind, tand
 
 import pvlib_mismatch as pm
 from pvlib_mismatch.light.sky import direction
-from pvlib_mismatch.plant.scatter import Scatter
+from pvlib_mismatch.plant.hardware.hardware import Scatter
 from pvlib_mismatch.shade.shadows import reference
 from pvlib_mismatch.shade.tracing import nodes
 
