@@ -20,7 +20,7 @@ from support.chains import HALF, SITE, five_days, parameters
 
 CEC = dict(parameters("cec"))
 BIFACIAL = replace(HALF, bifaciality=0.8)
-HEAT = {"u_c": 29.0, "u_v": 0.0}
+HEAT = {"u_c": 29.0, "u_v": 0.0, "module_efficiency": 0.1}  # as a stock chain takes it
 BARE = {"iam": np.ones_like, "temperature_model_parameters": {"u0": 1e12, "u1": 0}}
 SAPM = {"B0": 1, "B1": -2.438e-3, "B2": 3.103e-4, "B3": -1.246e-5, "B4": 2.112e-7, "B5": -1.359e-9}
 PROFILE = {"theta_ref": [0, 40, 70, 90], "iam_ref": [1, 0.98, 0.8, 0]}
@@ -201,7 +201,7 @@ def test_the_state_of_the_shade_is_reported(method):
 @pytest.mark.parametrize("mount", [FixedMount(25), FixedMount(90, 90)])
 def test_a_scene_under_a_chains_conditions_is_the_plant(days, mount):
     glass = CEC | {"b": 0.08, "FD": 0.95}
-    stock = {"diffuse_iam": False, "temperature_model_parameters": {"u_c": 29.0, "u_v": 0.0}}
+    stock = {"diffuse_iam": False, "temperature_model_parameters": HEAT}
     plant = pm.Plant.grid(BIFACIAL, glass, mount, 3, 1, 4, 4, 1.6, **stock)
     expected = plant.run(SITE, days, albedo=0.4).loss_table
     run = ArrayRun(stock_chain(mount, glass, days), 0)

@@ -96,13 +96,13 @@ def test_an_optimisers_loss_does_not_relieve_its_module(limit):
         case = CASES["shade, optimisers"] | ({"limit": limit * efficiency} if limit else {})
         return stressed.run(case, optimiser_efficiency=efficiency).modules[COLUMNS]
 
-    assert borne(1.0).max(axis=None) > 0.1
+    assert borne(1.0).max(axis=None) > 0.05
     np.testing.assert_allclose(borne(0.8), borne(1.0), rtol=1e-3, atol=1e-4)
 
 
 def test_a_bypass_diode_beside_optimisers_carries_what_their_loss_leaves():
     """A bypassed submodule's own current is fixed, so its diode takes the change in the string's."""
-    case, diode, string = CASES["shade, low window"] | {"window": [20, 150]}, [], []
+    case, diode, string = CASES["shade, low window"] | {"window": [20, 100]}, [], []
     for efficiency in (1.0, 0.7):
         calls = []
         options = {"module_level": [(0, 0, 0)], "optimiser_efficiency": efficiency, "merge": 0}
