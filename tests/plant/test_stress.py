@@ -101,7 +101,7 @@ def test_an_optimisers_loss_does_not_relieve_its_module(limit):
 
 
 def test_a_bypass_diode_beside_optimisers_carries_what_their_loss_leaves():
-    """A bypassed submodule's own current is fixed, so its diode takes the change in the string's."""
+    """A bypassed submodule's current is fixed, so its diode takes the change in the string's."""
     case, diode, string = CASES["shade, low window"] | {"window": [20, 100]}, [], []
     for efficiency in (1.0, 0.7):
         calls = []
