@@ -13,7 +13,7 @@ from pvlib.pvsystem import FixedMount
 import pvlib_mismatch as pm
 from benchmarks.greensboro import greensboro
 from benchmarks.headline import PARAMETERS
-from pvlib_mismatch.design.ranking import without
+from pvlib_mismatch.design import without
 
 PLACE = ["table", "tier", "column"]
 

@@ -1,133 +1,103 @@
-"""Modules in the order in which an optimiser on each, or leaving each out, gains the most.
+"""`Plant.rank_modules`: the modules in the order in which a remedy on each gains the most.
 
-A model of the modules' curves finds the order, and ordinary runs set the gains right.
+Sums of the modules' I-V curves find the order, and ordinary runs set the gains right. Importing
+this loads numba.
 """
 
-import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from pvlib.location import Location
+from tqdm.auto import tqdm
 
 from .. import _checks
 from ..losses import LOSS
-from ..plant.hardware import Hardware
-from ..plant.marks import wired_modules
-from ..plant.request import request_for
-from ..plant.settings import Settings
-from ..plant.wiring import Labelled, group_labels
-from ..plausibility.findings import MismatchWarning
-from . import ranking_search as search
+from ..plant import Hardware, Plant, curtailed_steps, map_chunks, module_curves, wired_modules
+from ..plausibility.findings import collected
+from . import greedy
+from ._kernels.mppt_energy import MpptCurves, energy_with
+from .greedy import ModuleOrder
+from .trials import Trials, checked_options, final_energy, solve_chunk, without
 
-REMEDIES = ("optimiser", "leave_out")
+_REMEDIES = ("optimiser", "leave_out")
 _WORTHWHILE = 0.002  # of a typical module's energy: a change that gains less is not recommended
 _LITTLE = 0.5  # of a typical module's energy: those that add less are listed for leaving out
 _MORE_RUNS = 2  # to follow the peak of the curve, as exact points move it
-
-
-def without(plant: Any, places: Sequence[Any]) -> Any:
-    """The plant with the modules at these (table, tier, column) in no string. They still shade."""
-    hardware: Hardware = plant.hardware
-    tables, wired = hardware.scene.tables, hardware.wiring.strings
-    gone = np.zeros(len(wired.members), bool)
-    gone[wired_modules("places", places, tables, wired)] = True
-    if not gone.any():
-        return plant
-    for s in np.flatnonzero(np.bincount(wired.owner, ~gone) == 0)[:1]:
-        raise ValueError(f"places would leave string {s} without a module")
-    given = plant.strings.values() if hasattr(plant.strings, "values") else plant.strings
-    if isinstance(given, str):
-        given = [each.tolist() for each in np.split(wired.members, wired.starts[1:-1])]
-    out = set(map(tuple, wired.members[gone].tolist()))
-    strings = [[tuple(place) for place in each if tuple(place) not in out] for each in given]
-
-    faults = []
-    faulty = wired_modules("faults", [each.place for each in plant.faults], tables, wired)
-    for fault, m in zip(plant.faults, faulty, strict=True):
-        if not gone[m]:
-            faults.append(fault)
-        elif fault.kind == "dead_string":
-            faults.append(replace(fault, place=strings[wired.owner[m]][0]))
-    if (labels := group_labels(plant.strings)) is not None:
-        strings = Labelled(strings, labels)
-    return replace(plant, strings=strings, modules_per_string=None, faults=faults)
+_LEVELS = np.linspace(0, 1, 80)  # the voltages that an MPPT tries, as shares of their range
+# The sample has `_MODULE_STEPS` over the number of modules, within the range `_STEPS`. To bound its
+# memory it may have fewer, down to `_FEWEST_STEPS`.
+_MODULE_STEPS, _STEPS, _FEWEST_STEPS = 50_000, (500, 2000), 100
+_MOST_CURVES = 400_000  # steps times the modules of one MPPT
+_MOST_LIGHT = 1_000_000  # steps times the segments whose diffuse light is kept
 
 
 def rank_modules(
-    plant: Any,
+    plant: Plant,
     location: Location,
     weather: pd.DataFrame,
     remedy: str,
     *,
     count: int | None,
     progress: bool | None,
-    options: dict[str, Any],
+    keywords: Mapping[str, Any],
 ) -> pd.DataFrame:
-    """See `Plant.rank_modules`."""
-    from tqdm.auto import tqdm
-
-    from .ranking_model import CurveMppt, SampledPlant
-
-    hardware: Hardware = plant.hardware
-    wired, mppts, _ = hardware.wiring
-    leaves_out = _checks.choice("remedy", remedy, REMEDIES) == "leave_out"
+    """`Plant.rank_modules` describes the arguments. `keywords` are those of `Plant.run`."""
+    wired, mppts, _ = plant.hardware.wiring
+    leaves_out = _checks.choice("remedy", remedy, _REMEDIES) == "leave_out"
     count = None if count is None else _checks.count("count", count)
-    executor = options.pop("executor", None)
-    options.pop("on_series", None)  # the trial runs are not the caller's
-    efficiency = options.pop("optimiser_efficiency", 1.0)
-    efficiency = Settings(module_level=True, optimiser_efficiency=efficiency).optimiser_efficiency
-    if isinstance(options.get("rotations"), str) and options["rotations"] == "best":
-        options["rotations"] = plant.rotations(location, weather, progress=progress, **options)
-        options.pop("max_turn_rate", None)
-    settings = request_for(hardware, location, weather, **options).settings
-    if settings.method != "exact":
+    options, executor = checked_options(keywords)
+    if options.method != "exact":
         raise ValueError("rank_modules needs method='exact': the regression is for whole strings")
-    fitted = np.unique(wired_modules("module_level", settings.optimised, plant.scene.tables, wired))
-    if settings.module_level or len(fitted) == len(wired.members):
+    listed = options.module_level if isinstance(options.module_level, tuple) else ()
+    fitted = np.unique(wired_modules("module_level", listed, plant.scene.tables, wired))
+    bare = len(wired.members) - len(fitted)
+    if options.module_level is True or not bare:
         raise ValueError("rank_modules is for modules in strings, but module_level takes them all")
+    efficiency = options.keywords["optimiser_efficiency"]
 
-    def fitting(modules: np.ndarray) -> dict[str, Any]:
+    def optimisers_on(modules: np.ndarray) -> dict[str, Any]:
+        # A run without optimisers refuses to be told their efficiency.
         places, kept = wired.members[modules].tolist(), efficiency if len(modules) else 1.0
-        return options | {"module_level": places, "optimiser_efficiency": kept}
+        return {"module_level": places, "optimiser_efficiency": kept}
 
-    def run(modules: np.ndarray) -> Any:
-        changed = without(plant, wired.members[modules]) if leaves_out else plant
-        given = fitting((np.setdiff1d if leaves_out else np.union1d)(fitted, modules))
-        result = changed.run(location, weather, executor=executor, progress=False, **given)
+    def gain_by_run(first: int) -> float:
+        chosen = modules[:first]
+        changed = without(plant, wired.members[chosen]) if leaves_out else plant
+        optimised = (np.setdiff1d if leaves_out else np.union1d)(fitted, chosen)
+        after = trials.energy(changed, **optimisers_on(optimised))
         bar.update()
-        return result
+        return after / energy - 1
 
-    def by_mppt(numbers: Any) -> Any:
+    def by_mppt(numbers: Iterable[int]) -> Iterator[_MpptEnergy]:
         for k in numbers:
-            yield CurveMppt(sampled, k, None if leaves_out else efficiency)
+            yield _MpptEnergy(plant.hardware, sample, k, None if leaves_out else efficiency)
             bar.update(1 / len(mppts.sizes))
 
+    with collected():  # the options have been checked already
+        options = options.changed(**optimisers_on(fitted))
+    trials = Trials(plant, location, weather, options, executor, progress)
     hidden = None if progress is None else not progress
     layout = "{l_bar}{bar}| {elapsed}<{remaining}"
     with tqdm(desc="ranking", total=6 + _MORE_RUNS, disable=hidden, bar_format=layout) as bar:
-        given = run(np.zeros(0, np.int64))
-        energy, shares = given.loss_table.energy.iloc[-1], given.modules["energy"]
+        given = trials.as_given()
+        bar.update()
+        energy, by_module = final_energy(given), given.modules["energy"]
         if not energy > 0:
             raise ValueError("the plant gives no energy in this weather, so no gain can be ranked")
-        typical = shares[shares > 0].median() / shares.sum()
-        with warnings.catch_warnings():  # the run of the plant as given has said all there is
-            warnings.simplefilter("ignore", MismatchWarning)
-            request = request_for(hardware, location, weather, **fitting(fitted))
-            sampled = SampledPlant.of(hardware, request, _curtailed(given.loss_table.power))
-            worth = _LITTLE * typical if leaves_out else None
-            modules, totals = _order(by_mppt, len(mppts.sizes), count, worth)
-            bare = len(wired.members) - len(fitted)
-            if not leaves_out and hardware.spread is not None:
-                totals = totals + given.losses[LOSS] * np.arange(len(totals)) / bare
-            totals, exact, best = _confirmed(
-                totals,
-                lambda k: run(modules[:k]).loss_table.energy.iloc[-1] / energy - 1,
-                least=_WORTHWHILE * typical,
-                last_apart=not leaves_out and len(modules) == bare,
-            )
+        typical = by_module[by_module > 0].median() / by_module.sum()
+        sample = _solved_sample(trials, curtailed_steps(given))
+        worth = _LITTLE * typical if leaves_out else None
+        modules, totals = _order(by_mppt, len(mppts.sizes), count, worth)
+        if not leaves_out and plant.spread is not None:  # each optimiser wins back its share
+            totals = totals + given.losses[LOSS] * np.arange(len(totals)) / bare
+        totals, exact, best = _confirmed(
+            totals,
+            gain_by_run,
+            least=_WORTHWHILE * typical,
+            last_apart=not leaves_out and len(modules) == bare,
+        )
         bar.update(bar.total - bar.n)
 
     table = pd.DataFrame(wired.members[modules], columns=["table", "tier", "column"])
@@ -139,47 +109,162 @@ def rank_modules(
     return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="rank"))
 
 
-def _curtailed(power: pd.DataFrame) -> np.ndarray:
-    """Whether the grid's limit holds the plant back, by step. `power` is by stage."""
-    if "export_limit" not in power:
-        return np.zeros(len(power), bool)
-    return np.asarray(power["export_limit"] < 0.999 * power["inverter"])
+class _SolvedSample(NamedTuple):
+    """The plant as given, at a sample of steps."""
+
+    circuits: list[Any]  # by chunk; the arrays below have the chunks' steps end to end
+    weight: np.ndarray  # by step: the share of the plant's energy that a watt at an MPPT gives
+    kept: np.ndarray  # by step: the share of the current that derates leave
+    max_power: np.ndarray  # (steps, MPPTs): from which the inverter clips, if the others stay [W]
+    stay_local: bool  # whether MPPTs stay on the peak nearest to open circuit
+
+
+def _solved_sample(trials: Trials, curtailed: np.ndarray) -> _SolvedSample:
+    """Draw and solve the sample. More power is of no use at the `curtailed` steps."""
+    run = trials.run
+    strings, mppts, inverters = run.hardware.wiring
+    modules = mppts.total(strings.sizes)
+    affordable = min(_MOST_CURVES // modules.max(), _MOST_LIGHT // len(run.survey.segments))
+    count = min(np.clip(_MODULE_STEPS // modules.sum(), *_STEPS), max(affordable, _FEWEST_STEPS))
+    steps, hours = trials.sample(int(count))
+
+    numbers, chunks = zip(*map_chunks(run, solve_chunk, steps), strict=True)
+    steps = np.concatenate(numbers)
+    power = np.concatenate([each.power for each in chunks])
+    limit = np.concatenate([each.max_power for each in chunks])
+    offered, weight = inverters.total(power), hours[steps] * run.kept[steps]
+    energy = weight @ np.minimum(offered, limit).sum(axis=1)
+    return _SolvedSample(
+        circuits=[each.circuits for each in chunks],
+        weight=weight * ~curtailed[steps] / max(energy, 1e-300),
+        kept=run.kept[steps],
+        max_power=power + inverters.spread(limit - offered),
+        stay_local=run.options.mppt == "local",
+    )
+
+
+class _MpptEnergy:
+    """One MPPT's energy as the sum of its modules' curves, quick to find again when one changes.
+
+    It is a `greedy.Switchable`. A change gives a module an optimiser of this `efficiency`, or
+    leaves the module out if that is None. Gains are shares of the plant's energy.
+
+    Attributes
+    ----------
+    modules
+        The numbers of its modules among all the wired ones.
+    """
+
+    def __init__(
+        self, hardware: Hardware, sample: _SolvedSample, mppt: int, efficiency: float | None
+    ) -> None:
+        wired, mppts, _ = hardware.wiring
+        strings = mppts.members[mppts.starts[mppt] : mppts.starts[mppt + 1]]
+        self.modules = np.concatenate([np.arange(*wired.starts[s : s + 2]) for s in strings])
+        self.string = np.repeat(np.arange(len(strings)), wired.sizes[strings])
+        curves = module_curves(sample.circuits, strings)
+        self._fitted, self._leaves_out = curves.has_optimiser, efficiency is None
+
+        firsts = np.searchsorted(self.string, np.arange(len(strings)))
+        string_voltage = np.array([v.sum(0, float) for v in np.split(curves.voltage, firsts[1:])])
+        change = curves.voltage  # the largest array, so it is overwritten and not copied
+        for m in range(len(change)):
+            change[m] = (curves.behind_optimiser(m, efficiency) if efficiency else 0) - change[m]
+
+        lowest, highest = hardware.inverters.window[mppt]
+        top = np.clip(string_voltage[:, :, 0].max(axis=0), lowest, highest)
+        self._curves = MpptCurves(
+            current=curves.current,
+            change=change,
+            sign=np.zeros(len(change)),
+            string=self.string,
+            alive=1.0 - np.isin(strings, list(hardware.faults.dead_strings)),
+            string_voltage=string_voltage,
+            voltage=top[:, None] - np.outer(top - lowest, _LEVELS),
+            string_current=np.zeros((len(strings), len(top), len(_LEVELS))),
+            total_current=np.zeros((len(top), len(_LEVELS))),
+            max_current=hardware.inverters.max_current[mppt] / np.maximum(sample.kept, 1e-9),
+            max_power=sample.max_power[:, mppt].copy(),
+            weight=sample.weight,
+            stay_local=sample.stay_local,
+        )
+        # While the signs are 0, changing a module only enters its string's current.
+        self._as_given, self.gain = energy_with(self._curves, firsts, True)[-1], 0.0
+        self._curves.sign[:] = 1
+
+    @property
+    def changed(self) -> np.ndarray:
+        return self._curves.sign < 0
+
+    @property
+    def free(self) -> np.ndarray:
+        """A string keeps its last module, and a module takes one optimiser."""
+        left = ~self.changed
+        if self._leaves_out:
+            return left & (np.bincount(self.string, left) > 1)[self.string]
+        return left & ~self._fitted
+
+    def gains(self, modules: np.ndarray) -> np.ndarray:
+        return energy_with(self._curves, np.array(modules, np.int64), False) - self._as_given
+
+    def switch(self, *modules: int) -> None:
+        if modules:
+            energy = energy_with(self._curves, np.array(modules, np.int64), True)
+            self.gain = energy[-1] - self._as_given
 
 
 def _order(
-    by_mppt: Callable[[Any], Any], mppts: int, count: int | None, worth: float | None
-) -> search.Order:
-    """The best `count` modules, or else all but those that lose more than `worth`."""
+    by_mppt: Callable[[Iterable[int]], Iterator[_MpptEnergy]],
+    mppts: int,
+    count: int | None,
+    worth: float | None,
+) -> ModuleOrder:
+    """The best `count` modules of the plant, or else all but those that lose more than `worth`.
+
+    `by_mppt` tabulates the MPPTs whose numbers it is given, one at a time.
+    """
     whole, found = [], []
     for mppt in by_mppt(range(mppts)):
         if count is None:
-            own = search.best_order(mppt, search.orders(mppt, mppt.free, len(mppt.free), worth))
+            own = greedy.best_order(mppt, greedy.orders(mppt, mppt.free, len(mppt.free), worth))
             whole.append(own._replace(modules=mppt.modules[own.modules]))
         else:  # going further shows the modules that gain only together
-            found.append(search.orders(mppt, mppt.free, 2 * count + 8))
+            found.append(greedy.orders(mppt, mppt.free, 2 * count + 8))
     if count is None:
-        modules, totals = search.merged(whole)
+        modules, totals = greedy.merged(whole)
         if worth is not None:
             count = int(np.argmax(totals + worth * np.arange(len(totals))))
-        return search.Order(modules[:count], totals[: None if count is None else count + 1])
+        return ModuleOrder(modules[:count], totals[: None if count is None else count + 1])
 
-    shares = search.shares([np.max([each.totals for each in own], axis=0) for own in found], count)
+    shares = greedy.shares([np.max([each.totals for each in own], axis=0) for own in found], count)
     chosen = np.flatnonzero(shares)
     for mppt, k in zip(by_mppt(chosen), chosen, strict=True):
         start = max(found[k], key=lambda each: each.totals[shares[k]]).modules[: shares[k]]
-        own = search.best_order(mppt, search.orders(mppt, search.exchanged(mppt, start), count))
+        own = greedy.best_order(mppt, greedy.orders(mppt, greedy.exchanged(mppt, start), count))
         whole.append(own._replace(modules=mppt.modules[own.modules]))
-    return search.merged(whole)
+    return greedy.merged(whole)
 
 
 def _confirmed(
     modelled: np.ndarray, run: Callable[[int], float], *, least: float, last_apart: bool
 ) -> tuple[np.ndarray, np.ndarray, int]:
-    """The gain by count, whether each is from a `run`, and the count to recommend, which is.
+    """Correct the `modelled` gain of the first 0, 1, 2 and more modules by a few runs.
 
-    The model's error is interpolated between the runs, along the way that the curve has moved.
-    A plant with optimisers on all modules is free of the voltage window, so what it gains
-    beyond the model is `last_apart`, and says nothing of the other counts.
+    The model's error is interpolated between the runs, over the distance that the gain has moved.
+
+    Parameters
+    ----------
+    run
+        Gives the gain of so many modules by an ordinary run.
+    least
+        What a module must gain to be recommended.
+    last_apart
+        Whether the last count puts optimisers on all modules. Such a plant is free of the voltage
+        window, so what it gains beyond the model says nothing of the other counts.
+
+    Returns
+    -------
+    The gain by count, whether each is from a run, and the count to recommend, which always is.
     """
     counts, last = np.arange(len(modelled)), len(modelled) - 1
     way = np.r_[0, np.cumsum(np.abs(np.diff(modelled)) + least)]

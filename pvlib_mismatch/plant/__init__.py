@@ -4,8 +4,10 @@
 """
 
 from ..losses.stages import Grid
+from .chunks import Chunk, map_chunks
 from .conditions import ALBEDO, Conditions, has_albedo, solar_position
 from .electrical import regression
+from .electrical.module_curves import ModuleCurves, module_curves
 from .electrical.regression import edge_band
 from .hardware import response
 from .hardware.hardware import Hardware, Overrides, as_built
@@ -23,12 +25,13 @@ from .hardware.wiring import (
     wired_modules,
     wiring_pattern,
 )
-from .model import edge_for
+from .model import PlantModel, edge_for
 from .options import Emm, RunOptions, check_emm
 from .plant import CROSS_SECTION_ONLY, STRUCTURE, Plant
 from .result import PlantResult, power_from_nominal
-from .simulate import prepare, simulate, tracker_rule
+from .run import Run
+from .simulate import light_on_cells, prepare, simulate, tracker_rule, wire_circuits
 from .tracking.best import TURN_RATE
-from .what_if import sample_steps, with_less_current, within_windows
+from .what_if import curtailed_steps, sample_steps, with_less_current, within_windows
 
 __all__ = ["Grid", "Plant", "PlantResult"]

@@ -381,7 +381,7 @@ class Plant:
         from ..design.ranking import rank_modules
 
         return rank_modules(
-            self, location, weather, remedy, count=count, progress=progress, options=options
+            self, location, weather, remedy, count=count, progress=progress, keywords=options
         )
 
     def restring(
@@ -436,13 +436,12 @@ class Plant:
 
         return restring(
             self,
-            self.hardware,
             location,
             weather,
             max_distance=max_distance,
             seed=seed,
             progress=progress,
-            options=options,
+            keywords=options,
         )
 
     def shading_table(self, edge: float | None = None, **grid: int) -> ShadingTable:

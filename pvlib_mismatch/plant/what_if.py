@@ -44,6 +44,14 @@ def sample_steps(
     return steps, times * spacing * hours[steps] / size[steps]
 
 
+def curtailed_steps(result: PlantResult) -> np.ndarray:
+    """Whether the grid's limit holds the plant back at each step, so more power is of no use."""
+    power = result.loss_table.power
+    if "export_limit" not in power:
+        return np.zeros(len(power), bool)
+    return np.asarray(power["export_limit"] < 0.999 * power["inverter"])
+
+
 def with_less_current(
     result: PlantResult,
     conditions: Conditions,

@@ -11,8 +11,7 @@ import shapely
 from pvlib.pvsystem import FixedMount
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.design import ranking_search as search
-from pvlib_mismatch.design.ranking import without
+from pvlib_mismatch.design import greedy, without
 from support.chains import FULL, HALF, SITE, five_days, greensboro, parameters
 
 PLACE = ["table", "tier", "column"]
@@ -138,10 +137,10 @@ class Pair:
 
 def test_the_search_sees_modules_that_gain_only_together():
     mppt = Pair()
-    totals = np.max([each.totals for each in search.orders(mppt, mppt.free, 5)], axis=0)
+    totals = np.max([each.totals for each in greedy.orders(mppt, mppt.free, 5)], axis=0)
     assert totals.tolist() == [0, 3, 10, 13, 15, 16]
-    assert search.shares([totals, np.array([0, 4, 5.0])], 2) == [2, 0]
-    assert search.shares([totals, np.array([0, 4, 5.0])], 3) == [2, 1]
+    assert greedy.shares([totals, np.array([0, 4, 5.0])], 2) == [2, 0]
+    assert greedy.shares([totals, np.array([0, 4, 5.0])], 3) == [2, 1]
 
 
 @pytest.mark.parametrize(

@@ -94,6 +94,24 @@ def test_a_plant_with_nothing_to_gain_comes_back(plant, options):
     assert plant.restring(SITE, DAYS, **options) is plant
 
 
+def test_a_plan_is_taken_only_if_a_run_confirms_its_gain():
+    """The search knows nothing of the grid, whose limit here leaves no plan anything to gain."""
+    plant = roof(inverter_parameters={"pdc0": 2800, "eta_inv_nom": 0.96})
+    assert plant.restring(SITE, DAYS) is not plant
+    assert plant.restring(SITE, DAYS, grid=pm.Grid(export_limit=1.0)) is plant
+
+
+def test_a_finding_is_told_once():
+    with pytest.warns(pm.MismatchWarning, match="cluster_angle") as told:
+        assert roof().restring(SITE, DAYS, cluster_angle=2).strings != roof().strings
+    assert len(told) == 1
+
+
+def test_a_plant_under_snow_throughout_comes_back():
+    plant = roof()
+    assert plant.restring(SITE, DAYS, snow=1.0) is plant
+
+
 def test_the_plan_does_not_depend_on_the_threads(monkeypatch):
     plant, found = roof(), []
     for threads in (1, 3):

@@ -1,46 +1,145 @@
-"""Kernels for the energy that a change to a stringing plan gains."""
+"""Kernels for the energy that a change to a stringing plan gains.
+
+At each step t, the modules' voltages V_m are tabulated at the same currents. Then
+
+    string s     V_s(I) = sum of its modules' V_m(I), and I_s(V) by linear interpolation
+    MPPT         P = the peak over the ladder of  V * min(sum of I_s(V), max_current)
+    energy       E = sum over t and inverters of  weight_t * min(sum of P, max_power)
+
+The *ladder* is a falling list of voltages, which each MPPT clips to its window. A *move* gives a
+few strings other modules or MPPTs, so only those are worked out again, and only at the steps where
+their curves change. The steps are in random order, so the first ones are a fair sample of a move's
+gain, and a hopeless move is dropped early. The three tuples below give the arrays' shapes.
+
+The method is this package's own: see "Searches" in docs/develop/methods.md.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._numba.jit import inline, inner
-from ..restring_arrays import Model, Move, Plan
 
+MOST_STRINGS = 12  # in one move
 _CHECK_EVERY = 16  # steps
 _DOUBT = 2.0  # standard errors by which a move must fall short to be dropped early
 
 
+class PlanCurves(NamedTuple):
+    """The modules and the inverters' limits at the sampled steps. No plan changes these.
+
+    At step t, module m has the voltages ``voltage[curve[m, t]]`` at the currents ``current[t]``.
+    """
+
+    current: np.ndarray  # (steps, currents), rising from 0 [A]
+    voltage: np.ndarray  # (curves, currents), negative where the module is bypassed [V]
+    curve: np.ndarray  # (modules, steps); modules in like light share one
+    weight: np.ndarray  # by step: from power to energy, in units of a mean module's energy
+    ladder: np.ndarray  # (steps, rungs): the voltages that an MPPT tries, from the highest [V]
+    window: np.ndarray  # (MPPTs, 2): the lowest and the highest voltage [V]
+    max_current: np.ndarray  # by MPPT [A]
+    inverter: np.ndarray  # of each MPPT
+    max_power: np.ndarray  # (inverters, steps): from which the inverter clips [W]
+    stay_local: bool  # whether MPPTs stay on the peak nearest to open circuit
+    profile: np.ndarray  # (modules, steps): modules that differ little in it suit each other
+
+
+class StringingPlan(NamedTuple):
+    """A way to wire the plant, with the curves of its strings and MPPTs."""
+
+    order: np.ndarray  # the modules, string by string in cable order
+    string: np.ndarray  # of each module
+    mppt: np.ndarray  # of each string
+    cable: np.ndarray  # by string, with the charge for hops that are too far [m]
+    string_voltage: np.ndarray  # (strings, steps, currents) [V]
+    string_current: np.ndarray  # (strings, steps, rungs) [A]
+    mppt_current: np.ndarray  # (MPPTs, steps, rungs) [A]
+    mppt_power: np.ndarray  # (MPPTs, steps) [W]
+    inverter_power: np.ndarray  # (inverters, steps), before clipping [W]
+
+
+class PlanMove(NamedTuple):
+    """New modules and MPPTs for a few strings, and the memory in which they are worked out."""
+
+    # By the move's strings, which the kernels count with k:
+    strings: np.ndarray  # the string's number in the plan
+    mppt: np.ndarray  # its new MPPT
+    cable: np.ndarray  # its new cable [m]
+    order: np.ndarray  # (k, modules): its new modules
+    joining: np.ndarray  # (k, modules): those that it gains
+    leaving: np.ndarray  # (k, modules): those that it loses
+    joins: np.ndarray  # the number that it gains
+    leaves: np.ndarray  # the number that it loses
+    # For dealing out the modules and laying the cable:
+    pool: np.ndarray  # the modules of all the move's strings
+    key: np.ndarray  # by which those are sorted
+    path: np.ndarray  # through one string
+    hop: np.ndarray  # the cost between any two of its modules [m]
+    # For one step:
+    voltage: np.ndarray  # (currents,) of one string [V]
+    current: np.ndarray  # (rungs,) of that string [A]
+    mppts: np.ndarray  # the MPPTs that change
+    total: np.ndarray  # (those MPPTs, rungs): their new currents [A]
+    change: np.ndarray  # by inverter: the change in its power [W]
+
+    @staticmethod
+    def allocate(curves: PlanCurves, longest: int) -> "PlanMove":
+        most, rungs = MOST_STRINGS, curves.ladder.shape[1]
+        return PlanMove(
+            strings=np.zeros(most, np.int64),
+            mppt=np.zeros(most, np.int64),
+            cable=np.zeros(most),
+            order=np.zeros((most, longest), np.int64),
+            joining=np.zeros((most, longest), np.int64),
+            leaving=np.zeros((most, longest), np.int64),
+            joins=np.zeros(most, np.int64),
+            leaves=np.zeros(most, np.int64),
+            pool=np.zeros(most * longest, np.int64),
+            key=np.zeros(most * longest),
+            path=np.zeros(longest + 2, np.int64),
+            hop=np.zeros((longest + 1, longest + 1)),
+            voltage=np.zeros(curves.current.shape[1], np.float32),
+            current=np.zeros(rungs, np.float32),
+            mppts=np.zeros(most, np.int64),
+            total=np.zeros((most, rungs), np.float32),
+            change=np.zeros(len(curves.max_power)),
+        )
+
+
 @inline
-def _differs(model: Model, move: Move, k: int, t: int) -> bool:
-    """Whether the modules that join a string have other curves than those that leave it."""
+def _differs(curves: PlanCurves, move: PlanMove, k: int, t: int) -> bool:
+    """Whether the modules that join string `k` have other curves than those that leave it.
+
+    It compares the sums of the curves' numbers and of their squares, which needs no sorting.
+    """
     total = squares = 0
     for j in range(move.joins[k]):
-        curve = model.curve[move.joining[k, j], t] + 1
+        curve = curves.curve[move.joining[k, j], t] + 1
         total, squares = total + curve, squares + curve * curve
     for j in range(move.leaves[k]):
-        curve = model.curve[move.leaving[k, j], t] + 1
+        curve = curves.curve[move.leaving[k, j], t] + 1
         total, squares = total - curve, squares - curve * curve
     return total != 0 or squares != 0
 
 
 @inline
-def _string_curve(model: Model, plan: Plan, move: Move, k: int, t: int) -> None:
-    """Put the new string's curve in ``move.voltage``, and on the ladder in ``move.current``."""
-    voltage, current, before = move.voltage, model.current[t], plan.string_voltage[move.strings[k]]
+def _string_curve(curves: PlanCurves, plan: StringingPlan, move: PlanMove, k: int, t: int) -> None:
+    """Put new string `k`'s voltages in ``move.voltage``, and its currents in ``move.current``."""
+    voltage, current, before = move.voltage, curves.current[t], plan.string_voltage[move.strings[k]]
     for i in range(len(voltage)):
         voltage[i] = before[t, i]
     for j in range(move.joins[k]):
-        own = model.voltage[model.curve[move.joining[k, j], t]]
+        own = curves.voltage[curves.curve[move.joining[k, j], t]]
         for i in range(len(voltage)):
             voltage[i] += own[i]
     for j in range(move.leaves[k]):
-        own = model.voltage[model.curve[move.leaving[k, j], t]]
+        own = curves.voltage[curves.curve[move.leaving[k, j], t]]
         for i in range(len(voltage)):
             voltage[i] -= own[i]
-    lowest, highest, i = model.window[move.mppt[k], 0], model.window[move.mppt[k], 1], 1
+    lowest, highest, i = curves.window[move.mppt[k], 0], curves.window[move.mppt[k], 1], 1
     for j in range(len(move.current)):
-        at = min(max(model.ladder[t, j], lowest), highest)
+        at = min(max(curves.ladder[t, j], lowest), highest)
         while i < len(voltage) - 1 and voltage[i] > at:
             i += 1
         # Above open circuit the share is negative: a weak string draws current.
@@ -49,20 +148,21 @@ def _string_curve(model: Model, plan: Plan, move: Move, k: int, t: int) -> None:
 
 
 @inline
-def _peak(model: Model, mppt: int, t: int, current: np.ndarray) -> float:
-    lowest, highest, best = model.window[mppt, 0], model.window[mppt, 1], 0.0
+def _peak(curves: PlanCurves, mppt: int, t: int, current: np.ndarray) -> float:
+    """The power at which an MPPT works, if its strings give this `current` on the ladder [W]."""
+    lowest, highest, best = curves.window[mppt, 0], curves.window[mppt, 1], 0.0
     for j in range(len(current)):
-        at = min(max(model.ladder[t, j], lowest), highest)
-        power = at * min(current[j], model.max_current[mppt])
-        if model.stay_local and 0 < power < best:
+        at = min(max(curves.ladder[t, j], lowest), highest)
+        power = at * min(current[j], curves.max_current[mppt])
+        if curves.stay_local and 0 < power < best:
             break
         best = max(best, power)
     return best
 
 
 @inner
-def _slot(plan: Plan, move: Move, mppt: int, t: int, known: int) -> int:
-    """The place of `mppt` among the `known` of ``move.mppts``, after them if it is new."""
+def _slot(plan: StringingPlan, move: PlanMove, mppt: int, t: int, known: int) -> int:
+    """The place of `mppt` among the first `known` of ``move.mppts``. A new one is appended."""
     for slot in range(known):
         if move.mppts[slot] == mppt:
             return slot
@@ -73,14 +173,16 @@ def _slot(plan: Plan, move: Move, mppt: int, t: int, known: int) -> int:
 
 
 @inline
-def _step_gain(model: Model, plan: Plan, move: Move, size: int, t: int, keep: bool) -> float:
-    """The power that the move gains at step `t` [W]."""
+def _step_gain(
+    curves: PlanCurves, plan: StringingPlan, move: PlanMove, size: int, t: int, keep: bool
+) -> float:
+    """The power that the move gains at step `t` [W]. With `keep`, the plan takes the change."""
     known, gain = 0, 0.0
     for k in range(size):
         s = move.strings[k]
-        if move.mppt[k] == plan.mppt[s] and not _differs(model, move, k, t):
+        if move.mppt[k] == plan.mppt[s] and not _differs(curves, move, k, t):
             continue
-        _string_curve(model, plan, move, k, t)
+        _string_curve(curves, plan, move, k, t)
         old = _slot(plan, move, plan.mppt[s], t, known)
         known = max(known, old + 1)
         new = _slot(plan, move, move.mppt[k], t, known)
@@ -95,15 +197,15 @@ def _step_gain(model: Model, plan: Plan, move: Move, size: int, t: int, keep: bo
             plan.string_voltage[s, t, i] = move.voltage[i]
     for slot in range(known):
         mppt = move.mppts[slot]
-        power = _peak(model, mppt, t, move.total[slot])
-        move.change[model.inverter[mppt]] += power - plan.mppt_power[mppt, t]
+        power = _peak(curves, mppt, t, move.total[slot])
+        move.change[curves.inverter[mppt]] += power - plan.mppt_power[mppt, t]
         if keep:
             plan.mppt_power[mppt, t] = power
             for j in range(len(move.current)):
                 plan.mppt_current[mppt, t, j] = move.total[slot, j]
     for slot in range(known):
-        inverter = model.inverter[move.mppts[slot]]
-        before, most = plan.inverter_power[inverter, t], model.max_power[inverter, t]
+        inverter = curves.inverter[move.mppts[slot]]
+        before, most = plan.inverter_power[inverter, t], curves.max_power[inverter, t]
         gain += min(before + move.change[inverter], most) - min(before, most)
         if keep:
             plan.inverter_power[inverter, t] += move.change[inverter]
@@ -113,7 +215,13 @@ def _step_gain(model: Model, plan: Plan, move: Move, size: int, t: int, keep: bo
 
 @inner
 def pays(
-    model: Model, plan: Plan, move: Move, size: int, price: float, leeway: float, keep: bool
+    curves: PlanCurves,
+    plan: StringingPlan,
+    move: PlanMove,
+    size: int,
+    price: float,
+    leeway: float,
+    keep: bool,
 ) -> bool:
     """Whether a move of `size` strings gains its `price`, less `leeway` standard errors.
 
@@ -121,13 +229,13 @@ def pays(
     steps so far show it to be hopeless, as most are.
     """
     gain = squares = 0.0
-    steps = len(model.weight)
+    steps = len(curves.weight)
     for t in range(steps):
         if not keep and t % _CHECK_EVERY == 0 and t >= max(steps // 8, 2 * _CHECK_EVERY):
             seen = t / steps
             doubt = _DOUBT * math.sqrt(squares * (1 - seen)) + leeway * math.sqrt(squares * seen)
             if gain + doubt < price * seen:
                 return False
-        own = model.weight[t] * _step_gain(model, plan, move, size, t, keep)
+        own = curves.weight[t] * _step_gain(curves, plan, move, size, t, keep)
         gain, squares = gain + own, squares + own * own
     return gain + leeway * math.sqrt(squares) > price

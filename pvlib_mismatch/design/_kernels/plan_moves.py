@@ -1,31 +1,55 @@
-"""Kernels that propose changes to a stringing plan, lay their cable, and keep those that pay."""
+"""Kernels that propose changes to a stringing plan, lay their cable, and keep those that pay.
+
+A move starts at one module, and is of one of four kinds:
+
+    45 %   two strings swap one module
+    25 %   they swap several neighbouring modules
+    20 %   the modules of up to `MOST_STRINGS` strings are dealt out afresh
+    10 %   two strings swap their MPPTs
+
+The cable of each new string is then shortened. The move is kept if it breaks no rule, and
+
+    gain + heat * x * error  >  per_metre * extra cable
+
+Here x is a random number from the unit exponential distribution, and the error is the root of the
+sum of the squared gains by step. This is simulated annealing, but with a temperature that follows
+each move's own error, so strings in even light are not stirred. `PlanRules` and the tuples of
+`plan_energy` give the arrays' shapes.
+
+The method is this package's own: see "Searches" in docs/develop/methods.md.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._numba.jit import inline, inner, kernel
-from ..restring_arrays import (
-    BALANCE,
-    CHANCE,
-    KIND,
-    LEAVER,
-    MOST_STRINGS,
-    PARTNER,
-    RIVAL,
-    SIZE,
-    STYLE,
-    TOO_FAR,
-    Model,
-    Move,
-    Plan,
-    Rules,
-)
-from .plan_energy import pays
+from .plan_energy import MOST_STRINGS, PlanCurves, PlanMove, StringingPlan, pays
 
+TOO_FAR = 1e6  # [m] of cable, charged for a hop beyond the limit
+# The columns of the random numbers from 0 to 1 that make a move.
+KIND, PARTNER, RIVAL, LEAVER, SIZE, STYLE, BALANCE, CHANCE = range(8)
+DRAWS = 8
 # Leaving the design given counts as so much cable [m], so that what need not change stays.
 _MOVED_MODULE, _MOVED_STRING = 1.0, 5.0
 _NOTHING = 1e-6  # [m]
+
+
+class PlanRules(NamedTuple):
+    """Where the modules are, and what a plan must keep."""
+
+    points: np.ndarray  # (modules, 3): their middles [m]
+    near: np.ndarray  # (modules, some): each module's nearest, itself first
+    starts: np.ndarray  # of each string in `StringingPlan.order`, and the end of the last
+    max_distance: float  # between successive modules [m]
+    home: np.ndarray  # each module's string in the design given
+    home_mppt: np.ndarray  # each string's MPPT in the design given
+    dead: np.ndarray  # by string: whether it is disconnected, and so stays as it is
+    cold: np.ndarray  # each module's open-circuit voltage in the cold [V]
+    hot: np.ndarray  # each module's maximum-power voltage in the heat [V]
+    most_cold: np.ndarray  # by MPPT: the highest sum of `cold` in a string [V]
+    least_hot: np.ndarray  # by MPPT: the lowest sum of `hot` in a string [V]
 
 
 @inline
@@ -37,7 +61,7 @@ def _distance(points: np.ndarray, a: int, b: int) -> float:
 
 
 @inline
-def _length(rules: Rules, s: int) -> int:
+def _length(rules: PlanRules, s: int) -> int:
     return rules.starts[s + 1] - rules.starts[s]
 
 
@@ -49,7 +73,10 @@ def _reverse(path: np.ndarray, first: int, last: int) -> None:
 
 @inner
 def _shorten(path: np.ndarray, hop: np.ndarray, n: int) -> bool:
-    """One pass that turns stretches of the path round, or moves one module to their other end."""
+    """Try to shorten a path through `n` modules, in one pass. Return whether it became shorter.
+
+    Each part of the path is turned round (2-opt), or has one end moved to its other end.
+    """
     shorter = False
     for i in range(1, n):
         for j in range(i + 1, n + 1):
@@ -70,10 +97,10 @@ def _shorten(path: np.ndarray, hop: np.ndarray, n: int) -> bool:
 
 
 @inner
-def _route(rules: Rules, move: Move, k: int) -> float:
+def _route(rules: PlanRules, move: PlanMove, k: int) -> float:
     """Put a new string's modules in a short order, and return the cost of its cable [m]."""
     order, path, hop, n = move.order[k], move.path, move.hop, _length(rules, move.strings[k])
-    path[0] = path[n + 1] = n  # a free end, from which any module is no way off
+    path[0] = path[n + 1] = n  # a free end, which is at no distance from any module
     for i in range(n):
         path[i + 1], move.pool[i] = i, order[i]
         hop[i, n] = hop[n, i] = 0.0
@@ -90,7 +117,7 @@ def _route(rules: Rules, move: Move, k: int) -> float:
 
 
 @inner
-def _take(rules: Rules, plan: Plan, move: Move, k: int, s: int) -> None:
+def _take(rules: PlanRules, plan: StringingPlan, move: PlanMove, k: int, s: int) -> None:
     """Make string `s`, as it is, entry `k` of the move."""
     move.strings[k], move.mppt[k] = s, plan.mppt[s]
     for i in range(_length(rules, s)):
@@ -99,7 +126,7 @@ def _take(rules: Rules, plan: Plan, move: Move, k: int, s: int) -> None:
 
 @inner
 def _place(values: np.ndarray, n: int, value: int) -> int:
-    """Of `value` among the first `n` of `values`; -1 if it is not there."""
+    """The index of `value` among the first `n` of `values`; -1 if it is not there."""
     for i in range(n):
         if values[i] == value:
             return i
@@ -108,6 +135,7 @@ def _place(values: np.ndarray, n: int, value: int) -> int:
 
 @inner
 def _unlike(profile: np.ndarray, a: int, b: int) -> float:
+    """How much the profiles of two modules differ."""
     total = 0.0
     for t in range(profile.shape[1]):
         total += abs(profile[a, t] - profile[b, t])
@@ -115,7 +143,9 @@ def _unlike(profile: np.ndarray, a: int, b: int) -> float:
 
 
 @inner
-def _neighbour(rules: Rules, plan: Plan, a: int, s: int, inside: bool, draw: float) -> int:
+def _neighbour(
+    rules: PlanRules, plan: StringingPlan, a: int, s: int, inside: bool, draw: float
+) -> int:
     """A module near `a` that is `inside` the live string `s`, or in another; -1 if none is."""
     count = rules.near.shape[1]
     for j in range(count):
@@ -126,8 +156,10 @@ def _neighbour(rules: Rules, plan: Plan, a: int, s: int, inside: bool, draw: flo
 
 
 @inline
-def _exchange(rules: Rules, plan: Plan, move: Move, b: int, longer: bool, draw: np.ndarray) -> None:
-    """Swap `b`, or a `longer` stretch from it on, for as many modules of the first string."""
+def _exchange(
+    rules: PlanRules, plan: StringingPlan, move: PlanMove, b: int, longer: bool, draw: np.ndarray
+) -> None:
+    """Swap `b`, and if `longer` some of its neighbours, for as many of the first string's."""
     one, other = _length(rules, move.strings[0]), _length(rules, move.strings[1])
     i = _place(move.order[0], one, _neighbour(rules, plan, b, move.strings[0], True, draw[LEAVER]))
     if i < 0 or draw[BALANCE] < 0.3:
@@ -140,7 +172,7 @@ def _exchange(rules: Rules, plan: Plan, move: Move, b: int, longer: bool, draw: 
 
 
 @inline
-def _gather(rules: Rules, plan: Plan, move: Move, a: int, wanted: int) -> int:
+def _gather(rules: PlanRules, plan: StringingPlan, move: PlanMove, a: int, wanted: int) -> int:
     """Add the strings around `a` to the move's two, and return how many it then has."""
     size = 2
     for b in rules.near[a]:
@@ -156,10 +188,19 @@ def _gather(rules: Rules, plan: Plan, move: Move, a: int, wanted: int) -> int:
 
 @inline
 def _recut(
-    rules: Rules, model: Model, move: Move, size: int, a: int, b: int, draw: np.ndarray
+    rules: PlanRules,
+    curves: PlanCurves,
+    move: PlanMove,
+    size: int,
+    a: int,
+    b: int,
+    draw: np.ndarray,
 ) -> None:
-    """Deal the strings' modules out afresh: the first few by their likeness to one module, and
-    the others in slices across the line from `a` to `b`. This turns a whole patch's strings."""
+    """Deal the modules of the move's strings out afresh, which can turn a whole patch's strings.
+
+    The first few strings each take the modules that are most like one module. The others take
+    slices across the line from module `a` to module `b`.
+    """
     pool, key, points, left = move.pool, move.key, rules.points, 0
     for k in range(size):
         for i in range(_length(rules, move.strings[k])):
@@ -173,7 +214,7 @@ def _recut(
             m = pool[i]
             if k < by_likeness:
                 apart = 0.02 * draw[BALANCE] ** 3 * _distance(points, a, m)
-                key[i] = _unlike(model.profile, a, m) + apart
+                key[i] = _unlike(curves.profile, a, m) + apart
             else:
                 key[i] = points[m, 0] * (east - skew * north) + points[m, 1] * (north + skew * east)
                 key[i] += points[m, 2] * rise
@@ -188,7 +229,14 @@ def _recut(
 
 
 @inner
-def _propose(rules: Rules, model: Model, plan: Plan, move: Move, a: int, draw: np.ndarray) -> int:
+def _propose(
+    rules: PlanRules,
+    curves: PlanCurves,
+    plan: StringingPlan,
+    move: PlanMove,
+    a: int,
+    draw: np.ndarray,
+) -> int:
     """Fill `move` with a change around module `a`, and return its number of strings."""
     s, kind = plan.string[a], draw[KIND]
     b = _neighbour(rules, plan, a, s, False, draw[PARTNER])
@@ -196,7 +244,7 @@ def _propose(rules: Rules, model: Model, plan: Plan, move: Move, a: int, draw: n
         b = int(draw[PARTNER] * len(plan.string))
     elif kind < 0.6 and draw[RIVAL] < 0.6:
         rival = _neighbour(rules, plan, a, s, False, draw[RIVAL] / 0.6)
-        if _unlike(model.profile, a, rival) < _unlike(model.profile, a, b):
+        if _unlike(curves.profile, a, rival) < _unlike(curves.profile, a, b):
             b = rival
     if plan.string[b] == s or rules.dead[s] or rules.dead[plan.string[b]]:
         return 0
@@ -206,7 +254,7 @@ def _propose(rules: Rules, model: Model, plan: Plan, move: Move, a: int, draw: n
         _exchange(rules, plan, move, b, kind > 0.45, draw)
     elif kind < 0.9:
         size = _gather(rules, plan, move, a, 2 + int(draw[SIZE] ** 5 * (MOST_STRINGS - 1)))
-        _recut(rules, model, move, size, a, b, draw)
+        _recut(rules, curves, move, size, a, b, draw)
         return size
     else:
         move.mppt[0], move.mppt[1] = move.mppt[1], move.mppt[0]
@@ -214,7 +262,7 @@ def _propose(rules: Rules, model: Model, plan: Plan, move: Move, a: int, draw: n
 
 
 @inner
-def _extra_cable(rules: Rules, plan: Plan, move: Move, size: int) -> float:
+def _extra_cable(rules: PlanRules, plan: StringingPlan, move: PlanMove, size: int) -> float:
     """Complete a proposal, and return what it adds in cable [m]; infinity if it breaks a rule."""
     extra, too_far = 0.0, False
     for k in range(size):
@@ -245,7 +293,8 @@ def _extra_cable(rules: Rules, plan: Plan, move: Move, size: int) -> float:
 
 
 @inner
-def _adopt(rules: Rules, plan: Plan, move: Move, size: int) -> None:
+def _adopt(rules: PlanRules, plan: StringingPlan, move: PlanMove, size: int) -> None:
+    """Give the plan the move's modules, MPPTs and cable."""
     for k in range(size):
         s = move.strings[k]
         plan.mppt[s], plan.cable[s] = move.mppt[k], move.cable[k]
@@ -255,7 +304,7 @@ def _adopt(rules: Rules, plan: Plan, move: Move, size: int) -> None:
 
 
 @kernel
-def lay_out(rules: Rules, model: Model, plan: Plan, move: Move) -> None:
+def lay_out(rules: PlanRules, curves: PlanCurves, plan: StringingPlan, move: PlanMove) -> None:
     """Route a plan's strings, and fill its blank curves."""
     # Plain numbers and a plain truth value, as literals would each compile the callees again.
     first, one, keep = int(np.int64(0)), int(np.int64(1)), bool(1)
@@ -265,27 +314,29 @@ def lay_out(rules: Rules, model: Model, plan: Plan, move: Move) -> None:
         move.joins[0], move.leaves[0] = _length(rules, s) * (not rules.dead[s]), 0
         for i in range(_length(rules, s)):
             move.joining[0, i] = move.order[0, i]
-        pays(model, plan, move, one, 0.0, 0.0, keep)
+        pays(curves, plan, move, one, 0.0, 0.0, keep)
         _adopt(rules, plan, move, one)
 
 
 @kernel
 def anneal(
-    rules: Rules,
-    model: Model,
-    plan: Plan,
-    move: Move,
+    rules: PlanRules,
+    curves: PlanCurves,
+    plan: StringingPlan,
+    move: PlanMove,
     around: np.ndarray,
     draws: np.ndarray,
     heat: np.ndarray,
     per_metre: float,
 ) -> None:
-    """Try a move at each module of `around`. At a `heat` of 1, it may typically lose a standard
-    error of its gain, so strings in even light are not stirred."""
+    """Try a move at each module of `around`, and keep those that pay.
+
+    `draws` are by (move, `DRAWS`), and `heat` is by move. `per_metre` is the price of cable.
+    """
     for n in range(len(around)):
-        size = _propose(rules, model, plan, move, around[n], draws[n])
+        size = _propose(rules, curves, plan, move, around[n], draws[n])
         price = per_metre * (_extra_cable(rules, plan, move, size) + _NOTHING)
         leeway = -heat[n] * math.log(1 - draws[n, CHANCE])
-        if size and price < np.inf and pays(model, plan, move, size, price, leeway, bool(0)):
-            pays(model, plan, move, size, price, leeway, bool(1))
+        if size and price < np.inf and pays(curves, plan, move, size, price, leeway, bool(0)):
+            pays(curves, plan, move, size, price, leeway, bool(1))
             _adopt(rules, plan, move, size)

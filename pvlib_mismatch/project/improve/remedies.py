@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...design.ranking import without
+from ...design import without
 from ...io.stringing_plan import plan_table
 from ...io.tabular import append_series, write_csv
 from ...light import axis

@@ -1,56 +1,63 @@
-"""The order in which to change modules, when their gains depend on each other."""
+"""The order in which to change modules, when their gains depend on each other.
+
+A change is an optimiser, or leaving the module out. Each MPPT is searched alone, by adding its best
+module again and again, and the MPPTs' orders are then merged.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-_FEW = 16  # candidates, which are all tried at every turn
-_SHORTLIST = 4  # of more, the best so far are tried again, and half as many of the last string
-_REVIEWS = 4  # and all of them, so many times along an order
+_FEW = 16  # up to so many candidates are all tried at every turn
+# Of more candidates, a turn tries so many of the best so far, half as many from the string that
+# changed last, and half as many from other strings.
+_SHORTLIST = 4
+_REVIEWS = 4  # turns along an order at which all candidates are tried nonetheless
 _SWAPPED = 8, 24  # the most modules that are tried out of a set, and into it
 
 
-class Mppt(Protocol):
-    """Strings whose modules, numbered from 0, can each be changed and changed back."""
+class Switchable(Protocol):
+    """An MPPT whose modules, numbered from 0, can each be changed and changed back."""
 
     string: np.ndarray  # of each module
     gain: float  # with the present changes
 
     @property
     def changed(self) -> np.ndarray:
-        """Whether each module is."""
+        """Whether each module is changed at present."""
 
     @property
     def free(self) -> np.ndarray:
         """Whether each module can be changed next."""
 
     def gains(self, modules: np.ndarray) -> np.ndarray:
-        """What `gain` would be if each alone were switched."""
+        """What `gain` would be if each of `modules` alone were switched."""
 
     def switch(self, *modules: int) -> None:
         """Change these modules, or change them back."""
 
 
-class Order(NamedTuple):
+class ModuleOrder(NamedTuple):
     """Modules in turn. ``totals[k]`` is the gain of the first `k`."""
 
     modules: np.ndarray
     totals: np.ndarray
 
 
-def _change_to(mppt: Mppt, modules: Sequence[int] | np.ndarray) -> None:
+def _change_to(mppt: Switchable, modules: Sequence[int] | np.ndarray) -> None:
     wanted = np.isin(np.arange(len(mppt.string)), modules)
     mppt.switch(*np.flatnonzero(wanted != mppt.changed))
 
 
 def _greedy(
-    mppt: Mppt, among: np.ndarray, most: int, *, back: bool, worth: float | None = None
-) -> Order:
+    mppt: Switchable, among: np.ndarray, most: int, *, back: bool, worth: float | None = None
+) -> ModuleOrder:
     """Switch the best module, again and again, and record `gain` before and after each turn.
 
-    It ends early when turns have lost more than `worth` each for too long for it to be the
-    strings in parallel getting level again.
+    It takes at `most` so many of the modules that the mask `among` marks, and with `back` it undoes
+    their changes. It ends early once the turns have lost more than `worth` each for longer than it
+    takes parallel strings to reach equal lengths again.
     """
     among, known, totals = among.copy(), np.zeros(len(among)), [mppt.gain]
     modules: list[int] = []
@@ -73,23 +80,28 @@ def _greedy(
         among[best] = False
         mppt.switch(best)
         totals.append(mppt.gain)
-    return Order(np.array(modules, np.int64), np.array(totals))
+    return ModuleOrder(np.array(modules, np.int64), np.array(totals))
 
 
-def orders(mppt: Mppt, among: np.ndarray, most: int, worth: float | None = None) -> list[Order]:
-    """Up to `most` of the modules `among`, as they are best added and as they are best kept.
+def orders(
+    mppt: Switchable, among: np.ndarray, most: int, worth: float | None = None
+) -> list[ModuleOrder]:
+    """Two orders of up to `most` of the modules that the mask `among` marks.
 
-    The second order looks ahead: modules that gain only together are each dear to take back.
+    The first adds the best module at each turn. The second comes from taking back the least useful
+    of those, which finds modules that gain only together, as each of them is dear to take back.
     """
     _change_to(mppt, [])
     forward = _greedy(mppt, among, most, back=False, worth=worth)
     backward = _greedy(mppt, mppt.changed, most, back=True)
-    return [forward, Order(backward.modules[::-1], backward.totals[::-1])]
+    return [forward, ModuleOrder(backward.modules[::-1], backward.totals[::-1])]
 
 
-def best_order(mppt: Mppt, found: Sequence[Order]) -> Order:
-    """The order that stays nearest to the best gain at every count, with neighbours exchanged
-    where that gains."""
+def best_order(mppt: Switchable, found: Sequence[ModuleOrder]) -> ModuleOrder:
+    """The order among those `found` that stays nearest to the best gain at every count.
+
+    Successive modules change places where that gains.
+    """
     best = np.max([each.totals for each in found], axis=0)
     scale = np.abs(best) + 1e-3 * np.abs(best).max() + 1e-300
     chosen = min(found, key=lambda each: (((best - each.totals) / scale) ** 2).sum())
@@ -99,11 +111,11 @@ def best_order(mppt: Mppt, found: Sequence[Order]) -> Order:
         if (other := mppt.gains(modules[k + 1 : k + 2])[0]) > totals[k + 1]:
             modules[k : k + 2], totals[k + 1] = (modules[k + 1], modules[k]), other
         mppt.switch(modules[k])
-    return Order(modules, totals)
+    return ModuleOrder(modules, totals)
 
 
-def exchanged(mppt: Mppt, modules: np.ndarray) -> np.ndarray:
-    """Whether each module is in the set that `modules` become by exchanges that gain."""
+def exchanged(mppt: Switchable, modules: np.ndarray) -> np.ndarray:
+    """Improve the set `modules` by exchanging one module at a time, and return it as a mask."""
     _change_to(mppt, modules)
     for _ in modules:
         inside, outside = np.flatnonzero(mppt.changed), np.flatnonzero(~mppt.changed)
@@ -125,7 +137,10 @@ def exchanged(mppt: Mppt, modules: np.ndarray) -> np.ndarray:
 
 
 def shares(totals: Sequence[np.ndarray], count: int) -> list[int]:
-    """How many of `count` modules each MPPT should get, from its gain with 0, 1, 2 and more."""
+    """How many of `count` modules each MPPT should get, by dynamic programming.
+
+    `totals` has each MPPT's gain with 0, 1, 2 and more modules.
+    """
     best, taken = np.r_[0.0, np.full(count, -np.inf)], []
     for own in totals:
         before, best, choice = best, best.copy(), np.zeros(count + 1, np.int32)
@@ -140,9 +155,9 @@ def shares(totals: Sequence[np.ndarray], count: int) -> list[int]:
     return found[::-1]
 
 
-def merged(found: Sequence[Order]) -> Order:
-    """One order from those of several MPPTs. Modules that gain together come by their mean."""
-    found, means = [Order(np.zeros(0, np.int64), np.zeros(1)), *found], []
+def merged(found: Sequence[ModuleOrder]) -> ModuleOrder:
+    """One order from those of several MPPTs. Modules that gain together rank by their mean gain."""
+    found, means = [ModuleOrder(np.zeros(0, np.int64), np.zeros(1)), *found], []
     for _, totals in found:
         while len(totals) > 1:
             mean = (totals[1:] - totals[0]) / np.arange(1, len(totals))
@@ -150,4 +165,6 @@ def merged(found: Sequence[Order]) -> Order:
             totals = totals[together:]
     turn = np.argsort(-np.array(means), kind="stable")
     gains = np.concatenate([np.diff(each.totals) for each in found])[turn]
-    return Order(np.concatenate([each.modules for each in found])[turn], np.r_[0, gains.cumsum()])
+    return ModuleOrder(
+        np.concatenate([each.modules for each in found])[turn], np.r_[0, gains.cumsum()]
+    )
