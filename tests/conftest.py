@@ -61,6 +61,19 @@ def kernels_compiled_once(request, tmp_path_factory):
         take_turns(tmp_path_factory.getbasetemp().parent)
 
 
+@pytest.fixture
+def toy_stages():
+    """Put the stages of support/toy_stages.py in the list for one test."""
+    from pvlib_mismatch.losses import stages
+    from support.toy_stages import AFTER
+
+    usual = list(stages.STAGES)
+    for name, stage in AFTER.items():
+        stages.STAGES.insert(stages.names().index(name) + 1, stage)
+    yield list(AFTER.values())
+    stages.STAGES[:] = usual
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_protocol(item):
     """A hook, as it must also hold while a module's fixtures are made."""

@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+from collections import Counter
 from pathlib import Path
 
 import pvlib_mismatch as pm
@@ -10,7 +11,7 @@ LAYERS = [
     *("_numba", "plausibility", "module", "models", "circuit", "losses", "light", "shade"),
     *("plant", "chain", "layout", "design", "studies", "io", "report", "project", "cli"),
 ]
-WITH_INTERFACE = {"module", "circuit", "light", "shade", "chain"}
+WITH_INTERFACE = {"plant", "module", "circuit", "light", "shade", "chain"}
 # Two released methods of Plant start a design search, which they import when they are called.
 DOWNWARD = {("plant", "plant"): "design"}
 ROOT = Path(pm.__file__).parent
@@ -64,6 +65,23 @@ def test_packages_meet_through_their_declared_interface():
         if other[0] in WITH_INTERFACE - {file[0]} and "_kernels" not in file
         if name not in declared(other[0])
     ]
+
+
+def test_no_two_classes_have_one_name():
+    defined = (node for tree in FILES.values() for node in ast.walk(tree))
+    names = Counter(node.name for node in defined if isinstance(node, ast.ClassDef))
+    assert not [name for name, count in names.items() if count > 1]
+
+
+def test_no_check_is_called_and_then_dropped():
+    """A check is a generator, so one that is never reported finds nothing."""
+    nodes = [node for tree in FILES.values() for node in ast.walk(tree)]
+    functions = [node for node in nodes if isinstance(node, ast.FunctionDef) and node.returns]
+    checks = {each.name for each in functions if ast.unparse(each.returns) == "Findings"}
+    checks -= {each.name for each in functions if ast.unparse(each.returns) == "None"}
+    bare = [n.value for n in nodes if isinstance(n, ast.Expr) and isinstance(n.value, ast.Call)]
+    assert len(checks) > 30
+    assert not checks & {ast.unparse(call.func).rpartition(".")[2] for call in bare}
 
 
 def test_private_names_stay_in_their_package():

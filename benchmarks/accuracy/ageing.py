@@ -1,15 +1,17 @@
-"""A year's AC energy from one run's ageing table, against runs with the loss as a derate."""
+"""A year's AC energy by the what-if of a study's life, against runs with the loss as a derate."""
 
 import warnings
 
+import numpy as np
 import pandas as pd
 import pvlib
 
 import pvlib_mismatch as pm
 from benchmarks import headline
-from pvlib_mismatch.plant.ageing import aged_ac
+from pvlib_mismatch.plant import Conditions, RunOptions, simulate, with_less_current
 
-KEPT = (0.71, 0.85, 0.97, 1.09)  # each midway between two nodes, where the error is greatest
+LIFE = 1 - 0.005 * (np.arange(30) + 0.5)  # the share of the current that each year keeps
+YEARS = (1, 4, 15, 30)
 SANDIA = pvlib.pvsystem.retrieve_sam("CECInverter")["SMA_America__STP_60_US_10__480V_"]
 WATTS = 4 * 28 * headline.PARAMETERS["STC"]
 
@@ -31,15 +33,16 @@ def main() -> None:
     errors = {}
     for name, inverter in inverters.items():
         wiring = {"strings_per_mppt": 2, "mppts_per_inverter": 2, "wiring_loss": 0.015}
-        plant = headline.plant(4, 1, inverter_parameters=inverter, **wiring)
-        new = plant.run(location, weather, _ageing=True)
+        plant = headline.plant(16, 4, inverter_parameters=inverter, **wiring)
+        conditions = Conditions.from_weather(location, weather, options := RunOptions())
+        aged = with_less_current(simulate(plant, conditions, options), conditions, LIFE)["output"]
         errors[name] = {
-            kept: aged_ac(new, kept)[0].sum()
-            / plant.run(location, weather, derates={"age": 1 - kept}).ac.sum()
+            year: aged[year - 1]
+            / plant.run(location, weather, derates={"age": 1 - LIFE[year - 1]}).ac.sum()
             - 1
-            for kept in KEPT
+            for year in YEARS
         }
-    print("Error in yearly AC energy by the share of current that is kept, %")
+    print("Error in yearly AC energy by year of life, %")
     print((100 * pd.DataFrame(errors).T).round(4).to_string())
 
 

@@ -1,4 +1,4 @@
-"""A plant's estimated split of its mismatch against a second solve, and the diffuse IAM's worth."""
+"""A plant's split of its mismatch against `Rows` and `solve`, and the diffuse IAM's worth."""
 
 from dataclasses import replace
 

@@ -5,52 +5,13 @@ import pandas as pd
 import pytest
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.losses import stages
 from support.chains import BIFACIAL, SOUTH, bifacial, five_days, power, system, without_window
 
 SCENE = pm.Scene([pm.Table(BIFACIAL.module, (0, 4 * k, 1.5), SOUTH, 18) for k in range(2)])
 IN_BOTH = pytest.mark.parametrize("field", [BIFACIAL, SCENE], ids=["rows", "scene"])
 
 
-class Haze(stages.EvenLightStage):
-    name = label = meaning = "haze"
-    options = (stages.Option.fraction("haze", "Light lost on both faces."),)
-
-    def factors(self, inputs):
-        return (1 - inputs.series["haze"],) * 2
-
-
-class Moss(stages.CoverStage):
-    name = label = meaning = "moss"
-    options = (stages.Option("moss", 0.0, "float", "Light lost on each module's lowest cells."),)
-
-    def factor(self, inputs, steps, rows):
-        return 1 - inputs.options["moss"] * (rows.up_module < rows.height / 2)
-
-
-class Fuses(stages.CircuitStage):
-    name = label = meaning = "fuses"
-    options = (stages.Option("fuses", 0, "int", "The number of strings that are off."),)
-
-    def change(self, inputs, state):
-        return state._replace(dead_strings=frozenset(range(inputs.options["fuses"])))
-
-
-class Lid(stages.DcStage):
-    name = label = meaning = "lid"
-    options = (stages.Option.fraction("lid", "Light-induced degradation."),)
-
-    def loss(self, inputs):
-        return inputs.series["lid"]
-
-
-@pytest.fixture(autouse=True)
-def further_stages():
-    usual = list(stages.STAGES)
-    for stage, after in (Haze, "soiling"), (Fuses, "faults"), (Moss, "snow"), (Lid, "pvwatts"):
-        stages.STAGES.insert(stages.names().index(after) + 1, stage())
-    yield
-    stages.STAGES[:] = usual
+pytestmark = pytest.mark.usefixtures("toy_stages")
 
 
 def run(field, **options):

@@ -115,6 +115,27 @@ def test_an_old_case_is_not_served_even_under_a_current_key(stored, tmp_path):
     assert (table.attrs["reused"], json.loads(current.read_bytes())["version"]) == (0, 2)
 
 
+def test_the_projects_that_improve_wrote_give_what_it_said(stored):
+    """They name a stringing plan, a list of optimisers and a file of angles."""
+    if not (stored / "improve").exists():
+        pytest.skip("this release had no improve")
+    then = json.loads((stored / "improve" / "improve.json").read_text("utf-8"))
+    written = {row["project"]: row["energy_kwh"] for row in then["remedies"] if row.get("project")}
+    assert {"restring.toml", "leave_out.toml", "best.toml", "optimisers.toml"} <= set(written)
+    for name, energy in written.items():
+        study = run_study(load_project(stored / "improve" / name), compare=False)
+        assert study.tables["losses"]["energy_kwh"].iloc[-1] == pytest.approx(energy, rel=5e-5)
+
+
+def test_an_improve_folder_is_overwritten(stored, tmp_path):
+    if not (stored / "improve").exists():
+        pytest.skip("this release had no improve")
+    shutil.copytree(stored, tmp_path, dirs_exist_ok=True)
+    out = tmp_path / "improve"
+    pm.improve_project(tmp_path / "to_improve.toml", out, remedies=["all_optimisers"])
+    assert (out / "all_optimisers.toml").exists() and not (out / "restring.csv").exists()
+
+
 def test_shading_table_loads(stored):
     scene = runpy.run_path(str(HERE.parents[1] / "tools" / "pin_release.py"))["stored_scene"]()
     table = pm.ShadingTable.load(stored / "shading.npz", scene)
