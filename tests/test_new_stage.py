@@ -5,16 +5,15 @@ import inspect
 from pathlib import Path
 
 import pytest
-from pvlib.pvsystem import FixedMount
 
 import pvlib_mismatch as pm
 from support import toy_stages as toys
-from support.chains import FULL, SITE, five_days, parameters, without_window
+from support.chains import FULL, SITE, SOUTH, five_days, parameters, without_window
 from support.projects import edit, small_project
 
 OPTIONS = {"haze": 0.1, "fuses": 1, "moss": 0.5, "lid": 0.02}
 # Three equal tables, side by side and too far apart to shade each other.
-SCENE = pm.Scene([pm.Table(FULL, (90 * k, 0, 1.5), FixedMount(25, 180), 18) for k in range(3)])
+SCENE = pm.Scene([pm.Table(FULL, (90 * k, 0, 1.5), SOUTH, 18) for k in range(3)])
 PLANT = pm.Plant(SCENE, parameters("cec"))
 
 

@@ -31,7 +31,7 @@ from .chunks import Chunk, OnSeries, SeriesStream, map_chunks
 from .conditions import Conditions
 from .electrical import stress
 from .electrical.delivery import Circuits, Delivery, inverter_output, wiring_share
-from .electrical.regression import Regression
+from .electrical.regression import RegressionCircuits
 from .hardware.hardware import Hardware, Scatter
 from .irradiance import by_module, strings
 from .irradiance.strings import ChunkLight
@@ -115,7 +115,7 @@ def light_on_cells(model: PlantModel, chunk: Chunk, buffers: Buffers | None = No
 def wire_circuits(model: PlantModel, chunk: Chunk, light: ChunkLight) -> Circuits:
     """The plant's strings in this light and under the chunk's covers, not yet solved."""
     if model.options.method == "regression":
-        return Regression(model, light, partial(_exact_circuits, model.exact, chunk))
+        return RegressionCircuits(model, light, partial(_exact_circuits, model.exact, chunk))
     from .electrical.exact import OptimisedCircuits, StringCircuits  # this loads numba
 
     kind = StringCircuits if model.options.has_curves else OptimisedCircuits

@@ -37,8 +37,9 @@ def test_project_runs_with_every_key(stored):
     then = json.loads((stored / "results" / "results.json").read_text("utf-8"))
     assert set(then["summary"]) <= set(study.summary)
     system = {key: study.results["system"][key] for key in then["system"]}
-    system["capacity_kwp"] = study.results["system"]["model_capacity_kwp"]  # as version 1 meant it
-    assert system == pytest.approx(then["system"], rel=1e-12)
+    if then["version"] == 1:  # its capacity was the diode model's
+        system["capacity_kwp"] = study.results["system"]["model_capacity_kwp"]
+    assert dict(leaves(system)) == pytest.approx(dict(leaves(then["system"])), rel=1e-12)
     # Corrected physics may move the yield, but not the light on a lone table.
     assert study.summary["poa_kwh_m2"] == pytest.approx(then["summary"]["poa_kwh_m2"], rel=1e-6)
 
@@ -106,6 +107,8 @@ def test_sweep_folder_opens(stored, tmp_path):
 def test_an_old_case_is_not_served_even_under_a_current_key(stored, tmp_path):
     shutil.copytree(stored, tmp_path, dirs_exist_ok=True)
     (case,) = (stored / "sweep" / "cases").iterdir()
+    if json.loads(case.read_bytes())["version"] == 2:
+        pytest.skip("this release's cases have the present format")
     with pytest.warns(UserWarning, match="spans|cluster_angle has no effect"):
         pm.sweep_project(tmp_path / "project.toml", out=tmp_path / "new", progress=False)
     (current,) = (tmp_path / "new" / "cases").iterdir()

@@ -29,7 +29,7 @@ class LocalPeak(Stage):
         return inputs.plant.has_curves and inputs.options.get("mppt") == "local"
 
 
-class VoltageWindow(Stage):
+class HeldInWindow(Stage):
     name, label = "voltage_window", "Voltage window"
     meaning = "MPPTs held within the inverter's voltage range."
     pvsyst = "limits"
@@ -155,6 +155,6 @@ class Conversion(_InverterStage):
 
 
 STAGES = (
-    *(LocalPeak(), VoltageWindow(), CurrentLimit(), ModuleMismatch(), OperatingMismatch()),
+    *(LocalPeak(), HeldInWindow(), CurrentLimit(), ModuleMismatch(), OperatingMismatch()),
     *(PvwattsLosses(), DcWiring(), DcOhmic(), Clipping(), Conversion()),
 )

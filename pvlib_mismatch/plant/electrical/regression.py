@@ -29,7 +29,7 @@ _ROUNDING = 1e-12
 _NEAR_LIMIT = 0.95  # of an MPPT's greatest current, from which the circuit is asked
 
 
-class Regression(Circuits):
+class RegressionCircuits(Circuits):
     """A plant's strings as lit and shaded submodules. Each MPPT has one layout of module.
 
     `exact` takes some of the chunk's steps, and gives their real circuits.
