@@ -214,7 +214,7 @@ def _is_stock(run: ArrayRun) -> bool:
 
 
 def _distance(light: np.ndarray, other: np.ndarray) -> float:
-    """How far `light` is from a multiple of `other`, such as soiling would leave."""
+    """How far `light` is from a multiple of `other`, such as an even loss would leave."""
     if not other.sum() > 0:
         return np.inf
     return float(np.abs(light / light.sum() - other / other.sum()).sum())

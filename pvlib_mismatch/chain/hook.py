@@ -187,7 +187,7 @@ def apply(run: ArrayRun, effect: Effect, dark: np.ndarray) -> None:
     run.set("dc", dc)
 
 
-class VoltageWindow(NamedTuple):
+class InverterWindow(NamedTuple):
     """The voltages between which an inverter tracks, and the highest that it is rated for [V]."""
 
     low: float
@@ -200,7 +200,7 @@ class VoltageWindow(NamedTuple):
         return (voltage > 0) & (voltage >= least) & (voltage <= most)
 
 
-def voltage_window(run: ArrayRun) -> VoltageWindow | None:
+def voltage_window(run: ArrayRun) -> InverterWindow | None:
     """The inverter's window; None if it has none, or the DC model gives no voltage."""
     given, dc = run.chain.system.inverter_parameters, run.result("dc")
 
@@ -213,11 +213,11 @@ def voltage_window(run: ArrayRun) -> VoltageWindow | None:
     if dc.ndim == 1 or "v_mp" not in dc or not (lows or highs):
         return None
     rated = max(ratings, default=math.inf)
-    return VoltageWindow(max(lows, default=0.0), min(highs, default=rated), rated)
+    return InverterWindow(max(lows, default=0.0), min(highs, default=rated), rated)
 
 
 def _hold(
-    window: VoltageWindow,
+    window: InverterWindow,
     before: np.ndarray,
     voltage: np.ndarray,
     power: np.ndarray,
