@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pvlib
 import pytest
 from pvlib.modelchain import ModelChain
 from pvlib.pvsystem import FixedMount, SingleAxisTrackerMount
@@ -12,6 +13,7 @@ from support.chains import (
     KINDS,
     SITE,
     SOUTH,
+    bifacial,
     five_days,
     greensboro,
     parameters,
@@ -168,3 +170,22 @@ def test_the_regression_warns_where_shade_is_heavy(entry):
     night = np.errstate(invalid="ignore")  # in stock pvlib
     with night, pytest.warns(pm.MismatchWarning, match="a tenth or more too low"):
         stock(hook).run_model(greensboro()[greensboro().index.day_of_year % 11 == 0])
+
+
+def test_a_chain_meets_the_voltage_window_at_the_temperature_that_a_plant_does():
+    tables = [pm.Table(HALF, (0, 4 * k, 1.5), SOUTH, modules_wide=18) for k in range(2)]
+    scene = pm.Scene(tables, pm.building([(0, -8), (4, -8), (4, -4), (0, -4)], height=4))
+    weather, array = five_days().loc["1990-12-18 08:00":"1990-12-18 16:00"], system()
+    plant = pm.Plant(
+        scene,
+        parameters("cec"),
+        strings_per_mppt=2,
+        voltage_window=(array.inverter_parameters["Mppt_low"], 800),
+        temperature_model_parameters={"u_c": 29, "u_v": 0, "module_efficiency": 0.1},
+        iam=pvlib.iam.physical,
+        diffuse_iam=False,
+    )
+    expected = plant.run(SITE, weather).loss_table.per_step["voltage_window"]
+    found = pm.loss_table(bifacial(scene, array).run_model(weather)).per_step["voltage_window"]
+    assert expected.max() > 0.05
+    np.testing.assert_allclose(found, expected, atol=1e-3)
