@@ -110,9 +110,10 @@ def by_step(name: str, given: Any, times: pd.Index, low: float, high: float) -> 
         ) from None
     if (wrong := (values < low) | (values > high)).any():
         step = wrong.argmax()
+        when = f" at {times[step]}" if np.ndim(given) else ""
         raise ValueError(
             f"{name} must be from {low:g} to {high:g}, or NaN where it is missing, "
-            f"but is {values[step]:g} at {times[step]}"
+            f"but is {values[step]:g}{when}"
         )
     return values
 

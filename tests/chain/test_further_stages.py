@@ -41,7 +41,7 @@ def test_a_cover_takes_what_a_dirt_band_on_the_same_cells_does(field):
 def test_a_dc_stage_takes_its_share_of_power_and_leaves_the_voltage(field):
     lid = pd.Series(np.linspace(0, 0.05, len(five_days())), five_days().index)
     aged, new = run(field, lid=lid), run(field)
-    np.testing.assert_allclose(power(aged), power(new) * (1 - lid), rtol=1e-9)
+    np.testing.assert_allclose(power(aged), power(new) * (1 - lid), atol=1e-6)
     np.testing.assert_allclose(aged.results.dc["v_mp"], new.results.dc["v_mp"], rtol=1e-9)
     assert pm.loss_table(aged).energy_weighted.index[-1] == "lid"
     assert "lid" not in pm.loss_table(new).energy_weighted

@@ -224,7 +224,7 @@ def test_the_same_loss_among_those_of_pvwatts_warns(name):
 @pytest.mark.parametrize(
     ("wrong", "words"),
     [
-        ({"snow": 30}, "snow is a fraction"),
+        ({"snow": 30}, "snow .* or a percentage. must be from 0 to 1.* but is 30$"),
         ({"snow": pd.Series(12.0, TIMES)}, "not a depth"),
         ({"snow": pd.Series([0.1, 0.2])}, "same index"),
         ({"dirt_band": (3, 0.5)}, "for 3 cm, write 0.03"),
