@@ -6,7 +6,6 @@ import shapely
 from pvlib.pvsystem import FixedMount
 
 import pvlib_mismatch as pm
-from pvlib_mismatch.plant.nameplate import module_watts
 from pvlib_mismatch.report import plot_plant
 from support.chains import HALF, SITE, five_days, parameters
 
@@ -40,7 +39,7 @@ def test_u_strings_and_obstacles_lie_where_they_are(result):
 @pytest.mark.parametrize("what", ["energy", "inverter"])
 def test_specific_energies_average_to_the_plants(result, what):
     values = drawn(plot_plant(result, what), "strings")[0].get_array()
-    assert values.mean() == pytest.approx(result.dc.sum() / module_watts(result.plant).sum())
+    assert values.mean() == pytest.approx(result.dc.sum() / result.plant.hardware.module_watts.sum())
 
 
 def test_bad_arguments_are_named(result):
@@ -54,7 +53,7 @@ def test_bad_arguments_are_named(result):
 def test_each_module_is_drawn_in_its_place_with_its_value(result, what):
     modules = result.modules
     expected = {
-        "energy": modules["energy"] / module_watts(result.plant),
+        "energy": modules["energy"] / result.plant.hardware.module_watts,
         "shade": modules["shade"],
         "light": modules["front"] / 1000,
     }
