@@ -142,7 +142,7 @@ def test_the_default_temperature_takes_the_modules_efficiency(folder):
         (project, own),
         (plant.as_grid(temperature=heat).plant, own),
         (python, own),
-        (replace(python, temperature_model_parameters=heat), 0.1),  # as in a ModelChain
+        (replace(python, temperature_model_parameters=heat), own),
         (pm.Plant(project.scene, entry.drop("STC")), 0.1),
     ):
         rise = pvlib.temperature.pvsyst_cell(1000, 0, module_efficiency=efficiency)

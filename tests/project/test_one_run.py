@@ -70,7 +70,7 @@ def test_an_added_stage_is_a_key_of_losses_and_reaches_the_report(project, polle
 
 def test_a_late_year_is_a_run_with_that_current_where_limits_meet(project):
     """The current limit, the voltage window and clipping all hold this inverter back."""
-    days(1).iloc[1::3].rename_axis("time").to_csv(project.parent / "data" / "days.csv")
+    days(1).rename_axis("time").to_csv(project.parent / "data" / "days.csv")
     ond = (files("pvlib_mismatch") / "data/synthetic_inverter.OND").read_text("utf-8-sig")
     ond = re.sub(
         r"(Point_\d)=([\d.]+),([\d.]+)",
@@ -81,6 +81,7 @@ def test_a_late_year_is_a_run_with_that_current_where_limits_meet(project):
     for key, value in (small | {"NbMPPT": 1}).items():
         ond = re.sub(rf"{key}=.*", f"{key}={value}", ond)
     (project.parent / "small.OND").write_text(ond, "utf-8")
+    edit(project, "[inverter]", "bifaciality = 0\n[inverter]")
     edit(project, "pdc0 = 9000", 'ond = "small.OND"')
     edit(project, "modules_wide = 6", "modules_wide = 8")
     edit(project, "mppts_per_inverter = 3", "strings_per_mppt = 3")

@@ -39,7 +39,9 @@ def test_u_strings_and_obstacles_lie_where_they_are(result):
 @pytest.mark.parametrize("what", ["energy", "inverter"])
 def test_specific_energies_average_to_the_plants(result, what):
     values = drawn(plot_plant(result, what), "strings")[0].get_array()
-    assert values.mean() == pytest.approx(result.dc.sum() / result.plant.hardware.module_watts.sum())
+    assert values.mean() == pytest.approx(
+        result.dc.sum() / result.plant.hardware.module_watts.sum()
+    )
 
 
 def test_bad_arguments_are_named(result):
