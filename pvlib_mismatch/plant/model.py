@@ -171,6 +171,7 @@ def build_model(
         iam=tables.diffuse[0],
         patches=options.model == "perez-allweather",
         horizon=options.model in ("perez", "perez-driesse"),
+        ray_budget=hardware.ray_budget,
     )
     model = PlantModel(
         # What changes with time comes with each chunk, and need not be sent with the model.

@@ -497,4 +497,5 @@ class Plant:
             scatter=Scatter.checked(self.height_scatter, self.angle_scatter, self.seed),
             blind_backs=self._overrides.blind_backs,
             diode_model=self._overrides.diode_model,
+            ray_budget=self._overrides.ray_budget,
         )

@@ -65,6 +65,7 @@ def endless_plant(
     mppts: list[list[int]] = []
     inverters: list[list[int]] = []
     weights: list[float] = []
+    ends: list[int] = []  # the number of wired tables up to the end of each size of inverter
     full = strings_per_mppt * mppts_per_inverter
     for size, count in ((full, strings // full), (strings % full, 1)):
         if not (size and count):
@@ -78,10 +79,11 @@ def endless_plant(
             mppts += groups
         slots += range(first_slot, first_slot + simulated * size)
         weights += [count / simulated] * simulated
+        ends.append(slots[-1] // len(on_table) + 1)
 
     table_length = wide * module_size(rows.module, rows.orientation)[0]
     spare = math.ceil(_OVERHANG * rows.pitch / table_length)
-    per_row = slots[-1] // len(on_table) + 1 + 2 * spare
+    per_row = ends[-1] + 2 * spare
     ground = _ground(rows, mount)
     tables = grid_tables(rows, mount, rows.n_rows, per_row, wide, rows.side_gap, (0, 0), ground)
     first_table = rows.n_rows // 2 * per_row + spare
@@ -96,7 +98,8 @@ def endless_plant(
         strings_per_mppt=mppts,
         mppts_per_inverter=inverters,
         structure={n: getattr(rows, n) for n in STRUCTURE if n not in CROSS_SECTION_ONLY},
-        _overrides=Overrides(inverter_weights=weights),
+        # A part-filled inverter must not leave the full ones fewer rays than they have alone.
+        _overrides=Overrides(inverter_weights=weights, ray_budget=ends[-1] / ends[0]),
         **options,
     )
 

@@ -50,6 +50,14 @@ def test_every_tier_counts_equally_and_the_size_is_the_projects(winter, seed):
     assert size["inverters"] == -(-strings // (per_mppt * per_inverter))
 
 
+def test_a_part_filled_inverter_leaves_the_others_their_light(winter):
+    """The rays are shared among all wired tables, and fewer would give each another light."""
+    sizes = {"weather": winter, "strings_per_mppt": 2, "mppts_per_inverter": 12}
+    plants = (rows_inputs(strings=strings, **sizes).plant for strings in (48, 61))
+    alone, beside = (plant.run(SITE, winter).modules["back"].iloc[:480] for plant in plants)
+    assert list(beside) == pytest.approx(list(alone), rel=1e-4)
+
+
 def test_no_more_is_wired_than_fairness_needs(winter):
     for pattern, per_mppt, simulated in (("across", 1, 1), ("along", 4, 4), ("along", 2, 4)):
         plant = wired(winter, pattern, 4, 24, per_mppt, 1, 1000).plant

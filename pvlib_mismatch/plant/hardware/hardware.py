@@ -25,6 +25,7 @@ class Overrides(NamedTuple):
     inverter_weights: Sequence[float] | None = None
     blind_backs: bool = False  # whether the backs take no light, whatever their bifaciality
     diode_model: str | None = None  # chooses among the models that the parameters complete
+    ray_budget: float = 1.0  # a factor on the number of rays that trace the diffuse light
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,7 @@ class Hardware:
     scatter: "Scatter"
     blind_backs: bool = False
     diode_model: str | None = None
+    ray_budget: float = 1.0
 
     @property
     def module_counts(self) -> np.ndarray:

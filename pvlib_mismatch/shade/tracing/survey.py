@@ -125,6 +125,8 @@ class Survey:
         Whether to tell the sky's patches apart, as an uneven sky needs.
     horizon
         Whether the sky has a bright band at the horizon.
+    ray_budget
+        A factor on the number of rays that all segments share.
     """
 
     def __init__(
@@ -136,6 +138,7 @@ class Survey:
         iam: np.ndarray,
         patches: bool,
         horizon: bool,
+        ray_budget: float = 1.0,
     ) -> None:
         typical, kind = _kinds(geometry.tables)
         designs = [isolated_rows(table, structure) for table in typical]
@@ -148,7 +151,7 @@ class Survey:
         self._horizon = horizon
         self.thirds = segments["thirds"]  # a segment with thirds is their mean, and is not traced
         self._traced = np.flatnonzero(self.thirds < 0)
-        all_bands = faces * bands[self.segments["kind"][self._traced]].sum()
+        all_bands = round(faces * bands[self.segments["kind"][self._traced]].sum() / ray_budget)
         pose_step, along_step = _FINE if all_bands * _LEAST_RAYS < _RAYS else _COARSE
         self.grid = NodeGrid(
             mounts=geometry.mounts,
@@ -335,16 +338,19 @@ def build_survey(
     iam: np.ndarray,
     patches: bool,
     horizon: bool,
+    ray_budget: float = 1.0,
 ) -> Survey:
     """The `Survey` with these arguments. A geometry's last few surveys are kept and reused."""
     built = isolated_rows(geometry.tables[0], structure)
-    key = segments.tobytes(), built, faces, iam.tobytes(), patches, horizon
+    key = segments.tobytes(), built, faces, iam.tobytes(), patches, horizon, ray_budget
     with _LOCK:
         kept = _SURVEYS.setdefault(geometry, {})
         if key in kept:
             kept[key] = kept.pop(key)  # now the latest
         else:
-            kept[key] = Survey(geometry, segments, structure, faces, iam, patches, horizon)
+            kept[key] = Survey(
+                geometry, segments, structure, faces, iam, patches, horizon, ray_budget
+            )
         for oldest in list(kept)[:-_KEPT]:
             del kept[oldest]
         return kept[key]
