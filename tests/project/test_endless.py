@@ -52,7 +52,7 @@ def test_every_tier_counts_equally_and_the_size_is_the_projects(winter, seed):
 
 def test_a_part_filled_inverter_leaves_the_others_their_light(winter):
     """The rays are shared among all wired tables, and fewer would give each another light."""
-    sizes = {"weather": winter, "strings_per_mppt": 2, "mppts_per_inverter": 12}
+    sizes = {"weather": winter, "mppts_per_inverter": 12, "inverter_parameters": None}
     plants = (rows_inputs(strings=strings, **sizes).plant for strings in (48, 61))
     alone, beside = (plant.run(SITE, winter).modules["back"].iloc[:480] for plant in plants)
     assert list(beside) == pytest.approx(list(alone), rel=1e-4)

@@ -169,7 +169,7 @@ class StringCircuits(_Solver):
 
     def with_current(self, points: OperatingPoints, kept: np.ndarray) -> OperatingPoints:
         most = self.allowed.max_current * points.window_voltage
-        where = (points.in_limits < points.in_window) | (points.in_window * kept[:, None] > most)
+        where = (points.in_limits != points.in_window) | (points.in_window * kept[:, None] > most)
         steps = self.exposure.ambient.steps._replace(kept=np.maximum(kept, 1e-9))
         exposure = self.exposure._replace(ambient=self.exposure.ambient._replace(steps=steps))
         return self._tracked_again(points, exposure, self.allowed, where)
