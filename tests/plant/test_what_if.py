@@ -37,6 +37,7 @@ def aged_and_derated(built, weather, shares, **keywords):
         (1.5, {"aux_power": 10, "aux_threshold": 2000}, {"grid": GRID}),
         (1.3, {"max_current": 15, "Mppt_low": 200, "Mppt_high": 450}, {"mppt": "both"}),
         (1.3, {"max_current": 15, "Mppt_low": 200, "Mppt_high": 450}, {"module_level": True}),
+        (1.0, {"max_current": 15, "Mppt_low": 200, "Mppt_high": 390}, {}),
         (1.3, {"ac_limit": [(0, 7000), (20, 5000)]}, {"method": "regression"}),
         (1.1, {"max_current": 15}, {"method": "regression"}),
     ],

@@ -161,7 +161,7 @@ class StringCircuits(_Solver):
     def on_other_peak(self, points: OperatingPoints) -> OperatingPoints:
         # Above the last peak, power only falls. So the two differ where the highest peak is
         # another, or where the window holds the MPPT below it.
-        held_down = points.window_voltage == self.allowed.window[:, 1]
+        held_down = points.window_voltage >= self.allowed.window[:, 1]
         where = (points.local < points.together * (1 - 1e-5)) | held_down
         local = not self.allowed.stay_local
         allowed = self.allowed._replace(find_local=local, stay_local=local)
