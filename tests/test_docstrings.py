@@ -72,7 +72,7 @@ def test_examples(name, tmp_path, monkeypatch):
 
 
 def test_each_public_call_has_an_example():
-    """A method's may be part of its class's."""
+    """A method's may be part of its class's. A method that the manual leaves out needs none."""
     missing = []
     for name in EXPORTED + FORMULAS:
         _, found, example = docstring(name).partition(">>> ")
@@ -80,6 +80,8 @@ def test_each_public_call_has_an_example():
             missing.append(name)
         for method, member in vars(attrgetter(name)(pm)).items():
             if method.startswith("_") or not inspect.isfunction(inspect.unwrap(member)):
+                continue
+            if ":meta private:" in docstring(f"{name}.{method}"):
                 continue
             if f".{method}(" not in example and ">>> " not in docstring(f"{name}.{method}"):
                 missing.append(f"{name}.{method}")

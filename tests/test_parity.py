@@ -57,7 +57,7 @@ def middle_of_long_rows(given, wiring):
     rows, tables = given.rows, 21
     build = {"modules_high": rows.modules_high, "orientation": rows.orientation, "table_gap": 0}
     layout = given.mount, 5, tables, 2 * LENGTH, rows.pitch, rows.height
-    scene = pm.Plant.grid(given.module, given.module_parameters, *layout, **build).scene
+    scene = pm.Plant.grid(rows.module, given.module_parameters, *layout, **build).scene
     places = np.indices((rows.modules_high, 2 * LENGTH // rows.modules_high)).transpose(1, 2, 0)
     places = (places if wiring == "along" else places.swapaxes(0, 1)).reshape(2, LENGTH, 2)
     strings = [[(5 * tables // 2, *place) for place in string] for string in places.tolist()]
@@ -79,7 +79,7 @@ def every_way(name, folder, method="exact", every=31):
         given.mount,
         albedo=ALBEDO,
         module_parameters=given.module_parameters,
-        temperature_model_parameters=given.temperature_model_parameters,
+        temperature_model_parameters=given.plant.temperature_model_parameters,
         modules_per_string=LENGTH,
         strings=2,
     )
