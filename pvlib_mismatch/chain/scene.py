@@ -300,7 +300,7 @@ def _without_shade(power: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 def _shading(result: PlantResult, run: ArrayRun, steps: np.ndarray) -> pd.DataFrame:
     """The result's `LossTable.shading` at `steps`. Others are 0, or NaN if they lack inputs."""
-    found = result.loss_table.shading
+    found: Any = result.loss_table.shading  # a plant always has it
     values = np.zeros(found.shape)
     values[run.dark_and_missing()[1]] = np.nan
     values[steps] = found.to_numpy()[steps]
