@@ -87,7 +87,7 @@ def _wiring(
         from_file = {level for level in levels if group_labels(getattr(plant, level))}
     if wiring.pattern is None and "strings" not in from_file and project.layout.modules_high > 1:
         yield 'wiring.pattern = "along"'
-    sizes = [np.bincount(each.sizes, each.sizes).argmax() for each in plant.hardware.wiring]
+    sizes = [int(np.bincount(each.sizes, each.sizes).argmax()) for each in plant.hardware.wiring]
     if project.is_endless:  # their only inverter may be part-filled
         sizes[2] = equipment.mppts
     keys = ["modules_per_string", *levels[1 : 3 if equipment.inverters else 2]]

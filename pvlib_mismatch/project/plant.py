@@ -120,7 +120,8 @@ def _from_grid(
         wiring = project.wiring.keywords({}, None, equipment.mppts)
     grid |= given.table() | given.chosen("tables_per_drive")
     grid |= project.structure.keywords(endless=False)
-    plant = Plant.grid(*equipment.first_module, mount, **grid, **around, **wiring, **options)
+    module, parameters = equipment.first_module
+    plant = Plant.grid(module, parameters, mount, **grid, **around, **wiring, **options)
     return PlacedPlant(plant, mount, rows)
 
 
@@ -152,7 +153,8 @@ def _rows(project: Project, equipment: Equipment) -> Rows:
         count = min(layout.rows, endless.ROWS)
     elif count is None or (count == 2 and mount and mount.type == "tracker"):
         count = endless.ROWS
-    structure = project.structure.keywords(endless=project.is_endless) | {"n_rows": count}
+    structure = project.structure.keywords(endless=project.is_endless)
+    structure["n_rows"] = count
     return Rows(equipment.first_module.module, slope=layout.slope, **layout.table(), **structure)
 
 

@@ -39,7 +39,10 @@ def test_project_runs_with_every_key(stored):
     system = {key: study.results["system"][key] for key in then["system"]}
     if then["version"] == 1:  # its capacity was the diode model's
         system["capacity_kwp"] = study.results["system"]["model_capacity_kwp"]
-    assert dict(leaves(system)) == pytest.approx(dict(leaves(then["system"])), rel=1e-12)
+    assert dict(leaves(system)) == {
+        path: pytest.approx(value, rel=1e-12) if isinstance(value, float) else value
+        for path, value in leaves(then["system"])
+    }
     # Corrected physics may move the yield, but not the light on a lone table.
     assert study.summary["poa_kwh_m2"] == pytest.approx(then["summary"]["poa_kwh_m2"], rel=1e-6)
 

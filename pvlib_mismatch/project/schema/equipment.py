@@ -198,7 +198,7 @@ class SpreadSection(ProjectSection):
             )
         return flashed
 
-    def build(self, flashed: pd.DataFrame | None, **ageing: float) -> ModuleSpread | None:
+    def build(self, flashed: pd.DataFrame | None, **ageing: Any) -> ModuleSpread | None:
         """The spread among the modules, or None if a voltage log gives its loss instead."""
         if self.voltage_log:
             return None

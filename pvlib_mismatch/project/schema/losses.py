@@ -29,7 +29,6 @@ from .base import (
 _ALIKE = 5.0  # [degrees] of tilt, within which tables shed snow alike
 # The options of loss stages that have a key or a section of their own outside [losses].
 _ELSEWHERE = {"spectral", "snow", "grid", "optimiser_efficiency"}
-_ADDED = "options of added stages"
 # The stages with which a study's loss table starts. A run of a plant does not know them.
 _LEADING = {"nominal", "iam", "irradiance_level", "temperature"}
 
@@ -108,7 +107,7 @@ class LossesSection(ProjectSection):
     wiring: Annotated[float, fraction(0.2)] = 0.0
     derates: dict[str, Derate | MonthlyDerate] = Field(default_factory=dict)
     # The values of `added_options`. They are checked by the options themselves, in `RunOptions`.
-    added: dict[str, Any] = Field(default_factory=dict, alias=_ADDED, exclude=True)
+    added: dict[str, Any] = Field(default_factory=dict, alias="added options", exclude=True)
 
     @model_validator(mode="before")
     @classmethod
@@ -116,7 +115,8 @@ class LossesSection(ProjectSection):
         if not isinstance(keys, dict):
             return keys
         added = {name: keys[name] for name in added_options() if name in keys}
-        return {name: value for name, value in keys.items() if name not in added} | {_ADDED: added}
+        own = {name: value for name, value in keys.items() if name not in added}
+        return own | {"added options": added}
 
     def run_keywords(self, times: pd.Index) -> dict[str, Any]:
         """The keywords of `Plant.run`, with monthly values as Series on `times`."""

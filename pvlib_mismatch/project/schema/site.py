@@ -1,7 +1,7 @@
 """The sections on the site and its weather."""
 
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import pandas as pd
 from pvlib.location import Location
@@ -62,7 +62,7 @@ class WeatherSection(ProjectSection):
         self, files: Files, location: Location | None, *, snow: bool, atmosphere: bool
     ) -> tuple[Location, pd.DataFrame, pd.DataFrame]:
         """The site, the weather of all files, and the solar position at the middle of each step."""
-        options = {"location": location, "snow": snow, "atmosphere": atmosphere}
+        options: dict[str, Any] = {"location": location, "snow": snow, "atmosphere": atmosphere}
         options |= self.given("file")
         read = [(name, read_weather(files[name], **options)) for name in self.names]
         read.sort(key=lambda each: each[1].data.index[0])

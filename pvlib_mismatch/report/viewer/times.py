@@ -37,6 +37,7 @@ class OfferedTimes:
         built = as_built(plant.scene, self.hardware.scatter, by_drive=self.rule is not None)
         self.geometry = built.geometry
         # Days go by the sun, so that weather in UTC has no midnight in the middle of one.
+        assert conditions.location is not None
         ahead = pd.Timedelta(hours=((conditions.location.longitude + 180) % 360 - 180) / 15)
         self.solar = pd.DatetimeIndex(self.given.times).tz_convert(None) + ahead
         self.dates = self.solar.normalize()
