@@ -3,11 +3,13 @@
 import re
 from importlib.resources import files
 
+import numpy as np
 import pvlib
 import pytest
 
 import pvlib_mismatch as pm
 from pvlib_mismatch.losses import stages
+from pvlib_mismatch.project.cross_check.diagram import reordered
 from pvlib_mismatch.project.inputs import load_project
 from pvlib_mismatch.project.study.run import run_study
 from support.projects import GRID, days, edit, small_project
@@ -61,6 +63,9 @@ def test_an_added_stage_is_a_key_of_losses_and_reaches_the_report(project, polle
     assert study.results["settings"]["losses"]["pollen"] == 0.03
     page = (tmp_path / "out" / "report.html").read_text("utf-8")
     assert Pollen.label in page and Pollen.meaning in page
+    noon = study.series.iloc[[12]]
+    diagram = reordered(noon, 1.0, lambda light, _: np.ones(1), np.ones(1)).iloc[0]
+    assert diagram["quality"] / diagram["electrical"] == pytest.approx(0.97)
 
     by_month = load_project(edit(project, "0.03", str([0.01, 0.02] + [0] * 10)))
     assert list(by_month.conditions.series["pollen"]) == [0.01] * 48 + [0.02] * 24
