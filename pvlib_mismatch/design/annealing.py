@@ -6,7 +6,6 @@ Importing this loads numba.
 """
 
 from collections.abc import Callable, Iterator
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +18,9 @@ from .trials import solve_chunk
 
 _CURRENTS = 32  # that are kept of each curve
 _CURVES_AT_ONCE = 100_000  # modules times steps
-# Modules share a curve if their currents are within this share. Up to `_FEW` get the finer one.
-_FINE, _COARSE, _FEW = 0.005, 0.02, 200
+# The points of each tabulated curve, and the share within which modules' currents count as alike.
+_FINE, _COARSE = (192, 0.005), (96, 0.02)
+_FEW = 200  # modules, up to which a plant is resolved finely
 _USUAL_PEAK = 0.82  # of the open-circuit voltage
 _RUNG, _LOW_RUNG = 0.022, 0.09  # steps of the logarithm of voltage; the first misses 0.04 %
 _MOST_RUNGS = 96
@@ -53,8 +53,7 @@ def plan_curves(
 ) -> PlanCurves:
     """The curves at a sample of `steps`. `hours` is the weight of each step of the weather."""
     (strings, _, groups), inverters = run.hardware.wiring, run.hardware.inverters
-    work = partial(_solve_curves, resolution=_FINE if len(strings.members) <= _FEW else _COARSE)
-    numbers, chunks = zip(*map_chunks(run, work, steps), strict=True)
+    numbers, chunks = zip(*map_chunks(run, _solve_curves, steps), strict=True)
     shared = _joined([piece for chunk in chunks for piece in chunk])
 
     solved = np.concatenate(numbers)
@@ -81,12 +80,13 @@ def plan_curves(
     )
 
 
-def _solve_curves(model: PlantModel, chunk: Chunk, resolution: float) -> list[_SharedCurves]:
+def _solve_curves(model: PlantModel, chunk: Chunk) -> list[_SharedCurves]:
     """The curves of a chunk, in pieces of so few steps that all their modules fit in memory."""
+    points, resolution = _FINE if len(model.strings.members) <= _FEW else _COARSE
     every, pieces = np.arange(len(model.strings.sizes)), []
     for steps in chunk.split(max(_CURVES_AT_ONCE // len(model.strings.members), 1)):
         solved = solve_chunk(model, steps)
-        curves = module_curves([solved.circuits], every)
+        curves = module_curves([solved.circuits], every, points)
         pieces.append(_shared(curves, resolution, solved.max_power))
     return pieces
 

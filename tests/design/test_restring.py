@@ -96,7 +96,7 @@ def test_a_plant_with_nothing_to_gain_comes_back(plant, options):
 
 def test_a_plan_is_taken_only_if_a_run_confirms_its_gain():
     """The search knows nothing of the grid, whose limit here leaves no plan anything to gain."""
-    plant = roof(inverter_parameters={"pdc0": 2800, "eta_inv_nom": 0.96})
+    plant = roof(inverter_parameters={"pdc0": 900, "eta_inv_nom": 0.96})
     assert plant.restring(SITE, DAYS) is not plant
     assert plant.restring(SITE, DAYS, grid=pm.Grid(export_limit=1.0)) is plant
 

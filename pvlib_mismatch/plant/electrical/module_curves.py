@@ -11,8 +11,6 @@ import numpy as np
 from ...circuit import PHOTO, network
 from ..arrays import BACK_BEAM, FRONT_BEAM
 
-# The currents as shares of the highest. They lie closer where shaded modules have their knees.
-_CURRENTS = np.polyval([0.75, 0.25, 0], np.linspace(0, 1, 96))
 # Shares of the open-circuit voltage, at which a module of three submodules has none, one and two of
 # them bypassed.
 _PLATEAUS = np.array([0.72, 0.4, 0.1])
@@ -56,8 +54,8 @@ class ModuleCurves(NamedTuple):
         return np.asarray(np.minimum(voltage, self.voltage[module, :, :1]))
 
 
-def module_curves(chunks: Sequence[Any], strings: np.ndarray) -> ModuleCurves:
-    """The curves of the modules of these `strings`, string after string.
+def module_curves(chunks: Sequence[Any], strings: np.ndarray, points: int = 96) -> ModuleCurves:
+    """The curves of the modules of these `strings`, string after string, at so many `points`.
 
     `chunks` are the exact method's circuits after their `track`, whose steps are put end to end.
     """
@@ -70,9 +68,11 @@ def module_curves(chunks: Sequence[Any], strings: np.ndarray) -> ModuleCurves:
     strips = members[chosen]
     top = np.concatenate([_highest_current(each, strips) for each in exposures])
     shape = strips["modules"].sum(), len(top)
+    # The currents lie closer together where shaded modules have their knees.
+    spacing = np.polyval([0.75, 0.25, 0], np.linspace(0, 1, points))
     table = CurveTable(
-        current=np.outer(top + network.DARK, _CURRENTS),
-        voltage=np.zeros((*shape, len(_CURRENTS)), np.float32),
+        current=np.outer(top + network.DARK, spacing),
+        voltage=np.zeros((*shape, points), np.float32),
         power=np.zeros(shape),
         plateaus=np.zeros((*shape, len(_PLATEAUS)), np.float32),
         shares=_PLATEAUS,
