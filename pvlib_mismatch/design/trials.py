@@ -79,7 +79,8 @@ class Trials:
     def energy(self, plant: Plant, **changes: Any) -> float:
         """The final energy of a changed `plant`, with `changes` to the options [Wh]."""
         with collected():
-            conditions, options = self.run.conditions, self.run.options.changed(**changes)
+            conditions = self.run.conditions
+            options = replace(self.run.options.changed(**changes), splits_rear=False)
             result = simulate(plant, conditions, options, executor=self._executor, review=False)
         return final_energy(result)
 

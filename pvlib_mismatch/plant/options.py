@@ -204,6 +204,9 @@ class RunOptions:
         _cluster_angle,
     )
     of_stages: Mapping[str, Any] = field(default_factory=lambda: stages.checked_options({}))
+    # Whether strings are solved again to tell the backs' mismatch from the shade's. It changes no
+    # later stage, so a search that needs only the final energy saves that time.
+    splits_rear: bool = True
 
     @classmethod
     def from_keywords(cls, **keywords: Any) -> "RunOptions":

@@ -128,7 +128,8 @@ def track_mppts(
     """Where each MPPT works, and the plant's power after each stage up to the MPPTs' limits [W]."""
     points, maxima = circuits.track()
     alone = model.total("string", points.alone)
-    even_backs = circuits.with_even_backs(points) if model.arrays.bifaciality else alone
+    splits_rear = model.arrays.bifaciality and model.options.splits_rear
+    even_backs = circuits.with_even_backs(points) if splits_rear else alone
     lowest, highest = model.inverters.window.T
     held = (points.window_voltage == lowest) | (points.window_voltage == highest)
     return points, {

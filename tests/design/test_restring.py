@@ -98,7 +98,8 @@ def test_a_plan_is_taken_only_if_a_run_confirms_its_gain():
     """The search knows nothing of the grid, whose limit here leaves no plan anything to gain."""
     plant = roof(inverter_parameters={"pdc0": 900, "eta_inv_nom": 0.96})
     assert plant.restring(SITE, DAYS) is not plant
-    assert plant.restring(SITE, DAYS, grid=pm.Grid(export_limit=1.0)) is plant
+    with pytest.warns(pm.MismatchWarning, match="export_limit"):
+        assert plant.restring(SITE, DAYS, grid=pm.Grid(export_limit=1.0)) is plant
 
 
 def test_a_finding_is_told_once():
