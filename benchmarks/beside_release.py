@@ -4,7 +4,8 @@
     python -m benchmarks.beside_release ../release [CASE or PROJECT.toml ...]
 
 Each tree runs every case in a process of its own, through public calls only, and they take turns.
-A case first runs on a little weather, so that no compilation is timed.
+A case first runs on a little weather, so that no compilation is timed. Times are those of
+the processor, summed over threads.
 """
 
 import json
@@ -112,9 +113,9 @@ def serve():
         case = CASES.get(name) or partial(study, name)
         if getattr(case, "func", None) is not site:
             case(slice(32, 40))
-        start = time.perf_counter()
+        start = time.process_time()
         found = case(slice(None))
-        print(pickle.dumps((*found, time.perf_counter() - start)).hex(), flush=True)
+        print(pickle.dumps((*found, time.process_time() - start)).hex(), flush=True)
 
 
 def main(release, *names):
