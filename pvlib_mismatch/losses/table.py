@@ -32,6 +32,9 @@ class LossTable:
         shadow [W/m²]; ``shaded_submodules``, their share; ``ff_mix``, a string's power over its
         unshaded ``i_sc * v_oc``; and ``ff_mix_cv``, the CV of that among an MPPT's strings.
         Each is the mean over the strings or MPPTs.
+    assumptions : tuple of str, optional
+        A sentence for each default that moves the yield, with its value, and for inputs that were
+        not used. A plant and the hooks fill these in.
 
     Notes
     -----
@@ -53,6 +56,7 @@ class LossTable:
 
     power: pd.DataFrame
     shading: pd.DataFrame | None = None
+    assumptions: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         _checks.instance("power", self.power, pd.DataFrame)
@@ -71,6 +75,7 @@ class LossTable:
             raise ValueError("power has a step without a time in its index")
         values[np.isnan(values).any(axis=1)] = np.nan
         _checks.settle(self, power=pd.DataFrame(values, self.power.index, columns))
+        _checks.settle(self, assumptions=tuple(self.assumptions))
 
     @property
     def per_step(self) -> pd.DataFrame:
@@ -106,7 +111,8 @@ class LossTable:
         lines = [*self.energy_weighted.items(), ("total", self.total)]
         width = max(len(str(name)) for name, _ in lines)
         body = "".join(f"\n  {name!s:{width}} {loss:8.5f}" for name, loss in lines)
-        return f"LossTable of {len(self.power)} steps, energy-weighted fractions:{body}"
+        said = "\n  ".join(["\nAssumed:", *self.assumptions]) if self.assumptions else ""
+        return f"LossTable of {len(self.power)} steps, energy-weighted fractions:{body}{said}"
 
     def _repr_html_(self) -> str:
         """The table that a notebook shows."""
@@ -122,11 +128,13 @@ class LossTable:
             f"<td>{loss}</td><td>{_shown(left, ',.3f')}</td></tr>"
             for name, loss, left in lines
         )
+        items = "".join(f"<li>{escape(text)}</li>" for text in self.assumptions)
+        said = f"<p><b>Assumed</b></p><ul>{items}</ul>" if items else ""
         return (
             '<table style="text-align: right">'
             f"<caption>Losses over {len(self.power):,} steps; a gain is negative</caption>"
             '<thead><tr><th style="text-align: left">Stage</th><th>Loss</th>'
-            f"<th>Energy left [kWh]</th></tr></thead><tbody>{body}</tbody></table>"
+            f"<th>Energy left [kWh]</th></tr></thead><tbody>{body}</tbody></table>{said}"
         )
 
 

@@ -37,6 +37,8 @@ class Conditions:
         What the conditions were made from. A chain has neither.
     findings
         What is doubtful about the weather.
+    read
+        Further columns of the weather, from which the caller has made an option.
     heating, spectral_modifier, poa_global
         A chain's own values: how its cells warm [K per W/m²], its factor on effective light, and
         the light on its plane [W/m²]. Without them, the plant's models are used.
@@ -51,6 +53,7 @@ class Conditions:
     location: Location | None = None
     weather: pd.DataFrame | None = None
     findings: tuple[Finding, ...] = ()
+    read: tuple[str, ...] = ()
     heating: np.ndarray | None = None
     spectral_modifier: np.ndarray | float = 1.0
     poa_global: np.ndarray | None = None

@@ -6,7 +6,7 @@ Those that belong to a loss stage are declared with that stage, in `losses.stage
 import inspect
 import textwrap
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -203,6 +203,7 @@ class RunOptions:
         "Has no effect, and warns if set: every table's diffuse light is traced.",
         _cluster_angle,
     )
+    given: frozenset[str] = frozenset()  # the names of the options that the user stated
     of_stages: Mapping[str, Any] = field(default_factory=lambda: stages.checked_options({}))
     # Whether strings are solved again to tell the backs' mismatch from the shade's. It changes no
     # later stage, so a search that needs only the final energy saves that time.
@@ -215,7 +216,9 @@ class RunOptions:
         for name in sorted(keywords.keys() - own.keys() - stages.options().keys())[:1]:
             raise TypeError(f"a run got an unexpected keyword argument {name!r}")
         checked = {name: own[name].check(name, keywords[name]) for name in own if name in keywords}
-        options = cls(**checked, of_stages=stages.checked_options(keywords))
+        options = cls(
+            **checked, given=frozenset(keywords), of_stages=stages.checked_options(keywords)
+        )
         options._refuse_conflicts()
         return options
 
@@ -242,7 +245,8 @@ class RunOptions:
         if (method := keywords.get("method", self.method)) != self.method:
             for name in _REGRESSION_ONLY if method == "exact" else _exact_only():
                 del kept[name]
-        return RunOptions.from_keywords(**kept | keywords)
+        other = RunOptions.from_keywords(**kept | keywords)
+        return replace(other, given=self.given | keywords.keys())
 
     @property
     def seeks_best_angles(self) -> bool:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..circuit import solve
 from ..losses import SHADING, LossTable, stages, step_hours
-from ..plausibility.findings import Finding
+from ..plausibility.findings import Finding, sentences
 from .electrical.stress import stress_columns
 from .irradiance import by_module
 from .options import RunOptions
@@ -115,6 +115,11 @@ class PlantResult:
         return self.loss_table.energy_weighted
 
     @property
+    def assumptions(self) -> tuple[str, ...]:
+        """A sentence for each default that moves the yield, and for inputs that were not used."""
+        return self.loss_table.assumptions
+
+    @property
     def findings(self) -> tuple[Finding, ...]:
         """All that the run found about its inputs and its result.
 
@@ -139,8 +144,14 @@ class PlantResult:
         return self._reference_voltage
 
     def __repr__(self) -> str:
-        energy = self.string_energy
-        return f"{len(energy)} strings, {energy.sum() / 1e6:,.3f} MWh DC\n{self.loss_table!r}"
+        return f"{self._headline()}\n{self.loss_table!r}"
+
+    def _repr_html_(self) -> str:
+        """What a notebook shows."""
+        return f"<p>{self._headline()}</p>{self.loss_table._repr_html_()}"
+
+    def _headline(self) -> str:
+        return f"{len(self.string_energy)} strings, {self.string_energy.sum() / 1e6:,.3f} MWh DC"
 
 
 def stage_powers(run: Run, series: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -202,6 +213,7 @@ def collect(
     shade = by_string["shaded_beam"] / np.maximum(by_string["beam"], 1e-300)
     inverters = {side: sums[f"inverter_{side}"] for side in (("dc", "ac") if has_ac else ("dc",))}
     modules = by_module.module_table(run.hardware, run.model.layout, sums)
+    shading = pd.DataFrame({name: series[name] for name in SHADING}, times)
     return PlantResult(
         plant=plant,
         dc=column("clipping", "dc"),
@@ -209,7 +221,7 @@ def collect(
         voltage=column("voltage"),
         poa_global=column("poa_global"),
         effective_irradiance=column("effective_irradiance"),
-        loss_table=LossTable(power, pd.DataFrame({name: series[name] for name in SHADING}, times)),
+        loss_table=LossTable(power, shading, sentences(findings, "assumption")),
         string_energy=pd.Series(by_string["strings"], strings, name="energy"),
         string_shade=pd.Series(shade, strings, name="shade"),
         inverter_energy=pd.DataFrame(inverters).rename_axis("inverter"),

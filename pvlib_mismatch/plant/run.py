@@ -155,6 +155,7 @@ def stage_inputs(hardware: Hardware, conditions: Conditions, options: RunOptions
     commonest_mount = geometry.mounts[np.bincount(geometry.frames.mount).argmax()]
     return StageInputs(
         options=options.keywords,
+        given=options.given,
         series=conditions.series,
         plant=facts,
         times=conditions.times,

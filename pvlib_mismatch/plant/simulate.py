@@ -27,6 +27,7 @@ from ..losses import stages
 from ..plausibility.findings import Finding, collected, report
 from . import limits
 from .arrays import Ambient, OperatingPoints
+from .assumptions import check_run
 from .chunks import Chunk, OnSeries, SeriesStream, map_chunks
 from .conditions import Conditions
 from .electrical import stress
@@ -64,7 +65,8 @@ def simulate(
     with collected() as before:
         report(conditions.findings)
         run = prepare(plant.hardware, conditions, options, progress)
-    report(before)
+        report(check_run(plant, run))
+    report(before := list(dict.fromkeys(before)))
     with collected() as after:
         series, sums = _over_all_steps(run, executor, progress, on_series)
         power = stage_powers(run, series)

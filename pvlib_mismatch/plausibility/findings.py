@@ -59,6 +59,16 @@ Findings = Iterator[Finding]
 _COLLECTED: ContextVar[list[Finding] | None] = ContextVar("collected findings", default=None)
 
 
+def assumed(subject: str, text: str) -> Finding:
+    """A finding that is listed with the result, and raises no warning."""
+    return Finding(subject, text, kind="assumption")
+
+
+def sentences(findings: Iterable[Finding], kind: str) -> tuple[str, ...]:
+    """The texts of the findings of one kind, each once."""
+    return tuple(dict.fromkeys(each.text for each in findings if each.kind == kind))
+
+
 def report(findings: Iterable[Finding]) -> None:
     """Raise each warning at the line of the user's code that led here.
 

@@ -1,10 +1,13 @@
 """Fractions that are in range, but were probably meant as percentages."""
 
+import numpy as np
+
 from .findings import Finding, Findings
 
 _MOST_LOSS = 0.15
 _FACTOR = 0.8  # from here up, a loss may be the share that is kept
 _DARKEST, _BRIGHTEST = 0.03, 0.95  # beyond open water and fresh snow
+_BLACK_SHARE = 0.05  # of the light, which may fall on ground with an albedo of 0
 _LEAST_LEFT = 0.5  # of the power, at the end of life; warranties promise about 0.8
 
 
@@ -28,6 +31,18 @@ def check_albedo(mean: float) -> Findings:
             "albedo",
             f"The albedo averages {mean:.2g}. It is a fraction, not a percentage: about 0.2 for "
             "grass, and 0.8 for fresh snow.",
+        )
+
+
+def check_black_ground(albedo: np.ndarray, light: np.ndarray) -> Findings:
+    """Find zeros in a weather's albedo column, which is how files write an unknown albedo."""
+    light = np.fmax(light, 0)
+    if (black := light[albedo == 0].sum()) > _BLACK_SHARE * light.sum():
+        yield Finding(
+            "albedo",
+            f"the weather's albedo column is 0 for {black / light.sum():.0%} of the light, so the "
+            "ground reflects nothing then. TMY3 files write 0 for unknown: fill the column, or "
+            "drop it",
         )
 
 

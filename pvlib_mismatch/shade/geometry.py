@@ -12,6 +12,7 @@ from pvlib.tools import cosd, sind
 
 from .. import _checks
 from .._arrays import Buffers, by_step, same_times
+from .._triangles import crossings
 from ..light import inputs, sky
 from . import clearance, ground, wiring
 from .horizon import Horizon, sun_visible
@@ -54,6 +55,7 @@ class Surroundings(NamedTuple):
     beyond: float  # the albedo of the ground outside the border
     hills: float  # the far horizon's reflectance
     guess: str | None  # the warning that a run gives, if the ground is guessed
+    assumption: str | None  # what a run lists, if the ground is inferred but likely
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -127,7 +129,21 @@ class Geometry:
             beyond=beyond,
             hills=beyond if hills is None else hills,
             guess=under.guess,
+            assumption=under.assumption,
         )
+
+    def gaps_under_corners(self) -> np.ndarray:
+        """How far the nearest obstacle lies under each corner of each table, as (tables, 4) [m].
+
+        The gap is infinite where there is none. A tracker is taken at its least rotation.
+        """
+        corners = clearance.corners(self.frames, self.limits)[0].reshape(-1, 3)
+        gaps = np.full(len(corners), np.inf)
+        if len(self.solids):
+            corner, _, z = crossings(self.solids, *corners.T[:2])
+            below = corners[corner, 2] - z
+            np.fmin.at(gaps, corner, np.where(below > -0.01, below, np.inf))
+        return gaps.reshape(-1, 4)
 
     @cached_property
     def names(self) -> list[Any]:

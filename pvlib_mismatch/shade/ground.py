@@ -43,6 +43,7 @@ class Ground(NamedTuple):
     triangles: np.ndarray
     level: float  # the plane's z
     guess: str | None = None  # the text of a warning, if the ground is a guess
+    assumption: str | None = None  # the text of an assumption, if it is inferred but likely
 
     def elevation(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         level = np.full(np.shape(x), self.level)
@@ -94,7 +95,8 @@ def without_terrain(
         """Level ground, with a warning if it is `doubtful` or the clearances are odd."""
         clear = (edges - level)[free if free.any() else carried]
         if not doubtful and not (free.any() and (clear.max() > _HIGH or np.ptp(clear) > _UNEVEN)):
-            return Ground(_NONE, level)
+            said = f"The ground is level at z = {level - zero:g} m: no terrain or height is given."
+            return Ground(_NONE, level, assumption=said)
         low, high = f"{clear.min():.1f}", f"{clear.max():.1f}"
         span = low if low == high else f"{low} to {high}"
         return Ground(

@@ -115,6 +115,8 @@ class StageInputs:
     ----------
     options
         Each option's checked value, by its name.
+    given
+        The names of the options that the user stated.
     series
         The arrays by time step that the options gave. Grid stages also find the inverters' own
         ``consumption`` here [W].
@@ -129,6 +131,7 @@ class StageInputs:
     """
 
     options: Mapping[str, Any]
+    given: frozenset[str] = frozenset()
     series: Mapping[str, np.ndarray]
     plant: PlantFacts
     times: pd.Index
@@ -137,6 +140,13 @@ class StageInputs:
     location: Location | None = None
     weather: pd.DataFrame | None = None
     solar_zenith: np.ndarray | None = None
+
+    def leaves_out(self, name: str) -> bool:
+        """Whether a plant's run leaves this option to its default.
+
+        A chain has models of its own for such losses, so nothing is assumed of it.
+        """
+        return self.weather is not None and name not in self.given
 
     def mean(self, values: np.ndarray) -> float:
         """The mean of `values` over time, weighted by light. It is NaN if there is no light."""
@@ -184,8 +194,15 @@ class Stage:
         return bool(inputs.options[option.name] != option.default)
 
     def check(self, inputs: StageInputs) -> Findings:
-        """Refuse options that do not fit the plant, and yield what is doubtful about them."""
+        """Refuse options that do not fit the plant, and yield what is doubtful about them.
+
+        That includes a default that moves the yield, and an option that has no effect.
+        """
         yield from ()
+
+    def columns(self, inputs: StageInputs) -> Sequence[str]:
+        """The further columns of the weather that the stage reads."""
+        return ()
 
 
 class OutsideStage(Stage):

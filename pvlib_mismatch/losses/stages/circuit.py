@@ -3,7 +3,7 @@
 from typing import Any
 
 from ... import _checks
-from ...plausibility.findings import Findings
+from ...plausibility.findings import Findings, assumed
 from .base import CircuitStage, CircuitState, Option, StageInputs
 
 
@@ -30,7 +30,9 @@ class Optimisers(CircuitStage):
     def check(self, inputs: StageInputs) -> Findings:
         if self.applies(inputs) and not inputs.plant.optimised_share:
             raise ValueError("optimiser_efficiency needs module_level, which fits the optimisers")
-        yield from ()
+        if inputs.plant.optimised_share and "optimiser_efficiency" not in inputs.given:
+            text = "optimiser_efficiency = 1: the optimisers lose nothing."
+            yield assumed("optimiser_efficiency", text)
 
     def change(self, inputs: StageInputs, state: CircuitState) -> CircuitState:
         return state._replace(optimiser_efficiency=inputs.options["optimiser_efficiency"])

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._arrays import by_step
-from ...plausibility.findings import Findings
+from ...plausibility.findings import Findings, assumed
 from ...plausibility.fractions import check_loss
 from ..spread import LOSS, reference_curve, spread_loss
 from .base import DcStage, Option, OutsideStage, Stage, StageInputs
@@ -60,7 +60,10 @@ class ModuleMismatch(DcStage):
     def check(self, inputs: StageInputs) -> Findings:
         if self.applies(inputs) and self.name in inputs.options.get("derates", ()):
             raise ValueError(f"derates would count {self.name} twice: the plant has a spread")
-        yield from ()
+        typed_in = any("mismatch" in str(name) for name in inputs.options.get("derates", ()))
+        counted = self.applies(inputs) or typed_in or inputs.plant.optimised_share == 1
+        if inputs.leaves_out("spread") and not counted:
+            yield assumed("spread", "No spread is given, so all modules of a type are equal.")
 
     def loss(self, inputs: StageInputs) -> np.ndarray:
         """A module with an optimiser works at its own maximum, and loses nothing."""
@@ -130,6 +133,12 @@ class DcWiring(Stage):
 
     def applies(self, inputs: StageInputs) -> bool:
         return inputs.plant.has_wiring_loss
+
+    def check(self, inputs: StageInputs) -> Findings:
+        if inputs.leaves_out("derates"):
+            yield assumed("derates", "No derates are given, as for light-induced degradation.")
+        if inputs.leaves_out("wiring_loss") and not self.applies(inputs):
+            yield assumed("wiring_loss", "wiring_loss = 0: the DC cables lose nothing.")
 
 
 class DcOhmic(OutsideStage):

@@ -12,7 +12,7 @@ from pvlib.transformer import simple_efficiency
 from ... import _checks
 from ..._arrays import by_step, numbers
 from ...plausibility import grid as plausible
-from ...plausibility.findings import Findings, report
+from ...plausibility.findings import Findings, assumed, report
 from .base import GridStage, Option, StageInputs
 
 _BOUNDS = {"auxiliary": math.inf, "export_limit": math.inf, "availability": 1.0}
@@ -170,7 +170,12 @@ class InverterConsumption(_Load):
 
     def check(self, inputs: StageInputs) -> Findings:
         if not self.applies(inputs):
+            if inputs.leaves_out("grid") and not math.isnan(inputs.plant.rated_ac):
+                text = "No grid is given, so nothing is lost after the inverters, nor to downtime."
+                yield assumed("grid", text)
             return
+        if (inputs.series["availability"] == 1).all():
+            yield assumed("availability", "availability = 1: the plant is never off the grid.")
         if math.isnan(rated_ac := inputs.plant.rated_ac):
             raise ValueError("grid starts from the inverters' AC power: give inverter_parameters")
         ratings = [each["transformer_rating"] for each in _transformers(inputs)]

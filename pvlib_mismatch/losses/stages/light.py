@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...plausibility.findings import Findings
+from ...plausibility.findings import Finding, Findings, assumed
 from ...plausibility.fractions import check_loss
 from .base import EvenLightStage, Option, OutsideStage, Stage, StageInputs
 from .spectrum import Spectrum
@@ -57,6 +57,12 @@ class Soiling(EvenLightStage):
     def check(self, inputs: StageInputs) -> Findings:
         for option in self.options:
             yield from check_loss(option.name, inputs.mean(inputs.series[option.name]))
+        if inputs.leaves_out("soiling"):
+            yield assumed("soiling", "soiling = 0: the modules are clean.")
+        elif inputs.plant.bifacial and inputs.leaves_out("rear_soiling"):
+            yield assumed("rear_soiling", "rear_soiling = 0, as soiling acts on the front only.")
+        if not inputs.plant.bifacial and (inputs.series["rear_soiling"] > 0).any():
+            yield Finding("rear_soiling", "rear_soiling has no effect: the module is monofacial.")
 
     def factors(self, inputs: StageInputs) -> tuple[np.ndarray, np.ndarray]:
         return 1 - inputs.series["soiling"], 1 - inputs.series["rear_soiling"]

@@ -9,6 +9,7 @@ from pvlib import atmosphere, irradiance, spectrum
 
 from ... import _checks
 from ..._arrays import by_step
+from ...plausibility.findings import Findings, assumed
 from .base import EvenLightStage, Option, StageInputs
 
 # The module types for which pvlib has each model's coefficients.
@@ -30,7 +31,7 @@ _TECHNOLOGIES = {
 }
 _SAPM = ("A0", "A1", "A2", "A3", "A4")
 _MOST_AIRMASS = 10.0  # where pvlib holds First Solar's model; the polynomials run away beyond
-_MOST_WATER = 8.0  # [cm] beyond which pvlib gives NaN
+_LEAST_WATER, _MOST_WATER = 0.1, 8.0  # [cm] the range of pvlib's models
 _LEAST_INDEX = 0.01  # PVSPEC is infinite at a clear-sky index of 0
 _FACTORS = 1e-6, 2.0  # a cross-check divides by the factor
 
@@ -65,6 +66,17 @@ class Spectrum(EvenLightStage):
 
     def applies(self, inputs: StageInputs) -> bool:
         return inputs.options["spectral"] is not None
+
+    def check(self, inputs: StageInputs) -> Findings:
+        if inputs.leaves_out("spectral"):
+            yield assumed("spectral", "spectral = 1: all light has the standard spectrum.")
+
+    def columns(self, inputs: StageInputs) -> Sequence[str]:
+        spectral = inputs.options["spectral"]
+        model = spectral.get("model") if isinstance(spectral, Mapping) else spectral
+        name = model.lower().replace("_", "") if isinstance(model, str) else ""
+        water = ("precipitable_water", "relative_humidity")
+        return {"firstsolar": water, "caballero": (*water, "aod500")}.get(name, ())
 
     def factors(self, inputs: StageInputs) -> tuple[np.ndarray | float, np.ndarray | float]:
         modelled = isinstance(spectral := inputs.options["spectral"], str | Mapping)
@@ -150,7 +162,7 @@ def _choose(model: str) -> str:
 
 
 def _water(weather: pd.DataFrame) -> np.ndarray:
-    """Precipitable water [cm]: the weather's, or else from its humidity. Files write 0 for none."""
+    """Precipitable water [cm]: the weather's, or else from its humidity."""
 
     def column(name: str, unit: str, low: float, high: float) -> np.ndarray:
         return by_step(
@@ -158,16 +170,18 @@ def _water(weather: pd.DataFrame) -> np.ndarray:
         )
 
     water = column("precipitable_water", "in cm", 0, 10)
-    water[water == 0] = np.nan
-    if (lacking := np.isnan(water)).any():
+    # A column of zeros stands for no data. A zero among other values is air too dry to show.
+    lacking = np.isnan(water) | ~(water > 0).any()
+    if (lacking | (water == 0)).any():
         humidity = column("relative_humidity", "in percent", 0, 110)
         if (humidity > 1.1).any() and "temp_air" in weather:
             air = column("temp_air", "in °C", -90, 70)
-            water[lacking] = atmosphere.gueymard94_pw(air, humidity)[lacking]
+            from_humidity = atmosphere.gueymard94_pw(air, humidity)
+            water = np.where(lacking | (water == 0), from_humidity, water)
         elif lacking.all():
             raise ValueError(
                 "this spectral model needs the weather's precipitable_water [cm], or its "
                 "relative_humidity [percent] and temp_air, which read_weather keeps with "
                 "atmosphere=True; 'pvspec' and 'jrc' need neither"
             )
-    return np.asarray(np.minimum(water, _MOST_WATER))
+    return np.asarray(np.clip(water, _LEAST_WATER, _MOST_WATER))

@@ -1,6 +1,5 @@
 """One type of inverter: pvlib's model of it, its limits and its own consumption."""
 
-import difflib
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,8 +10,9 @@ import numpy as np
 from pvlib import inverter
 
 from ... import _checks
-from ...plausibility.findings import warn
+from ...plausibility.findings import report
 from ...plausibility.inverter import rated_ac
+from ...plausibility.unused import check_unused
 from .wiring import Groups
 
 _KEYS = {
@@ -60,7 +60,9 @@ class Inverter:
                     f"for {model!r} they lack {', '.join(lacking[model])}"
                 )
             _checks.number(f"{name}[{_KEYS[model][0]!r}]", given[_KEYS[model][0]], above=0)
-            _warn_if_misspelt(name, given)
+            known = {*_OPTIONAL, "eta_inv_nom"} if model == "pvwatts" else set(_OPTIONAL)
+            unused, wanted = given.keys() - known - {"eta_inv_ref"}, known - given.keys()
+            report(check_unused(name, "key", unused, wanted, list_others=False))
         if window is None:
             keys = next((k for k in _WINDOWS if k[0] in given or k[1] in given), _WINDOWS[0])
             low, high = (float(given.get(key, math.nan)) for key in keys)
@@ -186,14 +188,6 @@ def _sandia(voltage: np.ndarray, power: np.ndarray, given: Mapping[str, Any]) ->
     load = np.subtract(power, start, out=start)
     bend += np.divide(given["Paco"], span, out=span)
     return np.multiply(bend, load, out=bend)
-
-
-def _warn_if_misspelt(name: str, given: Mapping[str, Any]) -> None:
-    """Databases bring keys of their own, so only one that resembles a missing key is doubtful."""
-    missing = [key for key in _OPTIONAL if key not in given]
-    for key in (key for key in given if key not in _OPTIONAL):
-        for meant in difflib.get_close_matches(str(key).lower(), missing, n=1, cutoff=0.8):
-            warn(f"{name}[{key!r}] has no effect: did you mean {meant!r}?")
 
 
 def _absent(value: Any) -> bool:

@@ -135,12 +135,22 @@ def open_modifiers(cosines: np.ndarray, iam: np.ndarray) -> tuple[np.ndarray, ..
     return sky, horizon, sky[::-1].copy()
 
 
+def iam_model(parameters: Mapping[str, Any]) -> str | None:
+    """The name of the angle-of-incidence model that these parameters complete, if any."""
+    return next((name for name, keys in _IAM_MODELS.items() if keys <= set(dict(parameters))), None)
+
+
+def temperature_keys(parameters: Mapping[str, float]) -> set[str]:
+    """All the keys that are read by the temperature model which `parameters` complete."""
+    complete = (keys | more for _, keys, more in _HEAT_MODELS if keys <= set(dict(parameters)))
+    return next(complete, set())
+
+
 def default_iam(parameters: Mapping[str, Any]) -> Iam:
     """The model that a ModelChain infers from these parameters; else pvlib's physical one."""
     given = dict(parameters)
-    model = next((name for name, keys in _IAM_MODELS.items() if keys <= set(given)), "physical")
     array = pvsystem.Array(pvsystem.FixedMount(), module_parameters=given)
-    return partial(array.get_iam, iam_model=model)
+    return partial(array.get_iam, iam_model=iam_model(given) or "physical")
 
 
 def heating(

@@ -1,0 +1,197 @@
+"""What a run leaves to its defaults, and what it is given to no effect.
+
+A loss stage says the same of its own options, in its `check`.
+"""
+
+from collections.abc import Mapping
+from itertools import compress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..light import Rows
+from ..losses import step_hours
+from ..plausibility.findings import NOTABLE, Finding, Findings, assumed
+from ..plausibility.fractions import check_black_ground
+from ..plausibility.results import gives_a_yield
+from ..plausibility.unused import check_unused
+from .conditions import ALBEDO
+from .hardware import response
+from .hardware.hardware import Hardware
+from .options import RunOptions
+from .run import Run
+
+_MEMBERS = "torque_tube", "purlins", "post_width", "rail_width"
+_BEHIND = (*_MEMBERS, "post_spacing", "rail_depth", "rail_spacing", "structure_reflectance")
+_MEASURED = "cell_temperature", "module_temperature"  # which a ModelChain would use
+_READ = "dni", "dhi", "ghi", "dni_extra", "temp_air", "wind_speed", "albedo"
+_FLUSH, _PARALLEL = 0.35, 0.05  # [m] the most gap under a flush table, and its variation
+_MOSTLY = 0.5  # of the daylight, whose absence is a warning even in a short run
+
+
+def check_run(plant: Any, run: Run) -> Findings:
+    """Every default of this run that moves the yield, and every input that it does not use."""
+    yield from _scene(run.hardware)
+    yield from _wiring(plant, run.hardware)
+    yield from _options(run.hardware, run.options)
+    yield from _missing(run)
+    if run.conditions.weather is not None:  # a chain has its own weather and models
+        yield from _weather(run, run.conditions.weather)
+        yield from _modules(plant, run.hardware)
+        yield from _inverters(run.hardware)
+
+
+def _idle(name: str, why: str) -> Finding:
+    return Finding(name, f"{name} has no effect: {why}.")
+
+
+def _scene(hardware: Hardware) -> Findings:
+    geometry, structure = hardware.scene.geometry, hardware.structure
+    if (ground := geometry.surroundings.assumption) is not None:
+        yield assumed("ground", ground)
+    if np.isnan(geometry.reflectance).any():
+        text = "obstacle_reflectance = the albedo, for the obstacles that have none of their own."
+        yield assumed("obstacle_reflectance", text)
+    if hardware.scene.obstacle_reflectance is not None and not len(geometry.solids):
+        yield _idle("obstacle_reflectance", "the scene has no obstacles")
+    if any(each.module.bifaciality for each in hardware.types):
+        if hardware.bifaciality and not any(structure.get(name) for name in _MEMBERS):
+            yield assumed("structure", "No structure is given, so nothing shades the backs.")
+            if structure.get("structure_reflectance"):
+                yield _idle("structure_reflectance", "there is no tube, purlin, post or rail")
+        if hardware.bifaciality and "reflectance" not in structure:
+            text = f"reflectance = {Rows.reflectance:g} for the tables, which light each other."
+            yield assumed("reflectance", text)
+    else:
+        for name in filter(structure.get, _BEHIND):
+            yield _idle(name, "the module is monofacial, so the shade on its back costs nothing")
+
+
+def _wiring(plant: Any, hardware: Hardware) -> Findings:
+    strings, mppts, _ = hardware.wiring
+    tiers = max(table.modules_high for table in hardware.scene.tables)
+    if isinstance(plant.strings, str) and plant.strings == "row" and tiers > 1:
+        yield assumed("strings", "strings = 'along': each string runs along one tier.")
+    if isinstance(plant.strings, str) and plant.modules_per_string is None:
+        length = np.bincount(strings.sizes).argmax()
+        text = f"modules_per_string = {length}, from the size of the tables."
+        yield assumed("modules_per_string", text)
+    if len(strings.sizes) > 1 and mppts.sizes.max() == 1:
+        text = "strings_per_mppt = 1: each string is tracked on its own."
+        yield assumed("strings_per_mppt", text)
+
+
+def _options(hardware: Hardware, options: RunOptions) -> Findings:
+    given, tracks = options.given, hardware.tracks.any()
+    if options.rotations is None and tracks and hardware.scene.terrain is not None:
+        text = "rotations is not given, so all trackers turn alike, whatever the terrain."
+        yield assumed("rotations", text)
+    if options.has_curves and options.mppt != "local":
+        yield assumed("mppt", "Every MPPT finds the highest peak of its curve.")
+    if options.module_level is True and options.mppt != "global":
+        yield _idle("mppt", "with module_level=True, every module is at its own maximum")
+    asks_circuit = np.isfinite(hardware.inverters.max_current).any()
+    if options.method == "regression" and options.merge != RunOptions.merge and not asks_circuit:
+        yield _idle("merge", "the regression has no cells to merge")
+    if options.shading_table is not None and options.least_beam != RunOptions.least_beam:
+        yield _idle("least_beam", "a shading table casts no shadows")
+    if options.method == "regression" and not {"emm", "coefficients"} & given:
+        yield assumed("emm", "emm = 'peaks': an MPPT's strings work at their common maximum.")
+
+
+def _weather(run: Run, weather: pd.DataFrame) -> Findings:
+    options, absent = run.options, [name for name in _READ if name not in weather]
+    if "model" not in options.given:
+        yield assumed("model", f"model = {options.model!r} for the sky's diffuse light.")
+    if "temp_air" in absent:
+        yield assumed("temp_air", "temp_air = 20 °C, as the weather has none.")
+    if "wind_speed" in absent and np.ptp(run.hardware.heating(np.array([0.0, 5.0]))):
+        yield assumed("wind_speed", "wind_speed = 0 m/s, as the weather has none.")
+    used = {*_READ, *run.conditions.read, *(n for s in run.stages for n in s.columns(run.inputs))}
+    if options.albedo is not None:
+        used, absent = used - {"albedo"}, [name for name in absent if name != "albedo"]
+    elif "albedo" in absent or not (weather["albedo"] > 0).any():
+        yield assumed("albedo", f"albedo = {ALBEDO:g}, as the weather has none.")
+    else:
+        yield from check_black_ground(run.conditions.sky.albedo, run.conditions.ghi)
+    for name in weather.columns.intersection(_MEASURED):
+        yield _idle(name, "a Plant finds its cells' temperature by its own model")
+    unused = [name for name in weather if name not in {*used, *_MEASURED}]
+    yield from check_unused("weather", "column", unused, set(absent) - {"ghi", "dni_extra"})
+
+
+def _missing(run: Run) -> Findings:
+    """Say how many steps with daylight are missing, and which inputs lack them."""
+    conditions, sky = run.conditions, run.conditions.sky
+    daylight = (sky.zenith < 90) & ~np.broadcast_to(conditions.left_out, len(sky.times))
+    if not (lost := daylight & run.missing).any():
+        return
+    inputs: Mapping[str, Any] = {
+        **{name: getattr(sky, name) for name in ("dni", "dhi", "dni_extra", "albedo")},
+        "temp_air": conditions.temp_air,
+        "wind_speed": run.heating,
+        **run.light_factors,
+        **conditions.series,
+    }
+    counts = {name: np.isnan(values[lost]).sum() for name, values in inputs.items()}
+    causes = ", ".join(f"{name} ({count:,})" for name, count in counts.items() if count)
+    hours = step_hours(sky.times)
+    share = hours[lost].sum() / hours[daylight].sum()
+    matters = share > (NOTABLE if gives_a_yield(sky.times[daylight]) else _MOSTLY)
+    yield Finding(
+        max(counts, key=counts.__getitem__),
+        f"{lost.sum():,} of {daylight.sum():,} steps with daylight are missing and count in no "
+        f"energy. They lack {causes}.",
+        kind="warning" if matters else "assumption",
+    )
+
+
+def _modules(plant: Any, hardware: Hardware) -> Findings:
+    """The temperature model and the glass."""
+    stated, types = plant.temperature_model_parameters, hardware.types
+    if (stated := None if stated is None else dict(stated)) is None:
+        yield assumed(
+            "temperature_model_parameters",
+            "The cells' temperature is PVsyst's for free-standing tables: u_c = 29 and u_v = 0.",
+        )
+        if _is_flush(hardware):
+            yield Finding(
+                "temperature_model_parameters",
+                "Flush modules are taken to be as cool as free-standing ones (u_c = 29), which "
+                "overstates their yield. Give the temperature model: PVsyst suggests u_c = 20 and "
+                "u_v = 0 with an air gap behind them.",
+            )
+    else:
+        read = response.temperature_keys(stated)
+        unused = [key for key in stated if key not in read]
+        owner, wanted = "temperature_model_parameters", read - set(stated)
+        yield from check_unused(owner, "key", unused, wanted)
+    for each in compress(types, hardware.module_counts):
+        heat, given = each.temperature_model_parameters, {**each.parameters, **(stated or {})}
+        if "module_efficiency" in response.temperature_keys(heat) - set(given):
+            efficiency = heat.get("module_efficiency", 0.1)
+            text = f"module_efficiency = {efficiency:.3g} in the temperature model."
+            yield assumed("module_efficiency", text)
+        if plant.iam is None and response.iam_model(each.parameters) is None:
+            text = "iam = pvlib.iam.physical: the glass has no coating against reflection."
+            yield assumed("iam", text)
+
+
+def _is_flush(hardware: Hardware) -> bool:
+    """Whether most modules lie parallel to an obstacle, and close above it."""
+    gaps = hardware.scene.geometry.gaps_under_corners()
+    flush = (gaps.max(axis=1) < _FLUSH) & (np.ptp(np.fmin(gaps, 1), axis=1) < _PARALLEL)
+    return bool(flush[hardware.wiring.strings.members[:, 0]].mean() > 0.5)
+
+
+def _inverters(hardware: Hardware) -> Findings:
+    inverters = hardware.inverters
+    if any(t.model == "pvwatts" and "eta_inv_nom" not in t.parameters for t in inverters.types):
+        yield assumed("eta_inv_nom", "eta_inv_nom = 0.96, the inverter's nominal efficiency.")
+    if not inverters.modelled:
+        return
+    if (inverters.window == (0, np.inf)).all():
+        yield assumed("voltage_window", "The inverter has no voltage_window, and works at any.")
+    if len(hardware.wiring.mppts.sizes) > 1 and hardware.wiring.inverters.sizes.max() == 1:
+        yield assumed("mppts_per_inverter", "mppts_per_inverter = 1: each MPPT has an inverter.")

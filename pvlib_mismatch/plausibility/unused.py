@@ -1,0 +1,61 @@
+"""Columns, keys and properties that were given but not used."""
+
+import difflib
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from .findings import Finding, Findings, assumed
+
+_MOST_NAMED = 12
+_ALIKE = 0.8  # the similarity of two names from which one is taken for a slip of the other
+# What other tools call pvlib's names, in lower case and without separators.
+_OTHER_NAMES = {
+    "temp_air": r"(air|amb(ient)?)?t(emp(erature)?)?(air|amb(ient)?|2m)?|ta|drybulb\w*",
+    "wind_speed": r"wind(spd|vel(ocity)?)?|ws(pd|peed)?(10m?)?|windspeed\w+|vw(ind)?|ff",
+    "albedo": r"alb|(surface|ground)(albedo|reflectance)|albedodaily",
+}
+
+
+def _plain(name: Any) -> str:
+    """A name in lower case, without its separators and without a unit in brackets."""
+    return re.sub(r"[(\[].*|[^a-z0-9]", "", str(name).lower())
+
+
+def meant_name(name: Any, wanted: Iterable[str]) -> str | None:
+    """The one of the `wanted` names of which `name` is a near miss, if there is one."""
+    by_plain = {_plain(each): each for each in wanted}
+    for each in by_plain.values():
+        if each in _OTHER_NAMES and re.fullmatch(_OTHER_NAMES[each], _plain(name)):
+            return each
+    close = difflib.get_close_matches(_plain(name), by_plain, n=1, cutoff=_ALIKE)
+    return by_plain[close[0]] if close else None
+
+
+def check_unused(
+    owner: str, noun: str, unused: Iterable[Any], wanted: Iterable[str], *, list_others: bool = True
+) -> Findings:
+    """Name what was given and not used. A near miss warns, and the others are one assumption.
+
+    Parameters
+    ----------
+    owner, noun
+        What holds the names and what they are, as ``"weather"`` and ``"column"``.
+    unused
+        The names that nothing read.
+    wanted
+        The names that would have been read, but are absent.
+    list_others
+        False for a table that brings many keys of its own, such as a database's entry.
+    """
+    others, wanted = [], list(wanted)
+    for name in unused:
+        if (meant := meant_name(name, wanted)) is None:
+            others.append(str(name))
+        else:
+            text = f"{owner} has the {noun} {name!r}, which has no effect: did you mean {meant!r}?"
+            yield Finding(meant, text)
+    if others and list_others:
+        more = f" and {len(others) - _MOST_NAMED} more" * (len(others) > _MOST_NAMED)
+        names = f"{', '.join(others[:_MOST_NAMED])}{more}"
+        yield assumed(owner, f"These {noun}s of {owner} are not used: {names}.")
