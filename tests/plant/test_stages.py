@@ -243,7 +243,7 @@ def test_a_sample_of_many_strings_splits_the_mismatch_as_all_do(monkeypatch):
     site = pvlib.location.Location(36.1, -79.95, "Etc/GMT+5")
     weather = site.get_clearsky(pd.date_range("1990-03-02 07:30", periods=6, freq="h", tz=site.tz))
     sampled = plant.run(site, weather)
-    monkeypatch.setattr("pvlib_mismatch.plant.electrical.exact._SAMPLE", 50)
+    monkeypatch.setattr("pvlib_mismatch.plant.electrical.exact._FEWEST", 50)
     every = plant.run(site, weather)
     assert sampled.dc.equals(every.dc)
     found, expected = (each.losses["rear_mismatch"] for each in (sampled, every))

@@ -21,7 +21,9 @@ _FINE_MERGE = 0.01
 # Below its own peak's voltage, a string's darkest cells set its current, and merging blurs those.
 _BELOW_PEAK_MERGE = 0.02
 _FEW = 0.2  # of an MPPT's strings
-_SAMPLE = 32  # strings at each step that are solved with even backs
+# A quarter of the strings is solved again with even backs at each step, but so many at least and
+# at most.
+_FEWEST, _MOST = 8, 32
 _LEAST_LOSS = 1e-3  # even and uneven light can cancel, so a string without loss is sampled too
 
 
@@ -296,7 +298,7 @@ def _sample_strings(even: np.ndarray, power: np.ndarray) -> np.ndarray:
     itself, a few shaded strings would crowd out the many whose backs matter.
     """
     steps, strings = power.shape
-    if strings <= _SAMPLE:
+    if strings <= (count := max(min(strings // 4, _MOST), _FEWEST)):
         return np.ones(power.shape)
     size = np.sqrt(np.abs((np.abs(even - power) + _LEAST_LOSS * even) * even)) + 1e-200
     # Each size carries its string's number in its last bits, as a sort is far quicker than argsort.
@@ -304,11 +306,11 @@ def _sample_strings(even: np.ndarray, power: np.ndarray) -> np.ndarray:
     bits &= ~last
     bits |= np.arange(strings)
     size.sort(axis=1)
-    total, marks = size.cumsum(axis=1), (np.arange(_SAMPLE) + 0.5) / _SAMPLE
+    total, marks = size.cumsum(axis=1), (np.arange(count) + 0.5) / count
     places = np.array([each.searchsorted(marks * each[-1]) for each in total])
     chosen, counts = np.take_along_axis(size, places, axis=1), np.zeros(power.shape)
     where = np.arange(steps)[:, None], chosen.view(np.int64) & last
-    np.add.at(counts, where, total[:, -1:] / _SAMPLE / chosen)
+    np.add.at(counts, where, total[:, -1:] / count / chosen)
     return counts
 
 
