@@ -187,7 +187,7 @@ class Plant:
         Parameters
         ----------
         module, module_parameters, mount
-            The parameters may be a list by table. MpptLimits turn alike whatever the ground does,
+            The parameters may be a list by table. Trackers turn alike whatever the ground does,
             unless a run has `rotations`. On a cross slope, give the mount its ``cross_axis_tilt``.
         rows, tables_per_row, modules_wide : int
         pitch, height : float

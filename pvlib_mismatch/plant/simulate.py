@@ -4,12 +4,15 @@
 through the functions of this file in their order::
 
     prepare             the trackers' angles, and what each loss stage does
-    for each chunk of time steps:
+    solve_steps         for each chunk of time steps:
         light_on_cells      diffuse light, beam light and shadows
         wire_circuits       the strings in that light, and under any cover
         track_mppts         each MPPT's operating point, within its limits
         through_inverters   derates, wiring, clipping and conversion
     to_meter            the grid connection
+
+Soiling, snow, faults, derates and the like are not named here. `run.lay_out` asks each loss stage
+for its effect, a chunk carries those as arrays, and `result.stage_powers` books them.
 """
 
 import threading
@@ -43,6 +46,22 @@ from .review import review_run
 from .run import Run, lay_out
 from .tracking.best import best_rule
 from .tracking.rules import Rule, rule_for
+
+
+class _Outcome(NamedTuple):
+    """What some steps add to a result."""
+
+    series: dict[str, np.ndarray]  # by step
+    sums: dict[str, np.ndarray]  # over the steps, by module, string or inverter
+    findings: list[Finding]
+
+
+class _PerThread(threading.local):
+    def __init__(self) -> None:
+        self.buffers = Buffers()
+
+
+_PER_THREAD = _PerThread()
 
 
 def simulate(
@@ -97,6 +116,33 @@ def tracker_rule(
     with collected():
         designed = lay_out(replace(hardware, scatter=Scatter()), conditions, options, rule)
     return best_rule(designed, _output_power, options.max_turn_rate, progress)
+
+
+def solve_steps(model: PlantModel, steps: Chunk, *, by_part: bool) -> _Outcome:
+    """Take some chunks from the light to the inverters, on any thread or process.
+
+    With `by_part`, the series include those by inverter and string.
+    """
+    sums, found = _no_sums(model), []
+    with collected() as findings:
+        for chunk in steps.split(model.chunk_size):
+            light = light_on_cells(model, chunk, _PER_THREAD.buffers)
+            circuits = wire_circuits(model, chunk, light)
+            points, series = track_mppts(model, light, circuits)
+            if model.options.mppt != "global":
+                series |= _on_both_peaks(model, chunk, circuits, points)
+            delivery = through_inverters(model, chunk, circuits, points)
+
+            series |= light.series | strings.shading_series(model, light, points.alone)
+            series |= _delivery_series(model, points, delivery, by_part)
+            found.append(series)
+            by_module.add_chunk(model.layout, light, points, delivery.wired, chunk.hours, sums)
+            sums["inverter_dc"] += np.einsum("t,ti->i", chunk.hours, delivery.dc)
+            sums["inverter_ac"] += np.einsum("t,ti->i", chunk.hours, delivery.ac)
+            if model.options.stress:
+                _add_to(sums, stress.chunk_stress(circuits, points, chunk.hours))
+    series = {name: np.concatenate([each[name] for each in found]) for name in found[0]}
+    return _Outcome(series, sums, findings)
 
 
 def light_on_cells(model: PlantModel, chunk: Chunk, buffers: Buffers | None = None) -> ChunkLight:
@@ -175,49 +221,6 @@ def to_meter(run: Run, ac: np.ndarray, consumption: np.ndarray) -> dict[str, np.
     return power
 
 
-class _Outcome(NamedTuple):
-    """What some steps add to a result."""
-
-    series: dict[str, np.ndarray]  # by step
-    sums: dict[str, np.ndarray]  # over the steps, by module, string or inverter
-    findings: list[Finding]
-
-
-class _PerThread(threading.local):
-    def __init__(self) -> None:
-        self.buffers = Buffers()
-
-
-_PER_THREAD = _PerThread()
-
-
-def _solve_steps(model: PlantModel, steps: Chunk, *, by_part: bool) -> _Outcome:
-    """Take some chunks from the light to the inverters, on any thread or process.
-
-    With `by_part`, the series include those by inverter and string.
-    """
-    sums, found = _no_sums(model), []
-    with collected() as findings:
-        for chunk in steps.split(model.chunk_size):
-            light = light_on_cells(model, chunk, _PER_THREAD.buffers)
-            circuits = wire_circuits(model, chunk, light)
-            points, series = track_mppts(model, light, circuits)
-            if model.options.mppt != "global":
-                series |= _on_both_peaks(model, chunk, circuits, points)
-            delivery = through_inverters(model, chunk, circuits, points)
-
-            series |= light.series | strings.shading_series(model, light, points.alone)
-            series |= _delivery_series(model, points, delivery, by_part)
-            found.append(series)
-            by_module.add_chunk(model.layout, light, points, delivery.wired, chunk.hours, sums)
-            sums["inverter_dc"] += np.einsum("t,ti->i", chunk.hours, delivery.dc)
-            sums["inverter_ac"] += np.einsum("t,ti->i", chunk.hours, delivery.ac)
-            if model.options.stress:
-                _add_to(sums, stress.chunk_stress(circuits, points, chunk.hours))
-    series = {name: np.concatenate([each[name] for each in found]) for name in found[0]}
-    return _Outcome(series, sums, findings)
-
-
 def _over_all_steps(
     run: Run, executor: Executor | None, progress: bool | None, on_series: OnSeries | None
 ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
@@ -235,7 +238,7 @@ def _over_all_steps(
         stream = SeriesStream(
             on_series, run.conditions.times, missing, widths, 2 * model.chunk_size
         )
-    work = partial(_solve_steps, by_part=bool(stream))
+    work = partial(solve_steps, by_part=bool(stream))
     outcomes = map_chunks(
         run, work, lit, executor=executor, in_time_order=bool(stream), several=True
     )

@@ -22,7 +22,7 @@ from .run import Run
 from .simulate import light_on_cells, prepare, to_meter, wire_circuits
 
 _STEPS, _STRING_STEPS = 512, 30_000  # in a sample: the least, and more for a small plant
-_SHARES = 6  # of the current that are solved; energy is smooth enough to interpolate the others
+_SPACING = 0.03  # between the shares of the current that are solved; the others are interpolated
 _LIMITS = ("current_limit", "clipping", "export_limit")
 _ROUNDED = 0.001  # voltage windows are rounded to this share, so that steps can be solved together
 
@@ -95,8 +95,8 @@ def with_less_current(
     )
 
     nodes = np.unique(shares)
-    if len(nodes) > _SHARES:
-        nodes = np.linspace(nodes[0], nodes[-1], _SHARES)
+    if len(nodes) > (most := max(2 + int(np.ptp(nodes) / _SPACING), 4)):
+        nodes = np.linspace(nodes[0], nodes[-1], most)
     run = _again(result, conditions)
     found = np.zeros((1 + len(nodes), 2, len(hours)))
     for some, outcome in map_chunks(run, partial(_at_shares, np.r_[1, nodes]), steps):

@@ -111,8 +111,9 @@ def check_downtime(derates: Mapping[str, np.ndarray], power: pd.DataFrame) -> Fi
         if hidden > _HIDDEN:
             yield Finding(
                 "derates",
-                f"derates[{name!r}] is taken before the inverters, so it costs little or nothing "
-                f"while they are at a limit: the yield is high by about {hidden:.2%}. "
+                f"derates[{name.removeprefix('extra_')!r}] is taken before the inverters, so it "
+                f"costs little or nothing while they are at a limit: the yield is high by "
+                f"about {hidden:.2%}. "
                 "Give downtime as the grid's availability: Grid(availability=...), or [grid] in "
                 "a project.",
                 hidden,

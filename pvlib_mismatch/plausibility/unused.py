@@ -11,7 +11,7 @@ _MOST_NAMED = 12
 _ALIKE = 0.8  # the similarity of two names from which one is taken for a slip of the other
 # What other tools call pvlib's names, in lower case and without separators.
 _OTHER_NAMES = {
-    "temp_air": r"(air|amb(ient)?)?t(emp(erature)?)?(air|amb(ient)?|2m)?|ta|drybulb(temp(erature)?)?",
+    "temp_air": r"(air|amb(ient)?)?t(emp(erature)?)?(air|amb(ient)?|2m)?|ta|drybulb(temp)?",
     "wind_speed": r"wind(spd|vel(ocity)?)?|ws(pd|peed)?(10m?)?|windspeed\d+m?|vw(ind)?|ff",
     "albedo": r"alb|(surface|ground)(albedo|reflectance)|albedodaily",
 }

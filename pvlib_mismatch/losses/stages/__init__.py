@@ -84,6 +84,8 @@ def options_by_step(checked: Mapping[str, Any], times: pd.Index) -> dict[str, np
 def applying(inputs: StageInputs) -> list[Stage]:
     """The stages of a plant's loss table, in order, with the user's derates before the wiring."""
     found = [stage for stage in STAGES if stage.applies(inputs)]
+    for stage in of_kind(GridStage, found) if inputs.options["grid"] is None else ():
+        raise ValueError(f"{stage.name} lies between the inverters and the meter: give grid too")
     taken, derates = {stage.name for stage in found}, inputs.options["derates"]
     place = sum(stage.name in taken for stage in STAGES[: names().index("wiring")])
     own = []

@@ -1,6 +1,6 @@
 """What every electrical method offers a run, and the way from an MPPT to its inverter."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -52,9 +52,10 @@ class Circuits:
         inverters, kept = self.model.inverters, np.maximum(kept[:, None], 1e-9)
         power, voltage = points.in_window, self.free_voltage
         if np.isfinite(inverters.max_current).any():
-            power = power * self._left_at_limit(power * kept / inverters.max_current, kept)
+            left, highest = self._at_limit(power * kept / inverters.max_current, kept)
+            power = power * left
             needed = power * kept / inverters.max_current
-            voltage = np.clip(needed, voltage, inverters.window[:, 1])
+            voltage = np.maximum(np.minimum(needed, highest), voltage)
             power = power * np.minimum(voltage / np.maximum(needed, 1e-300), 1)
         return points._replace(in_limits=power, window_voltage=voltage, voltage=voltage)
 
@@ -66,9 +67,12 @@ class Circuits:
         """
         points.delivered[...] *= self.mppts.spread(accepted)
 
-    def _left_at_limit(self, needed: np.ndarray, kept: np.ndarray) -> np.ndarray | float:
-        """The share of its power that an MPPT keeps as it rises to the `needed` voltage."""
-        return 1.0
+    def _at_limit(self, needed: np.ndarray, kept: np.ndarray) -> tuple[Any, np.ndarray]:
+        """The share of its power that each MPPT keeps at its current limit, and its top voltage.
+
+        At the `needed` voltage, an MPPT could pass all its power within the limit.
+        """
+        return 1.0, self.model.inverters.window[:, 1]
 
     def _without_curves(
         self, power: np.ndarray, together: np.ndarray, voltage: np.ndarray

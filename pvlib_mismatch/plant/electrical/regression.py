@@ -80,9 +80,9 @@ class RegressionCircuits(Circuits):
         ahead = ahead.take(strips.members["table"][strips.starts[:-1]], axis=1)
         return self.model.total("string", np.where(ahead, points.alone, self.light.strings.power))
 
-    def _left_at_limit(self, needed: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    def _at_limit(self, needed: np.ndarray, kept: np.ndarray) -> tuple[Any, np.ndarray]:
         """The regression has no curve, so the steps near the limit are solved cell by cell."""
-        left = np.ones(needed.shape)
+        left, highest = np.ones(needed.shape), self.free_voltage.copy()
         if len(steps := np.flatnonzero((needed > _NEAR_LIMIT * self.free_voltage).any(axis=1))):
             circuits = self.exact(steps)
             points = circuits.track()[0]
@@ -90,7 +90,8 @@ class RegressionCircuits(Circuits):
                 points = circuits.with_current(points, kept[steps, 0])
             lit = points.in_window > 0
             left[steps] = np.where(lit, points.in_limits, 1) / np.where(lit, points.in_window, 1)
-        return left
+            highest[steps] = points.window_voltage
+        return left, highest
 
 
 class RegressionResult(NamedTuple):
