@@ -14,4 +14,5 @@ from .batch import (
 )
 from .spread import LOSS, Curve, Spread, module_batch, reference_curve, spread_loss
 from .table import SHADING, LossTable, step_hours
+from .time_steps import bridged
 from .voltages import Relation, fit_relation

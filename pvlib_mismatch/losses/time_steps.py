@@ -32,6 +32,15 @@ def step_hours(index: pd.Index) -> np.ndarray:
     return np.asarray((before + after) / 2)[position]
 
 
+def bridged(values: np.ndarray, times: pd.Index) -> np.ndarray:
+    """`values` with a straight line in time across their gaps, for a state that must go on."""
+    if (gaps := np.isnan(values)).all() or not gaps.any():
+        return values
+    clock = np.asarray((times - times.min()) / _HOUR)
+    known = np.flatnonzero(~gaps)[np.argsort(clock[~gaps])]
+    return np.where(gaps, np.interp(clock, clock[known], values[known]), values)
+
+
 def _steps(intervals: np.ndarray, grid: float) -> tuple[np.ndarray, float]:
     """The record's step at each interval, NaN at a gap; and its usual step.
 

@@ -84,6 +84,7 @@ class PlantModel:
     def chunk_size(self) -> int:
         """The steps that are worked on together."""
         widest = max(len(self.strings.sizes), len(self.arrays.mount), len(self.diffuse.table))
+        widest = max(widest, self.cell_rows.height.size // 2)  # for the covers
         return min(max(_CHUNK // widest, 4), 512)
 
     @cached_property
@@ -129,18 +130,20 @@ def build_model(
     optimised: np.ndarray,
     states: Mapping[str, CircuitState | None],
     *,
+    cover_groups: Sequence[np.ndarray],
     darkens_few_cells: bool,
 ) -> tuple[PlantModel, Survey]:
     """The model of `hardware`, and the survey that traces its views.
 
     `optimised` numbers the modules that have optimisers, unless all have. `states` holds the
     hardware after each stage that solves the circuit again, or None if the stage is a cover.
+    `cover_groups` gives the group of each table, for each cover that differs between tables.
     """
     scene, (strings, mppts, inverters), types = hardware.scene, hardware.wiring, hardware.types
     damaged = [m for state in states.values() if state for m in state.damage]
     strips, first, segments = _strips(hardware, np.r_[optimised, damaged].astype(np.int64))
     strips.members["optimised"] = np.isin(first, optimised)
-    cell_rows, strips.members["profile"] = _cell_rows(strips.members, hardware.tracks)
+    cell_rows, strips.members["profile"] = _cell_rows(strips.members, hardware.tracks, cover_groups)
     # In all the temperature models, one type's rise is a fixed multiple of another's.
     rises = np.array([each.heating(np.ones(1))[0] for each in types])
     heating = hardware.by_string(rises / rises[0] if rises[0] else np.ones(len(rises)))
@@ -242,13 +245,21 @@ def _parts(strips: Groups) -> Groups:
     return Groups(parts, np.searchsorted(keys[0], np.arange(len(strips.starts))))
 
 
-def _cell_rows(strips: np.ndarray, tracks: np.ndarray) -> tuple[CellRows, np.ndarray]:
-    """The distinct ways in which strips lie across their tables, and each strip's profile."""
-    keys: Sequence[np.ndarray] = [strips[name] for name in ("v0", "dv", "rows", "slant")]
-    distinct, which = np.unique([*keys, tracks[strips["table"]]], axis=1, return_inverse=True)
-    v0, dv, rows, slant, turns = distinct[..., None]
-    up_module = np.arange(rows.max()) * dv
-    upright = CellRows(*np.broadcast_arrays(dv, up_module, rows * dv, v0 + up_module, slant, turns))
+def _cell_rows(
+    strips: np.ndarray, tracks: np.ndarray, cover_groups: Sequence[np.ndarray]
+) -> tuple[CellRows, np.ndarray]:
+    """The distinct ways in which strips lie on tables and under covers, and their profiles."""
+    by_table = np.array([tracks, *cover_groups])
+    keys = [
+        *(strips[name] for name in ("v0", "dv", "rows", "slant")),
+        *by_table[:, strips["table"]],
+    ]
+    distinct, first, which = np.unique(keys, axis=1, return_index=True, return_inverse=True)
+    v0, dv, rows, slant, turns = distinct[:5, :, None]
+    up_module, table = np.arange(rows.max()) * dv, strips["table"][first, None]
+    upright = CellRows(
+        *np.broadcast_arrays(dv, up_module, rows * dv, v0 + up_module, slant, turns, table)
+    )
     both = np.stack([upright, upright.turned_over()], axis=2)
     return CellRows(*both.reshape(len(upright), -1, both.shape[-1])), 2 * which.ravel()
 

@@ -6,8 +6,8 @@ from itertools import compress
 
 import numpy as np
 
-from ..light import axis
-from ..losses import stages
+from ..light import SunAndSky, axis, sky
+from ..losses import bridged, stages
 from ..losses.stages import (
     CircuitStage,
     CircuitState,
@@ -20,7 +20,7 @@ from ..losses.stages import (
 from ..module import is_plain
 from ..plausibility import regression
 from ..plausibility.findings import Finding, Findings, report
-from ..shade import Survey
+from ..shade import Scene, Survey
 from .conditions import Conditions
 from .hardware.hardware import Hardware, as_built
 from .hardware.wiring import wired_modules
@@ -90,6 +90,9 @@ def lay_out(
     options, optimised = _fit_optimisers(hardware, options)
     options = replace(options, rotations=rule, max_turn_rate=None)
     inputs = stage_inputs(hardware, conditions, options)
+    planes = partial(_planes, built, conditions, rule)
+    by_table = {stage.name: stage.by_table(inputs, planes) for stage in stages.of_kind(CoverStage)}
+    inputs = replace(inputs, by_table={name: each for name, each in by_table.items() if each})
     applying = stages.applying(inputs)
     for stage in [*stages.STAGES, *(each for each in applying if each not in stages.STAGES)]:
         report(stage.check(inputs))
@@ -111,6 +114,7 @@ def lay_out(
         options,
         optimised,
         _circuit_states(applying, inputs),
+        cover_groups=[each.group for each in inputs.by_table.values()],
         darkens_few_cells=any(c.darkens_few_cells for c in stages.of_kind(CoverStage, applying)),
     )
     own_heating = conditions.heating
@@ -165,6 +169,31 @@ def stage_inputs(hardware: Hardware, conditions: Conditions, options: RunOptions
         weather=conditions.weather,
         solar_zenith=conditions.sky.zenith,
     )
+
+
+def _planes(scene: Scene, conditions: Conditions, rule: Rule | None) -> stages.Planes:
+    """The tables' planes at the run's own angles, under an isotropic sky and without shade."""
+    geometry, frames, times = scene.geometry, scene.geometry.frames, conditions.times
+    distinct, of_table = np.unique(
+        np.column_stack([frames.mount, frames.up, frames.across]), axis=0, return_inverse=True
+    )
+    mount, up, across = distinct[:, 0].astype(int), distinct[:, 1:4], distinct[:, 4:]
+    whole = SunAndSky(times, *(bridged(values, times) for values in conditions.sky[1:]))
+    dark = (whole.zenith >= 90) & np.isnan(conditions.ghi)
+    whole = whole._replace(dni=whole.dni * (whole.zenith < 90), dhi=whole.dhi * ~dark)
+
+    def at(steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        given = SunAndSky(*(values[steps] for values in whole))
+        rotations = rule(steps, given) if rule else geometry.rotations(given)
+        turn = np.radians(np.nan_to_num(rotations))[:, mount]
+        cos, sin, sun = np.cos(turn), np.sin(turn), sky.direction(given.zenith, given.azimuth).T
+        rise = np.clip(cos * up[:, 2] + sin * across[:, 2], -1, 1)
+        dni, dhi, albedo = given.dni[:, None], given.dhi[:, None], given.albedo[:, None]
+        beam = dni * np.maximum(cos * (sun @ up.T) + sin * (sun @ across.T), 0)
+        ground = albedo * (dni * sun[:, 2:] + dhi)
+        return np.degrees(np.arccos(rise)), beam + (dhi * (1 + rise) + ground * (1 - rise)) / 2
+
+    return stages.Planes(of_table.ravel(), at)
 
 
 def _fit_optimisers(hardware: Hardware, options: RunOptions) -> tuple[RunOptions, np.ndarray]:

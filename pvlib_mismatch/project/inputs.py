@@ -144,9 +144,11 @@ def _build(project: Project, path: Path, files: Files) -> Inputs:
     mounts = list({id(table.mount): table.mount for table in plant.scene.tables}.values())
     report(check_idle_keys(project, equipment, mounts))
     report(check_degradation(project.life.degradation, project.life.years))
-    keywords = _run_keywords(project, files, plant, [mount, *mounts], weather, sun)
+    keywords = _run_keywords(project, files, plant, mounts, weather)
     options = RunOptions.from_keywords(**keywords)
     conditions = Conditions.from_weather(location, weather, options, sun, review=False)
+    if project.snow is not None:
+        conditions = replace(conditions, read=(*conditions.read, project.snow.source))
     if log is not None:
         options = with_measured_loss(options, log, plant, conditions, mount)
         conditions = conditions.for_options(options)
@@ -176,9 +178,8 @@ def _run_keywords(
     plant: Plant,
     mounts: list[Any],
     weather: pd.DataFrame,
-    sun: pd.DataFrame,
 ) -> dict[str, Any]:
-    """The keywords of `Plant.run` from all sections. The commonest of the `mounts` is the first."""
+    """The keywords of `Plant.run` from all sections."""
     times, wiring = pd.DatetimeIndex(weather.index), project.wiring
     keys = {"albedo": by_month(project.site.albedo, times), "stress": project.output.stress}
     with within("losses"):
@@ -201,7 +202,7 @@ def _run_keywords(
             keys |= project.mount.run_keywords(files, tables, times)
     if project.snow is not None:
         with within("snow"):
-            keys["snow"] = project.snow.coverage(weather, sun, mounts)
+            keys["snow"] = project.snow.option(weather)
     if project.grid is not None:
         with within("grid"):
             keys["grid"] = project.grid.build(times)

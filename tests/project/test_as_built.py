@@ -8,6 +8,7 @@ import pvlib
 import pytest
 
 import pvlib_mismatch as pm
+from pvlib_mismatch.plant.simulate import prepare
 from pvlib_mismatch.project.inputs import load_project
 from pvlib_mismatch.project.study.run import run_study
 from pvlib_mismatch.report.study.mismatch import methods
@@ -137,6 +138,11 @@ def test_best_angles_and_their_assumption(project):
         load_project(edit(project, '"best"', '"terrain"'))
 
 
+def snow_cover(inputs):
+    run = prepare(inputs.plant.hardware, inputs.conditions, inputs.options)
+    return run.inputs.by_table["snow"].values[:, 0].tolist()
+
+
 @pytest.mark.parametrize("source", ["snowfall", "snow_depth"])
 def test_snow_slides_off_as_marion_has_it(project, source):
     fall = np.where(np.arange(72) == 2, 50.0, 0.0)
@@ -144,8 +150,30 @@ def test_snow_slides_off_as_marion_has_it(project, source):
     assert "snowfall" not in load_project(project).weather
     inputs = load_project(add(project, f'[snow]\nsource = "{source}"'))
     left = (1 - 0.197 * pvlib.tools.sind(25) * np.arange(70)).clip(0)  # the air is at 5 °C
-    assert inputs.conditions.series["snow"].tolist() == pytest.approx([0, 0, *left])
+    assert snow_cover(inputs) == pytest.approx([0, 0, *left])
     assert inputs.weather["snow_depth"].max() == pytest.approx(5)
+
+
+@pytest.mark.parametrize(
+    ("heading", "most", "warns"),
+    [
+        ("snow_depth", 0.14, 1),
+        ("snow_depth", 1.45, 1),
+        ("snow_depth (m)", 0.14, 0),
+        ("SNWD", 14, 0),
+    ],
+)
+def test_depths_without_a_unit_that_look_like_metres(project, heading, most, warns):
+    with_weather(project, **{heading: np.linspace(0, most, 72).round(2)})
+    assert "a project's [snow]" in " ".join(load_project(project).notes)
+    said = load_project(add(project, '[snow]\nsource = "snow_depth"')).warnings
+    assert sum("in metres" in text for text in said) == warns
+
+
+def test_a_study_with_snow_is_not_told_that_it_has_none(project):
+    with_weather(project, **{"snow_depth (cm)": np.clip(0.5 * np.arange(72), 0, 4)})
+    results = run_study(load_project(add(project, '[snow]\nsource = "snow_depth"'))).results
+    assert "snow_depth" not in " ".join(results["warnings"])
 
 
 def test_in_frost_snow_slides_off_only_in_the_sun(project):
@@ -159,10 +187,11 @@ def test_in_frost_snow_slides_off_only_in_the_sun(project):
         sun["apparent_zenith"],
         sun["azimuth"],
         *(weather[n] for n in ("dni", "ghi", "dhi")),
+        albedo=inputs.conditions.sky.albedo,
     )
     sliding = (light["poa_global"] > 400).cumsum().to_numpy()[2:]
     left = (1 - 0.197 * pvlib.tools.sind(25) * sliding).clip(0)
-    assert inputs.conditions.series["snow"].tolist() == pytest.approx([0, 0, *left])
+    assert snow_cover(inputs) == pytest.approx([0, 0, *left])
     assert left[5] == 1 and 0 < left[24] < 0.5 and left[-1] == 0
 
 

@@ -151,7 +151,9 @@ def _cell_rows(rows: Rows, tracks: bool) -> CellRows:
     up_module = (by_tier - by_tier[:, :1]).ravel()
     module_height = module_size(rows.module, rows.orientation)[1]
     return CellRows(
-        *np.broadcast_arrays(high - low, up_module, module_height, low, table_width(rows), tracks)
+        *np.broadcast_arrays(
+            high - low, up_module, module_height, low, table_width(rows), tracks, 0
+        )
     )
 
 

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -134,6 +135,11 @@ def read_weather(
         zone, dayfirst, headings, sheet, decimal, encoding, snow=snow, atmosphere=atmosphere
     )
     format, source = read_source(name, format, options)
+    if not snow and (
+        (source.data.filter(SNOW).replace([999, 999.9, 9999], 0) > 0).any(axis=None)
+        or any(re.search("snow|snwd|schnee", heading, re.I) for heading in source.unused)
+    ):
+        source.notes.append("The file tells of snow, which needs snow=True, or a project's [snow].")
     unwanted = [*(() if snow else SNOW), *(() if atmosphere else ATMOSPHERE)]
     source.data = source.data.drop(columns=unwanted, errors="ignore")
     _require_site_and_clock(name, source, label, location)

@@ -161,8 +161,21 @@ def _values(table: Sheet, found: dict[str, int], times: pd.DatetimeIndex) -> Sou
             summed.append(name)
         elif _UNITS[name] is _CENTIMETRES and not unit:
             notes.append(f"The weather's {name} states no unit, and is taken in cm.")
+            if name == "snow_depth" and _look_like_metres(values):
+                warn(
+                    f"snow_depth states no unit and is taken in cm, but reaches only "
+                    f"{values.max():g}. If it is in metres, head it 'snow_depth (m)'.",
+                    name,
+                )
         data[name] = values.to_numpy()
     return Source(pd.DataFrame(data, times), table.cells.index.tolist(), summed=summed, notes=notes)
+
+
+def _look_like_metres(depths: pd.Series) -> bool:
+    """Whether depths of snow never reach 1, or stay under 5 and are finer than a tenth."""
+    depths = depths[depths.between(0, 999, "neither")]
+    finer = ((depths - depths.round(1)).abs() > 1e-6).any()
+    return bool(depths.max() < (5 if finer else 1))
 
 
 def _times(table: Sheet, options: TableOptions) -> tuple[pd.DatetimeIndex, str | None]:

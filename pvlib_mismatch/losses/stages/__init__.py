@@ -22,6 +22,7 @@ from .base import (
     GridStage,
     Option,
     Placement,
+    Planes,
     PlantFacts,
     Stage,
     StageInputs,

@@ -107,6 +107,21 @@ class PlantFacts:
     rated_ac: float = np.nan  # of all inverters [W]; NaN without a model of them
 
 
+class Planes(NamedTuple):
+    """The distinct planes in which a plant's tables lie as they turn."""
+
+    of_table: np.ndarray  # each table's plane
+    # From steps to the tilt [degrees] and a lone table's irradiance [W/m²], by (step, plane).
+    at: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+
+class ByTable(NamedTuple):
+    """Values that differ between groups of tables."""
+
+    values: np.ndarray  # by (step, group)
+    group: np.ndarray  # by table
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class StageInputs:
     """All that a stage is told about a run.
@@ -128,6 +143,8 @@ class StageInputs:
         Gives the light on the modules' plane by time step [W/m²].
     location, weather, solar_zenith
         As `Plant.run` has them. A chain gives none, since it has its own spectral model.
+    by_table
+        What `CoverStage.by_table` gave, by the name of its stage.
     """
 
     options: Mapping[str, Any]
@@ -140,6 +157,7 @@ class StageInputs:
     location: Location | None = None
     weather: pd.DataFrame | None = None
     solar_zenith: np.ndarray | None = None
+    by_table: Mapping[str, ByTable] = field(default_factory=dict)
 
     def leaves_out(self, name: str) -> bool:
         """Whether a plant's run leaves this option to its default.
@@ -235,6 +253,7 @@ class CellRows(NamedTuple):
     up_table: np.ndarray  # from the table's lower edge to the row's
     table_height: np.ndarray
     tracks: np.ndarray  # whether the table turns
+    table: np.ndarray  # the number of a table that has the same covers
 
     def turned_over(self) -> "CellRows":
         """The same rows when the table's other edge is the lower one."""
@@ -253,6 +272,10 @@ class CoverStage(Stage):
 
     exact_only = True
     darkens_few_cells = False  # if it does, the solver merges cells more sparingly
+
+    def by_table(self, inputs: StageInputs, planes: Callable[[], Planes]) -> ByTable | None:
+        """What `factor` needs if the cover differs between tables. A run asks for it once."""
+        return None
 
     def factor(self, inputs: StageInputs, steps: np.ndarray, rows: CellRows) -> np.ndarray:
         """The share of the front's light that is left, by (step, *shape of `rows`).

@@ -1,14 +1,10 @@
 """The sections on losses, and on the models that find them."""
 
-from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
-import numpy as np
 import pandas as pd
-from pvlib import irradiance, snow
 from pydantic import Field, model_validator
 
-from ...light import axis
 from ...losses import stages
 from ...plant import RunOptions, check_emm
 from ...plausibility.findings import warn
@@ -26,7 +22,6 @@ from .base import (
     note,
 )
 
-_ALIKE = 5.0  # [degrees] of tilt, within which tables shed snow alike
 # The options of loss stages that have a key or a section of their own outside [losses].
 _ELSEWHERE = {"spectral", "snow", "grid", "optimiser_efficiency"}
 # The stages with which a study's loss table starts. A run of a plant does not know them.
@@ -58,40 +53,16 @@ class SnowSection(ProjectSection):
             self._refuses("a coverage that is given", *self.given("source"))
         return self
 
-    def coverage(
-        self, weather: pd.DataFrame, sun: pd.DataFrame, mounts: Sequence[Any]
-    ) -> pd.Series:
-        """The covered share of the slant height at each step, on the first of `mounts`."""
+    def option(self, weather: pd.DataFrame) -> Any:
+        """The ``snow`` of `Plant.run`."""
         if self.source not in weather:
             found = [name for name in weather if name.startswith("snow")]
             hint = f"it has {', '.join(found)}" if found else "name its heading in weather.columns"
             raise ValueError(f"the weather has no values of {self.source}: {hint}")
-        if self.source == "snow_coverage":
-            note("snow", "Snow covers the share of every table that the weather file gives.")
-            return weather[self.source]
-
-        if missing := int(weather[self.source].isna().sum()):
-            warn(
-                f"{self.source} is missing at {missing:,} steps, in which no snow is taken to fall."
-            )
-        if np.ptp(np.abs([axis(mount).limits for mount in mounts]).max(axis=1)) > _ALIKE:
-            warn("The tables differ in tilt, but all are taken to shed snow as the commonest does.")
-        note(
-            "snow",
-            f"Snow cover follows from the weather's {self.source} by the model of Marion et al. "
-            "(2013), which was validated on fixed tables. It slides off at the mount's own tilt.",
-        )
-        if self.source == "snow_depth":
-            depth = weather["snow_depth"].ffill()
-            fall = depth.diff().clip(lower=0)
-        else:
-            # pvlib needs a depth wherever snow falls, and one that is unknown must not veto it.
-            depth = weather["snow_depth"].fillna(np.inf) if "snow_depth" in weather else None
-            fall = weather["snowfall"]
-        tilt, light = _tilt_and_light(mounts[0], weather, sun)
-        return snow.coverage_nrel(
-            fall.fillna(0.0), light, weather["temp_air"], tilt, depth, **self.given("source")
-        )
+        if self.source != "snow_coverage":
+            return self.given()
+        note("snow", "Snow covers the share of every table that the weather file gives.")
+        return weather[self.source]
 
 
 Derate = Annotated[float, fraction(0.45, -0.2)]
@@ -195,19 +166,3 @@ class ModelSection(ProjectSection):
         if self.method == "exact":
             check_emm(keys.pop("emm", None))
         return keys | {"spectral": by_month(keys.get("spectral"), times)}
-
-
-def _tilt_and_light(
-    mount: Any, weather: pd.DataFrame, sun: pd.DataFrame
-) -> tuple[pd.Series, pd.Series]:
-    """A lone table's tilt [degrees] and its irradiance [W/m²]. Trackers lie level at night."""
-    zenith, azimuth = sun["apparent_zenith"], sun["azimuth"]
-    plane = mount.get_orientation(zenith, azimuth)
-    tilt, facing = (
-        pd.Series(plane[name], weather.index).fillna(0.0)
-        for name in ("surface_tilt", "surface_azimuth")
-    )
-    light = irradiance.get_total_irradiance(
-        tilt, facing, zenith, azimuth, weather["dni"], weather["ghi"], weather["dhi"]
-    )
-    return tilt, light["poa_global"].fillna(0.0)
