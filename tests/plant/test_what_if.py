@@ -78,11 +78,11 @@ def test_the_regression_takes_its_current_limit_from_the_circuit():
 
 def test_the_regression_keeps_the_limit_at_the_foot_of_the_window():
     """The window holds the strings above their peak, so no voltage is left to raise."""
-    calls, built = [], plant(1.0, inverter={"max_current": 12, "Mppt_low": 490})
+    calls, built = [], plant(1.0, inverter={"max_current": 11, "Mppt_low": 490})
     built.run(SITE, WEATHER, "regression", on_series=calls.append)
     power, voltage = (calls[0][name].iloc[12, :2] for name in ("string_dc", "string_voltage"))
     assert voltage.tolist() == [490, 490]
-    assert power.sum() == pytest.approx(12 * 490)
+    assert power.sum() == pytest.approx(11 * 490)
 
 
 def test_an_inverters_weight_counts_it_so_many_times():
