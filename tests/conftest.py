@@ -38,6 +38,8 @@ FEW_RAYS = {
     "project/test_study.py": ["endless", "plant"],
     "project/test_sweep.py": ["dask_executor"],  # its workers are other processes
     "project/test_wiring_plan.py": [],
+    "tests/test_properties.py": [],
+    "tests/test_same_findings.py": [],
 }
 
 

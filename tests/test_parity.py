@@ -79,7 +79,7 @@ def every_way(name, folder, method="exact", every=31):
         given.mount,
         albedo=ALBEDO,
         module_parameters=given.module_parameters,
-        temperature_model_parameters=given.plant.temperature_model_parameters,
+        temperature_model_parameters=given.plant.hardware.types[0].temperature_model_parameters,
         modules_per_string=LENGTH,
         strings=2,
     )

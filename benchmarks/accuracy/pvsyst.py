@@ -167,7 +167,7 @@ def as_endless_rows(inputs):
         strings_per_mppt=int(mppts.sizes[0]),
         mppts_per_inverter=int(inverters.sizes[0]),
         inverter_parameters=plant.inverter_parameters,
-        temperature_model_parameters=plant.temperature_model_parameters,
+        temperature_model_parameters=plant.hardware.types[0].temperature_model_parameters,
         wiring_loss=plant.wiring_loss,
         spread=plant.spread,
     )

@@ -11,7 +11,7 @@ from pvlib.pvsystem import pvwatts_losses
 
 from ..light import Rows, review_weather
 from ..losses import LOSS
-from ..module import check_voltage
+from ..module import check_parameters
 from ..plant import Groups, Inverter
 from ..plausibility import compass, fractions, inverter, temperature
 from ..plausibility.findings import NOTABLE, Finding, Findings
@@ -21,7 +21,6 @@ from . import sky
 from .array_run import ArrayRun, array_runs, module_curve
 
 _GCR_MARGIN = 0.95  # leaves room for a rounded ratio, or one without the gaps between modules
-_BLACK_SHARE = 0.05  # the share of the light that may fall on ground with an albedo of 0
 # The share of the front's light that may come while POA data hide the sun. A tilted plane that
 # faces the equator stays below it.
 _BLIND_SHARE = 0.02
@@ -69,7 +68,7 @@ def check_system(chain: ModelChain, *, bifacial: bool) -> Findings:
 
 def check_rows(run: ArrayRun, rows: Rows) -> Findings:
     """Compare an array's module and mount with the field it stands in."""
-    yield from check_voltage(rows.module, run.array.module_parameters)
+    yield from check_parameters(rows.module, run.array.module_parameters)
     mount = run.array.mount
     gcr = getattr(mount, "gcr", None)
     backtracks = getattr(mount, "backtrack", False) and gcr is not None and rows.n_rows > 1
@@ -79,26 +78,6 @@ def check_rows(run: ArrayRun, rows: Rows) -> Findings:
             f"the mount backtracks for gcr={np.max(np.asarray(gcr)):.3f}, but the rows have "
             f"gcr={rows.gcr:.3f}, so they still shade each other: give the mount gcr=rows.gcr "
             "(pvlib's default is 2/7)",
-        )
-
-
-def check_black_ground(run: ArrayRun) -> Findings:
-    """Find an albedo column of zeros, which weather files write for an unknown albedo.
-
-    An array's own albedo of 0 is taken as meant.
-    """
-    albedo = sky.albedo(run)
-    if not isinstance(albedo, pd.Series):
-        return
-    given = run.result("total_irrad")["poa_global"] if run.from_poa else run.result("weather").ghi
-    light = np.fmax(given.to_numpy(dtype=float), 0)
-    black = light[albedo.to_numpy(dtype=float) == 0].sum()
-    if black > _BLACK_SHARE * light.sum():
-        yield Finding(
-            "albedo",
-            f"the weather's albedo column is 0 for {black / light.sum():.0%} of the light, so the "
-            "ground reflects nothing to the back then. TMY3 files write 0 for unknown: fill the "
-            "column, or drop it to use the array's albedo",
         )
 
 

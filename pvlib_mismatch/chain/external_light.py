@@ -13,7 +13,7 @@ from pvlib.tools import cosd
 
 from .._arrays import numbers
 from ..light import Light, Rows, align_conditions
-from ..plausibility.findings import Finding, Findings
+from ..plausibility.findings import Finding, Findings, assumed, report
 from . import sky
 from .array_run import ArrayRun
 from .hook import ratio
@@ -249,6 +249,8 @@ def profiles_from_rows(
     if {"dni", "dhi"} <= set(weather):
         weather = weather[["dni", "dhi"]].clip(lower=0)
     else:
+        text = "The rear's spread is found under a sky by Erbs, as the data have no dni and dhi."
+        report([assumed("weather", text)])
         weather = _likely_sky(run, sun, front, albedo)
     model = sky.sky_model(run)
     light = rows.light_under(run.array.mount, align_conditions(sun, weather, albedo, model), model)

@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 from pvlib.modelchain import ModelChain
 
-from ..plausibility.findings import report, warn
+from ..plausibility.findings import collected, report, warn
 from .array_run import ArrayRun, array_runs
 from .checks import (
     check_inverter_limits,
@@ -95,7 +95,10 @@ class Hook(ABC):
             ledger.system_checked = True
         effects = {}
         for run, counted in zip(runs, ledger.counted, strict=True):
-            if (effect := self._effect(run, frozenset(counted))) is not None:
+            with collected() as findings:
+                effect = self._effect(run, frozenset(counted))
+            ledger.note(run.position, findings)
+            if effect is not None:
                 refuse_twice(type(self).__name__, counted & effect.power.keys())
                 report(check_overlaps(run, counted, effect.power.keys()))
                 effects[run.position] = in_window(run, effect)

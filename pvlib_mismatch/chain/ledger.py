@@ -1,6 +1,6 @@
 """The power after each named loss of one run, kept with the chain's results."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from numbers import Integral
 
 import numpy as np
@@ -9,7 +9,9 @@ from pvlib.modelchain import ModelChain
 
 from .. import _checks
 from ..losses import SHADING, LossTable
+from ..plausibility.findings import Finding, report, sentences
 from .array_run import array_runs
+from .assumptions import check_weather
 from .checks import review_run_weather
 
 # Results that every run makes anew, even from the same weather. Their identity tells runs apart.
@@ -52,9 +54,12 @@ class Ledger:
         self.counted: list[set[str]] = [set() for _ in runs]
         self._shading: dict[int, np.ndarray] = {}  # by array: (time, SHADING)
         self._strings = [run.array.strings for run in runs]
+        self._findings: list[list[Finding]] = [[] for _ in runs]
         self.system_checked = False
         self.held = False
         chain.results._mismatch_ledger = self
+        for run, missing in zip(runs, self._missing, strict=True):
+            self.note(run.position, check_weather(run, missing))
 
     @staticmethod
     def find(chain: ModelChain) -> "Ledger | None":
@@ -115,6 +120,12 @@ class Ledger:
             label = f"{name}_{repeat}"
         self._stages[label] = np.array(power)
 
+    def note(self, array: int, findings: Iterable[Finding]) -> None:
+        """Keep one array's findings for its loss table, and report those that are new."""
+        known = {each for kept in self._findings for each in kept}
+        self._findings[array] += (findings := list(dict.fromkeys(findings)))
+        report(each for each in findings if each not in known)
+
     def record_shading(
         self, array: int, shading: Mapping[str, np.ndarray] | pd.DataFrame | None
     ) -> None:
@@ -143,7 +154,9 @@ class Ledger:
         power = self._masked(np.array(list(self._stages.values())))
         power = power.sum(axis=1) if array is None else power[:, array]
         stages = pd.DataFrame(power.T, self._times, list(self._stages))
-        return LossTable(stages, self._mean_shading(array))
+        kept = self._findings if array is None else [self._findings[array]]
+        assumptions = sentences((each for found in kept for each in found), "assumption")
+        return LossTable(stages, self._mean_shading(array), assumptions)
 
     def _mean_shading(self, array: int | None) -> pd.DataFrame | None:
         """One array's `LossTable.shading`, or for None the arrays' mean, weighted by strings."""
@@ -174,7 +187,8 @@ def loss_table(chain: ModelChain, array: int | str | None = None) -> LossTable:
     Returns
     -------
     LossTable
-        From ``reference``, the DC power without these losses, down to ``results.dc``.
+        From ``reference``, the DC power without these losses, down to ``results.dc``. Its
+        ``assumptions`` are the defaults that moved the run.
 
     Examples
     --------

@@ -17,11 +17,11 @@ from ..losses.stages import in_order
 from ..models.sunveon import Coefficients
 from ..module import Module
 from ..plant import Plant, RunOptions, wiring_pattern
-from ..plausibility.findings import report
+from ..plausibility.findings import Finding, collected, report
 from ..shade import Scene
 from .array_run import ArrayRun, array_runs, require_sun
+from .assumptions import check_black_ground, check_columns, check_left_out
 from .checks import (
-    check_black_ground,
     check_hidden_sun,
     check_rows,
     check_system,
@@ -33,10 +33,11 @@ from .losses import Losses
 from .module_spread import ModuleSpread
 from .rear_mismatch import RearMismatch
 from .row_shading import ENGINES, RowShading
+from .rows.assumptions import check_field
 from .rows.light import field_light
 from .rows.methods import MethodOptions
 from .rows.powers import ArrayInRows
-from .scene import ArrayInScene, one_module, run_scene
+from .scene import ArrayInScene, one_module, run_scene, scene_options
 from .stages import (
     BIFACIAL,
     MONOFACIAL,
@@ -254,21 +255,27 @@ class MismatchChain(ModelChain):
         self._prepare_temperature(data)
 
         stages, placed = {}, {}  # by the array's position
+        findings: list[list[Finding]] = []
         for k, (run, field) in enumerate(zip(runs, fields, strict=True)):
             given = data[k] if isinstance(data, tuple) else data
             if run.from_poa and "albedo" in given:
                 run.result("weather")["albedo"] = given["albedo"]
-            if field is None:
-                report(self._stage_options.check_unused(run))
-                continue
-            stages[k] = self._stage_options.on(run, field)
-            if (array := self._place(run, field, stages[k])) is not None:
-                placed[k] = array
+            with collected() as found:
+                findings.append(found)
+                report(check_columns(run, given))
+                if field is None:
+                    report(self._stage_options.check_unused(run))
+                    continue
+                stages[k] = self._stage_options.on(run, field)
+                if (array := self._place(run, field, stages[k])) is not None:
+                    placed[k] = array
         self._take_light({k: array.mean_light() for k, array in placed.items()})
         self.dc_model()
 
         ledger = self._take_stages({k: array.powers() for k, array in placed.items()}, stages)
         ledger.system_checked = True
+        for k, found in enumerate(findings):
+            ledger.note(k, found)
         self.dc_ohmic_model()
         ledger.record_change(self, "dc_ohmic")
         self._take_dc_losses({k: array.dc_losses() for k, array in placed.items()}, ledger)
@@ -276,6 +283,9 @@ class MismatchChain(ModelChain):
         if self.spread is not None:
             self.spread(self)
         self.losses_model()
+        for k in stages:
+            counted = ledger.counted[k] | self._stage_options.for_array(runs[k]).given
+            ledger.note(k, check_left_out(counted, bifacial=self._is_bifacial()))
         self.ac_model()
         self._own_dc = self.results.dc
         return self
@@ -286,9 +296,7 @@ class MismatchChain(ModelChain):
     def _run_options(self) -> RunOptions:
         """The options for a Scene or a Plant."""
         method = self._method
-        return RunOptions.from_keywords(
-            method=method.name, coefficients=method.coefficients, emm=method.emm
-        )
+        return scene_options(method=method.name, coefficients=method.coefficients, emm=method.emm)
 
     def _place(
         self, run: ArrayRun, field: ArrayField, stages: ArrayStages
@@ -301,6 +309,7 @@ class MismatchChain(ModelChain):
             found = run_scene(field, run, self._run_options(), stages, rear=True)
             return ArrayInScene(run, field, found) if len(found.steps) else None
         report(check_rows(run, field))
+        report(check_field(run, field, self.wiring, self._method, rear=True))
         light = field_light(run, field, self.engine, by_cell=self._method.name == "exact")
         if light is None:
             return None

@@ -3,9 +3,10 @@
 from collections.abc import Set
 from typing import Any
 
-from ..losses import LOSS, Spread, spread_loss
-from ..plausibility.findings import warn
+from ..losses import LOSS, Spread, check_ageing, spread_loss
+from ..plausibility.findings import report, warn
 from .array_run import ArrayRun, module_curve
+from .assumptions import check_curve
 from .hook import Effect, Hook
 
 _LARGEST_MODULE, _TYPICAL_MODULE = 1000.0, 400.0  # [W]
@@ -62,6 +63,7 @@ class ModuleSpread(Spread, Hook):
 
     def _effect(self, run: ArrayRun, counted: Set[str]) -> Effect:
         length, strings = self._sizes(run)
+        report([*check_ageing(self), *check_curve(run)])
         times = run.chain.results.times
         loss = spread_loss(
             self, module_curve(run), [length], [strings], times, run.plane_irradiance()

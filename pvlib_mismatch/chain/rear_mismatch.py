@@ -11,9 +11,11 @@ from ..light import Light, Rows
 from ..models import sunsolve
 from ..models.rossa import deline_loss
 from ..plant import wiring_pattern
-from ..plausibility.findings import report
+from ..plausibility.findings import assumed, report
+from ..plausibility.unused import idle
 from . import external_light
 from .array_run import ArrayRun
+from .assumptions import check_curve
 from .checks import check_rows
 from .external_light import ExternalLight, for_array, on_times
 from .hook import Effect, Hook, Point, ratio, refuse_twice
@@ -106,6 +108,8 @@ class RearMismatch(Hook):
             raise ValueError("f_mr and method='factor' go together: give both or neither")
         _checks.instance("before_7_4_6", self.before_7_4_6, bool)
         _checks.settle(self, method=method, wiring=wiring_pattern("wiring", self.wiring))
+        if self.before_7_4_6 and method != "factor":
+            report(idle(["before_7_4_6"], "it describes f_mr, which is not given"))
         if self.rows is not None:
             _checks.settle(self, rows=checked_rows(self.rows))
         if np.isscalar(self.f_mr):
@@ -176,6 +180,8 @@ class RearMismatch(Hook):
         `front` is the front's mean effective irradiance at `steps` [W/m²].
         """
         if external.rear.shape[1] > 1:
+            if self.albedo is not None:
+                report(idle(["albedo"], "rear comes by segment, so its spread is not modelled"))
             back = external_light.profile_from_segments(external.rear[steps], rows)
             if rows is None or external.front.shape[1] == 1:
                 return np.ones_like(back), back
@@ -187,6 +193,8 @@ class RearMismatch(Hook):
             )
         report(check_rows(run, rows))
         albedo = for_array("albedo", self.albedo, run)
+        if albedo is None and np.ndim(own := run.array.albedo) == 0:
+            report([assumed("albedo", f"albedo = {own:g}, the array's, for the rear's spread.")])
         ground = _by_step("albedo", run.array.albedo if albedo is None else albedo, run)
         return external_light.profiles_from_rows(run, rows, steps, front, ground[steps])
 
@@ -209,6 +217,7 @@ class RearMismatch(Hook):
         model = ElectricalModel(run, rows, self.wiring)
         if self.method == "deline":
             return {"p_mp": 1 - _deline_by_string(model, cells)}
+        report(check_curve(run))
         temp_cell = run.values("cell_temperature")[steps]
         even = model.even(cells.mean(axis=1), temp_cell)
         # The voltages stay those of an even front: the chain knows nothing of bypassed cells.

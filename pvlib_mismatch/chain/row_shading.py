@@ -15,6 +15,7 @@ from ..plausibility.findings import report, warn
 from .array_run import ArrayRun, require_sun
 from .checks import check_rows
 from .hook import Effect, Hook, ratio
+from .rows.assumptions import check_field
 from .rows.electrical import ElectricalModel
 from .rows.light import CellLight, relative_light
 from .rows.methods import MethodOptions
@@ -119,6 +120,7 @@ class RowShading(Hook):
             return None
         require_sun(run, "RowShading")
         report(check_rows(run, rows))
+        report(check_field(run, rows, self.wiring, self._method(), rear=False))
         stages = self._stage_options().on(run, rows)
         names = in_order([*MONOFACIAL, *stages.names_before_dc])
         light = relative_light(run, rows, self.engine)

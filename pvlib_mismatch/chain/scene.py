@@ -17,7 +17,7 @@ from pvlib.tools import cosd
 from ..circuit import DIODE_MODELS, datasheet_parameters, diode_model
 from ..light import SunAndSky, axis
 from ..losses.stages import DcStage, of_kind
-from ..module import Module, check_voltage
+from ..module import Module, check_parameters
 from ..plant import (
     Conditions,
     Overrides,
@@ -28,10 +28,11 @@ from ..plant import (
     simulate,
     within_windows,
 )
-from ..plausibility.findings import Finding, Findings, report, warn
+from ..plausibility.findings import Finding, Findings, assumed, report, warn
 from ..shade import Scene, isolated_rows, pose
 from . import sky
 from .array_run import ArrayRun, heating_slope, iam_function
+from .assumptions import check_curve
 from .hook import Within, ratio
 from .rows.electrical import ElectricalModel
 from .stages import (
@@ -46,6 +47,7 @@ from .stages import (
 
 SceneOrPlant = Scene | Plant
 _MOST_ON_MPPT = 500  # strings: about the largest central inverter
+_CHAINS_OWN = "inverter_parameters", "voltage_window", "temperature_model_parameters", "iam"
 _LOWEST_SUN = 89.9  # zenith [degrees]
 _ASKEW = 2.0  # [degrees] between the tables and the array's mount
 
@@ -89,6 +91,11 @@ class SceneRun:
     temperature_rise: np.ndarray
     shading: pd.DataFrame
     within: Within | None
+
+
+def scene_options(**keywords: Any) -> RunOptions:
+    """The options of a scene's run, in which None stands for one that was not given."""
+    return RunOptions.from_keywords(**{k: v for k, v in keywords.items() if v is not None})
 
 
 def run_scene(
@@ -231,7 +238,8 @@ def _scene(site: SceneOrPlant) -> Scene:
 def _plant(site: SceneOrPlant, run: ArrayRun, strings_per_mppt: int | None, rear: bool) -> Plant:
     """`site` as a Plant with the array's module, the chain's glass and no inverter."""
     module, parameters = one_module(site), dict(run.array.module_parameters)
-    report(check_voltage(module, parameters))
+    report(check_curve(run))
+    report(check_parameters(module, parameters))
     model = getattr(run.chain.dc_model, "__name__", None)
     if model not in DIODE_MODELS and not (model := diode_model(parameters)):
         parameters, model = datasheet_parameters(module, parameters), "desoto"
@@ -242,6 +250,10 @@ def _plant(site: SceneOrPlant, run: ArrayRun, strings_per_mppt: int | None, rear
         "_overrides": Overrides(blind_backs=not rear, diode_model=model),
     }
     if isinstance(site, Plant):
+        unused = [name for name in _CHAINS_OWN if getattr(site, name) is not None]
+        if unused := unused + ["wiring_loss"] * bool(site.wiring_loss):
+            text = f"The chain's own models take the place of the Plant's {', '.join(unused)}."
+            report([assumed("scene", text)])
         return replace(site, inverter_parameters=None, voltage_window=None, **own)
     return Plant(site, **own, **_wiring(site, run.array, strings_per_mppt))
 

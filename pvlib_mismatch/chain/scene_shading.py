@@ -12,7 +12,7 @@ from ..plausibility.findings import report, warn
 from ..shade import ShadingTable
 from .array_run import ArrayRun, require_sun
 from .hook import Effect, Hook, refuse_twice
-from .scene import SceneOrPlant, run_scene
+from .scene import SceneOrPlant, run_scene, scene_options
 from .stages import MONOFACIAL, StageOptions, on_all_steps, shares_kept
 
 _RUN_OPTIONS = (
@@ -100,7 +100,7 @@ class SceneShading(Hook):
             )
 
     def _run_options(self) -> RunOptions:
-        return RunOptions.from_keywords(**{name: getattr(self, name) for name in _RUN_OPTIONS})
+        return scene_options(**{name: getattr(self, name) for name in _RUN_OPTIONS})
 
     def _stage_options(self) -> StageOptions:
         return StageOptions(snow=self.snow, dirt_band=self.dirt_band)

@@ -30,6 +30,7 @@ from ..losses.stages import (
 )
 from ..plausibility.findings import Finding, Findings, report
 from .array_run import ArrayRun
+from .assumptions import check_gaps
 from .external_light import for_array
 from .hook import Effect, Point, Within, ratio
 
@@ -94,6 +95,11 @@ class StageOptions:
                 "regression does not know the cells"
             )
 
+    @property
+    def given(self) -> set[str]:
+        """The names of the options that were given."""
+        return set(self._given)
+
     def check_unused(self, run: ArrayRun) -> Findings:
         """Find options that were given for an array that has no field."""
         if names := [name for name, value in self.for_array(run)._given.items() if np.any(value)]:
@@ -113,6 +119,7 @@ class StageOptions:
         series = stages.options_by_step(options, times)
         missing = np.isnan(sum(series.values(), np.zeros(len(times))))
         if missing.any():
+            report(check_gaps(run, missing, series))
             series = {name: np.nan_to_num(values) for name, values in series.items()}
         inputs = StageInputs(
             options=options,

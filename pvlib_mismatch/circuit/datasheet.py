@@ -45,6 +45,16 @@ def datasheet_parameters(module: Module, module_parameters: Mapping[str, Any]) -
     return dict(_fit(v_mp, i_mp, v_oc, i_sc, _ALPHA * i_sc, _BETA * v_oc))
 
 
+def datasheet_assumption(module_parameters: Mapping[str, Any]) -> str | None:
+    """A sentence on the curve that stands in for a diode model, if the parameters have none."""
+    if "I_L_ref" in module_parameters:
+        return None
+    if any(all(key in module_parameters for key in keys[:4]) for keys in _SPELLINGS):
+        return "Mismatch is found on a De Soto curve that is fitted to the module's ratings."
+    fill = _CELL_V_MP / _CELL_V_OC * _I_MP_OVER_I_SC
+    return f"Mismatch is found on the curve of typical silicon cells: fill factor = {fill:.2f}."
+
+
 def _datasheet(given: Mapping[str, Any], keys: tuple[str, ...]) -> tuple[float, ...]:
     """The arguments of `_fit`, with typical temperature coefficients where there are none."""
     v_oc, i_sc = (_checks.number(key, given[key], above=0) for key in keys[2:4])

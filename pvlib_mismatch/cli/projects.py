@@ -125,15 +125,16 @@ def sweep(project: Path, vary: dict[str, Any] | None, out: Path) -> None:
     Every combination is a case. Finished cases are kept, so the same command resumes a sweep
     that was interrupted, and runs again only the cases whose inputs have changed.
     """
+    from ..plausibility.findings import sentences
     from ..project import sweep_project
-    from ..project.findings import all_findings, texts
+    from ..project.findings import all_findings
     from ..report.sweep import tables
 
     folder = out.expanduser()
     check_writable(folder / "sweep.csv")
     with all_findings(UserWarning) as findings:
         table = sweep_project(project, vary, folder)
-    for text in texts(findings, "warning"):
+    for text in sentences(findings, "warning"):
         click.echo(f"Warning: {text}", err=True)
     for part in tables(table):
         say(f"{part.to_text()}\n")

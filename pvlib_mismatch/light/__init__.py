@@ -12,7 +12,16 @@
 
 from . import inputs, section_columns, sky
 from .cross_section import CrossSection, build_section, place_rows
-from .design import Purlin, cell_grid, is_scattered, on_modules, table_width
+from .design import (
+    Purlin,
+    cell_grid,
+    changed_fields,
+    check_structure,
+    check_tiers,
+    is_scattered,
+    on_modules,
+    table_width,
+)
 from .engine import RowField, RowSide
 from .inputs import SunAndSky, align_conditions, axis, review_weather
 from .members import Member, repeating_bay, structure_members

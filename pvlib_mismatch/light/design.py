@@ -1,8 +1,8 @@
 """The dimensions of rows and of their structure, and the checks that they fit together."""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, MISSING, dataclass, fields
 from itertools import pairwise
 from typing import Any, ClassVar
 
@@ -10,6 +10,11 @@ import numpy as np
 
 from .. import _checks
 from ..module import Module, module_size
+from ..plausibility.findings import Findings, assumed
+from ..plausibility.unused import idle
+
+_MEMBERS = "torque_tube", "purlins", "post_width", "rail_width"
+_BEHIND = (*_MEMBERS, "post_spacing", "rail_depth", "rail_spacing", "structure_reflectance")
 
 
 @dataclass(frozen=True)
@@ -204,6 +209,37 @@ def on_modules(rows: RowDesign, values: np.ndarray) -> np.ndarray:
 def is_scattered(rows: RowDesign) -> bool:
     """Whether the rows have random errors in height or angle."""
     return bool(rows.height_scatter or rows.angle_scatter)
+
+
+def changed_fields(rows: RowDesign) -> dict[str, Any]:
+    """The optional fields of `rows` that differ from their defaults."""
+    optional = (each for each in fields(RowDesign) if each.default is not MISSING)
+    return {f.name: value for f in optional if (value := getattr(rows, f.name)) != f.default}
+
+
+def check_structure(given: Mapping[str, Any], *, bifacial: bool) -> Findings:
+    """What the `given` fields of rows leave to the defaults behind the modules, or give in vain."""
+    if not bifacial:
+        why = "the module is monofacial, so the shade on its back costs nothing"
+        yield from idle(filter(given.get, _BEHIND), why)
+        return
+    if not any(map(given.get, _MEMBERS)):
+        if given.keys().isdisjoint(_MEMBERS):
+            yield assumed("structure", "No structure is given, so nothing shades the backs.")
+        why = "there is no tube, purlin, post or rail"
+        yield from idle(filter(given.get, ["structure_reflectance"]), why)
+    for member in ("post", "rail"):
+        if given.get(f"{member}_spacing") and not given.get(f"{member}_width"):
+            yield from idle([f"{member}_spacing"], f"{member}_width is 0")
+    if "reflectance" not in given:
+        text = f"reflectance = {RowDesign.reflectance:g} for the tables, which light each other."
+        yield assumed("reflectance", text)
+
+
+def check_tiers(module_gap: float | None, modules_high: int) -> Findings:
+    """Find a gap between the tiers of a table that has only one."""
+    if module_gap and modules_high == 1:
+        yield from idle(["module_gap"], "it lies between tiers, and modules_high is 1")
 
 
 def _checked_purlins(given: Any, table: float, offset: float, tube: float) -> tuple[Purlin, ...]:

@@ -12,7 +12,7 @@ from .batch import (
     random_arrays,
     typical_ends,
 )
-from .spread import LOSS, Curve, Spread, module_batch, reference_curve, spread_loss
+from .spread import LOSS, Curve, Spread, check_ageing, module_batch, reference_curve, spread_loss
 from .table import SHADING, LossTable, step_hours
 from .time_steps import bridged
 from .voltages import Relation, fit_relation

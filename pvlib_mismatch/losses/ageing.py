@@ -6,7 +6,7 @@ import pandas as pd
 from .. import _checks
 from .batch import METHODS, ModuleBatch, loss_factor, new_loss, unexplained_scatter
 
-_GROWTH = 0.0004  # the yearly rise of the loss that Rossa et al. (2021) observed
+GROWTH = 0.0004  # the yearly rise of the loss that Rossa et al. (2021) observed
 _TRIALS = 20_000
 
 
@@ -92,7 +92,7 @@ def life_losses(
     mppts: float = 1,
     degradation: float = 0.005,
     degradation_spread: float | None = None,
-    growth: float = _GROWTH,
+    growth: float = GROWTH,
     seed: int = 0,
     method: str = "exact",
 ) -> pd.DataFrame:
@@ -134,7 +134,7 @@ def added_loss(
     years: np.ndarray,
     degradation: float,
     degradation_spread: float | None,
-    growth: float = _GROWTH,
+    growth: float = GROWTH,
 ) -> np.ndarray:
     """The mean loss that each age in `years` adds to that of new modules [fraction]."""
     if degradation_spread is None:

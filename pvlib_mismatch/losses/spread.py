@@ -13,8 +13,9 @@ from .._arrays import by_step, numbers
 from ..circuit import datasheet_parameters, devices, diode_model
 from ..models import bucciarelli
 from ..module import Module
-from ..plausibility.findings import warn
-from .ageing import added_loss
+from ..plausibility.findings import Findings, assumed, report, warn
+from ..plausibility.unused import idle
+from .ageing import GROWTH, added_loss
 from .batch import METHODS, ModuleBatch, new_loss, pack_flash_list
 
 LOSS = "module_mismatch"  # the name of this loss's stage
@@ -103,6 +104,8 @@ class Spread:
         kinds = ("modules", "strings")
         between = _checks.choice("temperature_between", self.temperature_between, kinds)
         _checks.settle(self, temperature_between=between)
+        if between != "modules" and not self.temperature_spread:
+            report(idle(["temperature_between"], "temperature_spread is 0"))
         _checks.settle(self, method=_checks.choice("method", self.method, METHODS))
         self._check_age()
 
@@ -175,6 +178,15 @@ def module_batch(spread: Spread, curve: Curve) -> ModuleBatch:
     )
     # The module's own points fix its knee better than its fill factor does.
     return batch if spread.fill_factor else batch._replace(ends=curve.ends)
+
+
+def check_ageing(spread: Spread) -> Findings:
+    """The defaults by which a spread grows with age."""
+    if spread.commissioned is None and not np.any(spread.age):
+        yield assumed("age", "age = 0: the spread is that of new modules.")
+    elif spread.degradation_spread is None:
+        text = f"degradation_spread is not given, so the mismatch grows by {GROWTH:g} a year."
+        yield assumed("degradation_spread", text)
 
 
 def spread_loss(

@@ -8,5 +8,5 @@ from . import cells, databases
 from .cells import MOST_CELLS
 from .faults import SOUND, Damage, Fault, check_not_shorted, listed, with_fault
 from .module import Module, as_plain, is_plain, module_size, overridden
-from .plausible import check_voltage
+from .plausible import check_parameters
 from .wiring import Topology, topology

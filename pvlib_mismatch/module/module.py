@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from ..plausibility.findings import Finding, Findings, report, warn
+from ..plausibility.unused import idle
 from . import cells, databases
 
 # A whole wafer's longer side over its shorter one: at most if square, and at least if oblong.
@@ -98,6 +99,7 @@ class Module:
         else:
             _checks.settle(self, bypass_diodes=self._checked_diodes())
         report(_check_sides(self))
+        report(_check_idle(self))
 
     def __repr__(self) -> str:
         shown = [f"{f.name}={getattr(self, f.name)!r}" for f in fields(self) if f.repr]
@@ -294,6 +296,18 @@ def module_size(module: Module, orientation: str = "landscape") -> tuple[float, 
     if orientation == "portrait":
         return module.width, module.length
     return module.length, module.width
+
+
+def _check_idle(module: Module) -> Findings:
+    """Find values for a breakdown or for diodes that the module does not have."""
+
+    def changed(*names: str) -> list[str]:
+        return [name for name in names if getattr(module, name) != getattr(Module, name)]
+
+    if not module.breakdown_factor:
+        yield from idle(changed("breakdown_voltage", "breakdown_exp"), "breakdown_factor is 0")
+    if not module.bypass_diodes:
+        yield from idle(changed("bypass_voltage"), "bypass_diodes is 0")
 
 
 def _check_sides(module: Module) -> Findings:

@@ -2,29 +2,89 @@
 
 import math
 from collections.abc import Mapping
+from itertools import chain, islice
 from typing import Any
 
 from ..plausibility.findings import Finding, Findings
-from .databases import positive
-from .module import Module
+from ..plausibility.unused import idle
+from .databases import positive, series_count
+from .module import Module, is_plain
 
 # Open-circuit volts of a cell. The CEC database spans 0.55 to 0.78 in wafers, 0.5 to 2.3 in films.
 _LEAST_VOLTS, _MOST_WAFER_VOLTS, _MOST_STRIPE_VOLTS = 0.45, 0.9, 2.6
 _THERMAL_VOLTS = 0.025693  # at 25 °C
+_COUNT = "cells_in_series", "N_s", "Cells_in_Series"
+_BREAKDOWN = "breakdown_factor", "breakdown_voltage", "breakdown_exp"
+_SAME_AREA = 1.1  # databases list the area with or without the frame
+_CUT = 0.6  # a cell's length over its width: about 1 for a wafer, and 0.5 for a half
+_LEAST_CUT = 90  # the fewest cut cells that datasheets count, as 96; small modules do chain them
 
 
-def check_voltage(module: Module, parameters: Mapping[str, Any]) -> Findings:
-    """Find `parameters` whose voltage per cell suggests that they belong to another module.
+def check_parameters(module: Module, parameters: Mapping[str, Any]) -> Findings:
+    """Find the first sign that `module` and `parameters` describe different modules."""
+    v_oc = _open_circuit_voltage(parameters)
+    if v_oc is None:
+        signs = [_check_shape(module, parameters)]
+    else:
+        signs = [_check_voltage(module, parameters, v_oc), _check_count(module, parameters, v_oc)]
+    yield from islice(chain(*signs, _check_area(module, parameters)), 1)
+    ignored = [k for k in _BREAKDOWN if k in parameters and parameters[k] != getattr(module, k)]
+    if positive(parameters, "breakdown_factor"):
+        yield from idle(ignored, "breakdown is read from the Module, not from module_parameters")
 
-    Parameters that give no open-circuit voltage pass.
-    """
-    if (v_oc := _open_circuit_voltage(parameters)) is None:
+
+def _check_shape(module: Module, parameters: Mapping[str, Any]) -> Findings:
+    """Find a count of cut cells, by their shape, where no voltage can tell."""
+    cells, length, width = module.cells_in_series, module.length, module.width
+    if not (length and width and is_plain(module)) or min(module.shape) == 1 or cells < _LEAST_CUT:
         return
+    along, across = length * module.columns / cells, width / module.columns
+    if along < _CUT * across:
+        yield Finding(
+            "cells_in_series",
+            f"cells_in_series={cells} leaves {1000 * along:.0f} by {1000 * across:.0f} mm for each "
+            "whole cell, so it seems to count cut cells, as datasheets do: 144 half-cells are "
+            "Module(72, half_cut=True), and Module.from_cells takes other cuts",
+        )
+
+
+def _check_count(module: Module, parameters: Mapping[str, Any], v_oc: float) -> Findings:
+    """Compare the cells in series. The listed count may include those in parallel."""
+    listed, cells = round(_first_positive(parameters, *_COUNT) or 0), module.cells_in_series
+    if not listed or listed % cells == 0:
+        return
+    series, parallel = series_count(listed, v_oc)
+    # A count that does not suit its own voltage is no evidence against a module of wafers.
+    if series != cells and (series * parallel == listed or min(module.shape) == 1):
+        yield Finding(
+            "module_parameters",
+            f"module_parameters list {listed} cells, but the Module has cells_in_series={cells}: "
+            "check that both describe the same module",
+        )
+
+
+def _check_area(module: Module, parameters: Mapping[str, Any]) -> Findings:
+    """Compare the module's size with the listed sides and area, one of which must agree."""
+    sides = (positive(parameters, "Length") or 0) * (positive(parameters, "Width") or 0)
+    listed = list(filter(None, (sides, _first_positive(parameters, "A_c", "Area"))))
+    if not (listed and module.length and module.width):
+        return
+    area = module.length * module.width
+    if all(max(area / each, each / area) > _SAME_AREA for each in listed):
+        yield Finding(
+            "module_parameters",
+            f"module_parameters list an area of {listed[0]:.2f} m², but the Module's length and "
+            f"width give {area:.2f} m²: check that both describe the same module",
+        )
+
+
+def _check_voltage(module: Module, parameters: Mapping[str, Any], v_oc: float) -> Findings:
+    """Find a voltage per cell that no cell has."""
     cells = module.cells_in_series
     most = _MOST_STRIPE_VOLTS if min(module.shape) == 1 else _MOST_WAFER_VOLTS
     # Tandem cells exceed the range, and their parameters confirm the count. That cannot excuse
     # a low voltage, because some list half-cells.
-    confirmed = cells == _first_positive(parameters, "cells_in_series", "N_s", "Cells_in_Series")
+    confirmed = cells == _first_positive(parameters, *_COUNT)
     if v_oc / cells < _LEAST_VOLTS or (v_oc / cells > most and not confirmed):
         yield Finding(
             "module_parameters",

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..light import Rows
+from ..light import check_structure
 from ..losses import step_hours
 from ..plausibility.findings import NOTABLE, Finding, Findings, assumed
 from ..plausibility.fractions import check_black_ground
@@ -22,8 +22,6 @@ from .hardware.hardware import Hardware
 from .options import RunOptions
 from .run import Run
 
-_MEMBERS = "torque_tube", "purlins", "post_width", "rail_width"
-_BEHIND = (*_MEMBERS, "post_spacing", "rail_depth", "rail_spacing", "structure_reflectance")
 _MEASURED = "cell_temperature", "module_temperature"  # which a ModelChain would use
 _READ = "dni", "dhi", "ghi", "dni_extra", "temp_air", "wind_speed", "albedo"
 _FLUSH, _PARALLEL = 0.35, 0.05  # [m] the most gap under a flush table, and its variation
@@ -42,30 +40,29 @@ def check_run(plant: Any, run: Run) -> Findings:
         yield from _inverters(run.hardware)
 
 
+def check_plant(plant: Any) -> Findings:
+    """Those findings of `check_run` about the scene and the modules that need no weather."""
+    yield from _scene(plant.hardware)
+    yield from _modules(plant, plant.hardware)
+
+
 def _idle(name: str, why: str) -> Finding:
     return Finding(name, f"{name} has no effect: {why}.")
 
 
 def _scene(hardware: Hardware) -> Findings:
-    geometry, structure = hardware.scene.geometry, hardware.structure
+    geometry = hardware.scene.geometry
     if (ground := geometry.surroundings.assumption) is not None:
         yield assumed("ground", ground)
     if np.isnan(geometry.reflectance).any():
         text = "obstacle_reflectance = the albedo, for the obstacles that have none of their own."
         yield assumed("obstacle_reflectance", text)
-    if hardware.scene.obstacle_reflectance is not None and not len(geometry.solids):
+    reflectance = hardware.scene.obstacle_reflectance
+    if reflectance is not None and np.size(reflectance) and not len(geometry.solids):
         yield _idle("obstacle_reflectance", "the scene has no obstacles")
-    if any(each.module.bifaciality for each in hardware.types):
-        if hardware.bifaciality and not any(structure.get(name) for name in _MEMBERS):
-            yield assumed("structure", "No structure is given, so nothing shades the backs.")
-            if structure.get("structure_reflectance"):
-                yield _idle("structure_reflectance", "there is no tube, purlin, post or rail")
-        if hardware.bifaciality and "reflectance" not in structure:
-            text = f"reflectance = {Rows.reflectance:g} for the tables, which light each other."
-            yield assumed("reflectance", text)
-    else:
-        for name in filter(structure.get, _BEHIND):
-            yield _idle(name, "the module is monofacial, so the shade on its back costs nothing")
+    bifacial = any(each.module.bifaciality for each in hardware.types)
+    if hardware.bifaciality or not bifacial:  # a hook leaves the backs of bifacial modules dark
+        yield from check_structure(hardware.structure, bifacial=bifacial)
 
 
 def _wiring(plant: Any, hardware: Hardware) -> Findings:
@@ -134,11 +131,18 @@ def _missing(run: Run) -> Findings:
         **run.light_factors,
         **conditions.series,
     }
+    yield from check_missing(sky.times, daylight, lost, inputs)
+
+
+def check_missing(
+    times: pd.Index, daylight: np.ndarray, lost: np.ndarray, inputs: Mapping[str, Any]
+) -> Findings:
+    """Count the `lost` steps among those with `daylight`, and the gaps of each input in them."""
     counts = {name: np.isnan(values[lost]).sum() for name, values in inputs.items()}
     causes = ", ".join(f"{name} ({count:,})" for name, count in counts.items() if count)
-    hours = step_hours(sky.times)
+    hours = step_hours(times)
     share = hours[lost].sum() / hours[daylight].sum()
-    matters = share > (NOTABLE if gives_a_yield(sky.times[daylight]) else _MOSTLY)
+    matters = share > (NOTABLE if gives_a_yield(times[daylight]) else _MOSTLY)
     yield Finding(
         max(counts, key=counts.__getitem__),
         f"{lost.sum():,} of {daylight.sum():,} steps with daylight are missing and count in no "

@@ -11,10 +11,11 @@ import pandas as pd
 from pvlib.location import Location
 
 from .. import _checks
-from ..light import Iam, Rows
+from ..light import Iam, Rows, axis, check_tiers
 from ..losses import Spread
-from ..module import Fault, Module, check_voltage, listed
+from ..module import Fault, Module, check_parameters, listed
 from ..plausibility.findings import report, warn
+from ..plausibility.unused import idle
 from ..shade import Scene, ShadingTable, isolated_rows
 from .chunks import OnSeries
 from .conditions import Conditions
@@ -29,6 +30,7 @@ from .result import PlantResult
 from .simulate import simulate, tracker_rule
 from .tracking.rules import angles
 
+_TABLE_GAP = 0.5  # [m]
 CROSS_SECTION_ONLY = ("n_rows", "angle_step")
 STRUCTURE = (
     "n_rows",
@@ -158,7 +160,7 @@ class Plant:
         isolated_rows(self.scene.tables[0], self.structure)
         for each in self.hardware.types:
             each.heating(np.ones(1))
-            report(check_voltage(each.module, each.parameters))
+            report(check_parameters(each.module, each.parameters))
 
     @classmethod
     def grid(
@@ -172,7 +174,7 @@ class Plant:
         pitch: float,
         height: float,
         *,
-        table_gap: float = 0.5,
+        table_gap: float = _TABLE_GAP,
         origin: tuple[float, float] = (0.0, 0.0),
         terrain: Any = None,
         obstacles: Any = (),
@@ -228,6 +230,11 @@ class Plant:
             obstacle_reflectance=obstacle_reflectance,
             surrounding_albedo=surrounding_albedo,
         )
+        report(check_tiers(section.module_gap, section.modules_high))
+        if tables_per_row == 1 and table_gap not in (0, _TABLE_GAP):
+            report(idle(["table_gap"], "each row is one table"))
+        if tables_per_drive != 1 and not np.ptp(axis(mount).limits):
+            report(idle(["tables_per_drive"], "the layout has no trackers"))
         structure = {name: building[name] for name in STRUCTURE if name in building}
         return cls(scene, module_parameters, structure=structure, **options)
 

@@ -59,3 +59,10 @@ def check_unused(
         more = f" and {len(others) - _MOST_NAMED} more" * (len(others) > _MOST_NAMED)
         names = f"{', '.join(others[:_MOST_NAMED])}{more}"
         yield assumed(owner, f"These {noun}s of {owner} are not used: {names}.")
+
+
+def idle(names: Iterable[str], why: str) -> Findings:
+    """Warn that these arguments or keys, if there are any, were given to no effect."""
+    if names := list(names):
+        verb = "has" if len(names) == 1 else "have"
+        yield Finding(names[0], f"{', '.join(names)} {verb} no effect: {why}.")

@@ -7,18 +7,21 @@ import numpy as np
 import pandas as pd
 
 from ..layout import Layout
-from ..light import axis
+from ..light import axis, check_tiers
 from ..module import Module
 from ..plant import ALBEDO, Plant, group_labels, has_albedo
-from ..plausibility.findings import Finding, Findings
+from ..plausibility.findings import Findings
+from ..plausibility.unused import idle
 from .equipment import Equipment
 from .schema.project import Project, section_name
 
-_BEHIND = (
-    *("torque_tube", "purlins", "post_width", "post_spacing"),
-    *("rail_width", "rail_depth", "rail_spacing", "structure_reflectance"),
+# The subjects of a run's assumptions that `list_defaults` states by the project's keys. It alone
+# can tell a default from the same value written in the project.
+LISTED = frozenset(
+    {"albedo", "model", "temperature_model_parameters", "structure", "rotations", "spread"}
+    | {"strings", "modules_per_string", "strings_per_mppt", "mppts_per_inverter", "eta_inv_nom"}
+    | {"soiling", "rear_soiling", "wiring_loss", "optimiser_efficiency", "grid", "availability"}
 )
-_MEMBERS = "torque_tube", "purlins", "post_width", "rail_width"
 
 
 def list_defaults(
@@ -130,23 +133,25 @@ def _operation(project: Project, bifacial: bool, mount: Any) -> Iterator[str]:
 
 
 def check_idle_keys(project: Project, equipment: Equipment, mounts: list[Any]) -> Findings:
-    """The keys that do nothing beside the others. Earlier releases took them, so they only warn."""
-    modules = {name: each.module for name, each in equipment.modules.items()}
-    for section, names, why in _idle(project, modules, mounts):
-        kind, _, name = section.partition(".")
-        part = project.modules[name] if name else getattr(project, kind)
+    """The keys that do nothing, and that no check of the plant or its parts can see.
+
+    Earlier releases took them, so they only warn.
+    """
+    bifacial = any(each.module.bifaciality for each in equipment.modules.values())
+    for section, names, why in _idle(project, bifacial, mounts):
+        part = getattr(project, section)
         written = part.model_fields_set if part else ()
-        if keys := [f"{section}.{n}" for n in names if n in written and getattr(part, n)]:
-            verb = "has" if len(keys) == 1 else "have"
-            yield Finding(keys[0], f"{', '.join(keys)} {verb} no effect: {why}.")
+        yield from idle((f"{section}.{n}" for n in names if n in written and getattr(part, n)), why)
+    layout = project.layout
+    if layout.type != "file" and layout.mounting != "flush":
+        yield from check_tiers(layout.module_gap, layout.modules_high)
 
 
 def _idle(
-    project: Project, modules: Mapping[str | None, Module], mounts: list[Any]
+    project: Project, bifacial: bool, mounts: list[Any]
 ) -> Iterator[tuple[str, tuple[str, ...], str]]:
     """For each circumstance that makes keys idle: their section, their names and the reason."""
     layout, structure = project.layout, project.structure
-    bifacial = any(module.bifaciality for module in modules.values())
     trackers = [mount for mount in mounts if len(set(axis(mount).limits)) > 1]
     yield "model", ("cluster_angle",), "every table's diffuse light is traced"
     if layout.type != "rows":
@@ -158,14 +163,9 @@ def _idle(
         yield "structure", ("n_rows",), why
     if not bifacial:
         yield "losses", ("rear_soiling",), "the module is monofacial"
-        why = "the module is monofacial, so the shade on its back costs nothing"
-        yield "structure", _BEHIND, why
-    elif not any(getattr(structure, name) for name in _MEMBERS):
-        yield "structure", ("structure_reflectance",), "there is no tube, purlin, post or rail"
     if not trackers:
         angles = "axis_azimuth", "axis_tilt", "max_angle", "backtrack", "gcr", "cross_axis_tilt"
         yield "mount", (*angles, "rotations", "max_turn_rate"), "the layout has no trackers"
-        yield "layout", ("tables_per_drive",), "the layout has no trackers"
     elif not any(mount.backtrack for mount in trackers):
         yield "mount", ("gcr", "cross_axis_tilt"), "the trackers do not backtrack"
         if layout.type != "file":  # whose reader says so itself
@@ -174,18 +174,9 @@ def _idle(
                 ("backtrack",),
                 "a lone row has no neighbour to avoid, and no gcr is given",
             )
-    for name, module in modules.items():
-        if not module.breakdown_factor:
-            keys = "breakdown_voltage", "breakdown_exp"
-            yield section_name("module", name), keys, "breakdown_factor is 0"
     if not project.wiring.module_level:
         yield "wiring", ("optimiser_efficiency",), "module_level fits no optimisers"
-    if layout.type != "file":
-        if not (layout.terrain or layout.horizon):
-            yield "layout", ("decimal",), "the layout names no table to read"
-        if layout.modules_high == 1 and layout.mounting != "flush":
-            yield "layout", ("module_gap",), "it lies between tiers, and modules_high is 1"
-    if layout.tables_per_row == 1:
-        yield "layout", ("table_gap",), "each row is one table"
-    if project.spread and not project.spread.temperature_spread:
+    if layout.type != "file" and not (layout.terrain or layout.horizon):
+        yield "layout", ("decimal",), "the layout names no table to read"
+    if project.spread and project.spread.voltage_log and not project.spread.temperature_spread:
         yield "spread", ("temperature_between",), "temperature_spread is 0"

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from pvlib.tools import cosd, sind, tand
 
-from ..light import Rows, axis
+from ..light import Rows, axis, changed_fields
 from ..module import module_size
 from ..plant import CROSS_SECTION_ONLY, STRUCTURE, Overrides, Plant, fall_across, grid_tables
 from ..shade import Scene
@@ -91,13 +91,16 @@ def endless_plant(
         [(first_table + table, tier, column) for tier, column in on_table[k]]
         for table, k in (divmod(slot, len(on_table)) for slot in slots)
     ]
+    changed = changed_fields(rows)
     return Plant(
         Scene(tables, terrain=ground),
         module_parameters,
         strings=places,
         strings_per_mppt=mppts,
         mppts_per_inverter=inverters,
-        structure={n: getattr(rows, n) for n in STRUCTURE if n not in CROSS_SECTION_ONLY},
+        structure={
+            n: changed[n] for n in STRUCTURE if n in changed and n not in CROSS_SECTION_ONLY
+        },
         # A part-filled inverter must not leave the full ones fewer rays than they have alone.
         _overrides=Overrides(inverter_weights=weights, ray_budget=ends[-1] / ends[0]),
         **options,

@@ -1,14 +1,20 @@
 """The findings of a project, kept for its results together with other libraries' warnings."""
 
+import re
 import threading
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from ..plausibility.findings import Finding, collected
+from ..plausibility.unused import idle
+from .schema.project import Project, section_name
 
 # Python keeps one list of warning filters, so studies in threads would take each other's warnings.
 _ONE_AT_A_TIME = threading.RLock()
+_IDLE = re.compile(r"([\w, ]+) ha(?:s|ve) no effect: (.*)\.")
+_SECTIONS = "structure", "layout", "losses", "spread", "model"
 
 
 @contextmanager
@@ -25,6 +31,20 @@ def all_findings(*foreign: type[Warning]) -> Iterator[list[Finding]]:
     findings += [Finding("", str(each.message)) for each in caught]
 
 
-def texts(findings: Iterable[Finding], kind: str) -> tuple[str, ...]:
-    """The sentences of the findings of one kind, each once."""
-    return tuple(dict.fromkeys(each.text for each in findings if each.kind == kind))
+def by_keys(project: Project, findings: Iterable[Finding]) -> Iterator[Finding]:
+    """The findings, with the project's keys in the place of Python's arguments."""
+    sections: dict[str, Any] = {name: getattr(project, name) for name in _SECTIONS}
+    sections |= {section_name("module", n): each for n, each in project.module_sections().items()}
+    written = [
+        (section, name)
+        for section, part in sections.items()
+        for name in sorted(part.model_fields_set if part else ())
+    ]
+    for finding in findings:
+        if match := _IDLE.fullmatch(finding.text):
+            names = match[1].split(", ")
+            if keys := [f"{s}.{key}" for name in names for s, key in written if key == name]:
+                yield from idle(keys, match[2])
+                continue
+        text = finding.text.replace("Give the temperature model", "Give [temperature]")
+        yield finding._replace(text=text)

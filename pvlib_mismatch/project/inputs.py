@@ -13,14 +13,14 @@ from ..io.pvsyst import Export
 from ..light import Rows, axis
 from ..losses import fit_relation
 from ..losses.voltages import voltage_study
-from ..plant import Conditions, Plant, RunOptions
-from ..plausibility.findings import Finding, report, warn
+from ..plant import Conditions, Plant, RunOptions, check_plant
+from ..plausibility.findings import Finding, report, sentences, warn
 from ..plausibility.fractions import check_degradation
 from .cross_check.export import find_export
 from .defaults import check_idle_keys, list_defaults
 from .equipment import Equipment, table_numbers, type_labels, with_types_and_faults
 from .file import checksum, in_code_page, locate, read_toml, validate
-from .findings import all_findings, texts
+from .findings import all_findings, by_keys
 from .plant import build_plant, fill_roof, read_layout
 from .schema.base import Files, by_month, within
 from .schema.project import Project
@@ -83,13 +83,13 @@ class Inputs:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return texts(self.findings, "warning")
+        return sentences(self.findings, "warning")
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What was assumed, unless a warning says the same."""
         said = self.warnings
-        notes = texts(self.findings, "assumption")
+        notes = sentences(self.findings, "assumption")
         return tuple(note for note in notes if not any(note in text for text in said))
 
 
@@ -109,7 +109,7 @@ def build(project: Project, path: Path) -> Inputs:
         raise ValueError(f"{path}: {error}") from error
     for written, file in files.items():  # so that results do not depend on the folder
         findings = [f._replace(text=f.text.replace(str(file), written)) for f in findings]
-    return replace(inputs, findings=tuple(findings))
+    return replace(inputs, findings=tuple(by_keys(project, findings)))
 
 
 def _build(project: Project, path: Path, files: Files) -> Inputs:
@@ -143,6 +143,7 @@ def _build(project: Project, path: Path, files: Files) -> Inputs:
 
     mounts = list({id(table.mount): table.mount for table in plant.scene.tables}.values())
     report(check_idle_keys(project, equipment, mounts))
+    report(each for each in check_plant(plant) if each.kind == "warning")
     report(check_degradation(project.life.degradation, project.life.years))
     keywords = _run_keywords(project, files, plant, mounts, weather)
     options = RunOptions.from_keywords(**keywords)
@@ -186,7 +187,12 @@ def _run_keywords(
         keys |= project.losses.run_keywords(times)
     with within("model"):
         keys |= project.model.run_keywords(times)
-    if "mppt" not in keys and keys["method"] == "exact" and wiring.module_level is not True:
+    # A run lists the options that it is not given, so the project's defaults are not passed on.
+    for section in (project.losses, project.model):
+        for name in type(section).model_fields.keys() - section.model_fields_set:
+            keys.pop("model" if name == "sky" else name, None)
+    keys = {name: value for name, value in keys.items() if value is not None}
+    if "mppt" not in keys and project.model.method == "exact" and wiring.module_level is not True:
         keys["mppt"] = "both"  # the study then gives the range between the two peaks
     if wiring.module_level is True:
         keys["module_level"] = True

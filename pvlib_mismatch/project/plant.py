@@ -10,7 +10,6 @@ from ..layout import Layout
 from ..light import Rows, axis, place_rows
 from ..losses import Spread
 from ..plant import Plant, cross_axis_tilts, grid_tables, slope_under
-from ..plausibility.findings import warn
 from . import endless
 from .cross_section import representative
 from .equipment import Equipment
@@ -45,12 +44,6 @@ def fill_roof(project: Project, equipment: Equipment, location: Location) -> Lay
     assert project.roof is not None
     with within("roof"):
         roof = project.roof.build()
-    if project.layout.mounting == "flush" and "temperature" not in project.model_fields_set:
-        warn(
-            "Flush modules are taken to be as cool as free-standing ones (u_c = 29), which "
-            "overstates their yield. Give [temperature]: PVsyst suggests u_c = 20 and u_v = 0 "
-            "with an air gap behind them."
-        )
     with within("layout"):
         module = equipment.first_module.module
         return project.layout.fill(roof, module, project.wiring, location.latitude)
@@ -65,10 +58,11 @@ def build_plant(
     spread: Spread | None,
 ) -> PlacedPlant:
     """The plant, as yet with the first type of inverter throughout and without faults."""
+    has_heat = "temperature" in project.model_fields_set
     options = {
         "inverter_parameters": equipment.first_inverter.parameters,
         "voltage_window": equipment.first_inverter.window,
-        "temperature_model_parameters": project.temperature.given(),
+        "temperature_model_parameters": project.temperature.given() if has_heat else None,
         "wiring_loss": project.losses.wiring,
         "spread": spread,
         "diffuse_iam": project.model.diffuse_iam,

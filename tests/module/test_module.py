@@ -5,7 +5,7 @@ import pvlib
 import pytest
 
 from pvlib_mismatch import MismatchWarning, Module
-from pvlib_mismatch.module.plausible import check_voltage
+from pvlib_mismatch.module.plausible import check_parameters
 from pvlib_mismatch.plausibility.findings import report
 
 
@@ -127,7 +127,7 @@ def test_no_cec_entry_looks_implausible(cec):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         for name, entry in cec.to_dict().items():
-            report(check_voltage(Module.from_cec({**entry, "Name": name}), entry))
+            report(check_parameters(Module.from_cec({**entry, "Name": name}), entry))
     assert [str(each.message) for each in caught if "looks shingled" not in str(each.message)] == []
     assert len(caught) < 100  # of 21,000
 
@@ -143,7 +143,7 @@ def test_no_cec_entry_looks_implausible(cec):
     ],
 )
 def test_volts_per_cell_in_every_spelling(parameters):
-    report(check_voltage(Module(72), parameters))
+    report(check_parameters(Module(72), parameters))
     for cells in (36, 144):
         with pytest.warns(UserWarning, match="V per cell"):
-            report(check_voltage(Module(cells), parameters))
+            report(check_parameters(Module(cells), parameters))

@@ -11,7 +11,7 @@ import pandas as pd
 from ..._arrays import by_step
 from ...plausibility.findings import Findings, assumed
 from ...plausibility.fractions import check_loss
-from ..spread import LOSS, reference_curve, spread_loss
+from ..spread import LOSS, check_ageing, reference_curve, spread_loss
 from .base import DcStage, Option, OutsideStage, Stage, StageInputs
 
 # A derate may bear the name of any stage that release 0.1.0 did not have. These are the others.
@@ -60,6 +60,8 @@ class ModuleMismatch(DcStage):
     def check(self, inputs: StageInputs) -> Findings:
         if self.applies(inputs) and self.name in inputs.options.get("derates", ()):
             raise ValueError(f"derates would count {self.name} twice: the plant has a spread")
+        if inputs.plant.spread is not None:
+            yield from check_ageing(inputs.plant.spread)
         typed_in = any("mismatch" in str(name) for name in inputs.options.get("derates", ()))
         counted = self.applies(inputs) or typed_in or inputs.plant.optimised_share == 1
         if inputs.leaves_out("spread") and not counted:

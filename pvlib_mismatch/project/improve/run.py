@@ -15,9 +15,10 @@ import pandas as pd
 
 from ... import _checks
 from ...io.tabular import write_csv
+from ...plausibility.findings import sentences
 from ...report.improve import page
 from ..file import changed, checksum, locate, path_from, read_toml, toml_text, validate, with_paths
-from ..findings import all_findings, texts
+from ..findings import all_findings, by_keys
 from ..inputs import Inputs, build
 from ..study.results import Study, drafted, json_ready
 from ..study.run import run_study
@@ -201,7 +202,7 @@ class _Trials:
                 found = REMEDIES[name](self.search)
         except NotApplicableError as reason:
             return row | {"status": "not_applicable", "note": str(reason)}
-        told = list(texts(findings, "warning"))
+        told = list(sentences(by_keys(self.search.inputs.project, findings), "warning"))
         row |= {"gain": 0.0, "energy_kwh": _energy(self.base)}
         if found.keys:
             data = _with_keys(self.data, found.keys)

@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 
 from ...light import sky
-from ...plant import TURN_RATE
+from ...plant import TURN_RATE, PlantResult
+from ...plausibility.findings import sentences
 from .. import endless
+from ..defaults import LISTED
 from ..inputs import Inputs
 
 _ALWAYS = (
@@ -34,11 +36,15 @@ _IN_3D = (
 )
 
 
-def assumptions(inputs: Inputs) -> list[str]:
-    """The sentences on what was assumed: first in reading the project, then in the study."""
+def assumptions(inputs: Inputs, result: PlantResult) -> list[str]:
+    """The sentences on what was assumed in reading the project, in its run and in the study.
+
+    They leave out what the project's `defaults` say.
+    """
     project, options = inputs.project, inputs.options
+    of_run = sentences((f for f in result.findings if f.subject not in LISTED), "assumption")
     return [
-        *inputs.notes,
+        *dict.fromkeys([*inputs.notes, *of_run]),
         endless.assumption(project.pattern) if project.is_endless else _IN_3D,
         _IAM_ON_ALL if inputs.plant.diffuse_iam else _IAM_ON_BEAM,
         sky.EFFECT_ON_ROW_LOSS[options.model],

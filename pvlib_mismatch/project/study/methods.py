@@ -41,7 +41,8 @@ def compare_methods(
         # The study's own run has warned of the inputs, in figures that a sample would not repeat.
         with collected() as findings:
             found = _energy_by(other, inputs, result, chosen, **how)
-        report(each for each in findings if not sampled and each.subject != OF_REGRESSION)
+        of_method = OF_REGRESSION, "merge"  # the user did not choose that method
+        report(each for each in findings if not sampled and each.subject not in of_method)
         energy[other] = carried_over(energy[method], LossTable(power[chosen]).energy, found)
     pvsyst = pvsyst_table(inputs, energy["exact"], chosen)
     return {"methods": method_table(**energy), "pvsyst": pvsyst}, notes
@@ -209,7 +210,7 @@ def _bifacial(inputs: Inputs, chosen: np.ndarray) -> pd.Series | None:
             inputs.mount,
             inputs.options.model,
             inputs.plant.iam,
-            inputs.plant.temperature_model_parameters,
+            inputs.project.temperature.given(),
         ).yearly
     except ValueError as error:
         warn(

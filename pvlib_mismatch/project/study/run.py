@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ...plant import PlantResult, power_from_nominal, simulate
+from ...plausibility.findings import sentences
 from ..cross_check.compare import cross_check
-from ..findings import all_findings, texts
+from ..findings import all_findings, by_keys
 from ..inputs import MEASURED, Inputs
 from . import life, tables
 from .assumptions import assumptions
@@ -68,7 +69,8 @@ def run_study(
         if compare and inputs.pvsyst_export is not None:
             facts["cross_check"], beside = cross_check(inputs, series)
             found |= beside
-    warnings = dict.fromkeys([*inputs.warnings, *sorted(texts(findings, "warning"))])
+    of_run = sentences(by_keys(inputs.project, findings), "warning")
+    warnings = dict.fromkeys([*inputs.warnings, *sorted(of_run)])
     return make_study(inputs, facts, found | {"series": series}, result, list(warnings))
 
 
@@ -115,6 +117,6 @@ def _summarise(
         "peaks": tables.peaks(result, energy),
         "module_mismatch_basis": life.spread_note(inputs),
         **bases,
-        "assumptions": assumptions(inputs),
+        "assumptions": assumptions(inputs, result),
     }
     return facts, found | by_age
