@@ -61,6 +61,18 @@ def instance(name: str, value: Any, kind: type) -> None:
         raise TypeError(f"{name} must be a {kind.__name__}, not {type(value).__name__}")
 
 
+def executor(value: Any, method: str) -> Any:
+    """Return `value` as None or as an executor with this `method`. A Dask client gives its own."""
+    found = value.get_executor() if hasattr(value, "get_executor") else value
+    # The pools of multiprocessing have a `map` of another meaning.
+    unfit = isinstance(found, type) or hasattr(found, "imap") or not hasattr(found, method)
+    if found is not None and unfit:
+        raise TypeError(
+            f"executor must be a concurrent.futures.Executor or a Dask client, not {value!r}"
+        )
+    return found
+
+
 def settle(frozen: object, **fields: Any) -> None:
     """Store checked values on a frozen dataclass, from its ``__post_init__``."""
     for name, value in fields.items():

@@ -11,8 +11,10 @@ import hashlib
 import inspect
 import json
 import logging
+import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -21,7 +23,7 @@ import numba
 import numba.extending
 from numba.core import event
 
-from . import compiler
+from . import cache, compiler
 
 _PACKAGE = __name__.partition(".")[0]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -31,6 +33,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 _INNER = {"_nrt": False, "no_cpython_wrapper": True}
 _ENVIRONMENT = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE")  # as NUMBA_OPT and so on
+_WORKER = threading.local()  # in a pool's thread, `stopped` is set once no result is awaited
 
 
 def _dependencies(namespace: dict[str, Any], nested: bool = True) -> Iterator[str]:
@@ -68,8 +71,9 @@ def _compile(function: _Function, forceinline: bool = False, **options: Any) -> 
     digest.update(_settings(options).encode())
     function.__qualname__ += f"_{digest.hexdigest()[:10]}"
     try:
-        return cast(_Function, compiler.njit(function, cache=True, **_OPTIONS, **options))
-    except RuntimeError:  # neither the install nor the user's cache folder is writable
+        with cache.located(function) as cached:
+            return cast(_Function, compiler.njit(function, cache=cached, **_OPTIONS, **options))
+    except RuntimeError:  # numba finds no place for this function's cache
         return cast(_Function, compiler.njit(function, **_OPTIONS, **options))
 
 
@@ -97,19 +101,36 @@ def _threads() -> int:
     return int(vars(numba.config)["NUMBA_NUM_THREADS"])
 
 
-def thread_pool() -> ThreadPoolExecutor:
+@contextmanager
+def thread_pool() -> Iterator[ThreadPoolExecutor]:
     """A pool of as many threads as ``NUMBA_NUM_THREADS`` says, by default one per core.
 
     Kernels release the GIL, so plain threads run them in parallel. Unlike numba's own threading
-    layers, these are safe after a fork and inside other pools.
+    layers, these are safe after a fork and inside other pools. Leaving the context, as by an
+    error or Ctrl-C, drops the work that is queued and ends the `spans` of the work that runs.
     """
-    return ThreadPoolExecutor(_threads())
+    stopped = threading.Event()
+    pool = ThreadPoolExecutor(_threads(), initializer=lambda: setattr(_WORKER, "stopped", stopped))
+    try:
+        yield pool
+    finally:
+        stopped.set()
+        pool.shutdown(cancel_futures=True)
+
+
+def spans(start: int, stop: int, size: int) -> Iterator[slice]:
+    """``range(start, stop)`` in slices of at most `size`, between which the work can be stopped."""
+    stopped = getattr(_WORKER, "stopped", None)
+    for first in range(start, stop, size):
+        if stopped is not None and stopped.is_set():
+            return
+        yield slice(first, min(first + size, stop))
 
 
 def in_threads(work: Callable[[int, int], object], size: int, grain: int = 64) -> None:
     """Call ``work(start, stop)`` in parallel over ``range(size)``, in pieces of at least `grain`.
 
-    An exception in any piece is raised here.
+    An exception in any piece is raised here. Long `work` should go through its piece by `spans`.
     """
     pieces = min(size // grain, 8 * _threads())
     if _threads() == 1 or pieces < 2:
@@ -118,6 +139,8 @@ def in_threads(work: Callable[[int, int], object], size: int, grain: int = 64) -
     edges = [size * k // pieces for k in range(pieces + 1)]
     with thread_pool() as pool:
         for future in [pool.submit(work, *span) for span in pairwise(edges)]:
+            while not future.done():
+                wait([future], timeout=0.1)  # on Windows, Ctrl-C cannot end a wait without a limit
             future.result()
 
 
@@ -134,7 +157,7 @@ class _Announcer(event.Listener):
                 "later runs load them from a cache"
                 if dispatcher.stats.cache_path
                 else "no cache can be written, so each run will compile them again. "
-                "Set NUMBA_CACHE_DIR to a folder that you can write to"
+                "Set NUMBA_CACHE_DIR to a folder with a short path that you can write to"
             )
             logging.getLogger(_PACKAGE).warning(
                 "pvlib-mismatch is compiling its kernels. This can take a minute; %s.", later

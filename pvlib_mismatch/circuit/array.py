@@ -192,7 +192,7 @@ class Circuit:
         self, curve_points: int = 0, voltages: bool = False, cells_alone: bool = False
     ) -> Solution:
         """The maximum at each step, and whichever further results are asked for."""
-        from .._numba.jit import in_threads
+        from .._numba.jit import in_threads, spans
         from ._kernels import single_peak
         from ._kernels.steps import solve_steps
 
@@ -210,8 +210,7 @@ class Circuit:
         def work(start: int, stop: int) -> None:
             net = network.allocate([self.module], strings, modules)
             lines = single_peak.allocate(net)
-            for first in range(start, stop, chunk_size):
-                chunk = slice(first, min(first + chunk_size, stop))
+            for chunk in spans(start, stop, chunk_size):
                 light, devices = self.light[chunk].copy(), self.devices[chunk].copy()
                 if np.isinf(light).any():
                     raise ValueError("effective_irradiance must be finite, or NaN where missing")

@@ -4,7 +4,7 @@ Chunks are cut and returned in an order that depends on nothing but the inputs, 
 executor nor its size changes a digit.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
@@ -94,8 +94,10 @@ def map_chunks(
     in_time_order: bool = False,
     each_step: bool = False,
     several: bool = False,
-) -> Iterator[tuple[np.ndarray, _Outcome]]:
+) -> Generator[tuple[np.ndarray, _Outcome], None, None]:
     """Call `work` for the `chosen` steps, and yield the numbers and the outcome of each chunk.
+
+    Closing the generator drops the work that is queued.
 
     Parameters
     ----------

@@ -18,6 +18,7 @@ for its effect, a chunk carries those as arrays, and `result.stage_powers` books
 import threading
 from collections import defaultdict
 from concurrent.futures import Executor
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -25,6 +26,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .. import _checks
 from .._arrays import Buffers
 from ..losses import stages
 from ..plausibility.findings import Finding, collected, report
@@ -81,6 +83,7 @@ def simulate(
     """
     if on_series is not None and not callable(on_series):
         raise TypeError(f"on_series must be a function of one argument, not {on_series!r}")
+    executor = _checks.executor(executor, "map")
     with collected() as before:
         report(conditions.findings)
         run = prepare(plant.hardware, conditions, options, progress)
@@ -242,9 +245,8 @@ def _over_all_steps(
     outcomes = map_chunks(
         run, work, lit, executor=executor, in_time_order=bool(stream), several=True
     )
-    with tqdm(
-        total=len(lit), unit="step", disable=None if progress is None else not progress
-    ) as bar:
+    hidden = None if progress is None else not progress
+    with closing(outcomes), tqdm(total=len(lit), unit="step", disable=hidden) as bar:
         for steps, outcome in outcomes:
             for name, values in outcome.series.items():
                 if values.ndim == 1:

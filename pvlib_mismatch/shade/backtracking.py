@@ -14,9 +14,14 @@ from .neighbours import Neighbours
 
 def backtrack_on_terrain(around: Neighbours, sun: np.ndarray) -> np.ndarray:
     """Rotations (steps, drives) [degrees] for daytime unit vectors `sun` (steps, 3)."""
-    from .._numba.jit import in_threads
+    from .._numba.jit import in_threads, spans
     from ._kernels.backtracking import backtrack
 
     sun, found = np.ascontiguousarray(sun), np.empty((len(sun), around.sines.shape[1]))
-    in_threads(lambda start, stop: backtrack(around, sun[start:stop], found[start:stop]), len(sun))
+
+    def work(start: int, stop: int) -> None:
+        for span in spans(start, stop, 256):
+            backtrack(around, sun[span], found[span])
+
+    in_threads(work, len(sun))
     return found

@@ -325,8 +325,8 @@ class Geometry:
         out: np.ndarray = np.zeros((len(suns), *shape), dtype)
 
         def work(start: int, stop: int) -> None:
-            for first in range(start, stop, chunk):
-                steps = day[first : min(first + chunk, stop)]
+            for span in jit.spans(start, stop, chunk):
+                steps = day[span]
                 out[steps] = measure(self.shadows(suns[steps], rotations[steps], members))
 
         jit.in_threads(work, len(day))

@@ -90,7 +90,7 @@ def _proposals(estimate: PowerEstimate, steps: Steps) -> np.ndarray:
 
     The search starts from the rotations of `steps`, which should be free of shade.
     """
-    from ..._numba.jit import in_threads
+    from ..._numba.jit import in_threads, spans
     from ._kernels.angles import propose
 
     light = np.column_stack(
@@ -105,9 +105,12 @@ def _proposals(estimate: PowerEstimate, steps: Steps) -> np.ndarray:
     )
     sun, start = np.ascontiguousarray(steps.sun), np.radians(steps.rotations, order="C")
     found = np.empty((len(sun), 2, start.shape[1]))
-    in_threads(
-        lambda a, b: propose(estimate, sun[a:b], light[a:b], start[a:b], found[a:b]), len(sun)
-    )
+
+    def work(first: int, stop: int) -> None:
+        for span in spans(first, stop, 64):
+            propose(estimate, sun[span], light[span], start[span], found[span])
+
+    in_threads(work, len(sun))
     return np.asarray(np.degrees(found).swapaxes(0, 1))
 
 
