@@ -40,6 +40,7 @@ FEW_RAYS = {
     "project/test_wiring_plan.py": [],
     "tests/test_properties.py": [],
     "tests/test_same_findings.py": [],
+    "tests/test_windows.py": [],
 }
 
 

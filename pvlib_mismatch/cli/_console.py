@@ -1,10 +1,9 @@
-"""What the commands share: plain errors, safe printing and an early check of output paths."""
+"""What the commands share: plain errors, safe printing and the option for an output path."""
 
 import errno
 import os
 import re
 import sys
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
@@ -106,19 +105,6 @@ def out_option(default: str, metavar: str, text: str) -> Callable[[_Command], _C
     return click.option(
         "--out", type=path, default=default, show_default=True, metavar=metavar, help=text
     )
-
-
-def check_writable(path: Path) -> None:
-    """Create the folder of `path` and prove that a file can go there, before any long work."""
-    try:
-        if path.is_dir():
-            raise IsADirectoryError(errno.EISDIR, "a folder has that name")
-        path.parent.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=path.parent).close()
-    except OSError as error:
-        in_the_way = isinstance(error, FileExistsError | NotADirectoryError)
-        cause = "a file stands where a folder is needed" if in_the_way else error.strerror
-        raise click.ClickException(f"cannot write {path}: {cause}") from error
 
 
 def as_flags(message: str) -> str:

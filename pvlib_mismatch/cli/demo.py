@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from ._console import check_writable, out_option, say
+from .._files import check_writable
+from ._console import out_option, say
 
 if TYPE_CHECKING:
     from ..report.page import Page, TextTable

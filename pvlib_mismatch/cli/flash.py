@@ -6,7 +6,8 @@ from typing import Any
 
 import click
 
-from ._console import advice_as_flags, as_flags, check_writable, say
+from .._files import check_writable, replacing
+from ._console import advice_as_flags, as_flags, say
 
 _SAMPLE = Path(__file__).parents[1] / "data" / "synthetic_flash_list.csv"
 _USUAL_STRING = 20
@@ -79,21 +80,20 @@ def flash(
     outputs = [path for path in (report, plan) if path]
     if len({path.resolve() for path in (source, *outputs)}) <= len(outputs):
         raise click.UsageError("FILE, --report and --plan must be different files.")
-    for path in outputs:
-        check_writable(path)
+    check_writable(*outputs)
 
     from ..io.tabular import write_csv
     from ..report import flash as flash_page
 
     # The warnings are gathered into the results, and said once.
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), replacing(*outputs) as drafts:
         warnings.simplefilter("ignore", UserWarning)
         results = _run(source, **options)
         tables = flash_page.tables(results)
         if report:
-            flash_page.page(results).write(report)
-    if plan:
-        write_csv(results.plan, plan)
+            flash_page.page(results).write(drafts[report])
+        if plan:
+            write_csv(results.plan, drafts[plan])
     say(flash_page.subtitle(results))
     for caution in results.cautions:
         say(f"Note: {caution}")

@@ -6,7 +6,8 @@ from typing import Any
 
 import click
 
-from ._console import check_writable, out_option, say
+from .._files import check_writable, write_whole
+from ._console import out_option, say
 
 _project_argument = click.argument(
     "project", type=click.Path(path_type=Path), metavar="PROJECT.toml"
@@ -46,10 +47,11 @@ def run(project: Path, out: Path, series: tuple[str, ...]) -> None:
     'pvlib-mismatch init' writes a project to start from.
     """
     from ..project.inputs import load_project
+    from ..project.study.results import study_files
     from ..project.study.run import run_into
 
     inputs, folder = load_project(project), out.expanduser()
-    check_writable(folder / "report.html")
+    check_writable(*study_files(folder))
     click.echo("Running the study...", err=True)
     study = run_into(inputs, folder, series)
     say(study.to_text())
@@ -64,7 +66,6 @@ def view(project: Path, out: Path) -> None:
 
     It works offline, and shows shadows, strings and MPPTs by day and time. No study is run.
     """
-    from .._files import write_whole
     from ..project.inputs import load_project
     from ..project.view import project_view
 
@@ -131,7 +132,6 @@ def sweep(project: Path, vary: dict[str, Any] | None, out: Path) -> None:
     from ..report.sweep import tables
 
     folder = out.expanduser()
-    check_writable(folder / "sweep.csv")
     with all_findings(UserWarning) as findings:
         table = sweep_project(project, vary, folder)
     for text in sentences(findings, "warning"):
@@ -190,7 +190,6 @@ def improve(project: Path, out: Path, only: tuple[str, ...], **limits: Any) -> N
     from ..report.improve import console_text
 
     folder, checked = out.expanduser(), work.RemedyLimits(**limits).checked()
-    check_writable(folder / work.REPORT)
     results = work.improve(
         project.expanduser(),
         folder,

@@ -5,7 +5,8 @@ from typing import Any
 
 import click
 
-from ._console import advice_as_flags, check_writable, say
+from .._files import check_writable
+from ._console import advice_as_flags, say
 
 _SAMPLE = Path(__file__).parents[1] / "data" / "synthetic_voltage_log.csv"
 # Those of `rossa.power_curve`, whose import would make every command wait for pvlib.

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._files import write_whole
+from .._files import replacing
 
 _SAMPLES = ("synthetic_bifacial_560.PAN", "synthetic_inverter.OND")
 
@@ -57,7 +57,6 @@ def init_project(folder: str | os.PathLike[str] = ".") -> Path:
     'site/project.toml'
     """
     target, package = Path(folder).expanduser(), resources.files("pvlib_mismatch")
-    # The project file comes last, so that an interrupted call can be repeated.
     contents = {
         **{name: (package / "data" / name).read_bytes() for name in _SAMPLES},
         "greensboro_tmy3.csv": (resources.files("pvlib") / "data" / "723170TYA.CSV").read_bytes(),
@@ -69,7 +68,7 @@ def init_project(folder: str | os.PathLike[str] = ".") -> Path:
         file = target / name
         if name == "project.toml" or not file.is_file() or file.read_bytes() != contents[name]:
             raise FileExistsError(f"{file} exists, so nothing was written: choose another folder")
-    for name, content in contents.items():
-        if name not in there:
-            write_whole(target / name, content)
+    with replacing(*(target / name for name in contents if name not in there)) as drafts:
+        for file, draft in drafts.items():
+            draft.write_bytes(contents[file.name])
     return target / "project.toml"

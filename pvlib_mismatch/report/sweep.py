@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from .._files import replacing
 from ..io.tabular import write_csv
 from ..losses.stages import label
 from ._style import GREY, NAVY, ORANGE, TEAL, house_style, new_figure
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+FILES = "sweep.html", "sweep.csv"
 _CASES_ACROSS = 6  # in one table of losses, which then fits a printed page
 _SIGNS = "A loss is negative and a gain has a plus. sweep.csv holds losses, with the opposite sign."
 _YIELDS = {
@@ -70,7 +72,7 @@ def tables(frame: pd.DataFrame) -> list[TextTable]:
 
 
 def write(frame: pd.DataFrame, name: str, warnings: list[str], folder: Path) -> None:
-    """Write ``sweep.csv`` and ``sweep.html``. An error leaves neither half written."""
+    """Write ``sweep.csv`` and ``sweep.html``, both or neither."""
 
     caption = "Specific yield and performance ratio of each case. Axes do not start at zero."
     sections = [PageSection("Comparison", [Plot(chart(frame), caption), *tables(frame)])]
@@ -81,10 +83,11 @@ def write(frame: pd.DataFrame, name: str, warnings: list[str], folder: Path) -> 
         ("Inputs", "Each case's settings and checksums are in cases/"),
     ]
     sections.append(PageSection("Provenance", [Facts(facts)]))
-    Page(name, f"Sweep of {', '.join(frame.attrs['varied'])}", sections).write(
-        folder / "sweep.html"
-    )
-    write_csv(frame, folder / "sweep.csv")
+    page = Page(name, f"Sweep of {', '.join(frame.attrs['varied'])}", sections)
+    report, table = (folder / file for file in FILES)
+    with replacing(report, table) as drafts:
+        page.write(drafts[report])
+        write_csv(frame, drafts[table])
 
 
 def _is_scale(values: pd.Series) -> bool:

@@ -237,7 +237,7 @@ class ShadingTable:
         If `strings` are given, they must be the ones it was built with. A plant checks its own.
         """
         _checks.instance("scene", scene, Scene)
-        content = _read_archive(Path(path))
+        content = _read_archive(_files.expanded(path))
         try:
             zenith, values, tables = content["zenith"], content["values"], int(content["tables"])
             rows, columns, width = values.shape

@@ -144,7 +144,7 @@ def dask_executor():
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
         distributed.Client(cluster) as client,
     ):
-        yield client.get_executor()
+        yield client
 
 
 def test_dask_sweep_gives_the_serial_result(project, dask_executor):

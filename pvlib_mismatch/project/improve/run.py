@@ -14,13 +14,14 @@ import numpy as np
 import pandas as pd
 
 from ... import _checks
+from ..._files import drafted
 from ...io.tabular import write_csv
 from ...plausibility.findings import sentences
 from ...report.improve import page
 from ..file import changed, checksum, locate, path_from, read_toml, toml_text, validate, with_paths
 from ..findings import all_findings, by_keys
 from ..inputs import Inputs, build
-from ..study.results import Study, drafted, json_ready
+from ..study.results import Study, json_ready
 from ..study.run import run_study
 from .remedies import REMEDIES, NotApplicableError, Proposal, Search
 from .split import Split
@@ -73,11 +74,12 @@ def improve(
     files = locate(validate(data, path), path)
     with ExitStack() as stack:
         if out is None:
-            draft = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+            scratch = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+            draft = Path(stack.enter_context(scratch))
         else:
             earlier = partial(_replaceable, [path, *files.values()])
             earlier(out)
-            draft = stack.enter_context(drafted(out, earlier))
+            draft = stack.enter_context(drafted(out, earlier, [out / name for name in _FILES]))
         tell("Running the project as it is")
         trials = _Trials(path, data, files, draft.resolve(), out, limits, progress)
         rows = []

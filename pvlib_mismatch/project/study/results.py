@@ -4,9 +4,7 @@ import json
 import math
 import os
 import platform
-import tempfile
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from importlib import metadata
 from pathlib import Path
@@ -15,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..._files import drafted, expanded
 from ..._version import __version__
 from ...io.tabular import append_series, write_csv
 from ...losses import stages
@@ -101,14 +100,21 @@ class Study:
     def write(self, folder: str | os.PathLike[str]) -> Path:
         """Write ``report.html``, ``results.json`` and the CSV files; return the report's path.
 
-        An error or an interruption leaves an earlier study's files as they were.
+        An error or an interruption leaves an earlier study's files as they were. If one of them
+        cannot be replaced, the OSError names it and the folder in which the new files are kept.
         """
-        with drafted(Path(folder)) as draft:
+        with drafted(target := expanded(folder), earlier_tables) as draft:
             write_files(self, draft)
-        return Path(folder, "report.html")
+        return target / "report.html"
 
 
-def _earlier_tables(target: Path) -> set[str]:
+def study_files(folder: Path) -> list[Path]:
+    """Every file that a study may write or remove in `folder`."""
+    tables = (f"{key}.csv" for key in (*_TABLES, *_CSV_ONLY))
+    return [folder / name for name in ("report.html", "results.json", *tables)]
+
+
+def earlier_tables(target: Path) -> set[str]:
     """The CSV files of an earlier study in `target`, which a new study must not leave behind."""
     try:
         results = read_results(target / "results.json")
@@ -116,22 +122,6 @@ def _earlier_tables(target: Path) -> set[str]:
     except (OSError, ValueError, KeyError, TypeError):
         earlier = set()
     return {f"{key}.csv" for key in earlier}
-
-
-@contextmanager
-def drafted(target: Path, earlier: Callable[[Path], set[str]] = _earlier_tables) -> Iterator[Path]:
-    """A temporary folder whose files replace the `earlier` ones in `target`, on success."""
-    new = [folder for folder in (target, *target.parents) if not folder.exists()]
-    target.mkdir(parents=True, exist_ok=True)
-    try:
-        with tempfile.TemporaryDirectory(".part", ".study.", target) as name:
-            yield Path(name)
-            _exchange(Path(name), target, earlier(target))
-    except BaseException:
-        with suppress(OSError):
-            for folder in new:
-                folder.rmdir()
-        raise
 
 
 def write_files(study: Study, draft: Path) -> Study:
@@ -147,23 +137,6 @@ def write_files(study: Study, draft: Path) -> Study:
     text = json.dumps(results, indent=1, allow_nan=False)
     (draft / "results.json").write_bytes(f"{text}\n".encode())
     return replace(study, results=results)
-
-
-def _exchange(draft: Path, target: Path, earlier: set[str]) -> None:
-    """Move the drafted files into `target` and the `earlier` ones out, or on failure neither."""
-    new = sorted((path.name for path in draft.iterdir()), key=lambda n: (n.endswith(".json"), n))
-    old = [n for n in {*new, *earlier} if (target / n).is_file()]
-    moves = [(target / n, draft / f"{n}.old") for n in old] + [(draft / n, target / n) for n in new]
-    begun = []
-    try:
-        for source, place in moves:
-            begun.append((source, place))
-            source.replace(place)
-    except BaseException:
-        for source, place in reversed(begun):
-            if not source.exists():
-                place.replace(source)
-        raise
 
 
 def json_ready(value: Any) -> Any:
@@ -234,7 +207,8 @@ def read_results(path: str | os.PathLike[str]) -> dict[str, Any]:
     >>> pm.read_results("stored") == study.results
     True
     """
-    file = Path(path, "results.json") if Path(path).is_dir() else Path(path)
+    given = expanded(path)
+    file = given / "results.json" if given.is_dir() else given
     try:
         results = json.loads(file.read_bytes())
     except (ValueError, RecursionError) as error:

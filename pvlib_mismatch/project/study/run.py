@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._files import drafted
 from ...plant import PlantResult, power_from_nominal, simulate
 from ...plausibility.findings import sentences
 from ..cross_check.compare import cross_check
@@ -16,7 +17,7 @@ from ..inputs import MEASURED, Inputs
 from . import life, tables
 from .assumptions import assumptions
 from .methods import compare_methods
-from .results import Study, drafted, make_study, series_writer, write_files
+from .results import Study, earlier_tables, make_study, series_writer, study_files, write_files
 from .years import WeatherYears
 
 
@@ -28,7 +29,7 @@ def run_into(inputs: Inputs, folder: Path, series: Collection[str] = (), **how: 
     parts = (*inputs.project.output.series(), *series)
     if parts and inputs.project.is_endless:
         raise ValueError(f'endless rows are all alike: {parts[0]} series need layout.type = "grid"')
-    with drafted(folder) as draft:
+    with drafted(folder, earlier_tables, check=study_files(folder)) as draft:
         on_series = series_writer(inputs.plant, parts, draft) if parts else None
         return write_files(run_study(inputs, on_series=on_series, **how), draft)
 

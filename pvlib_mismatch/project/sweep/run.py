@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Generator, Iterable, Iterator, Mapping
-from concurrent.futures import Executor, as_completed
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import closing, contextmanager
 from importlib import metadata
 from pathlib import Path
@@ -12,7 +12,8 @@ from typing import Any
 import pandas as pd
 from tqdm.auto import tqdm
 
-from ..._files import write_whole
+from ... import _checks
+from ..._files import check_writable, write_whole
 from ..._version import __version__
 from ...losses import stages
 from ...plausibility.findings import warn
@@ -34,7 +35,7 @@ def sweep(
     progress: bool | None,
 ) -> pd.DataFrame:
     """Run every case that `folder` does not hold already, as `sweep_project` describes."""
-    data = read_toml(file)
+    data, executor = read_toml(file), _checks.executor(executor, "submit")
     with _naming(f"{file}: [sweep]" if vary is None else "sweep"):
         cases = combinations(data.get("sweep") if vary is None else vary)
     labels = [label_case(case) for case in cases]
@@ -56,6 +57,9 @@ def sweep(
                 if any(checksum(each) != sums[w] for w, each in locate(project, file).items()):
                     raise ValueError("an input file changed while it was being read")
     reused = sum(key in done for key in keys)
+    if folder is not None:
+        check_writable(*(folder / name for name in sweep_page.FILES))
+        check_writable(*(_case_file(folder, key) for key in waiting))
 
     hidden = None if progress is None else not progress
     with (
@@ -65,7 +69,7 @@ def sweep(
         for key, record in finished:
             done[key] = record = {"format": _FORMAT, "version": _VERSION, "key": key, **record}
             if folder is not None:
-                write_whole(folder / "cases" / f"{key}.json", json.dumps(record, indent=1))
+                write_whole(_case_file(folder, key), json.dumps(record, indent=1))
             bar.update()
 
     varied = list(dict.fromkeys(name for case in cases for name in case))
@@ -133,12 +137,16 @@ def _key(settings: Mapping[str, Any], checksums: Mapping[str, str]) -> str:
     return hashlib.sha256(json.dumps(decisive).encode()).hexdigest()[:32]
 
 
+def _case_file(folder: Path, key: str) -> Path:
+    return folder / "cases" / f"{key}.json"
+
+
 def _stored(folder: Path | None, key: str) -> Record | None:
     """A finished case. One that is damaged or of another version counts as missing."""
     if folder is None:
         return None
     try:
-        record = json.loads((folder / "cases" / f"{key}.json").read_bytes())
+        record = json.loads(_case_file(folder, key).read_bytes())
         shaped = isinstance(record["summary"], dict) and isinstance(record["warnings"], list)
         current = record["key"] == key and record["version"] == _VERSION
         return record if shaped and current else None
@@ -168,11 +176,15 @@ def _finished(
         for key, case in waiting.items():
             yield key, _run_case(*case)
         return
-    futures = {executor.submit(_run_case, *case): key for key, case in waiting.items()}
+    futures: dict[Future[Record], str] = {}
     try:
-        for future in as_completed(futures):
-            if future.exception() is None:
-                yield futures[future], future.result()
+        for key, case in waiting.items():
+            futures[executor.submit(_run_case, *case)] = key
+        running = set(futures)
+        while running:
+            # On Windows, Ctrl-C cannot end a wait without a limit.
+            ended, running = wait(running, timeout=0.2, return_when=FIRST_COMPLETED)
+            yield from ((futures[f], f.result()) for f in ended if f.exception() is None)
         for future in futures:
             future.result()
     finally:
