@@ -22,7 +22,7 @@ from .design import (
     on_modules,
     table_width,
 )
-from .engine import RowField, RowSide
+from .engine import RowSide
 from .inputs import SunAndSky, align_conditions, axis, review_weather
 from .members import Member, repeating_bay, structure_members
 from .result import Face, Light

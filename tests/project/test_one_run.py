@@ -97,3 +97,11 @@ def test_a_late_year_is_a_run_with_that_current_where_limits_meet(project):
     edit(project, "[losses]", f"[losses]\nderates.aged = {1 - last['dc_kept']}")
     direct = run_study(load_project(project), compare=False)
     assert last["energy_kwh"] == pytest.approx(direct.summary["grid_kwh"], rel=5e-4)
+
+
+def test_results_do_not_replace_a_file_of_the_project(project, tmp_path):
+    weather = (tmp_path / "data" / "days.csv").rename(tmp_path / "series.csv")
+    before = weather.read_bytes()
+    with pytest.raises(ValueError, match=r"series\.csv is part of the project"):
+        pm.run_project(edit(project, "data\\days.csv", "series.csv"), tmp_path)
+    assert weather.read_bytes() == before

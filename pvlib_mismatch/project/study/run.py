@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from concurrent.futures import Executor
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..._files import drafted
 from ...plant import PlantResult, power_from_nominal, simulate
 from ...plausibility.findings import sentences
 from ..cross_check.compare import cross_check
+from ..file import checksum
 from ..findings import all_findings, by_keys
 from ..inputs import MEASURED, Inputs
 from . import life, tables
@@ -29,6 +30,10 @@ def run_into(inputs: Inputs, folder: Path, series: Collection[str] = (), **how: 
     parts = (*inputs.project.output.series(), *series)
     if parts and inputs.project.is_endless:
         raise ValueError(f'endless rows are all alike: {parts[0]} series need layout.type = "grid"')
+    for written, known in inputs.checksums.items():
+        file = folder / PureWindowsPath(written).name
+        if file in study_files(folder) and file.is_file() and checksum(file) == known:
+            raise ValueError(f"{file} is part of the project: write to another folder")
     with drafted(folder, earlier_tables, check=study_files(folder)) as draft:
         on_series = series_writer(inputs.plant, parts, draft) if parts else None
         return write_files(run_study(inputs, on_series=on_series, **how), draft)
