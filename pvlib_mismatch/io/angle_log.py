@@ -82,7 +82,7 @@ def read_angle_log(
             raise table.error(f"no column is headed {heading!r}, which columns gives for {role}")
     clocks = time_columns(table, words["time"])
     others = [c for c in range(len(table.names)) if c not in clocks]
-    table = table.without_footer(others, lambda cell: cell[:1].isdigit())
+    table = table.without_footer(others, lambda cell: cell[:1].isdigit(), clocks)
     angle, skipped = table.find(words["angle"]), Names("name", dict.fromkeys(ignore, True))
     label = None if angle is None else table.find(words["tracker"])
     series = None if label is None else pd.factorize(table.texts(label))[0]
@@ -101,6 +101,7 @@ def read_angle_log(
         log = {name: _readings(table, stamps, each.dropna()) for name, each in found.items()}
     if not any(map(len, log.values())):
         raise table.error("no cell holds an angle")
+    table.report_unused()
     return log
 
 

@@ -4,7 +4,6 @@ import os
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Literal
 
 import pandas as pd
@@ -75,7 +74,8 @@ def read_flash_list(
         the file has them, ``i_sc`` [A] and ``v_oc`` [V]. ``attrs["rejected"]`` lists each
         dropped row as a dict of ``row``, ``serial`` and ``cause``. In a list without serial
         numbers, the modules are numbered from "1" in the file's order, and
-        ``attrs["numbered"]`` is True.
+        ``attrs["numbered"]`` is True. ``attrs["ignored"]`` has the headings that were not used,
+        if there are any.
 
     Examples
     --------
@@ -119,10 +119,13 @@ def read_flash_list(
         if "serial" in chosen:
             raise
         table = read(measured)
-    found = {name: c for name in _QUANTITIES if (c := table.find(spellings[name])) is not None}
+    found = {n: c for n in _QUANTITIES if (c := table.find(spellings[n], n)) is not None}
     serial = next((c for words in tiers if (c := table.find(words)) is not None), None)
     table = table.without_footer(
-        list(found.values()), re.compile(r"(?=.*\d)[A-Za-z\d_-]{4,}").fullmatch
+        list(found.values()),
+        re.compile(r"(?=.*\d)[A-Za-z\d_-]{4,}").fullmatch,
+        [found[name] for name in ("p_mp", "i_mp", "v_mp")],
+        serial,
     )
     modules, causes = _values(table, found)
     if serial is not None and table.cells[serial].isna().all():
@@ -130,8 +133,7 @@ def read_flash_list(
     labels = _row_numbers(table, set(found.values())) if serial is None else table.texts(serial)
     modules.insert(0, "serial", labels)
     _add_faults(modules, causes)
-    if encoding is None and not "".join(modules["serial"]).isascii() and _is_in_code_page(path):
-        warn(f"{path}: serial numbers were read as Windows-1252: pass encoding= if they look wrong")
+    table.report_unused()
     rejected = [
         {"row": int(row), "serial": modules.at[row, "serial"], "cause": causes[row]}
         for row in sorted(causes)
@@ -147,6 +149,8 @@ def read_flash_list(
         warn(f"{table.source}: dropped {count}:{listed}")
     result = modules.drop(index=list(causes)).astype({"serial": str}).set_index("serial")
     result.attrs["rejected"] = rejected
+    if table.unused:
+        result.attrs["ignored"] = table.unused
     if serial is None:
         result.attrs["numbered"] = True
     return result
@@ -165,12 +169,6 @@ def _row_numbers(table: Sheet, used: set[int]) -> pd.Series:
             )
             break
     return pd.Series(map(str, range(1, len(table.cells) + 1)), table.cells.index, dtype=object)
-
-
-def _is_in_code_page(path: str | os.PathLike[str]) -> bool:
-    """Whether the file is text in a code page, which can only be guessed."""
-    data = Path(path).expanduser().read_bytes()
-    return b"\0" not in data[:400] and data.decode(errors="ignore").encode() != data
 
 
 def _values(table: Sheet, found: dict[str, int]) -> tuple[pd.DataFrame, dict[int, str]]:

@@ -3,7 +3,6 @@
 import os
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -48,10 +47,13 @@ def read_plan(path: str | os.PathLike[str], tables: Sequence[Table]) -> dict[str
         max_bytes=MAX_BYTES,
         is_text=lambda name: key(name) in _TEXT,
     )
-    at = {role: c for role, words in _SPELLINGS.items() if (c := sheet.find(words)) is not None}
+    at = {
+        role: c for role, words in _SPELLINGS.items() if (c := sheet.find(words, role)) is not None
+    }
     if "inverter" in at and "mppt" not in at:
         raise sheet.error("a plan that gives inverters needs a column mppt too")
-    sheet = _without_footer(sheet, [at["tier"], at["column"]])
+    counts = [at[role] for role in ("table", "position", "tier", "column") if role in at]
+    sheet = sheet.without_footer(counts, str.isdecimal, [at["tier"], at["column"]])
     rows = _places(sheet, at, tables)
     levels = [level for level in _LEVELS if level in at]
     for level in levels:
@@ -62,19 +64,8 @@ def read_plan(path: str | os.PathLike[str], tables: Sequence[Table]) -> dict[str
     if "position" in at:
         rows["position"] = _counts(sheet, at["position"])
         _check_positions(sheet, rows, levels)
+    sheet.report_unused()
     return _wiring(rows, levels)
-
-
-def _without_footer(sheet: Sheet, numeric: list[int]) -> Sheet:
-    """Drop closing totals, but keep a module's row even if its inverter is called "MAX 1"."""
-    placed = np.all([sheet.try_numbers(c)[0].notna() for c in numeric], axis=0)
-    placed &= ~sheet.texts(0).str.casefold().isin(_TOTALS).to_numpy()
-    end = len(placed) - placed[::-1].argmax()
-    if end < len(placed):
-        blanked = sheet.cells.astype(object)
-        blanked.iloc[end - 1] = "0"
-        end = len(replace(sheet, cells=blanked).without_footer(numeric, str.isdecimal).cells)
-    return replace(sheet, cells=sheet.cells.iloc[:end])
 
 
 def _counts(sheet: Sheet, column: int) -> pd.Series:

@@ -45,6 +45,12 @@ def signature(path: str | os.PathLike[str]) -> bytes:
         return file.read(4)
 
 
+def in_code_page(path: str | os.PathLike[str]) -> bool:
+    """Whether a file is neither UTF-8 nor wider Unicode, so that its letters are a guess."""
+    data = Path(path).expanduser().read_bytes()
+    return not _wide_encoding(data) and data.decode(errors="ignore").encode() != data
+
+
 def read_text(path: str | os.PathLike[str], *, max_bytes: int, encoding: str | None = None) -> str:
     """Return a file's text without byte-order mark, every line ending in a line feed.
 

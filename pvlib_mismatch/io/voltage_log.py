@@ -180,7 +180,7 @@ def _to_log(
     The names in `table` have been changed as ``columns`` asks. `headings` are the file's own.
     """
     clocks = time_columns(table, TIME_NAMES)
-    table = table.without_footer([c for c in table.cells if c not in clocks], _DATE.match)
+    table = table.without_footer([c for c in table.cells if c not in clocks], _DATE.match, clocks)
 
     roles = {_ROLES.get(key(name)) for name in table.names}
     is_long = "module" in roles and not roles.isdisjoint({"voltage", "value"})
@@ -200,15 +200,17 @@ def _to_log(
         raise table.error(f"{len(index)} times by {len(names)} modules is too many: pass round_to=")
     _refuse_repeats(table, times, steps * len(names) + labels)
     if is_long:
-        values, used = _from_long(table, steps, labels, names)
+        values = _from_long(table, steps, labels, names)
     else:
-        values, used = _from_wide(table, np.argsort(steps))
+        values = _from_wide(table, np.argsort(steps))
     log = _assemble(table, values, index.rename("time"))
     voltages = log.filter(regex="^voltage ")
     if is_long and len(log) > len(names) and voltages.count(axis=1).max() == 1:
         raise table.error("no two modules share a time: pass the interval, as round_to='5min'")
     log.attrs["dead"] = _dead_modules(voltages, log["poa_global"].to_numpy())
-    log.attrs["ignored"] = [h for c, h in enumerate(headings) if h and c not in {*used, *clocks}]
+    as_headed = replace(table, names=headings)
+    as_headed.report_unused()
+    log.attrs["ignored"] = as_headed.unused
     if any(map(_is_output, [*headings, *names])):
         log.attrs["optimisers"] = True
     return log
@@ -241,7 +243,7 @@ def _refuse_repeats(table: Sheet, times: pd.DatetimeIndex, slots: np.ndarray) ->
 
 
 def _column(table: Sheet, role: str) -> int | None:
-    return table.find({word for word, meaning in _ROLES.items() if meaning == role})
+    return table.find({word for word, meaning in _ROLES.items() if meaning == role}, role)
 
 
 def _module_labels(table: Sheet) -> tuple[np.ndarray, list[str]]:
@@ -258,6 +260,7 @@ def _module_labels(table: Sheet) -> tuple[np.ndarray, list[str]]:
 def _read_channel(table: Sheet, column: int, role: str) -> np.ndarray:
     """Return a column in its role's unit, with NaN for a logger's codes. Flags are 0 or 1."""
     if role in _FLAGS:
+        table.used.add(column)
         codes, words = pd.factorize(table.texts(column).str.lower())
         for code, word in enumerate(words):
             if word not in _YES | _NO and not re.fullmatch(r"[01][.,]0+", word):
@@ -278,8 +281,8 @@ def _meaning(name: str, unit: str) -> tuple[str, str] | None:
     return (channel[0], " ".join(channel)) if channel else None
 
 
-def _from_wide(table: Sheet, order: np.ndarray) -> tuple[dict[str, np.ndarray], list[int]]:
-    """Return the result's columns, with the rows in `order`, and the table's columns used."""
+def _from_wide(table: Sheet, order: np.ndarray) -> dict[str, np.ndarray]:
+    """Return the result's columns, with the rows in `order`."""
     values: dict[str, np.ndarray] = {}
     used: dict[str, int] = {}
     for column, heading in enumerate(zip(table.names, table.units, strict=True)):
@@ -291,13 +294,14 @@ def _from_wide(table: Sheet, order: np.ndarray) -> tuple[dict[str, np.ndarray], 
                     "rename one, or choose with columns="
                 )
             values[name], used[name] = _read_channel(table, column, role)[order], column
-    return values, list(used.values())
+    table.wanted.extend(role for role in ("poa_back", *_FLAGS) if role not in values)
+    return values
 
 
 def _from_long(
     table: Sheet, steps: np.ndarray, labels: np.ndarray, names: list[str]
-) -> tuple[dict[str, np.ndarray], list[int]]:
-    """Return the result's columns, and the table's columns used.
+) -> dict[str, np.ndarray]:
+    """Return the result's columns.
 
     For each row, `steps` gives the position of its time, and `labels` that of its entry in `names`.
     """
@@ -329,7 +333,7 @@ def _from_long(
                 part = replace(table, cells=table.cells.iloc[rows], units=[unit] * len(table.units))
                 values[name] = np.full(count, np.nan)
                 values[name][steps[rows]] = _read_channel(part, column, role)
-    return values, list(found.values())
+    return values
 
 
 def _assemble(table: Sheet, values: dict[str, np.ndarray], index: pd.DatetimeIndex) -> pd.DataFrame:

@@ -63,12 +63,6 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise ValueError(f"{path}: {error} in `{line[0].strip()[:80]}`{hint}") from None
 
 
-def in_code_page(path: Path) -> bool:
-    """Whether a file is neither UTF-8 nor wider Unicode, so that its letters are a guess."""
-    data = path.read_bytes()
-    return b"\0" not in data and data.decode(errors="ignore").encode() != data
-
-
 def validate(data: Mapping[str, Any], source: object) -> Project:
     """The project in `data`, apart from its [sweep]; or one error that lists the faults."""
     if isinstance(data.get("version"), int) and data["version"] != VERSION:

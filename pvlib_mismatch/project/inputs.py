@@ -10,6 +10,7 @@ import pandas as pd
 from pvlib.location import Location
 
 from ..io.pvsyst import Export
+from ..io.text import in_code_page
 from ..light import Rows, axis
 from ..losses import fit_relation
 from ..losses.voltages import voltage_study
@@ -19,7 +20,7 @@ from ..plausibility.fractions import check_degradation
 from .cross_check.export import find_export
 from .defaults import check_idle_keys, list_defaults
 from .equipment import Equipment, table_numbers, type_labels, with_types_and_faults
-from .file import checksum, in_code_page, locate, read_toml, validate
+from .file import checksum, locate, read_toml, validate
 from .findings import all_findings, by_keys
 from .plant import build_plant, fill_roof, read_layout
 from .schema.base import Files, by_month, within

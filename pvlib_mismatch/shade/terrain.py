@@ -8,6 +8,8 @@ import numpy as np
 
 from .. import _checks
 from .._triangles import crossings
+from ..plausibility.findings import warn
+from ..plausibility.no_data import is_no_data
 
 _MOST_POINTS = 2_000_000
 _MARGIN = 200.0  # [m] how far around the tables a function is sampled
@@ -23,6 +25,16 @@ def _array(name: str, given: Any) -> np.ndarray:
     if np.isinf(values).any():
         raise ValueError(f"terrain {name} must not be infinite")
     return np.asarray(values)
+
+
+def _without_codes(z: np.ndarray) -> np.ndarray:
+    """The elevations with NaN in place of any code for no data."""
+    if (coded := is_no_data(z)).any():
+        warn(
+            f"{coded.sum():,} terrain elevations are a code for no data, such as {z[coded][0]:g}, "
+            "and are left as holes. Give NaN for a hole."
+        )
+    return np.where(coded, np.nan, z)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +87,7 @@ class Terrain:
             )
         if z.size > _MOST_POINTS:
             raise ValueError(f"terrain has {z.size:,} points; the limit is {_MOST_POINTS:,}")
-        x, y, z = np.sort(x), np.sort(y), z[np.argsort(y)][:, np.argsort(x)]
+        x, y, z = np.sort(x), np.sort(y), _without_codes(z)[np.argsort(y)][:, np.argsort(x)]
         nodes = np.stack([*np.meshgrid(x, y), z], -1)
         a, b, c, d = nodes[:-1, :-1], nodes[:-1, 1:], nodes[1:, 1:], nodes[1:, :-1]
         corners = np.stack([a, b, c, a, c, d], 2).reshape(-1, 3, 3)
@@ -89,6 +101,8 @@ class Terrain:
     @classmethod
     def from_points(cls, points: Any) -> Self:
         """From up to 2 million surveyed (x, y, z) [m], joined by Delaunay triangles.
+
+        A z of NaN is a hole.
 
         Examples
         --------
@@ -104,12 +118,16 @@ class Terrain:
                 f"terrain points must be 3 to {_MOST_POINTS:,} rows of (x, y, z), not of shape "
                 f"{points.shape}"
             )
-        if (missing := np.isnan(points).any(1)).any():
+        if (missing := np.isnan(points[:, :2]).any(1)).any():
             raise ValueError(f"terrain point {missing.argmax()} has a missing coordinate")
+        points[:, 2] = _without_codes(points[:, 2])
         try:
-            return cls(points[Delaunay(points[:, :2] - points[:, :2].mean(0)).simplices])
+            corners = points[Delaunay(points[:, :2] - points[:, :2].mean(0)).simplices]
         except QhullError:
             raise ValueError("terrain points lie on one line, and span no surface") from None
+        if not (known := ~np.isnan(corners).any((1, 2))).any():
+            raise ValueError("terrain points have no three neighbours with an elevation")
+        return cls(corners[known])
 
     def elevation(self, x: Any, y: Any) -> Any:
         """Height of the surface at `x`, `y` [m]; NaN beyond it."""

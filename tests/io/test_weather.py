@@ -183,7 +183,7 @@ def test_unrecognised_temperature_is_reported(read):
     with pytest.warns(UserWarning, match="no air temperature"):
         read(SAMPLES["tmy3"].replace("Dry-bulb", "Luft"))
     notes = read(SAMPLES["csv"].replace("T_amb", "Luft"), **PLAIN).notes
-    assert "Weather columns that are not used: Luft." in notes
+    assert any(note.endswith("are not used: Luft.") for note in notes)
 
 
 def test_an_epw_files_snow_depth_is_kept_on_request(tmp_path):

@@ -14,7 +14,7 @@ from ..tabular.times import TIME_NAMES, read_times, usual_step
 
 MAX_BYTES = 200_000_000
 LIGHT = "GlobHor GlobInc GlobShd GlobIAM GlobEff GlobBak HrzLoss ShdLoss IAMLoss SlgLoss".split()  # noqa: SIM905
-POWER = """EArrNom GIncLss TempLss ShdElec ModQual LIDLoss MisLoss MismBak OhmLoss
+POWER = """EArrNom GIncLss TempLss SpctCor ShdElec ModQual LIDLoss MisLoss MismBak OhmLoss
 EArrMPP EArray IL_Oper IL_Pmin IL_Pmax IL_Imax IL_Vmin IL_Vmax EOutInv Aux_Lss EACOhmL EMVOhmL
 EHVOhmL ETrfLss EMVTrfL EHVTrfL UnavLss EGrdLim E_Grid""".split()  # noqa: SIM905
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6}  # no plant is stated in milliwatts
@@ -30,6 +30,7 @@ _UNITS = {
 _NAMES = {key(name): name for name in _UNITS} | {
     "gincloss": "GIncLss",
     "temploss": "TempLss",
+    "speccor": "SpctCor",
     "earraympp": "EArrMPP",
 }
 _TIMES = TIME_NAMES | {"", "data", "tarih", "日期", "日付", "дата"}
@@ -89,6 +90,8 @@ def read_export(
     step = _step(table, times)
     data = {name: _values(table, name, column, step) for name, column in found.items()}
     frame = pd.DataFrame(data, times).dropna(axis=1, how="all").sort_index()
+    # The file may serve as the weather too.
+    replace(table, source=f"{table.source} in the cross-check").report_unused()
     return Export(os.fspath(path), frame, step)
 
 

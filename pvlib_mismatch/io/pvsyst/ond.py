@@ -32,8 +32,8 @@ def read_ond(path: str | os.PathLike[str]) -> dict[str, Any]:
         ``Name``; ``fit_rms`` and ``fit_max``, the efficiency residuals as fractions; and
         ``notes``, a tuple of what was assumed. Where the file states them, it also holds
         ``ac_limit``, pairs of air temperature [°C] and highest output [W]; ``max_current`` of one
-        MPPT [A]; and ``aux_power`` [W]. A `Plant` applies these three. pvlib's functions and a
-        ModelChain ignore them, and clip at the nominal power ``Paco``.
+        MPPT [A]; and ``aux_power`` and ``aux_threshold`` [W]. A `Plant` applies these. pvlib's
+        functions and a ModelChain ignore them, and clip at the nominal power ``Paco``.
 
     Examples
     --------
@@ -182,12 +182,12 @@ def _fit(
 def _limits(
     root: Entry, converter: Entry, model: Mapping[str, Any]
 ) -> tuple[dict[str, Any], list[str]]:
-    """Return those of ``ac_limit``, ``max_current`` and ``aux_power`` that apply, and notes."""
+    """Return those of ``ac_limit``, ``max_current`` and the auxiliaries that apply, and notes."""
     notes: list[str] = []
     found = {
         "ac_limit": _ac_limit(converter, model["Paco"], notes),
         "max_current": _max_current(converter, model, notes),
-        "aux_power": _aux_power(root, model["Paco"], notes),
+        **_auxiliaries(root, converter, model["Paco"], notes),
     }
     return {key: value for key, value in found.items() if value}, notes
 
@@ -264,18 +264,30 @@ def _max_current(converter: Entry, model: Mapping[str, Any], notes: list[str]) -
     return total / mppts
 
 
-def _aux_power(root: Entry, rating: float, notes: list[str]) -> float | None:
-    """Return what fans and other auxiliaries draw while the inverter runs [W], or None."""
-    power = root.optional("Aux_Loss", zero_is_unset=True)
-    if power is None:
-        return None
+def _auxiliaries(
+    root: Entry, converter: Entry, rating: float, notes: list[str]
+) -> dict[str, float]:
+    """Return what fans and other auxiliaries draw, and the output from which they do [W]."""
+    power, threshold = (
+        root.optional(key, zero_is_unset=True) or converter.optional(key, zero_is_unset=True) or 0.0
+        for key in ("Aux_Loss", "Aux_Thresh")
+    )
+    if not power:
+        return {}
     if not 0 < power < 0.1 * rating:
         _warn_and_note(
             root, f"Aux_Loss={power:g} W does not suit PNomConv, so it is left out", notes
         )
-        return None
+        return {}
+    if not 0 <= threshold < 2 * rating:
+        finding = f"Aux_Thresh={threshold:g} W does not suit PNomConv, so it is left out"
+        _warn_and_note(root, finding, notes)
+        threshold = 0.0
+    elif 0 < threshold <= rating / 1000:
+        _warn_and_note(root, f"Aux_Thresh={threshold:g} is taken in W, but may be in kW", notes)
+    output = f"over {threshold:g} W" if threshold else "power"
     notes.append(
-        f"The inverter draws the OND file's Aux_Loss of {power:g} W whenever it gives power, "
+        f"The inverter draws the OND file's Aux_Loss of {power:g} W whenever it gives {output}, "
         "which is taken not to be in its efficiency curves."
     )
-    return power
+    return {"aux_power": power, "aux_threshold": threshold}

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...plausibility.findings import warn
+from ...plausibility.no_data import is_no_data
 from ...shade import Horizon, Terrain
 from ..tabular.read import read_table
 from ..tabular.sheet import Sheet, key, parse_number
@@ -57,9 +58,17 @@ def read_terrain(file: Path, decimal: str | None) -> Terrain:
     )
     if len(sheet.cells) > _MOST_POINTS:  # a workbook's rows are not counted beforehand
         raise ValueError(f"{file}: more than the limit of {_MOST_POINTS:,} rows")
-    points = _columns(sheet, _POINT, expected, _METRES)
+    plan, column = _columns(sheet, _POINT[:2], "x and y", _METRES), sheet.find(_POINT[2]) or 0
+    z = sheet.numbers(column, _METRES).to_numpy()
+    holes = np.isnan(z) | is_no_data(z / _METRES.get(key(sheet.units[column]), 1.0))
+    if holes.any():
+        warn(
+            f"{sheet.source}: {holes.sum():,} of {len(z):,} points have no elevation, or a code "
+            f"for none, and are left as holes. The first is in row {sheet.cells.index[holes][0]}."
+        )
+    sheet.report_unused()
     try:
-        return Terrain.from_points(points)
+        return Terrain.from_points(np.column_stack([plan, np.where(holes, np.nan, z)]))
     except ValueError as error:
         raise sheet.error(str(error)) from None
 
@@ -140,6 +149,7 @@ def _from_table(file: Path, decimal: str | None, headers: list[list[str]]) -> _S
     if not _has(sheet.names, _SKYLINE):
         columns = [sheet.find(each) or 0 for each in _PVGIS]
         sheet = sheet.without_footer(columns, lambda word: False)
+        sheet.report_unused()
         return _from_south(file, _columns(sheet, _PVGIS, "A and H_hor", _DEGREES))
     azimuth, elevation = _columns(sheet, _SKYLINE, expected, _DEGREES).T
     if (azimuth < 0).any():
@@ -147,6 +157,7 @@ def _from_table(file: Path, decimal: str | None, headers: list[list[str]]) -> _S
             f"{file}: a negative azimuth suggests that 0 is south, as in PVsyst and PVGIS: "
             "count clockwise from north, 0 to 360, or name the columns A and H_hor as PVGIS does"
         )
+    sheet.report_unused()
     return azimuth, elevation
 
 

@@ -82,10 +82,11 @@ def read_table_list(path: str | os.PathLike[str], products: Products, **options:
     for c, name in enumerate(sheet.names):
         if (bare := _bare(name)) != name:
             sheet.names[c], sheet.units[c] = bare, name[len(bare) + 1 :]
-    numeric = {name: sheet.find(each[0].split()) for name, each in _NUMBERS.items()}
+    numeric = {name: sheet.find(each[0].split(), name) for name, each in _NUMBERS.items()}
     text = {name: _text_column(sheet, name) for name in _TEXTS}
     found = {name: c for name, c in numeric.items() if c is not None}
-    sheet = sheet.without_footer(list(found.values()), lambda word: key(word) in _TRACKS)
+    place = found["x"], found["y"]
+    sheet = sheet.without_footer(list(found.values()), lambda word: key(word) in _TRACKS, place)
     if len(sheet.cells) > MOST_TABLES:
         raise sheet.error(f"more than the limit of {MOST_TABLES:,} tables")
     columns = {name: sheet.numbers(c, _NUMBERS[name][1]).tolist() for name, c in found.items()}
@@ -96,9 +97,6 @@ def read_table_list(path: str | os.PathLike[str], products: Products, **options:
             columns[name] = [math.degrees(math.atan(value / 100)) for value in columns[name]]
     columns |= {name: sheet.texts(c).tolist() for name, c in text.items() if c is not None}
     draft = Draft()
-    used = {*numeric.values(), *text.values()}
-    if unused := [name for c, name in enumerate(sheet.names) if name and c not in used]:
-        draft.notes.append(f"Columns not used: {', '.join(unused)}.")
     asks = text["type"] is not None and key(sheet.names[text["type"]]).startswith("track")
     rows = [
         {name: v for name, v in zip(columns, values, strict=True) if v == v and v != ""}
@@ -115,6 +113,7 @@ def read_table_list(path: str | os.PathLike[str], products: Products, **options:
             raise sheet.error(str(error), number) from None
     draft.wiring = _wiring(sheet, rows, draft)
     draft.inverter_types = _inverter_types(sheet, rows, products)
+    draft.notes += sheet.report_unused()
     return draft
 
 
@@ -122,8 +121,9 @@ def _text_column(sheet: Sheet, name: str) -> int | None:
     """Find a column of text. Where several may name a type or drive, the first spelling wins."""
     spellings = _TEXTS[name].split()
     if name not in ("module_type", "inverter_type", "drive"):
-        return sheet.find(spellings)
-    return next((c for word in spellings if (c := sheet.find({word})) is not None), None)
+        return sheet.find(spellings, name)
+    given = set(map(key, sheet.names))
+    return sheet.find([word for word in spellings if word in given][:1] or spellings, name)
 
 
 def _inverter_types(

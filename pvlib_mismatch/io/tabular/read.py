@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..text import XLS, XLSX, check_size, read_text, signature, within_memory
+from ...plausibility.findings import warn
+from ..text import XLS, XLSX, check_size, in_code_page, read_text, signature, within_memory
 from .sheet import GAP_WORDS, TITLE_ROWS, UNIT, Sheet, cell_text, find_decimal, split_unit
 from .workbook import read_sheets
 
@@ -59,7 +60,21 @@ def read_table(
             return _tidy(finder.from_workbook(read_sheets(path, sheet)))
         # Only the bytes are kept while the rows are parsed.
         data = read_text(path, max_bytes=max_bytes, encoding=encoding).encode()
-        return _tidy(finder.from_csv(data))
+        table = _tidy(finder.from_csv(data))
+        if encoding is None and not data.isascii():
+            _check_letters(table, is_text)
+        return table
+
+
+def _check_letters(table: Sheet, is_text: Callable[[str], bool]) -> None:
+    """Warn if a name in the table depends on the code page, which can only be guessed."""
+    columns = (table.cells[c].dropna() for c, name in enumerate(table.names) if is_text(name))
+    texts = (str(cell) for column in columns for cell in column.unique())
+    if (name := next((x for x in texts if not x.isascii()), None)) and in_code_page(table.source):
+        warn(
+            f"{table.source} is not Unicode and was read as Windows-1252. If {name[:40]!r} looks "
+            "wrong, save the file as UTF-8, or pass encoding=."
+        )
 
 
 @dataclass(frozen=True)

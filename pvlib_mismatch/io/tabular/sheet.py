@@ -4,11 +4,15 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from ...plausibility.findings import Finding, assumed, report
+from ...plausibility.unused import check_unused
+from ..names import listed
 
 _GAPS = ("nan", "n/a", "na", "#n/a", "#nv", "null", "none", "-", "--", "---", "–", "—")
 GAP_WORDS = frozenset({"", *_GAPS, *(word.upper() for word in _GAPS), "NaN", "None", "Null"})
@@ -31,11 +35,15 @@ _SUFFIXED = re.compile(rf"(.+?)(?:\s*/\s*|\s+in\s+|,\s*)({UNIT})", re.IGNORECASE
 # What a wrong code page leaves of ² and °: nothing, ?, a replacement character or mojibake.
 _BROKEN_SQUARE = re.compile(r"/m(?:[^\x00-\x7f]|[?_12])*$")
 _BROKEN_DEGREE = re.compile(r"^(?:[^\x00-\x7f]|[?12])+(?=[CF]$)")
+# The words that head a spreadsheet's closing rows, by the statistic that each stands for.
 _SUMMARY = re.compile(
-    r"\W*((grand |sub)?totals?|sum(me|mary)?|gesamt|average|avg|mean|median|mittelwert|count"
-    r"|min(imum)?|max(imum)?|std|st\.? ?dev|standard deviation|合计|平均值?)(?![\w-])",
+    r"\W*(?:(?P<sum>(?:grand |sub)?totals?|sum(?:me|mary)?|gesamt|合计)|(?P<median>median)"
+    r"|(?P<mean>average|avg|mean|mittelwert|平均值?)|(?P<count>count)|(?P<min>min(?:imum)?)"
+    r"|(?P<max>max(?:imum)?)|(?P<std>std|st\.? ?dev|standard deviation))(?![\w-])",
     re.IGNORECASE,
 )
+_NUMBERED = re.compile(r"[^(\[:=]*\d")  # as "STD 3" is, and "Mean (n = 30)" is not
+_DISTINCT = 8  # letters, from which a heading that is nearly some spelling is a slip of it
 
 
 def parse_number(text: str, decimal: str) -> float | None:
@@ -96,6 +104,9 @@ class Sheet:
 
     `cells` is indexed by the file's row numbers, has the columns 0, 1, ..., and is NaN where a cell
     is empty. `source` names the file in errors, and `decimal` is its decimal mark.
+
+    `used` holds the columns that were found or read as numbers or times, `wanted` the headings
+    that were sought in vain, and `findings` the rows left out. Copies of a sheet share the three.
     """
 
     source: str
@@ -103,18 +114,42 @@ class Sheet:
     units: list[str]
     cells: pd.DataFrame
     decimal: str
+    used: set[int] = field(default_factory=set)
+    wanted: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
 
     def error(self, cause: str, row: int | None = None) -> ValueError:
         """Make an error that names the file, the row and the cause."""
         return ValueError(f"{self.source}{'' if row is None else f', row {row}'}: {cause}")
 
-    def find(self, spellings: Collection[str]) -> int | None:
-        """Return the one column whose `key` is among `spellings`, or None."""
+    def find(self, spellings: Collection[str], quantity: str = "") -> int | None:
+        """Return the one column whose `key` is among `spellings`, or None.
+
+        If a `quantity` is named and absent, `report_unused` warns of a heading that is near it.
+        """
         found = [c for c, name in enumerate(self.names) if key(name) in spellings]
         if len(found) > 1:
             names = " and ".join(f"{self.names[c]!r} (column {c + 1})" for c in found[:4])
             raise self.error(f"{names} name the same quantity: rename or remove all but one")
+        self.used.update(found)
+        if quantity and not found:
+            self.wanted.extend([*sorted(s for s in spellings if len(s) >= _DISTINCT), quantity])
         return found[0] if found else None
+
+    @property
+    def unused(self) -> list[str]:
+        """The headings of the columns that nothing read. One without a heading has its number."""
+        return [
+            name or f"column {c + 1}"
+            for c, name in enumerate(self.names)
+            if c not in self.used and (name or self.cells[c].notna().any())
+        ]
+
+    def report_unused(self) -> list[str]:
+        """Report the columns and rows that were not read, and return the sentences as notes."""
+        findings = [*check_unused(self.source, "column", self.unused, self.wanted), *self.findings]
+        report(findings)
+        return [each.text for each in findings]
 
     def texts(self, column: int) -> pd.Series:
         """Return a column as trimmed text, "" where empty."""
@@ -152,6 +187,7 @@ class Sheet:
 
     def numbers(self, column: int, units: Mapping[str, float] | None = None) -> pd.Series:
         """Like `try_numbers`, but raise an error at the first cell that cannot be read."""
+        self.used.add(column)
         values, bad = self.try_numbers(column, units)
         if bad.any():
             row = bad.idxmax()
@@ -163,25 +199,74 @@ class Sheet:
         cell = cell_text(self.cells.at[row, column])[:40]
         return f"{self.names[column]} is {cell!r}, not a number with decimal mark {self.decimal!r}"
 
-    def without_footer(self, numeric: Sequence[int], is_record: Callable[[str], Any]) -> "Sheet":
+    def without_footer(
+        self,
+        numeric: Sequence[int],
+        is_record: Callable[[str], Any],
+        keys: Collection[int] = (),
+        serial: int | None = None,
+    ) -> "Sheet":
         """Drop the totals and notes at the end of the table.
 
         A closing row is kept if it has a number in one of the `numeric` columns, or a cell for
-        which `is_record` is true, since that is a record whose values are missing. A row that
-        starts with a word such as "total" is dropped in any case.
+        which `is_record` is true, since that is a record whose values are missing.
+
+        A row that starts with a word such as "total" needs more: a number or a time in each of the
+        `keys` columns, which every record fills. It is then a record, unless its numbers are that
+        very statistic of the rows above, or that word alone stands for its `serial` number.
         """
-        end = len(self.cells)
+        end, labels = len(self.cells), list[str]()
         while end > max(len(self.cells) - TITLE_ROWS, 0):
             row = self.cells.iloc[end - 1].dropna()
-            words = [cell_text(cell) for cell in row]
-            numbers = [self._number(row[c]) for c in numeric if c in row.index]
-            has_number = any(x is not None and x == x for x in numbers)
-            if not _SUMMARY.match(words[0]) and (has_number or any(map(is_record, words))):
+            words = {c: cell_text(cell) for c, cell in row.items()}
+            first, label = next(iter(words.items()))
+            if _SUMMARY.match(label):
+                filled = all(c != first and re.search(r"\d", words.get(c, "")) for c in keys)
+                has_serial = serial is None or (
+                    serial in words and not _SUMMARY.fullmatch(words[serial].rstrip(".: "))
+                )
+                texts = (x for c, x in words.items() if c != first and self._number(x) is None)
+                is_named = _NUMBERED.match(label) or any(map(is_record, texts))
+                if (
+                    keys
+                    and filled
+                    and has_serial
+                    and (is_named or not self._adds_up(end - 1, numeric))
+                ):
+                    break
+            elif any(map(is_record, words.values())) or any(
+                x is not None and x == x
+                for x in (self._number(row[c]) for c in numeric if c in row)
+            ):
                 break
             end -= 1
+            labels.insert(0, label[:40])
         if not end:
             raise self.error("no rows of data below the header")
+        if labels:
+            text = f"From row {self.cells.index[end]}, {self.source} holds totals or notes"
+            self.findings.append(assumed(self.source, f"{text}: {listed(labels)}."))
         return replace(self, cells=self.cells.iloc[:end])
+
+    def _adds_up(self, at: int, numeric: Sequence[int]) -> bool:
+        """Whether the row at this position holds the statistic that its first word names."""
+        row = self.cells.iloc[at].dropna()
+        above = replace(self, cells=self.cells.iloc[:at])
+        label, labels = cell_text(row.iloc[0]), above.texts(row.index[0])
+        records = ~labels.isin([x for x in labels.iloc[-TITLE_ROWS:] if _is_summary(x)])
+        if not records.any() or labels.iloc[-1] == label:
+            return False
+        statistic = (word := _SUMMARY.match(label)) and word.lastgroup
+        for c in row.index[1:].intersection(numeric):
+            values, given = above.try_numbers(c)[0][records], self._number(row[c])
+            if given is None:
+                return False
+            # A total may be a count, and a deviation that of a sample or of the whole.
+            others = {"sum": [values.count()], "std": [values.std(ddof=0)]}.get(statistic or "", [])
+            rounding = 0.5 * 10.0 ** -len(f"{given:.10g}".partition(".")[2])
+            if not np.isclose([values.agg(statistic), *others], given, 1e-3, rounding).any():
+                return False
+        return True
 
     def with_mended_units(self) -> "Sheet":
         """Take units from a first row such as "W/m²", and restore a garbled ² or °."""
@@ -200,6 +285,11 @@ class Sheet:
                 cell = cell.strip().lower().removesuffix(unit.lower())
             return parse_number(cell, self.decimal)
         return float(cell) if isinstance(cell, int | float | np.number) else None
+
+
+def _is_summary(label: str) -> bool:
+    """Whether a row's first cell may head a total, rather than be a name such as "STD 3"."""
+    return bool(_SUMMARY.match(label)) and not _NUMBERED.match(label)
 
 
 def cell_text(cell: Any) -> str:

@@ -73,6 +73,7 @@ def read_times(
         zone = pd.Timestamp(0, tz=tz).tz
     except (KeyError, ValueError, TypeError):
         raise ValueError(f"tz must be a time zone such as 'Europe/Madrid', not {tz!r}") from None
+    table.used.update({date, date if clock is None else clock})
     cells = table.cells[date]
     if clock is not None:
         days = table.texts(date).str.removesuffix(" 00:00:00")

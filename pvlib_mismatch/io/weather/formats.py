@@ -2,6 +2,7 @@
 
 import re
 
+from ..tabular.read import NoHeaderError
 from ..tabular.sheet import key
 from ..text import XLS, XLSX, read_text, signature
 from .source import MAX_BYTES, MAX_STEPS, Source, TableOptions, too_many_steps
@@ -71,6 +72,7 @@ def read_source(name: str, format: str | None, options: TableOptions) -> tuple[s
     workbook = kind in (XLSX, XLS)
     text = "" if workbook else read_text(name, max_bytes=MAX_BYTES, encoding=options.encoding)
     _refuse_too_many_rows(name, text)
+    text = _with_whole_site_row(text)
     format = format or detect(text)
     if format == "nsrdb" and options.columns:
         format = "sam"
@@ -88,10 +90,39 @@ def read_source(name: str, format: str | None, options: TableOptions) -> tuple[s
         if format == "csv" and (known := _unread_format(text)):
             cause = str(error).removeprefix(name).lstrip(":, ")
             raise ValueError(f"{name}: this looks like {known}. As a table: {cause}") from None
+        if isinstance(error, NoHeaderError) and name.lower().endswith(".dat"):
+            raise ValueError(
+                f"{error}. If this is one of Meteonorm's own .dat formats, which are not read, "
+                "export it from Meteonorm as EPW or TMY3"
+            ) from None
         raise
-    if source.unused:
-        source.notes.append(f"Weather columns that are not used: {', '.join(source.unused[:30])}.")
     return format, source
+
+
+def _with_whole_site_row(text: str) -> str:
+    """Rejoin SAM's row of site values, where a name in it holds line breaks.
+
+    Empty lines take their place, so that the rows below keep their numbers.
+    """
+    names = re.search(
+        r"(?im)^(?=.*\blat(itude)?\b)(?=.*\b(tz|time ?zone)\b)[^\d\n]*\n", text[:HEAD]
+    )
+    if names is None:
+        return text
+    separator = max(",;\t|", key=names[0].count)
+    lines, row = text[names.end() : HEAD].split("\n")[:5], ""
+    for count, line in enumerate(lines):
+        if re.search(r"(?i)\b(hour|hr)\b", line):
+            break
+        row += f"{line} "
+        unquoted = re.sub('"[^"]*"', "", row)
+        if '"' not in unquoted and unquoted.count(separator) >= names[0].count(separator):
+            if not count:
+                break
+            return (
+                text[: names.end()] + row[:-1] + "\n" * count + text[names.end() + len(row) - 1 :]
+            )
+    return text
 
 
 def _refuse_too_many_rows(name: str, text: str) -> None:

@@ -37,6 +37,12 @@ _SPELLINGS = {
     "aod500": "aod500",
 }
 _NAMES = {name: set(words.split()) for name, words in _SPELLINGS.items()}
+# Headings that count only where the table has none of the above.
+_RARE = {
+    "ghi": {"globhoriz", "globalhoriz", "horizglob", "horizglobal", "horizontalglobal"},
+    "dhi": {"diffhoriz", "diffusehoriz", "horizdiff", "horizdiffuse", "horizontaldiffuse"},
+    "albedo": {"albedodaily", "dailyalbedo"},
+}
 _ENERGY = {"whm2": 1.0, "kwhm2": 1e3, "jm2": 1 / 3600, "kjm2": 1 / 3.6, "mjm2": 1e3 / 3.6}
 _CENTIMETRES = {"cm": 1.0, "mm": 0.1, "m": 100.0} | dict.fromkeys(["in", "inch", "inches"], 2.54)
 _FRACTION = {"unitless": 1.0, "1": 1.0, "fraction": 1.0}
@@ -51,8 +57,13 @@ _UNITS = dict.fromkeys(IRRADIANCE, {"wm2": 1.0, "kwm2": 1e3} | _ENERGY) | {
     "relative_humidity": {"percent": 1.0, "rh": 1.0, "ratio": 100.0, "fraction": 100.0},
     "aod500": _FRACTION,
 }
+_EDGES = {"start": ("start", "starting", "begin", "beginning"), "end": ("end", "ending")}
 _LABELLED = {
-    f"{word}{edge}": edge for word in ("period", "interval", "time") for edge in ("start", "end")
+    heading: edge
+    for word in ("period", "interval", "time")
+    for edge, forms in _EDGES.items()
+    for form in forms
+    for heading in (f"{word}{form}", f"{form}of{word}")
 }
 _TIMES = TIME_NAMES | set(_LABELLED)
 _PARTS = {
@@ -103,8 +114,14 @@ def read_plain(path: str, options: TableOptions) -> Source:
                 f"no column is headed {options.columns[name]!r}, which columns gives for {name}; "
                 f"the headings are {table.names[:30]}"
             )
-    found = {name: at for name in spellings if (at := table.find(spellings[name])) is not None}
-    table = table.without_footer(list(found.values()), lambda cell: cell[:1].isdigit())
+    headings = set(map(key, table.names))
+    for name, words in _RARE.items():
+        if name not in chosen and headings.isdisjoint(spellings[name]):
+            spellings[name] |= words - set(chosen.values())
+    found = {n: at for n in spellings if (at := table.find(spellings[n], n)) is not None}
+    dating = time_names.union(*_PARTS.values())
+    stamps = [c for c, name in enumerate(table.names) if key(name) in dating] or [0]
+    table = table.without_footer(list(found.values()), lambda cell: cell[:1].isdigit(), stamps)
     if "time" in chosen:
         column = [key(name) for name in table.names].index(chosen["time"])
         times = read_times(table, column, tz=options.tz, dayfirst=options.dayfirst)
@@ -112,8 +129,9 @@ def read_plain(path: str, options: TableOptions) -> Source:
     else:
         times, label = _times(table, options)
     source = _values(table, found, times)
-    known = time_names.union({""}, *_PARTS.values(), *spellings.values())
-    source.label, source.unused = label, [name for name in table.names if key(name) not in known]
+    table.used.update(stamps)  # further columns of time say the same again
+    source.label, source.unused = label, table.unused
+    source.notes += table.report_unused()
     hours = [c for c, name in enumerate(table.names) if key(name) in _PARTS["hour"]]
     source.counts_to_24 = bool(hours) and table.try_numbers(hours[0])[0].max() == 24
     return source
@@ -122,7 +140,7 @@ def read_plain(path: str, options: TableOptions) -> Source:
 def _sheet(
     path: str, options: TableOptions, spellings: dict[str, set[str]], time_names: set[str]
 ) -> Sheet:
-    light = set().union(*(spellings[name] for name in IRRADIANCE))
+    light = set().union(*(spellings[name] for name in IRRADIANCE), _RARE["ghi"])
 
     def is_header(names: list[str]) -> bool:
         keys = set(map(key, names))
@@ -227,7 +245,7 @@ def _stamps_from_parts(table: Sheet, parts: dict[str, int], year: int | None) ->
 def _parse_stamps(table: Sheet, stamps: Any, tz: Any) -> pd.DatetimeIndex:
     """Parse one text for each row of `table`, so that an error names the row."""
     cells = pd.DataFrame({0: stamps}, table.cells.index, dtype=object)
-    return read_times(replace(table, names=["time"], units=[""], cells=cells), 0, tz=tz)
+    return read_times(Sheet(table.source, ["time"], [""], cells, table.decimal), 0, tz=tz)
 
 
 def read_solargis(path: str, head: str, options: TableOptions) -> Source:
@@ -249,7 +267,6 @@ def read_solargis(path: str, head: str, options: TableOptions) -> Source:
     source.data = source.data.mask(coded)
     edge = re.search(r"\b(start|end) of (?:the )?(?:time |averaging )?interval", head.lower())
     source.label = edge[1] if edge else "middle"
-    source.unused = []
     return source
 
 

@@ -18,6 +18,8 @@ import numpy as np
 import pandas as pd
 from pvlib import iotools
 
+from ...plausibility.findings import report
+from ...plausibility.unused import check_unused
 from ..tabular.sheet import Sheet, key, parse_number
 from ..tabular.times import read_times
 from .source import COLUMNS, TYPICAL_YEAR, Source
@@ -127,6 +129,12 @@ def _wanted_columns(
             raise KeyError(name)
     columns = {name: header.index(key(name)) for name in times + values if key(name) in header}
     lines, records = _records(path, rows[at + 1 :], columns, len(header), texts)
+    # TMY3 has a source and an uncertainty beside each value.
+    known = re.compile(
+        "|".join([*map(key, columns), *_MOISTURE, "snowdepthc?m|.*source|.*uncert.*|"])
+    )
+    unused = [cell for cell in rows[at][1] if not known.fullmatch(key(cell))]
+    report(check_unused(path, "column", unused, [name for name in values if name not in columns]))
     return lines, [list(columns), *records]
 
 

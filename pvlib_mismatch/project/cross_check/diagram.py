@@ -81,7 +81,7 @@ _DIAGRAM = (
     DiagramEntry("rear", "Rear light", total="EArrNom"),
     DiagramEntry("irradiance_level", "Irradiance level", ("GIncLss",)),
     DiagramEntry("temperature", "Temperature", ("TempLss",)),
-    DiagramEntry("spectral", "Spectrum"),
+    DiagramEntry("spectral", "Spectrum", ("SpctCor",)),
     DiagramEntry(
         "electrical",
         "Electrical shading",

@@ -53,8 +53,11 @@ def find_export(project: Project, files: Files, weather: pd.DataFrame) -> Export
 
 def _standard_time(times: pd.DatetimeIndex) -> dt.tzinfo:
     """The zone of `times` without daylight saving, which PVsyst does not know."""
-    first = times[0].to_pydatetime()
-    return dt.timezone((first.utcoffset() or dt.timedelta()) - (first.dst() or dt.timedelta()))
+    # Ireland's rules call summer time the standard, so the zone's own word is not taken.
+    seasons = (dt.datetime(times[0].year, month, 15, tzinfo=dt.UTC) for month in (1, 7))
+    return dt.timezone(
+        min(day.astimezone(times.tz).utcoffset() or dt.timedelta() for day in seasons)
+    )
 
 
 def _is_export(file: Path, encoding: str | None) -> bool:

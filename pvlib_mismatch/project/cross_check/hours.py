@@ -22,7 +22,10 @@ def paired(
     The two named columns hold one quantity, by which clock and weather are compared.
     """
     zone, notes = pd.DatetimeIndex(export.data.index).tz, []
-    ours, theirs = _hourly(ours.tz_convert(zone)), _hourly(export.data)
+    # The hours are the export's own, even if its clock was shifted.
+    first = export.data.index[0]
+    late = (first - first.floor("h")) % export.step - export.step / 2
+    ours, theirs = _hourly(ours.tz_convert(zone), late), _hourly(export.data, late)
     most = min(len(ours), 8760)
     if 2 * len(ours.index.intersection(theirs.index)) < min(len(ours), len(theirs)):
         year = pd.DatetimeIndex(theirs.index).year[0]
@@ -46,14 +49,23 @@ def paired(
     return ours, theirs, notes
 
 
-def _hourly(steps: pd.DataFrame) -> pd.DataFrame:
-    """The mean of each clock hour that lacks no step, labelled by its middle."""
-    times = pd.DatetimeIndex(steps.index).as_unit("us")
-    gaps = pd.Series(times.sort_values()).diff().mode()
-    needed = max(_HOUR // gaps[0], 1) if len(gaps) else 1
-    whole = steps.notna().all(axis=1).to_numpy()
-    hours = steps[whole].groupby(times[whole].floor("h") + _HOUR / 2)
-    return hours.mean()[hours.size() >= needed]
+def _hourly(steps: pd.DataFrame, late: pd.Timedelta) -> pd.DataFrame:
+    """The mean of each hour that lacks no step, labelled by the middle of its clock hour.
+
+    The hours begin `late` after the clock's. A step is shared among the hours that it overlaps.
+    """
+    gaps = pd.Series(steps.index.sort_values()).diff().mode()
+    step = min(gaps[0], _HOUR) if len(gaps) else _HOUR
+    steps = steps.dropna()
+    starts = pd.DatetimeIndex(steps.index - step / 2 - late).as_unit("us")
+    hours = starts.floor("h")
+    inside = np.minimum((hours + _HOUR - starts) / _HOUR, step / _HOUR).to_numpy()
+    shares = pd.Series(
+        np.r_[inside, step / _HOUR - inside], hours.append(hours + _HOUR) + _HOUR / 2
+    )
+    parts = pd.concat([steps, steps]).set_axis(shares.index).mul(shares.to_numpy(), axis=0)
+    covered = shares.groupby(level=0).sum()
+    return parts.groupby(level=0).sum().div(covered, axis=0)[covered > 1 - 1e-6]
 
 
 def _by_calendar(ours: pd.Series, theirs: pd.DataFrame, name: str) -> pd.DataFrame:

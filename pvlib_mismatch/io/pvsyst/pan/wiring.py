@@ -122,6 +122,12 @@ def _in_columns(
     """Return the usual wiring, in which each diode guards whole columns of cells."""
     columns = _checks.count("columns", overrides.get("columns", columns))
     diodes = databases.usual_diodes(columns) if stated.diodes is None else stated.diodes
+    # A string returns to the junction box after two columns, so more diodes stand in parallel.
+    pairs = (columns + 1) // 2
+    if 1 < pairs < diodes and diodes % pairs == 0 and "bypass_diodes" not in overrides:
+        wiring, assumed = _in_columns(stated._replace(diodes=pairs), overrides, columns, branches)
+        doubled = f"NDiode={diodes} is taken as {diodes // pairs} diodes on each of {pairs} groups"
+        return wiring, f"{doubled}, and {assumed}" if assumed else doubled
     if branches > 2 and stated.cells % columns == 0:  # else Module names the fault
         diodes = _diodes(stated, overrides, diodes)
         widths, rows = _widths(columns, diodes), stated.cells // columns * branches

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .... import _checks
+from ....plausibility.findings import Finding, Findings
+from ....plausibility.unused import check_unused
 from ...tabular.sheet import key
 
 _MOST_FACES = 500_000
@@ -19,8 +21,46 @@ _NAMES = {
     "radius": ("radius", "crownradius"),
     "diameter": ("diameter", "crowndiameter", "diametercrown"),
     "trunk_height": ("trunkheight",),
+    "min_height": ("minheight", "buildingminheight"),
 }
+_SEE_THROUGH = re.compile(
+    "deciduous|leaf(cycle|off)|transmi(ttance|ssion|ssivity)|transparen|poros"
+)
+_OPAQUE = {"false", "no", "0", "0.0", "evergreen"}
 _key = lru_cache(maxsize=1000)(key)
+
+
+class Properties(dict[str, Any]):
+    """A feature's properties by the `key` of their names. It remembers which ones were read."""
+
+    def __init__(self, given: dict[str, Any]) -> None:
+        super().__init__({_key(name): value for name, value in given.items()})
+        self.given = given
+        self.read = {"name", "type", "kind", "natural"}
+        self.wanted: set[str] = set()  # the names that were sought in vain
+
+
+def check_properties(path: str, shapes: list["Shape"]) -> Findings:
+    """Name the properties that have a value and no effect, each once for the whole file."""
+    unused: dict[str, set[str]] = {}
+    for properties in {id(shape.properties): shape.properties for shape in shapes}.values():
+        for name, value in properties.given.items():
+            if _key(name) in properties.read or value is None or value == "":
+                continue
+            if not (_SEE_THROUGH.search(_key(name)) and str(value).lower() in _OPAQUE):
+                unused.setdefault(name, set()).update(properties.wanted)
+    others = []
+    for name, wanted in unused.items():
+        if _SEE_THROUGH.search(_key(name)):
+            idle = f"{path} has the property {name!r}, which has no effect"
+            yield Finding(name, f"{idle}: trees and other obstacles are opaque all year.")
+        elif slip := list(
+            check_unused(path, "property", [name], sorted(wanted), list_others=False)
+        ):
+            yield from slip
+        else:
+            others.append(name)
+    yield from check_unused(path, "property name", others, ())
 
 
 class Shape(NamedTuple):
@@ -29,7 +69,7 @@ class Shape(NamedTuple):
     label: str  # names the feature in messages
     kind: str  # "point", "linestring" or "polygon"
     rings: list[Any]  # arrays of (positions, 2 or 3): the outline, and then any holes
-    properties: dict[str, Any]  # by the `key` of their names
+    properties: Properties
     has_z: bool = False
 
 
@@ -91,14 +131,14 @@ def _list(value: Any, name: str) -> list[Any]:
     return value
 
 
-def _features(data: Any) -> Iterator[tuple[str, Any, dict[str, Any]]]:
+def _features(data: Any) -> Iterator[tuple[str, Any, Properties]]:
     """Yield each feature's label for messages, the feature, and its properties by `key`."""
     if not isinstance(data, list):
         whole = _kind(data) == "featurecollection"
         data = _list(data.get("features"), "features") if whole else [data]
     for k, item in enumerate(data, 1):
         given = item.get("properties") if isinstance(item, dict) else None
-        properties = {_key(n): v for n, v in given.items()} if isinstance(given, dict) else {}
+        properties = Properties(given if isinstance(given, dict) else {})
         name = f" ({str(properties['name'])[:40]!r})" if properties.get("name") else ""
         yield f"feature {k}{name}", item, properties
 
@@ -141,7 +181,7 @@ def is_tree(properties: dict[str, Any]) -> bool:
     return any(_key(str(properties.get(name))) == "tree" for name in ("type", "kind", "natural"))
 
 
-def _fewest_faces(kind: str, rings: list[Any], properties: dict[str, Any]) -> int:
+def _fewest_faces(kind: str, rings: list[Any], properties: Properties) -> int:
     """Return a lower bound on a shape's faces, so that a huge file is refused early."""
     if kind == "point":
         return 72
@@ -158,7 +198,7 @@ def check_count(faces: int) -> None:
         raise ValueError(f"past the limit of {_MOST_FACES:,} faces")
 
 
-def length_property(properties: dict[str, Any], name: str) -> float | None:
+def length_property(properties: Properties, name: str) -> float | None:
     """Return a length [m] that is given under any spelling of `name`, or None."""
     for stem in _NAMES[name]:
         for suffix in ("", "m", "ft"):
@@ -173,14 +213,18 @@ def length_property(properties: dict[str, Any], name: str) -> float | None:
                 raise ValueError(
                     f"{name} is {str(value)[:40]!r}, not a length such as 8.5 or '28 ft'"
                 )
+            properties.read.add(stem + suffix)
             return float(match[1].replace(",", ".")) * _UNITS[match[2] or suffix]
+    properties.wanted.update(_NAMES[name][1:], [name])
     return None
 
 
-def reflectance_property(properties: dict[str, Any]) -> float | None:
+def reflectance_property(properties: Properties) -> float | None:
     """Return the feature's reflectance [fraction], or None if it has none."""
+    properties.read.add("reflectance")
     value = properties.get("reflectance")
     if value is None or not (text := str(value).strip()):
+        properties.wanted.add("reflectance")
         return None
     if not (match := re.fullmatch(r"(-?(?:\d+[.,]?|[.,]\d)\d*)\s*(%?)", text[:60])):
         raise ValueError(f"reflectance is {text[:40]!r}, not a fraction such as 0.6 or '60 %'")

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .... import _checks
-from ....plausibility.findings import warn
+from ....plausibility.findings import report, warn
 from ....shade import Table, building, tree, triangulate
 from ...text import read_text
 from .coordinates import altitudes_to_z, find_projection, project, terrain_elevation
@@ -18,6 +18,7 @@ from .features import (
     Remarks,
     Shape,
     check_count,
+    check_properties,
     is_face,
     is_tree,
     length_property,
@@ -111,6 +112,7 @@ def read_obstacles(
         raise ValueError(f"{path}{', ' * bool(remarks.label)}{remarks.label}: {error}") from None
     for message in remarks.warnings():
         warn(f"{path}: {message}")
+    report(check_properties(str(path), shapes))
     if return_reflectance:
         return faces, shares
     if any(share is not None for share in shares):
@@ -149,13 +151,19 @@ def _faces(shape: Shape, terrain: Any, remarks: Remarks) -> list[Any]:
         raise ValueError("it needs a 'height' property, or a polygon with [x, y, z] corners")
     _checks.number("height", height, above=0)
     ground = _ground(terrain, ring, length_property(properties, "base"), has_z)
+    crowned = kind == "point" or (kind == "polygon" and is_tree(properties))
+    lift = length_property(properties, "trunk_height") if crowned else None
+    if lift is None:
+        lift = length_property(properties, "min_height") or 0.0
+        _checks.number("min_height", lift, at_least=0, below=height)
     if kind == "linestring":
         return [
-            shapely.Polygon([a, b, b + [0, 0, height], a + [0, 0, height]])  # noqa: RUF005
+            shapely.Polygon(
+                np.outer([lift, lift, height, height], [0, 0, 1]) + np.array([a, b, b, a])
+            )
             for a, b in pairwise(np.column_stack([ring[:, :2], ground]))
             if math.dist(a[:2], b[:2]) > 1e-6
         ]
-    trunk = length_property(properties, "trunk_height") or 0.0
     if kind == "point":
         radius = length_property(properties, "radius")
         if radius is None and (diameter := length_property(properties, "diameter")) is not None:
@@ -163,7 +171,7 @@ def _faces(shape: Shape, terrain: Any, remarks: Remarks) -> list[Any]:
         if radius is None:
             radius, remarks.guessed = height / 3, remarks.guessed + 1
         crown = shapely.Point(ring[0, :2]).buffer(_checks.number("radius", radius, above=0), 3)
-        return tree(crown, height, float(ground[0]), trunk_height=trunk)
+        return tree(crown, height, float(ground[0]), trunk_height=lift)
     footprint = shapely.Polygon(ring[:, :2], [hole[:, :2] for hole in rings[1:]])
     if not footprint.is_valid:
         reason = shapely.is_valid_reason(footprint).split("[")[0].lower()
@@ -172,9 +180,10 @@ def _faces(shape: Shape, terrain: Any, remarks: Remarks) -> list[Any]:
             remarks.left_out.append((remarks.label, "its footprint has no area"))
             return []
         remarks.repaired.append((remarks.label, f"its footprint is not valid ({reason})"))
-    level, low = float(ground[:-1].mean()), float(ground.min())
-    if is_tree(properties):
-        return tree(footprint, height, level, trunk_height=trunk)
+    level = float(ground[:-1].mean())
+    if crowned:
+        return tree(footprint, height, level, trunk_height=lift)
+    low = level + lift if lift else float(ground.min())
     return building(footprint, height + level - low, low)
 
 
