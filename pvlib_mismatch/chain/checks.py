@@ -169,7 +169,9 @@ def check_inverter_limits(chain: ModelChain) -> Findings:
     voltage, held = np.ones(power.shape), power
     if all(run.result("dc").ndim == 2 for run in runs):
         voltage = np.nan_to_num(np.column_stack([run.result("dc")["v_mp"] for run in runs]))
-        most = inverter.current_limit(np.array(len(runs)))
+        # A chain has no wiring, so an array's strings are spread over the inputs unless told.
+        spread = replace(inverter, joined_inputs=inverter.joined_inputs is not False)
+        most = spread.current_limit(np.array(len(runs)))
         share = 1 / np.maximum(power / np.maximum(voltage, 1e-9) / most, 1)
         # Below its maximum's current, an ideal diode with the module's knee gains some voltage.
         knee = np.array([module_curve(run).sharpness - 2 for run in runs])

@@ -76,6 +76,7 @@ class Plant:
         For pvlib's Sandia, ADR or PVWatts model. Without them there is no AC result. A list has
         those of each inverter. They may also hold the limits and own use that :func:`read_ond`
         gives: ``ac_limit``, ``max_current``, ``mppts``, ``aux_power`` and ``aux_threshold``.
+        With ``joined_inputs=True``, the inputs that are not wired lie in parallel with the others.
     voltage_window : (float, float), or a list of them, optional
         Where the MPPTs can work [V]. By default the inverter's ``Mppt_low`` to ``Mppt_high``.
     temperature_model_parameters : dict, optional

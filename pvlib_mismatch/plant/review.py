@@ -46,6 +46,9 @@ def review_run(
     for k, each in enumerate(hardware.inverters.types):
         which = hardware.inverters.describe(k)
         yield from _inverter_inputs(each, strings[strings["type"] == k], which, coldest)
+    yield from (unjoined := list(_unjoined(hardware, strings, losses.get("current_limit", 0.0))))
+    if any(each.kind == "warning" for each in unjoined):
+        return
     yield from (misfit := _inverter_misfit(hardware, strings, losses, is_yield))
     if misfit or not is_yield or any(each.size for each in earlier):
         return
@@ -113,7 +116,6 @@ def _strings(hardware: Hardware, coldest: float) -> pd.DataFrame:
         watts=hardware.string_weights * watts,
         inverters=hardware.string_weights / np.bincount(inverter)[inverter],
         wired_mppts=hardware.wiring.inverters.sizes[inverter],
-        mppt_strings=hardware.wiring.mppts.sizes[mppt],
         mppt_current=hardware.wiring.mppts.total(watts / v_mp)[mppt],
         max_current=inverters.max_current[mppt],
     )
@@ -127,19 +129,33 @@ def _inverter_inputs(
         highest = strings.iloc[strings["coldest_v_oc"].argmax()]
         modules, v_oc = int(highest["modules"]), highest["coldest_v_oc"]
         yield from inverter_checks.check_open_circuit(modules, v_oc, coldest, limit, which)
-    if inverter.mppts is None:
-        return
     wired = strings["wired_mppts"].to_numpy()
-    if wired.max() > inverter.mppts:
+    if inverter.mppts is not None and wired.max() > inverter.mppts:
         yield from inverter_checks.check_mppts(int(wired.max()), inverter.mppts, which)
-        return
-    # All strings on one MPPT is a way not to say how they are spread over the inputs.
-    per_input = np.ceil(strings["mppt_strings"] / inverter.mppts) / strings["mppt_strings"]
-    current = strings["mppt_current"].to_numpy() * np.where(wired == 1, per_input, 1)
-    pooled = (strings["max_current"] > inverter.max_current) & (current > inverter.max_current)
-    for k in np.flatnonzero(pooled)[:1]:
-        limits = inverter.max_current, strings["max_current"].iloc[k]
-        yield from inverter_checks.check_pooled(int(wired[k]), inverter.mppts, *limits, which)
+    if inverter.joined_inputs and not (strings["max_current"] > inverter.max_current).any():
+        yield from inverter_checks.check_nothing_to_join(which)
+
+
+def _unjoined(hardware: Hardware, strings: pd.DataFrame, lost: float) -> Findings:
+    """The inverters with inputs to spare, of which the user has not said whether they are joined.
+
+    `lost` is the share of the whole plant's energy that current limits take.
+    """
+    load = strings["mppt_current"] / strings["max_current"]
+    for k, each in enumerate(hardware.inverters.types):
+        if each.joined_inputs is not None or each.mppts is None or np.isinf(each.max_current):
+            continue
+        if not (spare := (strings["type"] == k) & (2 * strings["wired_mppts"] <= each.mppts)).any():
+            continue
+        fullest = load[spare].idxmax()
+        yield from inverter_checks.check_unjoined(
+            lost if load[fullest] >= min(load.max(), 1) else 0.0,
+            strings["mppt_current"][fullest],
+            each.max_current,
+            wired=int(strings["wired_mppts"][fullest]),
+            own=each.mppts,
+            which=hardware.inverters.describe(k),
+        )
 
 
 def _inverter_misfit(

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .findings import Finding, Findings
+from .findings import NOTABLE, Finding, Findings, assumed
 
 _LEAST_RATIO, _MOST_RATIO, _KILOWATTS = 0.5, 2.0, 100.0  # DC/AC
 # Losses past these shares of a yield are more often a slip in the wiring than a design.
@@ -113,13 +113,36 @@ def check_mppts(wired: int, own: int, which: str) -> Findings:
         )
 
 
-def check_pooled(wired: int, own: int, one_input: float, taken: float, which: str) -> Findings:
-    """Say that MPPTs are allowed the current of several inputs, and need it [A]."""
+def check_unjoined(
+    lost: float, current: float, limit: float, *, wired: int, own: int, which: str
+) -> Findings:
+    """Say that each of the `wired` MPPTs has one of the inverter's `own` inputs, of `limit` [A].
+
+    It is a warning if that takes a notable share, `lost`, from strings of `current` [A] at STC.
+    """
+    text = (
+        f"joined_inputs = False: the inverter has {own} MPPTs and is wired with {wired}, so the "
+        f"strings of each get one input's limit of {limit:,.4g} A."
+    )
+    if lost <= NOTABLE:
+        yield assumed("joined_inputs", text + which)
+        return
     yield Finding(
-        "mppts_per_inverter",
-        f"The inverter has {own} MPPTs of {one_input:.4g} A and is wired with {wired}, so each is "
-        f"taken for inputs in parallel with a limit of {taken:.4g} A. One input would limit its "
-        f"strings: wire all {own}, or set mppts to {wired} if the others are unused.{which}",
+        "joined_inputs",
+        f"{text} They give {current:,.1f} A at STC, and the limit takes {lost:.1%} of the energy. "
+        f"If the inputs are in parallel, as in a central inverter, set the inverter's "
+        f"joined_inputs to true for {own // wired * limit:,.5g} A. Otherwise spread the strings "
+        f"with {_GROUPING}, or set it to false.{which}",
+        lost,
+    )
+
+
+def check_nothing_to_join(which: str) -> Findings:
+    """Say that joining the inputs raises no limit."""
+    yield Finding(
+        "joined_inputs",
+        "joined_inputs has no effect: it needs an inverter with a max_current, and with at least "
+        f"twice as many mppts as are wired.{which}",
     )
 
 

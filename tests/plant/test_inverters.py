@@ -68,10 +68,19 @@ def test_lists_labels_and_windows():
 
 
 @pytest.mark.parametrize(
-    ("mppts", "amperes"), [(None, [30, 30, 30]), (3, [30, 90, 30]), (2, [30, 60, 20])]
+    ("mppts", "joined", "amperes"),
+    [
+        (None, True, [30, 30, 30]),
+        (3, None, [30, 30, 30]),
+        (3, False, [30, 30, 30]),
+        (3, True, [30, 90, 30]),
+        (2, None, [30, 30, 20]),
+        (2, True, [30, 60, 20]),
+    ],
 )
-def test_the_wired_mppts_share_the_inputs(mppts, amperes):
-    inverters = Inverters.of({**SANDIA, "max_current": 30, "mppts": mppts}, None, GROUPS)
+def test_a_wired_mppt_has_one_input_unless_they_are_joined(mppts, joined, amperes):
+    given = {**SANDIA, "max_current": 30, "mppts": mppts, "joined_inputs": joined}
+    inverters = Inverters.of(given, None, GROUPS)
     assert inverters.max_current[[0, 2, 1]].tolist() == amperes
 
 

@@ -25,9 +25,9 @@ def run(house=SMALL, barn=LARGE, modules=DIODE, **wiring):
     return pm.Plant(SCENE, modules, inverter_parameters=inverters, **wiring).run(SITE, WEATHER)
 
 
-def pooled(mppts):
+def pooled(mppts, amperes=12, **more):
     return {
-        "barn": LARGE | {"mppts": mppts, "max_current": 12},
+        "barn": LARGE | {"mppts": mppts, "max_current": amperes, **more},
         "strings_per_mppt": [[0], [1, 2, 3]],
         "mppts_per_inverter": {"house": [0], "barn": [1]},
     }
@@ -43,7 +43,9 @@ RATED = LARGE | {"mppts": 3, "Vdcmax": 312}
         {"barn": RATED, "modules": [HIGHER, DIODE, DIODE, DIODE]},
         {"barn": LARGE | {"mppts": 6, "max_current": 12}},
         {"barn": LARGE | {"mppts": 3, "Vdcmax": 250, "Idcmax": 20}},
-        pooled(3),
+        pooled(3, joined_inputs=True),
+        pooled(3, 40),
+        pooled(3, 25, joined_inputs=False),
     ],
 )
 def test_inverters_that_suit_their_own_strings_pass(plant):
@@ -58,7 +60,9 @@ def test_inverters_that_suit_their_own_strings_pass(plant):
         ({"barn": LARGE | {"Mppt_low": 400}}, "window takes.*spans 400.*inverter barn"),
         ({"barn": LARGE | {"max_current": 3}}, r"current limit takes.*takes 3\.0 A.*barn"),
         ({"barn": LARGE | {"mppts": 2}}, "has 2 MPPTs, but is wired with 3.*barn"),
-        (pooled(2), "2 MPPTs of 12 A and is wired with 1.*limit of 24 A.*barn"),
+        (pooled(2), "2 MPPTs and is wired with 1.*limit of 12 A.*to true for 24 A.*barn"),
+        (pooled(3, 25), "limit of 25 A.*to true for 75 A.*barn"),
+        (pooled(1, 40, joined_inputs=True), "joined_inputs has no effect.*barn"),
         ({"barn": RATED, "modules": [DIODE, DIODE, DIODE, HIGHER]}, "inverter's 312 V.*barn"),
         ({"modules": [DIODE, DIODE, DIODE, DIODE | {"alpha_sc": 0.05}]}, "alpha_sc"),
     ],
@@ -73,3 +77,9 @@ def test_the_regression_warns_of_types_of_unequal_voltage_on_one_mppt():
     plant = pm.Plant(SCENE, [DIODE, DIODE, DIODE, HIGHER], strings_per_mppt=2)
     with pytest.warns(pm.MismatchWarning, match="unequal voltage, as on MPPT 1"):
         plant.run(SITE, WEATHER, "regression")
+
+
+def test_inputs_that_are_taken_for_unused_are_listed():
+    assert any("one input's limit of 40 A" in text for text in run(**pooled(3, 40)).assumptions)
+    with pytest.raises(TypeError, match="joined_inputs'. must be True or False"):
+        run(**pooled(3, joined_inputs="no"))

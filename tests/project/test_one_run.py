@@ -105,3 +105,31 @@ def test_results_do_not_replace_a_file_of_the_project(project, tmp_path):
     with pytest.raises(ValueError, match=r"series\.csv is part of the project"):
         pm.run_project(edit(project, "data\\days.csv", "series.csv"), tmp_path)
     assert weather.read_bytes() == before
+
+
+def test_strings_on_one_input_get_its_limit_and_the_report_says_so(project):
+    ond = (files("pvlib_mismatch") / "data/synthetic_inverter.OND").read_text("utf-8-sig")
+    ond = re.sub(
+        r"(Point_\d)=([\d.]+),([\d.]+)",
+        lambda point: f"{point[1]}={float(point[2]) * 0.04:.1f},{float(point[3]) * 0.04:.1f}",
+        ond,
+    )
+    edit(project, "pdc0 = 9000", 'ond = "small.OND"')
+    edit(project, "mppts_per_inverter = 3", "strings_per_mppt = 3")
+
+    def study(inputs, amperes):
+        text, keys = ond, {"PNomConv": 10, "VMppMin": 200, "VMPPMax": 600, "NbMPPT": inputs}
+        for key, value in (keys | {"PMaxOUT": f"10\nIMaxDC={inputs * amperes}"}).items():
+            text = re.sub(rf"{key}=.*", f"{key}={value}", text)
+        (project.parent / "small.OND").write_text(text, "utf-8")
+        return run_study(load_project(project), compare=False)
+
+    one, of_two, double = study(1, 20), study(2, 20), study(1, 40)
+    edit(project, "[inverter]", "[inverter]\njoined_inputs = true")
+    joined = study(2, 20)
+    assert of_two.summary["ac_kwh"] == one.summary["ac_kwh"] < 0.95 * double.summary["ac_kwh"]
+    assert joined.summary["ac_kwh"] == double.summary["ac_kwh"]
+    for each, amperes, warned in ((of_two, 20, True), (joined, 40, False)):
+        assert any("joined_inputs" in text for text in each.results["warnings"]) == warned
+        page = each.write(project.parent / "out").read_text("utf-8")
+        assert f"{amperes} A per MPPT, on 1 MPPT" in page

@@ -260,7 +260,7 @@ def _max_current(converter: Entry, model: Mapping[str, Any], notes: list[str]) -
     if mppts > 1 and total * model["Vdco"] < model["Paco"]:
         _warn_and_note(converter, f"{slip}, so it is taken for that of each MPPT", notes)
         return total
-    notes.append(f"Each MPPT takes up to {total / mppts:.4g} A, an equal share of IMaxDC.")
+    notes.append(f"Each MPPT input takes up to {total / mppts:.4g} A, an equal share of IMaxDC.")
     return total / mppts
 
 

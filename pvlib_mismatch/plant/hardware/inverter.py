@@ -20,7 +20,7 @@ _KEYS = {
     "adr": ("Pnom", "Vnom", "Pacmax", "Pnt", "ADRCoefficients"),
     "pvwatts": ("pdc0",),
 }
-_OPTIONAL = ("ac_limit", "max_current", "mppts", "aux_power", "aux_threshold")
+_OPTIONAL = ("ac_limit", "max_current", "mppts", "joined_inputs", "aux_power", "aux_threshold")
 _WINDOWS = (("Mppt_low", "Mppt_high"), ("MPPTLow", "MPPTHi"))
 _ADR_LIMITS = ("Vmin", "Vmax", "Vdcmax", "MPPTLow", "MPPTHi")
 _LEVELS = 65  # how many AC outputs a derating inverter's DC limit is tabulated for
@@ -35,8 +35,9 @@ class Inverter:
     model: str | None
     window: tuple[float, float]
     ac_limit: np.ndarray | None = None  # air temperatures [°C], and the highest output at each [W]
-    max_current: float = math.inf  # of one MPPT [A]
+    max_current: float = math.inf  # of one input [A]
     mppts: int | None = None
+    joined_inputs: bool | None = None  # None if the user has not said
     night_power: float = 0.0  # [W]
     aux_power: float = 0.0  # [W]
     aux_threshold: float = 0.0  # [W] the output above which `aux_power` is drawn
@@ -75,7 +76,9 @@ class Inverter:
                 return None
             return _checks.number(f"{name}[{key!r}]", given[key], **bounds)
 
-        mppts = number("mppts")
+        mppts, joined = number("mppts"), given.get("joined_inputs")
+        if not (_absent(joined) or (np.ndim(joined) == 0 and joined in (True, False))):
+            raise TypeError(f"{name}['joined_inputs'] must be True or False, not {joined!r}")
         return Inverter(
             given,
             model,
@@ -83,6 +86,7 @@ class Inverter:
             ac_limit=_ac_limit(f"{name}['ac_limit']", given.get("ac_limit"), rated_ac(given)),
             max_current=number("max_current", above=0) or math.inf,
             mppts=None if mppts is None else _checks.count(f"{name}['mppts']", mppts),
+            joined_inputs=None if _absent(joined) else bool(joined),
             night_power=abs(number("Pnt") or 0.0),
             aux_power=number("aux_power", at_least=0) or 0.0,
             aux_threshold=number("aux_threshold", at_least=0) or 0.0,
@@ -162,11 +166,13 @@ class Inverter:
     def current_limit(self, wired: np.ndarray) -> np.ndarray:
         """The highest current of each MPPT, on inverters that have `wired` MPPTs in use [A].
 
-        If fewer MPPTs are wired than the inverter has inputs, each takes as many whole inputs in
-        parallel as there are for it. If more are wired, they share the inputs' current.
+        Each has one input. With `joined_inputs`, it has as many whole inputs in parallel as there
+        are for it. If more MPPTs are wired than there are inputs, they share the inputs' current.
         """
         inputs = (self.mppts or wired) / wired
-        return self.max_current * np.where(inputs > 1, np.floor(inputs), inputs)
+        return self.max_current * np.where(
+            inputs > 1, np.floor(inputs) if self.joined_inputs else 1, inputs
+        )
 
     def consumption(self, ac: np.ndarray) -> np.ndarray:
         """What an inverter draws from the grid at an output of `ac` [W]."""

@@ -103,6 +103,7 @@ class InverterSection(ProjectSection):
     pdc0: Positive | None = None
     eta_inv_nom: Annotated[float, fraction(1, 0.5)] | None = None
     voltage_window: Pair | None = None
+    joined_inputs: bool | None = None
 
     @model_validator(mode="after")
     def _source(self) -> Self:
@@ -119,6 +120,8 @@ class InverterSection(ProjectSection):
             parameters = _cec_entry("CECInverter", self.cec)
         else:
             parameters = {"pdc0": self.pdc0, "eta_inv_nom": self.eta_inv_nom or 0.96}
+        if self.joined_inputs is not None:
+            parameters["joined_inputs"] = self.joined_inputs
         window: Any = self.voltage_window and tuple(self.voltage_window)
         Inverter.of(parameters, window)  # so that an error names this section
         notes = parameters.get("notes", ())

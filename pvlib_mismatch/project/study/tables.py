@@ -209,13 +209,15 @@ def system(plant: Plant) -> dict[str, Any]:
 def types(
     plant: Plant, modules: Sequence[str], inverters: Sequence[str]
 ) -> dict[str, list[dict[str, Any]]]:
-    """Each type of module and of inverter, described and counted.
+    """Each type of module and of inverter, described and counted, and the MPPTs' current limits.
 
     `modules` names the type of each table and `inverters` that of each inverter, or of all.
     """
     hardware, strings = plant.hardware, plant.hardware.wiring.strings
     tables, weights = strings.members[:, 0], hardware.string_weights[strings.owner]
-    found: dict[str, list[dict[str, Any]]] = {"module_types": [], "inverter_types": []}
+    found: dict[str, list[dict[str, Any]]] = {
+        key: [] for key in ("module_types", "inverter_types", "current_limits")
+    }
     for name in pd.unique(names := _by_number(modules, tables)):
         kind = hardware.types[hardware.table_type[tables[names == name][0]]]
         count = round(weights[names == name].sum())
@@ -233,6 +235,10 @@ def types(
                 "inverters": round(fleet.weights[names == name].sum()),
             }
         )
+        limited = fleet.groups.spread(names == name) & np.isfinite(fleet.max_current)
+        for limit in np.unique(fleet.max_current[limited]):
+            count = round(hardware.mppt_weights[limited & (fleet.max_current == limit)].sum())
+            found["current_limits"].append({"name": name, "max_current_a": limit, "mppts": count})
     return found
 
 

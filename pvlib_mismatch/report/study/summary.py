@@ -155,6 +155,12 @@ def equipment(results: Results) -> dict[str, str]:
     else:
         types = system.get("inverter_types", ())
         found["Inverters"] = "\n".join(map(_inverter, types)) or f"{system['inverters']:,}"
+    if limits := system.get("current_limits"):
+        found["Current limit"] = "\n".join(
+            f"{each['max_current_a']:,.5g} A per MPPT, on {count(each['mppts'], 'MPPT')}"
+            + f" of {each['name']}" * (len(system["inverter_types"]) > 1)
+            for each in limits
+        )
     if used := total.get("consumption_kwh"):
         taken = "inverter_consumption" in results["stages"]
         found["Inverters' own use"] = (
