@@ -5,7 +5,7 @@
 
 from ..losses.stages import Grid
 from .assumptions import check_missing, check_plant
-from .chunks import Chunk, map_chunks
+from .chunks import Chunk, map_chunks, sample_steps
 from .conditions import ALBEDO, Conditions, has_albedo, solar_position
 from .electrical import regression
 from .electrical.module_curves import ModuleCurves, module_curves
@@ -33,6 +33,6 @@ from .result import PlantResult, power_from_nominal
 from .run import Run
 from .simulate import light_on_cells, prepare, simulate, tracker_rule, wire_circuits
 from .tracking.best import TURN_RATE
-from .what_if import curtailed_steps, sample_steps, with_less_current, within_windows
+from .what_if import curtailed_steps, with_less_current, within_windows
 
 __all__ = ["Grid", "Plant", "PlantResult"]

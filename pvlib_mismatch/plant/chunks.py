@@ -85,6 +85,23 @@ def covers_at(run: Run, chosen: np.ndarray) -> dict[str, np.ndarray]:
     }
 
 
+def sample_steps(
+    order: np.ndarray, size: np.ndarray, hours: np.ndarray, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """At most `count` of the steps in `order`, and the hours for which each stands.
+
+    Steps are taken at equal shares of the sum of their `size`, so the sample is spread evenly
+    along `order` and drawn by size. `size` and `hours` are by step.
+    """
+    if len(order) <= count:
+        return np.sort(order), hours[np.sort(order)]
+    reached = np.cumsum(size[order])
+    spacing = reached[-1] / count
+    drawn = order[np.searchsorted(reached, (np.arange(count) + 0.5) * spacing)]
+    steps, times = np.unique(drawn, return_counts=True)
+    return steps, times * spacing * hours[steps] / size[steps]
+
+
 def map_chunks(
     run: Run,
     work: Callable[[PlantModel, Chunk], _Outcome],

@@ -28,12 +28,13 @@ import pandas as pd
 
 from .. import _checks
 from .._arrays import Buffers
-from ..losses import stages
-from ..plausibility.findings import Finding, collected, report
+from ..losses import stages, step_hours
+from ..plausibility import regression
+from ..plausibility.findings import NOTABLE, Finding, collected, report
 from . import limits
 from .arrays import Ambient, OperatingPoints
 from .assumptions import check_run
-from .chunks import Chunk, OnSeries, SeriesStream, map_chunks
+from .chunks import Chunk, OnSeries, SeriesStream, map_chunks, sample_steps
 from .conditions import Conditions
 from .electrical import stress
 from .electrical.delivery import Circuits, Delivery, inverter_output, wiring_share
@@ -95,6 +96,8 @@ def simulate(
         power |= to_meter(run, series["inverter"], series["consumption"])
         table = pd.DataFrame(power, conditions.times)
         report(limits.after_run(run, series, sums, table))
+        if options.method == "regression" and options.splits_rear:
+            report(regression.check_rear(_rear_left_out(run, series)))
         report(review_run(run, series, table, before) if review else ())
     report(after := list(dict.fromkeys(after)))
     return collect(plant, run, series, sums, table, (*before, *after))
@@ -299,6 +302,31 @@ def _on_both_peaks(
 def _exact_circuits(model: PlantModel, chunk: Chunk, steps: np.ndarray) -> Circuits:
     some = chunk.part(steps)
     return wire_circuits(model, some, light_on_cells(model, some))
+
+
+def _rear_left_out(run: Run, series: dict[str, np.ndarray]) -> float:
+    """The share of the energy that uneven rear light takes beyond what the regression counts.
+
+    The circuit is solved at a sample of steps, drawn by power in the order of the backs' share.
+    """
+    hours, even = step_hours(run.conditions.times), series["shading_mismatch"]
+    lit, gain = np.flatnonzero(hours * even > 0), series["rear_gain"] - series["diffuse_shading"]
+    if not hours[lit] @ gain[lit] > NOTABLE * (hours[lit] @ even[lit]):
+        return 0.0  # the backs cannot cost more than they give
+    order = lit[np.argsort(gain[lit] / even[lit], kind="stable")]
+    steps, weights = sample_steps(order, hours * even, hours, regression.REAR_SAMPLE)
+    missed = series["rear_mismatch"] - even
+    for some, lost in map_chunks(replace(run, model=run.model.exact), _rear_loss, steps):
+        missed[some] += lost
+    return float(weights @ missed[steps] / (weights @ even[steps]))
+
+
+def _rear_loss(model: PlantModel, chunk: Chunk) -> np.ndarray:
+    """The power that the stage ``rear_mismatch`` takes [W]."""
+    with collected():
+        circuits = wire_circuits(model, chunk, light_on_cells(model, chunk))
+        points, _ = circuits.track()
+        return np.asarray(circuits.with_even_backs(points) - model.total("string", points.alone))
 
 
 def _output_power(model: PlantModel, chunk: Chunk) -> np.ndarray:

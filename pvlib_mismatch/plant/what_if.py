@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..losses import step_hours
 from ..plausibility.findings import collected
-from .chunks import Chunk, map_chunks
+from .chunks import Chunk, map_chunks, sample_steps
 from .conditions import Conditions
 from .electrical.delivery import inverter_output
 from .hardware.inverters import Inverters
@@ -25,23 +25,6 @@ _STEPS, _STRING_STEPS = 512, 30_000  # in a sample: the least, and more for a sm
 _SPACING = 0.03  # between the shares of the current that are solved; the others are interpolated
 _LIMITS = ("current_limit", "clipping", "export_limit")
 _ROUNDED = 0.001  # voltage windows are rounded to this share, so that steps can be solved together
-
-
-def sample_steps(
-    order: np.ndarray, size: np.ndarray, hours: np.ndarray, count: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """At most `count` of the steps in `order`, and the hours for which each stands.
-
-    Steps are taken at equal shares of the sum of their `size`, so the sample is spread evenly
-    along `order` and drawn by size. `size` and `hours` are by step.
-    """
-    if len(order) <= count:
-        return np.sort(order), hours[np.sort(order)]
-    reached = np.cumsum(size[order])
-    spacing = reached[-1] / count
-    drawn = order[np.searchsorted(reached, (np.arange(count) + 0.5) * spacing)]
-    steps, times = np.unique(drawn, return_counts=True)
-    return steps, times * spacing * hours[steps] / size[steps]
 
 
 def curtailed_steps(result: PlantResult) -> np.ndarray:

@@ -11,6 +11,8 @@ SUBJECT = "regression"  # of the findings that a run beside the exact one need n
 _ASKEW = 10.0  # [degrees] between tables of one string
 _UNEQUAL = 0.03  # of their voltage, at which two strings in parallel lose about 0.3 %
 _OUTSIDE = 0.01  # of the energy
+_REAR = 0.0025  # of the energy: 0.3 %, less the error of the sample that finds it
+REAR_SAMPLE = 32  # steps at which the circuit tells what the regression misses on the backs
 _HEAVY = 0.03  # the mismatch of which a tenth is 0.3 % of the yield
 
 
@@ -70,3 +72,10 @@ def check_heavy_shade(times: pd.Index, even: np.ndarray, together: np.ndarray) -
     if lost > _HEAVY * total and gives_a_yield(times):
         text = f"finds {lost / total:.1%} of mismatch, which can be a tenth or more too low"
         yield _finding(text, SUBJECT)
+
+
+def check_rear(missed: float) -> Findings:
+    """Say so if the share of the energy that is `missed` on unevenly lit backs matters."""
+    if missed > _REAR:
+        text = f"leaves out the mismatch from uneven rear light, which takes about {missed:.1%}"
+        yield _finding(text, SUBJECT)._replace(size=missed)

@@ -28,6 +28,7 @@ def test_posts_cost_what_the_same_obstacles_do():
     assert found < 0.8 * energy(pm.Plant(pm.Scene(TABLES), PARAMETERS))
 
 
+@pytest.mark.filterwarnings("ignore:method='regression' leaves out")
 def test_a_shading_table_keeps_the_posts_and_one_without_them_warns(tmp_path):
     scene = pm.Scene(TABLES)
     plant = pm.Plant(scene, PARAMETERS, structure=POSTS)

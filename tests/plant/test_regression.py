@@ -1,11 +1,13 @@
 """The regression's loss among parallel strings, against the circuit and the paper."""
 
+import re
+from dataclasses import replace
 from importlib import resources
 
 import numpy as np
 import pvlib
 import pytest
-from pvlib.pvsystem import FixedMount, SingleAxisTrackerMount
+from pvlib.pvsystem import Array, FixedMount, PVSystem, SingleAxisTrackerMount
 
 import pvlib_mismatch as pm
 from pvlib_mismatch.models import sunveon
@@ -192,3 +194,48 @@ def test_a_quadratic_warns_where_its_range_matters():
 def test_a_bad_emm_is_refused_by_name(emm):
     with pytest.raises((TypeError, ValueError), match="emm"):
         check_emm(emm)
+
+
+BIFACIAL = replace(module(True), bifaciality=0.75)
+TRACKER = SingleAxisTrackerMount(0, 180, 55, True, 0.4)
+
+
+def share_told(raised):
+    (text,) = (str(each.message) for each in raised if each.category is pm.MismatchWarning)
+    return float(re.search(r"about ([\d.]+)%", text)[1]) / 100
+
+
+@pytest.mark.parametrize(
+    ("mount", "height", "structure"),
+    [(TRACKER, 1.4, {"torque_tube": 0.13, "axis_offset": 0.1}), (FixedMount(25, 180), 1.0, {})],
+)
+def test_the_rear_mismatch_that_is_left_out_is_told(climate, mount, height, structure):
+    plant = pm.Plant.grid(BIFACIAL, DIODE, mount, 3, 1, 6, 5, height, **structure)
+    with pytest.warns(pm.MismatchWarning, match="regression.*uneven rear light") as raised:
+        counted = plant.run(*climate, "regression", albedo=0.6).losses["rear_mismatch"]
+    exact = plant.run(*climate, albedo=0.6).losses["rear_mismatch"]
+    assert share_told(raised) == pytest.approx(exact - counted, rel=0.15)
+
+
+def test_backs_that_lose_little_draw_no_warning(climate):
+    plant = pm.Plant.grid(BIFACIAL, DIODE, FixedMount(90, 90), 3, 1, 6, 8, 1.6)
+    exact, regression = (plant.run(*climate, by, albedo=0.2) for by in ("exact", "regression"))
+    assert regression.dc.sum() == pytest.approx(exact.dc.sum(), rel=3e-3)
+
+
+@pytest.mark.filterwarnings("ignore:invalid value:RuntimeWarning")  # pvlib, at night
+def test_a_chain_tells_the_rear_mismatch_that_is_left_out(climate):
+    site, weather = climate
+    zenith = site.get_solarposition(weather.index)["zenith"].clip(upper=90)
+    weather = weather.assign(ghi=weather["dhi"] + weather["dni"] * pvlib.tools.cosd(zenith))
+    heat = {"temperature_model_parameters": {"u_c": 29, "u_v": 0}}
+    array = Array(FixedMount(25, 180), 0.6, module_parameters=DIODE, modules_per_string=6, **heat)
+    system, rows = PVSystem([array], inverter_parameters={"pdc0": 3e3}), pm.Rows(BIFACIAL, 5, 1.0)
+
+    def loss(method):
+        chain = pm.MismatchChain(system, site, rows=rows, method=method, aoi_model="physical")
+        return pm.loss_table(chain.run_model(weather)).energy_weighted["rear_mismatch"]
+
+    with pytest.warns(pm.MismatchWarning, match="regression.*uneven rear light") as raised:
+        counted = loss("regression")
+    assert share_told(raised) == pytest.approx(loss("exact") - counted, rel=0.15)

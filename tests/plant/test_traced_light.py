@@ -137,6 +137,7 @@ def test_a_stuck_tracker_is_a_fixed_table_and_changes_only_its_neighbours():
     assert stuck[2] < 0.995 * working[2]
 
 
+@pytest.mark.filterwarnings("ignore:method='regression' leaves out")
 def test_nothing_is_traced_twice_and_no_step_depends_on_another(monkeypatch):
     mount = SingleAxisTrackerMount(max_angle=55, gcr=0.4)
     plant = pm.Plant.grid(MODULE, parameters("cec"), mount, 2, 1, 4, 5, 1.6)

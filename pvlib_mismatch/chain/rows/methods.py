@@ -10,11 +10,12 @@ from pvlib.shading import direct_martinez
 
 from ... import _checks
 from ...light import cell_grid
+from ...losses import step_hours
 from ...models.sunveon import Coefficients
 from ...module import is_plain, module_size, topology
-from ...plant import check_emm, edge_band, edge_for, regression
+from ...plant import check_emm, edge_band, edge_for, regression, sample_steps
 from ...plausibility.findings import report, warn
-from ...plausibility.regression import check_fitted
+from ...plausibility.regression import REAR_SAMPLE, check_fitted, check_rear
 from ..hook import Point, ratio
 from .electrical import ElectricalModel, EvenStrings, point_ratio
 from .light import CellLight
@@ -151,16 +152,36 @@ class StringsInRows:
         v_mp = ratio(mean(power * ratio(voltage, self.even.mean["v_mp"][:, None])), mean(power))
         same = np.ones(len(power))
         change = {"v_mp": v_mp, "v_oc": same, "i_sc": same}
+        if method.name == "regression" and light.back is not None:
+            report(check_rear(self._rear_left_out(even_back - mean(power))))
         return UnevenStrings(power, even_back, mean(power) * kept, change)
 
-    def _exact(self) -> UnevenStrings:
+    def _rear_left_out(self, counted: np.ndarray) -> float:
+        """The share of the energy that uneven rear light takes beyond the `counted` power.
+
+        The circuit is solved at a sample of steps, drawn by power in the order of the backs' share.
+        """
+        light, mean = self.light, self.model.mean
+        even = mean(self.even.strings["p_mp"])
+        hours = step_hours(self.model.run.chain.results.times)[light.steps]
+        if not len(lit := np.flatnonzero(hours * even > 0)):
+            return 0.0
+        behind = 1 - ratio(light.front.cells().mean(axis=1), light.cells.mean(axis=1))
+        order = lit[np.argsort(behind[lit], kind="stable")]
+        steps, weights = sample_steps(order, hours * even, hours, REAR_SAMPLE)
+        exact = self._exact(np.isin(np.arange(len(even)), steps))
+        missed = exact.even_back - mean(exact.strings) - counted
+        return float(weights @ missed[steps] / (weights @ even[steps]))
+
+    def _exact(self, among: np.ndarray | bool = True) -> UnevenStrings:
+        """The circuit's answer `among` the time steps, and that of even light at the others."""
         model, light = self.model, self.light
         in_real_light = partial(wired_light, model, light)
         spread = np.ptp(light.cells, axis=1)
         apart = (spread > _ALIKE * light.cells.mean(axis=1)) | light.striped
         apart |= np.ptp(self.temp_cell, axis=1) > _AS_WARM
-        apart &= len(model.string_kinds[1]) > 1
-        point = self._together(in_real_light, (spread > 0) | light.striped)
+        apart &= among & (len(model.string_kinds[1]) > 1)
+        point = self._together(in_real_light, among & ((spread > 0) | light.striped))
         even_back = strings = self._alone(in_real_light, apart, point["p_mp"])
         if light.back is not None:
             front, rear = light.front.cells(), model.by_string(light.back.cells())
@@ -171,7 +192,7 @@ class StringsInRows:
                     yield np.arange(len(steps)), wired[steps]
 
             uneven = np.ptp(wired.reshape(len(wired), -1), axis=1) > 0
-            together = self._together(with_even_back, uneven & ~apart)["p_mp"]
+            together = self._together(with_even_back, among & uneven & ~apart)["p_mp"]
             even_back = self._alone(with_even_back, apart, together)
         change = point_ratio(point, self.even.mean)
         return UnevenStrings(strings, model.mean(even_back), point["p_mp"], change)
