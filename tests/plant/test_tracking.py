@@ -286,3 +286,17 @@ def test_scatter_is_the_plant_built_so_by_hand():
     np.testing.assert_allclose(plant.run(NORTH, weather).string_energy, expected, rtol=1e-4)
     assert plant.scene.geometry.tables == designed
     assert np.ptp(plant.scene.geometry.frames.center[:, 2]) == 0
+
+
+@pytest.mark.parametrize("count", [2, 5])
+def test_a_far_table_leaves_the_light_of_backtracking_ones_alone(count):
+    """With it, five drives that each go their own way become six."""
+    heights = 1.5, 1.8, 1.6, 2.0, 1.7
+    tables = [pm.Table(MODULE, (5 * k, 0, z), MOUNT, 8) for k, z in enumerate(heights[:count])]
+    level = pm.Terrain([[(-200, -300, 0), (-200, 300, 0), (9000, 0, 0)]])
+    weather, power = clear(days=("03-20", "12-21")), []
+    for more in ([], [replace(tables[0], center=(4000, 0, 1.5))]):
+        plant, frames = pm.Plant(pm.Scene(tables + more, terrain=level), DIODE), []
+        plant.run(NORTH, weather, rotations="terrain", on_series=frames.append)
+        power.append(pd.concat(each["string_dc"] for each in frames).iloc[:, :count].sum(axis=1))
+    np.testing.assert_allclose(*power, rtol=1e-3)

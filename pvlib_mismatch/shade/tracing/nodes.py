@@ -110,6 +110,13 @@ def _formations(apart: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return found
 
 
+def _in_formations(apart: np.ndarray) -> bool:
+    """Whether the drives differ from their mounts in few enough ways for each to be traced."""
+    formations = _rounded(apart, _APART)[0]
+    courses = _rounded(formations.T, _APART)[0]
+    return len(formations) <= _MOST_FORMATIONS and len(courses) <= _MOST_COURSES
+
+
 def _distinct(keys: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, Blend]:
     """The distinct nodes that have any weight, and each step as a `Blend` of them.
 
@@ -175,17 +182,18 @@ class NodeGrid:
         are.
 
         Drives that each go their own way would need a pose for every step. They are taken to turn
-        as their mounts do, plus the median of their differences from that. With `always`, this is
-        done even if they turn in only a few ways.
+        as their mounts do, plus the median of their differences from that. So are drives that part
+        only under a low sun, as in backtracking, however few they are: their light must not change
+        its method as tables are added. With `always`, this is done for any drives.
         """
         if self.steered:
             tracking = self._tracking(sun)
             apart = rotations - tracking
-            formations = _rounded(apart, _APART)[0]
-            courses = _rounded(formations.T, _APART)[0]
-            if always or len(formations) > _MOST_FORMATIONS or len(courses) > _MOST_COURSES:
-                common = np.clip(tracking + self._usual(apart)[:, None] * self._sense, *self.limits)
-                distance = np.abs(rotations - common) * sun[:, 2:]
+            common = np.clip(tracking + self._usual(apart)[:, None] * self._sense, *self.limits)
+            distance, (aside, _, up) = np.abs(rotations - common), self.turn @ sun.T
+            part_by_day = (distance[np.abs(aside) < up] > _APART / 2).any()
+            if always or not (part_by_day and _in_formations(apart)):
+                distance *= sun[:, 2:]
                 astray, far = distance > _ASTRAY, distance > _FAR_ASTRAY
                 for t in np.flatnonzero(far.any(axis=1)):
                     own, other = self._abreast
