@@ -133,3 +133,15 @@ def test_uneven_rear_light_limits_strings_below_their_peak_voltage(weather, opti
         plant = rows(1, 25, 180, 5, 0.8, inverter_parameters={"pdc0": 3e4}, **options)
         merged, plain = (plant.run(SITE, weather, merge=merge) for merge in (0.08, 0))
     assert merged.dc.sum() == pytest.approx(plain.dc.sum(), rel=2e-4)
+
+
+@pytest.mark.filterwarnings("ignore:.* looks shingled", "ignore:.*both edges")
+@pytest.mark.parametrize("band", [(0.03, 0.5), (0.05, 0.9)])
+def test_a_dirt_band_on_shingled_trackers(weather, band):
+    name, mount = "SunPower_SPR_P19_410_COM", pvlib.pvsystem.SingleAxisTrackerMount(0, 180, 55)
+    entry = pvlib.pvsystem.retrieve_sam("CECMod")[name]
+    plant = pm.Plant.grid(pm.Module.from_cec(name), entry, mount, 3, 1, 6, 7, 1.4)
+    merged, exact = (
+        plant.run(SITE, weather[::5], dirt_band=band, **how).dc.sum() for how in ({}, {"merge": 0})
+    )
+    assert merged == pytest.approx(exact, rel=2e-4)

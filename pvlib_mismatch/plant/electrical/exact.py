@@ -20,6 +20,8 @@ from .delivery import Circuits
 _FINE_MERGE = 0.01
 # Below its own peak's voltage, a string's darkest cells set its current, and merging blurs those.
 _BELOW_PEAK_MERGE = 0.02
+# A band of dirt leaves one or two of so many narrow cells darker, which merging blurs too.
+_MANY_ROWS = 40  # of cells across a module, as in a shingled one
 _FEW = 0.2  # of an MPPT's strings
 # A quarter of the strings is solved again with even backs at each step, but so many at least and
 # at most.
@@ -87,9 +89,15 @@ class _Solver(Circuits):
                 touched = rebuilt = every & (cover.min(axis=(1, 2)) < 1)[:, None]
                 if touched.any():
                     cover = np.array(cover * earlier if earlier.size else cover, float, order="C")
-                    self.exposure = self.exposure._replace(cover=cover)
+                    self.exposure = self.exposure._replace(cover=cover, merge=self._covered_merge)
             self.exposure = self._with_module_maxima(self.exposure, rebuilt)
             yield name, touched
+
+    @cached_property
+    def _covered_merge(self) -> float:
+        """The `merge` under a cover."""
+        narrow = self.model.darkens_few_cells and self.strips.members["rows"].max() > _MANY_ROWS
+        return min(self.sound.merge, _FINE_MERGE) if narrow else self.sound.merge
 
     def _with_module_maxima(self, exposure: Exposure, chosen: np.ndarray) -> Exposure:
         """Renew the maxima of the modules with optimisers, in the `chosen` (step, string)s."""
