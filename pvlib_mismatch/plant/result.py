@@ -78,7 +78,7 @@ class PlantResult:
         - ``ghi``, ``dni``, ``dhi``, ``temp_air``, ``wind_speed`` and ``albedo``;
         - ``poa_global``, ``effective_irradiance`` and ``voltage``, as above;
         - ``poa_front`` and ``poa_back``, incident in the field, after shade [W/m²]. The back's is
-          0 if no module is bifacial;
+          the mean over the bifacial modules, and 0 if there are none;
         - ``cell_irradiance``, effective on both faces, after spectrum, shade and even soiling;
         - ``temp_cell`` [°C] and, if the run had one, ``spectral_factor``.
 
@@ -203,6 +203,8 @@ def collect(
     conditions = run.conditions.columns()
     if "spectral" in run.light_factors:
         conditions["spectral_factor"] = run.light_factors["spectral"]
+    conditions |= {name: series[name] for name in _CONDITIONS}
+    conditions["poa_back"] = series["poa_back"] / (run.hardware.bifacial_share or 1)
     local_peak_loss = None
     if run.options.mppt != "global":
         both = np.nan_to_num([series["on_highest_peak"], series["on_first_peak"]])
@@ -229,7 +231,7 @@ def collect(
         consumption=column("consumption") if has_ac else None,
         local_peak_loss=local_peak_loss,
         grid=None if run.options.of_stages["grid"] is None else power.iloc[:, -1].rename("grid"),
-        series=pd.DataFrame(conditions | {name: series[name] for name in _CONDITIONS}, times),
+        series=pd.DataFrame(conditions, times),
         _findings=findings,
         _options=run.options,
         _reference_voltage=series["reference_voltage"],

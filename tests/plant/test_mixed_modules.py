@@ -213,3 +213,16 @@ def test_parameters_by_name_are_asked_for_as_a_list(named):
 def test_an_efficiency_given_as_module_level_warns():
     with pytest.warns(pm.MismatchWarning, match="optimiser_efficiency"):
         pm.Plant(pm.Scene(rows(HALF, count=1)), JINKO).run(SITE, HOUR, module_level=0.99)
+
+
+def test_the_light_on_the_backs_is_the_mean_over_the_bifacial_modules():
+    """Far apart, a table's back gets the same light whatever the other tables are."""
+    bifacial = rows(replace(HALF, bifaciality=0.7), pitch=300)
+    mixed = [bifacial[0], *rows(HALF, pitch=300)[1:]]
+    one, every = (
+        pm.Plant(pm.Scene(t), [JINKO] * 3).run(SITE, DAYS).series for t in (mixed, bifacial)
+    )
+    assert one["poa_back"].sum() == pytest.approx(every["poa_back"].sum(), rel=0.01)
+    warming = (every["temp_cell"] - one["temp_cell"]).sum()
+    heating = (every["temp_cell"] - 20).sum() / (every["poa_front"] + every["poa_back"]).sum()
+    assert warming == pytest.approx(2 / 3 * heating * every["poa_back"].sum(), rel=0.02)

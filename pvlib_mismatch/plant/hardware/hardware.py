@@ -97,6 +97,11 @@ class Hardware:
         return float(self.bifacialities.max())
 
     @property
+    def bifacial_share(self) -> float:
+        """The share of the wired modules whose backs take light."""
+        return float(np.average(self.bifacialities > 0, weights=self.module_counts))
+
+    @property
     def mixed_strings(self) -> np.ndarray:
         """Whether each string holds several types of module."""
         places, starts = self.wiring.strings

@@ -106,7 +106,9 @@ def _light(total: Results) -> dict[str, str]:
         front += f"; {number(shaded, 1)} kWh/m² after shade"
     found["Front irradiation"] = front
     if (back := total.get("poa_back_kwh_m2")) is not None:
-        found["Rear irradiation"] = f"{number(back, 1)} kWh/m², before bifaciality"
+        found["Rear irradiation"] = (
+            f"{number(back, 1)} kWh/m² on bifacial modules, before bifaciality"
+        )
     return found
 
 
