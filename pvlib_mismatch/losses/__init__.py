@@ -1,6 +1,6 @@
 """Every loss stage, the table that holds them, and the losses that need no light model."""
 
-from .ageing import added_loss, ageing_mismatch, life_losses
+from .ageing import GROWTH, added_loss, ageing_mismatch, life_losses
 from .batch import (
     METHODS,
     ModuleBatch,
@@ -13,6 +13,6 @@ from .batch import (
     typical_ends,
 )
 from .spread import LOSS, Curve, Spread, check_ageing, module_batch, reference_curve, spread_loss
-from .table import SHADING, LossTable, step_hours
+from .table import SHADING, LossTable, energy_lost, step_hours
 from .time_steps import bridged
 from .voltages import Relation, fit_relation

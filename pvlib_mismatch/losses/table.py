@@ -46,6 +46,8 @@ class LossTable:
     A step without power loses 0. A stage that makes power from none has a loss of ``-inf``
     at that step; its energy still counts. One that draws power from the grid at night has
     ``inf``, and those after it are ratios of negative powers: read the night from `power`.
+    Where the energy of the whole period is below zero, as under an export limit of 0, a stage's
+    loss is the share by which it raises what is drawn. Such losses do not multiply out.
 
     Examples
     --------
@@ -99,13 +101,13 @@ class LossTable:
     def energy_weighted(self) -> pd.Series:
         """Each loss over the whole period [fraction]."""
         energy = self.energy.to_numpy()
-        return pd.Series(_loss(energy[:-1], energy[1:]), self.power.columns[1:], name="loss")
+        return pd.Series(energy_lost(energy[:-1], energy[1:]), self.power.columns[1:], name="loss")
 
     @property
     def total(self) -> float:
         """All losses together over the whole period [fraction]."""
         energy = self.energy.to_numpy()
-        return float(_loss(energy[:1], energy[-1:])[0])
+        return float(energy_lost(energy[:1], energy[-1:])[0])
 
     def __repr__(self) -> str:
         lines = [*self.energy_weighted.items(), ("total", self.total)]
@@ -140,6 +142,11 @@ class LossTable:
 
 def _shown(value: float, form: str) -> str:
     return "missing" if np.isnan(value) else format(value, "z" + form)
+
+
+def energy_lost(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """The share of an energy that is lost. It is positive if less is left, even below zero."""
+    return np.where(before < 0, -1, 1) * _loss(before, after) + 0.0
 
 
 def _loss(before: np.ndarray, after: np.ndarray) -> np.ndarray:

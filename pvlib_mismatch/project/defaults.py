@@ -124,6 +124,8 @@ def _operation(project: Project, bifacial: bool, mount: Any) -> Iterator[str]:
     for name in ("years", "degradation"):
         if name not in project.life.model_fields_set:
             yield f"life.{name} = {getattr(project.life, name):g}, for the energy over the life"
+    if (growth := project.life.growth) and project.wiring.module_level is not True:
+        yield f"no life.degradation_spread: mismatch grows by {100 * growth:g} points a year"
     rotations = project.mount and project.mount.rotations
     if getattr(mount, "backtrack", False) and layout.terrain and not rotations:
         yield 'mount.rotations = "mount": all trackers turn alike, whatever the terrain'

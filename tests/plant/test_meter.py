@@ -165,3 +165,12 @@ def test_refused(grid, message):
 def test_doubted(grid, message):
     with pytest.warns(pm.MismatchWarning, match=message):
         check(grid)
+
+
+def test_no_stage_gains_where_the_plant_only_draws():
+    grid = pm.Grid(export_limit=0, auxiliary=40, transformers=MV)
+    result = PLANT.run(SITE, WEATHER, grid=grid)
+    before, after = result.loss_table.energy.iloc[-2:]
+    assert after < before < 0
+    assert result.losses["transformer"] == pytest.approx((before - after) / -before)
+    assert (result.losses["export_limit":] > 0).all()

@@ -81,5 +81,5 @@ def test_the_regression_warns_of_types_of_unequal_voltage_on_one_mppt():
 
 def test_inputs_that_are_taken_for_unused_are_listed():
     assert any("one input's limit of 40 A" in text for text in run(**pooled(3, 40)).assumptions)
-    with pytest.raises(TypeError, match="joined_inputs'. must be True or False"):
+    with pytest.raises(TypeError, match=r"joined_inputs'. must be True or False"):
         run(**pooled(3, joined_inputs="no"))

@@ -226,7 +226,7 @@ def test_defaults_are_shown_until_they_are_given(folder):
         losses={"soiling": 0, "wiring": 0},
         spread={"cv_current": 0.01},
         grid={"availability": 1},
-        life={"years": 30, "degradation": 0.004},
+        life={"years": 30, "degradation": 0.004, "degradation_spread": 0.001},
     )
     assert full.defaults == ()
 

@@ -160,13 +160,55 @@ def test_exceedance_by_hand(several):
     bright, dull = study.tables["years"]["grid_kwh"].iloc[:2]
     variation = (bright - dull) / 2**0.5 / ((bright + dull) / 2)
     for period, n in (("first_year", 1), ("ten_years", 10), ("life", 25)):
-        sigma = (0.05**2 + variation**2 / n) ** 0.5
-        mean = study.tables["lifetime"]["grid_kwh"].iloc[:n].mean()
+        life = study.tables["lifetime"].iloc[:n]
+        response = np.average(life["response"], weights=life["grid_kwh"])
+        sigma = ((0.03 * response) ** 2 + 0.04**2 + variation**2 / n) ** 0.5
+        mean = life["grid_kwh"].mean()
         found = study.tables["exceedance"].loc[period]
         for level, z in Z.items():
             assert found[f"p{level}_kwh"] == pytest.approx(mean * (1 - z * sigma), rel=1e-6)
     assert study.summary["lifetime_p90_kwh"] == pytest.approx(25 * found["p90_kwh"])
     assert any("rests on 2 years" in text for text in study.results["warnings"])
+
+
+@pytest.mark.parametrize("limit", [15_000, 100_000])
+def test_p90_is_the_yield_in_that_much_less_light(limit):
+    def first_year(light):
+        grid = {"grid": pm.Grid(export_limit=limit)}
+        sections = {"uncertainty": {"irradiation": 0.04, "year_to_year": 0}}
+        inputs = years_inputs({2017: light}, run_options=grid, sections=sections)
+        return run_study(inputs, compare=False).tables["lifetime"].loc[1]
+
+    p90, dimmer = first_year(1)["p90_kwh"], first_year(1 - Z[90] * 0.04)["energy_kwh"]
+    assert p90 == pytest.approx(dimmer, rel=4e-3)  # dimmer cells are also cooler
+
+
+def test_mismatch_grows_only_if_modules_degrade_and_that_is_listed(tmp_path):
+    still = run_study(years_inputs({2017: 1.0}, sections={"life": {"degradation": 0}}))
+    assert still.summary["lifetime_kwh"] == pytest.approx(25 * still.summary["grid_kwh"])
+    assert not still.tables["life"].to_numpy().any()
+    path = small_project(tmp_path)
+    assert any("grows by 0.04 points" in text for text in load_project(path).defaults)
+    edit(path, "[losses]", "[life]\ndegradation = 0\n[losses]")
+    assert not any("grows" in text for text in load_project(path).defaults)
+
+
+def test_a_plant_that_may_not_export_has_no_gain_on_its_way_to_the_meter(tmp_path):
+    grid = pm.Grid(
+        export_limit=0, auxiliary=100, transformers={"no_load_loss": 0.002, "load_loss": 0.01}
+    )
+    sections = {"uncertainty": {"irradiation": 0.04}}
+    study = run_study(years_inputs({2017: 1.0}, run_options={"grid": grid}, sections=sections))
+    assert (study.tables["losses"]["loss"]["export_limit":] >= 0).all()
+    assert study.summary["grid_kwh"] < 0 < study.summary["loss_transformer"]
+    assert study.write(tmp_path).exists()
+
+
+def test_the_modules_light_is_headed_as_effective(written):
+    modules, total = read(written, "modules"), pm.read_results(written)["summary"]
+    for face in ("front", "back"):
+        assert modules[f"{face}_effective_kwh_m2"].equals(modules[f"{face}_kwh_m2"])
+        assert modules[f"{face}_effective_kwh_m2"].mean() < total[f"poa_{face}_kwh_m2"]
 
 
 @pytest.fixture(scope="module")

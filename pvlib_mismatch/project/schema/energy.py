@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 import pandas as pd
 from pydantic import BeforeValidator, Field, model_validator
 
+from ...losses import GROWTH
 from ...plant import Grid
 from .base import Encoding, File, Monthly, Positive, ProjectSection, Share, Size, by_month, fraction
 
@@ -65,6 +66,11 @@ class LifeSection(ProjectSection):
     years: Annotated[int, Field(ge=1, le=100)] = 25
     degradation: Annotated[float, fraction(0.05)] = 0.005
     degradation_spread: Annotated[float, fraction(0.02)] | None = None
+
+    @property
+    def growth(self) -> float:
+        """The yearly rise of the mismatch that stands in for a `degradation_spread` [fraction]."""
+        return GROWTH if self.degradation and self.degradation_spread is None else 0.0
 
 
 class CrossCheckSection(ProjectSection):

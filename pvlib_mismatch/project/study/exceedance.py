@@ -12,10 +12,11 @@ from ...plausibility.findings import warn
 LEVELS = (50, 75, 90, 99)
 _FEW_YEARS = 5
 _VARIATION = "year_to_year"
+_OF_CURRENT = ("irradiation", "module_rating", "soiling")  # these act before the plant's limits
 
 
 class UncertaintyBudget(NamedTuple):
-    """Standard uncertainties, as fractions of the energy."""
+    """Standard uncertainties, as fractions of the modules' current or else of the energy."""
 
     lasting: Mapping[str, float]  # the same error in every year
     variation: float | None  # of one year about the long-term mean
@@ -48,14 +49,27 @@ class UncertaintyBudget(NamedTuple):
         from_weather = own is not None and (given is None or own > given)
         return UncertaintyBudget(lasting, own if from_weather else given, from_weather, rate)
 
+    @property
+    def needs_response(self) -> bool:
+        """Whether any source acts on the modules' current, of which limits hide a part."""
+        return any(map(self.lasting.get, _OF_CURRENT)) or bool(self.degradation)
+
     def parts(self, life: pd.DataFrame) -> pd.Series:
-        """Each source's standard uncertainty in the energy of these years of life together."""
-        parts = dict(self.lasting)
+        """Each source's standard uncertainty in the energy of these years of life together.
+
+        A year's ``response`` is the share of its energy that goes with a share of the current.
+        """
+        energy = life["energy_kwh"]
+        moved = energy * life.get("response", 1.0) / (energy.sum() or 1)
+        parts = {
+            name: sigma * (moved.sum() if name in _OF_CURRENT else 1)
+            for name, sigma in self.lasting.items()
+        }
         if self.variation is not None:
             parts[_VARIATION] = self.variation / np.sqrt(len(life))
         if self.degradation is not None:
-            energy, left = life["energy_kwh"], 1 - life["degradation"]
-            per_rate = (energy * life["age"] / left.where(left > 0)).sum() / (energy.sum() or 1)
+            left = 1 - life["degradation"]
+            per_rate = (moved * life["age"] / left.where(left > 0)).sum()
             parts["degradation"] = self.degradation * per_rate
         return pd.Series(parts, dtype=float)
 
@@ -88,7 +102,13 @@ class UncertaintyBudget(NamedTuple):
                 f"The variation from year to year is {100 * self.variation:.2f} %, {source}, and "
                 "shrinks with the root of the number of years. The other sources do not shrink."
             )
+        scaled = (
+            " Those of irradiation, module rating, soiling and degradation are scaled by the "
+            "plant's own response to less current, which clipping lowers."
+        )
         return (
             "P90 is the energy exceeded with a probability of 90 %, as a mean per year over the "
             f"period. Sources are taken as normal and independent, and add in squares. {weather}"
+            + scaled
+            * self.needs_response
         )

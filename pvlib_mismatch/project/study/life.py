@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...losses import (
+    GROWTH,
     LOSS,
     ModuleBatch,
     Spread,
@@ -25,6 +26,7 @@ from .years import COMPLETE, WeatherYears
 
 _HEADLINE = ("first_year_kwh", "first_year_p90_kwh", "lifetime_kwh", "lifetime_p90_kwh")
 _TEN = 10  # years
+_DIMMER = 0.95  # of the current: about as far down as P90 lies, so the response is taken there
 _AGEING = re.compile(r"degrad|(?<![a-z])(ageing|aging|age)(?![a-z])")
 _AT_THE_START = re.compile(r"induced|initial|(?<![a-z])(lid|letid)(?![a-z])")
 
@@ -78,6 +80,7 @@ def placement_table(inputs: Inputs, measured: float) -> pd.DataFrame:
             mppts=mppts,
             degradation=life.degradation,
             degradation_spread=life.degradation_spread,
+            growth=life.growth,
             seed=inputs.project.seed,
             method=spread.method if spread else "exact",
         )
@@ -87,7 +90,7 @@ def placement_table(inputs: Inputs, measured: float) -> pd.DataFrame:
     return 0 * table if inputs.options.module_level is True else table + measured
 
 
-def _added_mismatch(inputs: Inputs, ages: np.ndarray) -> np.ndarray:
+def _added_mismatch(inputs: Inputs, ages: np.ndarray, growth: float) -> np.ndarray:
     """The mean loss that each of these ages adds to that of new modules."""
     optimised, mppt, life = (
         inputs.options.module_level or (),
@@ -97,12 +100,14 @@ def _added_mismatch(inputs: Inputs, ages: np.ndarray) -> np.ndarray:
     if optimised is True or mppt.length * mppt.parallel == 1:
         return np.zeros(len(ages))
     bare = max(1 - len(optimised) / (mppt.length * inputs.plant.hardware.string_weights.sum()), 0.0)
-    return bare * added_loss(*mppt, ages, life.degradation, life.degradation_spread)
+    return bare * added_loss(*mppt, ages, life.degradation, life.degradation_spread, growth)
 
 
 def growth_note(inputs: Inputs) -> str:
     """A sentence on how the mismatch among modules is taken to grow with age."""
     if (life := inputs.project.life).degradation_spread is None:
+        if not life.growth:
+            return "It does not grow, since the modules do not degrade."
         return (
             "It grows by 0.04 points a year, as Rossa, Martínez-Moreno and Lorenzo (2021) "
             "observed on one array."
@@ -122,8 +127,8 @@ def shares_kept(inputs: Inputs, simulated: float) -> pd.DataFrame:
     life, spread = inputs.project.life, inputs.plant.spread
     years = pd.RangeIndex(1, max(life.years, _TEN) + 1, name="year")
     age = years.to_numpy() - 0.5
-    added = _added_mismatch(inputs, age)
-    (then,) = _added_mismatch(inputs, np.array([spread.age if spread else 0.0]))
+    added = _added_mismatch(inputs, age, life.growth)
+    (then,) = _added_mismatch(inputs, np.array([spread.age if spread else 0.0]), GROWTH)
     degradation = np.minimum(life.degradation * age, 1.0)
     kept = (1 - degradation) * np.maximum(1 - (added - then) / (1 - simulated), 0)
     columns = {"age": age, "degradation": degradation, "added_mismatch": added, "dc_kept": kept}
@@ -162,6 +167,16 @@ def lifetime(
     tables, basis = {}, "Not assessed: the project states no [uncertainty]."
     complete = by_year["specific_yield"][by_year["coverage"] >= COMPLETE]
     if budget := UncertaintyBudget.from_sources(inputs.project.uncertainty.sources(), complete):
+        if budget.needs_response:
+            less = _DIMMER * table["dc_kept"].to_numpy()
+            lost = (
+                energy
+                - with_less_current(result, inputs.conditions, less, years.weights)[
+                    "end"
+                ].to_numpy()
+                / 1000
+            )
+            table["response"] = (lost / energy.where(energy > 0) / (1 - _DIMMER)).fillna(0).clip(0)
         tables, basis = budget.tables(table, last), budget.basis()
         table["p90_kwh"] = [budget.exceeded(table.loc[[n]])["p90_kwh"] for n in table.index]
         p90 = tables["exceedance"]["p90_kwh"]

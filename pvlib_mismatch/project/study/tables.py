@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...losses import stages, step_hours
+from ...losses import energy_lost, stages, step_hours
 from ...module import is_plain, module_size, topology
 from ...plant import ModuleType, Plant, PlantResult
 from ...plausibility.inverter import rated_ac
 from ..equipment import product_name
 from .years import WeatherYears
+
+_EFFECTIVE = ["front_effective_kwh_m2", "back_effective_kwh_m2"]
 
 
 def time_series(result: PlantResult, power: pd.DataFrame) -> pd.DataFrame:
@@ -45,7 +47,7 @@ def peaks(result: PlantResult, energy: pd.Series) -> dict[str, float] | None:
 def losses(energy: pd.Series) -> pd.DataFrame:
     """Each stage's loss, and the energy that it leaves."""
     before = energy.shift().fillna(energy.iloc[0])
-    loss = (1 - energy / before).where(energy != before, 0.0)
+    loss = energy_lost(before.to_numpy(), energy.to_numpy())
     return pd.DataFrame({"loss": loss, "energy_kwh": energy}).rename_axis("stage")
 
 
@@ -129,7 +131,7 @@ def per_year(tables: dict[str, pd.DataFrame], series: pd.DataFrame, years: Weath
     scaled = {
         "dc": ("dc_kwh",),
         "ac": ("ac_kwh",),
-        "nominal": ("front_kwh_m2", "back_kwh_m2", "bypass_hours"),
+        "nominal": ("front_kwh_m2", "back_kwh_m2", *_EFFECTIVE, "bypass_hours"),
     }
     power = series[list(scaled)].fillna(0.0)
     share = pd.Series(years.weights, series.index) @ power / (series["hours"] @ power)
@@ -187,6 +189,7 @@ def modules(result: PlantResult) -> pd.DataFrame:
         table["bypass_hours"] = found["bypass_hours"]
         table["bypass_current_a"] = found["bypass_current"]
         table["cell_dissipation_w"] = found["cell_dissipation"]
+    table[_EFFECTIVE] = table[["front_kwh_m2", "back_kwh_m2"]]  # which programs may still read
     return table
 
 
