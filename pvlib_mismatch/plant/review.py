@@ -139,9 +139,11 @@ def _inverter_inputs(
 def _unjoined(hardware: Hardware, strings: pd.DataFrame, lost: float) -> Findings:
     """The inverters with inputs to spare, of which the user has not said whether they are joined.
 
-    `lost` is the share of the whole plant's energy that current limits take.
+    `lost` is the share of the whole plant's energy that current limits take. It is not known by
+    MPPT, so it is shared out by power, and steeply by how far the strings load their limit.
     """
     load = strings["mppt_current"] / strings["max_current"]
+    blame = strings["watts"] * load**6
     for k, each in enumerate(hardware.inverters.types):
         if each.joined_inputs is not None or each.mppts is None or np.isinf(each.max_current):
             continue
@@ -149,7 +151,7 @@ def _unjoined(hardware: Hardware, strings: pd.DataFrame, lost: float) -> Finding
             continue
         fullest = load[spare].idxmax()
         yield from inverter_checks.check_unjoined(
-            lost if load[fullest] >= min(load.max(), 1) else 0.0,
+            lost * blame[spare].sum() / blame.sum(),
             strings["mppt_current"][fullest],
             each.max_current,
             wired=int(strings["wired_mppts"][fullest]),

@@ -129,8 +129,8 @@ def check_unjoined(
         return
     yield Finding(
         "joined_inputs",
-        f"{text} They give {current:,.1f} A at STC, and the limit takes {lost:.1%} of the energy. "
-        f"If the inputs are in parallel, as in a central inverter, set the inverter's "
+        f"{text} They give {current:,.1f} A at STC, and the limit takes about {lost:.1%} of the "
+        "energy. If the inputs are in parallel, as in a central inverter, set the inverter's "
         f"joined_inputs to true for {own // wired * limit:,.5g} A. Otherwise spread the strings "
         f"with {_GROUPING}, or set it to false.{which}",
         lost,

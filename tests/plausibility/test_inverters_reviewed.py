@@ -83,3 +83,10 @@ def test_inputs_that_are_taken_for_unused_are_listed():
     assert any("one input's limit of 40 A" in text for text in run(**pooled(3, 40)).assumptions)
     with pytest.raises(TypeError, match=r"joined_inputs'. must be True or False"):
         run(**pooled(3, joined_inputs="no"))
+
+
+def test_a_part_filled_inverter_is_not_blamed_for_what_the_full_ones_lose():
+    inverter = {"pdc0": 4500, "mppts": 2, "max_current": 8.7}
+    scene = pm.Scene([pm.Table(MODULE, (0, 9 * k, 1.5), FixedMount(25), 6) for k in range(21)])
+    plant = pm.Plant(scene, DIODE, inverter_parameters=inverter, mppts_per_inverter=2)
+    assert 0.003 < plant.run(SITE, WEATHER).losses["current_limit"] < 0.05

@@ -185,11 +185,11 @@ def modules(result: PlantResult) -> pd.DataFrame:
     table["dc_kwh"] = found["energy"] / 1000
     table["specific_yield"] = found["energy"] / plant.hardware.module_watts
     table["against_median"] = table["specific_yield"] / table["specific_yield"].median() - 1
+    table[_EFFECTIVE] = table[["front_kwh_m2", "back_kwh_m2"]]  # which programs may still read
     if "bypass_hours" in found:
         table["bypass_hours"] = found["bypass_hours"]
         table["bypass_current_a"] = found["bypass_current"]
         table["cell_dissipation_w"] = found["cell_dissipation"]
-    table[_EFFECTIVE] = table[["front_kwh_m2", "back_kwh_m2"]]  # which programs may still read
     return table
 
 
