@@ -87,6 +87,7 @@ def test_bins_in_one_string_have_a_stage_of_their_own():
 @pytest.mark.parametrize(
     "options", [{}, {"module_level": True}, {"method": "regression", "edge": 0.02}]
 )
+@pytest.mark.filterwarnings("ignore:method='regression' leaves out")
 def test_two_types_far_apart_yield_what_each_does_alone(options):
     one, other = rows(replace(HALF, bifaciality=0.7)), rows(FULL, wide=6, x=3000)
     parameters = [JINKO, {**SMALL, "b": 0.1}]
