@@ -77,7 +77,7 @@ class Inverter:
             return _checks.number(f"{name}[{key!r}]", given[key], **bounds)
 
         mppts, joined = number("mppts"), given.get("joined_inputs")
-        if not (_absent(joined) or (np.ndim(joined) == 0 and joined in (True, False))):
+        if not (_absent(joined) or (np.isscalar(joined) and joined in (True, False))):
             raise TypeError(f"{name}['joined_inputs'] must be True or False, not {joined!r}")
         return Inverter(
             given,
