@@ -289,7 +289,7 @@ def test_kernels_are_cached_in_the_first_fit_folder(
 @pytest.mark.skipif(os.name == "nt", reason="it signals the main thread")
 @pytest.mark.parametrize("work", ["solve", "shade", "backtracking", "best"])
 def test_ctrl_c_stops_queued_and_running_work(work, monkeypatch):
-    module = pm.Module(60, length=1.6, width=1)
+    module = pm.Module(72, length=2, width=1)
     entry = pvlib.pvsystem.retrieve_sam("CECMod")["Canadian_Solar_Inc__CS6X_300M"]
     tracker = pvlib.pvsystem.SingleAxisTrackerMount(max_angle=55, gcr=0.4)
     plant = pm.Plant.grid(module, entry, tracker, 2, 1, 4, 5, 1.6)

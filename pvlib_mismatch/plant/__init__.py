@@ -13,7 +13,7 @@ from .electrical.regression import edge_band
 from .hardware import response
 from .hardware.hardware import Hardware, Overrides, as_built
 from .hardware.inverter import Inverter
-from .hardware.module_types import ModuleType, free_standing, own_efficiency
+from .hardware.module_types import ModuleType, free_standing
 from .hardware.rows import cross_axis_tilts, fall_across, grid_tables, slope_under
 from .hardware.wiring import (
     Groups,

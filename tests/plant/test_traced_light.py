@@ -195,7 +195,7 @@ def test_light_that_bounces_again_is_named(albedo, radiance):
     ]
     plan = shapely.box(-5, -2, 5, 5.5)
     scene = pm.Scene(tables, [pm.building(plan, 6), pm.building(plan - plan.buffer(-0.3), 1.2, 6)])
-    plant = pm.Plant(scene, parameters("cec").to_dict() | {"a_ref": 1.365})
+    plant = pm.Plant(scene, parameters("cec").to_dict() | {"a_ref": 1.365, "N_s": 54})
     noons = pd.date_range("1990-06-01 12:30", periods=30, freq="D", tz=SITE.tz)
     month = pd.DataFrame({"dni": 600.0, "dhi": 200.0}, noons)
     with warnings.catch_warnings(record=True) as caught:

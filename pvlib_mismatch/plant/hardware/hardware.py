@@ -171,6 +171,8 @@ def placed_faults(
         else:
             module = tables[strings.members[m, 0]].module
             damage[m] = with_fault(f"faults[{k}]", damage.get(m, SOUND), faults[k], module)
+    # A cell that loses nothing is no reason to solve its string again.
+    damage = {m: found for m, found in damage.items() if any(f.loss != 0 for f in found)}
     for s in np.unique(owner[list(damage)]):
         in_string = range(*strings.starts[s : s + 2])
         modules = [(tables[strings.members[m, 0]].module, damage.get(m, SOUND)) for m in in_string]

@@ -15,7 +15,7 @@ from ...io.pvsyst import read_ond, read_pan
 from ...io.tabular import key
 from ...io.voltage_log import read_voltage_log
 from ...module import Fault, Module
-from ...plant import Inverter, own_efficiency
+from ...plant import Inverter
 from ...plausibility.findings import warn
 from .base import (
     Count,
@@ -87,7 +87,6 @@ class ModuleSection(ProjectSection):
             parameters = _cec_entry("CECMod", self.cec or "")
             notes = ["The CEC database lists no cell layout: it is inferred, unless given."]
             module = Module.from_cec(pd.Series(parameters, name=parameters["Name"]), **overrides)
-            parameters |= own_efficiency(module, parameters)
         note("module", *(f"Module {name}: {text}" if name else text for text in notes))
         return ModuleModel(module, parameters)
 
@@ -119,7 +118,7 @@ class InverterSection(ProjectSection):
         elif self.cec:
             parameters = _cec_entry("CECInverter", self.cec)
         else:
-            parameters = {"pdc0": self.pdc0, "eta_inv_nom": self.eta_inv_nom or 0.96}
+            parameters = self.chosen("pdc0", "eta_inv_nom")
         if self.joined_inputs is not None:
             parameters["joined_inputs"] = self.joined_inputs
         window: Any = self.voltage_window and tuple(self.voltage_window)

@@ -210,7 +210,7 @@ def _bifacial(inputs: Inputs, chosen: np.ndarray) -> pd.Series | None:
             inputs.mount,
             inputs.options.model,
             inputs.plant.iam,
-            inputs.project.temperature.given(),
+            inputs.plant.hardware.types[0].temperature_model_parameters,
         ).yearly
     except ValueError as error:
         warn(
