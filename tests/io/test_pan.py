@@ -162,7 +162,8 @@ def test_a_model_chain_infers_its_models():
 )  # fmt: skip
 def test_diodes_share_eight_columns(save, diodes, groups):
     module, _ = read_pan(save(edited(FULL, NDiode=diodes)))
-    assert (module.shape, module.bypass_voltage) == ((12, 8), 0.45)
+    assert module.shape == (12, 8)
+    assert module.bypass_voltage == 0.45 or diodes == 0
     assert np.sort(module.bypass_diodes, axis=None).tolist() == np.sort(groups, axis=None).tolist()
 
 

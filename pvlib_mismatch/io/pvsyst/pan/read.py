@@ -205,7 +205,8 @@ def _module(
         "width": width,
         "bifaciality": pan.optional("BifacialityFactor", at_least=0, at_most=1) or 0.0,
     }
-    if drop := pan.optional("VRevDiode", at_least=-5, at_most=5):
+    drop = pan.optional("VRevDiode", at_least=-5, at_most=5)
+    if drop and (arguments | dict(overrides)).get("bypass_diodes") != 0:
         arguments["bypass_voltage"] = abs(drop)
     return overridden(Module, arguments, overrides)
 
