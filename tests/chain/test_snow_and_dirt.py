@@ -31,6 +31,7 @@ from support.covered_cells import light_left, module_power
 BAND = (0.04, 0.6)
 TRACKER = SingleAxisTrackerMount(axis_azimuth=180, max_angle=55, backtrack=False)
 LANDSCAPE = pm.Rows(FULL, 4, 1.5, 2, "landscape", module_gap=0.1)
+LONE_ROW = pm.Rows(FULL, 4, 1.5, orientation="landscape", n_rows=1)
 CASES = {
     "portrait": (ROWS, SOUTH, "along"),
     "landscape": (LANDSCAPE, SOUTH, "across"),
@@ -44,6 +45,10 @@ WEATHER = pd.DataFrame({"dni": 700.0, "dhi": 70.0, "cell_temperature": 25.0}, TI
 WEATHER["ghi"] = 70 + 700 * np.cos(np.radians(SUN["apparent_zenith"]))
 SNOW, STAGES = pd.Series([0.03, 0.28], TIMES), ["parallel_mismatch", "dirt_band", "snow"]
 PLAIN = {"aoi_model": "no_loss", "transposition_model": "isotropic"}
+
+
+def soiled(rows):
+    return {"soiling": 0.05, "rear_soiling": 0.1 if rows.module.bifaciality else 0.0}
 
 
 def table_of(chain, weather=None):
@@ -72,7 +77,7 @@ def test_each_stage_is_the_dense_curve_of_the_covered_cells(name):
     plant = system(mounts=(mount,))
     plant.arrays[0].albedo = 0
     plant.inverter_parameters = without_window().inverter_parameters
-    cover = {"snow": SNOW, "dirt_band": BAND, "soiling": 0.05, "rear_soiling": 0.1}
+    cover = {"snow": SNOW, "dirt_band": BAND, **soiled(rows)}
     chain = pm.MismatchChain(plant, SITE, rows, wiring=wiring, **cover, **PLAIN)
     with pytest.warns(match="both edges") if mount is TRACKER else nullcontext():
         found = table_of(chain, WEATHER).power[STAGES] / 36
@@ -127,8 +132,9 @@ def plant_in(rows, mount, wiring, **options):
 def test_a_plant_has_the_dense_curve_of_its_covered_cells(name):
     rows, mount, wiring = CASES[name]
     at_25 = {"temperature_model_parameters": {"u_c": 1e9, "u_v": 0}, "iam": np.ones_like}
-    plant, weather = plant_in(rows, mount, wiring, **at_25), WEATHER.assign(temp_air=25.0)
-    cover = {"snow": SNOW, "dirt_band": BAND, "soiling": 0.05, "rear_soiling": 0.1}
+    plant = plant_in(rows, mount, wiring, **at_25)
+    weather = WEATHER.rename(columns={"cell_temperature": "temp_air"})
+    cover = {"snow": SNOW, "dirt_band": BAND, **soiled(rows)}
     result = plant.run(SITE, weather, model="isotropic", albedo=0, **cover)
     np.testing.assert_allclose(result.loss_table.power[STAGES] / 36, dense(name), rtol=0.002)
 
@@ -139,8 +145,8 @@ def test_a_scene_and_rows_lose_alike(name):
     rows, mount, wiring = CASES[name]
     array, plant = system(mounts=(mount,)), plant_in(rows, mount, wiring)
     cover = {"snow": SNOW, "dirt_band": BAND}
-    soiled = cover | {"soiling": 0.05, "rear_soiling": 0.1}
-    pairs = [(bifacial(rows, array, wiring=wiring, **soiled), bifacial(plant, array, **soiled))]
+    dirty = cover | soiled(rows)
+    pairs = [(bifacial(rows, array, wiring=wiring, **dirty), bifacial(plant, array, **dirty))]
     if not rows.module.bifaciality:
         hooks = pm.RowShading(rows, wiring=wiring, **cover), pm.SceneShading(plant, **cover)
         pairs.append([stock(hook, array) for hook in hooks])
@@ -150,7 +156,7 @@ def test_a_scene_and_rows_lose_alike(name):
 
 
 def test_a_lone_table_loses_to_snow_and_faults_but_not_to_shade():
-    rows = replace(LANDSCAPE, modules_high=1, n_rows=1)
+    rows = LONE_ROW
     scene = pm.Scene([pm.Table(FULL, (0, 0, 1.5), SOUTH, 18, orientation="landscape")])
     snow = pd.Series([0.2, np.nan], TIMES)
     hooks = pm.SceneShading(scene, snow=snow), pm.RowShading(rows, snow=snow)
@@ -179,7 +185,7 @@ def test_a_scene_refuses_what_it_cannot_solve():
 
 
 def test_the_inverter_sees_the_voltage_of_the_cells_that_snow_leaves():
-    hook = pm.RowShading(replace(LANDSCAPE, modules_high=1, n_rows=1), snow=0.5)
+    hook = pm.RowShading(LONE_ROW, snow=0.5)
     free = stock(hook, without_window()).run_model(WEATHER)
     clean = stock(plant=without_window()).run_model(WEATHER)
     np.testing.assert_allclose(free.results.dc.v_mp / clean.results.dc.v_mp, 0.31, atol=0.01)
@@ -189,9 +195,9 @@ def test_the_inverter_sees_the_voltage_of_the_cells_that_snow_leaves():
 def test_a_band_over_the_whole_module_is_soiling():
     with pytest.warns(pm.MismatchWarning, match="a few centimetres"):
         banded = bifacial(dirt_band=(2.0, 0.1)).run_model(WEATHER)
-    soiled = bifacial(soiling=0.1).run_model(WEATHER)
-    np.testing.assert_allclose(power(banded), power(soiled), rtol=1e-4, atol=1e-6)
-    start = pm.loss_table(soiled).power["reference"]
+    evenly = bifacial(soiling=0.1).run_model(WEATHER)
+    np.testing.assert_allclose(power(banded), power(evenly), rtol=1e-4, atol=1e-6)
+    start = pm.loss_table(evenly).power["reference"]
     np.testing.assert_allclose(start, power(stock().run_model(WEATHER)), atol=1e-6)
 
 

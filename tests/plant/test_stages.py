@@ -110,6 +110,7 @@ def test_the_rear_stages_agree_with_a_second_solve(days, mount, pitch, strings, 
     assert list(losses.index) == in_order(losses.index)
 
 
+@pytest.mark.filterwarnings("ignore:torque_tube has no effect")
 def test_even_rear_light_dilutes_the_fronts_mismatch_at_row_ends_too(days):
     """A small mismatch goes with the square of the light's relative variation."""
     mount, build = SingleAxisTrackerMount(gcr=0.4), {"torque_tube": 0.12, "axis_offset": 0.1}

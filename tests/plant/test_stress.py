@@ -46,7 +46,8 @@ def test_hours_add_up_and_peaks_do_not_over_chunks_gaps_and_night(monkeypatch):
     with ThreadPoolExecutor(2) as executor:
         found = stressed.run(SHADED, weather, executor=executor).modules[ALL]
     np.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-6)
-    assert not stressed.run(SHADED, weather.iloc[-3:]).modules[ALL].any(axis=None)
+    with pytest.warns(pm.MismatchWarning, match="1 of 1 steps with daylight are missing"):
+        assert not stressed.run(SHADED, weather.iloc[-3:]).modules[ALL].any(axis=None)
 
 
 @pytest.mark.parametrize(

@@ -48,6 +48,7 @@ def test_the_spreads_method_is_a_key(project):
     assert exact > 1.05 * formula
 
 
+@pytest.mark.filterwarnings("ignore:.*leaves out the mismatch from uneven rear light")
 def test_emm_reaches_the_regression_alone(project):
     edit(project, "mppts_per_inverter = 3", "strings_per_mppt = 3")
     vary = {"model.method": ["regression", "exact"], "model.emm": [[0, 0], "Printed"]}

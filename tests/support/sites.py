@@ -47,8 +47,10 @@ def errors(path):
     for variant, expected in case["expected"].items():
         black = 0 if variant == "black" else None
         plant = plant_of(case["scene"], "monofacial" not in variant, black)
-        with warnings.catch_warnings():  # the reference's light bounces once too
-            warnings.filterwarnings("ignore", "light is reflected once")
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "light is reflected once")  # as in the reference
+            warnings.filterwarnings("ignore", ".* steps with daylight are missing")  # a sample
+            warnings.filterwarnings("ignore", "torque_tube has no effect")  # on a monofacial twin
             result = plant.run(site, weather, model="isotropic", albedo=albedo, progress=False)
         strings = np.array(expected["string"])
         wanted, found = strings.sum(axis=1), result.dc[steps.index].to_numpy()
