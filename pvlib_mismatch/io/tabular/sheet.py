@@ -43,6 +43,8 @@ _SUMMARY = re.compile(
     re.IGNORECASE,
 )
 _NUMBERED = re.compile(r"[^(\[:=]*\d")  # as "STD 3" is, and "Mean (n = 30)" is not
+# As "Total 10 tables" and "Max of 20" are, and the names "Total 3" and "Max Planck 3" are not.
+_PHRASE = re.compile(r"\W*(?:(?:total|sum|average|avg|mean)\b.*[^\W\d]{2}|\w+ of )", re.IGNORECASE)
 _DISTINCT = 8  # letters, from which a heading that is nearly some spelling is a slip of it
 
 
@@ -214,6 +216,7 @@ class Sheet:
         A row that starts with a word such as "total" needs more: a number or a time in each of the
         `keys` columns, which every record fills. It is then a record, unless its numbers are that
         very statistic of the rows above, or that word alone stands for its `serial` number.
+        A record without a time draws a warning if no row above has a label of its form.
         """
         end, labels = len(self.cells), list[str]()
         while end > max(len(self.cells) - TITLE_ROWS, 0):
@@ -226,13 +229,10 @@ class Sheet:
                     serial in words and not _SUMMARY.fullmatch(words[serial].rstrip(".: "))
                 )
                 texts = (x for c, x in words.items() if c != first and self._number(x) is None)
-                is_named = _NUMBERED.match(label) or any(map(is_record, texts))
-                if (
-                    keys
-                    and filled
-                    and has_serial
-                    and (is_named or not self._adds_up(end - 1, numeric))
-                ):
+                is_typed = any(map(is_record, texts))
+                if keys and filled and has_serial and not self._adds_up(end - 1, numeric, is_typed):
+                    if set(keys) <= set(numeric):  # a row with a time leaves no doubt
+                        self._doubt_label(end - 1, first)
                     break
             elif any(map(is_record, words.values())) or any(
                 x is not None and x == x
@@ -248,15 +248,20 @@ class Sheet:
             self.findings.append(assumed(self.source, f"{text}: {listed(labels)}."))
         return replace(self, cells=self.cells.iloc[:end])
 
-    def _adds_up(self, at: int, numeric: Sequence[int]) -> bool:
-        """Whether the row at this position holds the statistic that its first word names."""
+    def _adds_up(self, at: int, numeric: Sequence[int], is_typed: bool) -> bool:
+        """Whether the row at this position holds the statistic that its first word names.
+
+        A total may give means in some columns, or have the text of a record (`is_typed`), if one of
+        its sums lies far beyond the values above.
+        """
         row = self.cells.iloc[at].dropna()
         above = replace(self, cells=self.cells.iloc[:at])
         label, labels = cell_text(row.iloc[0]), above.texts(row.index[0])
         records = ~labels.isin([x for x in labels.iloc[-TITLE_ROWS:] if _is_summary(x)])
-        if not records.any() or labels.iloc[-1] == label:
+        if not _is_summary(label) or not records.any() or labels.iloc[-1] == label:
             return False
         statistic = (word := _SUMMARY.match(label)) and word.lastgroup
+        needs_sum, has_sum = is_typed, False
         for c in row.index[1:].intersection(numeric):
             values, given = above.try_numbers(c)[0][records], self._number(row[c])
             if given is None:
@@ -264,9 +269,23 @@ class Sheet:
             # A total may be a count, and a deviation that of a sample or of the whole.
             others = {"sum": [values.count()], "std": [values.std(ddof=0)]}.get(statistic or "", [])
             rounding = 0.5 * 10.0 ** -len(f"{given:.10g}".partition(".")[2])
-            if not np.isclose([values.agg(statistic), *others], given, 1e-3, rounding).any():
+            if np.isclose([values.agg(statistic), *others], given, 1e-3, rounding).any():
+                # The next place in an even row, as 18 after 0, 6 and 12, is a sum by chance.
+                has_sum |= statistic == "sum" and abs(given) > 1.6 * values.abs().max()
+            elif np.isclose(values.mean(), given, 1e-3, rounding):
+                needs_sum = True
+            else:
                 return False
-        return True
+        return has_sum or not needs_sum
+
+    def _doubt_label(self, at: int, column: int) -> None:
+        """Warn of a record that is labelled like a total, and unlike the records above it."""
+        *above, label = self.texts(column).iloc[: at + 1]
+        forms = {_form(x) for x in set(above) if not _is_summary(x)}
+        if forms and label not in above and _form(label) not in forms:
+            row = f"{self.source}, row {self.cells.index[at]}: {label[:40]!r} is read as data"
+            cure = "If it is a total or a limit, remove it and any others like it."
+            self.findings.append(Finding(self.source, f"{row}. {cure}"))
 
     def with_mended_units(self) -> "Sheet":
         """Take units from a first row such as "W/m²", and restore a garbled ² or °."""
@@ -289,7 +308,12 @@ class Sheet:
 
 def _is_summary(label: str) -> bool:
     """Whether a row's first cell may head a total, rather than be a name such as "STD 3"."""
-    return bool(_SUMMARY.match(label)) and not _NUMBERED.match(label)
+    return bool(_SUMMARY.match(label)) and bool(_PHRASE.match(label) or not _NUMBERED.match(label))
+
+
+def _form(label: str) -> tuple[bool, ...]:
+    """Return the order of a label's words and numbers, which "STD 3" shares with "T1"."""
+    return tuple(part.isdigit() for part in re.findall(r"\d+|[^\W\d_]+", label))
 
 
 def cell_text(cell: Any) -> str:
