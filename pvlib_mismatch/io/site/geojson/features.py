@@ -205,6 +205,7 @@ def length_property(properties: Properties, name: str) -> float | None:
             value = properties.get(stem + suffix)
             if value is None or value == "":
                 continue
+            properties.read.add(stem + suffix)
             match = re.fullmatch(
                 r"([-+]?\d+(?:\.\d*|,\d{1,2})?(?:e[-+]?\d{1,2})?)\s*([a-z']*)",
                 str(value).strip().lower()[:60],
@@ -213,7 +214,6 @@ def length_property(properties: Properties, name: str) -> float | None:
                 raise ValueError(
                     f"{name} is {str(value)[:40]!r}, not a length such as 8.5 or '28 ft'"
                 )
-            properties.read.add(stem + suffix)
             return float(match[1].replace(",", ".")) * _UNITS[match[2] or suffix]
     properties.wanted.update(_NAMES[name][1:], [name])
     return None

@@ -154,8 +154,7 @@ def _faces(shape: Shape, terrain: Any, remarks: Remarks) -> list[Any]:
     crowned = kind == "point" or (kind == "polygon" and is_tree(properties))
     lift = length_property(properties, "trunk_height") if crowned else None
     if lift is None:
-        lift = length_property(properties, "min_height") or 0.0
-        _checks.number("min_height", lift, at_least=0, below=height)
+        lift = _min_height(shape, height, remarks)
     if kind == "linestring":
         return [
             shapely.Polygon(
@@ -185,6 +184,16 @@ def _faces(shape: Shape, terrain: Any, remarks: Remarks) -> list[Any]:
         return tree(footprint, height, level, trunk_height=lift)
     low = level + lift if lift else float(ground.min())
     return building(footprint, height + level - low, low)
+
+
+def _min_height(shape: Shape, height: float, remarks: Remarks) -> float:
+    """Return how far above its foot a shape begins. An unusable value is remarked on, and is 0."""
+    try:
+        lift = length_property(shape.properties, "min_height") or 0.0
+        return _checks.number("min_height", lift, at_least=0, below=height)
+    except ValueError as error:
+        remarks.repaired.append((shape.label, f"{error}, so 0 is used"))
+        return 0.0
 
 
 def _ground(terrain: Any, ring: np.ndarray, base: float | None, has_z: bool) -> np.ndarray:
