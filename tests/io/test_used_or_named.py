@@ -120,6 +120,68 @@ def test_true_statistics_are_dropped_though_they_fill_every_cell(save):
     assert list(flash.index) == ["STD 1", "STD 2"]
 
 
+def ten_trackers(save, last):
+    rows = [f"T{k},{5.5 * k},10,1.6,24,tracker" for k in range(10)]
+    return layout(save("name,x,y,z,modules_wide,type", *rows, last)).tables
+
+
+def three_modules(save, heading, last):
+    rows = "1,400,10,40", "2,410,10,41", "3,420,10,42"
+    return pm.read_flash_list(save(f"{heading},Pmax,Imp,Vmp", *rows, last))
+
+
+@pytest.mark.parametrize("kind", ["", "tracker"])
+@pytest.mark.parametrize("total", ["Total 10 tables,247.5,100,16,240", "Total,24.75,10,1.6,240"])
+def test_a_layouts_total_may_be_a_phrase_and_hold_means(save, total, kind):
+    assert len(ten_trackers(save, f"{total},{kind}")) == 10
+
+
+@pytest.mark.parametrize("heading", ["No", "Serial"])
+@pytest.mark.parametrize("last", ["Average of 3,410,10,41", "Total,1230,10,41"])
+def test_a_flash_lists_total_may_be_a_phrase_and_hold_means(save, heading, last):
+    assert len(three_modules(save, heading, last)) == 3
+
+
+@pytest.mark.parametrize("label", ["Average pallet 2", "Min limit"])
+def test_a_kept_row_with_an_odd_label_warns(save, label):
+    with pytest.warns(pm.MismatchWarning, match=f"row 5: '{label}' is read as data"):
+        assert len(three_modules(save, "Serial", f"{label},415,10,41.5")) == 4
+
+
+@pytest.mark.parametrize("name", ["Total 4", "Sum B", "Max", "Total east 4"])
+def test_a_table_whose_place_is_a_sum_by_chance_stays(save, name):
+    rows = [f"{n},0,{6 * k},2,4,tracker" for k, n in enumerate(["A", "B b", "C c 3", name])]
+    with collected():
+        assert len(layout(save("name,x,y,z,modules_wide,type", *rows)).tables) == 4
+
+
+def test_a_code_in_a_layouts_z_is_named(save):
+    with pytest.warns(pm.MismatchWarning, match="z is -9999 m in row 12"):
+        ten_trackers(save, "T10,55,10,-9999,24,tracker")
+
+
+@pytest.mark.parametrize("unit", ["m", "ft"])
+@pytest.mark.parametrize("code", [-8888, -9998, 8888, -1e6, 1e6, -1.7976931348623157e308, 999])
+def test_a_level_far_from_all_others_is_a_hole(save, code, unit):
+    rows = [f"{x},{y},{code if x > 1 else 273}" for x in range(5) for y in range(5)]
+    with pytest.warns(pm.MismatchWarning, match="15 of 25 points"):
+        read_terrain(save(f"x,y,z ({unit})", *rows), None)
+
+
+@pytest.mark.parametrize(
+    ("unit", "z"),
+    [
+        ("m", (900, 920, 940, 999)),
+        ("m", (273, 274, 275, 4800)),
+        ("ft", (900, 901, 902, 14000)),
+        ("mm", (0, 100, 200, 12000)),
+    ],
+)
+def test_a_summit_is_ground(save, unit, z):
+    rows = [f"{k % 2},{k // 2},{each}" for k, each in enumerate(z)]
+    assert len(read_terrain(save(f"x,y,z ({unit})", *rows), None).triangles) == 2
+
+
 @pytest.mark.parametrize(("name", "encoding"), [("Стол 1", "cp1251"), ("支架 1", "gbk")])
 def test_names_in_a_code_page_warn(save, name, encoding):
     lines = "name,x,y,z,modules_wide,type", f"{name},0,0,2,4,tracker"
@@ -168,8 +230,16 @@ def test_min_height_lifts_the_foot_and_not_the_top(save):
         assert {z for face in faces for *_, z in face.exterior.coords} == {4, 9}
     crowns = (obstacle(save, "Point", radius=2, **{n: 3}) for n in ("min_height", "trunk_height"))
     assert len({tuple(face.wkt for face in faces) for faces in crowns}) == 1
-    with pytest.raises(ValueError, match="feature 1: min_height"):
-        obstacle(save, "Polygon", min_height=8)
+
+
+@pytest.mark.parametrize("value", [8, -1, -9999, "NULL"])
+def test_an_unusable_min_height_warns_and_is_zero(save, value):
+    with collected() as findings:
+        faces = obstacle(save, "Polygon", min_height=value)
+    assert faces == obstacle(save, "Polygon")
+    (finding,) = findings
+    assert finding.kind == "warning"
+    assert re.search("feature 1 .*min_height.*0 is used", finding.text)
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...plausibility.findings import warn
-from ...plausibility.no_data import is_no_data
+from ...plausibility.no_data import is_known_code, is_no_data
 from ...shade import Horizon, Terrain
 from ..tabular.read import read_table
 from ..tabular.sheet import Sheet, key, parse_number
@@ -24,6 +24,7 @@ _POINT = (
 )
 _SKYLINE = ({"azimuth", "horizonazimuth"}, {"elevation", "horizonelevation", "height"})
 _PVGIS = ({"a"}, {"hhor"})
+_AS_WRITTEN = dict.fromkeys(_METRES, 1.0)
 _MOST_POINTS = 2_000_000
 _MOST_DIRECTIONS = 100_000
 _HORIZON_BYTES = 5_000_000
@@ -60,7 +61,8 @@ def read_terrain(file: Path, decimal: str | None) -> Terrain:
         raise ValueError(f"{file}: more than the limit of {_MOST_POINTS:,} rows")
     plan, column = _columns(sheet, _POINT[:2], "x and y", _METRES), sheet.find(_POINT[2]) or 0
     z = sheet.numbers(column, _METRES).to_numpy()
-    holes = np.isnan(z) | is_no_data(z / _METRES.get(key(sheet.units[column]), 1.0))
+    holes = np.isnan(z) | is_known_code(sheet.numbers(column, _AS_WRITTEN).to_numpy())
+    holes |= is_no_data(np.where(holes, np.nan, z))
     if holes.any():
         warn(
             f"{sheet.source}: {holes.sum():,} of {len(z):,} points have no elevation, or a code "

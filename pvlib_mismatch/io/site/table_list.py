@@ -4,7 +4,10 @@ import math
 import os
 from typing import Any
 
+import numpy as np
+
 from ...plant import Labelled
+from ...plausibility.no_data import is_no_data
 from ..tabular.read import read_table
 from ..tabular.sheet import DEGREES, Sheet, key
 from .draft import MOST_TABLES, Draft, Products, Rack
@@ -111,6 +114,11 @@ def read_table_list(path: str | os.PathLike[str], products: Products, **options:
             draft.racks.append(rack)
         except ValueError as error:
             raise sheet.error(str(error), number) from None
+    if (coded := is_no_data(z := np.array(columns.get("z", []), float))).any():
+        draft.warnings.append(
+            f"z is {z[coded][0]:g} m in row {sheet.cells.index[coded][0]}, which looks like a code "
+            f"for no data. Give the true z in each such row ({coded.sum():,} in all)."
+        )
     draft.wiring = _wiring(sheet, rows, draft)
     draft.inverter_types = _inverter_types(sheet, rows, products)
     draft.notes += sheet.report_unused()
