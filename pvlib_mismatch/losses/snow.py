@@ -18,6 +18,7 @@ _BRIEF, _LONG = 3.0, 13.0  # [h] the running medians of a quiet depth sensor and
 _NOISE_WINDOW = 72.0  # [h] over which a sensor's noise is measured
 _MOST_READINGS = 6.0  # in an hour, whose errors count as independent
 _MARGIN = 7.0  # standard errors of a median: the range that noise alone keeps through a winter
+_DEEP, _SAME_DEPTH = 5.0, 0.25  # [cm] that cannot melt in one step, and a share of that depth
 _ROUNDING = 1e-6  # [cm], and [h]
 _AT_ONCE = 500_000  # steps times planes
 _MOST_GROUPS, _MOST_KEPT = 32, 16_000_000  # groups of planes, and steps times groups
@@ -61,7 +62,31 @@ def find_snowfall(
         total, margin = np.r_[0, np.nancumsum(fall)], np.zeros(len(clock) + 1)
         covers = _rises(np.r_[clock[:1], clock], total, model.threshold_snowfall, margin)[1:]
     clears = depth < model.threshold_depth
+    if model.source == "snowfall":
+        clears &= ~_awaits_reading(clock, depth, covers, model.threshold_depth)
     return Snowfall(covers & ~clears, clears, float(margin.max(initial=0)))
+
+
+def _awaits_reading(
+    clock: np.ndarray, depth: np.ndarray, covers: np.ndarray, threshold: float
+) -> np.ndarray:
+    """Whether snow has fallen that the `depth` shows only later, as it is read daily and held."""
+    held = pd.DataFrame({"clock": clock, "depth": depth}).ffill()
+    following = held.where(held["depth"].diff().abs() > 0, axis=0).bfill()
+    shown = (following["depth"] >= threshold) & (following["clock"] - clock <= WINDOW)
+    until = np.maximum.accumulate(np.where(covers & shown, following["clock"], -np.inf))
+    return np.asarray(clock < until)
+
+
+def find_dropouts(clock: np.ndarray, depth: np.ndarray) -> np.ndarray:
+    """Whether a sensor has failed: deep snow reads 0 at once, and is back within `WINDOW`."""
+    found, known = np.zeros(len(depth), bool), np.flatnonzero(~np.isnan(depth))
+    read = known[depth[known] != 0]
+    for k in np.flatnonzero(np.diff(np.searchsorted(known, read)) > 1):
+        before, after = read[k : k + 2]
+        deep = depth[before] >= _DEEP and abs(depth[after] / depth[before] - 1) <= _SAME_DEPTH
+        found[before + 1 : after] = deep and clock[after] - clock[before] <= WINDOW
+    return found & (depth == 0)
 
 
 def _without_noise(clock: np.ndarray, depth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from .findings import Finding, Findings
 
+UNKNOWN_SNOW = [999.0, 999.9, 9999.0]  # what files write for snow that was not measured
 _SUN = 1361.0  # [W/m²] outside the atmosphere
 _HIGH = 0.25  # cosine of the zenith above which half an hour on the clock matters little
 _FEWEST = 8  # different values of daylight, without which a record is taken as made up

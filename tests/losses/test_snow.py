@@ -105,6 +105,38 @@ def test_noise_is_no_snowfall_and_hides_no_storm(minutes, cm):
         assert len(found) and 36 < found[0] <= found[-1] < 60
 
 
+@pytest.mark.parametrize("minutes", [10, 60])
+def test_a_depth_that_is_read_daily_cancels_no_snowfall(minutes):
+    weather, hours = winter(minutes, temp_air=-3.0)
+    weather["snowfall"] = fall = 2 * minutes / 60 * ((hours > 17) & (hours <= 21))
+    daily = pd.Series(fall.cumsum(), weather.index).where(hours % 24 == 12).ffill().fillna(0)
+    expected = cover(weather, snow=FALL)[0]
+    assert expected[hours == 33] > 0.5
+    np.testing.assert_allclose(cover(weather.assign(snow_depth=daily), snow=FALL)[0], expected)
+    assert not cover(weather.assign(snow_depth=0.0), snow=FALL)[0].any()
+
+
+@pytest.mark.parametrize(
+    ("reading", "words"), [(0, "drops to 0"), (999.9, "is missing"), (9999, "is missing")]
+)
+def test_a_failed_sensor_is_no_storm(reading, words):
+    weather, hours = winter()
+    found, said = cover(weather.assign(snow_depth=np.where(abs(hours - 30) < 4, reading, 30.0)))
+    assert not found.any() and words in said
+
+
+def test_snow_that_melts_and_falls_again_is_no_failed_sensor():
+    hours = np.arange(96.0)
+    assert not snow.find_dropouts(hours, np.where(hours // 24 == 1, 0, 8.0)).any()
+    assert not snow.find_dropouts(hours, np.clip(abs(hours - 40) - 3, 0, 8)).any()
+
+
+def test_snow_is_noticed_as_text_and_beside_repeated_headings():
+    weather = winter(days=1)[0].assign(snow_depth="12", a=0, b=1)
+    weather = weather.rename(columns={"a": "flag", "b": "flag"})
+    assert "has snow_depth, but no snow lies" in cover(weather, snow=None)[1]
+
+
 def test_a_stow_and_a_steep_table_shed_snow_in_any_frost():
     weather, hours = winter()
     weather["snow_depth"] = np.clip(hours - 17, 0, 5)

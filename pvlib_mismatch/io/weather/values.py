@@ -7,7 +7,7 @@ is refused.
 import numpy as np
 import pandas as pd
 
-from ...plausibility.weather import temperature_unit
+from ...plausibility.weather import UNKNOWN_SNOW, temperature_unit
 from .source import ATMOSPHERE, IRRADIANCE, Source
 
 # Lowest and highest plausible value, unit, and the positive codes for a missing value.
@@ -15,8 +15,8 @@ _RANGES = dict.fromkeys(IRRADIANCE, (0.0, 2000.0, "W/m²", [9999.0])) | {
     "temp_air": (-90.0, 65.0, "°C", [99.9, 999, 999.9, 9999]),
     "wind_speed": (0.0, 90.0, "m/s", [99, 99.9, 999, 999.9, 9999]),
     "albedo": (0.0, 1.0, "as a fraction", [0, 99, 999, 9999]),
-    "snowfall": (0.0, 100.0, "cm", [999, 999.9, 9999]),
-    "snow_depth": (0.0, 1200.0, "cm", [999, 999.9, 9999]),
+    "snowfall": (0.0, 100.0, "cm", UNKNOWN_SNOW),
+    "snow_depth": (0.0, 1200.0, "cm", UNKNOWN_SNOW),
     "snow_coverage": (0.0, 1.0, "as a fraction", [999, 9999]),
     "precipitable_water": (0.0, 10.0, "cm", [0, 99.9, 999, 9999]),
     "relative_humidity": (0.0, 110.0, "%", [999, 999.9, 9999]),  # sensors overshoot in fog

@@ -12,6 +12,7 @@ from ... import _checks
 from ..._arrays import by_step
 from ...module import module_size
 from ...plausibility.findings import Finding, Findings, assumed, report
+from ...plausibility.weather import UNKNOWN_SNOW
 from .. import snow
 from ..snow import SnowModel
 from ..time_steps import bridged, step_hours
@@ -20,7 +21,6 @@ from .base import ByTable, CellRows, CoverStage, Option, Planes, StageInputs
 _WIDEST_BAND = 0.3  # [m] dirt that a frame holds back reaches a cell or two up the glass
 _SOURCES = "snowfall", "snow_depth"
 _MOST_METRES = 5.0  # a depth that never reaches this number may be in metres
-_UNKNOWN = 999.0  # what EPW files write for a depth of snow that is not known
 
 
 def _covered(depth: np.ndarray, rows: CellRows) -> np.ndarray:
@@ -121,7 +121,7 @@ def _centimetres(weather: pd.DataFrame, name: str) -> np.ndarray:
     values = weather.get(name, pd.Series(np.nan, weather.index))
     lowest = -10 if name == "snow_depth" else 0
     values = by_step(f"weather[{name!r}] (in cm)", values, weather.index, lowest, np.inf)
-    return np.where(values == _UNKNOWN, np.nan, values)
+    return np.where(np.isin(values, UNKNOWN_SNOW), np.nan, values)
 
 
 def _check_snowfall(
@@ -190,8 +190,13 @@ class Snow(CoverStage):
         """The weather's columns that hold snow, if the run has no option for it."""
         if inputs.weather is None or not inputs.leaves_out("snow"):
             return []
-        columns = inputs.weather.filter([*_SOURCES, "snow_coverage"]).select_dtypes("number")
-        return [name for name in columns if columns[name].between(0, _UNKNOWN, "neither").any()]
+        found = []
+        for name in (*_SOURCES, "snow_coverage"):
+            cells = inputs.weather.loc[:, inputs.weather.columns == name].to_numpy().ravel()
+            values = pd.to_numeric(pd.Series(cells), errors="coerce")
+            if ((values > 0) & ~values.isin(UNKNOWN_SNOW)).any():
+                found.append(name)
+        return found
 
     def applies(self, inputs: StageInputs) -> bool:
         if self.name in inputs.by_table:
@@ -223,6 +228,10 @@ class Snow(CoverStage):
             raise ValueError(f"snow needs values of {model.source} in the weather, which has none")
         clock = np.asarray((times[order] - times.min()) / pd.Timedelta(hours=1))
         depth = _centimetres(weather, "snow_depth")[order]
+        if (failed := snow.find_dropouts(clock, depth)).any():
+            depth = np.where(failed, np.nan, depth)
+            text = f"snow_depth drops to 0 and back at {failed.sum():,} steps, which are skipped."
+            report([Finding("snow_depth", text)])
         snowfall = snow.find_snowfall(model, clock, record, depth)
         air = by_step("temp_air", weather.get("temp_air", 20.0), times, -np.inf, np.inf)
         of_table, at = planes()
