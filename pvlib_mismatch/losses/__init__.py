@@ -12,6 +12,7 @@ from .batch import (
     random_arrays,
     typical_ends,
 )
+from .snow import SnowModel
 from .spread import LOSS, Curve, Spread, check_ageing, module_batch, reference_curve, spread_loss
 from .table import SHADING, LossTable, energy_lost, step_hours
 from .time_steps import bridged

@@ -134,7 +134,7 @@ def _build(project: Project, path: Path, files: Files) -> Inputs:
         location, weather, sun = project.weather.read(
             files,
             project.site.location(layout.location if layout else None),
-            snow=project.snow is not None,
+            snow=project.snow.source if project.snow else None,
             atmosphere=not isinstance(project.model.spectral, list | None),
         )
     if project.roof is not None:

@@ -9,6 +9,8 @@ import pytest
 
 import pvlib_mismatch as pm
 from pvlib_mismatch.plant.simulate import prepare
+from pvlib_mismatch.project.improve.remedies import Search
+from pvlib_mismatch.project.improve.split import Split
 from pvlib_mismatch.project.inputs import load_project
 from pvlib_mismatch.project.study.run import run_study
 from pvlib_mismatch.report.study.mismatch import methods
@@ -165,7 +167,7 @@ def test_snow_slides_off_as_marion_has_it(project, source):
 )
 def test_depths_without_a_unit_that_look_like_metres(project, heading, most, warns):
     with_weather(project, **{heading: np.linspace(0, most, 72).round(2)})
-    assert "a project's [snow]" in " ".join(load_project(project).notes)
+    assert any("give [snow] a source" in each.text for each in load_project(project).findings)
     said = load_project(add(project, '[snow]\nsource = "snow_depth"')).warnings
     assert sum("in metres" in text for text in said) == warns
 
@@ -174,6 +176,22 @@ def test_a_study_with_snow_is_not_told_that_it_has_none(project):
     with_weather(project, **{"snow_depth (cm)": np.clip(0.5 * np.arange(72), 0, 4)})
     results = run_study(load_project(add(project, '[snow]\nsource = "snow_depth"'))).results
     assert "snow_depth" not in " ".join(results["warnings"])
+
+
+@pytest.mark.parametrize(("section", "warns"), [("", True), ('[snow]\nsource = "none"', False)])
+def test_snow_in_the_weather_is_modelled_or_declined(project, section, warns):
+    with_weather(project, **{"snow_depth (cm)": np.clip(0.5 * np.arange(72), 0, 4)})
+    inputs = load_project(add(project, section))
+    assert any("no snow lies" in each.text for each in inputs.findings) == warns
+
+
+def test_a_search_on_alternate_days_has_the_snow_of_the_whole_weather(project, tmp_path):
+    with_weather(project, temp_air=-2.0, snowfall=np.where(np.arange(72) == 20, 5.0, 0.0))
+    inputs = load_project(add(project, '[snow]\nsource = "snowfall"'))
+    odd = np.arange(72) // 24 == 1
+    search = Search(inputs, Split("days", ~odd, odd, "", ""), tmp_path, None, None, 1, 1, 0, 0)
+    assert snow_cover(inputs)[23] == 1 > snow_cover(inputs)[48]
+    assert search._searched[1]["snow"].tolist() == pytest.approx(np.array(snow_cover(inputs))[~odd])
 
 
 def test_in_frost_snow_slides_off_only_in_the_sun(project):

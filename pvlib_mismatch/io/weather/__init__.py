@@ -7,4 +7,4 @@ regular steps; and ``clock`` compares them with the sun.
 
 from .formats import HEAD, detect
 from .read import Weather, read_weather
-from .source import MAX_BYTES, TYPICAL_YEAR
+from .source import MAX_BYTES, SNOW_NOT_READ, TYPICAL_YEAR

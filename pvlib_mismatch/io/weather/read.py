@@ -13,11 +13,11 @@ from pvlib.location import Location
 from ... import _checks
 from ...light import review_weather
 from ...plausibility.findings import report, warn
-from ...plausibility.weather import check_site, distance, sample
+from ...plausibility.weather import UNKNOWN_SNOW, check_site, distance, sample
 from ..tabular.times import TO_MIDDLE
 from .clock import check_clock
 from .formats import FORMATS, read_source
-from .source import ATMOSPHERE, COLUMNS, IRRADIANCE, SNOW, Source, TableOptions
+from .source import ATMOSPHERE, COLUMNS, IRRADIANCE, SNOW, SNOW_NOT_READ, Source, TableOptions
 from .time_axis import on_regular_steps, shift_to_middle, time_step
 from .values import clean
 
@@ -136,10 +136,10 @@ def read_weather(
     )
     format, source = read_source(name, format, options)
     if not snow and (
-        (source.data.filter(SNOW).replace([999, 999.9, 9999], 0) > 0).any(axis=None)
+        (source.data.filter(SNOW).replace(UNKNOWN_SNOW, 0) > 0).any(axis=None)
         or any(re.search("snow|snwd|schnee", heading, re.I) for heading in source.unused)
     ):
-        source.notes.append("The file tells of snow, which needs snow=True, or a project's [snow].")
+        source.notes.append(SNOW_NOT_READ)
     unwanted = [*(() if snow else SNOW), *(() if atmosphere else ATMOSPHERE)]
     source.data = source.data.drop(columns=unwanted, errors="ignore")
     _require_site_and_clock(name, source, label, location)

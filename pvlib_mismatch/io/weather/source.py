@@ -11,6 +11,7 @@ MAX_STEPS = 5_000_000
 TYPICAL_YEAR = 1990  # where months that come from different years are placed
 IRRADIANCE = ("ghi", "dni", "dhi")
 SNOW = ("snowfall", "snow_depth", "snow_coverage")
+SNOW_NOT_READ = "The file tells of snow, which needs snow=True."
 ATMOSPHERE = ("precipitable_water", "relative_humidity", "aod500")
 COLUMNS = (*IRRADIANCE, "temp_air", "wind_speed", "albedo", *SNOW, *ATMOSPHERE)
 

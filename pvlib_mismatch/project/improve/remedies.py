@@ -1,7 +1,7 @@
 """The remedies for a project's mismatch, each as a change to its keys."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -13,8 +13,10 @@ from ...design import without
 from ...io.stringing_plan import plan_table
 from ...io.tabular import append_series, write_csv
 from ...light import axis
+from ...losses import SnowModel
 from ...module import Fault
-from ...plant import Plant
+from ...plant import Plant, prepare
+from ...plausibility.findings import collected
 from ..inputs import Inputs
 from ..study.results import json_ready
 from .split import Split
@@ -71,13 +73,25 @@ class Search:
 
     @cached_property
     def _searched(self) -> tuple[pd.DataFrame, dict[str, Any]]:
-        weather, options = self.split.seen(self.inputs.weather), self.split.seen(self._options())
-        if (
-            self.inputs.project.mount and self.inputs.project.mount.rotations == "best"
-        ):  # once, for all searches
+        weather, options = self.split.seen(self.inputs.weather), self._options()
+        if isinstance(options.get("snow"), SnowModel):
+            options["snow"] = self._mean_snow()
+        options, mount = self.split.seen(options), self.inputs.project.mount
+        if mount and mount.rotations == "best":  # once, for all searches
             options["rotations"] = self._plant().rotations(self.inputs.location, weather, **options)
             options.pop("max_turn_rate", None)
         return weather, options
+
+    def _mean_snow(self) -> pd.Series:
+        """The tables' mean cover, from the whole weather: snow also slides on the unseen days."""
+        options, times = self.inputs.options, self.inputs.weather.index
+        if options.seeks_best_angles:
+            options = replace(options, rotations=None, max_turn_rate=None)
+        with collected():
+            run = prepare(self.inputs.plant.hardware, self.inputs.conditions, options)
+        cover = run.inputs.by_table["snow"]
+        mean = np.average(cover.values, axis=1, weights=np.bincount(cover.group))
+        return pd.Series(mean.clip(0, 1), times)
 
     def _seen(self, search: Callable[..., Any], **more: Any) -> Any:
         """Call one of the plant's searches on the searched part of the weather."""

@@ -40,7 +40,7 @@ class DirtBandSection(ProjectSection):
 
 
 class SnowSection(ProjectSection):
-    source: Annotated[Literal["snowfall", "snow_depth", "snow_coverage"], lower]
+    source: Annotated[Literal["snowfall", "snow_depth", "snow_coverage", "none"], lower]
     initial_coverage: Share | None = None
     threshold_snowfall: Size | None = None
     threshold_depth: Size | None = None
@@ -49,12 +49,14 @@ class SnowSection(ProjectSection):
 
     @model_validator(mode="after")
     def _fits_source(self) -> Self:
-        if self.source == "snow_coverage":
+        if self.source in ("snow_coverage", "none"):
             self._refuses("a coverage that is given", *self.given("source"))
         return self
 
     def option(self, weather: pd.DataFrame) -> Any:
         """The ``snow`` of `Plant.run`."""
+        if self.source == "none":
+            return 0.0
         if self.source not in weather:
             found = [name for name in weather if name.startswith("snow")]
             hint = f"it has {', '.join(found)}" if found else "name its heading in weather.columns"

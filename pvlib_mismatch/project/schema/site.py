@@ -7,7 +7,7 @@ import pandas as pd
 from pvlib.location import Location
 from pydantic import Field, model_validator
 
-from ...io.weather import read_weather
+from ...io.weather import SNOW_NOT_READ, read_weather
 from ...plant import solar_position
 from ...plausibility.findings import warn
 from ...plausibility.weather import distance
@@ -59,16 +59,25 @@ class WeatherSection(ProjectSection):
         return [self.file] if isinstance(self.file, str) else self.file
 
     def read(
-        self, files: Files, location: Location | None, *, snow: bool, atmosphere: bool
+        self, files: Files, location: Location | None, *, snow: str | None, atmosphere: bool
     ) -> tuple[Location, pd.DataFrame, pd.DataFrame]:
-        """The site, the weather of all files, and the solar position at the middle of each step."""
-        options: dict[str, Any] = {"location": location, "snow": snow, "atmosphere": atmosphere}
-        options |= self.given("file")
+        """The site, the weather of all files, and the solar position at the middle of each step.
+
+        `snow` is the source in the project's ``[snow]``, if it has one.
+        """
+        options: dict[str, Any] = {"location": location, "atmosphere": atmosphere}
+        options |= {"snow": snow not in (None, "none")} | self.given("file")
         read = [(name, read_weather(files[name], **options)) for name in self.names]
         read.sort(key=lambda each: each[1].data.index[0])
         first, site = read[0][0], read[0][1].location
         for name, weather in read:
-            note("weather.file", *weather.notes)
+            note("weather.file", *(text for text in weather.notes if text != SNOW_NOT_READ))
+            if snow is None and SNOW_NOT_READ in weather.notes:
+                warn(
+                    f"{name} tells of snow, but no snow lies on the tables: give [snow] a "
+                    'source, or source = "none" if they are kept clear.',
+                    "snow",
+                )
             if (km := _km_apart(site, weather.location)) > _FAR:
                 raise ValueError(f"{name} is for a site {km:,.0f} km from that of {first}")
         data = _joined([(name, weather.data) for name, weather in read])
