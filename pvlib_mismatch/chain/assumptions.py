@@ -10,8 +10,10 @@ import pandas as pd
 
 from ..circuit import datasheet_assumption
 from ..plant import ALBEDO, check_missing
+from ..plant.hardware.inverter import nearest_model
 from ..plausibility import fractions
 from ..plausibility.findings import Findings, assumed
+from ..plausibility.keys import check_inverter_keys, check_module_keys
 from ..plausibility.unused import check_unused, idle
 from . import sky
 from .array_run import ArrayRun
@@ -96,6 +98,25 @@ def check_columns(run: ArrayRun, data: pd.DataFrame) -> Findings:
         yield from idle(["module_temperature"], "pvlib reads it for the SAPM model only")
     unused = [name for name in data if name not in {*read, "module_temperature"}]
     yield from check_unused("weather", "column", unused, sorted(wanted - set(data)))
+
+
+def check_equipment(run: ArrayRun) -> Findings:
+    """Name the module's and the inverter's unused keys, and say how the inputs are taken."""
+    system = run.chain.system
+    yield from check_module_keys(run.array.module_parameters)
+    given = dict(system.inverter_parameters)
+    model, lacking = nearest_model(given)
+    if lacking:  # an AC model of the user's own may read any key
+        return
+    yield from check_inverter_keys(given, model)
+    inputs = (given.get("mppts") or 0) // len(system.arrays)
+    if inputs > 1 and "max_current" in given and given.get("joined_inputs") is None:
+        yield assumed(
+            "joined_inputs",
+            f"joined_inputs = True: a chain has no wiring, so each array is taken to share "
+            f"{inputs:g} of the inverter's inputs when its current is compared with max_current. "
+            "A Plant gives the strings of an MPPT one input.",
+        )
 
 
 def check_curve(run: ArrayRun) -> Findings:

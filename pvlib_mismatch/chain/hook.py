@@ -20,6 +20,7 @@ from pvlib.modelchain import ModelChain
 
 from ..plausibility.findings import collected, report, warn
 from .array_run import ArrayRun, array_runs
+from .assumptions import check_equipment
 from .checks import (
     check_inverter_limits,
     check_overlaps,
@@ -92,6 +93,8 @@ class Hook(ABC):
         if not ledger.system_checked:
             # A hook cannot tell whether rear light is added elsewhere, so it allows for that.
             report(check_system(chain, bifacial=True))
+            for run in runs:
+                ledger.note(run.position, list(check_equipment(run)))
             ledger.system_checked = True
         effects = {}
         for run, counted in zip(runs, ledger.counted, strict=True):

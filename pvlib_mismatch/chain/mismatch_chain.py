@@ -20,7 +20,7 @@ from ..plant import Plant, RunOptions, wiring_pattern
 from ..plausibility.findings import Finding, collected, report
 from ..shade import Scene
 from .array_run import ArrayRun, array_runs, require_sun
-from .assumptions import check_black_ground, check_columns, check_left_out
+from .assumptions import check_black_ground, check_columns, check_equipment, check_left_out
 from .checks import (
     check_hidden_sun,
     check_rows,
@@ -262,7 +262,7 @@ class MismatchChain(ModelChain):
                 run.result("weather")["albedo"] = given["albedo"]
             with collected() as found:
                 findings.append(found)
-                report(check_columns(run, given))
+                report([*check_columns(run, given), *check_equipment(run)])
                 if field is None:
                     report(self._stage_options.check_unused(run))
                     continue

@@ -31,6 +31,9 @@ def check_parameters(module: Module, parameters: Mapping[str, Any]) -> Findings:
     ignored = [k for k in _BREAKDOWN if k in parameters and parameters[k] != getattr(module, k)]
     if positive(parameters, "breakdown_factor"):
         yield from idle(ignored, "breakdown is read from the Module, not from module_parameters")
+    if parameters.get("bifaciality", module.bifaciality) != module.bifaciality:
+        why = f"it is read from the Module, which has {module.bifaciality:g}"
+        yield from idle(["module_parameters['bifaciality']"], why)
 
 
 def _check_shape(module: Module, parameters: Mapping[str, Any]) -> Findings:

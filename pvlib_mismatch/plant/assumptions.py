@@ -14,6 +14,7 @@ from ..light import check_structure
 from ..losses import step_hours
 from ..plausibility.findings import NOTABLE, Finding, Findings, assumed
 from ..plausibility.fractions import check_black_ground
+from ..plausibility.keys import check_inverter_keys, check_module_keys
 from ..plausibility.results import gives_a_yield
 from ..plausibility.unused import check_unused
 from .conditions import ALBEDO
@@ -89,6 +90,9 @@ def _options(hardware: Hardware, options: RunOptions) -> Findings:
     if options.module_level is True and options.mppt != "global":
         yield _idle("mppt", "with module_level=True, every module is at its own maximum")
     asks_circuit = np.isfinite(hardware.inverters.max_current).any()
+    if options.module_level is True and asks_circuit:
+        text = "max_current is not applied: module_level=True leaves the strings' current open."
+        yield assumed("max_current", text)
     if options.method == "regression" and options.merge != RunOptions.merge and not asks_circuit:
         yield _idle("merge", "the regression has no cells to merge")
     if options.shading_table is not None and options.least_beam != RunOptions.least_beam:
@@ -115,7 +119,10 @@ def _weather(run: Run, weather: pd.DataFrame) -> Findings:
     for name in weather.columns.intersection(_MEASURED):
         yield _idle(name, "a Plant finds its cells' temperature by its own model")
     unused = [name for name in weather if name not in {*used, *_MEASURED}]
-    yield from check_unused("weather", "column", unused, set(absent) - {"ghi", "dni_extra"})
+    wanted = set(absent) - {"ghi", "dni_extra"}
+    if "snow_depth" not in weather and ("snow_depth" in used or "snow" not in options.given):
+        wanted.add("snow_depth")
+    yield from check_unused("weather", "column", unused, wanted)
 
 
 def _missing(run: Run) -> Findings:
@@ -172,6 +179,7 @@ def _modules(plant: Any, hardware: Hardware) -> Findings:
         owner, wanted = "temperature_model_parameters", read - set(stated)
         yield from check_unused(owner, "key", unused, wanted)
     for each in compress(types, hardware.module_counts):
+        yield from check_module_keys(each.parameters)
         heat, given = each.temperature_model_parameters, {**each.parameters, **(stated or {})}
         if "module_efficiency" in response.temperature_keys(heat) - set(given):
             efficiency = heat.get("module_efficiency", 0.1)
@@ -191,6 +199,10 @@ def _is_flush(hardware: Hardware) -> bool:
 
 def _inverters(hardware: Hardware) -> Findings:
     inverters = hardware.inverters
+    for each in inverters.types:
+        if each.model is not None:  # its near misses have warned when the plant was made
+            found = check_inverter_keys(each.parameters, each.model)
+            yield from (finding for finding in found if finding.kind == "assumption")
     if any(t.model == "pvwatts" and "eta_inv_nom" not in t.parameters for t in inverters.types):
         yield assumed("eta_inv_nom", "eta_inv_nom = 0.96, the inverter's nominal efficiency.")
     if not inverters.modelled:

@@ -46,9 +46,11 @@ def review_run(
     for k, each in enumerate(hardware.inverters.types):
         which = hardware.inverters.describe(k)
         yield from _inverter_inputs(each, strings[strings["type"] == k], which, coldest)
-    yield from (unjoined := list(_unjoined(hardware, strings, losses.get("current_limit", 0.0))))
-    if any(each.kind == "warning" for each in unjoined):
-        return
+    if run.options.module_level is not True:  # which applies no current limit
+        unjoined = list(_unjoined(hardware, strings, losses.get("current_limit", 0.0)))
+        yield from unjoined
+        if any(each.kind == "warning" for each in unjoined):
+            return
     yield from (misfit := _inverter_misfit(hardware, strings, losses, is_yield))
     if misfit or not is_yield or any(each.size for each in earlier):
         return

@@ -11,10 +11,21 @@ _MOST_NAMED = 12
 _ALIKE = 0.8  # the similarity of two names from which one is taken for a slip of the other
 # What other tools call pvlib's names, in lower case and without separators.
 _OTHER_NAMES = {
-    "temp_air": r"(air|amb(ient)?)?t(emp(erature)?)?(air|amb(ient)?|2m)?|ta|drybulb(temp)?",
-    "wind_speed": r"wind(spd|vel(ocity)?)?|ws(pd|peed)?(10m?)?|windspeed\d+m?|vw(ind)?|ff",
+    "temp_air": r"(?!tc$)(air|amb(ient)?|drybulb)?t(emp(erature)?)?(air|amb(ient)?|dry|2m)?"
+    r"((deg)?c)?|ta|drybulb",
+    "wind_speed": r"wind(spd|speed|vel(ocity)?)?(\d+m?)?|ws(pd|peed)?(10m?)?|vw(ind)?|ff",
+    "cell_temperature": r"(cell?s?t(e?mp[a-z]*)?|t(emp(erature)?)?cell)((deg)?c)?",
+    "module_temperature": r"(mod(ule)?t(e?mp[a-z]*)?|t(emp(erature)?)?mod(ule)?)((deg)?c)?",
+    "snow_depth": r"snow(depth|height)?([cm]?m)?",
+    "max_current": r"i(dc|mppt?)?max|maxi(dc)?|currentlimit|currentmax",
+    "Mppt_low": r"v?mppt?v?min|vminmppt?",
+    "Mppt_high": r"v?mppt?v?max|vmaxmppt?",
+    "eta_inv_nom": r"(nom(inal)?|inv(erter)?)?(eff(iciency)?|eta)(inv|nom)?",
+    "b": r"b[0o]",
     "albedo": r"alb|(surface|ground)(albedo|reflectance)|albedodaily",
 }
+# The long word in these makes any other temperature look alike, so only their patterns count.
+_BY_PATTERN_ONLY = {"cell_temperature", "module_temperature"}
 
 
 def _plain(name: Any) -> str:
@@ -28,7 +39,8 @@ def meant_name(name: Any, wanted: Iterable[str]) -> str | None:
     for each in by_plain.values():
         if each in _OTHER_NAMES and re.fullmatch(_OTHER_NAMES[each], _plain(name)):
             return each
-    close = difflib.get_close_matches(_plain(name), by_plain, n=1, cutoff=_ALIKE)
+    alike = [plain for plain, each in by_plain.items() if each not in _BY_PATTERN_ONLY]
+    close = difflib.get_close_matches(_plain(name), alike, n=1, cutoff=_ALIKE)
     return by_plain[close[0]] if close else None
 
 

@@ -12,7 +12,7 @@ from pvlib import inverter
 from ... import _checks
 from ...plausibility.findings import report
 from ...plausibility.inverter import rated_ac
-from ...plausibility.unused import check_unused
+from ...plausibility.keys import check_inverter_keys
 from .wiring import Groups
 
 _KEYS = {
@@ -20,7 +20,6 @@ _KEYS = {
     "adr": ("Pnom", "Vnom", "Pacmax", "Pnt", "ADRCoefficients"),
     "pvwatts": ("pdc0",),
 }
-_OPTIONAL = ("ac_limit", "max_current", "mppts", "joined_inputs", "aux_power", "aux_threshold")
 _WINDOWS = (("Mppt_low", "Mppt_high"), ("MPPTLow", "MPPTHi"))
 _ADR_LIMITS = ("Vmin", "Vmax", "Vdcmax", "MPPTLow", "MPPTHi")
 _LEVELS = 65  # how many AC outputs a derating inverter's DC limit is tabulated for
@@ -53,17 +52,14 @@ class Inverter:
             raise TypeError(f"{name} must be a dict or a Series, not {parameters!r}")
         given, model = {} if parameters is None else dict(parameters), None
         if parameters is not None:
-            lacking = {m: [k for k in keys if k not in given] for m, keys in _KEYS.items()}
-            model = min(lacking, key=lambda m: len(lacking[m]) / len(_KEYS[m]))
-            if lacking[model]:
+            model, lacking = nearest_model(given)
+            if lacking:
                 raise ValueError(
                     f"{name} must complete pvlib's Sandia, ADR or PVWatts model; "
-                    f"for {model!r} they lack {', '.join(lacking[model])}"
+                    f"for {model!r} they lack {', '.join(lacking)}"
                 )
             _checks.number(f"{name}[{_KEYS[model][0]!r}]", given[_KEYS[model][0]], above=0)
-            known = {*_OPTIONAL, "eta_inv_nom"} if model == "pvwatts" else set(_OPTIONAL)
-            unused, wanted = given.keys() - known - {"eta_inv_ref"}, known - given.keys()
-            report(check_unused(name, "key", unused, wanted, list_others=False))
+            report(check_inverter_keys(given, model, name))
         if window is None:
             keys = next((k for k in _WINDOWS if k[0] in given or k[1] in given), _WINDOWS[0])
             low, high = (float(given.get(key, math.nan)) for key in keys)
@@ -178,6 +174,13 @@ class Inverter:
         """What an inverter draws from the grid at an output of `ac` [W]."""
         drawn = self.night_power * (ac <= 0) + self.aux_power * (ac > self.aux_threshold)
         return np.where(np.isnan(ac), np.nan, drawn)
+
+
+def nearest_model(given: Mapping[str, Any]) -> tuple[str, list[str]]:
+    """The model of pvlib's that the `given` parameters complete best, and the keys they lack."""
+    lacking = {m: [k for k in keys if k not in given] for m, keys in _KEYS.items()}
+    model = min(lacking, key=lambda m: len(lacking[m]) / len(_KEYS[m]))
+    return model, lacking[model]
 
 
 def _sandia(voltage: np.ndarray, power: np.ndarray, given: Mapping[str, Any]) -> np.ndarray:
