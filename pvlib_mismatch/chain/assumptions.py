@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..circuit import datasheet_assumption
-from ..plant import ALBEDO, check_missing
-from ..plant.hardware.inverter import nearest_model
+from ..plant import ALBEDO, check_missing, nearest_model
 from ..plausibility import fractions
 from ..plausibility.findings import Findings, assumed
 from ..plausibility.keys import check_inverter_keys, check_module_keys

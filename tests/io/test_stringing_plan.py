@@ -47,7 +47,8 @@ def test_without_positions_rows_give_the_order_and_numbered_strings_keep_their_n
 
 
 def test_a_total_is_dropped_but_not_a_string_that_is_named_like_one(tmp_path):
-    found = read(tmp_path, "string,table,tier,column\na,0.0,0,0\nMAX 1,0,0,1\nTotal,0,0,1\n")
+    with pytest.warns(UserWarning, match="'MAX 1' is read as data"):
+        found = read(tmp_path, "string,table,tier,column\na,0.0,0,0\nMAX 1,0,0,1\nTotal,0,0,1\n")
     assert found["strings"].labels == ("a", "MAX 1")
 
 
