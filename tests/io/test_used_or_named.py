@@ -142,6 +142,13 @@ def test_a_flash_lists_total_may_be_a_phrase_and_hold_means(save, heading, last)
     assert len(three_modules(save, heading, last)) == 3
 
 
+@pytest.mark.parametrize("label", ["Average", "Average of 2"])
+def test_a_total_is_found_with_the_serials_in_the_last_column(tmp_path, label):
+    file = tmp_path / "flash.csv"
+    file.write_text(f"Pmax,Imp,Vmp,Serial\n400,10,40,A1\n420,10,42,A2\n410,10,41,{label}\n")
+    assert len(pm.read_flash_list(file)) == 2
+
+
 @pytest.mark.parametrize("label", ["Average pallet 2", "Min limit"])
 def test_a_kept_row_with_an_odd_label_warns(save, label):
     with pytest.warns(pm.MismatchWarning, match=f"row 5: '{label}' is read as data"):

@@ -221,6 +221,8 @@ class Sheet:
         end, labels = len(self.cells), list[str]()
         while end > max(len(self.cells) - TITLE_ROWS, 0):
             row = self.cells.iloc[end - 1].dropna()
+            if serial in row and _is_summary(cell_text(row[serial])):  # it may stand in any column
+                row = row[[serial, *row.index.drop(serial)]]
             words = {c: cell_text(cell) for c, cell in row.items()}
             first, label = next(iter(words.items()))
             if _SUMMARY.match(label):
@@ -230,7 +232,7 @@ class Sheet:
                 )
                 texts = (x for c, x in words.items() if c != first and self._number(x) is None)
                 is_typed = any(map(is_record, texts))
-                if keys and filled and has_serial and not self._adds_up(end - 1, numeric, is_typed):
+                if keys and filled and has_serial and not self._adds_up(row, numeric, is_typed):
                     if set(keys) <= set(numeric):  # a row with a time leaves no doubt
                         self._doubt_label(end - 1, first)
                     break
@@ -248,14 +250,13 @@ class Sheet:
             self.findings.append(assumed(self.source, f"{text}: {listed(labels)}."))
         return replace(self, cells=self.cells.iloc[:end])
 
-    def _adds_up(self, at: int, numeric: Sequence[int], is_typed: bool) -> bool:
-        """Whether the row at this position holds the statistic that its first word names.
+    def _adds_up(self, row: pd.Series, numeric: Sequence[int], is_typed: bool) -> bool:
+        """Whether this row holds the statistic that its first word names.
 
         A total may give means in some columns, or have the text of a record (`is_typed`), if one of
         its sums lies far beyond the values above.
         """
-        row = self.cells.iloc[at].dropna()
-        above = replace(self, cells=self.cells.iloc[:at])
+        above = replace(self, cells=self.cells[self.cells.index < row.name])
         label, labels = cell_text(row.iloc[0]), above.texts(row.index[0])
         records = ~labels.isin([x for x in labels.iloc[-TITLE_ROWS:] if _is_summary(x)])
         if not _is_summary(label) or not records.any() or labels.iloc[-1] == label:
