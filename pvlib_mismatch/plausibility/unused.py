@@ -44,9 +44,7 @@ def meant_name(name: Any, wanted: Iterable[str]) -> str | None:
     return by_plain[close[0]] if close else None
 
 
-def check_unused(
-    owner: str, noun: str, unused: Iterable[Any], wanted: Iterable[str], *, list_others: bool = True
-) -> Findings:
+def check_unused(owner: str, noun: str, unused: Iterable[Any], wanted: Iterable[str]) -> Findings:
     """Name what was given and not used. A near miss warns, and the others are one assumption.
 
     Parameters
@@ -57,8 +55,6 @@ def check_unused(
         The names that nothing read.
     wanted
         The names that would have been read, but are absent.
-    list_others
-        False for a table that brings many keys of its own, such as a database's entry.
     """
     others, wanted = [], list(wanted)
     for name in unused:
@@ -67,7 +63,7 @@ def check_unused(
         else:
             text = f"{owner} has the {noun} {name!r}, which has no effect: did you mean {meant!r}?"
             yield Finding(meant, text)
-    if others and list_others:
+    if others:
         more = f" and {len(others) - _MOST_NAMED} more" * (len(others) > _MOST_NAMED)
         names = f"{', '.join(others[:_MOST_NAMED])}{more}"
         yield assumed(owner, f"These {noun}s of {owner} are not used: {names}.")

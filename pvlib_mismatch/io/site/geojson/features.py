@@ -10,7 +10,7 @@ import numpy as np
 
 from .... import _checks
 from ....plausibility.findings import Finding, Findings
-from ....plausibility.unused import check_unused
+from ....plausibility.unused import check_unused, meant_name
 from ...tabular.sheet import key
 
 _MOST_FACES = 500_000
@@ -54,10 +54,8 @@ def check_properties(path: str, shapes: list["Shape"]) -> Findings:
         if _SEE_THROUGH.search(_key(name)):
             idle = f"{path} has the property {name!r}, which has no effect"
             yield Finding(name, f"{idle}: trees and other obstacles are opaque all year.")
-        elif slip := list(
-            check_unused(path, "property", [name], sorted(wanted), list_others=False)
-        ):
-            yield from slip
+        elif meant := meant_name(name, sorted(wanted)):
+            yield from check_unused(path, "property", [name], [meant])
         else:
             others.append(name)
     yield from check_unused(path, "property name", others, ())
